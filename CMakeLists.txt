@@ -1,0 +1,59 @@
+cmake_minimum_required(VERSION 3.18)
+
+file(STRINGS include/abpg.h version_line REGEX "define ABPG_VERSION")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(abpg VERSION ${version} LANGUAGES C
+        DESCRIPTION "Distributed solver for large inverse problems")
+
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
+option(ABPG_BUILD_TESTS "Build the tests and benchmarks" OFF)
+option(ABPG_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
+option(ABPG_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(ABPG_WITH_OPTIONAL "The default of every ABPG_WITH_<library>" ON)
+if(top_level AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Dependencies.cmake)
+include(cmake/Compiler.cmake)
+
+file(GLOB sources CONFIGURE_DEPENDS src/base/*.c src/operator/*.c src/model/*.c src/metric/*.c
+     src/solver/*.c src/io/*.c)
+list(FILTER sources EXCLUDE REGEX "/operator/strip\\.c$")
+add_library(abpg_objects OBJECT ${sources})
+target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
+
+abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/hdf5.c src/io/hdf5_write.c)
+abpg_optional(MATIO matio src/io/matlab.c)
+abpg_optional(ZIP libzip src/io/npz.c)
+abpg_optional(TIFF libtiff-4 src/io/tiff.c)
+abpg_optional(PNG libpng src/io/png.c)
+abpg_optional(FFTW fftw3 src/operator/convolution_fft.c)
+
+set(objects $<TARGET_OBJECTS:abpg_objects>)
+abpg_strip_kernel(objects StripPortable 2)
+if(ABPG_HAVE_X86_KERNELS)
+  abpg_strip_kernel(objects StripAvx2 4 -mavx2 -mfma)
+  abpg_strip_kernel(objects StripAvx512 8 -mavx512f -mfma)
+endif()
+
+add_library(abpg SHARED ${objects})
+add_library(abpg::abpg ALIAS abpg)
+target_include_directories(abpg PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(abpg PUBLIC abpg::petsc PRIVATE abpg_flags abpg_dependencies)
+target_link_options(abpg PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+set_target_properties(abpg PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+file(GLOB program_sources CONFIGURE_DEPENDS src/cli/*.c)
+add_executable(abpg_program ${program_sources})
+target_link_libraries(abpg_program PRIVATE abpg abpg_flags PkgConfig::JANSSON ${CMAKE_DL_LIBS} m)
+set_target_properties(abpg_program PROPERTIES OUTPUT_NAME abpg)
+
+include(cmake/Install.cmake)
+
+if(ABPG_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,28 @@
+# The libraries that abpg is built on, as the target abpg_dependencies.
+include(${CMAKE_CURRENT_LIST_DIR}/Petsc.cmake)
+find_package(PkgConfig REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(LAPACK REQUIRED)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson>=2.13)
+find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
+find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack HINTS ${ABPG_PETSC_LIBRARY_DIRS} REQUIRED)
+
+add_library(abpg_dependencies INTERFACE)
+target_include_directories(abpg_dependencies SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR})
+target_link_libraries(abpg_dependencies INTERFACE abpg::petsc ${SCALAPACK_LIBRARY} LAPACK::LAPACK ZLIB::ZLIB m)
+
+# Uses a library if ABPG_WITH_<name> is on and pkg-config finds one of `modules`; otherwise leaves
+# out the source files that follow.
+function(abpg_optional name modules)
+  option(ABPG_WITH_${name} "Use ${name} where it is found" ${ABPG_WITH_OPTIONAL})
+  if(ABPG_WITH_${name})
+    pkg_search_module(ABPG_${name} QUIET IMPORTED_TARGET GLOBAL ${modules})
+  endif()
+  if(ABPG_WITH_${name} AND ABPG_${name}_FOUND)
+    target_link_libraries(abpg_dependencies INTERFACE PkgConfig::ABPG_${name})
+    target_compile_definitions(abpg_dependencies INTERFACE ABPG_HAVE_${name})
+  else()
+    message(STATUS "abpg: building without ${name}")
+    set_source_files_properties(${ARGN} PROPERTIES HEADER_FILE_ONLY ON)
+  endif()
+endfunction()

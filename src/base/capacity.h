@@ -1,0 +1,13 @@
+/* Refusing, before any allocation, what cannot fit. */
+#pragma once
+
+#include "base/compat.h"
+
+/* Collective. Fails if the ranks of some node together ask for more than is left there. */
+PetscErrorCode RequireMemory(MPI_Comm comm, double bytes, const char *what);
+
+/* The vectors that the hungriest method keeps for so many local rows and columns. */
+double SolverVectorBytes(double rows, double columns);
+
+/* Fails if `count` rows, columns or entries cannot be numbered by a PetscInt. */
+PetscErrorCode RequireIndexable(MPI_Comm comm, double count, const char *what);

@@ -1,0 +1,105 @@
+#include "base/channel.h"
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): MPI fixes the signature */
+static void CombineTallies(void *from, void *into, int *tallies, MPI_Datatype *type) {
+  int bytes = 0;
+  (void)MPI_Type_size(*type, &bytes);
+  const int length = bytes / (int)sizeof(double);
+  const double *other = from;
+  double *own = into;
+  for (int i = 0; i < *tallies * length; i++) {
+    own[i] = i % length < TALLY_MAXIMA ? fmax(own[i], other[i]) : own[i] + other[i];
+  }
+}
+
+PetscErrorCode ChannelOpen(MPI_Comm comm, Channel *channel) {
+  *channel = (Channel){.comm = comm, .since = MPI_Wtime()};
+  PetscCallMPI(MPI_Comm_rank(comm, &channel->rank));
+  PetscCallMPI(MPI_Comm_size(comm, &channel->size));
+  PetscCallMPI(MPI_Op_create(CombineTallies, 1, &channel->combine));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ChannelClose(Channel *channel) {
+  if (channel->size) PetscCallMPI(MPI_Op_free(&channel->combine));
+  channel->size = 0;
+  return PETSC_SUCCESS;
+}
+
+void ChannelResetAccount(Channel *channel) {
+  memset(channel->seconds, 0, sizeof channel->seconds);
+  channel->collectives = 0;
+  channel->bytes = 0;
+  channel->since = MPI_Wtime();
+}
+
+Phase ChannelEnter(Channel *channel, Phase phase) {
+  const Phase previous = channel->phase;
+  const double now = MPI_Wtime();
+  channel->seconds[previous] += now - channel->since;
+  channel->since = now;
+  channel->phase = phase;
+  return previous;
+}
+
+void ChannelBegin(Channel *channel, double values) {
+  channel->collectives++;
+  channel->bytes += values * sizeof(double);
+  channel->interrupted = ChannelEnter(channel, PHASE_COMMUNICATION);
+}
+
+void ChannelEnd(Channel *channel) {
+  (void)ChannelEnter(channel, channel->interrupted);
+}
+
+static PetscErrorCode ReduceEverywhere(Channel *channel, double *values, int count, MPI_Op op) {
+  if (channel->size == 1) return PETSC_SUCCESS;
+  ChannelBegin(channel, count);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, op, channel->comm));
+  ChannelEnd(channel);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ChannelSum(Channel *channel, double *values, PetscInt count) {
+  return ReduceEverywhere(channel, values, (int)count, MPI_SUM);
+}
+
+PetscErrorCode ChannelMax(Channel *channel, double *values, int count) {
+  return ReduceEverywhere(channel, values, count, MPI_MAX);
+}
+
+static PetscErrorCode ReduceTally(Channel *channel, void *tally, size_t bytes, bool everywhere) {
+  if (channel->size == 1) return PETSC_SUCCESS;
+  const int length = (int)(bytes / sizeof(double));
+  /* One item of a whole-tally type, so that MPI never splits it. */
+  MPI_Datatype type = MPI_DATATYPE_NULL;
+  ChannelBegin(channel, length);
+  PetscCallMPI(MPI_Type_contiguous(length, MPI_DOUBLE, &type));
+  PetscCallMPI(MPI_Type_commit(&type));
+  if (everywhere) {
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tally, 1, type, channel->combine, channel->comm));
+  } else {
+    const void *share = channel->rank ? tally : MPI_IN_PLACE;
+    void *total = channel->rank ? NULL : tally;
+    PetscCallMPI(MPI_Reduce(share, total, 1, type, channel->combine, 0, channel->comm));
+  }
+  PetscCallMPI(MPI_Type_free(&type));
+  ChannelEnd(channel);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ChannelTally(Channel *channel, void *tally, size_t bytes) {
+  return ReduceTally(channel, tally, bytes, true);
+}
+
+PetscErrorCode ChannelTallyAtRoot(Channel *channel, void *tally, size_t bytes) {
+  return ReduceTally(channel, tally, bytes, false);
+}
+
+PetscErrorCode ChannelBroadcast(Channel *channel, void *data, size_t bytes) {
+  if (channel->size == 1) return PETSC_SUCCESS;
+  ChannelBegin(channel, (double)bytes / sizeof(double));
+  PetscCallMPI(MPI_Bcast(data, (int)bytes, MPI_BYTE, 0, channel->comm));
+  ChannelEnd(channel);
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,37 @@
+/* A communicator that keeps account of its collective calls, their bytes, and where time goes. */
+#pragma once
+
+#include "base/compat.h"
+
+typedef enum { PHASE_VECTOR, PHASE_SWEEP, PHASE_SEARCH, PHASE_COMMUNICATION, PHASES } Phase;
+
+typedef struct {
+  MPI_Comm comm;
+  int rank, size;
+  MPI_Op combine;
+  Phase phase, interrupted;
+  double since, seconds[PHASES];
+  double collectives, bytes;
+} Channel;
+
+/* A tally is an array whose first TALLY_MAXIMA entries are reduced by maximum and the rest by
+ * sum, in one call. */
+enum { TALLY_MAXIMA = 4 };
+
+PetscErrorCode ChannelOpen(MPI_Comm comm, Channel *channel);
+PetscErrorCode ChannelClose(Channel *channel);
+void ChannelResetAccount(Channel *channel);
+
+/* Charges time to `phase` from now on, and returns the phase that was running. */
+Phase ChannelEnter(Channel *channel, Phase phase);
+
+/* These bracket one collective exchange in which this rank sends or receives `values` doubles. */
+void ChannelBegin(Channel *channel, double values);
+void ChannelEnd(Channel *channel);
+
+/* All collective, and in place. */
+PetscErrorCode ChannelSum(Channel *channel, double *values, PetscInt count);
+PetscErrorCode ChannelMax(Channel *channel, double *values, int count);
+PetscErrorCode ChannelTally(Channel *channel, void *tally, size_t bytes);
+PetscErrorCode ChannelTallyAtRoot(Channel *channel, void *tally, size_t bytes);
+PetscErrorCode ChannelBroadcast(Channel *channel, void *data, size_t bytes);

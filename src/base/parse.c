@@ -1,0 +1,87 @@
+/* Strict reading of the values and names that users type. */
+#include "base/fault.h"
+
+#include <abpg.h>
+#include <ctype.h>
+#include <strings.h>
+
+enum { LONGEST_NAME = 64, LONGEST_LIST = 12 };
+
+PetscErrorCode AbpgParseReal(MPI_Comm comm, const char what[], const char text[],
+                             PetscReal *value) {
+  Require(comm, text && text[0], "%s needs a number", what);
+  char *end = NULL;
+  *value = strtod(text, &end);
+  Require(comm, end != text && !*end && !isnan(*value), "%s: '%s' is not a number", what, text);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgParseCount(MPI_Comm comm, const char what[], const char text[],
+                              PetscInt *value) {
+  double real = 0;
+  PetscCall(AbpgParseReal(comm, what, text, &real));
+  Require(comm, real >= 0 && real == floor(real), "%s: '%s' is not a whole number of 0 or more",
+          what, text);
+  const double largest = fmin((double)PETSC_INT_MAX, 0x1p53);
+  Require(comm, real <= largest, "%s: %s is more than %.0f%s", what, text, largest,
+          sizeof(PetscInt) == 4 ? "; build against a PETSc with 64-bit indices for more" : "");
+  *value = (PetscInt)real;
+  return PETSC_SUCCESS;
+}
+
+/* Edits, a swap of neighbours counting as one, that turn one name into the other. */
+static int EditDistance(const char *a, const char *b) {
+  const int rows = (int)strnlen(a, LONGEST_NAME);
+  const int columns = (int)strnlen(b, LONGEST_NAME);
+  int cost[LONGEST_NAME + 1][LONGEST_NAME + 1] = {{0}};
+  for (int i = 0; i <= rows; i++) cost[i][0] = i;
+  for (int j = 0; j <= columns; j++) cost[0][j] = j;
+  for (int i = 1; i <= rows; i++) {
+    for (int j = 1; j <= columns; j++) {
+      const int differs = tolower((unsigned char)a[i - 1]) != tolower((unsigned char)b[j - 1]);
+      int best = PetscMin(cost[i - 1][j], cost[i][j - 1]) + 1;
+      best = PetscMin(best, cost[i - 1][j - 1] + differs);
+      const bool swapped = i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1];
+      cost[i][j] = swapped ? PetscMin(best, cost[i - 2][j - 2] + 1) : best;
+    }
+  }
+  return cost[rows][columns];
+}
+
+/* The part after the first underscore counts too, so that "-rtol" finds "-abpg_rtol". */
+static int Distance(const char *text, const char *name) {
+  const char *tail = strchr(name, '_');
+  const int whole = EditDistance(text, name);
+  return tail ? PetscMin(whole, 1 + EditDistance(text + strspn(text, "-"), tail + 1)) : whole;
+}
+
+PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text[],
+                               const char *const names[], PetscInt *index) {
+  char list[FAULT_LENGTH / 2] = "";
+  int nearest = 0;
+  int count = 0;
+  for (; names[count]; count++) {
+    if (text && !strcasecmp(text, names[count])) {
+      *index = count;
+      return PETSC_SUCCESS;
+    }
+    if (text && Distance(text, names[count]) < Distance(text, names[nearest])) nearest = count;
+    const size_t used = strlen(list);
+    (void)snprintf(list + used, sizeof list - used, "%s%s", count ? ", " : "", names[count]);
+  }
+  Require(comm, text && text[0], "missing %s: one of %s", what, list);
+  Require(comm, count <= LONGEST_LIST, "unknown %s '%s'; did you mean '%s'?", what, text,
+          names[nearest]);
+  return Refuse(comm, "unknown %s '%s'; did you mean '%s'? The choices are %s", what, text,
+                names[nearest], list);
+}
+
+PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[], PetscBool *value) {
+  static const char *const words[] = {"", "true", "yes", "on", "1", "false", "no", "off", "0"};
+  enum { FIRST_FALSE = 5 };
+  for (int k = 0; k < COUNT(words); k++) {
+    *value = k < FIRST_FALSE ? PETSC_TRUE : PETSC_FALSE;
+    if (!strcasecmp(text ? text : "", words[k])) return PETSC_SUCCESS;
+  }
+  return Refuse(comm, "%s takes no value, or true or false, but was given '%s'", what, text);
+}

@@ -1,0 +1,90 @@
+/* What the program's subcommands share. The program uses the library's public interface alone. */
+#pragma once
+
+#include <abpg.h>
+#include <stdbool.h>
+
+#if PETSC_VERSION_LT(3, 19, 0)
+#define PETSC_SUCCESS 0
+#endif
+
+#define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
+#define WORLD PETSC_COMM_WORLD
+
+enum { EXIT_USAGE = 2, EXIT_UNFINISHED = 3, EXIT_FAILED = 4, EXIT_INTERRUPTED = 75 };
+enum { TEXT_LENGTH = PETSC_MAX_PATH_LEN + 256 };
+
+/* The words of the command line that are not options. */
+typedef struct {
+  int count;
+  const char **words;
+} Arguments;
+
+typedef struct {
+  const char *name;
+  const char *help;
+  const char *const *options; /* all that it takes, but for the solver's own */
+  int mostArguments;
+  bool solves;
+  PetscErrorCode (*run)(Arguments arguments, int *exitCode);
+} Command;
+
+extern const Command solveCommand, generateCommand, convertCommand, infoCommand;
+extern const Command reproduceCommand, scalingCommand;
+
+#define RECIPE_OPTIONS "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
+#define TABLE_OPTIONS "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels"
+
+/* A usage error that all ranks raise alike. */
+__attribute__((format(printf, 1, 2))) void RaiseUsage(const char *format, ...);
+#define Demand(condition, ...) \
+  do { \
+    if (!(condition)) return RaiseUsage(__VA_ARGS__), PETSC_ERR_USER_INPUT; \
+  } while (0)
+
+bool IsRoot(void);
+
+/* Prints on rank 0, and flushes. */
+__attribute__((format(printf, 1, 2))) void Say(const char *format, ...);
+
+/* Refuses stray words and unknown options. `arguments` points into a copy of argv to be freed. */
+PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Arguments *arguments);
+
+/* Each leaves its value alone if the option is absent. */
+PetscErrorCode OptionText(const char *name, const char **text);
+PetscErrorCode OptionReal(const char *name, PetscReal *value);
+PetscErrorCode OptionCount(const char *name, PetscInt *value);
+PetscErrorCode OptionFlag(const char *name, PetscBool *value);
+PetscErrorCode OptionShape(const char *name, AbpgShape *shape);
+PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe);
+
+/* Collective. Whether writing `output` would replace `input`, which may be FILE:NAME. */
+bool IsSameFile(const char *input, const char *output);
+
+/* Collective. Creates the folder and its parents. */
+PetscErrorCode MakeFolder(const char *path);
+
+/* A text that grows on rank 0, and is then saved in one piece. */
+typedef struct {
+  FILE *file;
+  char *text;
+  size_t length;
+} Sheet;
+#define SHEET(name) __attribute__((cleanup(SheetFree))) Sheet name = {0}
+__attribute__((format(printf, 2, 3))) void SheetPrint(Sheet *sheet, const char *format, ...);
+PetscErrorCode SheetSave(Sheet *sheet, const char *path);
+void SheetFree(Sheet *sheet);
+
+/* The process and its launcher. */
+
+/* Before MPI starts. */
+void LaunchPrepare(void);
+int LaunchRank(void);
+
+/* After PETSc has started. */
+PetscErrorCode LaunchCheck(void);
+
+/* From now on SIGUSR1, SIGTERM and a first SIGINT only set the flag. */
+const volatile sig_atomic_t *LaunchCatchSignals(void);
+bool LaunchHasTerminal(void);
+double LaunchPeakMemory(void);

@@ -1,0 +1,23 @@
+/* abpg convert: copies an array to another format. */
+#include "cli/cli.h"
+
+static const char help[] =
+    "usage: abpg convert FROM[:NAME] TO\n"
+    "\n"
+    "FROM's format is recognised from its content. TO's extension picks the new one:\n"
+    ".npy .mtx .mtx.gz .petsc .h5 .mat .csv .tsv .txt .tif .png\n"
+    "\n"
+    "example:\n"
+    "  abpg convert system.mat:A A.petsc\n";
+
+static const char *const options[] = {"-o", TABLE_OPTIONS, NULL};
+
+static PetscErrorCode Run(Arguments arguments, int *exitCode) {
+  const char *to = arguments.words[1];
+  PetscCall(OptionText("-o", &to));
+  Demand(arguments.count && to, "give the file to read and the file to write: abpg convert FROM TO");
+  Demand(!IsSameFile(arguments.words[0], to), "%s would replace the file that is read", to);
+  return AbpgConvert(WORLD, arguments.words[0], to);
+}
+
+const Command convertCommand = {"convert", help, options, .mostArguments = 2, .run = Run};

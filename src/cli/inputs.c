@@ -1,0 +1,171 @@
+/* From the data options of `abpg solve` to the solver's problem. */
+#include "cli/job.h"
+
+#define VEC(name) __attribute__((cleanup(VecDestroy))) Vec name = NULL
+
+typedef struct {
+  const char *A, *b, *psf, *angles, *family;
+} Files;
+
+/* A row or a column is a signal. */
+static AbpgShape Squeezed(AbpgShape shape) {
+  if (shape.dimensions != 2 || (shape.extents[0] > 1 && shape.extents[1] > 1)) return shape;
+  return (AbpgShape){1, {shape.extents[0] * shape.extents[1]}};
+}
+
+static PetscErrorCode MakeConvolution(const Files *files, AbpgInstance *data) {
+  PetscCall(AbpgLoadVector(WORLD, files->psf, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
+  if (!data->shape.dimensions) data->shape = Squeezed(data->dataShape);
+  const AbpgShape psf = data->shape.dimensions == 1 ? Squeezed(data->parameterShape) : data->parameterShape;
+  Demand(psf.dimensions == data->shape.dimensions,
+         "%s has %d dimensions, but the image in %s has %d; -shape gives the image's",
+         files->psf, (int)psf.dimensions, files->b, (int)data->shape.dimensions);
+  return AbpgMatCreateConvolution(data->shape, data->parameters, psf, &data->A);
+}
+
+static PetscErrorCode MakeProjector(const Files *files, AbpgInstance *data) {
+  const AbpgShape sinogram = data->dataShape;
+  const bool stack = sinogram.dimensions == 3;
+  PetscInt angles = 0;
+  PetscCall(AbpgLoadVector(WORLD, files->angles, ABPG_ARRAY_ANY, &data->parameters, NULL));
+  PetscCall(VecGetSize(data->parameters, &angles));
+  Demand(sinogram.dimensions >= 2 && sinogram.extents[stack] == angles,
+         "%s must be angles x bins, or slices x angles x bins, with the %" PetscInt_FMT " angles of %s",
+         files->b, angles, files->angles);
+  const PetscInt bins = sinogram.extents[1 + stack];
+  const PetscInt middle = bins / 2;
+  double center = (double)middle;
+  PetscCall(OptionReal("-center", &center));
+  if (!data->shape.dimensions) {
+    data->shape = sinogram;
+    data->shape.extents[stack] = bins;
+  }
+  return AbpgMatCreateProjector(data->shape, data->parameters, bins, center, &data->A);
+}
+
+static PetscErrorCode LoadOperator(const Files *files, AbpgInstance *data) {
+  if (files->A) {
+    PetscCall(AbpgLoadMatrix(WORLD, files->A, &data->A));
+  } else {
+    /* The data's shape decides the operator, whose layout then decides the data's. */
+    Demand(files->b, "there is no data: give -b FILE");
+    PetscCall(AbpgLoadVector(WORLD, files->b, ABPG_ARRAY_DATA, &data->b, &data->dataShape));
+    PetscCall(VecDestroy(&data->b));
+    PetscCall(files->psf ? MakeConvolution(files, data) : MakeProjector(files, data));
+    PetscCall(PetscObjectSetName((PetscObject)data->A, files->psf ? files->psf : files->angles));
+  }
+  PetscCall(MatCreateVecs(data->A, NULL, &data->b));
+  return AbpgLoadVector(WORLD, files->b ? files->b : files->A, files->b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION,
+                        &data->b, &data->dataShape);
+}
+
+static PetscErrorCode LoadProblem(AbpgInstance *data) {
+  Files files = {0};
+  AbpgRecipe recipe;
+  PetscCall(OptionText("-A", &files.A));
+  PetscCall(OptionText("-b", &files.b));
+  PetscCall(OptionText("-psf", &files.psf));
+  PetscCall(OptionText("-angles", &files.angles));
+  PetscCall(OptionText("-generate", &files.family));
+  Demand(!!files.A + !!files.psf + !!files.angles + !!files.family == 1,
+         "give one of -A FILE, -psf FILE, -angles FILE and -generate FAMILY; see 'abpg solve -help'");
+  if (files.family) {
+    Demand(!files.b, "-generate makes its own data, so it does not go with -b");
+    PetscCall(OptionRecipe(files.family, &recipe));
+    PetscCall(AbpgGenerate(WORLD, &recipe, data));
+    PetscCall(VecDestroy(&data->start));
+  }
+  PetscCall(OptionShape("-shape", &data->shape));
+  return files.family ? PETSC_SUCCESS : LoadOperator(&files, data);
+}
+
+/* An image of the right size but the wrong shape is most likely transposed. */
+static PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wanted) {
+  bool same = true;
+  found = Squeezed(found);
+  wanted = Squeezed(wanted);
+  for (PetscInt k = 0; k < found.dimensions; k++) same = same && found.extents[k] == wanted.extents[k];
+  Demand(same || found.dimensions != wanted.dimensions,
+         "%s has the right number of entries in another shape; is it transposed?", path);
+  return PETSC_SUCCESS;
+}
+
+/* A file, or where `constant` allows it a number. `*v` stays NULL without the option. */
+static PetscErrorCode LoadLike(const char *option, Vec like, AbpgShape shape, bool constant, Vec *v) {
+  const char *text = NULL;
+  char *end = NULL;
+  AbpgShape found;
+  PetscCall(OptionText(option, &text));
+  if (!text) return PETSC_SUCCESS;
+  if (!*v) PetscCall(VecDuplicate(like, v));
+  const double number = strtod(text, &end);
+  if (constant && !*end) {
+    Demand(!isnan(number), "%s: '%s' is not a number", option, text);
+    PetscCall(PetscObjectSetName((PetscObject)*v, option));
+    return VecSet(*v, number);
+  }
+  PetscCall(AbpgLoadVector(WORLD, text, constant ? ABPG_ARRAY_ANY : ABPG_ARRAY_UNKNOWNS, v, &found));
+  return CheckShape(text, found, shape);
+}
+
+static PetscErrorCode LoadRowVectors(Job *job) {
+  VEC(weights);
+  VEC(background);
+  PetscCall(LoadLike("-weights", job->data.b, job->data.dataShape, true, &weights));
+  PetscCall(LoadLike("-background", job->data.b, job->data.dataShape, true, &background));
+  PetscCall(AbpgSetWeights(job->solver, weights));
+  return AbpgSetBackground(job->solver, background);
+}
+
+static PetscErrorCode LoadColumnVectors(Job *job) {
+  AbpgInstance *data = &job->data;
+  VEC(lower);
+  VEC(upper);
+  PetscCall(MatCreateVecs(data->A, &job->x, NULL));
+  PetscCall(LoadLike("-lower", job->x, data->shape, true, &lower));
+  PetscCall(LoadLike("-upper", job->x, data->shape, true, &upper));
+  PetscCall(AbpgSetBounds(job->solver, lower, upper));
+  PetscCall(LoadLike("-truth", job->x, data->shape, false, &data->truth));
+  PetscCall(AbpgSetTruth(job->solver, data->truth));
+  const char *start = NULL;
+  PetscCall(OptionText("-x0", &start));
+  if (start) PetscCall(AbpgSetWarmStart(job->solver, PETSC_TRUE));
+  return LoadLike("-x0", job->x, data->shape, false, &job->x);
+}
+
+static PetscErrorCode LoadKernelMatrix(Job *job) {
+  __attribute__((cleanup(MatDestroy))) Mat matrix = NULL;
+  const char *path = NULL;
+  const char *kernel = "mahalanobis";
+  PetscCall(OptionText("-kernel_matrix", &path));
+  if (!path) return PETSC_SUCCESS;
+  PetscCall(OptionText("-abpg_kernel", &kernel));
+  Demand(!strcasecmp(kernel, "mahalanobis"), "-kernel_matrix goes with the mahalanobis kernel, not %s", kernel);
+  PetscCall(AbpgLoadMatrix(WORLD, path, &matrix));
+  return AbpgSetKernelMatrix(job->solver, matrix);
+}
+
+PetscErrorCode InputsLoad(Job *job) {
+  PetscCall(LoadProblem(&job->data));
+  PetscCall(AbpgSetOperator(job->solver, job->data.A));
+  PetscCall(AbpgSetData(job->solver, job->data.b));
+  PetscCall(AbpgSetShape(job->solver, job->data.shape));
+  PetscCall(LoadRowVectors(job));
+  PetscCall(LoadColumnVectors(job));
+  return LoadKernelMatrix(job);
+}
+
+PetscErrorCode InputsProtect(void) {
+  enum { OUTPUTS = 5 };
+  static const char *const names[] = {"-o", "-report", "-trace", "-checkpoint", "-path", "-A", "-b", "-psf", "-angles",
+                                      "-weights", "-background", "-lower", "-upper", "-truth", "-kernel_matrix", "-x0"};
+  const char *paths[COUNT(names)] = {0};
+  for (int k = 0; k < COUNT(names); k++) PetscCall(OptionText(names[k], &paths[k]));
+  for (int out = 0; out < OUTPUTS; out++) {
+    /* The solution may replace the start. */
+    for (int k = out + 1; paths[out] && k < COUNT(names) - (out == 0); k++) {
+      Demand(!paths[k] || !IsSameFile(paths[k], paths[out]), "%s would replace %s, which is also given to %s", names[out], paths[out], names[k]);
+    }
+  }
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,58 @@
+/* One run of `abpg solve`. */
+#pragma once
+
+#include "cli/cli.h"
+
+enum { MOST_WEIGHTS = 1000 };
+
+typedef struct {
+  double weight, misfit, penalty, nonzeros, rmsResidual, accuracy;
+  PetscInt iterations;
+  AbpgReason reason;
+} PathPoint;
+
+/* A series of weights for one penalty, from the largest down. */
+typedef struct {
+  const char *penalty; /* NULL without a path */
+  int count, solved, chosen;
+  PathPoint points[MOST_WEIGHTS];
+  double noiseLevel;
+  const char *table;
+} Path;
+
+typedef struct {
+  bool live, shown;
+  double last;
+} Progress;
+
+typedef struct {
+  Abpg solver;
+  AbpgInstance data;
+  Vec x;
+  const char *output, *report;
+  PetscBool quiet;
+  Path path;
+  Progress progress;
+  AbpgStatus result; /* of the x that is written */
+  double loadSeconds, setupSeconds, solveSeconds, writeSeconds;
+} Job;
+
+/* Reads or generates the problem, and gives it to the solver. */
+PetscErrorCode InputsLoad(Job *job);
+
+/* Refuses an output that would replace an input or another output. */
+PetscErrorCode InputsProtect(void);
+
+/* Takes the value of a penalty's option: one weight for the solver, or a series for the path. */
+PetscErrorCode PathParse(Job *job, const char *penalty, const char *text);
+PetscErrorCode PathSolve(Job *job);
+
+/* One AbpgSolve, with its progress and times. */
+PetscErrorCode JobSolve(Job *job);
+
+PetscErrorCode ProgressShow(const AbpgStatus *status, Vec x, void *progress);
+void ProgressEnd(Progress *progress);
+void SummaryPrint(const Job *job);
+
+const char *StatusWord(AbpgReason reason);
+PetscErrorCode ReportSave(const Job *job);

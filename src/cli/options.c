@@ -1,0 +1,143 @@
+/* Strict reading of PETSc's options database. */
+#include "cli/cli.h"
+
+enum { MOST_NAMES = 128 };
+
+/* Families of PETSc's own options that it reads only later, or at the end. */
+static const char *const petscFamilies[] = {
+    "log_", "options_", "malloc_", "memory_view", "objects_dump", "mpidump", "citations", "nox",
+    "vec_", "mat_", "sf_", "use_gpu_", "viewer_", "saws_", "get_total_flops", "build_twosided"};
+
+static bool IsForOthers(const char *name) {
+  const char *environment = getenv("PETSC_OPTIONS");
+  const char *found = environment ? strstr(environment, name) : NULL;
+  for (int k = 0; k < COUNT(petscFamilies); k++) {
+    if (!strncasecmp(name, petscFamilies[k], strlen(petscFamilies[k]))) return true;
+  }
+  return found && found > environment && found[-1] == '-' && strncmp(name, "abpg", 4) != 0;
+}
+
+typedef struct {
+  int count;
+  char texts[MOST_NAMES][40];
+  const char *list[MOST_NAMES + 1];
+} Names;
+
+static void AddName(Names *names, const char *prefix, const char *name) {
+  (void)snprintf(names->texts[names->count], sizeof names->texts[0], "%s%s", prefix, name);
+  names->list[names->count] = names->texts[names->count];
+  names->count++;
+}
+
+static PetscErrorCode ListNames(const Command *command, Names *names) {
+  Abpg solver = NULL;
+  const char *name = "";
+  const char *value = NULL;
+  for (const char *const *option = command->options; *option; option++) AddName(names, "", *option);
+  AddName(names, "", "-single_process");
+  AddName(names, "", "-options_file");
+  AddName(names, "", "-log_view");
+  if (!command->solves) return PETSC_SUCCESS;
+  PetscCall(AbpgCreate(WORLD, &solver));
+  for (PetscInt k = 0; name; k++) {
+    PetscCall(AbpgGetOption(solver, k, &name, &value));
+    if (name) AddName(names, "-abpg_", name);
+  }
+  return AbpgDestroy(&solver);
+}
+
+static PetscErrorCode CheckNames(const Command *command, PetscInt count, char **given) {
+  Names names = {0};
+  PetscCall(ListNames(command, &names));
+  for (PetscInt k = 0; k < count; k++) {
+    char name[TEXT_LENGTH];
+    PetscInt index = 0;
+    (void)snprintf(name, sizeof name, "-%s", given[k]);
+    if (!IsForOthers(given[k])) PetscCall(AbpgParseChoice(WORLD, "option", name, names.list, &index));
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CollectArguments(const Command *command, int argc, char **argv, Arguments *arguments) {
+  PetscBool afterKey = PETSC_FALSE;
+  arguments->words = calloc((size_t)argc, sizeof *arguments->words);
+  PetscCheck(arguments->words, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
+  for (int k = 2; k < argc; k++) {
+    PetscBool isKey = PETSC_FALSE;
+    PetscCall(PetscOptionsValidKey(argv[k], &isKey));
+    if (!isKey && !afterKey) {
+      Demand(arguments->count < command->mostArguments, "unexpected argument '%s'; see 'abpg %s -help'", argv[k], command->name);
+      arguments->words[arguments->count++] = argv[k];
+    }
+    afterKey = isKey;
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Arguments *arguments) {
+  PetscInt count = 0;
+  char **names = NULL;
+  char **values = NULL;
+  PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
+  const PetscErrorCode code = CheckNames(command, count, names);
+  PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
+  return code ? code : CollectArguments(command, argc, argv, arguments);
+}
+
+PetscErrorCode OptionText(const char *name, const char **text) {
+  const char *value = NULL;
+  PetscBool given = PETSC_FALSE;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &value, &given));
+  Demand(!given || (value && value[0]), "%s needs a value", name);
+  if (given) *text = value;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OptionReal(const char *name, PetscReal *value) {
+  const char *text = NULL;
+  PetscCall(OptionText(name, &text));
+  return text ? AbpgParseReal(WORLD, name, text, value) : PETSC_SUCCESS;
+}
+
+PetscErrorCode OptionCount(const char *name, PetscInt *value) {
+  const char *text = NULL;
+  PetscCall(OptionText(name, &text));
+  return text ? AbpgParseCount(WORLD, name, text, value) : PETSC_SUCCESS;
+}
+
+PetscErrorCode OptionFlag(const char *name, PetscBool *value) {
+  const char *text = NULL;
+  PetscBool given = PETSC_FALSE;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, &given));
+  return given ? AbpgParseFlag(WORLD, name, text, value) : PETSC_SUCCESS;
+}
+
+PetscErrorCode OptionShape(const char *name, AbpgShape *shape) {
+  const char *text = NULL;
+  PetscCall(OptionText(name, &text));
+  if (!text) return PETSC_SUCCESS;
+  *shape = (AbpgShape){0};
+  for (const char *at = text;; at++) {
+    char extent[64];
+    const size_t length = strcspn(at, ",x");
+    (void)snprintf(extent, sizeof extent, "%.*s", (int)length, at);
+    Demand(shape->dimensions < 3, "%s has at most 3 extents, as in 64,50,50", name);
+    PetscCall(AbpgParseCount(WORLD, name, extent, &shape->extents[shape->dimensions]));
+    Demand(shape->extents[shape->dimensions++] > 0, "%s: every extent must be 1 or more", name);
+    at += length;
+    if (!*at) return PETSC_SUCCESS;
+  }
+}
+
+PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe) {
+  PetscCall(AbpgRecipeInitialize(WORLD, family, recipe));
+  PetscCall(OptionCount("-m", &recipe->m));
+  PetscCall(OptionCount("-n", &recipe->n));
+  PetscCall(OptionCount("-seed", &recipe->seed));
+  PetscCall(OptionCount("-row_nonzeros", &recipe->rowNonzeros));
+  PetscCall(OptionCount("-band", &recipe->band));
+  PetscCall(OptionReal("-density", &recipe->density));
+  PetscCall(OptionReal("-noise", &recipe->noise));
+  Demand(!recipe->band || recipe->rowNonzeros, "-band goes with -row_nonzeros");
+  return OptionFlag("-float32", &recipe->single);
+}

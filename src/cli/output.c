@@ -1,0 +1,80 @@
+/* Printing, and small text files. */
+#include "cli/cli.h"
+
+#include <stdarg.h>
+#include <sys/stat.h>
+
+bool IsRoot(void) {
+  int rank = 0;
+  (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  return rank == 0;
+}
+
+void Say(const char *format, ...) {
+  if (!IsRoot()) return;
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vprintf(format, arguments);
+  va_end(arguments);
+  (void)fflush(stdout);
+}
+
+void RaiseUsage(const char *format, ...) {
+  char message[1500];
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vsnprintf(message, sizeof message, format, arguments);
+  va_end(arguments);
+  (void)PetscError(WORLD, __LINE__, "abpg", __FILE__, PETSC_ERR_USER_INPUT, PETSC_ERROR_INITIAL, "%s", message);
+}
+
+/* A failure shows when the first file in the folder is tried. */
+PetscErrorCode MakeFolder(const char *path) {
+  char part[TEXT_LENGTH];
+  for (size_t end = 1; IsRoot() && end <= strlen(path); end++) {
+    if (path[end] != '/' && path[end]) continue;
+    (void)snprintf(part, sizeof part, "%.*s", (int)end, path);
+    (void)mkdir(part, 0777);
+  }
+  (void)snprintf(part, sizeof part, "%s/abpg", path);
+  return AbpgCheckWritable(WORLD, part, PETSC_FALSE);
+}
+
+void SheetPrint(Sheet *sheet, const char *format, ...) {
+  if (!sheet->file) sheet->file = open_memstream(&sheet->text, &sheet->length);
+  if (!sheet->file) return;
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vfprintf(sheet->file, format, arguments);
+  va_end(arguments);
+}
+
+PetscErrorCode SheetSave(Sheet *sheet, const char *path) {
+  PetscCheck(sheet->file && !fflush(sheet->file), PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
+  return AbpgSaveText(WORLD, sheet->text, path);
+}
+
+void SheetFree(Sheet *sheet) {
+  if (sheet->file) (void)fclose(sheet->file);
+  free(sheet->text);
+}
+
+static bool NamesOneFile(const char *input, const char *output) {
+  char file[TEXT_LENGTH];
+  struct stat in;
+  struct stat out;
+  if (stat(output, &out)) return !strcmp(input, output);
+  (void)snprintf(file, sizeof file, "%s", input);
+  while (stat(file, &in)) {
+    char *colon = strrchr(file, ':');
+    if (!colon) return false;
+    *colon = 0;
+  }
+  return S_ISREG(out.st_mode) && in.st_dev == out.st_dev && in.st_ino == out.st_ino;
+}
+
+bool IsSameFile(const char *input, const char *output) {
+  int same = IsRoot() && NamesOneFile(input, output);
+  (void)MPI_Bcast(&same, 1, MPI_INT, 0, WORLD);
+  return same;
+}

@@ -1,0 +1,47 @@
+/* What a person sees during and after a solve. */
+#include "cli/job.h"
+
+/* A terminal's line is redrawn in place. A log gets lines at doubling times, then one a minute. */
+PetscErrorCode ProgressShow(const AbpgStatus *status, Vec x, void *progress) {
+  Progress *state = progress;
+  const double wait = state->live ? 0.1 : fmin(fmax(state->last, 1), 60);
+  const bool gap = !isnan(status->gap);
+  if (status->solveSeconds < state->last + wait) return PETSC_SUCCESS;
+  state->last = status->solveSeconds;
+  state->shown = true;
+  Say("%siteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s", state->live ? "\r" : "", status->iterations,
+      status->objective, gap ? "relative gap" : "residual", gap ? status->relativeGap : status->residual,
+      status->solveSeconds, state->live ? "\033[K" : "\n");
+  if (status->writeFailure && !state->live) Say("warning: %s\n", status->writeFailure);
+  return PETSC_SUCCESS;
+}
+
+void ProgressEnd(Progress *progress) {
+  if (progress->live && progress->shown) Say("\r\033[K");
+  *progress = (Progress){.live = progress->live};
+}
+
+static const char *Verdict(const AbpgStatus *result) {
+  if (result->reason < 0) return "stopped   ";
+  if (result->reason == ABPG_CONVERGED_STEP) return "step test ";
+  return result->convex ? "converged " : "stationary";
+}
+
+void SummaryPrint(const Job *job) {
+  const AbpgStatus *result = &job->result;
+  Say("\n");
+  if (job->path.penalty) Say("weight     -%s %g\n", job->path.penalty, job->path.points[job->path.chosen].weight);
+  if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);
+  Say("%s after %" PetscInt_FMT " iterations: %s\n", Verdict(result), result->iterations, AbpgReasonText(result->reason));
+  if (!result->convex) Say("           the problem is not convex, so judge the point by its misfit\n");
+  Say("objective  %.12g (misfit %.6g)\n", result->objective, result->misfit);
+  if (isnan(result->gap)) {
+    Say("residual   %.2e (this model has no duality gap)\n", result->residual);
+  } else {
+    Say("gap        %.2e (relative %.2e)\n", result->gap, result->relativeGap);
+  }
+  if (!isnan(result->accuracy)) Say("accuracy   %.6g from the truth\n", result->accuracy);
+  Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n", job->loadSeconds,
+      job->setupSeconds, job->solveSeconds, job->writeSeconds, result->passes);
+  if (job->output && result->reason != ABPG_STOPPED_NOT_FINITE) Say("solution   %s\n", job->output);
+}

@@ -1,0 +1,154 @@
+/* The JSON report of a solve. */
+#include "cli/job.h"
+
+#include <jansson.h>
+
+const char *StatusWord(AbpgReason reason) {
+  switch (reason) {
+  case ABPG_STOPPED_ITERATIONS: return "iteration_limit";
+  case ABPG_STOPPED_TIME: return "time_limit";
+  case ABPG_STOPPED_STALLED: return "stalled";
+  case ABPG_STOPPED_INTERRUPTED: return "interrupted";
+  case ABPG_STOPPED_NOT_FINITE: return "failed";
+  default: return "converged";
+  }
+}
+
+static json_t *Real(double value) {
+  return isfinite(value) ? json_real(value) : json_null();
+}
+
+static json_t *Whole(double value) {
+  return json_integer((json_int_t)value);
+}
+
+/* JSON is UTF-8, and a file name need not be. */
+static json_t *Text(const char *text) {
+  json_t *valid = json_string(text);
+  char ascii[TEXT_LENGTH];
+  (void)snprintf(ascii, sizeof ascii, "%s", text);
+  for (char *at = ascii; *at; at++) {
+    if ((unsigned char)*at > 127) *at = '?';
+  }
+  return valid ? valid : json_string(ascii);
+}
+
+static json_t *Value(const char *text) {
+  json_t *value = json_loads(text, JSON_DECODE_ANY, NULL);
+  if (json_is_number(value) || json_is_boolean(value)) return value;
+  json_decref(value);
+  return text[0] ? Text(text) : json_null();
+}
+
+static json_t *Options(const Job *job) {
+  static const char *const files[] = {"-A", "-b", "-psf", "-angles", "-x0", "-truth", "-o", "-report", "-path", "-kernel_matrix"};
+  json_t *options = json_object();
+  const char *name = NULL;
+  const char *text = NULL;
+  for (const char *const *option = solveCommand.options; *option; option++) {
+    PetscBool given = PETSC_FALSE;
+    bool isFile = false;
+    (void)PetscOptionsFindPair(NULL, NULL, *option, &text, &given);
+    for (int k = 0; k < COUNT(files); k++) isFile = isFile || !strcmp(*option, files[k]);
+    if (given) json_object_set_new(options, *option + 1, !text ? json_true() : isFile ? Text(text) : Value(text));
+  }
+  for (PetscInt k = 0; !AbpgGetOption(job->solver, k, &name, &text) && name; k++) {
+    const bool isFile = text[0] && (!strcmp(name, "trace") || !strcmp(name, "checkpoint"));
+    json_object_set_new(options, name, isFile ? Text(text) : Value(text));
+  }
+  json_object_update_new(options, json_pack("{ss so so so}", "kernel", job->result.kernel, "lambda", Real(job->result.lambda),
+                                            "c1", Real(job->result.c1), "c2", Real(job->result.c2)));
+  return options;
+}
+
+static json_t *Spread(AbpgSpread spread) {
+  return json_pack("{sf sf sf}", "min", spread.least, "mean", spread.mean, "max", spread.most);
+}
+
+static json_t *PathPoints(const Path *path) {
+  json_t *points = path->penalty ? json_array() : json_null();
+  for (int k = 0; k < path->solved; k++) {
+    const PathPoint *point = &path->points[k];
+    json_array_append_new(points, json_pack("{so so so so so so ss sb}", "weight", Real(point->weight), "misfit", Real(point->misfit),
+        "penalty", Real(point->penalty), "nonzeros", Whole(point->nonzeros), "rms_residual", Real(point->rmsResidual),
+        "iterations", Whole((double)point->iterations), "status", StatusWord(point->reason), "chosen", k == path->chosen));
+  }
+  return points;
+}
+
+static json_t *Criterion(AbpgReason reason) {
+  static const char *const names[] = {[ABPG_CONVERGED_GAP] = "gap", [ABPG_CONVERGED_RESIDUAL] = "residual", [ABPG_CONVERGED_STEP] = "step"};
+  return reason > 0 ? json_string(names[reason]) : json_null();
+}
+
+typedef struct {
+  PetscInt rows, columns;
+  int ranks, nodes;
+  double peakBytes;
+} Sizes;
+
+static json_t *Build(const Job *job, Sizes sizes) {
+  const AbpgStatus *r = &job->result;
+  const double steps = (double)(r->iterations - PetscMax(r->resumedAt, 0));
+  const struct {
+    const char *name;
+    json_t *value;
+  } fields[] = {
+      {"version", json_string(ABPG_VERSION)},
+      {"status", json_string(StatusWord(r->reason))},
+      {"criterion", Criterion(r->reason)},
+      {"convex", json_boolean(r->convex)},
+      {"objective", Real(r->objective)},
+      {"misfit", Real(r->misfit)},
+      {"gap", Real(r->gap)},
+      {"relative_gap", Real(r->relativeGap)},
+      {"residual", Real(r->residual)},
+      {"accuracy", Real(r->accuracy)},
+      {"nonzeros", Whole(r->nonzeros)},
+      {"iterations", Whole((double)r->iterations)},
+      {"resumed_at", r->resumedAt < 0 ? json_null() : Whole((double)r->resumedAt)},
+      {"fallbacks", Whole((double)r->fallbacks)},
+      {"products", Whole(r->products)},
+      {"passes", Whole(r->passes)},
+      {"ranks", Whole(sizes.ranks)},
+      {"nodes", Whole(sizes.nodes)},
+      {"rows", Whole((double)sizes.rows)},
+      {"columns", Whole((double)sizes.columns)},
+      {"peak_memory_bytes", Whole(sizes.peakBytes)},
+      {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", job->setupSeconds, "solve", job->solveSeconds, "write", job->writeSeconds)},
+      {"phases", json_pack("{so so so so}", "sweep", Spread(r->sweepSeconds), "vector", Spread(r->vectorSeconds),
+                           "line_search", Spread(r->searchSeconds), "communication", Spread(r->communicationSeconds))},
+      {"per_iteration", json_pack("{so so so}", "seconds", Real(r->solveSeconds / steps), "collectives", Real(r->collectives / steps), "bytes", Real(r->bytes / steps))},
+      {"path", PathPoints(&job->path)},
+      {"options", Options(job)},
+  };
+  json_t *report = json_object();
+  for (int k = 0; k < COUNT(fields); k++) json_object_set_new(report, fields[k].name, fields[k].value);
+  return report;
+}
+
+static PetscErrorCode CountNodes(int *nodes) {
+  MPI_Comm node = MPI_COMM_NULL;
+  int rank = 0;
+  PetscCallMPI(MPI_Comm_split_type(WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCallMPI(MPI_Comm_rank(node, &rank));
+  PetscCallMPI(MPI_Comm_free(&node));
+  *nodes = rank == 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, nodes, 1, MPI_INT, MPI_SUM, WORLD));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ReportSave(const Job *job) {
+  SHEET(sheet);
+  Sizes sizes = {.peakBytes = LaunchPeakMemory()};
+  PetscCall(MatGetSize(job->data.A, &sizes.rows, &sizes.columns));
+  PetscCallMPI(MPI_Comm_size(WORLD, &sizes.ranks));
+  PetscCall(CountNodes(&sizes.nodes));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sizes.peakBytes, 1, MPI_DOUBLE, MPI_MAX, WORLD));
+  json_t *report = Build(job, sizes);
+  char *text = json_dumps(report, JSON_INDENT(2));
+  if (text) SheetPrint(&sheet, "%s\n", text);
+  free(text);
+  json_decref(report);
+  return SheetSave(&sheet, job->report);
+}

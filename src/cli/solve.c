@@ -1,0 +1,177 @@
+/* abpg solve: check the options, load, solve, write. */
+#include "cli/job.h"
+
+static const char help[] =
+    "usage: [mpirun -n N] abpg solve -A FILE -b FILE [model] [solver] -o FILE\n"
+    "\n"
+    "Minimises loss(Ax) + penalties. FILE:NAME picks an array in a container.\n"
+    "\n"
+    "data:\n"
+    "  -A FILE, -b FILE       .npy .npz .mtx(.gz) PETSc HDF5 .mat LIBSVM CSV TIFF PNG\n"
+    "  -psf FILE              A is convolution with this kernel; x has b's shape\n"
+    "  -angles FILE           A is the parallel-beam projector (degrees); b is a sinogram\n"
+    "  -center C              the bin of the axis of rotation (bins / 2)\n"
+    "  -generate FAMILY       make the problem in memory; see 'abpg generate -help'\n"
+    "  -shape R,C             x is an image\n"
+    "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
+    "model:\n"
+    "  -loss NAME             ls (default), kl, phase, poisson, lp, logistic\n"
+    "  -loss_p P              the lp loss's power\n"
+    "  -background R          added to Ax in the poisson loss; a number or a file\n"
+    "  -weights FILE          multiplies each row's loss; 0 masks the row\n"
+    "  -lp T -p P             (T/P) sum |x|^P\n"
+    "  -l1 T, -l2 T           T sum |x|; (T/2) sum x^2\n"
+    "  -tv T [-tv_eps E]      smoothed total variation (E = 0.001)\n"
+    "  -lower V, -upper V     bounds; a number or a file\n"
+    "  A weight T may be a list A,B,C or a logarithmic range FROM:TO:COUNT. Then:\n"
+    "  -path FILE             the table of the path, as CSV\n"
+    "  -noise_level SIGMA     choose the weight by the discrepancy principle\n"
+    "solver:\n"
+    "  -abpg_type NAME        vmaw-qn (default), vmaw, abpg, bpg, pg, pgl, fista\n"
+    "  -abpg_kernel NAME      euclidean, lp, entropy, burg, quartic, hessian, mahalanobis\n"
+    "  -kernel_matrix FILE    the mahalanobis kernel's matrix\n"
+    "  -abpg_rtol TOL         on the relative gap or the residual (1e-6; 0 is off)\n"
+    "  -abpg_xtol TOL         on the step's norm (off)\n"
+    "  -abpg_max_it N, -abpg_max_time SECONDS\n"
+    "  -abpg_lambda, -abpg_c1, -abpg_c2, -abpg_mu, -abpg_eta   the paper's parameters\n"
+    "  -checkpoint FILE [-checkpoint_every SECONDS] [-resume]\n"
+    "output:\n"
+    "  -o FILE                the solution: .npy .mtx .petsc .h5 .mat .csv .tif .png\n"
+    "  -report FILE           a summary, as JSON\n"
+    "  -trace FILE            a row an iteration, as CSV\n"
+    "  -abpg_monitor, -abpg_view, -quiet\n"
+    "\n"
+    "exit status: 0 converged, 2 bad input, 3 limit or stall, 4 failure, 75 stopped by a signal\n"
+    "\n"
+    "examples:\n"
+    "  abpg solve -A A.mtx -b b.mtx -lp 0.1 -p 1.2 -o x.npy -report run.json\n"
+    "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n"
+    "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
+
+static const char *const options[] = {
+    "-A", "-b", "-psf", "-angles", "-center", "-generate", "-shape", "-x0", "-truth", "-loss",
+    "-loss_p", "-background", "-weights", "-lp", "-p", "-l1", "-l2", "-tv", "-tv_eps", "-lower", "-upper",
+    "-path", "-noise_level", "-kernel_matrix", "-checkpoint", "-checkpoint_every", "-resume", "-o",
+    "-report", "-trace", "-quiet", RECIPE_OPTIONS, TABLE_OPTIONS, NULL};
+
+/* The solver's options that the program also takes without their prefix. */
+static PetscErrorCode ForwardOptions(Job *job) {
+  static const char *const plain[] = {"-loss", "-loss_p", "-p", "-tv_eps", "-trace", "-checkpoint", "-checkpoint_every", "-resume"};
+  static const char *const weights[] = {"-lp", "-l1", "-l2", "-tv"};
+  for (int k = 0; k < COUNT(plain); k++) {
+    const char *text = NULL;
+    PetscBool given = PETSC_FALSE;
+    PetscCall(PetscOptionsFindPair(NULL, NULL, plain[k], &text, &given));
+    if (given) PetscCall(AbpgSetOption(job->solver, plain[k] + 1, text));
+  }
+  for (int k = 0; k < COUNT(weights); k++) {
+    const char *text = NULL;
+    PetscCall(OptionText(weights[k], &text));
+    if (text) PetscCall(PathParse(job, weights[k] + 1, text));
+  }
+  return AbpgSetFromOptions(job->solver);
+}
+
+/* The value in force; empty for a default that depends on the problem. */
+static const char *Setting(const Job *job, const char *wanted) {
+  const char *name = "";
+  const char *value = "";
+  for (PetscInt k = 0; name && strcmp(name, wanted) != 0; k++) (void)AbpgGetOption(job->solver, k, &name, &value);
+  return value ? value : "";
+}
+
+static bool IsGiven(const char *name) {
+  PetscBool given = PETSC_FALSE;
+  (void)PetscOptionsHasName(NULL, NULL, name, &given);
+  return given;
+}
+
+/* Options that would be ignored are more likely a mistake. */
+static PetscErrorCode CheckCombinations(const Job *job) {
+  static const char *const recipe[] = {RECIPE_OPTIONS};
+  static const char *const pairs[][2] = {{"-p", "-lp"}, {"-lp", "-p"}, {"-tv_eps", "-tv"}, {"-center", "-angles"},
+                                         {"-resume", "-checkpoint"}, {"-checkpoint_every", "-checkpoint"}};
+  for (int k = 0; k < COUNT(pairs); k++) {
+    Demand(!IsGiven(pairs[k][0]) || IsGiven(pairs[k][1]), "%s needs %s too", pairs[k][0], pairs[k][1]);
+  }
+  for (int k = 0; k < COUNT(recipe); k++) Demand(!IsGiven(recipe[k]) || IsGiven("-generate"), "%s goes with -generate", recipe[k]);
+  const bool lpLoss = !strcmp(Setting(job, "loss"), "lp");
+  Demand(lpLoss == (Setting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
+  Demand(job->path.penalty || (!job->path.table && !IsGiven("-noise_level")),
+         "-path and -noise_level need a series of weights, such as -l1 1:0.001:10");
+  Demand(!job->path.penalty || (!Setting(job, "checkpoint")[0] && !Setting(job, "trace")[0]),
+         "-checkpoint and -trace go with one weight, not with a series");
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Configure(Job *job) {
+  const char *family = "";
+  PetscCall(AbpgCreate(WORLD, &job->solver));
+  PetscCall(OptionText("-generate", &family));
+  if (!strcasecmp(family, "kl") || !strcasecmp(family, "phase")) PetscCall(AbpgSetLoss(job->solver, family));
+  if (!strcasecmp(family, "deblur")) PetscCall(AbpgSetLoss(job->solver, "poisson"));
+  PetscCall(ForwardOptions(job));
+  PetscCall(OptionText("-o", &job->output));
+  PetscCall(OptionText("-report", &job->report));
+  PetscCall(OptionText("-path", &job->path.table));
+  PetscCall(OptionReal("-noise_level", &job->path.noiseLevel));
+  Demand(job->path.noiseLevel > 0 || !IsGiven("-noise_level"), "-noise_level must be more than 0");
+  PetscCall(OptionFlag("-quiet", &job->quiet));
+  PetscCall(CheckCombinations(job));
+  PetscCall(InputsProtect());
+  if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
+  const char *texts[] = {job->report, job->path.table, Setting(job, "trace"), Setting(job, "checkpoint")};
+  for (int k = 0; k < COUNT(texts); k++) {
+    if (texts[k] && texts[k][0]) PetscCall(AbpgCheckWritable(WORLD, texts[k], PETSC_FALSE));
+  }
+  job->progress.live = LaunchHasTerminal();
+  if (!job->quiet && strcmp(Setting(job, "monitor"), "true") != 0) PetscCall(AbpgSetMonitor(job->solver, ProgressShow, &job->progress));
+  return AbpgSetStopFlag(job->solver, LaunchCatchSignals());
+}
+
+PetscErrorCode JobSolve(Job *job) {
+  const AbpgStatus *status = NULL;
+  const PetscErrorCode code = AbpgSolve(job->solver, job->x);
+  ProgressEnd(&job->progress);
+  PetscCall(code);
+  PetscCall(AbpgGetStatus(job->solver, &status));
+  job->result = *status;
+  job->setupSeconds += status->setupSeconds;
+  job->solveSeconds += status->solveSeconds;
+  return PETSC_SUCCESS;
+}
+
+static int ExitCode(AbpgReason reason) {
+  if (reason > 0) return 0;
+  if (reason == ABPG_STOPPED_INTERRUPTED) return EXIT_INTERRUPTED;
+  return reason == ABPG_STOPPED_NOT_FINITE ? EXIT_FAILED : EXIT_UNFINISHED;
+}
+
+static PetscErrorCode RunJob(Job *job, int *exitCode) {
+  PetscCall(Configure(job));
+  double start = MPI_Wtime();
+  PetscCall(InputsLoad(job));
+  job->loadSeconds = MPI_Wtime() - start;
+  if (!job->quiet) PetscCall(AbpgView(job->solver, NULL));
+  PetscCall(job->path.penalty ? PathSolve(job) : JobSolve(job));
+  *exitCode = ExitCode(job->result.reason);
+  start = MPI_Wtime();
+  if (job->output && *exitCode != EXIT_FAILED) PetscCall(AbpgSaveVector(job->x, job->data.shape, job->output));
+  job->writeSeconds = MPI_Wtime() - start;
+  if (job->report) PetscCall(ReportSave(job));
+  if (!job->quiet) SummaryPrint(job);
+  PetscCheck(!job->result.writeFailure, WORLD, PETSC_ERR_FILE_WRITE, "%s", job->result.writeFailure);
+  PetscCheck(*exitCode != EXIT_FAILED, WORLD, PETSC_ERR_FP, "%s", AbpgReasonText(job->result.reason));
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Run(Arguments arguments, int *exitCode) {
+  Job job = {0};
+  const PetscErrorCode code = RunJob(&job, exitCode);
+  PetscCall(AbpgDestroy(&job.solver));
+  PetscCall(AbpgInstanceDestroy(&job.data));
+  PetscCall(VecDestroy(&job.x));
+  return code;
+}
+
+const Command solveCommand = {"solve", help, options, .solves = true, .run = Run};

@@ -1,0 +1,215 @@
+#include "io/dialect.h"
+
+#include <ctype.h>
+#include <strings.h>
+
+enum { SAMPLED_ROWS = 2000, MOST_HEADER_ROWS = 100 };
+
+static bool StartsWithAny(const char *text, const char *const words[]) {
+  for (; *words; words++) {
+    if (!strncasecmp(text, *words, strlen(*words)) && !isalnum((unsigned char)text[strlen(*words)])) return true;
+  }
+  return false;
+}
+
+/* What spreadsheets and R write in place of a number. */
+static bool IsMissingValue(const char *text) {
+  static const char *const words[] = {"#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM", "#NAME", "#NULL",
+                                      "NA", "N/A", "null", "None", "nan", "inf", "infinity", NULL};
+  return StartsWithAny(text, words);
+}
+
+bool IsEmptyRow(const char *line) {
+  const char *start = line + strspn(line, " \t,;|\"");
+  return !*start || (strchr("#%", *start) && start == SkipBlanks(line) && !IsMissingValue(start));
+}
+
+char *NextCell(char **cursor, char delimiter) {
+  const char *blanks = delimiter == '\t' ? " " : " \t";
+  const char stops[] = {delimiter, (char)(delimiter == ' ' ? '\t' : 0), 0};
+  char *cell = *cursor + strspn(*cursor, blanks);
+  char *closing = *cell == '"' ? strchr(cell + 1, '"') : NULL;
+  char *end = closing ? closing : cell;
+  end += strcspn(end, stops);
+  *cursor = *end && (delimiter != ' ' || *SkipBlanks(end)) ? end + 1 : NULL;
+  while (end > cell && strchr(blanks, end[-1])) end--;
+  if (closing && end == closing + 1) {
+    cell = SkipBlanks(cell + 1);
+    for (end = closing; end > cell && end[-1] == ' ';) end--;
+  }
+  *end = 0;
+  return cell;
+}
+
+/* Only digits and their punctuation, or a missing value, up to the first delimiter. */
+static bool StartsLikeData(const char *line) {
+  const char *start = line + strspn(line, " \t,;|\"");
+  const char *digit = start + strspn(start, "+-.");
+  /* U+2212, the typographic minus, starts a number that cannot be read, not a title. */
+  return isdigit((unsigned char)*digit) || IsMissingValue(digit) || !strncmp(start, "\xe2\x88\x92", 3) ||
+         (*digit == '?' && isdigit((unsigned char)digit[1]));
+}
+
+/* What the first rows of data have in them, outside quotes unless said otherwise. */
+typedef struct {
+  int64_t rows, dataStart, lastHeader; /* the last two are line numbers */
+  bool tabs, semicolons, bars, commas, blanks;
+  bool points, quotedCommas;
+  bool listCommas;       /* beside a blank or a sign, so not within a number */
+  bool decimalCommas;    /* not followed by exactly three digits, so no thousands mark */
+  bool leadingZeros;     /* after a comma, as in 1,05 */
+  int64_t fewestCommas, mostCommas;
+  int64_t headerCommas;
+} Census;
+
+static void NoteComma(const char *line, const char *at, Census *census) {
+  const size_t digits = strspn(at + 1, "0123456789");
+  census->listCommas |= !digits || (at > line && !isdigit((unsigned char)at[-1]) && at[-1] != '-');
+  census->decimalCommas |= digits != 3 || (at > line && at[-1] == '0' && (at == line + 1 || !isdigit((unsigned char)at[-2])));
+  census->leadingZeros |= digits > 1 && at[1] == '0';
+}
+
+static void NoteRow(const char *row, Census *census) {
+  const char *line = SkipBlanks(row);
+  bool quoted = false;
+  int64_t commas = 0;
+  for (const char *at = line; *at; at++) {
+    quoted ^= *at == '"';
+    census->points |= *at == '.';
+    census->quotedCommas |= quoted && *at == ',';
+    if (*at == ',') NoteComma(line, at, census);
+    if (quoted) continue;
+    commas += *at == ',';
+    census->tabs |= *at == '\t' && *SkipBlanks(at) && at[-1] != ',';
+    census->semicolons |= *at == ';';
+    census->bars |= *at == '|';
+    census->blanks |= *at == ' ' && isdigit((unsigned char)at[-1]) && !strchr(",", *SkipBlanks(at));
+  }
+  census->commas |= commas > 0;
+  census->fewestCommas = census->rows++ ? PetscMin(census->fewestCommas, commas) : commas;
+  census->mostCommas = PetscMax(census->mostCommas, commas);
+}
+
+static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census *census) {
+  TEXT(text);
+  int headerRows = 0;
+  PetscCall(TextOpen(path, &text));
+  PetscCall(TextNextLine(&text));
+  while (text.line && census->rows < SAMPLED_ROWS) {
+    const bool skipped = text.number <= given->headerLines || IsEmptyRow(text.line);
+    if (!skipped && (census->rows || given->headerLines >= 0 || StartsLikeData(text.line))) {
+      if (!census->rows) census->dataStart = text.number;
+      NoteRow(text.line, census);
+    } else if (!skipped) {
+      if (++headerRows > MOST_HEADER_ROWS) break;
+      census->lastHeader = text.number;
+      census->headerCommas = strchr(text.line, ',') != NULL;
+    }
+    PetscCall(TextNextLine(&text));
+  }
+  RequireHere(census->rows, "%s: no line starts with a number, so this is no table that abpg reads; "
+              "if its rows start with labels, give -csv_header LINES and -csv_labels COLUMNS", path);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadCountOption(const char *name, int64_t *value) {
+  const char *text = NULL;
+  PetscBool given = PETSC_FALSE;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, &given));
+  RequireHere(!given || (text && ParseIndex(text, value)), "%s needs a whole number of 0 or more", name);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadMarkOption(const char *name, const char *const names[], const char *marks, char *mark) {
+  const char *text = NULL;
+  PetscBool given = PETSC_FALSE;
+  PetscInt index = 0;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, &given));
+  if (!given) return PETSC_SUCCESS;
+  PetscCall(AbpgParseChoice(PETSC_COMM_SELF, name, text, names, &index));
+  *mark = marks[index];
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadOptions(Dialect *dialect) {
+  *dialect = (Dialect){.headerLines = -1};
+  PetscCall(ReadMarkOption("-csv_delimiter", (const char *[]){"comma", "semicolon", "tab", "space", NULL}, ",;\t ", &dialect->delimiter));
+  PetscCall(ReadMarkOption("-csv_decimal", (const char *[]){"point", "comma", NULL}, ".,", &dialect->decimalMark));
+  PetscCall(ReadCountOption("-csv_header", &dialect->headerLines));
+  return ReadCountOption("-csv_labels", &dialect->labelColumns);
+}
+
+static PetscErrorCode CountRows(const char *path, int64_t from, int64_t *rows) {
+  TEXT(text);
+  PetscCall(TextOpen(path, &text));
+  PetscCall(TextNextLine(&text));
+  while (text.line) {
+    *rows += text.number >= from && !IsEmptyRow(text.line);
+    PetscCall(TextNextLine(&text));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Lines such as 1,5 are two whole numbers or one fraction. */
+static PetscErrorCode SettleLoneComma(const Source *source, const Census *census, char *delimiter) {
+  const bool even = census->fewestCommas == 1;
+  int64_t rows = 0;
+  if (source->expected) PetscCall(CountRows(source->path, census->dataStart, &rows));
+  const bool oneColumn = census->leadingZeros || (rows && rows == source->expected) || (census->lastHeader && !census->headerCommas && !even);
+  const bool twoColumns = census->headerCommas || source->wantsMatrix || (rows && 2 * rows == source->expected);
+  RequireHere(oneColumn || twoColumns,
+              "%s: a line such as 1,5 may be two numbers or one with a decimal comma; give "
+              "-csv_decimal comma or -csv_decimal point", source->path);
+  *delimiter = oneColumn ? ' ' : ',';
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census, Dialect *dialect) {
+  const bool inNumbers = dialect->decimalMark != '.' && !census->points && !census->listCommas && !census->quotedCommas;
+  dialect->delimiter = census->semicolons ? ';' : census->bars ? '|' : census->tabs && !census->blanks ? '\t' : ' ';
+  if (dialect->delimiter != ' ' || !census->commas || dialect->decimalMark == ',') return PETSC_SUCCESS;
+  if (inNumbers && (census->blanks || census->tabs)) return PETSC_SUCCESS;
+  if (inNumbers && census->mostCommas == 1) return SettleLoneComma(source, census, &dialect->delimiter);
+  dialect->delimiter = ',';
+  return PETSC_SUCCESS;
+}
+
+/* A line that is skipped as a header must not be a row of data with one bad cell. */
+static PetscErrorCode CheckHeader(const char *path, const Census *census, const Dialect *dialect) {
+  TEXT(text);
+  int64_t cells[2] = {0};
+  int64_t numbers = 0;
+  PetscCall(TextOpen(path, &text));
+  while (text.number < census->dataStart) {
+    PetscCall(TextNextLine(&text));
+    const bool header = text.number == census->lastHeader;
+    if (!header && text.number != census->dataStart) continue;
+    for (char *cursor = text.line; cursor; cells[header]++) {
+      double value = 0;
+      const bool isNumber = ParseNumber(NextCell(&cursor, dialect->delimiter), dialect->decimalMark, &value);
+      numbers += header && isNumber;
+    }
+  }
+  RequireHere(!numbers || cells[0] != cells[1] || numbers < cells[0] - 1,
+              "%s: line %" PRId64 ", column 1 is not a number; if that line is a header, give -csv_header %" PRId64,
+              path, census->lastHeader, census->lastHeader);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode DialectDetect(const Source *source, Dialect *dialect) {
+  Census census = {0};
+  PetscCall(ReadOptions(dialect));
+  PetscCall(TakeCensus(source->path, dialect, &census));
+  if (!dialect->delimiter) PetscCall(ChooseDelimiter(source, &census, dialect));
+  if (!dialect->decimalMark) {
+    const bool commas = census.quotedCommas || (census.commas && dialect->delimiter != ',');
+    RequireHere(!commas || census.points || census.decimalCommas || dialect->delimiter == ';',
+                "%s: the comma in a number such as 1,234 may mark decimals or thousands; give "
+                "-csv_decimal comma, or save the file without thousands marks", source->path);
+    dialect->decimalMark = commas && !census.points ? ',' : '.';
+  }
+  if (census.lastHeader) PetscCall(CheckHeader(source->path, &census, dialect));
+  dialect->headerGiven = dialect->headerLines >= 0;
+  dialect->headerLines = census.dataStart - 1;
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,128 @@
+/* The table of formats, and the choice among them. */
+#include "io/format.h"
+
+#include <strings.h>
+
+enum { HEAD = 1024 };
+
+static bool IsZip(Head head) {
+  return !memcmp(head.bytes, "PK\x03\x04", 4) || !memcmp(head.bytes, "PK\x05\x06", 4);
+}
+
+/* MATLAB's version 7.3 is HDF5 after a block of text. */
+static bool IsHdf5(Head head) {
+  return !memcmp(head.bytes, "\x89HDF", 4) || !memcmp(head.bytes + 512, "\x89HDF", 4);
+}
+
+static bool IsMatlab(Head head) {
+  return !memcmp(head.bytes + 124, "\0\1IM", 4) || !memcmp(head.bytes + 124, "\1\0MI", 4);
+}
+
+static bool IsTiff(Head head) {
+  static const char signatures[][4] = {"II*", "II+", {'M', 'M', 0, '*'}, {'M', 'M', 0, '+'}};
+  for (int k = 0; k < COUNT(signatures); k++) {
+    if (!memcmp(head.bytes, signatures[k], 4)) return true;
+  }
+  return false;
+}
+
+static bool IsPng(Head head) {
+  return !memcmp(head.bytes, "\x89PNG", 4);
+}
+
+#ifdef ABPG_HAVE_ZIP
+#define NPZ .list = NpzList, .scan = NpzScan
+#else
+#define NPZ .missing = "libzip"
+#endif
+#ifdef ABPG_HAVE_HDF5
+#define HDF5 .list = Hdf5List, .scan = Hdf5Scan, .write = Hdf5Write
+#else
+#define HDF5 .missing = "HDF5"
+#endif
+#ifdef ABPG_HAVE_MATIO
+#define MATLAB .list = MatlabList, .scan = MatlabScan, .write = MatlabWrite
+#else
+#define MATLAB .missing = "matio"
+#endif
+#ifdef ABPG_HAVE_TIFF
+#define TIFF .list = TiffList, .scan = TiffScan, .write = TiffWrite
+#else
+#define TIFF .missing = "libtiff"
+#endif
+#ifdef ABPG_HAVE_PNG
+#define PNG .list = PngList, .scan = PngScan, .write = PngWrite
+#else
+#define PNG .missing = "libpng"
+#endif
+
+/* The first that recognises a file reads it. */
+static const Format *const formats[] = {
+    &npyFormat,
+    &petscFormat,
+    &(const Format){"NumPy archive", .recognise = IsZip, NPZ},
+    &(const Format){"HDF5", {".h5", ".hdf5"}, .recognise = IsHdf5, HDF5},
+    &(const Format){"MATLAB", {".mat"}, .recognise = IsMatlab, MATLAB},
+    &(const Format){"TIFF", {".tif", ".tiff"}, .recognise = IsTiff, TIFF},
+    &(const Format){"PNG", {".png"}, .recognise = IsPng, PNG},
+    &marketFormat,
+    &libsvmFormat,
+    &tableFormat,
+};
+
+static PetscErrorCode RequireLibrary(MPI_Comm comm, const Format *format, const char *path) {
+  Require(comm, !format->missing,
+          "%s: %s files need the library %s, which this abpg was built without", path, format->name,
+          format->missing);
+  return PETSC_SUCCESS;
+}
+
+static bool IsText(const char *text, size_t length) {
+  for (size_t k = 0; k < PetscMin(length, HEAD); k++) {
+    if ((unsigned char)text[k] < '\t') return false;
+  }
+  return true;
+}
+
+PetscErrorCode FormatRecognise(Source *source) {
+  STREAM(stream);
+  TEXT(text);
+  char bytes[HEAD] = "";
+  size_t got = 0;
+  PetscCall(StreamOpen(source->path, &stream));
+  PetscCall(StreamRead(&stream, bytes, sizeof bytes, &got));
+  RequireHere(got > 0, "%s: the file is empty", source->path);
+  PetscCall(TextOpen(source->path, &text));
+  const bool isText = IsText(text.buffer, text.filled);
+  text.buffer[PetscMin(text.filled, TEXT_BUFFER - 1)] = 0;
+  const Head head = {bytes, isText ? text.buffer + text.at : NULL};
+  source->size = stream.size;
+  for (int k = 0; k < COUNT(formats); k++) {
+    source->format = formats[k];
+    if (formats[k]->recognise(head)) return RequireLibrary(PETSC_COMM_SELF, formats[k], source->path);
+  }
+  return Refuse(PETSC_COMM_SELF,
+                "%s: not a format that abpg reads (.npy, .npz, Matrix Market, PETSc binary, HDF5, "
+                "MATLAB, LIBSVM, CSV or text, TIFF, PNG)",
+                source->path);
+}
+
+bool HasExtension(const char *path, const char *extension) {
+  return strlen(path) >= strlen(extension) &&
+         !strcasecmp(path + strlen(path) - strlen(extension), extension);
+}
+
+PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **format) {
+  char known[256] = "";
+  for (int k = 0; k < COUNT(formats); k++) {
+    for (int e = 0; e < COUNT(formats[k]->extensions) && formats[k]->extensions[e]; e++) {
+      const char *extension = formats[k]->extensions[e];
+      *format = formats[k];
+      if (HasExtension(path, extension)) return RequireLibrary(comm, *format, path);
+      (void)snprintf(known + strlen(known), sizeof known - strlen(known), " %s", extension);
+    }
+  }
+  *format = &npyFormat;
+  Require(comm, !strcmp(path, "/dev/null"), "%s: the extension must name a format:%s", path, known);
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,88 @@
+/* A file format: how to recognise it, list and read its arrays, and write one. No call here is
+ * collective: every rank reads for itself, and rank 0 writes. */
+#pragma once
+
+#include "io/feed.h"
+#include "io/sink.h"
+#include "io/text.h"
+
+enum { NAME_LENGTH = 256, MOST_ARRAYS = 1024 };
+
+typedef struct {
+  char name[NAME_LENGTH];
+  int dimensions; /* 1 to 3 */
+  int64_t extents[3];
+  bool sparse;
+  bool single;          /* a float holds every value exactly */
+  int64_t stored;       /* a sparse array's entries, at most */
+  const char *obstacle; /* why it cannot be read, as in "is complex"; or NULL */
+  int64_t place;        /* the format's own note of where it is */
+} Array;
+
+typedef struct Format Format;
+
+typedef struct {
+  const Format *format;
+  const char *path;
+  Pool pool;
+  int64_t size;     /* bytes, at most */
+  int64_t expected; /* the entries that the caller expects, or 0 */
+  bool wantsMatrix;
+  int count;
+  Array *arrays;
+  void *state; /* the format's own, in the pool */
+} Source;
+
+/* The start of a file. */
+typedef struct {
+  const char *bytes; /* padded with zeros to 1 KB */
+  const char *text;  /* decoded; NULL if the file is binary */
+} Head;
+
+struct Format {
+  const char *name;
+  const char *extensions[4]; /* for writing */
+  const char *missing;       /* the library that this build lacks for it, or NULL */
+  bool (*recognise)(Head head);
+  PetscErrorCode (*list)(Source *source);
+  PetscErrorCode (*scan)(const Source *source, const Array *array, Sink *sink);
+  PetscErrorCode (*write)(Feed *feed, const char *path); /* may be NULL */
+};
+
+#define SOURCE(name) __attribute__((cleanup(SourceClose))) Source name = {0}
+
+/* Opens FILE or FILE:NAME and lists its arrays. `name` is NULL or within `path`. */
+PetscErrorCode SourceOpen(const char *path, Source *source, const char **name);
+void SourceClose(Source *source);
+PetscErrorCode SourceChoose(const Source *source, const char *name, AbpgArray which,
+                            const Array **array);
+
+/* For `list`: appends an array with these extents. None is a scalar. */
+PetscErrorCode SourceAdd(Source *source, const char *name, int dimensions, const int64_t *extents,
+                         Array **array);
+
+double ArraySize(const Array *array);
+const char *ArrayExtentsText(const Array *array, char text[80]);
+
+/* Sets the format and the size from the path. */
+PetscErrorCode FormatRecognise(Source *source);
+bool HasExtension(const char *path, const char *extension);
+PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **format);
+
+extern const Format npyFormat, petscFormat, marketFormat, libsvmFormat, tableFormat;
+
+/* The formats that need a library; format.c knows their signatures without it. */
+PetscErrorCode NpzList(Source *source);
+PetscErrorCode NpzScan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode Hdf5List(Source *source);
+PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode Hdf5Write(Feed *feed, const char *path);
+PetscErrorCode MatlabList(Source *source);
+PetscErrorCode MatlabScan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode MatlabWrite(Feed *feed, const char *path);
+PetscErrorCode TiffList(Source *source);
+PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode TiffWrite(Feed *feed, const char *path);
+PetscErrorCode PngList(Source *source);
+PetscErrorCode PngScan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode PngWrite(Feed *feed, const char *path);

@@ -1,0 +1,37 @@
+/* HDF5 identifiers that close themselves, and a silence on HDF5's own error printing. */
+#pragma once
+
+#include <hdf5.h>
+
+static inline void HandleClose(const hid_t *id) {
+  if (*id > 0) (void)H5Idec_ref(*id);
+}
+
+#define HANDLE(name) __attribute__((cleanup(HandleClose))) hid_t name
+
+typedef struct {
+  H5E_auto2_t print;
+  void *context;
+} Silence;
+
+static inline Silence SilenceBegin(void) {
+  Silence silence = {NULL, NULL};
+  (void)H5Eget_auto2(H5E_DEFAULT, &silence.print, &silence.context);
+  (void)H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
+  return silence;
+}
+
+static inline void SilenceEnd(const Silence *silence) {
+  (void)H5Eset_auto2(H5E_DEFAULT, silence->print, silence->context);
+}
+
+#define SILENCE __attribute__((cleanup(SilenceEnd), unused)) const Silence silence_ = SilenceBegin()
+
+/* Parallel file systems often lack locks. */
+static inline hid_t AccessWithoutLocks(void) {
+  const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
+  (void)H5Pset_file_locking(access, 0, 1);
+#endif
+  return access;
+}

@@ -1,0 +1,171 @@
+/* From a file to a distributed Mat or Vec. Each rank reads its own part. */
+#include "base/capacity.h"
+#include "base/shape.h"
+#include "io/format.h"
+#include "operator/dense.h"
+
+static PetscErrorCode Open(const char *path, AbpgArray which, Source *source, const Array **array) {
+  const char *name = NULL;
+  PetscCall(SourceOpen(path, source, &name));
+  return SourceChoose(source, name, which, array);
+}
+
+static Sink SinkForRows(const Array *array, int64_t firstRow, int64_t endRow) {
+  const int64_t columns = array->extents[1] * array->extents[2];
+  return (Sink){.columns = columns,
+                .lastExtent = array->extents[2],
+                .firstRow = firstRow,
+                .endRow = endRow,
+                .first = firstRow * columns,
+                .end = endRow * columns};
+}
+
+static PetscErrorCode LoadDense(MPI_Comm comm, const Source *source, const Array *array,
+                                Operator **op) {
+  PetscCall(DenseCreate(comm, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)array->extents[0],
+                        (PetscInt)array->extents[1], array->single, op));
+  Sink sink = SinkForRows(array, (*op)->rowLayout->rstart, (*op)->rowLayout->rend);
+  sink.values = DenseEntries(*op);
+  sink.single = array->single;
+  Together(comm, source->format->scan(source, array, &sink));
+  return DenseFinish(*op, source->path);
+}
+
+static PetscErrorCode CountRows(MPI_Comm comm, const Source *source, const Array *array, Pool *pool,
+                                PetscInt *rows, int64_t **lengths) {
+  int rank = 0;
+  int size = 0;
+  SCRATCH(scratch);
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  const int64_t m = array->extents[0];
+  Sink sink = SinkForRows(array, EvenStart(m, rank, size), EvenStart(m, rank + 1, size));
+  sink.kind = SINK_COUNT;
+  const double bytes = SparseBytes(3 * (double)m / size, (double)array->stored / size, 0, array->single);
+  PetscCall(RequireMemory(comm, bytes, "the sparse matrix"));
+  Together(comm, PoolNew(&scratch, sink.endRow - sink.firstRow, &sink.lengths));
+  Together(comm, source->format->scan(source, array, &sink));
+  return SparseBalance(comm, (PetscInt)(sink.endRow - sink.firstRow), sink.lengths, pool, rows, lengths);
+}
+
+static PetscErrorCode Fill(const Source *source, const Array *array, Sink *sink) {
+  PetscCall(source->format->scan(source, array, sink));
+  bool complete = !sink->overfull;
+  for (int64_t i = 0; i < sink->endRow - sink->firstRow; i++) complete = complete && !sink->lengths[i];
+  RequireHere(complete, "%s changed while it was being read", source->path);
+  return PETSC_SUCCESS;
+}
+
+/* One reading counts the rows' entries, so that the second can store them in place. */
+static PetscErrorCode LoadSparse(MPI_Comm comm, const Source *source, const Array *array,
+                                 Operator **op) {
+  SCRATCH(pool);
+  PetscInt rows = 0;
+  int64_t *lengths = NULL;
+  PetscCall(CountRows(comm, source, array, &pool, &rows, &lengths));
+  PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, (PetscInt)array->extents[1], lengths, array->single, op));
+  Sink sink = SinkForRows(array, (*op)->rowLayout->rstart, (*op)->rowLayout->rend);
+  sink.kind = SINK_FILL;
+  sink.lengths = lengths;
+  sink.sparse = (Sparse *)*op;
+  Together(comm, Fill(source, array, &sink));
+  return SparseFinish(*op, source->path);
+}
+
+static PetscErrorCode LoadMatrix(MPI_Comm comm, const Source *source, const Array *array, Mat *A) {
+  NEW_OPERATOR(op);
+  char text[NAME_LENGTH + 80];
+  Require(comm, array->dimensions == 2, "%s: a matrix has 2 dimensions, but this array has %d (%s)",
+          source->path, array->dimensions, ArrayExtentsText(array, text));
+  (void)snprintf(text, sizeof text, "%s: the number of rows or columns", source->path);
+  PetscCall(RequireIndexable(comm, (double)PetscMax(array->extents[0], array->extents[1]), text));
+  PetscCall(array->sparse ? LoadSparse(comm, source, array, &op) : LoadDense(comm, source, array, &op));
+  return OperatorToMat(&op, A);
+}
+
+PetscErrorCode AbpgLoadMatrix(MPI_Comm comm, const char path[], Mat *A) {
+  SOURCE(source);
+  const Array *array = NULL;
+  source.wantsMatrix = true;
+  Together(comm, Open(path, ABPG_ARRAY_MATRIX, &source, &array));
+  PetscCall(LoadMatrix(comm, &source, array, A));
+  return PetscObjectSetName((PetscObject)*A, path);
+}
+
+static PetscErrorCode FillVector(const Source *source, const Array *array, Vec v) {
+  PetscLayout layout = NULL;
+  double *values = NULL;
+  PetscCall(VecGetLayout(v, &layout));
+  const int64_t columns = array->extents[1] * array->extents[2];
+  Sink sink = SinkForRows(array, layout->rstart / columns, (layout->rend + columns - 1) / columns);
+  sink.first = layout->rstart;
+  sink.end = layout->rend;
+  PetscCall(VecGetArrayWrite(v, &values));
+  FillReals(values, 0, layout->n);
+  sink.values = values;
+  const PetscErrorCode code = source->format->scan(source, array, &sink);
+  PetscCall(VecRestoreArrayWrite(v, &values));
+  return code;
+}
+
+static AbpgShape ShapeOf(const Array *array) {
+  AbpgShape shape = {array->dimensions, {0}};
+  for (int k = 0; k < array->dimensions; k++) shape.extents[k] = (PetscInt)array->extents[k];
+  return shape;
+}
+
+static PetscErrorCode LoadVector(MPI_Comm comm, const Source *source, const Array *array, Vec *v) {
+  char text[NAME_LENGTH + 80];
+  int size = 0;
+  Require(comm, !*v || ArraySize(array) == (double)source->expected,
+          "%s has %.0f entries (%s), but the size of A calls for %" PRId64, source->path,
+          ArraySize(array), ArrayExtentsText(array, text), source->expected);
+  (void)snprintf(text, sizeof text, "%s: the number of entries", source->path);
+  PetscCall(RequireIndexable(comm, ArraySize(array), text));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  if (!*v) {
+    PetscCall(RequireMemory(comm, ArraySize(array) * sizeof(double) / size, source->path));
+    PetscCall(VecCreate(comm, v));
+    PetscCall(VecSetSizes(*v, PETSC_DECIDE, (PetscInt)ArraySize(array)));
+    PetscCall(VecSetType(*v, VECSTANDARD));
+  }
+  Together(comm, FillVector(source, array, *v));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgLoadVector(MPI_Comm comm, const char path[], AbpgArray which, Vec *v,
+                              AbpgShape *shape) {
+  SOURCE(source);
+  const Array *array = NULL;
+  PetscInt expected = 0;
+  if (*v) PetscCall(VecGetSize(*v, &expected));
+  source.expected = expected;
+  source.wantsMatrix = which == ABPG_ARRAY_COMPANION;
+  Together(comm, Open(path, which, &source, &array));
+  PetscCall(LoadVector(comm, &source, array, v));
+  if (shape) *shape = ShapeOf(array);
+  return PetscObjectSetName((PetscObject)*v, which == ABPG_ARRAY_COMPANION ? source.path : path);
+}
+
+static PetscErrorCode Convert(MPI_Comm comm, const char *from, const char *to, Mat *A, Vec *v) {
+  SOURCE(source);
+  const Array *array = NULL;
+  PetscCall(AbpgCheckWritable(comm, to, PETSC_TRUE));
+  Together(comm, Open(from, ABPG_ARRAY_ANY, &source, &array));
+  const bool isVector = !array->sparse && (array->extents[1] == 1 || array->dimensions == 3);
+  if (!isVector) {
+    PetscCall(LoadMatrix(comm, &source, array, A));
+    return AbpgSaveMatrix(*A, to);
+  }
+  PetscCall(LoadVector(comm, &source, array, v));
+  return AbpgSaveVector(*v, ShapeOf(array), to);
+}
+
+PetscErrorCode AbpgConvert(MPI_Comm comm, const char from[], const char to[]) {
+  Mat A = NULL;
+  Vec v = NULL;
+  const PetscErrorCode code = Convert(comm, from, to, &A, &v);
+  PetscCall(MatDestroy(&A));
+  PetscCall(VecDestroy(&v));
+  return code;
+}

@@ -1,0 +1,197 @@
+/* Matrix Market: real, integer and pattern; array and coordinate; with any symmetry. */
+#include "io/output.h"
+
+#include <strings.h>
+
+enum { WINDOW = 1 << 22 };
+
+typedef enum { GENERAL, SYMMETRIC, SKEW, HERMITIAN } Symmetry;
+
+typedef struct {
+  bool vector, coordinate, pattern, integer;
+  Symmetry symmetry;
+  int64_t rows, columns, entries;
+} Banner;
+
+static bool Recognise(Head head) {
+  if (!head.text) return false;
+  const char *start = head.text + strspn(head.text, " \t\r\n");
+  char line[128];
+  (void)snprintf(line, sizeof line, "%.*s", (int)strcspn(start, "\r\n"), start);
+  /* A damaged banner must not pass for the comment of a table. */
+  return line[0] == '%' && (strcasestr(line, "MatrixMarket") || strcasestr(line, " matrix coordinate ") || strcasestr(line, " matrix array "));
+}
+
+static PetscErrorCode NextContent(Text *text) {
+  do PetscCall(TextNextLine(text));
+  while (text->line && strchr("%", *SkipBlanks(text->line)));
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Choose(Text *text, char **cursor, const char *what, const char *const names[], int *index) {
+  const char *word = NextWord(cursor);
+  RequireLine(text, word, "the Matrix Market banner lacks the %s", what);
+  for (*index = 0; names[*index]; ++*index) {
+    if (!strcasecmp(word, names[*index])) return PETSC_SUCCESS;
+  }
+  RequireLine(text, strcasecmp(word, "complex"), "the data is complex; abpg solves real problems");
+  RequireLine(text, false, "'%.40s' is not a Matrix Market %s", word, what);
+}
+
+static PetscErrorCode ReadKind(Text *text, Banner *banner) {
+  int choices[5];
+  do PetscCall(TextNextLine(text));
+  while (text->line && !*SkipBlanks(text->line));
+  RequireLine(text, text->line, "the Matrix Market banner is missing");
+  char *cursor = text->line + strspn(text->line, "% \t");
+  PetscCall(Choose(text, &cursor, "banner", (const char *[]){"MatrixMarket", NULL}, choices));
+  PetscCall(Choose(text, &cursor, "object", (const char *[]){"matrix", "vector", NULL}, choices + 1));
+  PetscCall(Choose(text, &cursor, "format", (const char *[]){"array", "coordinate", NULL}, choices + 2));
+  PetscCall(Choose(text, &cursor, "field", (const char *[]){"pattern", "integer", "unsigned-integer", "real", "double", NULL}, choices + 3));
+  PetscCall(Choose(text, &cursor, "symmetry", (const char *[]){"general", "symmetric", "skew-symmetric", "hermitian", NULL}, choices + 4));
+  *banner = (Banner){.vector = choices[1], .coordinate = choices[2], .pattern = choices[3] == 0,
+                     .integer = choices[3] == 1 || choices[3] == 2, .symmetry = (Symmetry)choices[4], .columns = 1};
+  RequireLine(text, !banner->vector || !banner->symmetry, "a vector cannot be symmetric");
+  RequireLine(text, banner->coordinate || !banner->pattern, "an array cannot be a pattern");
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadIndex(Text *text, char **cursor, const char *what, int64_t *value) {
+  const char *word = NextWord(cursor);
+  RequireLine(text, word, "the %s is missing", what);
+  RequireLine(text, ParseIndex(word, value), "'%.40s' is not a valid %s", word, what);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadBanner(Text *text, Banner *banner) {
+  PetscCall(ReadKind(text, banner));
+  PetscCall(NextContent(text));
+  RequireLine(text, text->line, "the file is truncated before the sizes");
+  char *cursor = text->line;
+  PetscCall(ReadIndex(text, &cursor, "number of rows", &banner->rows));
+  if (!banner->vector) PetscCall(ReadIndex(text, &cursor, "number of columns", &banner->columns));
+  if (banner->coordinate) PetscCall(ReadIndex(text, &cursor, "number of entries", &banner->entries));
+  RequireLine(text, !NextWord(&cursor), "too many sizes");
+  RequireLine(text, !banner->symmetry || banner->rows == banner->columns, "a symmetric matrix must be square");
+  const double rows = (double)banner->rows;
+  const double triangle = rows * (rows + (banner->symmetry == SKEW ? -1 : 1)) / 2;
+  const double dense = banner->symmetry ? triangle : rows * (double)banner->columns;
+  const double entries = banner->coordinate ? (double)banner->entries : dense;
+  RequireLine(text, 2 * entries <= (double)text->stream.size,
+              "the file is truncated: %.0f entries are declared, more than it holds", entries);
+  banner->entries = (int64_t)entries;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode List(Source *source) {
+  TEXT(text);
+  Banner banner;
+  Array *array = NULL;
+  PetscCall(TextOpen(source->path, &text));
+  PetscCall(ReadBanner(&text, &banner));
+  PetscCall(SourceAdd(source, "", 2, (int64_t[]){banner.rows, banner.columns}, &array));
+  array->sparse = banner.coordinate;
+  array->stored = banner.entries * (banner.symmetry ? 2 : 1);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadPosition(Text *text, char **cursor, const Banner *banner, int64_t at[2]) {
+  at[1] = 1;
+  PetscCall(ReadIndex(text, cursor, "row", &at[0]));
+  if (!banner->vector) PetscCall(ReadIndex(text, cursor, "column", &at[1]));
+  RequireLine(text, at[0] >= 1 && at[0] <= banner->rows && at[1] >= 1 && at[1] <= banner->columns,
+              "row %" PRId64 ", column %" PRId64 " is outside the %" PRId64 " x %" PRId64 " matrix",
+              at[0], at[1], banner->rows, banner->columns);
+  at[0]--;
+  at[1]--;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadEntry(Text *text, char *cursor, const Banner *banner, const int64_t at[2], Sink *sink) {
+  const bool mirrored = banner->symmetry && at[0] != at[1];
+  double value = 1;
+  if (!SinkWants(sink, at[0]) && !(mirrored && SinkWants(sink, at[1]))) return PETSC_SUCCESS;
+  if (sink->kind != SINK_COUNT) {
+    const char *word = banner->pattern ? "1" : NextWord(&cursor);
+    RequireLine(text, word, "the value is missing");
+    RequireLine(text, ParseNumber(word, '.', &value), "'%.40s' is not a number", word);
+    RequireLine(text, !banner->integer || value == floor(value), "'%.40s' is not an integer", word);
+    RequireLine(text, !NextWord(&cursor), "too many values");
+    RequireLine(text, banner->symmetry != SKEW || mirrored || value == 0,
+                "a skew-symmetric matrix has no diagonal");
+  }
+  SinkEntry(sink, at[0], at[1], value);
+  if (mirrored) SinkEntry(sink, at[1], at[0], banner->symmetry == SKEW ? -value : value);
+  return PETSC_SUCCESS;
+}
+
+static void NextInArray(const Banner *banner, int64_t at[2]) {
+  if (++at[0] < banner->rows) return;
+  at[1]++;
+  at[0] = banner->symmetry ? at[1] + (banner->symmetry == SKEW) : 0;
+}
+
+static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
+  TEXT(text);
+  Banner banner;
+  PetscCall(TextOpen(source->path, &text));
+  PetscCall(ReadBanner(&text, &banner));
+  RequireHere(banner.rows == array->extents[0] && banner.columns == array->extents[1],
+              "%s changed while it was being read", source->path);
+  int64_t at[2] = {banner.symmetry == SKEW, 0};
+  bool triangles[2] = {false, false};
+  for (int64_t k = 0; k < banner.entries; k++) {
+    PetscCall(NextContent(&text));
+    RequireHere(text.line, "%s: the file is truncated: it holds %" PRId64 " of %" PRId64 " entries",
+                source->path, k, banner.entries);
+    char *cursor = text.line;
+    if (banner.coordinate) PetscCall(ReadPosition(&text, &cursor, &banner, at));
+    if (at[0] != at[1]) triangles[at[0] > at[1]] = true;
+    RequireLine(&text, !banner.symmetry || !triangles[0] || !triangles[1],
+                "a symmetric file holds one triangle, but this has entries in both; declare it general");
+    PetscCall(ReadEntry(&text, cursor, &banner, at, sink));
+    if (!banner.coordinate) NextInArray(&banner, at);
+  }
+  PetscCall(NextContent(&text));
+  RequireLine(&text, !text.line, "more than the %" PRId64 " entries that are declared", banner.entries);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode WriteCoordinates(const Feed *feed, void *context) {
+  const Output *output = context;
+  char number[32];
+  for (int64_t r = 0; r < feed->batch.rows; r++) {
+    for (int64_t k = feed->starts[r]; k < feed->starts[r + 1]; k++) {
+      (void)gzprintf(output->file, "%" PRId64 " %" PRId64 " %s\n", feed->batch.first + r + 1,
+                     feed->columns[k] + 1, NumberToText(feed->values[k], number));
+    }
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode WriteArray(Feed *feed, const Output *output) {
+  SCRATCH(pool);
+  double *window = NULL;
+  char number[32];
+  PetscCall(PoolNew(&pool, WINDOW, &window));
+  for (int64_t first = 0; first < FeedSize(feed); first += WINDOW) {
+    const int64_t count = PetscMin(WINDOW, FeedSize(feed) - first);
+    PetscCall(FeedColumnMajor(feed, first, count, window));
+    for (int64_t k = 0; k < count; k++) (void)gzprintf(output->file, "%s\n", NumberToText(window[k], number));
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Write(Feed *feed, const char *path) {
+  OUTPUT(output);
+  FeedFlatten(feed);
+  PetscCall(OutputOpen(feed, path, &output));
+  (void)gzprintf(output.file, "%%%%MatrixMarket matrix %s real general\n%" PRId64 " %" PRId64,
+                 feed->sparse ? "coordinate" : "array", feed->extents[0], feed->extents[1]);
+  if (feed->sparse) (void)gzprintf(output.file, " %" PRId64, feed->stored);
+  (void)gzputc(output.file, '\n');
+  PetscCall(feed->sparse ? FeedBatches(feed, WriteCoordinates, &output) : WriteArray(feed, &output));
+  return OutputFinish(&output);
+}
+
+const Format marketFormat = {"Matrix Market", {".mtx", ".mtx.gz", ".mm"}, .recognise = Recognise, .list = List, .scan = Scan, .write = Write};

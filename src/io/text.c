@@ -1,0 +1,148 @@
+#include "io/text.h"
+
+#include <locale.h>
+#include <strings.h>
+
+static const size_t longestLine = (size_t)1 << 30U;
+
+/* Keeps ASCII, in which all that matters is written. */
+static void NarrowUtf16(Text *text) {
+  const unsigned char *bytes = (const unsigned char *)text->buffer;
+  const size_t low = text->encoding == UTF16_BIG;
+  const size_t whole = text->filled / 2;
+  for (size_t k = 0; k < whole; k++) {
+    const bool ascii = !bytes[2 * k + 1 - low] && bytes[2 * k + low] < 0x80;
+    text->buffer[k] = (char)(ascii ? bytes[2 * k + low] : '?');
+  }
+  if (text->filled % 2) text->buffer[whole] = '?';
+  text->filled -= whole;
+}
+
+static PetscErrorCode Refill(Text *text) {
+  text->at = 0;
+  PetscCall(StreamRead(&text->stream, text->buffer, TEXT_BUFFER, &text->filled));
+  if (text->encoding != BYTES) NarrowUtf16(text);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TextOpen(const char *path, Text *text) {
+  PetscCall(StreamOpen(path, &text->stream));
+  PetscCall(Refill(text));
+  const char *start = text->buffer;
+  const bool long4 = text->filled >= 4;
+  const bool littleMark = !memcmp(start, "\xff\xfe", 2);
+  const bool bigMark = !memcmp(start, "\xfe\xff", 2);
+  if (littleMark || (long4 && start[0] && !start[1] && start[2] && !start[3])) text->encoding = UTF16_LITTLE;
+  if (bigMark || (long4 && !start[0] && start[1] && !start[2] && start[3])) text->encoding = UTF16_BIG;
+  text->at = !memcmp(start, "\xef\xbb\xbf", 3) ? 3 : littleMark || bigMark;
+  if (text->encoding != BYTES) NarrowUtf16(text);
+  return PETSC_SUCCESS;
+}
+
+void TextClose(Text *text) {
+  StreamClose(&text->stream);
+  PoolFree(&text->pool);
+}
+
+static PetscErrorCode Extend(Text *text, size_t used, const char *piece, size_t length) {
+  if (used + length >= text->capacity) {
+    RequireLine(text, used + length < longestLine, "a line may have at most 1 GB");
+    const char *old = text->line;
+    text->capacity = 2 * (used + length) + 256;
+    PetscCall(PoolNew(&text->pool, text->capacity, &text->line));
+    if (used) memcpy(text->line, old, used);
+  }
+  memcpy(text->line + used, piece, length);
+  text->line[used + length] = 0;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TextNextLine(Text *text) {
+  size_t used = 0;
+  text->number++;
+  for (text->ended = false; !text->ended;) {
+    if (text->at == text->filled) PetscCall(Refill(text));
+    if (!text->filled) break;
+    if (text->afterReturn && text->buffer[text->at] == '\n') text->at++;
+    const char *start = text->buffer + text->at;
+    const char *end = start;
+    while (end < text->buffer + text->filled && *end != '\n' && *end != '\r' && *end) end++;
+    text->ended = end < text->buffer + text->filled;
+    RequireLine(text, !text->ended || *end, "a zero byte, which no text has");
+    PetscCall(Extend(text, used, start, (size_t)(end - start)));
+    used += (size_t)(end - start);
+    text->at += (size_t)(end - start) + text->ended;
+    text->afterReturn = text->ended && *end == '\r';
+  }
+  /* Control-Z is how DOS ends a file. */
+  if (!text->ended && (!used || !strcmp(text->line, "\x1a"))) {
+    text->line = NULL;
+    text->capacity = 0;
+  }
+  return PETSC_SUCCESS;
+}
+
+char *NextWord(char **cursor) {
+  char *word = SkipBlanks(*cursor);
+  char *end = word;
+  while (*end && *end != ' ' && *end != '\t') end++;
+  *cursor = *end ? end + 1 : end;
+  *end = 0;
+  return *word ? word : NULL;
+}
+
+static bool IsDigit(char c) {
+  return c >= '0' && c <= '9';
+}
+
+static const char *SkipDigits(const char *at) {
+  while (IsDigit(*at)) at++;
+  return at;
+}
+
+static locale_t PlainLocale(void) {
+  static locale_t plain;
+  if (!plain) plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
+  return plain;
+}
+
+bool ParseNumber(const char *word, char decimalMark, double *value) {
+  const char *digits = word + (*word == '-' || *word == '+');
+  const char *mark = SkipDigits(digits);
+  const char *exponent = *mark == decimalMark ? SkipDigits(mark + 1) : mark;
+  if (exponent - digits == (*mark == decimalMark)) {
+    const bool infinite = !strcasecmp(digits, "inf") || !strcasecmp(digits, "infinity");
+    *value = infinite ? (*word == '-' ? -INFINITY : INFINITY) : NAN;
+    return infinite || !strcasecmp(digits, "nan");
+  }
+  const char *end = exponent;
+  if (*exponent && strchr("eEdD", *exponent)) {
+    const char *power = exponent + 1 + (exponent[1] == '-' || exponent[1] == '+');
+    if (IsDigit(*power)) end = SkipDigits(power);
+  }
+  char plain[400];
+  if (*end || end - word >= (ptrdiff_t)sizeof plain) return false;
+  memcpy(plain, word, (size_t)(end - word) + 1);
+  if (*mark == decimalMark) plain[mark - word] = '.';
+  if (*exponent) plain[exponent - word] = 'e';
+  *value = strtod_l(plain, NULL, PlainLocale());
+  return true;
+}
+
+bool ParseIndex(const char *word, int64_t *value) {
+  const char *digits = word + (*word == '+');
+  const char *end = SkipDigits(digits);
+  if (*end || end == digits || end - digits > 18) return false;
+  for (*value = 0; digits < end; digits++) *value = 10 * *value + (*digits - '0');
+  return true;
+}
+
+const char *NumberToText(double value, char text[32]) {
+  locale_t previous = uselocale(PlainLocale());
+  for (int digits = 15; digits <= 17; digits++) {
+    (void)snprintf(text, 32, "%.*g", digits, value);
+    if (strtod(text, NULL) == value) break;
+  }
+  (void)uselocale(previous);
+  return text;
+}

@@ -1,0 +1,46 @@
+/* Lines and numbers from text as people save it: with a byte-order mark, in UTF-16, with any line
+ * end. Nothing here is collective. */
+#pragma once
+
+#include "io/stream.h"
+
+enum { TEXT_BUFFER = 1 << 15 };
+
+typedef struct {
+  Stream stream;
+  Pool pool;
+  enum { BYTES, UTF16_LITTLE, UTF16_BIG } encoding;
+  char buffer[TEXT_BUFFER];
+  size_t at, filled;
+  bool afterReturn;
+  char *line; /* without its end; NULL after the last */
+  size_t capacity;
+  int64_t number; /* of that line, from 1 */
+  bool ended;     /* that line had a line end */
+} Text;
+
+#define TEXT(name) __attribute__((cleanup(TextClose))) Text name = {0}
+
+#define RequireLine(text, condition, format, ...) \
+  RequireHere(condition, "%s: line %" PRId64 ": " format, (text)->stream.path, \
+              (text)->number __VA_OPT__(, ) __VA_ARGS__)
+
+/* Leaves the text's beginning, decoded, in `buffer`. */
+PetscErrorCode TextOpen(const char *path, Text *text);
+void TextClose(Text *text);
+PetscErrorCode TextNextLine(Text *text);
+
+static inline char *SkipBlanks(const char *at) {
+  while (*at == ' ' || *at == '\t') at++;
+  return (char *)at;
+}
+
+/* Ends the next word of a line with a 0 and moves the cursor past it. NULL if there is none. */
+char *NextWord(char **cursor);
+
+/* The whole word must be a number: decimal, with E or Fortran's D, or nan or inf. */
+bool ParseNumber(const char *word, char decimalMark, double *value);
+bool ParseIndex(const char *word, int64_t *value);
+
+/* The shortest of 15 to 17 digits that reads back as the value, whatever the locale. */
+const char *NumberToText(double value, char text[32]);

@@ -1,0 +1,163 @@
+/* ScaLAPACK is called directly, since PETSc's MATSCALAPACK is absent from many builds, keeps a
+ * second copy for the factor, and cannot report a matrix that is not positive definite. */
+#include "metric/cyclic.h"
+
+#include "base/capacity.h"
+
+enum { BLOCK = 64 };
+
+typedef PetscBLASInt Int;
+
+/* NOLINTBEGIN(readability-identifier-naming): ScaLAPACK has no C header */
+int Csys2blacs_handle(MPI_Comm comm);
+void Cfree_blacs_system_handle(int system);
+void Cblacs_gridinit(int *context, const char *order, int rows, int columns);
+void Cblacs_gridexit(int context);
+void pdpotrf_(const char *triangle, const Int *order, double *a, const Int *row, const Int *column,
+              const Int *descriptor, Int *info, size_t triangleLength);
+void pdtrsv_(const char *triangle, const char *transposed, const char *unit, const Int *order,
+             const double *a, const Int *row, const Int *column, const Int *descriptor, double *x,
+             const Int *xRow, const Int *xColumn, const Int *xDescriptor, const Int *increment);
+/* NOLINTEND(readability-identifier-naming) */
+
+static const Int one = 1;
+
+static bool Owns(PetscInt index, Int place, Int places) {
+  return index / BLOCK % places == place;
+}
+
+static Int CountOwned(Int order, Int place, Int places) {
+  Int count = 0;
+  for (Int i = 0; i < order; i++) count += Owns(i, place, places);
+  return count;
+}
+
+static PetscErrorCode NumberAxis(Cyclic *matrix, Int place, Int places, PetscInt **toGlobal,
+                                 PetscInt **toLocal) {
+  Pool *pool = &matrix->model->pool;
+  PetscInt count = 0;
+  PetscCall(PoolNew(pool, matrix->order, toGlobal));
+  PetscCall(PoolNew(pool, matrix->order, toLocal));
+  for (PetscInt i = 0; i < matrix->order; i++) {
+    (*toLocal)[i] = Owns(i, place, places) ? count : -1;
+    if (Owns(i, place, places)) (*toGlobal)[count++] = i;
+  }
+  return PETSC_SUCCESS;
+}
+
+static size_t Size(const Cyclic *matrix) {
+  return (size_t)matrix->rows * (size_t)matrix->columns;
+}
+
+static PetscErrorCode Allocate(Cyclic *matrix, bool saving) {
+  Pool *pool = &matrix->model->pool;
+  PetscCall(
+      NumberAxis(matrix, matrix->gridRow, matrix->gridRows, &matrix->rowIndex, &matrix->localRow));
+  PetscCall(NumberAxis(matrix, matrix->gridColumn, matrix->gridColumns, &matrix->columnIndex,
+                       &matrix->localColumn));
+  PetscCall(PoolNew(pool, Size(matrix), &matrix->entries));
+  if (saving) PetscCall(PoolNew(pool, Size(matrix), &matrix->saved));
+  PetscCall(PoolNew(pool, matrix->order, &matrix->whole));
+  return PoolNew(pool, matrix->rows + 1, &matrix->part);
+}
+
+static void Describe(const Cyclic *matrix, Int columns, Int descriptor[9]) {
+  const Int fields[9] = {
+      1, matrix->grid, matrix->order, columns, BLOCK, BLOCK, 0, 0, PetscMax(matrix->rows, 1)};
+  memcpy(descriptor, fields, sizeof fields);
+}
+
+PetscErrorCode CyclicCreate(Model *model, bool saving, const char *what, Cyclic *matrix) {
+  const Channel *channel = model->channel;
+  const double order = (double)model->globalColumns;
+  const double bytes = (1 + saving) * sizeof(double) * order * order / channel->size;
+  PetscCall(RequireMemory(channel->comm, bytes, what));
+  int gridRows = (int)sqrt(channel->size);
+  while (channel->size % gridRows) gridRows--;
+  const int gridColumns = channel->size / gridRows;
+  *matrix = (Cyclic){.model = model,
+                     .order = (Int)order,
+                     .gridRows = gridRows,
+                     .gridColumns = gridColumns,
+                     .gridRow = channel->rank / gridColumns,
+                     .gridColumn = channel->rank % gridColumns};
+  const double largestShare =
+      (double)CountOwned(matrix->order, 0, gridRows) * CountOwned(matrix->order, 0, gridColumns);
+  Require(channel->comm, sizeof(Int) > 4 || largestShare < INT32_MAX,
+          "%s has more entries on a rank than ScaLAPACK can index; use more ranks", what);
+  matrix->rows = CountOwned(matrix->order, matrix->gridRow, gridRows);
+  matrix->columns = CountOwned(matrix->order, matrix->gridColumn, gridColumns);
+  Together(channel->comm, Allocate(matrix, saving));
+  matrix->grid = matrix->system = Csys2blacs_handle(channel->comm);
+  Cblacs_gridinit(&matrix->grid, "R", gridRows, gridColumns);
+  matrix->open = true;
+  Describe(matrix, matrix->order, matrix->descriptor);
+  Describe(matrix, 1, matrix->vectorDescriptor);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CyclicDestroy(Cyclic *matrix) {
+  if (!matrix->open) return PETSC_SUCCESS;
+  Cblacs_gridexit(matrix->grid);
+  Cfree_blacs_system_handle(matrix->system);
+  matrix->open = false;
+  return PETSC_SUCCESS;
+}
+
+void CyclicClear(Cyclic *matrix) {
+  memset(matrix->entries, 0, Size(matrix) * sizeof(double));
+}
+
+void CyclicSave(Cyclic *matrix) {
+  memcpy(matrix->saved, matrix->entries, Size(matrix) * sizeof(double));
+}
+
+void CyclicRestore(Cyclic *matrix) {
+  memcpy(matrix->entries, matrix->saved, Size(matrix) * sizeof(double));
+}
+
+PetscErrorCode CyclicGather(Cyclic *matrix, const double *v) {
+  Model *model = matrix->model;
+  FillReals(matrix->whole, 0, matrix->order);
+  CopyReals(matrix->whole + model->firstColumn, v, model->columns);
+  return ChannelSum(model->channel, matrix->whole, matrix->order);
+}
+
+PetscErrorCode CyclicAddDiagonal(Cyclic *matrix, const double *diagonal) {
+  PetscCall(CyclicGather(matrix, diagonal));
+  for (Int j = 0; j < matrix->columns; j++) {
+    double *column = matrix->entries + (size_t)j * (size_t)matrix->rows;
+    const double added = matrix->whole[matrix->columnIndex[j]];
+    for (Int i = 0; i < matrix->rows; i++) {
+      if (isinf(added + matrix->whole[matrix->rowIndex[i]])) column[i] = 0;
+    }
+    const PetscInt own = matrix->localRow[matrix->columnIndex[j]];
+    if (own >= 0) column[own] += isinf(added) ? 1 : added;
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CyclicFactor(Cyclic *matrix, PetscInt *failedAt) {
+  Int info = 0;
+  pdpotrf_("L", &matrix->order, matrix->entries, &one, &one, matrix->descriptor, &info, 1);
+  double worst = fabs((double)info);
+  PetscCall(ChannelMax(matrix->model->channel, &worst, 1));
+  *failedAt = (PetscInt)worst;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CyclicSolve(Cyclic *matrix, const double *v, double *out) {
+  Model *model = matrix->model;
+  const Int rows = matrix->gridColumn == 0 ? matrix->rows : 0;
+  PetscCall(CyclicGather(matrix, v));
+  for (Int i = 0; i < rows; i++) matrix->part[i] = matrix->whole[matrix->rowIndex[i]];
+  for (int pass = 0; pass < 2; pass++) {
+    pdtrsv_("L", pass ? "T" : "N", "N", &matrix->order, matrix->entries, &one, &one,
+            matrix->descriptor, matrix->part, &one, &one, matrix->vectorDescriptor, &one);
+  }
+  FillReals(matrix->whole, 0, matrix->order);
+  for (Int i = 0; i < rows; i++) matrix->whole[matrix->rowIndex[i]] = matrix->part[i];
+  PetscCall(ChannelSum(model->channel, matrix->whole, matrix->order));
+  CopyReals(out, matrix->whole + model->firstColumn, model->columns);
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,44 @@
+/* A symmetric matrix of the order of x, spread block-cyclically over all ranks for ScaLAPACK. Only
+ * its lower triangle counts. All calls are collective, and vectors have the layout of x. */
+#pragma once
+
+#include "model/model.h"
+
+#include <petscblaslapack.h>
+
+typedef struct {
+  Model *model;
+  int system, grid;
+  bool open;
+  PetscBLASInt order, gridRows, gridColumns, gridRow, gridColumn;
+  PetscBLASInt rows, columns; /* local */
+  PetscBLASInt descriptor[9], vectorDescriptor[9];
+  PetscInt *rowIndex, *columnIndex; /* local to global */
+  PetscInt *localRow, *localColumn; /* global to local, or -1 */
+  double *entries;                  /* column-major */
+  double *saved;
+  double *whole, *part; /* a vector on every rank, and in ScaLAPACK's layout */
+} Cyclic;
+
+/* Refuses a matrix that will not fit, naming `what`. Only a `saving` one can save and restore. */
+PetscErrorCode CyclicCreate(Model *model, bool saving, const char *what, Cyclic *matrix);
+PetscErrorCode CyclicDestroy(Cyclic *matrix);
+void CyclicClear(Cyclic *matrix);
+void CyclicSave(Cyclic *matrix);
+void CyclicRestore(Cyclic *matrix);
+
+/* Sets `whole`. */
+PetscErrorCode CyclicGather(Cyclic *matrix, const double *v);
+
+/* Adds to the diagonal. An infinite entry replaces its row and column by the identity's. */
+PetscErrorCode CyclicAddDiagonal(Cyclic *matrix, const double *diagonal);
+
+/* Cholesky, in place. `failedAt` is 0, or the order of the first minor that is not positive. */
+PetscErrorCode CyclicFactor(Cyclic *matrix, PetscInt *failedAt);
+PetscErrorCode CyclicSolve(Cyclic *matrix, const double *v, double *out);
+
+/* Adds A^T diag(weights) A, for the model's A. */
+PetscErrorCode CyclicAddGram(Cyclic *matrix, const double *weights);
+
+/* Adds a square operator with stored entries. */
+PetscErrorCode CyclicAddOperator(Cyclic *matrix, Operator *op);

@@ -1,0 +1,88 @@
+#include "metric/gram.h"
+
+#include "base/simd.h"
+
+Bundle BundleAt(int count, double *const vectors[], PetscInt offset) {
+  Bundle bundle = {.count = count};
+  for (int k = 0; k < MOST_PAIRS; k++) bundle.vectors[k] = vectors[k < count ? k : 0] + offset;
+  return bundle;
+}
+
+/* Two by four sums at once, which is what the registers hold. */
+INLINE void CrossBlock(PetscInt length, const double *weight, const double *const *a,
+                       const double *const *b, double *first, double *second) {
+  double f0 = 0, f1 = 0, f2 = 0, f3 = 0; /* NOLINT(readability-isolate-declaration) */
+  double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
+#pragma omp simd reduction(+ : f0, f1, f2, f3, s0, s1, s2, s3)
+  for (PetscInt j = 0; j < length; j++) {
+    const double u = weight[j] * a[0][j];
+    const double v = weight[j] * a[1][j];
+    f0 += u * b[0][j];
+    f1 += u * b[1][j];
+    f2 += u * b[2][j];
+    f3 += u * b[3][j];
+    s0 += v * b[0][j];
+    s1 += v * b[1][j];
+    s2 += v * b[2][j];
+    s3 += v * b[3][j];
+  }
+  const double sums[2][4] = {{f0, f1, f2, f3}, {s0, s1, s2, s3}};
+  for (int k = 0; k < 4; k++) {
+    first[k] += sums[0][k];
+    second[k] += sums[1][k];
+  }
+}
+
+VECTORISED static void Cross(PetscInt length, const double *weight, const Bundle *a,
+                             const Bundle *b, Gram sums) {
+  for (int i = 0; i < a->count; i += 2) {
+    for (int k = 0; k < (a == b ? i + 1 : b->count); k += 4) {
+      CrossBlock(length, weight, a->vectors + i, b->vectors + k, sums[i] + k, sums[i + 1] + k);
+    }
+  }
+}
+
+VECTORISED static void Dots(PetscInt length, const Bundle *bundle, const double *v, double *sums) {
+  for (int k = 0; k < bundle->count; k += 4) {
+    const double *const *a = bundle->vectors + k;
+    double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
+#pragma omp simd reduction(+ : s0, s1, s2, s3)
+    for (PetscInt j = 0; j < length; j++) {
+      s0 += a[0][j] * v[j];
+      s1 += a[1][j] * v[j];
+      s2 += a[2][j] * v[j];
+      s3 += a[3][j] * v[j];
+    }
+    sums[k] += s0;
+    sums[k + 1] += s1;
+    sums[k + 2] += s2;
+    sums[k + 3] += s3;
+  }
+}
+
+VECTORISED static void Combine(PetscInt length, const Bundle *bundle, const double *factors,
+                               double *out) {
+  memset(out, 0, (size_t)length * sizeof *out);
+  for (int k = 0; k < bundle->count; k += 4) {
+    const double *const *a = bundle->vectors + k;
+    const double c[4] = {factors[k], factors[k + 1], factors[k + 2], factors[k + 3]};
+#pragma omp simd
+    for (PetscInt j = 0; j < length; j++) {
+      out[j] += c[0] * a[0][j] + c[1] * a[1][j] + c[2] * a[2][j] + c[3] * a[3][j];
+    }
+  }
+}
+
+void BundleCross(PetscInt length, const double *weight, const Bundle *a, const Bundle *b,
+                 Gram sums) {
+  Cross(length, weight, a, b, sums);
+}
+
+void BundleDots(PetscInt length, const Bundle *a, const double *v, double sums[MOST_PAIRS]) {
+  Dots(length, a, v, sums);
+}
+
+void BundleCombine(PetscInt length, const Bundle *a, const double factors[MOST_PAIRS],
+                   double *out) {
+  Combine(length, a, factors, out);
+}

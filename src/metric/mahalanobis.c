@@ -1,0 +1,135 @@
+/* The kernel x^T M x / 2 for a user's symmetric positive definite M: H = M, factored once. */
+#include "base/random.h"
+#include "metric/coupled.h"
+#include "operator/vector.h"
+
+enum { POWER_STEPS = 12 };
+
+typedef struct {
+  Coupled base;
+  Operator *op;
+  double *in, *out; /* in the layouts of M's columns and rows, which need not be that of x */
+} Mahalanobis;
+
+static PetscErrorCode Apply(Coupled *coupled, const double *v, double *out) {
+  Mahalanobis *kernel = (Mahalanobis *)coupled;
+  Model *model = coupled->base.model;
+  Operator *op = kernel->op;
+  double *whole = coupled->factor.whole;
+  PetscCall(CyclicGather(&coupled->factor, v));
+  CopyReals(kernel->in, whole + op->columnLayout->rstart, op->columns);
+  PetscCall(op->kind->sweep(op, model->channel, &(Sweep){.x = kernel->in, .product = kernel->out}));
+  FillReals(whole, 0, model->globalColumns);
+  CopyReals(whole + op->rowLayout->rstart, kernel->out, op->rows);
+  PetscCall(ChannelSum(model->channel, whole, model->globalColumns));
+  CopyReals(out, whole + model->firstColumn, model->columns);
+  return PETSC_SUCCESS;
+}
+
+static void FillRandomly(const Model *model, int64_t draw, double *v) {
+  for (PetscInt j = 0; j < model->columns; j++) {
+    v[j] = RandomUniform((RandomStream){0}, draw, model->firstColumn + j) - 0.5;
+  }
+}
+
+/* <u, Mv> = <Mu, v> for random u and v, up to the rounding of a float32 file. */
+static PetscErrorCode CheckSymmetry(Coupled *c) {
+  Model *model = c->base.model;
+  const PetscInt n = model->columns;
+  FillRandomly(model, 0, c->search);
+  FillRandomly(model, 1, c->move);
+  PetscCall(Apply(c, c->search, c->image));
+  PetscCall(Apply(c, c->move, c->trial));
+  double sums[2] = {Dot(n, c->move, c->image) - Dot(n, c->search, c->trial),
+                    Dot(n, c->image, c->image) + Dot(n, c->trial, c->trial)};
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  Require(model->channel->comm, fabs(sums[0]) <= 1e-6 * sqrt(sums[1]),
+          "the mahalanobis kernel's matrix is not symmetric, and so not positive definite");
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadDiagonal(Coupled *c) {
+  const Cyclic *matrix = &c->factor;
+  Model *model = c->base.model;
+  for (PetscInt k = 0; k < matrix->order; k++) {
+    const PetscInt i = matrix->localRow[k];
+    const PetscInt j = matrix->localColumn[k];
+    matrix->whole[k] =
+        i >= 0 && j >= 0 ? matrix->entries[(size_t)j * (size_t)matrix->rows + (size_t)i] : 0;
+  }
+  PetscCall(ChannelSum(model->channel, matrix->whole, matrix->order));
+  CopyReals(c->base.h, matrix->whole + model->firstColumn, model->columns);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode AcquireMatrix(Mahalanobis *kernel) {
+  Model *model = kernel->base.base.model;
+  MPI_Comm comm = model->channel->comm;
+  const PetscInt n = model->globalColumns;
+  Require(comm, kernel->base.base.input.matrix,
+          "the mahalanobis kernel needs its matrix: -kernel_matrix FILE, or AbpgSetKernelMatrix");
+  PetscCall(OperatorAcquire(kernel->base.base.input.matrix, &kernel->op));
+  const Operator *op = kernel->op;
+  Require(comm, op->rowLayout->N == n && op->columnLayout->N == n,
+          "the mahalanobis kernel's matrix is %" PetscInt_FMT " x %" PetscInt_FMT
+          ", but x has %" PetscInt_FMT " entries",
+          op->rowLayout->N, op->columnLayout->N, n);
+  Require(comm, op->kind->getRow, "the mahalanobis kernel needs a matrix with stored entries");
+  PetscCall(PoolNew(&model->pool, op->columns, &kernel->in));
+  return PoolNew(&model->pool, op->rows, &kernel->out);
+}
+
+static PetscErrorCode SetUp(Metric *metric, const Point *point) {
+  Mahalanobis *kernel = (Mahalanobis *)metric;
+  Coupled *coupled = &kernel->base;
+  PetscInt failedAt = 0;
+  PetscCall(AcquireMatrix(kernel));
+  PetscCall(CoupledSetUp(coupled, false, "the mahalanobis kernel's factor"));
+  coupled->apply = Apply;
+  coupled->factored = true;
+  PetscCall(CheckSymmetry(coupled));
+  PetscCall(CyclicAddOperator(&coupled->factor, kernel->op));
+  PetscCall(ReadDiagonal(coupled));
+  PetscCall(CyclicFactor(&coupled->factor, &failedAt));
+  Require(metric->model->channel->comm, !failedAt,
+          "the mahalanobis kernel's matrix is not positive definite: its leading minor of order "
+          "%" PetscInt_FMT " is not positive",
+          failedAt);
+  return PETSC_SUCCESS;
+}
+
+/* The largest eigenvalue of M^-1 times f's curvature, by the power method. */
+static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) {
+  Coupled *c = (Coupled *)metric;
+  Model *model = metric->model;
+  const PetscInt n = model->columns;
+  SCRATCH(pool);
+  double *product = NULL;
+  PetscCall(PoolNew(&pool, model->rows, &product));
+  PetscCall(ModelMeasureCurvature(model, point));
+  FillRandomly(model, 0, c->image);
+  for (int step = 0; step < POWER_STEPS; step++) {
+    PetscCall(CyclicSolve(&c->factor, c->image, c->search));
+    PetscCall(ModelGramProduct(model, model->rowCurvature, c->search, product, c->trial));
+    AddScaled(n, c->trial, PenaltySmoothness(model), c->search, c->trial);
+    double sums[2] = {Dot(n, c->search, c->trial), Dot(n, c->search, c->image)};
+    PetscCall(ChannelSum(model->channel, sums, 2));
+    *L = sums[0] / sums[1];
+    if (!(*L > 0)) break;
+    Scale(n, 1 / *L, c->trial, c->image);
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Destroy(Metric *metric) {
+  PetscCall(OperatorRelease(&((Mahalanobis *)metric)->op));
+  return CoupledDestroy(metric);
+}
+
+const Kernel mahalanobisKernel = {.name = "mahalanobis",
+                                  .size = sizeof(Mahalanobis),
+                                  .solve = CoupledSolve,
+                                  .smoothness = Smoothness,
+                                  .setUp = SetUp,
+                                  .exactStep = SubproblemIsExact,
+                                  .destroy = Destroy};

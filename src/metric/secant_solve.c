@@ -1,0 +1,323 @@
+/* The subproblem in the quasi-Newton metric. Its solution is the separable step in the metric D + C
+ * with the gradient shifted by -W alpha, where N alpha = W^T d. That is a piecewise linear equation
+ * in a few unknowns, and Newton's method solves it (Becker, Fadili and Ochs, 2019): in one round
+ * where g = 0, and otherwise in one more each time the set of free entries changes. */
+#include "base/simd.h"
+#include "metric/secant.h"
+#include "operator/vector.h"
+
+#include <petscblaslapack.h>
+
+enum { CHUNK = 512, BATCH = 64, ORDER = 2 * MOST_PAIRS };
+double Knob(const char *name, double value);
+
+/* A vector in the space of W's columns. */
+typedef struct {
+  double s[MOST_PAIRS], y[MOST_PAIRS];
+} Small;
+
+/* What a round adds up. F is the diagonal matrix of the prox's slopes. */
+typedef struct {
+  double decrease; /* <grad f, d> + g(y) - g(x) */
+  double diagonalBend;
+  Small image;   /* W^T d */
+  Gram ss, sy, yy; /* the change in S^T (D - DFD) S, S^T DF Y and Y^T F Y */
+  /* In the first round only. */
+  double newest[MOST_PAIRS];
+  Gram sds;
+} Sums;
+
+typedef struct {
+  Secant *secant;
+  const Point *point;
+  int pairs;
+  bool kinks;
+  double *y;
+  double n[ORDER][ORDER], k[ORDER][ORDER]; /* N, and N - W^T F W */
+} Subproblem;
+
+/* Entries whose slope changed, packed. */
+typedef struct {
+  PetscInt count;
+  double h[BATCH], change[BATCH];
+  double s[MOST_PAIRS][BATCH], y[MOST_PAIRS][BATCH];
+} Changes;
+
+VECTORISED static void Weigh(PetscInt count, const double *h, const double *slope, double own,
+                             double *ss, double *sy) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) {
+    sy[j] = h[j] * slope[j];
+    ss[j] = h[j] * (own - sy[j]);
+  }
+}
+
+/* `own` is 1 to include S^T D S, and 0 for a change of slopes. */
+static void AddGrams(PetscInt count, const double *h, const double *slope, double own,
+                     const Bundle *s, const Bundle *y, Sums *sums) {
+  double ss[CHUNK];
+  double sy[CHUNK];
+  Weigh(count, h, slope, own, ss, sy);
+  BundleCross(count, ss, s, s, sums->ss);
+  BundleCross(count, sy, s, y, sums->sy);
+  BundleCross(count, slope, y, y, sums->yy);
+}
+
+static void FlushChanges(int pairs, Changes *changes, Sums *sums) {
+  double *s[MOST_PAIRS];
+  double *y[MOST_PAIRS];
+  for (int k = 0; k < MOST_PAIRS; k++) {
+    s[k] = changes->s[k];
+    y[k] = changes->y[k];
+  }
+  const Bundle sBundle = BundleAt(pairs, s, 0);
+  const Bundle yBundle = BundleAt(pairs, y, 0);
+  AddGrams(changes->count, changes->h, changes->change, 0, &sBundle, &yBundle, sums);
+  changes->count = 0;
+}
+
+static void NoteChanges(const Subproblem *problem, PetscInt at, PetscInt count, const double *slope,
+                        Changes *changes, Sums *sums) {
+  const Secant *secant = problem->secant;
+  for (PetscInt j = at; j < at + count; j++) {
+    if (slope[j - at] == secant->slope[j]) continue;
+    const PetscInt to = changes->count++;
+    changes->h[to] = secant->base.h[j];
+    changes->change[to] = slope[j - at] - secant->slope[j];
+    secant->slope[j] = slope[j - at];
+    for (int k = 0; k < problem->pairs; k++) {
+      changes->s[k][to] = secant->s[k][j];
+      changes->y[k][to] = secant->y[k][j];
+    }
+    if (changes->count == BATCH) FlushChanges(problem->pairs, changes, sums);
+  }
+}
+
+VECTORISED static void Shift(PetscInt count, const double *gradient, const double *h,
+                             const double *sPart, double *yPart) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) yPart[j] = gradient[j] - h[j] * sPart[j] - yPart[j];
+}
+
+/* Sets a chunk of y, and gives the shifted gradient that it came from. */
+static void StepChunk(const Subproblem *problem, const Small *alpha, PetscInt at, PetscInt count,
+                      double *shifted) {
+  const Secant *secant = problem->secant;
+  const Penalty part = PenaltyPart(&secant->base.model->penalty, at, count);
+  const Bundle s = BundleAt(problem->pairs, secant->s, at);
+  const Bundle y = BundleAt(problem->pairs, secant->y, at);
+  double sPart[CHUNK];
+  BundleCombine(count, &s, alpha->s, sPart);
+  BundleCombine(count, &y, alpha->y, shifted);
+  Shift(count, problem->point->gradient + at, secant->base.h + at, sPart, shifted);
+  PenaltyProx(&part, problem->point->x + at, shifted, secant->base.step + at, problem->y + at);
+}
+
+static void Step(const Subproblem *problem, const Small *alpha) {
+  const PetscInt n = problem->secant->base.model->columns;
+  double shifted[CHUNK];
+  for (PetscInt at = 0; at < n; at += CHUNK) {
+    StepChunk(problem, alpha, at, PetscMin(CHUNK, n - at), shifted);
+  }
+}
+
+VECTORISED static double SquaresOver(PetscInt count, const double *d, const double *step) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt j = 0; j < count; j++) sum += d[j] * d[j] / step[j];
+  return sum;
+}
+
+static void MeasureChunk(const Subproblem *problem, const Penalty *part, PetscInt at,
+                         const Bundle *s, const Bundle *y, Sums *sums) {
+  const Metric *metric = &problem->secant->base;
+  const Point *point = problem->point;
+  double d[CHUNK];
+  AddScaled(part->count, problem->y + at, -1, point->x + at, d);
+  if (problem->kinks) {
+    sums->decrease += PenaltyDecrease(part, point->x + at, point->gradient + at, d);
+    sums->diagonalBend += SquaresOver(part->count, d, metric->step + at);
+  }
+  BundleDots(part->count, y, d, sums->image.y);
+  Multiply(part->count, d, metric->h + at, d);
+  BundleDots(part->count, s, d, sums->image.s);
+}
+
+/* Also sets the metric's diagonals, while the chunk is in cache. */
+static void FirstChunk(const Subproblem *problem, PetscInt at, PetscInt count, Sums *sums) {
+  const Secant *secant = problem->secant;
+  const Model *model = secant->base.model;
+  const Penalty part = PenaltyPart(&model->penalty, at, count);
+  const Point point = PointPart(problem->point, at);
+  double *h = secant->base.h + at;
+  double *step = secant->base.step + at;
+  ModelCoupledDiagonal(model, 1, at, count, h);
+  Scale(count, secant->memory.gamma, h, h);
+  PenaltyCurvature(&part, &point, h, step);
+  Invert(count, 1, step, step);
+  PenaltyProx(&part, point.x, point.gradient, step, problem->y + at);
+  PenaltyProxSlope(&part, point.x, point.gradient, step, problem->y + at, secant->slope + at);
+  if (!problem->pairs) return;
+  const Bundle s = BundleAt(problem->pairs, secant->s, at);
+  const Bundle y = BundleAt(problem->pairs, secant->y, at);
+  AddGrams(count, h, secant->slope + at, 1, &s, &y, sums);
+  BundleDots(count, &y, s.vectors[problem->pairs - 1], sums->newest);
+  if (problem->kinks) BundleCross(count, h, &s, &s, sums->sds);
+  MeasureChunk(problem, &part, at, &s, &y, sums);
+}
+
+static void SetSymmetric(double matrix[ORDER][ORDER], int i, int k, double value) {
+  matrix[i][k] = matrix[k][i] = value;
+}
+
+static void AddToSystem(Subproblem *problem, const Sums *sums) {
+  const int m = problem->pairs;
+  double(*k)[ORDER] = problem->k;
+  for (int i = 0; i < m; i++) {
+    for (int j = 0; j < m; j++) SetSymmetric(k, i, m + j, k[i][m + j] - sums->sy[i][j]);
+    for (int j = 0; j <= i; j++) {
+      SetSymmetric(k, i, j, k[i][j] + sums->ss[i][j]);
+      SetSymmetric(k, m + i, m + j, k[m + i][m + j] - sums->yy[i][j]);
+    }
+  }
+}
+
+static PetscErrorCode FirstRound(Subproblem *problem, Sums *sums) {
+  Model *model = problem->secant->base.model;
+  SecantMemory *memory = &problem->secant->memory;
+  const int m = problem->pairs;
+  for (PetscInt at = 0; at < model->columns; at += CHUNK) {
+    FirstChunk(problem, at, PetscMin(CHUNK, model->columns - at), sums);
+  }
+  if (!m) return PETSC_SUCCESS;
+  PetscCall(ChannelSum(model->channel, &sums->decrease, sizeof *sums / sizeof(double)));
+  CopyReals(memory->sy[m - 1], sums->newest, m - 1);
+  for (int i = 0; i < m; i++) {
+    for (int j = 0; j < i; j++) SetSymmetric(problem->n, i, m + j, memory->sy[i][j]);
+    problem->n[m + i][m + i] = -memory->sy[i][i];
+  }
+  memcpy(problem->k, problem->n, sizeof problem->k);
+  for (int i = 0; i < m; i++) {
+    for (int j = 0; j <= i; j++) SetSymmetric(problem->n, i, j, sums->sds[i][j]);
+  }
+  AddToSystem(problem, sums);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode NextRound(Subproblem *problem, const Small *alpha, Sums *sums) {
+  const Secant *secant = problem->secant;
+  Model *model = secant->base.model;
+  Changes changes;
+  changes.count = 0;
+  *sums = (Sums){0};
+  for (PetscInt at = 0; at < model->columns; at += CHUNK) {
+    const Penalty part = PenaltyPart(&model->penalty, at, PetscMin(CHUNK, model->columns - at));
+    const Bundle s = BundleAt(problem->pairs, secant->s, at);
+    const Bundle y = BundleAt(problem->pairs, secant->y, at);
+    double shifted[CHUNK];
+    double slope[CHUNK];
+    StepChunk(problem, alpha, at, part.count, shifted);
+    PenaltyProxSlope(&part, problem->point->x + at, shifted, secant->base.step + at,
+                     problem->y + at, slope);
+    NoteChanges(problem, at, part.count, slope, &changes, sums);
+    MeasureChunk(problem, &part, at, &s, &y, sums);
+  }
+  FlushChanges(problem->pairs, &changes, sums);
+  PetscCall(ChannelSum(model->channel, &sums->decrease, offsetof(Sums, newest) / sizeof(double)));
+  AddToSystem(problem, sums);
+  return PETSC_SUCCESS;
+}
+
+static double *At(Small *v, int pairs, int i) {
+  return i < pairs ? &v->s[i] : &v->y[i - pairs];
+}
+
+static double SmallDot(Small a, Small b) {
+  return Dot(MOST_PAIRS, a.s, b.s) + Dot(MOST_PAIRS, a.y, b.y);
+}
+
+static Small SmallSum(Small a, double factor, Small b) {
+  AddScaled(MOST_PAIRS, a.s, factor, b.s, a.s);
+  AddScaled(MOST_PAIRS, a.y, factor, b.y, a.y);
+  return a;
+}
+
+static Small Apply(int pairs, double matrix[ORDER][ORDER], Small v) {
+  Small out = {{0}, {0}};
+  for (int i = 0; i < 2 * pairs; i++) {
+    *At(&out, pairs, i) = Dot(pairs, matrix[i], v.s) + Dot(pairs, matrix[i] + pairs, v.y);
+  }
+  return out;
+}
+
+/* Each pair is scaled to s^T y = 1 first. A singular matrix gives 0. */
+static Small SolveSmall(const Subproblem *problem, double matrix[ORDER][ORDER], Small v) {
+  const int m = problem->pairs;
+  const PetscBLASInt order = 2 * m;
+  const PetscBLASInt stride = ORDER;
+  const PetscBLASInt one = 1;
+  PetscBLASInt pivots[ORDER];
+  PetscBLASInt info = 0;
+  double scales[ORDER];
+  double scaled[ORDER][ORDER];
+  double x[ORDER];
+  for (int i = 0; i < order; i++) scales[i] = 1 / sqrt(problem->secant->memory.sy[i % m][i % m]);
+  for (int i = 0; i < order; i++) {
+    for (int j = 0; j < order; j++) scaled[i][j] = scales[i] * matrix[i][j] * scales[j];
+    x[i] = scales[i] * *At(&v, m, i);
+  }
+  LAPACKgesv_(&order, &one, scaled[0], &stride, pivots, x, &stride, &info);
+  Small out = {{0}, {0}};
+  for (int i = 0; !info && i < order; i++) *At(&out, m, i) = scales[i] * x[i];
+  return isfinite(SmallDot(out, out)) ? out : (Small){{0}, {0}};
+}
+
+/* The least value of the quadratic model between x and y. */
+static double Merit(Subproblem *problem, const Sums *sums) {
+  const double correction = SmallDot(sums->image, SolveSmall(problem, problem->n, sums->image));
+  const double bend = fmax(sums->diagonalBend - correction, 0);
+  const double t = Clip(-sums->decrease / bend, 0, 1);
+  return t * sums->decrease + t * t * bend / 2;
+}
+
+/* A round that is no better than the best so far is followed by one halfway back to it. */
+static PetscErrorCode Iterate(Subproblem *problem, Sums *sums) {
+  const int m = problem->pairs;
+  Small alpha = {{0}, {0}};
+  Small best = alpha;
+  double bestMerit = INFINITY;
+  for (int round = 1;; round++) {
+    const double merit = Merit(problem, sums);
+    const bool better = merit < bestMerit;
+    if (better) best = alpha;
+    bestMerit = fmin(merit, bestMerit);
+    const Small residual = SmallSum(sums->image, -1, Apply(m, problem->n, alpha));
+    const Small move = SolveSmall(problem, problem->k, residual);
+    const double change = SmallDot(move, Apply(m, problem->n, move)) - SmallDot(move, residual);
+    const bool solved = round > 1 && change <= Knob("INNER", 1e-3) * sums->diagonalBend;
+    if (solved || round >= problem->secant->mostRounds) {
+      if (!better) Step(problem, &best);
+      return PETSC_SUCCESS;
+    }
+    alpha = better ? SmallSum(alpha, 1, move) : SmallSum(alpha, 0.5, SmallSum(best, -1, alpha));
+    PetscCall(NextRound(problem, &alpha, sums));
+  }
+}
+
+PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, double *y,
+                           double *bend) {
+  Secant *secant = (Secant *)metric;
+  Subproblem problem = {.secant = secant,
+                        .point = point,
+                        .pairs = (int)secant->memory.count,
+                        .kinks = PenaltyHasKinks(&metric->model->penalty),
+                        .y = y};
+  Sums sums = {0};
+  *bend = 0; /* this metric's line search does without */
+  PetscCall(FirstRound(&problem, &sums));
+  if (!problem.pairs) return PETSC_SUCCESS;
+  if (problem.kinks) return Iterate(&problem, &sums);
+  const Small alpha = SolveSmall(&problem, problem.k, sums.image);
+  Step(&problem, &alpha);
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,32 @@
+/* What the losses for nonnegative data share. */
+#pragma once
+
+#include "base/simd.h"
+#include "model/model.h"
+
+/* log(a / b), without the quotient's rounding where the two are close. */
+INLINE double LogRatio(double a, double b) {
+  const double difference = (a - b) / b;
+  const bool close = fabs(difference) < 0.25;
+  const double ratio = close ? 1 + difference : a / b;
+  return LogOfSum(ratio, difference - (ratio - 1));
+}
+
+/* Whether z (1 + s) is positive by more than the rounding error of z + tw. */
+INLINE bool StaysPositive(double s) {
+  return s > -1 + 1e-11;
+}
+
+/* All collective. */
+
+/* Refuses negative data, and bounds x below by 0. */
+PetscErrorCode CountsCheck(Model *model);
+
+/* Sets the model's columnSums, and its rowSums over the unknowns that may be positive. */
+PetscErrorCode CountsMeasure(Model *model);
+
+/* The constant x whose Ax has the data's total. */
+PetscErrorCode CountsStart(Model *model, double *x);
+
+/* Entries of `product` up to `noise` may be zeros. */
+PetscErrorCode ProductNoise(Model *model, PetscInt count, const double *product, double *noise);

@@ -1,0 +1,105 @@
+/* Phase retrieval: (z^2 - b)^2 / 4. */
+#include "base/simd.h"
+#include "model/spectrum.h"
+#include "operator/vector.h"
+
+enum { SPECTRAL_STEPS = 30 };
+
+VECTORISED static double Value(const Rows *rows) {
+  const Rows r = *rows;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double residual = r.z[i] * r.z[i] - r.b[i];
+    sum += r.weight[i] * residual * residual;
+  }
+  return sum / 4;
+}
+
+static void Slope(const Rows *rows, double *u) {
+  for (PetscInt i = 0; i < rows->count; i++) {
+    u[i] = rows->weight[i] * (rows->z[i] * rows->z[i] - rows->b[i]) * rows->z[i];
+  }
+}
+
+/* At least |3 z^2 - b|, and equal to it at a fit. */
+static void Curvature(const Rows *rows, double meanLoss, double *h) {
+  for (PetscInt i = 0; i < rows->count; i++) {
+    const double square = rows->z[i] * rows->z[i];
+    h[i] = rows->weight[i] * (2 * square + fabs(square - rows->b[i]));
+  }
+}
+
+static void Expand(const Rows *rows, const double *w, double *const terms[]) {
+  for (PetscInt i = 0; i < rows->count; i++) {
+    const double z = rows->z[i];
+    const double weighted = rows->weight[i] * w[i];
+    terms[0][i] = weighted * (3 * z * z - rows->b[i]);
+    terms[1][i] = weighted * 3 * z * w[i];
+    terms[2][i] = weighted * w[i] * w[i];
+  }
+}
+
+/* Scales x so that (Ax)^2 fits b best. */
+static PetscErrorCode FitScale(Model *model, double *x, double *z) {
+  double sums[2] = {0, 0};
+  PetscCall(ModelSweep(model, (Sweep){.x = x, .product = z}));
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const double square = z[i] * z[i];
+    sums[0] += model->weight[i] * square * fmax(model->b[i], 0);
+    sums[1] += model->weight[i] * square * square;
+  }
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  Scale(model->columns, sums[1] > 0 ? sqrt(sums[0] / sums[1]) : 0, x, x);
+  return PETSC_SUCCESS;
+}
+
+/* x and -x fit alike, so take the one that the bounds cut less. */
+static PetscErrorCode ChooseSign(Model *model, double *x) {
+  const Penalty *penalty = &model->penalty;
+  double advantage = 0;
+  for (PetscInt j = 0; j < model->columns; j++) {
+    advantage += fabs(x[j] - Clip(x[j], penalty->lower[j], penalty->upper[j])) -
+                 fabs(-x[j] - Clip(-x[j], penalty->lower[j], penalty->upper[j]));
+  }
+  PetscCall(ChannelSum(model->channel, &advantage, 1));
+  if (advantage > 0) Scale(model->columns, -1, x, x);
+  return PETSC_SUCCESS;
+}
+
+/* The top eigenvector of A^T T A, with A's columns scaled to one length. T rises with b and is
+ * bounded, so that a few large data do not steer it; it is negative for data below the mean, which
+ * says that x is nearly orthogonal to those rows. */
+static PetscErrorCode SpectralStart(Model *model, double *x) {
+  SCRATCH(pool);
+  double *emphasis = NULL;
+  double *scales = NULL;
+  double sums[2] = {0, Sum(model->rows, model->weight)};
+  PetscCall(PoolNew(&pool, model->rows, &emphasis));
+  PetscCall(PoolNew(&pool, model->columns, &scales));
+  for (PetscInt i = 0; i < model->rows; i++) sums[0] += model->weight[i] * fmax(model->b[i], 0);
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  FillReals(x, 0, model->columns);
+  if (sums[0] == 0) return PETSC_SUCCESS;
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const double relative = fmax(model->b[i], 0) * sums[1] / sums[0];
+    emphasis[i] = model->weight[i] * (relative - 1) / (relative + 1);
+  }
+  PetscCall(ModelColumnSquares(model, model->weight, scales));
+  for (PetscInt j = 0; j < model->columns; j++) scales[j] = scales[j] > 0 ? 1 / sqrt(scales[j]) : 0;
+  double value = 0;
+  PetscCall(TopEigenpair(model, emphasis, scales, SPECTRAL_STEPS, &value, x));
+  for (PetscInt j = 0; j < model->columns; j++) x[j] *= scales[j];
+  PetscCall(FitScale(model, x, emphasis));
+  return ChooseSign(model, x);
+}
+
+const Loss phaseLoss = {.name = "phase",
+                        .formula = "|(Ax)^2 - b|^2 / 4",
+                        .kernel = "quartic",
+                        .value = Value,
+                        .slope = Slope,
+                        .curvature = Curvature,
+                        .degree = 3,
+                        .expand = Expand,
+                        .start = SpectralStart};

@@ -1,0 +1,32 @@
+/* The objective along x + td. One sweep gives w = Ad; after it a trial step needs no product. */
+#pragma once
+
+#include "model/model.h"
+
+typedef struct {
+  Model *model;
+  const Point *from;
+  double *y; /* set by the caller: the point at t = 1, within the bounds */
+  double *d, *w;
+  double *terms[MOST_OUTPUTS];  /* of the loss's gradient in t, or that gradient at t = 1 */
+  double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
+  bool knowsUnitGradient;
+  double slope; /* this rank's share of the objective's derivative at t = 0 */
+  double reach; /* the largest t that this rank's bounds allow; at least 1 */
+} Ray;
+
+/* All collective. */
+PetscErrorCode RayCreate(Model *model, Ray *ray);
+
+/* Aims at ray->y from the point that was differentiated last. With `expectUnitStep` the sweep also finds the gradient at t = 1,
+ * which saves the next sweep if that step is taken; a polynomial loss needs no such guess. */
+PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep);
+
+/* Ends the ray at y if a step beyond would carry an entry through a kink that y puts it on. */
+void RayStopAtKink(Ray *ray);
+
+/* This rank's share of the excess at t: infinite outside the objective's domain, never NaN. */
+PetscErrorCode RayEvaluate(Ray *ray, double t, Excess *excess);
+
+/* Sets `to`, which may be the ray's own origin, to the point at t. */
+PetscErrorCode RayMove(Ray *ray, double t, Point *to);

@@ -1,0 +1,101 @@
+/* The solver's view of a Mat. The project's own matrices are shell Mats that carry an Operator
+ * with a fused sweep; any other Mat is wrapped in one that calls MatMult and MatMultTranspose. */
+#pragma once
+
+#include "base/channel.h"
+#include "base/fault.h"
+#include "base/pool.h"
+
+enum { MOST_OUTPUTS = 3 };
+
+/* Fills coefficients[k][0..count) for local rows first to first + count - 1. It may read those
+ * rows of the sweep's `product`, which are ready by then. */
+typedef void RowMap(void *context, PetscInt first, PetscInt count, double *const coefficients[]);
+
+/* One pass: product = A x, then out[k] = A^T coefficients[k]. All arrays are the local parts. */
+typedef struct {
+  const double *x; /* NULL skips the product */
+  double *product;
+  int outputs; /* 0, 1 or MOST_OUTPUTS */
+  RowMap *map;
+  void *context;
+  double *out[MOST_OUTPUTS];
+  bool squared; /* use the squares of A's entries; needs x == NULL and one output */
+} Sweep;
+
+/* A row's entries, valid until the next row is asked for. */
+typedef struct {
+  PetscInt count;
+  const PetscInt *columns; /* global and ascending; NULL when the row is dense */
+  const double *values;
+} Row;
+
+typedef struct Operator Operator;
+
+typedef struct {
+  const char *name;
+  bool fused; /* a sweep that has both products reads A once */
+  PetscErrorCode (*sweep)(Operator *op, Channel *channel, const Sweep *sweep);
+  PetscErrorCode (*getRow)(Operator *op, PetscInt local, Row *row); /* NULL: no stored entries */
+  PetscErrorCode (*destroy)(Operator *op);
+} OperatorKind;
+
+typedef struct {
+  bool found;
+  PetscInt row, column;
+  double value;
+} Entry;
+
+/* Each kind's own struct begins with this one. */
+struct Operator {
+  const OperatorKind *kind;
+  Pool pool;       /* holds the operator itself too */
+  Channel channel; /* for MatMult; a solver brings its own */
+  PetscLayout rowLayout, columnLayout;
+  PetscInt rows, columns; /* local */
+  bool sparse, single;
+  double entries; /* local multiply-adds in a product */
+  double noise;   /* a product's error relative to its largest entry, where 0 is not exact */
+  Entry negative; /* this rank's first negative entry */
+};
+
+/* Collective. `size` is that of the kind's struct; a local size may be PETSC_DECIDE. */
+PetscErrorCode OperatorCreate(MPI_Comm comm, const OperatorKind *kind, size_t size, PetscInt rows,
+                              PetscInt columns, PetscInt globalRows, PetscInt globalColumns,
+                              Operator **op);
+PetscErrorCode OperatorDestroy(Operator **op);
+
+/* Declares an operator that is destroyed on every way out of the block, unless a Mat took it. */
+#define NEW_OPERATOR(name) __attribute__((cleanup(OperatorDestroy))) Operator *name = NULL
+
+/* Collective. The new Mat takes the operator, and `*owner` becomes NULL. */
+PetscErrorCode OperatorToMat(Operator **owner, Mat *A);
+
+#define ACQUIRED_OPERATOR(name) __attribute__((cleanup(OperatorRelease))) Operator *name = NULL
+
+/* Collective. A's own operator or a plain wrapper; give it back with OperatorRelease. */
+PetscErrorCode OperatorAcquire(Mat A, Operator **op);
+PetscErrorCode OperatorRelease(Operator **op);
+PetscErrorCode PlainOperatorCreate(Mat A, Operator **op);
+bool OperatorIsPlain(const Operator *op);
+
+/* The sweep out = A^T u. */
+Sweep TransposedSweep(const double *u, double *out);
+
+/* Records a stored entry that is not an ordinary nonnegative number; fails if it is not finite. */
+PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Entry entry);
+
+/* For kinds whose two products are separate: runs `sweep` with them. */
+typedef struct {
+  PetscErrorCode (*forward)(Operator *op, Channel *channel, const double *x, double *product);
+  PetscErrorCode (*backward)(Operator *op, Channel *channel, const double *u, bool squared,
+                             double *out);
+  double *coefficients[MOST_OUTPUTS];
+} TwoProducts;
+PetscErrorCode SweepInTwo(Operator *op, Channel *channel, const Sweep *sweep, TwoProducts *parts);
+
+/* This rank's part of an even split. */
+PetscErrorCode EvenShare(MPI_Comm comm, int64_t total, Span *share);
+
+/* The first of `total` items that `rank` owns in an even split; PETSc splits the same way. */
+int64_t EvenStart(int64_t total, int rank, int size);

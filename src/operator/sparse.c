@@ -1,0 +1,155 @@
+/* Building a sparse matrix and reading its rows back. */
+#include "operator/sparse.h"
+
+#include "base/capacity.h"
+
+static PetscErrorCode SparseGetRow(Operator *op, PetscInt local, Row *row) {
+  Sparse *sparse = (Sparse *)op;
+  const size_t start = sparse->starts[local];
+  *row = (Row){(PetscInt)(sparse->starts[local + 1] - start), sparse->rowColumns,
+               sparse->rowValues};
+  for (PetscInt k = 0; k < row->count; k++) {
+    const PetscInt j = sparse->columns[start + (size_t)k];
+    sparse->rowColumns[k] =
+        j < op->columns ? op->columnLayout->rstart + j : sparse->ghosts[j - op->columns];
+    sparse->rowValues[k] = SparseValue(sparse, start + (size_t)k);
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SparseDestroy(Operator *op) {
+  return ExchangeDestroy(&((Sparse *)op)->exchange);
+}
+
+static const OperatorKind sparseKind = {.name = "sparse",
+                                        .fused = true,
+                                        .sweep = SparseSweep,
+                                        .getRow = SparseGetRow,
+                                        .destroy = SparseDestroy};
+
+double SparseBytes(double rows, double nonzeros, double globalColumns, bool single) {
+  const double entryBytes = (double)(sizeof(PetscInt) + (single ? sizeof(float) : sizeof(double)));
+  const double touchedColumnBytes = 4 * sizeof(double);
+  return nonzeros * entryBytes + rows * sizeof(size_t) +
+         fmin(nonzeros, globalColumns) * touchedColumnBytes;
+}
+
+static PetscErrorCode Allocate(Sparse *sparse, const int64_t *lengths) {
+  Operator *op = &sparse->base;
+  int64_t longest = 0;
+  PetscCall(PoolNew(&op->pool, op->rows + 1, &sparse->starts));
+  for (PetscInt i = 0; i < op->rows; i++) {
+    sparse->starts[i + 1] = sparse->starts[i] + (size_t)lengths[i];
+    longest = PetscMax(longest, lengths[i]);
+  }
+  const size_t total = sparse->starts[op->rows];
+  PetscCall(PoolNew(&op->pool, total, &sparse->columns));
+  PetscCall(
+      PoolAllocate(&op->pool, total, op->single ? sizeof(float) : sizeof(double), &sparse->values));
+  PetscCall(PoolNew(&op->pool, longest, &sparse->rowColumns));
+  return PoolNew(&op->pool, longest, &sparse->rowValues);
+}
+
+PetscErrorCode SparseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalColumns,
+                            const int64_t *lengths, bool single, Operator **op) {
+  PetscCall(OperatorCreate(comm, &sparseKind, sizeof(Sparse), rows, columns, PETSC_DETERMINE,
+                           globalColumns, op));
+  (*op)->sparse = true;
+  (*op)->single = single;
+  double nonzeros = 0;
+  for (PetscInt i = 0; i < rows; i++) nonzeros += (double)lengths[i];
+  const double bytes = SparseBytes((double)rows, nonzeros, (double)globalColumns, single);
+  PetscCall(RequireMemory(comm, bytes, "the sparse matrix"));
+  Together(comm, Allocate((Sparse *)*op, lengths));
+  return PETSC_SUCCESS;
+}
+
+/* Sorts row i, whose entries start at `from`, and moves it down to starts[i]. */
+static PetscErrorCode TidyRow(Sparse *sparse, PetscInt i, size_t from, const char *origin) {
+  const PetscInt count = (PetscInt)(sparse->starts[i + 1] - from);
+  PetscInt *columns = sparse->rowColumns;
+  double *values = sparse->rowValues;
+  bool sorted = true;
+  for (PetscInt k = 0; k < count; k++) {
+    columns[k] = sparse->columns[from + (size_t)k];
+    values[k] = SparseValue(sparse, from + (size_t)k);
+    sorted = sorted && (k == 0 || columns[k - 1] <= columns[k]);
+  }
+  if (!sorted) PetscCall(PetscSortIntWithScalarArray(count, columns, values));
+  size_t to = sparse->starts[i];
+  for (PetscInt k = 0; k < count; k++) {
+    Entry entry = {true, sparse->base.rowLayout->rstart + i, columns[k], values[k]};
+    while (k + 1 < count && columns[k + 1] == entry.column) entry.value += values[++k];
+    if (!(entry.value >= 0 && entry.value <= DBL_MAX)) {
+      PetscCall(OperatorNoteEntry(&sparse->base, origin, entry));
+    }
+    if (entry.value != 0) SparsePut(sparse, to++, entry.column, entry.value);
+  }
+  sparse->starts[i + 1] = to;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode TidyRows(Sparse *sparse, const char *origin) {
+  size_t from = 0;
+  for (PetscInt i = 0; i < sparse->base.rows; i++) {
+    const size_t next = sparse->starts[i + 1];
+    PetscCall(TidyRow(sparse, i, from, origin));
+    from = next;
+  }
+  sparse->base.entries = (double)sparse->starts[sparse->base.rows];
+  return PETSC_SUCCESS;
+}
+
+/* 64 columns: which of them are ghosts, and how many ghosts come before. Pages of these that stay
+ * zero are never made resident. */
+typedef struct {
+  uint64_t touched;
+  PetscInt before;
+} ColumnWord;
+
+static PetscErrorCode ListGhosts(Sparse *sparse, ColumnWord *words, size_t wordCount) {
+  PetscInt count = 0;
+  for (size_t w = 0; w < wordCount; w++) count += __builtin_popcountll(words[w].touched);
+  PetscCall(PoolNew(&sparse->base.pool, count, &sparse->ghosts));
+  count = 0;
+  for (size_t w = 0; w < wordCount; w++) {
+    if (words[w].touched) words[w].before = count;
+    for (uint64_t bits = words[w].touched; bits; bits &= bits - 1) {
+      sparse->ghosts[count++] = (PetscInt)(64 * w) + __builtin_ctzll(bits);
+    }
+  }
+  sparse->exchange.count = count;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode NumberColumnsLocally(Sparse *sparse) {
+  PetscLayout layout = sparse->base.columnLayout;
+  const size_t total = sparse->starts[sparse->base.rows];
+  const size_t wordCount = (size_t)layout->N / 64 + 1;
+  SCRATCH(pool);
+  ColumnWord *words = NULL;
+  PetscCall(PoolNew(&pool, wordCount, &words));
+  for (size_t at = 0; at < total; at++) {
+    const PetscInt j = sparse->columns[at];
+    const uint64_t ghost = j < layout->rstart || j >= layout->rend;
+    words[j / 64].touched |= ghost << ((uint64_t)j % 64);
+  }
+  PetscCall(ListGhosts(sparse, words, wordCount));
+  for (size_t at = 0; at < total; at++) {
+    const PetscInt j = sparse->columns[at];
+    const ColumnWord word = words[j / 64];
+    const uint64_t bit = (uint64_t)1 << ((uint64_t)j % 64);
+    sparse->columns[at] =
+        word.touched & bit ? layout->n + word.before + __builtin_popcountll(word.touched & (bit - 1))
+                           : j - layout->rstart;
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SparseFinish(Operator *op, const char *origin) {
+  Sparse *sparse = (Sparse *)op;
+  Together(op->channel.comm, TidyRows(sparse, origin));
+  if (op->channel.size > 1) Together(op->channel.comm, NumberColumnsLocally(sparse));
+  return ExchangeCreate(op->columnLayout, sparse->exchange.count, sparse->ghosts, &op->pool,
+                        &sparse->exchange);
+}

@@ -1,0 +1,49 @@
+/* A sparse matrix: compressed rows, in float or double, with columns numbered locally. */
+#pragma once
+
+#include "operator/exchange.h"
+#include "operator/operator.h"
+
+typedef struct {
+  Operator base;
+  size_t *starts;    /* rows + 1 */
+  PetscInt *columns; /* global while filling; then owned columns first and ghosts after them */
+  void *values;
+  PetscInt *ghosts; /* the other ranks' columns that these rows touch, ascending */
+  Exchange exchange;
+  double *slots[2]; /* x beside its outputs, for one output and for MOST_OUTPUTS */
+  PetscInt *rowColumns;
+  double *rowValues;
+} Sparse;
+
+/* Collective. Makes room for rows of the given lengths, which the caller then fills in any order
+ * through SparsePut. `columns` may be PETSC_DECIDE. */
+PetscErrorCode SparseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalColumns,
+                            const int64_t *lengths, bool single, Operator **op);
+
+static inline void SparsePut(Sparse *sparse, size_t at, PetscInt column, double value) {
+  sparse->columns[at] = column;
+  if (sparse->base.single) {
+    ((float *)sparse->values)[at] = (float)value;
+  } else {
+    ((double *)sparse->values)[at] = value;
+  }
+}
+
+static inline double SparseValue(const Sparse *sparse, size_t at) {
+  return sparse->base.single ? ((float *)sparse->values)[at] : ((double *)sparse->values)[at];
+}
+
+/* Collective. Ends the filling: adds up repeated entries, drops zeros, and refuses NaN and Inf,
+ * naming `origin`. */
+PetscErrorCode SparseFinish(Operator *op, const char *origin);
+
+/* Collective. Given the lengths of an even share of the rows, gives this rank a share with an even
+ * part of the nonzeros, and the lengths of its rows. */
+PetscErrorCode SparseBalance(MPI_Comm comm, PetscInt evenRows, const int64_t *evenLengths,
+                             Pool *pool, PetscInt *rows, int64_t **lengths);
+
+/* Memory that a rank needs at most, without the solver's vectors. */
+double SparseBytes(double rows, double nonzeros, double globalColumns, bool single);
+
+PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep);

@@ -1,0 +1,118 @@
+/* The sparse sweep. Each column has a slot with its x and its outputs side by side, so that the
+ * cache line fetched for a row's product is still there when the row is added to the outputs. */
+#include "base/simd.h"
+#include "operator/sparse.h"
+
+enum { BLOCK_ROWS = 64, BLOCK_ENTRIES = 384 };
+
+/* Constants at each use, so that the compiler drops the other branches. */
+typedef struct {
+  bool single, squared;
+  int outputs;
+} Variant;
+
+INLINE size_t SlotLength(int outputs) {
+  return outputs == MOST_OUTPUTS ? 1 + MOST_OUTPUTS : 2;
+}
+
+INLINE double ValueAt(const void *values, size_t at, bool single) {
+  return single ? ((const float *)values)[at] : ((const double *)values)[at];
+}
+
+INLINE double DotRow(const Sparse *sparse, PetscInt i, const double *slots, Variant variant) {
+  const size_t stride = SlotLength(variant.outputs);
+  const PetscInt *columns = sparse->columns;
+  const size_t end = sparse->starts[i + 1];
+  size_t at = sparse->starts[i];
+  double even = 0;
+  double odd = 0;
+  for (; at + 1 < end; at += 2) {
+    even += ValueAt(sparse->values, at, variant.single) * slots[stride * (size_t)columns[at]];
+    odd += ValueAt(sparse->values, at + 1, variant.single) * slots[stride * (size_t)columns[at + 1]];
+  }
+  if (at < end) {
+    even += ValueAt(sparse->values, at, variant.single) * slots[stride * (size_t)columns[at]];
+  }
+  return even + odd;
+}
+
+INLINE void AddRow(const Sparse *sparse, PetscInt i, const double c[MOST_OUTPUTS], double *slots,
+                   Variant variant) {
+  const size_t end = sparse->starts[i + 1];
+  for (size_t at = sparse->starts[i]; at < end; at++) {
+    const double a = ValueAt(sparse->values, at, variant.single);
+    double *slot = slots + SlotLength(variant.outputs) * (size_t)sparse->columns[at];
+    for (int k = 0; k < variant.outputs; k++) slot[1 + k] += c[k] * (variant.squared ? a * a : a);
+  }
+}
+
+INLINE void SweepRows(const Sparse *sparse, const Sweep *sweep, double *slots, Variant variant) {
+  const PetscInt rows = sparse->base.rows;
+  const double fitting = BLOCK_ENTRIES * (double)rows / (sparse->base.entries + 1);
+  const PetscInt block = (PetscInt)Clip(fitting, 8, BLOCK_ROWS) / 8 * 8;
+  double c[MOST_OUTPUTS][BLOCK_ROWS] = {{0}};
+  for (PetscInt first = 0; first < rows; first += block) {
+    const PetscInt count = PetscMin(block, rows - first);
+    for (PetscInt i = first; sweep->x && i < first + count; i++) {
+      sweep->product[i] = DotRow(sparse, i, slots, variant);
+    }
+    if (!variant.outputs) continue;
+    sweep->map(sweep->context, first, count, (double *[]){c[0], c[1], c[2]});
+    for (PetscInt r = 0; r < count; r++) {
+      AddRow(sparse, first + r, (double[]){c[0][r], c[1][r], c[2][r]}, slots, variant);
+    }
+  }
+}
+
+INLINE void ChooseVariant(const Sparse *sparse, const Sweep *sweep, double *slots, bool single) {
+  if (sweep->squared) {
+    SweepRows(sparse, sweep, slots, (Variant){single, true, 1});
+  } else if (sweep->outputs == 0) {
+    SweepRows(sparse, sweep, slots, (Variant){single, false, 0});
+  } else if (sweep->outputs == 1) {
+    SweepRows(sparse, sweep, slots, (Variant){single, false, 1});
+  } else {
+    SweepRows(sparse, sweep, slots, (Variant){single, false, MOST_OUTPUTS});
+  }
+}
+
+VECTORISED static void SweepLocally(const Sparse *sparse, const Sweep *sweep, double *slots) {
+  if (sparse->base.single) {
+    ChooseVariant(sparse, sweep, slots, true);
+  } else {
+    ChooseVariant(sparse, sweep, slots, false);
+  }
+}
+
+static void FillSlots(double *slots, size_t stride, const double *x, PetscInt count) {
+  for (size_t j = 0; j < (size_t)count; j++) {
+    slots[stride * j] = x ? x[j] : 0;
+    slots[stride * j + 1] = 0;
+    if (stride > 2) slots[stride * j + 2] = slots[stride * j + 3] = 0;
+  }
+}
+
+static void ReadSlots(const double *slots, size_t stride, double *out, PetscInt count) {
+  for (size_t j = 0; j < (size_t)count; j++) out[j] = slots[stride * j];
+}
+
+PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep) {
+  Sparse *sparse = (Sparse *)op;
+  Exchange *exchange = &sparse->exchange;
+  const size_t stride = SlotLength(sweep->outputs);
+  double **slots = &sparse->slots[sweep->outputs == MOST_OUTPUTS];
+  if (!*slots) {
+    PetscCall(PoolNew(&op->pool, stride * (size_t)(op->columns + exchange->count), slots));
+  }
+  double *ghostSlots = *slots + stride * (size_t)op->columns;
+  if (sweep->x) PetscCall(ExchangeFetch(exchange, channel, sweep->x));
+  FillSlots(*slots, stride, sweep->x, op->columns);
+  FillSlots(ghostSlots, stride, exchange->copies, exchange->count);
+  SweepLocally(sparse, sweep, *slots);
+  for (int k = 0; k < sweep->outputs; k++) {
+    ReadSlots(*slots + 1 + k, stride, sweep->out[k], op->columns);
+    ReadSlots(ghostSlots + 1 + k, stride, exchange->copies, exchange->count);
+    PetscCall(ExchangeAddBack(exchange, channel, sweep->out[k]));
+  }
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,43 @@
+/* From a user's stored Mat to the project's own storage. */
+#include "operator/dense.h"
+#include "operator/sparse.h"
+
+#include <abpg.h>
+
+static PetscErrorCode CopyDense(Operator *from, Operator **to) {
+  const PetscInt width = from->columnLayout->N;
+  PetscCall(DenseCreate(from->channel.comm, from->rows, from->columns, from->rowLayout->N, width, false, to));
+  for (PetscInt i = 0; i < from->rows; i++) {
+    Row row;
+    PetscCall(from->kind->getRow(from, i, &row));
+    CopyReals((double *)DenseEntries(*to) + (size_t)i * (size_t)width, row.values, width);
+  }
+  return DenseFinish(*to, "A");
+}
+
+static PetscErrorCode CopySparse(Operator *from, Operator **to) {
+  SCRATCH(pool);
+  int64_t *lengths = NULL;
+  Row row;
+  PetscCall(PoolNew(&pool, from->rows, &lengths));
+  for (PetscInt i = 0; i < from->rows; i++) {
+    PetscCall(from->kind->getRow(from, i, &row));
+    lengths[i] = row.count;
+  }
+  PetscCall(SparseCreate(from->channel.comm, from->rows, from->columns, from->columnLayout->N, lengths, false, to));
+  Sparse *sparse = (Sparse *)*to;
+  for (PetscInt i = 0; i < from->rows; i++) {
+    PetscCall(from->kind->getRow(from, i, &row));
+    for (PetscInt k = 0; k < row.count; k++) SparsePut(sparse, sparse->starts[i] + (size_t)k, row.columns[k], row.values[k]);
+  }
+  return SparseFinish(*to, "A");
+}
+
+PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A) {
+  ACQUIRED_OPERATOR(source);
+  NEW_OPERATOR(copy);
+  PetscCall(OperatorAcquire(from, &source));
+  Require(source->channel.comm, source->kind->getRow, "only a dense or AIJ Mat can be copied");
+  PetscCall(source->sparse ? CopySparse(source, &copy) : CopyDense(source, &copy));
+  return OperatorToMat(&copy, A);
+}

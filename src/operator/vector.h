@@ -1,0 +1,27 @@
+/* Loops over the local parts of vectors. */
+#pragma once
+
+#include "base/pool.h"
+
+double Dot(PetscInt count, const double *a, const double *b);
+double Sum(PetscInt count, const double *a);
+double LargestMagnitude(PetscInt count, const double *a);
+double SquaredDistance(PetscInt count, const double *a, const double *b);
+double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a, const double *b);
+
+/* out = a + factor b; out may be a or b. */
+void AddScaled(PetscInt count, const double *a, double factor, const double *b, double *out);
+void Scale(PetscInt count, double factor, const double *a, double *out);
+void Multiply(PetscInt count, const double *a, const double *b, double *out);
+
+/* out = numerator / a. */
+void Invert(PetscInt count, double numerator, const double *a, double *out);
+
+PetscErrorCode ReadVec(Vec from, double *to);
+PetscErrorCode WriteVec(const double *from, Vec to);
+
+/* Collective. All of a short Vec, on every rank. */
+PetscErrorCode GatherVec(Vec from, Pool *pool, double **whole);
+
+/* For messages: the file that a Mat or Vec was read from, or else `role`. */
+PetscErrorCode NameOf(void *object, const char *role, const char **name);

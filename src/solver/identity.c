@@ -1,0 +1,73 @@
+#include "solver/identity.h"
+
+#include "base/random.h"
+#include "base/simd.h"
+
+/* A sum of mixed bits, so that the order of the terms does not matter. */
+static uint64_t Hash(uint64_t salt, PetscInt first, PetscInt count, const double *values) {
+  uint64_t sum = 0;
+  for (PetscInt k = 0; values && k < count; k++) {
+    uint64_t bits = BitsOf(values[k] + 0.0) + 0x9e3779b97f4a7c15U * (8 * (uint64_t)(first + k) + salt);
+    bits = (bits ^ bits >> 30U) * 0xbf58476d1ce4e5b9U;
+    bits = (bits ^ bits >> 27U) * 0x94d049bb133111ebU;
+    sum += bits ^ bits >> 31U;
+  }
+  return sum;
+}
+
+static PetscErrorCode Probe(Solver *solver, Identity *identity) {
+  Model *model = &solver->model;
+  const RandomStream stream = {0};
+  double *v = model->scratch[0];
+  double *product = solver->ray.w;
+  double sums[2] = {0};
+  for (PetscInt j = 0; j < model->columns; j++) v[j] = 1 + RandomUniform(stream, 0, model->firstColumn + j);
+  PetscCall(ModelSweep(model, (Sweep){.x = v, .product = product}));
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const double term = (1 + RandomUniform(stream, 1, model->firstRow + i)) * product[i];
+    sums[0] += term;
+    sums[1] += fabs(term);
+  }
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  identity->probe = sums[0];
+  identity->probeSize = sums[1];
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity) {
+  const Model *model = &solver->model;
+  const Problem *problem = &solver->abpg->problem;
+  const Penalty *penalty = &model->penalty;
+  uint64_t hashes[2] = {Hash(1, model->firstRow, model->rows, model->b) + Hash(2, model->firstRow, model->rows, model->weight) +
+                            Hash(3, model->firstRow, model->rows, model->background),
+                        Hash(4, penalty->first, penalty->count, penalty->lower) + Hash(5, penalty->first, penalty->count, penalty->upper)};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hashes, 2, MPI_UINT64_T, MPI_SUM, model->channel->comm));
+  *identity = (Identity){.rows = (double)model->op->rowLayout->N,
+                         .columns = (double)model->globalColumns,
+                         .lossPower = model->loss == &lpLoss ? problem->lossPower : 0,
+                         .lp = problem->lp,
+                         .p = problem->lp > 0 ? problem->p : 0,
+                         .l1 = problem->l1,
+                         .l2 = problem->l2,
+                         .tv = problem->tv,
+                         .tvEpsilon = problem->tv > 0 ? problem->tvEpsilon : 0,
+                         .dataHash = hashes[0],
+                         .boundsHash = hashes[1]};
+  for (int k = 0; problem->tv > 0 && k < problem->shape.dimensions; k++) identity->extents[k] = (double)problem->shape.extents[k];
+  (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);
+  (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);
+  (void)snprintf(identity->loss, sizeof identity->loss, "%s", solver->status->loss);
+  return Probe(solver, identity);
+}
+
+const char *IdentityDifference(const Identity *a, const Identity *b) {
+  const size_t weights = offsetof(Identity, dataHash) - offsetof(Identity, lp);
+  if (a->rows != b->rows || a->columns != b->columns) return "another size";
+  if (memcmp(a->loss, b->loss, sizeof a->loss) != 0 || a->lossPower != b->lossPower) return "another loss";
+  if (memcmp((const char *)a + offsetof(Identity, lp), (const char *)b + offsetof(Identity, lp), weights) != 0) return "other penalties";
+  if (!(fabs(a->probe - b->probe) <= 1e-11 * a->probeSize)) return "another matrix A";
+  if (a->dataHash != b->dataHash) return "other data b, weights or background";
+  if (a->boundsHash != b->boundsHash) return "other bounds";
+  if (memcmp(a->method, b->method, sizeof a->method) != 0) return "another method";
+  return memcmp(a->kernel, b->kernel, sizeof a->kernel) != 0 ? "another kernel" : NULL;
+}

@@ -1,0 +1,153 @@
+/* The iteration that every method shares. */
+#include "operator/vector.h"
+#include "solver/solver.h"
+
+/* Updates of Ax and the gradient gather rounding in proportion to the steps taken. */
+enum { MOST_STALE_STEPS = 100 };
+static const double mostStaleFall = 1e10;
+
+PetscErrorCode SolverRefresh(Solver *solver) {
+  if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
+  solver->stale = 0;
+  solver->freshObjective = NAN;
+  return PointRefresh(&solver->model, &solver->point);
+}
+
+static Alarm LocalAlarm(const Solver *solver) {
+  const Settings *settings = solver->settings;
+  const double now = MPI_Wtime();
+  if (solver->model.custom->failure) return ALARM_CALLBACK;
+  if (settings->stopFlag && *settings->stopFlag) return ALARM_STOP;
+  if (now - solver->started >= settings->maxSeconds) return ALARM_TIME;
+  if (settings->checkpoint && now - solver->saved >= settings->checkpointSeconds) return ALARM_SAVE;
+  return ALARM_NONE;
+}
+
+static void MeasureError(Solver *solver) {
+  const PetscInt n = solver->model.columns;
+  double *sums = solver->passengers.sums;
+  sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, solver->point.x, solver->truth);
+  if (solver->model.loss != &phaseLoss) return;
+  double *mirrored = solver->model.scratch[0];
+  AddScaled(n, solver->point.x, 1, solver->truth, mirrored);
+  sums[SUM_MIRRORED_ERROR] = Dot(n, mirrored, mirrored);
+}
+
+static void UpdateStatus(Solver *solver) {
+  AbpgStatus *status = solver->status;
+  const Optimality *optimality = &solver->optimality;
+  const double *sums = solver->passengers.sums;
+  const double now = MPI_Wtime();
+  status->objective = optimality->objective;
+  status->misfit = optimality->misfit;
+  status->gap = optimality->gap;
+  status->relativeGap = optimality->gap / optimality->scale;
+  status->residual = optimality->residual;
+  if (solver->truth) status->accuracy = sqrt(fmin(sums[SUM_ERROR], sums[SUM_MIRRORED_ERROR]));
+  status->lambda = solver->lambda;
+  status->products = solver->model.products;
+  status->passes = solver->model.passes;
+  status->solveSeconds = now - solver->iterating;
+  status->totalSeconds = solver->earlierSeconds + now - solver->started;
+}
+
+static PetscErrorCode Assess(Solver *solver, bool residual) {
+  solver->passengers.alarm = LocalAlarm(solver);
+  if (solver->truth) MeasureError(solver);
+  PetscCall(ModelAssess(&solver->model, &solver->point, solver->hasGap, residual,
+                        &solver->passengers, &solver->optimality));
+  if (solver->passengers.alarm == ALARM_CALLBACK) {
+    return Fail(solver->channel.comm, PETSC_ERR_USER,
+                "a callback failed, or gave a kernel that is not positive and finite");
+  }
+  if (isnan(solver->freshObjective)) solver->freshObjective = solver->optimality.objective;
+  UpdateStatus(solver);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SolverAssess(Solver *solver) {
+  solver->passengers = (Passengers){0};
+  return Assess(solver, true);
+}
+
+static PetscErrorCode RecordStep(Solver *solver) {
+  AbpgStatus *status = solver->status;
+  const Plan step = solver->step;
+  const double *d = solver->ray.d;
+  solver->stale++;
+  solver->passengers.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
+  PetscCall(Assess(solver, !solver->hasGap));
+  if (solver->method->absorb) solver->method->absorb(solver, solver->passengers.sums + SUM_METHOD);
+  status->iterations++;
+  status->fallbacks += step.fallback;
+  status->t = step.t;
+  status->tookSubproblemPoint = step.taken != step.t ? PETSC_TRUE : PETSC_FALSE;
+  status->stepNorm = step.taken * sqrt(solver->passengers.sums[SUM_STEP]);
+  return PETSC_SUCCESS;
+}
+
+/* Only a step that fails on a fresh point is a stall. */
+static PetscErrorCode Advance(Solver *solver) {
+  const bool fellFar = solver->freshObjective > mostStaleFall * solver->optimality.scale;
+  if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(SolverRefresh(solver));
+  solver->passengers = (Passengers){0};
+  PetscCall(solver->method->step(solver));
+  if (solver->step.taken == 0 && solver->stale) {
+    PetscCall(SolverRefresh(solver));
+    PetscCall(solver->method->step(solver));
+  }
+  solver->stalled = solver->step.taken == 0;
+  return solver->stalled ? SolverAssess(solver) : RecordStep(solver);
+}
+
+static void KeepBest(Solver *solver) {
+  if (!solver->best || !(solver->optimality.objective < solver->bestObjective)) return;
+  solver->bestObjective = solver->optimality.objective;
+  CopyReals(solver->best, solver->point.x, solver->model.columns);
+}
+
+/* The figures that a solve ends with are computed from the x that it returns. */
+static PetscErrorCode Finish(Solver *solver) {
+  const bool worse = solver->best && solver->status->reason < 0 &&
+                     !(solver->optimality.objective <= solver->bestObjective);
+  if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
+  if (worse || solver->stale) PetscCall(SolverRefresh(solver));
+  return SolverAssess(solver);
+}
+
+/* A full disk must not cost the solution, so a failure is noted and the solve goes on. The trace is
+ * flushed first, so that it never ends before the checkpoint. */
+static PetscErrorCode Save(Solver *solver) {
+  Fault *fault = &solver->abpg->writeFault;
+  Fault traceFault = {0};
+  *fault = (Fault){0};
+  Attempt(&traceFault, MonitorsFlush(solver));
+  if (solver->settings->checkpoint && solver->status->reason != ABPG_STOPPED_NOT_FINITE) {
+    Attempt(fault, CheckpointSave(solver));
+  }
+  if (!fault->code) *fault = traceFault;
+  solver->status->writeFailure = fault->code ? fault->message : NULL;
+  solver->saved = MPI_Wtime();
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Conclude(Solver *solver, bool isNew) {
+  PetscCall(SolverJudge(solver));
+  KeepBest(solver);
+  if (isNew) PetscCall(MonitorsCall(solver));
+  const bool due = solver->status->reason || solver->passengers.alarm == ALARM_SAVE;
+  return due ? Save(solver) : PETSC_SUCCESS;
+}
+
+PetscErrorCode SolverRun(Solver *solver) {
+  AbpgStatus *status = solver->status;
+  status->t = status->stepNorm = NAN;
+  solver->passengers = (Passengers){0};
+  PetscCall(Assess(solver, !solver->hasGap));
+  PetscCall(Conclude(solver, status->resumedAt < 0));
+  while (!status->reason) {
+    PetscCall(Advance(solver));
+    PetscCall(Conclude(solver, !solver->stalled));
+  }
+  return Finish(solver);
+}

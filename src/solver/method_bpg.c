@@ -1,0 +1,41 @@
+/* The Bregman proximal gradient method with the fixed step lambda:
+ *   x+ = argmin <grad f(x), u> + g(u) + D(u, x) / lambda.
+ * With the Euclidean kernel it is the proximal gradient method, which may rise where f has no
+ * Lipschitz gradient. Both halve lambda for a step that leaves the domain. BPG cannot rise under a
+ * true L, so it halves its own estimate of 1 / L then too. */
+#include "solver/solver.h"
+
+static PetscErrorCode SetUp(Solver *solver) {
+  PetscCall(SolverSetUpMetric(solver, NULL));
+  const Kernel *kernel = solver->metric->kernel;
+  Require(solver->channel.comm,
+          kernel->exactStep && (!solver->model.penalty.custom || kernel == &euclideanKernel),
+          "the bpg step has no closed form for the %s kernel; use -abpg_type vmaw or abpg, which "
+          "approximate it, or -abpg_kernel euclidean",
+          kernel->name);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Step(Solver *solver) {
+  Metric *metric = solver->metric;
+  const bool mustDescend = solver->method == &bpgMethod && isnan(solver->settings->lambda);
+  solver->step = (Plan){0};
+  while (solver->lambda > 1e-300) {
+    UnitTrial trial;
+    PetscCall(metric->kernel->exactStep(metric, &solver->point, solver->lambda, solver->ray.y));
+    PetscCall(RayAim(&solver->ray, &solver->point, true));
+    PetscCall(SolverTryUnitStep(solver, &trial));
+    const double change = trial.slope + trial.excess;
+    if (trial.squares == 0 || (mustDescend && isfinite(change) && trial.slope >= 0)) break;
+    if (isfinite(change) && (change <= 0 || !mustDescend)) {
+      solver->step.t = solver->step.taken = 1;
+      return RayMove(&solver->ray, 1, &solver->point);
+    }
+    solver->step.fallback = true;
+    solver->lambda /= 2;
+  }
+  return PETSC_SUCCESS;
+}
+
+const Method bpgMethod = {.name = "bpg", .setUp = SetUp, .step = Step};
+const Method pgMethod = {.name = "pg", .setUp = SolverSetUpEuclidean, .step = Step};

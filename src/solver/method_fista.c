@@ -1,0 +1,89 @@
+/* FISTA (Beck and Teboulle, 2009) with backtracking and the gradient restart of O'Donoghue and
+ * Candes (2015): a proximal gradient step from v = x + beta (x - previous x). Av is a combination of
+ * known products, and for least squares so is the gradient at v. */
+#include "operator/vector.h"
+#include "solver/solver.h"
+
+typedef struct {
+  double theta;   /* 1 after a restart */
+  Point previous; /* its x, z and lossGradient; v during a step */
+} Fista;
+
+static void CopyPoint(const Model *model, const Point *from, Point *to) {
+  CopyReals(to->x, from->x, model->columns);
+  CopyReals(to->z, from->z, model->rows);
+  CopyReals(to->lossGradient, from->lossGradient, model->columns);
+}
+
+static PetscErrorCode SetUp(Solver *solver) {
+  Fista *fista = solver->state;
+  fista->theta = 1;
+  PetscCall(PointCreate(&solver->model, &fista->previous));
+  CopyPoint(&solver->model, &solver->point, &fista->previous);
+  SolverKeep(solver, (Kept){"theta", &fista->theta, 1, NULL});
+  SolverKeep(solver, (Kept){"previous", .vector = &fista->previous.x});
+  return SolverSetUpEuclidean(solver);
+}
+
+static void Overshoot(PetscInt count, const double *present, double beta, double *previous) {
+  AddScaled(count, present, -1, previous, previous);
+  AddScaled(count, present, beta, previous, previous);
+}
+
+/* Turns `previous` into v, or into x where v is outside the domain. */
+static PetscErrorCode Extrapolate(Solver *solver, double beta) {
+  Fista *fista = solver->state;
+  Model *model = &solver->model;
+  Point *v = &fista->previous;
+  Overshoot(model->columns, solver->point.x, beta, v->x);
+  Overshoot(model->rows, solver->point.z, beta, v->z);
+  Overshoot(model->columns, solver->point.lossGradient, beta, v->lossGradient);
+  if (model->loss->degree == 1 || beta == 0) return PointDifferentiatePenalties(model, v);
+  const Rows rows = ModelRows(model, v->z, 0, model->rows);
+  double misfit = model->loss->value(&rows);
+  PetscCall(ChannelSum(model->channel, &misfit, 1));
+  if (isfinite(misfit)) return PointDifferentiate(model, v);
+  fista->theta = 1;
+  CopyPoint(model, &solver->point, v);
+  return PointDifferentiatePenalties(model, v);
+}
+
+static PetscErrorCode Step(Solver *solver) {
+  Fista *fista = solver->state;
+  Model *model = &solver->model;
+  Ray *ray = &solver->ray;
+  const double theta = fista->theta;
+  fista->theta = (1 + sqrt(1 + 4 * theta * theta)) / 2;
+  PetscCall(Extrapolate(solver, (theta - 1) / fista->theta));
+  PetscCall(SolverBacktrack(solver, &fista->previous));
+  if (solver->step.taken == 0) {
+    CopyPoint(model, &solver->point, &fista->previous);
+    fista->theta = 1;
+    return theta > 1 ? Step(solver) : PETSC_SUCCESS;
+  }
+  PetscCall(RayMove(ray, 1, &fista->previous));
+  const Point next = fista->previous;
+  fista->previous = solver->point;
+  solver->point = next;
+  /* The solver measures the step by the ray's d. */
+  double *move = model->scratch[0];
+  AddScaled(model->columns, next.x, -1, fista->previous.x, move);
+  solver->passengers.sums[SUM_METHOD] = Dot(model->columns, ray->d, move);
+  CopyReals(ray->d, move, model->columns);
+  return PETSC_SUCCESS;
+}
+
+static void Absorb(Solver *solver, const double *sums) {
+  if (sums[0] < 0) ((Fista *)solver->state)->theta = 1;
+}
+
+static PetscErrorCode Refresh(Solver *solver) {
+  return PointRefresh(&solver->model, &((Fista *)solver->state)->previous);
+}
+
+const Method fistaMethod = {.name = "fista",
+                            .size = sizeof(Fista),
+                            .setUp = SetUp,
+                            .step = Step,
+                            .absorb = Absorb,
+                            .refresh = Refresh};

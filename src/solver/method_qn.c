@@ -1,0 +1,92 @@
+/* ABPG-VMAW with the quasi-Newton metric and a near-exact search. If that metric's step does not
+ * descend, its memory is dropped for the plain diagonal step. A kernel that the user names takes
+ * the metric's place, and lambda then follows the accepted steps. */
+#include "base/simd.h"
+#include "metric/secant.h"
+#include "solver/solver.h"
+double Knob(const char *name, double value);
+
+/* Where the unit step saves a sweep or leaves entries exactly at a kink. */
+#define unitC2_ Knob("UNITC2", 0.7)
+
+typedef struct {
+  Secant *secant;     /* NULL with another kernel */
+  double nextMeasure; /* the iteration at which the loss's diagonal is measured again */
+} QuasiNewton;
+
+static void KeepMemory(Solver *solver, QuasiNewton *qn) {
+  Secant *secant = qn->secant;
+  SolverKeep(solver, (Kept){"memory", &secant->memory.count, sizeof(SecantMemory) / sizeof(double), NULL});
+  SolverKeep(solver, (Kept){"measure", &qn->nextMeasure, 1, NULL});
+  SolverKeep(solver, (Kept){"diagonal", .vector = &solver->model.diagonal});
+  for (int k = 0; k < secant->capacity; k++) {
+    SolverKeep(solver, (Kept){"s", .vector = &secant->s[k]});
+    SolverKeep(solver, (Kept){"y", .vector = &secant->y[k]});
+  }
+}
+
+static PetscErrorCode SetUp(Solver *solver) {
+  QuasiNewton *qn = solver->state;
+  const Model *model = &solver->model;
+  PetscCall(SolverSetUpSearch(solver, NearExactNext, 1e-4, 0.1));
+  PetscCall(SolverSetUpMetric(solver, &secantKernel));
+  solver->rule.quadratic =
+      model->loss->degree == 1 && model->penalty.lp == 0 && !model->smoothCount && model->builtIn;
+  if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
+  const bool savesSweep = !model->loss->degree && model->op->kind->fused;
+  if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2_;
+  else if (PenaltyHasKinks(&model->penalty)) solver->rule.unitC2 = Knob("KINKC2", 0);
+  solver->lambda = 1;
+  qn->secant = (Secant *)solver->metric;
+  qn->nextMeasure = model->loss->degree == 1 && model->builtIn ? INFINITY : Knob("MEASURE", 6);
+  KeepMemory(solver, qn);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
+  Ray *ray = &solver->ray;
+  PetscCall(SubproblemIsExact(solver->metric, &solver->point, solver->lambda, ray->y));
+  PetscCall(RayAim(ray, &solver->point, expectUnitStep));
+  RayStopAtKink(ray);
+  return SearchRay(ray, solver->rule, 0, 0, &solver->step);
+}
+
+static PetscErrorCode StepWithKernel(Solver *solver) {
+  PetscCall(FindStep(solver, false));
+  const Plan step = solver->step;
+  if (step.taken == 0) return PETSC_SUCCESS;
+  if (solver->metric->kernel->smoothness && isnan(solver->settings->lambda)) {
+    solver->lambda *= step.capped ? 2 : Clip(step.taken, 0.5, 100);
+  }
+  return RayMove(&solver->ray, step.taken, &solver->point);
+}
+
+static PetscErrorCode Step(Solver *solver) {
+  QuasiNewton *qn = solver->state;
+  if (!qn->secant) return StepWithKernel(solver);
+  if ((double)solver->status->iterations >= qn->nextMeasure) {
+    PetscCall(ModelMeasureCurvature(&solver->model, &solver->point));
+    qn->nextMeasure = fmin(Knob("GROW", 3) * qn->nextMeasure, qn->nextMeasure + 50);
+  }
+  PetscCall(FindStep(solver, true));
+  if (solver->step.taken == 0 && qn->secant->memory.count > 0) {
+    SecantForget(qn->secant);
+    PetscCall(FindStep(solver, true));
+    solver->step.fallback = true;
+  }
+  if (solver->step.taken == 0) return PETSC_SUCCESS;
+  return SecantMove(qn->secant, &solver->ray, solver->step.taken, &solver->point,
+                    solver->passengers.sums + SUM_METHOD);
+}
+
+static void Absorb(Solver *solver, const double *sums) {
+  QuasiNewton *qn = solver->state;
+  if (qn->secant) SecantAbsorb(qn->secant, sums);
+}
+
+const Method quasiNewtonMethod = {.name = "vmaw-qn",
+                                  .size = sizeof(QuasiNewton),
+                                  .monotone = true,
+                                  .setUp = SetUp,
+                                  .step = Step,
+                                  .absorb = Absorb};

@@ -1,0 +1,216 @@
+/* The public handle's life cycle and setters. */
+#include "base/shape.h"
+#include "solver/settings.h"
+
+PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver) {
+  Pool pool = NULL;
+  PetscCall(PoolNew(&pool, 1, solver));
+  (*solver)->pool = pool;
+  PetscCallMPI(MPI_Comm_dup(comm, &(*solver)->comm));
+  SettingsSetDefaults(*solver);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgDestroy(Abpg *solver) {
+  Abpg old = *solver;
+  if (!old) return PETSC_SUCCESS;
+  *solver = NULL;
+  Problem *problem = &old->problem;
+  Vec *vectors[] = {&problem->b,     &problem->weights, &problem->background,
+                    &problem->lower, &problem->upper,   &old->settings.truth};
+  for (int k = 0; k < COUNT(vectors); k++) PetscCall(VecDestroy(vectors[k]));
+  PetscCall(MatDestroy(&problem->A));
+  PetscCall(MatDestroy(&old->settings.kernelInput.matrix));
+  PetscCallMPI(MPI_Comm_free(&old->comm));
+  Pool pool = old->pool;
+  PoolFree(&pool);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetOptionsPrefix(Abpg solver, const char prefix[]) {
+  Require(solver->comm, !prefix || (prefix[0] != '-' && strlen(prefix) < 200),
+          "an options prefix is short, and has no leading hyphen");
+  return PoolCopyText(&solver->pool, prefix, &solver->prefix);
+}
+
+PetscErrorCode SettingsCheckRanks(Abpg abpg, void *object) {
+  int relation = MPI_UNEQUAL;
+  PetscCallMPI(MPI_Comm_compare(abpg->comm, PetscObjectComm(object), &relation));
+  Require(abpg->comm, relation == MPI_IDENT || relation == MPI_CONGRUENT,
+          "a Mat or Vec is on other ranks than the solver");
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Reference(Abpg solver, void *object) {
+  if (object) PetscCall(SettingsCheckRanks(solver, object));
+  return PetscObjectReference(object);
+}
+
+static PetscErrorCode HoldVec(Abpg solver, Vec v, Vec *slot) {
+  PetscCall(Reference(solver, v));
+  PetscCall(VecDestroy(slot));
+  *slot = v;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode HoldMat(Abpg solver, Mat A, Mat *slot) {
+  PetscCall(Reference(solver, A));
+  PetscCall(MatDestroy(slot));
+  *slot = A;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetOperator(Abpg solver, Mat A) {
+  return HoldMat(solver, A, &solver->problem.A);
+}
+
+PetscErrorCode AbpgSetData(Abpg solver, Vec b) {
+  return HoldVec(solver, b, &solver->problem.b);
+}
+
+PetscErrorCode AbpgSetWeights(Abpg solver, Vec weights) {
+  return HoldVec(solver, weights, &solver->problem.weights);
+}
+
+PetscErrorCode AbpgSetBackground(Abpg solver, Vec background) {
+  return HoldVec(solver, background, &solver->problem.background);
+}
+
+PetscErrorCode AbpgSetBounds(Abpg solver, Vec lower, Vec upper) {
+  PetscCall(HoldVec(solver, lower, &solver->problem.lower));
+  return HoldVec(solver, upper, &solver->problem.upper);
+}
+
+PetscErrorCode AbpgSetLoss(Abpg solver, const char name[]) {
+  PetscCall(AbpgSetOption(solver, "loss", name));
+  return AbpgSetRowLoss(solver, NULL, NULL);
+}
+
+PetscErrorCode AbpgSetLossPower(Abpg solver, PetscReal p) {
+  return SettingsSetNumber(solver, "loss_p", p);
+}
+
+PetscErrorCode AbpgSetLpPenalty(Abpg solver, PetscReal weight, PetscReal p) {
+  PetscCall(SettingsSetNumber(solver, "p", p));
+  return SettingsSetNumber(solver, "lp", weight);
+}
+
+PetscErrorCode AbpgSetL1Penalty(Abpg solver, PetscReal weight) {
+  return SettingsSetNumber(solver, "l1", weight);
+}
+
+PetscErrorCode AbpgSetL2Penalty(Abpg solver, PetscReal weight) {
+  return SettingsSetNumber(solver, "l2", weight);
+}
+
+PetscErrorCode AbpgSetTotalVariation(Abpg solver, PetscReal weight, PetscReal epsilon) {
+  PetscCall(SettingsSetNumber(solver, "tv_eps", epsilon));
+  return SettingsSetNumber(solver, "tv", weight);
+}
+
+PetscErrorCode AbpgSetShape(Abpg solver, AbpgShape shape) {
+  Require(solver->comm, !shape.dimensions || ShapeIsValid(shape),
+          "a shape has 1 to 3 positive extents");
+  solver->problem.shape = shape;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetRowLoss(Abpg solver, AbpgRowLossFn *loss, void *context) {
+  solver->problem.custom.loss = loss;
+  solver->problem.custom.lossContext = context;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetSmoothTerm(Abpg solver, AbpgSmoothFn *smooth, void *context) {
+  solver->problem.custom.smooth = smooth;
+  solver->problem.custom.smoothContext = context;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value, AbpgProxFn *prox,
+                                    void *context) {
+  Require(solver->comm, !value == !prox, "a separable term needs both its values and its prox");
+  solver->problem.custom.separable = value;
+  solver->problem.custom.prox = prox;
+  solver->problem.custom.separableContext = context;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context) {
+  Settings *settings = &solver->settings;
+  settings->kernelInput.diagonal = kernel;
+  settings->kernelInput.context = context;
+  if (kernel || settings->kernel == &customKernel) settings->kernel = kernel ? &customKernel : NULL;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetType(Abpg solver, const char name[]) {
+  return AbpgSetOption(solver, "type", name);
+}
+
+PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]) {
+  if (!name) solver->settings.kernel = NULL;
+  return name ? AbpgSetOption(solver, "kernel", name) : PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix) {
+  return HoldMat(solver, matrix, &solver->settings.kernelInput.matrix);
+}
+
+PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda) {
+  return SettingsSetNumber(solver, "lambda", lambda);
+}
+
+PetscErrorCode AbpgSetLineSearch(Abpg solver, PetscReal c1, PetscReal c2, PetscReal mu,
+                                 PetscReal eta) {
+  PetscCall(SettingsSetNumber(solver, "c1", c1));
+  PetscCall(SettingsSetNumber(solver, "c2", c2));
+  PetscCall(SettingsSetNumber(solver, "mu", mu));
+  return SettingsSetNumber(solver, "eta", eta);
+}
+
+PetscErrorCode AbpgSetTolerances(Abpg solver, PetscReal rtol, PetscReal xtol) {
+  PetscCall(SettingsSetNumber(solver, "rtol", rtol));
+  return SettingsSetNumber(solver, "xtol", xtol);
+}
+
+PetscErrorCode AbpgSetLimits(Abpg solver, PetscInt iterations, PetscReal seconds) {
+  PetscCall(SettingsSetNumber(solver, "max_it", (double)iterations));
+  return SettingsSetNumber(solver, "max_time", seconds);
+}
+
+PetscErrorCode AbpgSetWarmStart(Abpg solver, PetscBool warm) {
+  solver->settings.warmStart = warm;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetCheckpoint(Abpg solver, const char path[], PetscReal seconds,
+                                 PetscBool resume) {
+  PetscCall(SettingsSetNumber(solver, "checkpoint_every", seconds));
+  solver->settings.resume = resume;
+  return PoolCopyText(&solver->pool, path, &solver->settings.checkpoint);
+}
+
+PetscErrorCode AbpgSetStopFlag(Abpg solver, const volatile sig_atomic_t *flag) {
+  solver->settings.stopFlag = flag;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetMonitor(Abpg solver, AbpgMonitorFn *monitor, void *context) {
+  solver->settings.monitor = monitor;
+  solver->settings.monitorContext = context;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetTrace(Abpg solver, const char path[]) {
+  return PoolCopyText(&solver->pool, path, &solver->settings.trace);
+}
+
+PetscErrorCode AbpgSetTruth(Abpg solver, Vec truth) {
+  return HoldVec(solver, truth, &solver->settings.truth);
+}
+
+PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status) {
+  *status = &solver->status;
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,71 @@
+/* A line search as a state machine without MPI: it proposes batches of steps, and is told the
+ * objective's excess over its tangent at each. */
+#pragma once
+
+#include "model/loss.h"
+
+enum { SEARCH_BATCH = 8, SEARCH_ROUNDS = 24 };
+
+typedef struct Search Search;
+
+/* Steps to evaluate or, when there are none, the verdict. */
+typedef struct {
+  int count;
+  double steps[SEARCH_BATCH];
+  double t;     /* the step that the rule found; 0 if none descends */
+  double taken; /* t, or 1 where y is better */
+  bool fallback;
+  bool capped; /* the bounds allowed no longer step */
+} Plan;
+
+typedef struct {
+  Plan (*next)(const Search *search);
+  double c1, c2, mu, eta;
+  bool convex;
+  bool quadratic; /* f is, so that one trial tells its every value */
+  bool hedged;    /* rounds cost more than trials */
+  double unitC2;  /* t = 1 is cheaper, and is kept under this looser c2 */
+} SearchRule;
+
+typedef struct {
+  double t;
+  Excess excess;
+} Trial;
+
+struct Search {
+  SearchRule rule;
+  double slope; /* the objective's, at t = 0 */
+  double bend;  /* <Hd, d> / (2 lambda), where the rule counts it */
+  double reach; /* the largest t within the bounds */
+  int rounds, count;
+  Trial trials[SEARCH_BATCH * SEARCH_ROUNDS]; /* the first is t = 1 */
+};
+
+/* The rules. */
+Plan ArmijoWolfeNext(const Search *search);
+Plan BacktrackingNext(const Search *search);
+Plan NearExactNext(const Search *search);
+
+/* The paper's Delta. */
+static inline double SearchDelta(const Search *search) {
+  return search->slope + search->trials[0].excess.kink + search->bend;
+}
+
+static inline double TrialExcess(const Trial *trial) {
+  return trial->excess.smooth + trial->excess.kink;
+}
+
+static inline double TrialChange(const Search *search, const Trial *trial) {
+  return trial->t * search->slope + TrialExcess(trial);
+}
+
+static inline bool TrialMeetsArmijo(const Search *search, const Trial *trial) {
+  return trial->t <= search->reach &&
+         TrialChange(search, trial) < search->rule.c1 * trial->t * SearchDelta(search);
+}
+
+/* The verdict for a search that is cut short: the best trial that meets the first condition. */
+Plan SearchFallBack(const Search *search);
+
+/* The verdict for a trial, or for y if that is better. */
+Plan SearchAccept(const Search *search, const Trial *trial);

@@ -1,0 +1,41 @@
+/* All that a user sets: the object behind the public handle. */
+#pragma once
+
+#include "metric/metric.h"
+
+typedef struct Method Method;
+
+/* A number is NaN, and a pointer NULL, where the default depends on the problem. */
+typedef struct {
+  const Method *method;
+  const Kernel *kernel;
+  KernelInput kernelInput;
+  double lambda, c1, c2, mu, eta;
+  double rtol, xtol, maxIterations, maxSeconds;
+  bool warmStart, printIterations, view;
+  const char *checkpoint, *trace;
+  double checkpointSeconds;
+  bool resume;
+  Vec truth;
+  AbpgMonitorFn *monitor;
+  void *monitorContext;
+  const volatile sig_atomic_t *stopFlag;
+} Settings;
+
+struct AbpgObject {
+  MPI_Comm comm; /* a duplicate of the user's */
+  Pool pool;
+  const char *prefix;
+  Problem problem;
+  Settings settings;
+  AbpgStatus status;
+  Fault writeFault;
+  char text[64]; /* what AbpgGetOption last gave */
+};
+
+/* Checks the number's range. PETSC_DEFAULT changes nothing. */
+PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value);
+void SettingsSetDefaults(Abpg abpg);
+
+/* Refuses a Mat or Vec whose communicator has other ranks than the solver's. */
+PetscErrorCode SettingsCheckRanks(Abpg abpg, void *object);

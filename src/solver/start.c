@@ -1,0 +1,100 @@
+/* From the settings to a first point, a method and its state. */
+#include "base/simd.h"
+#include "operator/vector.h"
+#include "solver/solver.h"
+
+/* Whether the objective and its gradient are finite at x. */
+static PetscErrorCode TryStart(Solver *solver, bool *finite) {
+  Model *model = &solver->model;
+  Point *point = &solver->point;
+  PenaltyClip(&model->penalty, point->x);
+  PetscCall(PointRefresh(model, point));
+  const Rows rows = ModelRows(model, point->z, 0, model->rows);
+  double sums[2] = {
+      model->loss->value(&rows) + point->smoothValue + PenaltyValue(&model->penalty, point),
+      0 * Sum(model->columns, point->gradient)};
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  *finite = isfinite(sums[0] + sums[1]);
+  solver->freshObjective = sums[0];
+  return PETSC_SUCCESS;
+}
+
+/* A start on the edge of the loss's domain is moved inside, towards the default one. */
+static PetscErrorCode Lift(Solver *solver, bool *finite) {
+  Model *model = &solver->model;
+  double *inside = solver->ray.y;
+  PetscCall(ModelDefaultStart(model, inside));
+  for (PetscInt j = 0; j < model->columns; j++) {
+    solver->point.x[j] = Larger(solver->point.x[j], 1e-2 * inside[j]);
+  }
+  return TryStart(solver, finite);
+}
+
+static PetscErrorCode ChooseStart(Solver *solver) {
+  Model *model = &solver->model;
+  double *x = solver->point.x;
+  double size = 0;
+  bool finite = false;
+  if (solver->settings->warmStart) {
+    PetscCall(ModelReadUnknowns(model, solver->x, "x0", x));
+    size = LargestMagnitude(model->columns, x);
+    PetscCall(ChannelMax(model->channel, &size, 1));
+  }
+  /* Zero is stationary or outside the domain for the losses that have a start of their own. */
+  if (size == 0) PetscCall(ModelDefaultStart(model, x));
+  PetscCall(TryStart(solver, &finite));
+  if (!finite && model->loss->nonnegative) PetscCall(Lift(solver, &finite));
+  Require(model->channel->comm, finite,
+          "the objective or its gradient is not finite at the start; check the start, the bounds "
+          "and the scale of the data");
+  if (!model->builtIn) model->dataScale = fabs(solver->freshObjective);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CheckSolutionLayout(const Solver *solver) {
+  PetscInt length = 0;
+  PetscCall(VecGetLocalSize(solver->x, &length));
+  RequireHere(length == solver->model.columns,
+              "x does not match A's columns; MatCreateVecs gives the right layout");
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Allocate(Solver *solver) {
+  Model *model = &solver->model;
+  PetscCall(CheckSolutionLayout(solver));
+  PetscCall(PointCreate(model, &solver->point));
+  PetscCall(RayCreate(model, &solver->ray));
+  PetscCall(PoolAllocate(&model->pool, 1, solver->method->size + 1, &solver->state));
+  if (solver->settings->truth) PetscCall(PoolNew(&model->pool, model->columns, &solver->truth));
+  if (!solver->method->monotone) PetscCall(PoolNew(&model->pool, model->columns, &solver->best));
+  return PETSC_SUCCESS;
+}
+
+static void KeepCommonState(Solver *solver) {
+  solver->history = (History){INFINITY, INFINITY, -INFINITY, INFINITY, INFINITY, 0};
+  solver->bestObjective = INFINITY;
+  SolverKeep(solver, (Kept){"x", .vector = &solver->point.x});
+  SolverKeep(solver, (Kept){"lambda", &solver->lambda, 1, NULL});
+  SolverKeep(solver, (Kept){"history", &solver->history.olderObjective, sizeof(History) / sizeof(double), NULL});
+  if (!solver->best) return;
+  SolverKeep(solver, (Kept){"best", .vector = &solver->best});
+  SolverKeep(solver, (Kept){"lowest", &solver->bestObjective, 1, NULL});
+}
+
+PetscErrorCode SolverSetUp(Solver *solver) {
+  const Settings *settings = solver->settings;
+  Model *model = &solver->model;
+  MPI_Comm comm = solver->channel.comm;
+  Require(comm, !settings->resume || settings->checkpoint, "-resume needs -checkpoint FILE");
+  if (settings->checkpoint) PetscCall(AbpgCheckWritable(comm, settings->checkpoint, PETSC_FALSE));
+  PetscCall(ModelCreate(&solver->abpg->problem, solver->x, &solver->channel, model));
+  Together(comm, Allocate(solver));
+  if (settings->truth) PetscCall(ModelReadUnknowns(model, settings->truth, "truth", solver->truth));
+  solver->hasGap = ModelHasGap(model);
+  solver->status->loss = model->loss->name;
+  solver->status->convex = model->convex ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(ChooseStart(solver));
+  KeepCommonState(solver);
+  PetscCall(solver->method->setUp(solver));
+  return settings->resume ? CheckpointLoad(solver) : PETSC_SUCCESS;
+}

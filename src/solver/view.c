@@ -1,0 +1,90 @@
+/* The problem, the method and the result in words. */
+#include "solver/solver.h"
+
+#include <stdarg.h>
+
+enum { LINE = 512 };
+
+const char *AbpgReasonText(AbpgReason reason) {
+  switch (reason) {
+  case ABPG_CONVERGED_GAP: return "the duality gap is within the tolerance";
+  case ABPG_CONVERGED_RESIDUAL: return "the first-order residual is within the tolerance";
+  case ABPG_CONVERGED_STEP: return "the step is within -abpg_xtol, which does not prove optimality";
+  case ABPG_STOPPED_ITERATIONS: return "the iteration limit is reached";
+  case ABPG_STOPPED_TIME: return "the time limit is reached";
+  case ABPG_STOPPED_STALLED: return "no further progress is possible";
+  case ABPG_STOPPED_INTERRUPTED: return "a stop was requested";
+  case ABPG_STOPPED_NOT_FINITE: return "the objective or its gradient is not finite";
+  default: return "not finished";
+  }
+}
+
+__attribute__((format(printf, 2, 3))) static void Append(char line[LINE], const char *format, ...) {
+  const size_t used = strlen(line);
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vsnprintf(line + used, LINE - used, format, arguments);
+  va_end(arguments);
+}
+
+static void DescribeObjective(const Problem *problem, char line[LINE]) {
+  const Loss *loss = problem->custom.loss ? &customLoss : problem->loss;
+  Append(line, "minimise   %s", problem->A || !problem->custom.smooth ? loss->formula : "f(x)");
+  if (loss == &lpLoss) Append(line, " (P = %g)", problem->lossPower);
+  if (problem->weights) Append(line, " (weighted)");
+  if (problem->A && problem->custom.smooth) Append(line, " + f(x)");
+  if (problem->lp > 0) Append(line, " + %g sum |x|^%g / %g", problem->lp, problem->p, problem->p);
+  if (problem->l1 > 0) Append(line, " + %g |x|_1", problem->l1);
+  if (problem->l2 > 0) Append(line, " + %g |x|^2 / 2", problem->l2);
+  if (problem->tv > 0) Append(line, " + %g TV(x; %g)", problem->tv, problem->tvEpsilon);
+  if (problem->custom.prox) Append(line, " + g(x)");
+  if (loss->nonnegative) Append(line, ", x >= 0");
+  if (problem->lower) Append(line, ", x >= lower");
+  if (problem->upper) Append(line, ", x <= upper");
+}
+
+static PetscErrorCode DescribeOperator(Abpg solver, char line[LINE]) {
+  PetscInt rows = 0;
+  PetscInt columns = 0;
+  const char *storage = NULL;
+  int ranks = 0;
+  PetscCallMPI(MPI_Comm_size(solver->comm, &ranks));
+  PetscCall(MatGetSize(solver->problem.A, &rows, &columns));
+  PetscCall(AbpgMatGetStorage(solver->problem.A, &storage));
+  Append(line, "A          %" PetscInt_FMT " x %" PetscInt_FMT ", %s, on %d rank%s", rows, columns,
+         storage, ranks, ranks == 1 ? "" : "s");
+  return PETSC_SUCCESS;
+}
+
+static void DescribeMethod(Abpg solver, char line[LINE]) {
+  const Settings *settings = &solver->settings;
+  const AbpgStatus *status = &solver->status;
+  const char *kernel = settings->kernel ? settings->kernel->name : status->kernel;
+  Append(line, "method     %s", settings->method->name);
+  if (kernel) Append(line, ", %s metric", kernel);
+  if (status->lambda > 0) Append(line, ", lambda %.4g", status->lambda);
+  if (status->c1 > 0) Append(line, ", c1 %g", status->c1);
+  if (status->c2 > 0) Append(line, ", c2 %g", status->c2);
+  Append(line, "\nstop at    ");
+  if (settings->rtol > 0) Append(line, "rtol %g, ", settings->rtol);
+  if (settings->xtol > 0) Append(line, "xtol %g, ", settings->xtol);
+  if (settings->maxSeconds >= 0) Append(line, "%g s, ", settings->maxSeconds);
+  Append(line, "%.0f iterations", settings->maxIterations);
+}
+
+PetscErrorCode AbpgView(Abpg solver, PetscViewer viewer) {
+  const AbpgStatus *status = &solver->status;
+  char lines[4][LINE] = {""};
+  if (!viewer) PetscCall(PetscViewerASCIIGetStdout(solver->comm, &viewer));
+  DescribeObjective(&solver->problem, lines[0]);
+  if (solver->problem.A) PetscCall(DescribeOperator(solver, lines[1]));
+  DescribeMethod(solver, lines[2]);
+  if (status->reason) {
+    Append(lines[3], "result     objective %.12g after %" PetscInt_FMT " iterations: %s",
+           status->objective, status->iterations, AbpgReasonText(status->reason));
+  }
+  for (int k = 0; k < COUNT(lines); k++) {
+    if (lines[k][0]) PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", lines[k]));
+  }
+  return PETSC_SUCCESS;
+}
