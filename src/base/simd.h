@@ -100,11 +100,6 @@ INLINE double Exp(double x) {
   return e.scale + e.scale * e.fraction;
 }
 
-INLINE double Expm1(double x) {
-  const Exponential e = SplitExponential(x);
-  return (e.scale - 1) + e.scale * e.fraction;
-}
-
 /* |x|^power, and 0 at x = 0. */
 INLINE double AbsPower(double x, double power) {
   const double result = Exp(power * Log(fabs(x)));

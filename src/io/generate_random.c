@@ -29,16 +29,23 @@ static double Normal(const Family *family, Draw draw, int64_t row, int64_t colum
   return family->counts ? fabs(value) : value;
 }
 
+/* a b / c, rounded down. */
+static int64_t Proportion(int64_t a, int64_t b, int64_t c) {
+  int64_t product = 0;
+  if (__builtin_mul_overflow(a, b, &product)) return (int64_t)((__int128)a * b / c);
+  return product / c;
+}
+
 /* A random place in the k-th of `parts` even parts of `length`. */
 static int64_t PlaceInPart(RandomStream stream, int64_t row, int64_t k, int64_t parts, int64_t length) {
-  const int64_t first = (int64_t)((__int128)k * length / parts);
-  const int64_t end = (int64_t)((__int128)(k + 1) * length / parts);
+  const int64_t first = Proportion(k, length, parts);
+  const int64_t end = Proportion(k + 1, length, parts);
   return first + (int64_t)(RandomUniform(stream, row, k) * (double)(end - first));
 }
 
 static double Truth(const Family *family, int64_t j) {
   const int64_t n = family->recipe->n;
-  const int64_t part = (int64_t)(((__int128)(j + 1) * family->support - 1) / n);
+  const int64_t part = family->support - 1 - Proportion(n - 1 - j, family->support, n);
   const bool nonzero = j == PlaceInPart(RecipeStream(family->recipe, DRAW_SUPPORT), 0, part, family->support, n);
   return nonzero ? family->truthScale * Normal(family, DRAW_TRUTH, 0, j) : 0;
 }
@@ -104,7 +111,7 @@ static void FillSparseRow(const Family *family, Sparse *sparse, PetscInt local) 
   const AbpgRecipe *recipe = family->recipe;
   const int64_t i = sparse->base.rowLayout->rstart + local;
   const int64_t band = recipe->band ? recipe->band : recipe->n;
-  const int64_t left = (int64_t)((__int128)i * recipe->n / recipe->m) + recipe->n - band / 2;
+  const int64_t left = Proportion(i, recipe->n, recipe->m) + recipe->n - band / 2;
   const double perColumn = (double)recipe->m * (double)recipe->rowNonzeros / (double)recipe->n;
   const double scale = ScaleFor(family, perColumn * (family->counts ? sqrt(2 / M_PI) : 1));
   RandomNormals(RecipeStream(recipe, DRAW_MATRIX), i, recipe->rowNonzeros, sparse->rowValues);

@@ -8,23 +8,32 @@ Bundle BundleAt(int count, double *const vectors[], PetscInt offset) {
   return bundle;
 }
 
+/* The loops below take their pointers by value; the compiler would fetch them again at each entry. */
+typedef struct {
+  const double *v0, *v1, *v2, *v3;
+} Four;
+
+INLINE Four FourOf(const Bundle *bundle, int first) {
+  const double *const *v = bundle->vectors + first;
+  return (Four){v[0], v[1], v[2], v[3]};
+}
+
 /* Two by four sums at once, which is what the registers hold. */
-INLINE void CrossBlock(PetscInt length, const double *weight, const double *const *a,
-                       const double *const *b, double *first, double *second) {
+INLINE void CrossBlock(PetscInt length, const double *weight, const double *a0, const double *a1, Four b, double *first, double *second) {
   double f0 = 0, f1 = 0, f2 = 0, f3 = 0; /* NOLINT(readability-isolate-declaration) */
   double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
 #pragma omp simd reduction(+ : f0, f1, f2, f3, s0, s1, s2, s3)
   for (PetscInt j = 0; j < length; j++) {
-    const double u = weight[j] * a[0][j];
-    const double v = weight[j] * a[1][j];
-    f0 += u * b[0][j];
-    f1 += u * b[1][j];
-    f2 += u * b[2][j];
-    f3 += u * b[3][j];
-    s0 += v * b[0][j];
-    s1 += v * b[1][j];
-    s2 += v * b[2][j];
-    s3 += v * b[3][j];
+    const double u = weight[j] * a0[j];
+    const double v = weight[j] * a1[j];
+    f0 += u * b.v0[j];
+    f1 += u * b.v1[j];
+    f2 += u * b.v2[j];
+    f3 += u * b.v3[j];
+    s0 += v * b.v0[j];
+    s1 += v * b.v1[j];
+    s2 += v * b.v2[j];
+    s3 += v * b.v3[j];
   }
   const double sums[2][4] = {{f0, f1, f2, f3}, {s0, s1, s2, s3}};
   for (int k = 0; k < 4; k++) {
@@ -37,21 +46,21 @@ VECTORISED static void Cross(PetscInt length, const double *weight, const Bundle
                              const Bundle *b, Gram sums) {
   for (int i = 0; i < a->count; i += 2) {
     for (int k = 0; k < (a == b ? i + 1 : b->count); k += 4) {
-      CrossBlock(length, weight, a->vectors + i, b->vectors + k, sums[i] + k, sums[i + 1] + k);
+      CrossBlock(length, weight, a->vectors[i], a->vectors[i + 1], FourOf(b, k), sums[i] + k, sums[i + 1] + k);
     }
   }
 }
 
 VECTORISED static void Dots(PetscInt length, const Bundle *bundle, const double *v, double *sums) {
   for (int k = 0; k < bundle->count; k += 4) {
-    const double *const *a = bundle->vectors + k;
+    const Four a = FourOf(bundle, k);
     double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
 #pragma omp simd reduction(+ : s0, s1, s2, s3)
     for (PetscInt j = 0; j < length; j++) {
-      s0 += a[0][j] * v[j];
-      s1 += a[1][j] * v[j];
-      s2 += a[2][j] * v[j];
-      s3 += a[3][j] * v[j];
+      s0 += a.v0[j] * v[j];
+      s1 += a.v1[j] * v[j];
+      s2 += a.v2[j] * v[j];
+      s3 += a.v3[j] * v[j];
     }
     sums[k] += s0;
     sums[k + 1] += s1;
@@ -64,11 +73,11 @@ VECTORISED static void Combine(PetscInt length, const Bundle *bundle, const doub
                                double *out) {
   memset(out, 0, (size_t)length * sizeof *out);
   for (int k = 0; k < bundle->count; k += 4) {
-    const double *const *a = bundle->vectors + k;
+    const Four a = FourOf(bundle, k);
     const double c[4] = {factors[k], factors[k + 1], factors[k + 2], factors[k + 3]};
 #pragma omp simd
     for (PetscInt j = 0; j < length; j++) {
-      out[j] += c[0] * a[0][j] + c[1] * a[1][j] + c[2] * a[2][j] + c[3] * a[3][j];
+      out[j] += c[0] * a.v0[j] + c[1] * a.v1[j] + c[2] * a.v2[j] + c[3] * a.v3[j];
     }
   }
 }

@@ -57,6 +57,7 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   /* A Gram matrix that is costly and never changes is worth its memory. */
   const bool saving = model->loss->degree == 1 && !(model->op->sparse && model->op->kind->getRow);
   PetscCall(CoupledSetUp(&hessian->base, saving, "the hessian kernel's matrix"));
+  model->sharp = true;
   hessian->base.apply = Apply;
   hessian->base.refactor = Refactor;
   hessian->base.patience = (int)Clip((double)model->globalColumns / 100, 8, 60);

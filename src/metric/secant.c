@@ -8,11 +8,6 @@
 static const double leastCosine = 1e-7;
 static const double mostGamma = 1e8;
 
-double Knob(const char *name, double value) {
-  const char *text = getenv(name);
-  return text ? atof(text) : value;
-}
-
 /* The work on the pairs should stay below that of a sweep. */
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   Secant *secant = (Secant *)metric;
@@ -20,9 +15,9 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   double entries = model->op->entries;
   PetscCall(ChannelSum(model->channel, &entries, 1));
   const double perColumn = entries / (double)model->globalColumns;
-  const bool small = model->globalColumns <= 4096;
-  secant->capacity = Knob("PAIRS", perColumn >= 400 || small ? 12 : perColumn >= 60 || !model->builtIn ? 8 : 4);
-  secant->mostRounds = Knob("ROUNDS", perColumn >= 400 || small ? 12 : 4);
+  const bool cheap = perColumn >= 400 || model->globalColumns <= 4096;
+  secant->capacity = cheap ? MOST_PAIRS : perColumn >= 60 || !model->builtIn ? 8 : 4;
+  secant->mostRounds = cheap ? 12 : 5;
   secant->memory.gamma = 1;
   for (int k = 0; k < secant->capacity; k++) {
     PetscCall(PoolNew(&model->pool, model->columns, &secant->s[k]));
@@ -86,10 +81,7 @@ void SecantAbsorb(Secant *secant, const double sums[SECANT_SUMS]) {
   if (!(sy > leastCosine * sqrt(sums[1]) * sqrt(sums[2]) && isfinite(sy))) return;
   const int newest = (int)memory->count++;
   memory->sy[newest][newest] = sy;
-  const double low = sy / sums[1];
-  const double high = fmax(sums[2] / sy, low);
-  const double mix = Knob("MIX", 1);
-  if (mix >= 0) memory->gamma = Clip(memory->gamma * pow(low, 1 - mix) * pow(high, mix), 1 / mostGamma, mostGamma);
+  memory->gamma = Clip(memory->gamma * sy / sums[1], 1 / mostGamma, mostGamma);
 }
 
 void SecantForget(Secant *secant) {

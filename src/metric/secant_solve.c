@@ -9,7 +9,8 @@
 #include <petscblaslapack.h>
 
 enum { CHUNK = 512, BATCH = 64, ORDER = 2 * MOST_PAIRS };
-double Knob(const char *name, double value);
+/* Rounds end when the next would change y by less than this, squared and relative to d. */
+static const double tolerance = 1e-3;
 
 /* A vector in the space of W's columns. */
 typedef struct {
@@ -294,7 +295,7 @@ static PetscErrorCode Iterate(Subproblem *problem, Sums *sums) {
     const Small residual = SmallSum(sums->image, -1, Apply(m, problem->n, alpha));
     const Small move = SolveSmall(problem, problem->k, residual);
     const double change = SmallDot(move, Apply(m, problem->n, move)) - SmallDot(move, residual);
-    const bool solved = round > 1 && change <= Knob("INNER", 1e-3) * sums->diagonalBend;
+    const bool solved = round > 1 && change <= tolerance * sums->diagonalBend;
     if (solved || round >= problem->secant->mostRounds) {
       if (!better) Step(problem, &best);
       return PETSC_SUCCESS;

@@ -103,7 +103,8 @@ PetscErrorCode ModelRowCurvature(Model *model, const Point *point, double *h) {
   const Rows rows = ModelRows(model, point->z, 0, model->rows);
   double misfit = model->loss->value(&rows);
   PetscCall(ChannelSum(model->channel, &misfit, 1));
-  model->loss->curvature(&rows, misfit > 0 ? misfit / model->weightSum : 1, h);
+  const double meanLoss = misfit > 0 ? misfit / model->weightSum : 1;
+  model->loss->curvature(&rows, model->sharp ? 1e-12 * meanLoss : meanLoss, h);
   return PETSC_SUCCESS;
 }
 

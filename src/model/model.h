@@ -43,6 +43,7 @@ struct Model {
   bool nonnegative; /* every lower bound is at least 0 */
   bool boxed;       /* every bound is finite */
 
+  bool sharp; /* the stand-in for an unbounded curvature follows it much further */
   double *rowCurvature, *diagonal; /* the loss's, once ModelMeasureCurvature has run */
   double *scratch[2];              /* a value a column, for use within one function */
   double products, passes;

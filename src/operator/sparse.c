@@ -43,7 +43,7 @@ static PetscErrorCode Allocate(Sparse *sparse, const int64_t *lengths) {
     longest = PetscMax(longest, lengths[i]);
   }
   const size_t total = sparse->starts[op->rows];
-  PetscCall(PoolNew(&op->pool, total, &sparse->columns));
+  PetscCall(PoolNew(&op->pool, total + SPARSE_LOOKAHEAD, &sparse->columns));
   PetscCall(
       PoolAllocate(&op->pool, total, op->single ? sizeof(float) : sizeof(double), &sparse->values));
   PetscCall(PoolNew(&op->pool, longest, &sparse->rowColumns));

@@ -4,8 +4,10 @@
 #include "operator/exchange.h"
 #include "operator/operator.h"
 
-typedef struct {
-  Operator base;
+/* The sweep reads this many column numbers beyond the last. */
+enum { SPARSE_LOOKAHEAD = 48 };
+
+typedef struct { Operator base;
   size_t *starts;    /* rows + 1 */
   PetscInt *columns; /* global while filling; then owned columns first and ghosts after them */
   void *values;

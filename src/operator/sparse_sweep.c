@@ -11,55 +11,70 @@ typedef struct {
   int outputs;
 } Variant;
 
+/* A copy of the matrix's pointers, which the compiler then keeps in registers. */
+typedef struct {
+  const PetscInt *columns;
+  const void *values;
+  double *slots;
+} Entries;
+
 INLINE size_t SlotLength(int outputs) {
   return outputs == MOST_OUTPUTS ? 1 + MOST_OUTPUTS : 2;
 }
 
-INLINE double ValueAt(const void *values, size_t at, bool single) {
-  return single ? ((const float *)values)[at] : ((const double *)values)[at];
+INLINE double ValueAt(Entries e, size_t at, Variant variant) {
+  return variant.single ? ((const float *)e.values)[at] : ((const double *)e.values)[at];
 }
 
-INLINE double DotRow(const Sparse *sparse, PetscInt i, const double *slots, Variant variant) {
-  const size_t stride = SlotLength(variant.outputs);
-  const PetscInt *columns = sparse->columns;
-  const size_t end = sparse->starts[i + 1];
-  size_t at = sparse->starts[i];
+INLINE double *SlotAt(Entries e, size_t at, Variant variant) {
+  return e.slots + SlotLength(variant.outputs) * (size_t)e.columns[at];
+}
+
+/* Scattered columns miss the cache, so each entry asks for the slot of one further on. */
+INLINE double DotRow(Entries e, size_t at, size_t end, Variant variant) {
   double even = 0;
   double odd = 0;
   for (; at + 1 < end; at += 2) {
-    even += ValueAt(sparse->values, at, variant.single) * slots[stride * (size_t)columns[at]];
-    odd += ValueAt(sparse->values, at + 1, variant.single) * slots[stride * (size_t)columns[at + 1]];
+    __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
+    __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD + 1, variant));
+    even += ValueAt(e, at, variant) * *SlotAt(e, at, variant);
+    odd += ValueAt(e, at + 1, variant) * *SlotAt(e, at + 1, variant);
   }
   if (at < end) {
-    even += ValueAt(sparse->values, at, variant.single) * slots[stride * (size_t)columns[at]];
+    __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
+    even += ValueAt(e, at, variant) * *SlotAt(e, at, variant);
   }
   return even + odd;
 }
 
-INLINE void AddRow(const Sparse *sparse, PetscInt i, const double c[MOST_OUTPUTS], double *slots,
-                   Variant variant) {
-  const size_t end = sparse->starts[i + 1];
-  for (size_t at = sparse->starts[i]; at < end; at++) {
-    const double a = ValueAt(sparse->values, at, variant.single);
-    double *slot = slots + SlotLength(variant.outputs) * (size_t)sparse->columns[at];
+INLINE void AddRow(Entries e, size_t at, size_t end, const double c[MOST_OUTPUTS], bool cached, Variant variant) {
+#pragma GCC unroll 2
+  for (; at < end; at++) {
+    const double a = ValueAt(e, at, variant);
+    double *slot = SlotAt(e, at, variant);
+    if (!cached) __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
     for (int k = 0; k < variant.outputs; k++) slot[1 + k] += c[k] * (variant.squared ? a * a : a);
   }
 }
 
 INLINE void SweepRows(const Sparse *sparse, const Sweep *sweep, double *slots, Variant variant) {
   const PetscInt rows = sparse->base.rows;
+  const size_t *starts = sparse->starts;
+  const Entries e = {sparse->columns, sparse->values, slots};
   const double fitting = BLOCK_ENTRIES * (double)rows / (sparse->base.entries + 1);
   const PetscInt block = (PetscInt)Clip(fitting, 8, BLOCK_ROWS) / 8 * 8;
   double c[MOST_OUTPUTS][BLOCK_ROWS] = {{0}};
   for (PetscInt first = 0; first < rows; first += block) {
     const PetscInt count = PetscMin(block, rows - first);
     for (PetscInt i = first; sweep->x && i < first + count; i++) {
-      sweep->product[i] = DotRow(sparse, i, slots, variant);
+      sweep->product[i] = DotRow(e, starts[i], starts[i + 1], variant);
     }
     if (!variant.outputs) continue;
     sweep->map(sweep->context, first, count, (double *[]){c[0], c[1], c[2]});
     for (PetscInt r = 0; r < count; r++) {
-      AddRow(sparse, first + r, (double[]){c[0][r], c[1][r], c[2][r]}, slots, variant);
+      const double own[MOST_OUTPUTS] = {c[0][r], c[1][r], c[2][r]};
+      if (sweep->x) AddRow(e, starts[first + r], starts[first + r + 1], own, true, variant);
+      if (!sweep->x) AddRow(e, starts[first + r], starts[first + r + 1], own, false, variant);
     }
   }
 }

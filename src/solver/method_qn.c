@@ -4,10 +4,13 @@
 #include "base/simd.h"
 #include "metric/secant.h"
 #include "solver/solver.h"
-double Knob(const char *name, double value);
 
-/* Where the unit step saves a sweep or leaves entries exactly at a kink. */
-#define unitC2_ Knob("UNITC2", 0.7)
+
+/* The looser c2 for a unit step that saves a sweep or a call. */
+static const double unitC2 = 0.7;
+
+/* The diagonal of a loss that is not quadratic is measured again ever more seldom. */
+enum { FIRST_MEASURE = 6, MEASURE_GROWTH = 3, LONGEST_WAIT = 50 };
 
 typedef struct {
   Secant *secant;     /* NULL with another kernel */
@@ -34,11 +37,10 @@ static PetscErrorCode SetUp(Solver *solver) {
       model->loss->degree == 1 && model->penalty.lp == 0 && !model->smoothCount && model->builtIn;
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
   const bool savesSweep = !model->loss->degree && model->op->kind->fused;
-  if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2_;
-  else if (PenaltyHasKinks(&model->penalty)) solver->rule.unitC2 = Knob("KINKC2", 0);
+  if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2;
   solver->lambda = 1;
   qn->secant = (Secant *)solver->metric;
-  qn->nextMeasure = model->loss->degree == 1 && model->builtIn ? INFINITY : Knob("MEASURE", 6);
+  qn->nextMeasure = model->loss->degree == 1 && model->builtIn ? INFINITY : FIRST_MEASURE;
   KeepMemory(solver, qn);
   return PETSC_SUCCESS;
 }
@@ -66,7 +68,7 @@ static PetscErrorCode Step(Solver *solver) {
   if (!qn->secant) return StepWithKernel(solver);
   if ((double)solver->status->iterations >= qn->nextMeasure) {
     PetscCall(ModelMeasureCurvature(&solver->model, &solver->point));
-    qn->nextMeasure = fmin(Knob("GROW", 3) * qn->nextMeasure, qn->nextMeasure + 50);
+    qn->nextMeasure = fmin(MEASURE_GROWTH * qn->nextMeasure, qn->nextMeasure + LONGEST_WAIT);
   }
   PetscCall(FindStep(solver, true));
   if (solver->step.taken == 0 && qn->secant->memory.count > 0) {

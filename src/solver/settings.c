@@ -86,7 +86,8 @@ static PetscErrorCode Store(Abpg abpg, const Option *option, const char *label, 
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value) {
   const Option *option = NULL;
   PetscCall(Find(abpg, name, &option));
-  return value == (double)PETSC_DEFAULT ? PETSC_SUCCESS : Store(abpg, option, name, value);
+  const bool ofProblem = option->offset < AT(settings);
+  return !ofProblem && value == (double)PETSC_DEFAULT ? PETSC_SUCCESS : Store(abpg, option, name, value);
 }
 
 static PetscErrorCode Parse(Abpg abpg, const Option *option, const char *label, const char *text) {

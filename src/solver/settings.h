@@ -33,7 +33,7 @@ struct AbpgObject {
   char text[64]; /* what AbpgGetOption last gave */
 };
 
-/* Checks the number's range. PETSC_DEFAULT changes nothing. */
+/* Checks the number's range. For the method's numbers, PETSC_DEFAULT changes nothing. */
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value);
 void SettingsSetDefaults(Abpg abpg);
 

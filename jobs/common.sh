@@ -1,0 +1,71 @@
+# shellcheck shell=bash
+# What the job scripts share. They set $jobs to this folder first.
+: "${jobs:?}"
+
+# shellcheck source=jobs/site.sh
+source "$jobs/site.sh"
+if [[ -n ${ABPG_SITE:-} ]]; then
+  # shellcheck source=/dev/null
+  source "$ABPG_SITE" || exit 2
+fi
+
+fail() {
+  echo "$*" >&2
+  exit 2
+}
+
+# Sets $abpg: $ABPG, or the program of this checkout or installation, or the one on the PATH.
+find_program() {
+  load_modules
+  for abpg in "${ABPG:-}" "$jobs/../build/abpg" "$jobs/../../../bin/abpg" "$(command -v abpg)"; do
+    if [[ -f $abpg && -x $abpg ]]; then return; fi
+  done
+  fail "cannot find the abpg program; set ABPG to its path"
+}
+
+# Runs `abpg solve` with a checkpoint. SLURM sends USR1 to this shell before the time limit; the
+# solver then saves its state and exits with 75, and the job goes back into the queue.
+solve_and_requeue() {
+  local checkpoint=${ABPG_CHECKPOINT-abpg-$SLURM_JOB_ID.checkpoint} saving=()
+  local pid='' cancelled='' status
+  if [[ -n $checkpoint ]]; then saving=(-checkpoint "$checkpoint" -resume); fi
+  trap 'kill -USR1 "$pid" 2>/dev/null' USR1
+  trap 'cancelled=yes' TERM
+  "${launcher[@]}" "$abpg" solve "${saving[@]}" "$@" &
+  pid=$!
+  # A trapped signal ends `wait` early.
+  while kill -0 "$pid" 2>/dev/null; do wait "$pid"; done
+  wait "$pid"
+  status=$?
+  if ((status == 0)) && [[ -z ${ABPG_CHECKPOINT:-} ]]; then rm -f -- "$checkpoint"; fi
+  if ((status != 75)) || [[ -n $cancelled || -z $checkpoint ]]; then return "$status"; fi
+  if ((${SLURM_RESTART_COUNT:-0} >= max_requeues)); then
+    echo "not requeued after $max_requeues restarts; to go on, submit again with" \
+      "ABPG_CHECKPOINT=$checkpoint" >&2
+    return "$status"
+  fi
+  echo "requeueing job $SLURM_JOB_ID"
+  scontrol requeue "$SLURM_JOB_ID" || return "$status"
+}
+
+# One run of a scaling study: scaling_run strong|weak FOLDER COUNT [solve options]. The launcher
+# is set. A weak study multiplies -m by COUNT, and for a sparse matrix -n too.
+scaling_run() {
+  local kind=$1 folder=$2 count=$3 previous='' word rows='' columns='' sparse='' status=0
+  shift 3
+  local options=(-abpg_type vmaw -abpg_rtol 0 -abpg_max_it 30 "$@")
+  for word in "$@"; do
+    case $previous in -m) rows=$word ;; -n) columns=$word ;; -row_nonzeros) sparse=yes ;; esac
+    previous=$word
+  done
+  if [[ $kind == weak ]]; then
+    [[ $rows =~ ^[1-9][0-9]*$ && $columns =~ ^[1-9][0-9]*$ ]] ||
+      fail "a weak study needs -generate with -m and -n, as whole numbers, for one node"
+    options+=(-m $((rows * count)))
+    if [[ -n $sparse ]]; then options+=(-n $((columns * count))); fi
+  fi
+  mkdir -p -- "$folder"
+  "${launcher[@]}" "$abpg" solve "${options[@]}" -report "$folder/$kind-$count.json" || status=$?
+  # The run is meant to end at its iteration limit.
+  return $((status == 3 ? 0 : status))
+}

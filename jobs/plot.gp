@@ -1,0 +1,77 @@
+# The pictures of plot.sh, which sets `kind` and `files` and provides 1.csv, 2.csv, ...
+set datafile separator ","
+set terminal pngcairo size 1000, (kind eq "trace" ? 720 : 380) noenhanced font ",10"
+set grid
+set key top right
+file(k) = sprintf("%d.csv", k)
+set linetype 1 lc "#0072b2" lw 2
+set linetype 2 lc "#e69f00" lw 2
+set linetype 3 lc "#009e73" lw 2
+set linetype 4 lc "#cc3311" lw 2
+
+if (kind eq "trace") {
+  known = 0
+  do for [k = 1:files] {
+    stats file(k) using (strlen(strcol("accuracy")) > 0) nooutput
+    known = known || STATS_max > 0
+  }
+  set multiplot layout 2, 2
+  set logscale y
+  set format y "%g"
+  do for [y in (known ? "objective accuracy" : "objective step_norm")] {
+    do for [x in "iteration seconds"] {
+      set xlabel x
+      set ylabel y
+      plot for [k = 1:files] file(k) using (column(x)):(column(y)) with lines title columnhead(1)
+    }
+  }
+  unset multiplot
+}
+
+if (kind eq "steps") {
+  set logscale y
+  set xlabel "iteration"
+  set ylabel "t"
+  plot file(1) using "iteration":"t" with linespoints pt 7 ps 0.6 title "t", \
+       file(1) using "iteration":(column("took_y") ? column("t") : NaN) with points pt 6 ps 1.6 \
+         lt 4 title "y was better than x + td"
+}
+
+if (kind eq "lambda") {
+  set multiplot layout 1, 2
+  set logscale xy
+  set xlabel "factor on L"
+  do for [y in "iterations seconds"] {
+    set ylabel y
+    plot for [k = 1:files] file(k) using "factor":(column(y)) with linespoints pt 7 notitle
+  }
+  unset multiplot
+}
+
+if (kind eq "path") {
+  set logscale xy
+  set xlabel "misfit"
+  set ylabel "penalty"
+  plot for [k = 1:files] file(k) using "misfit":"penalty" with linespoints pt 7 title columnhead(1), \
+       file(1) using "misfit":"penalty":(sprintf("%.3g", column("weight"))) with labels \
+         offset 3, 0.7 notitle, \
+       file(1) using "misfit":(column("chosen") ? column("penalty") : NaN) with points pt 6 ps 2.5 \
+         lt 4 title "chosen"
+}
+
+if (kind eq "scaling") {
+  stats file(1) using "ranks" nooutput
+  set multiplot layout 1, 2
+  set logscale xy 2
+  set xrange [STATS_min / 1.2:STATS_max * 1.2]
+  set xlabel "ranks"
+  set ylabel "speed-up"
+  set key top left
+  plot for [k = 1:files] file(k) using "ranks":"speedup" with linespoints pt 7 title columnhead(1), \
+       x / STATS_min with lines dt 2 lc "gray" title "ideal"
+  unset logscale y
+  set yrange [0:1.2 < *]
+  set ylabel "efficiency"
+  plot for [k = 1:files] file(k) using "ranks":"efficiency" with linespoints pt 7 notitle
+  unset multiplot
+}

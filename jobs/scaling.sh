@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# A scaling study: a job for each number of nodes or, without SLURM or with --local, an mpirun for
+# each number of ranks. The second form turns the reports into a table and a plot.
+set -euo pipefail
+
+jobs=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+# shellcheck source=jobs/common.sh
+source "$jobs/common.sh"
+usage="usage: scaling.sh [--local] [--sbatch-option=VALUE...] strong|weak FOLDER 1,2,4,... [solve options]
+       scaling.sh table FOLDER"
+
+here=
+command -v sbatch >/dev/null || here=yes
+while [[ ${1:-} == -* ]]; do
+  if [[ $1 == --local ]]; then here=yes; else sbatch_options+=("$1"); fi
+  shift
+done
+kind=${1:-} folder=${2:-}
+[[ $folder == /* ]] || folder=./$folder
+
+if [[ $kind == table && $# == 2 ]]; then
+  find_program
+  shopt -s nullglob
+  found=
+  for kind in strong weak; do
+    reports=("$folder/$kind"-*.json)
+    ((${#reports[@]})) || continue
+    found=yes
+    echo "$kind scaling: $folder/$kind.csv, $folder/$kind.png"
+    "$abpg" scaling "${reports[@]}" -o "$folder/$kind.csv"
+    "$jobs/plot.sh" scaling "$folder/$kind.png" "$folder/$kind.csv"
+  done
+  [[ -n $found ]] || fail "$folder holds no report of a scaling study"
+  exit
+fi
+
+[[ $kind == strong || $kind == weak ]] || fail "$usage"
+[[ ${3:-} =~ ^[1-9][0-9]*(,[1-9][0-9]*)*$ ]] || fail "$usage"
+IFS=, read -r -a counts <<<"$3"
+shift 3
+for count in "${counts[@]}"; do
+  if [[ -n $here ]]; then
+    find_program
+    export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    launcher=(mpirun --quiet -n "$count")
+    scaling_run "$kind" "$folder" "$count" -quiet "$@"
+  else
+    ABPG_JOBS=$jobs sbatch "${sbatch_options[@]}" --nodes="$count" "$jobs/scaling.sbatch" \
+      "$kind" "$folder" "$@"
+  fi
+done

@@ -1,0 +1,86 @@
+option(ABPG_TEST_SLURM "Test the job scripts on a private SLURM cluster" OFF)
+option(ABPG_FUZZ "Build the fuzzer of the readers; needs Clang and ABPG_SANITIZE" OFF)
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+
+# The python3 that comes first on the PATH may lack the system's packages.
+foreach(candidate /usr/bin/python3 python3)
+  execute_process(COMMAND ${candidate} -c "import pytest, xdist, scipy, h5py, skimage"
+                  RESULT_VARIABLE lacking OUTPUT_QUIET ERROR_QUIET)
+  if(NOT python AND NOT lacking)
+    set(python ${candidate})
+  endif()
+endforeach()
+if(NOT python)
+  message(FATAL_ERROR "The tests need Python with pytest, pytest-xdist, SciPy, h5py and scikit-image")
+endif()
+
+# Quick starts, and more ranks than cores.
+set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_pml=ob1
+    OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_rmaps_base_oversubscribe=1
+    OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_hwloc_base_binding_policy=none
+    OMPI_MCA_odls_base_sigkill_timeout=0 OPENBLAS_NUM_THREADS=1 CMOCKA_TEST_ABORT=1
+    PYTHONDONTWRITEBYTECODE=1 ABPG_BUILD=${PROJECT_BINARY_DIR}
+    LSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/leaks.supp:print_suppressions=0)
+
+function(abpg_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" TIMEOUT 1500)
+endfunction()
+
+# The library with its inner functions in reach.
+add_library(abpg_inner STATIC ${objects})
+target_link_libraries(abpg_inner PUBLIC abpg_flags abpg_dependencies)
+if(ABPG_SANITIZE)
+  target_sources(abpg_program PRIVATE leaks.c)
+  set(leaks leaks.c)
+endif()
+
+add_library(abpg_fixtures OBJECT unit/fixtures.c)
+target_link_libraries(abpg_fixtures PUBLIC abpg_inner PkgConfig::CMOCKA)
+foreach(name elementary search operators model metric api)
+  add_executable(test_${name} unit/test_${name}.c ${leaks})
+  target_link_libraries(test_${name} PRIVATE abpg_fixtures)
+  set(rank_counts 1 2 3 5)
+  if(name MATCHES "elementary|search")
+    set(rank_counts 1)
+  endif()
+  foreach(ranks ${rank_counts})
+    abpg_test(unit.${name}.${ranks} mpirun -n ${ranks} $<TARGET_FILE:test_${name}>)
+  endforeach()
+endforeach()
+# The widest kernel's logic, for processors that cannot run its instructions.
+set(wide "")
+abpg_strip_kernel(wide StripWide 8 -Wno-psabi)
+target_sources(test_operators PRIVATE ${wide})
+
+function(abpg_example name expected)
+  add_executable(example_${name} ${PROJECT_SOURCE_DIR}/docs/examples/${name}.c ${leaks})
+  target_link_libraries(example_${name} PRIVATE abpg abpg_flags)
+  foreach(ranks 1 3)
+    abpg_test(example.${name}.${ranks} mpirun -n ${ranks} $<TARGET_FILE:example_${name}> ${ARGN})
+    set_tests_properties(example.${name}.${ranks} PROPERTIES PASS_REGULAR_EXPRESSION "${expected}"
+                         FAIL_REGULAR_EXPRESSION "Sanitizer|ERROR")
+  endforeach()
+endfunction()
+abpg_example(lasso "objective 0.05925: the duality gap")
+abpg_example(matrix_free "the line is 2.00 . 3.00 t")
+abpg_example(tao_switch "CONVERGED_G[AR]TOL: the least unknown is 0.6400" -tao_type abpg)
+
+add_library(count_collectives MODULE cli/count_collectives.c)
+target_link_libraries(count_collectives PRIVATE abpg::petsc)
+
+file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py)
+foreach(script ${scripts})
+  string(REGEX REPLACE ".*/test_(.*)\\.py" "\\1" name ${script})
+  if(ABPG_TEST_SLURM OR NOT name STREQUAL slurm)
+    abpg_test(cli.${name} ${python} -m pytest -q -p no:cacheprovider -n 2 --dist loadgroup ${script})
+  endif()
+endforeach()
+
+if(ABPG_FUZZ)
+  target_compile_options(abpg_objects PRIVATE -fsanitize=fuzzer-no-link)
+  add_executable(fuzz_readers fuzz_readers.c)
+  target_link_libraries(fuzz_readers PRIVATE abpg_inner -fsanitize=fuzzer)
+endif()
+
+add_subdirectory(bench)

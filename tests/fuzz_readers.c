@@ -1,0 +1,36 @@
+/* A libFuzzer target for the parsers that are the project's own. */
+#include "io/format.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum { MOST_ENTRIES = 1 << 16 };
+
+static void Scan(const Source *source, const Array *array) {
+  static double values[MOST_ENTRIES];
+  static int64_t lengths[MOST_ENTRIES];
+  if (array->obstacle || ArraySize(array) > MOST_ENTRIES) return;
+  Sink sink = {.columns = array->extents[1] * array->extents[2], .lastExtent = array->extents[2],
+               .endRow = array->extents[0], .end = (int64_t)ArraySize(array), .values = values, .lengths = lengths};
+  (void)source->format->scan(source, array, &sink);
+  sink.kind = SINK_COUNT;
+  if (array->sparse) (void)source->format->scan(source, array, &sink);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+  static int file = -1;
+  char path[64];
+  const char *name = NULL;
+  if (file < 0) {
+    if (PetscOptionsSetValue(NULL, "-no_signal_handler", NULL) || PetscInitializeNoArguments() ||
+        PetscPushErrorHandler(PetscReturnErrorHandler, NULL)) abort();
+    file = memfd_create("input", 0);
+  }
+  if (ftruncate(file, 0) || pwrite(file, data, size, 0) != (ssize_t)size) abort();
+  (void)snprintf(path, sizeof path, "/proc/self/fd/%d", file);
+  SOURCE(source);
+  source.expected = (int64_t)(size % 4);
+  if (SourceOpen(path, &source, &name)) return 0;
+  for (int k = 0; k < source.count; k++) Scan(&source, &source.arrays[k]);
+  return 0;
+}

@@ -1,0 +1,8 @@
+#!/usr/bin/env bash
+# Installs what is missing, builds, and runs the tests. Arguments go to ctest.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+"$root/cmake/setup.sh" tests
+cd "${ABPG_BUILD:-$root/build}"
+exec ctest --output-on-failure --no-tests=error "$@"

@@ -1,0 +1,125 @@
+/* Every loss with every penalty: the gradient against finite differences, and the ray against the
+ * objective computed afresh. */
+#include "fixtures.h"
+
+static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss, &poissonLoss, &lpLoss, &logisticLoss};
+
+static const Problem penalties[] = {
+    {0},
+    {.lp = 0.7, .p = 1.2},
+    {.lp = 0.3, .p = 3, .l2 = 0.4, .l1 = 0.5},
+    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {1, {COLUMNS}}},
+    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {2, {3, 4}}, .l1 = 0.2},
+    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {3, {2, 3, 2}}},
+};
+
+static void ForEachModel(void (*check)(Fixture *)) {
+  for (int k = 0; k < COUNT(losses) * COUNT(penalties); k++) {
+    Problem problem = penalties[k % COUNT(penalties)];
+    Fixture fixture;
+    problem.loss = losses[k / COUNT(penalties)];
+    problem.lossPower = 1.5;
+    FixtureCreate(problem, -INFINITY, INFINITY, &fixture);
+    check(&fixture);
+    FixtureDestroy(&fixture);
+  }
+}
+
+static double Objective(Model *model, Point *point) {
+  Optimality optimality;
+  OK(PointRefresh(model, point));
+  OK(ModelAssess(model, point, false, false, &(Passengers){0}, &optimality));
+  return optimality.objective;
+}
+
+static void CheckGradient(Fixture *f) {
+  Model *model = &f->model;
+  const double *gradient = Whole(f, f->point.gradient);
+  const double *x = Whole(f, f->point.x);
+  for (PetscInt k = 0; k < COLUMNS; k++) {
+    double values[2];
+    for (int side = 0; side < 2; side++) {
+      for (PetscInt j = 0; j < model->columns; j++) {
+        f->point.x[j] = x[model->firstColumn + j] + (model->firstColumn + j == k) * (side ? 1e-6 : -1e-6);
+      }
+      values[side] = Objective(model, &f->point);
+    }
+    const double slope = gradient[k] + copysign(model->penalty.l1, x[k]);
+    NEAR((values[1] - values[0]) / 2e-6, slope, 1e-6 * (1 + fabs(slope)));
+  }
+}
+
+static void CheckRay(Fixture *f) {
+  static const double steps[] = {1e-3, 0.4, 1, 1.7};
+  Model *model = &f->model;
+  Ray ray;
+  Point moved;
+  OK(RayCreate(model, &ray));
+  OK(PointCreate(model, &moved));
+  for (int k = 0; k < COUNT(steps); k++) {
+    const double t = steps[k];
+    const double before = Objective(model, &f->point);
+    Excess excess;
+    for (PetscInt j = 0; j < model->columns; j++) {
+      const double draw = Normal(7, 0, model->firstColumn + j);
+      ray.y[j] = model->nonnegative ? f->point.x[j] * (0.5 + fabs(draw)) : draw;
+    }
+    OK(RayAim(&ray, &f->point, true));
+    OK(RayEvaluate(&ray, t, &excess));
+    OK(RayMove(&ray, t, &moved));
+    const double *updated = Whole(f, moved.gradient);
+    const double after = Objective(model, &moved);
+    const double *fresh = Whole(f, moved.gradient);
+    const double slope = GlobalSum(PenaltySlope(&model->penalty, moved.x, moved.gradient, ray.d));
+    NEAR(GlobalSum(t * ray.slope + excess.smooth + excess.kink), after - before, 1e-12 * (after + before));
+    NEAR(GlobalSum(ray.slope + excess.smoothSlope + excess.kinkSlope), slope, 1e-11 * (after + before));
+    for (PetscInt j = 0; j < COLUMNS; j++) NEAR(updated[j], fresh[j], 1e-12 * (after + before));
+  }
+}
+
+/* Differences of objectives would be all rounding here. */
+static void CheckTinySteps(Fixture *f) {
+  Ray ray;
+  Excess small;
+  Excess tiny;
+  OK(RayCreate(&f->model, &ray));
+  Scale(f->model.columns, 1.5, f->point.x, ray.y);
+  OK(RayAim(&ray, &f->point, false));
+  OK(RayEvaluate(&ray, 1e-6, &small));
+  OK(RayEvaluate(&ray, 1e-10, &tiny));
+  NEAR(1e8 * GlobalSum(tiny.smooth) / GlobalSum(small.smooth), 1, 1e-3);
+}
+
+static void GradientsMatchFiniteDifferences(void **state) {
+  ForEachModel(CheckGradient);
+}
+
+static void RaysMatchTheObjective(void **state) {
+  ForEachModel(CheckRay);
+}
+
+static void TinyStepsDoNotCancel(void **state) {
+  ForEachModel(CheckTinySteps);
+}
+
+static void ATrialOutsideTheDomainIsInfinite(void **state) {
+  for (int k = 0; k < 2; k++) {
+    Fixture f;
+    Ray ray;
+    Excess excess;
+    FixtureCreate((Problem){.loss = k ? &klLoss : &poissonLoss}, -INFINITY, INFINITY, &f);
+    OK(RayCreate(&f.model, &ray));
+    OK(RayAim(&ray, &f.point, true));
+    for (int t = 1; t <= 2; t++) {
+      OK(RayEvaluate(&ray, t, &excess));
+      assert_true(GlobalSum(excess.smooth) == INFINITY);
+    }
+    FixtureDestroy(&f);
+  }
+}
+
+int RunTests(void) {
+  const struct CMUnitTest tests[] = {cmocka_unit_test(GradientsMatchFiniteDifferences), cmocka_unit_test(RaysMatchTheObjective),
+      cmocka_unit_test(TinyStepsDoNotCancel), cmocka_unit_test(ATrialOutsideTheDomainIsInfinite)};
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}

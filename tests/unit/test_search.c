@@ -1,0 +1,119 @@
+/* The line searches on functions of one variable, against the printed algorithm run plainly. */
+#include "fixtures.h"
+#include "solver/search.h"
+
+/* -t + a t^power + wave (1 - cos t), and infinite from `edge` on. */
+typedef struct {
+  double a, power, wave, edge, reach, bend;
+} Curve;
+
+static Trial Try(Curve c, double t) {
+  if (t >= c.edge) return (Trial){t, {.smooth = INFINITY}};
+  return (Trial){t, {c.a * pow(t, c.power) + c.wave * (1 - cos(t)), c.a * c.power * pow(t, c.power - 1) + c.wave * sin(t), 0, 0}};
+}
+
+static Plan RunSearch(Curve c, SearchRule rule, int *rounds) {
+  Search search = {.rule = rule, .slope = -1, .bend = c.bend, .reach = c.reach};
+  Plan plan = {.count = 1, .steps = {1}};
+  while (plan.count) {
+    assert_true(++search.rounds <= SEARCH_ROUNDS);
+    for (int k = 0; k < plan.count; k++) search.trials[search.count++] = Try(c, plan.steps[k]);
+    plan = rule.next(&search);
+  }
+  *rounds += search.rounds;
+  return plan;
+}
+
+static bool Armijo(Curve c, SearchRule rule, double t) {
+  return -t + Try(c, t).excess.smooth < rule.c1 * t * (c.bend - 1);
+}
+
+static double Printed(Curve c, SearchRule rule) {
+  const bool growing = Armijo(c, rule, 1);
+  double q1 = 1;
+  double q2 = 1;
+  while (Armijo(c, rule, q1) == growing) {
+    q2 = q1;
+    q1 *= growing ? rule.eta : rule.mu;
+  }
+  double alpha = fmin(q1, q2);
+  double beta = fmax(q1, q2);
+  for (int k = 0; k < 40; k++) {
+    const double t = (alpha + beta) / 2;
+    if (Armijo(c, rule, t) && -1 + Try(c, t).excess.smoothSlope > -rule.c2) return t;
+    *(Armijo(c, rule, t) ? &alpha : &beta) = t;
+  }
+  return NAN;
+}
+
+static Curve RandomCurve(int k, bool convex) {
+  return (Curve){exp(2 * Normal(0, k, 0)), 1.5 + fabs(Normal(0, k, 1)), convex ? 0 : fabs(Normal(0, k, 2)), INFINITY, INFINITY, 0.5};
+}
+
+static const SearchRule paper = {ArmijoWolfeNext, 0.99, 0.999, 0.9, 2, .convex = true};
+
+static void TheBatchedSearchGivesThePrintedStep(void **state) {
+  enum { CURVES = 4000 };
+  int rounds = 0;
+  for (int k = 0; k < CURVES; k++) {
+    SearchRule rule = paper;
+    rule.convex = k % 4 != 0;
+    rule.hedged = k % 2;
+    const Curve c = RandomCurve(k, rule.convex);
+    int ignored = 0;
+    const Plan plan = RunSearch(c, rule, rule.convex ? &rounds : &ignored);
+    if (plan.fallback && !rule.convex) continue;
+    NEAR(plan.t, Printed(c, rule), 0);
+    AT_MOST(-plan.taken + Try(c, plan.taken).excess.smooth, -1 + Try(c, 1).excess.smooth);
+  }
+  AT_MOST(rounds / (0.75 * CURVES), 2.1);
+}
+
+static void BacktrackingGivesTheFirstStepThatDescends(void **state) {
+  for (int k = 0; k < 1000; k++) {
+    SearchRule rule = paper;
+    Curve c = RandomCurve(k, true);
+    int rounds = 0;
+    double t = 1;
+    rule.next = BacktrackingNext;
+    c.bend = 0;
+    while (!Armijo(c, rule, t)) t *= rule.mu;
+    NEAR(RunSearch(c, rule, &rounds).taken, t, 0);
+  }
+}
+
+static void TheNearExactSearchMeetsBothConditions(void **state) {
+  for (int k = 0; k < 4000; k++) {
+    const SearchRule rule = {NearExactNext, .c1 = 1e-4, .c2 = 0.1};
+    Curve c = RandomCurve(k, true);
+    int rounds = 0;
+    c.bend = 0;
+    const Plan plan = RunSearch(c, rule, &rounds);
+    assert_true(Armijo(c, rule, plan.t));
+    NEAR(Try(c, plan.t).excess.smoothSlope, 1, 0.1);
+  }
+}
+
+static void ASearchThatCannotEndFallsBack(void **state) {
+  int rounds = 0;
+  const Plan bounded = RunSearch((Curve){1e-9, 2, 0, INFINITY, 1, 0.5}, paper, &rounds);
+  const Plan cliff = RunSearch((Curve){1e-9, 2, 0, 0.3, INFINITY, 0.5}, paper, &rounds);
+  assert_true(bounded.fallback && bounded.taken == 1);
+  assert_true(cliff.fallback && cliff.taken > 0.25 && cliff.taken < 0.3);
+}
+
+static void NoStepIsTakenOnNaN(void **state) {
+  Plan (*const rules[])(const Search *) = {ArmijoWolfeNext, BacktrackingNext, NearExactNext};
+  for (int k = 0; k < COUNT(rules); k++) {
+    SearchRule rule = paper;
+    int rounds = 0;
+    rule.next = rules[k];
+    assert_true(RunSearch((Curve){NAN, 2, 0, INFINITY, INFINITY, 0.5}, rule, &rounds).taken == 0);
+  }
+}
+
+int RunTests(void) {
+  const struct CMUnitTest tests[] = {cmocka_unit_test(TheBatchedSearchGivesThePrintedStep), cmocka_unit_test(BacktrackingGivesTheFirstStepThatDescends),
+      cmocka_unit_test(TheNearExactSearchMeetsBothConditions), cmocka_unit_test(ASearchThatCannotEndFallsBack), cmocka_unit_test(NoStepIsTakenOnNaN)};
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
