@@ -166,8 +166,8 @@ typedef struct {
   /* Why the latest checkpoint or the trace could not be written, or NULL. The solve goes on. */
   const char *writeFailure;
   /* Set at the end; the times and counts are those of this run's iterations. */
-  PetscReal nonzeros; /* of x */
-  PetscReal rmsResidual; /* of Ax - b, with the weights */
+  PetscReal nonzeros;                       /* of x */
+  PetscReal rmsResidual;                    /* of Ax - b, with the weights */
   PetscReal lpTerm, l1Term, l2Term, tvTerm; /* the penalties in use, without their weights */
   AbpgSpread sweepSeconds, vectorSeconds, searchSeconds, communicationSeconds;
   PetscReal collectives, bytes;
@@ -239,10 +239,10 @@ ABPG_API PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscVie
 /* Generated problems, the same for a seed on any number of ranks. */
 
 typedef struct {
-  const char *family; /* "lp", "kl", "phase", "tomography" or "deblur" */
-  PetscInt m, n;      /* rows, columns; for images, angles or the blur's width, and the side */
+  const char *family;   /* "lp", "kl", "phase", "tomography" or "deblur" */
+  PetscInt m, n;        /* rows, columns; for images, angles or the blur's width, and the side */
   PetscInt rowNonzeros; /* 0 for a dense matrix */
-  PetscInt band; /* the columns around the diagonal that hold them; 0 for all */
+  PetscInt band;        /* the columns around the diagonal that hold them; 0 for all */
   PetscInt seed;
   PetscReal density; /* the share of the truth that is not 0 */
   PetscReal noise;   /* relative to the data's root mean square */

@@ -10,8 +10,12 @@ static void Scan(const Source *source, const Array *array) {
   static double values[MOST_ENTRIES];
   static int64_t lengths[MOST_ENTRIES];
   if (array->obstacle || ArraySize(array) > MOST_ENTRIES) return;
-  Sink sink = {.columns = array->extents[1] * array->extents[2], .lastExtent = array->extents[2],
-               .endRow = array->extents[0], .end = (int64_t)ArraySize(array), .values = values, .lengths = lengths};
+  Sink sink = {.columns = array->extents[1] * array->extents[2],
+               .lastExtent = array->extents[2],
+               .endRow = array->extents[0],
+               .end = (int64_t)ArraySize(array),
+               .values = values,
+               .lengths = lengths};
   (void)source->format->scan(source, array, &sink);
   sink.kind = SINK_COUNT;
   if (array->sparse) (void)source->format->scan(source, array, &sink);
@@ -23,7 +27,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   const char *name = NULL;
   if (file < 0) {
     if (PetscOptionsSetValue(NULL, "-no_signal_handler", NULL) || PetscInitializeNoArguments() ||
-        PetscPushErrorHandler(PetscReturnErrorHandler, NULL)) abort();
+        PetscPushErrorHandler(PetscReturnErrorHandler, NULL))
+      abort();
     file = memfd_create("input", 0);
   }
   if (ftruncate(file, 0) || pwrite(file, data, size, 0) != (ssize_t)size) abort();

@@ -1,11 +1,12 @@
-/* A matrix-free operator and your own loss: fits a line to data with outliers, by Huber's loss. Rank
- * 0 owns both unknowns, and every rank has a share of the samples. */
+/* A matrix-free operator and your own loss: fits a line to data with outliers, by Huber's loss.
+ * Rank 0 owns both unknowns, and every rank has a share of the samples. */
 #include <abpg.h>
 
 enum { SAMPLES = 1000 };
 
-static PetscErrorCode Huber(PetscInt count, PetscInt first, const PetscReal z[], const PetscReal b[],
-                            PetscReal values[], PetscReal slopes[], void *threshold) {
+static PetscErrorCode Huber(PetscInt count, PetscInt first, const PetscReal z[],
+                            const PetscReal b[], PetscReal values[], PetscReal slopes[],
+                            void *threshold) {
   const PetscReal limit = *(PetscReal *)threshold;
   for (PetscInt i = 0; i < count; i++) {
     slopes[i] = PetscClipInterval(z[i] - b[i], -limit, limit);

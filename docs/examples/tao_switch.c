@@ -48,7 +48,8 @@ int main(int argc, char **argv) {
   PetscCall(TaoSolve(tao));
   PetscCall(TaoGetConvergedReason(tao, &reason));
   PetscCall(VecMin(x, NULL, &least));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: the least unknown is %.4f\n", TaoConvergedReasons[reason], least));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s: the least unknown is %.4f\n",
+                        TaoConvergedReasons[reason], least));
 
   PetscCall(TaoDestroy(&tao));
   PetscCall(VecDestroy(&x));

@@ -76,7 +76,8 @@ PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text
                 names[nearest], list);
 }
 
-PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[], PetscBool *value) {
+PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[],
+                             PetscBool *value) {
   static const char *const words[] = {"", "true", "yes", "on", "1", "false", "no", "off", "0"};
   enum { FIRST_FALSE = 5 };
   for (int k = 0; k < COUNT(words); k++) {

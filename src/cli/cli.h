@@ -32,7 +32,8 @@ typedef struct {
 extern const Command solveCommand, generateCommand, convertCommand, infoCommand;
 extern const Command reproduceCommand, scalingCommand;
 
-#define RECIPE_OPTIONS "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
+#define RECIPE_OPTIONS \
+  "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
 #define TABLE_OPTIONS "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels"
 
 /* A usage error that all ranks raise alike. */

@@ -15,7 +15,8 @@ static const char *const options[] = {"-o", TABLE_OPTIONS, NULL};
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   const char *to = arguments.words[1];
   PetscCall(OptionText("-o", &to));
-  Demand(arguments.count && to, "give the file to read and the file to write: abpg convert FROM TO");
+  Demand(arguments.count && to,
+         "give the file to read and the file to write: abpg convert FROM TO");
   Demand(!IsSameFile(arguments.words[0], to), "%s would replace the file that is read", to);
   return AbpgConvert(WORLD, arguments.words[0], to);
 }

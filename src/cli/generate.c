@@ -12,7 +12,8 @@ static const char help[] =
     "  tomography  a 256 x 256 phantom from 100 angles         angles, b, truth\n"
     "  deblur      a 256 x 256 phantom, blurred, as counts     psf, b, truth\n"
     "\n"
-    "  -m M, -n N        rows and columns; for images, the angles or the blur's width, and the side\n"
+    "  -m M, -n N        rows and columns; for images, the angles or the blur's width, and the "
+    "side\n"
     "  -seed S           (0)\n"
     "  -density D        the share of the truth that is not 0\n"
     "  -noise R          relative to the data's size\n"
@@ -32,7 +33,8 @@ typedef struct {
 } Target;
 
 static const char *PathOf(Target *target, const char *name) {
-  (void)snprintf(target->path, sizeof target->path, "%s/%s.%s", target->folder, name, target->format + (target->format[0] == '.'));
+  (void)snprintf(target->path, sizeof target->path, "%s/%s.%s", target->folder, name,
+                 target->format + (target->format[0] == '.'));
   return target->path;
 }
 
@@ -48,7 +50,8 @@ static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance) {
     PetscCall(AbpgSaveMatrix(instance->A, PathOf(target, "A")));
     Say("%s\n", target->path);
   }
-  PetscCall(Save(target, instance->parameterShape.dimensions == 1 ? "angles" : "psf", instance->parameters, instance->parameterShape));
+  PetscCall(Save(target, instance->parameterShape.dimensions == 1 ? "angles" : "psf",
+                 instance->parameters, instance->parameterShape));
   PetscCall(Save(target, "b", instance->b, instance->dataShape));
   PetscCall(Save(target, "truth", instance->truth, instance->shape));
   return Save(target, "x0", instance->start, instance->shape);

@@ -1,14 +1,14 @@
 /* abpg info: what files hold. */
 #include "cli/cli.h"
 
-static const char help[] =
-    "usage: abpg info FILE... [-ranks N]\n"
-    "\n"
-    "Shows each array's shape and nonzeros, and the memory that a rank needs to solve with it on N\n"
-    "ranks. It reads the headers only, where a format has them.\n"
-    "\n"
-    "example:\n"
-    "  abpg info A.npy -ranks 64\n";
+static const char help[] = "usage: abpg info FILE... [-ranks N]\n"
+                           "\n"
+                           "Shows each array's shape and nonzeros, and the memory that a rank "
+                           "needs to solve with it on N\n"
+                           "ranks. It reads the headers only, where a format has them.\n"
+                           "\n"
+                           "example:\n"
+                           "  abpg info A.npy -ranks 64\n";
 
 static const char *const options[] = {"-ranks", "-A", TABLE_OPTIONS, NULL};
 

@@ -14,12 +14,14 @@ static AbpgShape Squeezed(AbpgShape shape) {
 }
 
 static PetscErrorCode MakeConvolution(const Files *files, AbpgInstance *data) {
-  PetscCall(AbpgLoadVector(WORLD, files->psf, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
+  PetscCall(
+      AbpgLoadVector(WORLD, files->psf, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
   if (!data->shape.dimensions) data->shape = Squeezed(data->dataShape);
-  const AbpgShape psf = data->shape.dimensions == 1 ? Squeezed(data->parameterShape) : data->parameterShape;
+  const AbpgShape psf =
+      data->shape.dimensions == 1 ? Squeezed(data->parameterShape) : data->parameterShape;
   Demand(psf.dimensions == data->shape.dimensions,
-         "%s has %d dimensions, but the image in %s has %d; -shape gives the image's",
-         files->psf, (int)psf.dimensions, files->b, (int)data->shape.dimensions);
+         "%s has %d dimensions, but the image in %s has %d; -shape gives the image's", files->psf,
+         (int)psf.dimensions, files->b, (int)data->shape.dimensions);
   return AbpgMatCreateConvolution(data->shape, data->parameters, psf, &data->A);
 }
 
@@ -30,7 +32,8 @@ static PetscErrorCode MakeProjector(const Files *files, AbpgInstance *data) {
   PetscCall(AbpgLoadVector(WORLD, files->angles, ABPG_ARRAY_ANY, &data->parameters, NULL));
   PetscCall(VecGetSize(data->parameters, &angles));
   Demand(sinogram.dimensions >= 2 && sinogram.extents[stack] == angles,
-         "%s must be angles x bins, or slices x angles x bins, with the %" PetscInt_FMT " angles of %s",
+         "%s must be angles x bins, or slices x angles x bins, with the %" PetscInt_FMT
+         " angles of %s",
          files->b, angles, files->angles);
   const PetscInt bins = sinogram.extents[1 + stack];
   const PetscInt middle = bins / 2;
@@ -55,8 +58,9 @@ static PetscErrorCode LoadOperator(const Files *files, AbpgInstance *data) {
     PetscCall(PetscObjectSetName((PetscObject)data->A, files->psf ? files->psf : files->angles));
   }
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
-  return AbpgLoadVector(WORLD, files->b ? files->b : files->A, files->b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION,
-                        &data->b, &data->dataShape);
+  return AbpgLoadVector(WORLD, files->b ? files->b : files->A,
+                        files->b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
+                        &data->dataShape);
 }
 
 static PetscErrorCode LoadProblem(AbpgInstance *data) {
@@ -67,8 +71,9 @@ static PetscErrorCode LoadProblem(AbpgInstance *data) {
   PetscCall(OptionText("-psf", &files.psf));
   PetscCall(OptionText("-angles", &files.angles));
   PetscCall(OptionText("-generate", &files.family));
-  Demand(!!files.A + !!files.psf + !!files.angles + !!files.family == 1,
-         "give one of -A FILE, -psf FILE, -angles FILE and -generate FAMILY; see 'abpg solve -help'");
+  Demand(
+      !!files.A + !!files.psf + !!files.angles + !!files.family == 1,
+      "give one of -A FILE, -psf FILE, -angles FILE and -generate FAMILY; see 'abpg solve -help'");
   if (files.family) {
     Demand(!files.b, "-generate makes its own data, so it does not go with -b");
     PetscCall(OptionRecipe(files.family, &recipe));
@@ -84,14 +89,16 @@ static PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wa
   bool same = true;
   found = Squeezed(found);
   wanted = Squeezed(wanted);
-  for (PetscInt k = 0; k < found.dimensions; k++) same = same && found.extents[k] == wanted.extents[k];
+  for (PetscInt k = 0; k < found.dimensions; k++)
+    same = same && found.extents[k] == wanted.extents[k];
   Demand(same || found.dimensions != wanted.dimensions,
          "%s has the right number of entries in another shape; is it transposed?", path);
   return PETSC_SUCCESS;
 }
 
 /* A file, or where `constant` allows it a number. `*v` stays NULL without the option. */
-static PetscErrorCode LoadLike(const char *option, Vec like, AbpgShape shape, bool constant, Vec *v) {
+static PetscErrorCode LoadLike(const char *option, Vec like, AbpgShape shape, bool constant,
+                               Vec *v) {
   const char *text = NULL;
   char *end = NULL;
   AbpgShape found;
@@ -104,7 +111,8 @@ static PetscErrorCode LoadLike(const char *option, Vec like, AbpgShape shape, bo
     PetscCall(PetscObjectSetName((PetscObject)*v, option));
     return VecSet(*v, number);
   }
-  PetscCall(AbpgLoadVector(WORLD, text, constant ? ABPG_ARRAY_ANY : ABPG_ARRAY_UNKNOWNS, v, &found));
+  PetscCall(
+      AbpgLoadVector(WORLD, text, constant ? ABPG_ARRAY_ANY : ABPG_ARRAY_UNKNOWNS, v, &found));
   return CheckShape(text, found, shape);
 }
 
@@ -140,7 +148,8 @@ static PetscErrorCode LoadKernelMatrix(Job *job) {
   PetscCall(OptionText("-kernel_matrix", &path));
   if (!path) return PETSC_SUCCESS;
   PetscCall(OptionText("-abpg_kernel", &kernel));
-  Demand(!strcasecmp(kernel, "mahalanobis"), "-kernel_matrix goes with the mahalanobis kernel, not %s", kernel);
+  Demand(!strcasecmp(kernel, "mahalanobis"),
+         "-kernel_matrix goes with the mahalanobis kernel, not %s", kernel);
   PetscCall(AbpgLoadMatrix(WORLD, path, &matrix));
   return AbpgSetKernelMatrix(job->solver, matrix);
 }
@@ -157,14 +166,17 @@ PetscErrorCode InputsLoad(Job *job) {
 
 PetscErrorCode InputsProtect(void) {
   enum { OUTPUTS = 5 };
-  static const char *const names[] = {"-o", "-report", "-trace", "-checkpoint", "-path", "-A", "-b", "-psf", "-angles",
-                                      "-weights", "-background", "-lower", "-upper", "-truth", "-kernel_matrix", "-x0"};
+  static const char *const names[] = {
+      "-o",     "-report", "-trace",         "-checkpoint", "-path",       "-A",
+      "-b",     "-psf",    "-angles",        "-weights",    "-background", "-lower",
+      "-upper", "-truth",  "-kernel_matrix", "-x0"};
   const char *paths[COUNT(names)] = {0};
   for (int k = 0; k < COUNT(names); k++) PetscCall(OptionText(names[k], &paths[k]));
   for (int out = 0; out < OUTPUTS; out++) {
     /* The solution may replace the start. */
     for (int k = out + 1; paths[out] && k < COUNT(names) - (out == 0); k++) {
-      Demand(!paths[k] || !IsSameFile(paths[k], paths[out]), "%s would replace %s, which is also given to %s", names[out], paths[out], names[k]);
+      Demand(!paths[k] || !IsSameFile(paths[k], paths[out]),
+             "%s would replace %s, which is also given to %s", names[out], paths[out], names[k]);
     }
   }
   return PETSC_SUCCESS;

@@ -18,7 +18,8 @@ static int NumberInEnvironment(const char *const names[], int absent) {
 }
 
 static int LaunchedCopies(void) {
-  return NumberInEnvironment((const char *[]){"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS", NULL}, 0);
+  return NumberInEnvironment(
+      (const char *[]){"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS", NULL}, 0);
 }
 
 int LaunchRank(void) {
@@ -27,12 +28,14 @@ int LaunchRank(void) {
 }
 
 static bool HasProcessManager(void) {
-  return getenv("OMPI_COMM_WORLD_SIZE") || getenv("PMIX_RANK") || getenv("PMI_RANK") || getenv("PMI_FD");
+  return getenv("OMPI_COMM_WORLD_SIZE") || getenv("PMIX_RANK") || getenv("PMI_RANK") ||
+         getenv("PMI_FD");
 }
 
 static void UseOneBlasThread(void) {
   static const char *const setters[] = {"openblas_set_num_threads", "MKL_Set_Num_Threads"};
-  const char *choices[] = {"OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", NULL};
+  const char *choices[] = {"OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS",
+                           "OMP_NUM_THREADS", NULL};
   if (NumberInEnvironment(choices, 0) > 0) return;
   for (int k = 0; k < COUNT(setters); k++) {
     void (*set)(int) = (void (*)(int))dlsym(RTLD_DEFAULT, setters[k]);
@@ -45,9 +48,8 @@ static void UseOneBlasThread(void) {
 void LaunchPrepare(void) {
   UseOneBlasThread();
   (void)signal(SIGXFSZ, SIG_IGN);
-  if (HasProcessManager() || getenv("SLURM_PMI_KVS_NO_DUP_KEYS")) return;
-  (void)setenv("OMPI_MCA_ess", "singleton", 0);
-  (void)setenv("OMPI_MCA_schizo", "^slurm", 0);
+  if (HasProcessManager()) return;
+  (void)unsetenv("SLURM_NODELIST");
   (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   (void)setenv("OMPI_MCA_pml", "ob1", 0);
   (void)setenv("OMPI_MCA_btl", "self", 0);
@@ -58,10 +60,11 @@ PetscErrorCode LaunchCheck(void) {
   int ranks = 0;
   PetscCall(OptionFlag("-single_process", &deliberate));
   PetscCallMPI(MPI_Comm_size(WORLD, &ranks));
-  Demand(deliberate || ranks > 1 || LaunchedCopies() <= 1,
-         "the launcher started %d separate copies, not one job of %d ranks; use 'srun --mpi=pmix' or "
-         "the mpirun that abpg was built with, or give -single_process if separate copies are meant",
-         LaunchedCopies(), LaunchedCopies());
+  Demand(
+      deliberate || ranks > 1 || LaunchedCopies() <= 1,
+      "the launcher started %d separate copies, not one job of %d ranks; use 'srun --mpi=pmix' or "
+      "the mpirun that abpg was built with, or give -single_process if separate copies are meant",
+      LaunchedCopies(), LaunchedCopies());
   return PETSC_SUCCESS;
 }
 

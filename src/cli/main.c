@@ -3,11 +3,12 @@
 
 #include <unistd.h>
 
-static const Command *const commands[] = {&solveCommand, &generateCommand, &convertCommand,
-                                          &infoCommand, &reproduceCommand, &scalingCommand};
+static const Command *const commands[] = {&solveCommand, &generateCommand,  &convertCommand,
+                                          &infoCommand,  &reproduceCommand, &scalingCommand};
 
 static const char overview[] =
-    "abpg " ABPG_VERSION ": solves large inverse problems, min loss(Ax) + penalties, on MPI ranks.\n"
+    "abpg " ABPG_VERSION
+    ": solves large inverse problems, min loss(Ax) + penalties, on MPI ranks.\n"
     "\n"
     "usage: [mpirun -n N] abpg COMMAND [options]\n"
     "\n"
@@ -53,11 +54,13 @@ static const char *RequestedText(int argc, char **argv) {
 
 /* An error on some ranks only cannot be unwound, since the others may be waiting. */
 static PetscErrorCode KeepError(MPI_Comm comm, int line, const char *function, const char *file,
-                                PetscErrorCode code, PetscErrorType type, const char *message, void *context) {
+                                PetscErrorCode code, PetscErrorType type, const char *message,
+                                void *context) {
   int involved = 0;
   int ranks = 0;
   if (type != PETSC_ERROR_INITIAL || firstError[0]) return code;
-  (void)snprintf(firstError, sizeof firstError, "%s", message && message[0] ? message : "a call into PETSc failed");
+  (void)snprintf(firstError, sizeof firstError, "%s",
+                 message && message[0] ? message : "a call into PETSc failed");
   (void)MPI_Comm_size(comm, &involved);
   (void)MPI_Comm_size(MPI_COMM_WORLD, &ranks);
   if (involved == ranks) return code;
@@ -80,8 +83,10 @@ static PetscErrorCode Dispatch(int argc, char **argv, Arguments *arguments, int 
 /* PETSc reads these files before an error handler can be set. */
 static bool OptionsFilesExist(int argc, char **argv) {
   for (int k = 1; k < argc; k++) {
-    if (strcasecmp(argv[k], "-options_file") != 0 || (k + 1 < argc && !access(argv[k + 1], R_OK))) continue;
-    (void)snprintf(firstError, sizeof firstError, "-options_file: cannot read '%s'", k + 1 < argc ? argv[k + 1] : "");
+    if (strcasecmp(argv[k], "-options_file") != 0 || (k + 1 < argc && !access(argv[k + 1], R_OK)))
+      continue;
+    (void)snprintf(firstError, sizeof firstError, "-options_file: cannot read '%s'",
+                   k + 1 < argc ? argv[k + 1] : "");
     return false;
   }
   return true;
@@ -92,7 +97,9 @@ static void PrintError(void) {
   for (char *at = firstError; *at; at++) {
     if ((unsigned char)*at < ' ') *at = '?';
   }
-  if (IsRoot()) (void)fprintf(stderr, "abpg: %s\n", firstError[0] ? firstError : "a call into MPI or PETSc failed");
+  if (IsRoot())
+    (void)fprintf(stderr, "abpg: %s\n",
+                  firstError[0] ? firstError : "a call into MPI or PETSc failed");
 }
 
 static int Run(int argc, char **argv) {

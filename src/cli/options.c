@@ -5,8 +5,10 @@ enum { MOST_NAMES = 128 };
 
 /* Families of PETSc's own options that it reads only later, or at the end. */
 static const char *const petscFamilies[] = {
-    "log_", "options_", "malloc_", "memory_view", "objects_dump", "mpidump", "citations", "nox",
-    "vec_", "mat_", "sf_", "use_gpu_", "viewer_", "saws_", "get_total_flops", "build_twosided"};
+    "log_",          "options_",  "malloc_", "memory_view", "objects_dump",
+    "mpidump",       "citations", "nox",     "vec_",        "mat_",
+    "sf_",           "use_gpu_",  "viewer_", "saws_",       "get_total_flops",
+    "build_twosided"};
 
 static bool IsForOthers(const char *name) {
   const char *environment = getenv("PETSC_OPTIONS");
@@ -53,12 +55,14 @@ static PetscErrorCode CheckNames(const Command *command, PetscInt count, char **
     char name[TEXT_LENGTH];
     PetscInt index = 0;
     (void)snprintf(name, sizeof name, "-%s", given[k]);
-    if (!IsForOthers(given[k])) PetscCall(AbpgParseChoice(WORLD, "option", name, names.list, &index));
+    if (!IsForOthers(given[k]))
+      PetscCall(AbpgParseChoice(WORLD, "option", name, names.list, &index));
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode CollectArguments(const Command *command, int argc, char **argv, Arguments *arguments) {
+static PetscErrorCode CollectArguments(const Command *command, int argc, char **argv,
+                                       Arguments *arguments) {
   PetscBool afterKey = PETSC_FALSE;
   arguments->words = calloc((size_t)argc, sizeof *arguments->words);
   PetscCheck(arguments->words, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
@@ -66,7 +70,8 @@ static PetscErrorCode CollectArguments(const Command *command, int argc, char **
     PetscBool isKey = PETSC_FALSE;
     PetscCall(PetscOptionsValidKey(argv[k], &isKey));
     if (!isKey && !afterKey) {
-      Demand(arguments->count < command->mostArguments, "unexpected argument '%s'; see 'abpg %s -help'", argv[k], command->name);
+      Demand(arguments->count < command->mostArguments,
+             "unexpected argument '%s'; see 'abpg %s -help'", argv[k], command->name);
       arguments->words[arguments->count++] = argv[k];
     }
     afterKey = isKey;

@@ -25,7 +25,8 @@ void RaiseUsage(const char *format, ...) {
   va_start(arguments, format);
   (void)vsnprintf(message, sizeof message, format, arguments);
   va_end(arguments);
-  (void)PetscError(WORLD, __LINE__, "abpg", __FILE__, PETSC_ERR_USER_INPUT, PETSC_ERROR_INITIAL, "%s", message);
+  (void)PetscError(WORLD, __LINE__, "abpg", __FILE__, PETSC_ERR_USER_INPUT, PETSC_ERROR_INITIAL,
+                   "%s", message);
 }
 
 /* A failure shows when the first file in the folder is tried. */

@@ -6,7 +6,8 @@ static int ByFallingWeight(const void *a, const void *b) {
   return (difference > 0) - (difference < 0);
 }
 
-static PetscErrorCode ParseSeries(const char *option, const char *text, char separator, Path *path) {
+static PetscErrorCode ParseSeries(const char *option, const char *text, char separator,
+                                  Path *path) {
   for (const char *at = text;; at++) {
     char word[64];
     const size_t length = strcspn(at, (char[]){separator, 0});
@@ -15,7 +16,8 @@ static PetscErrorCode ParseSeries(const char *option, const char *text, char sep
     double *weight = &path->points[path->count++].weight;
     PetscCall(AbpgParseReal(WORLD, option, word, weight));
     Demand(*weight > 0 && isfinite(*weight),
-           "%s: the weights of a series must be more than 0; a decimal mark is a point, as in 0.5", option);
+           "%s: the weights of a series must be more than 0; a decimal mark is a point, as in 0.5",
+           option);
     at += length;
     if (!*at) return PETSC_SUCCESS;
   }
@@ -44,7 +46,8 @@ PetscErrorCode PathParse(Job *job, const char *penalty, const char *text) {
   Path *path = &job->path;
   char option[16];
   if (!strpbrk(text, ",:")) return AbpgSetOption(job->solver, penalty, text);
-  Demand(!path->penalty, "only one penalty can have a series of weights, not both -%s and -%s", path->penalty, penalty);
+  Demand(!path->penalty, "only one penalty can have a series of weights, not both -%s and -%s",
+         path->penalty, penalty);
   (void)snprintf(option, sizeof option, "-%s", penalty);
   path->penalty = penalty;
   PetscCall(ParseSeries(option, text, strchr(text, ':') ? ':' : ',', path));
@@ -55,7 +58,9 @@ PetscErrorCode PathParse(Job *job, const char *penalty, const char *text) {
 
 static double PenaltyOf(const char *name, const AbpgStatus *status) {
   if (!strcmp(name, "tv")) return status->tvTerm;
-  return !strcmp(name, "lp") ? status->lpTerm : !strcmp(name, "l1") ? status->l1Term : status->l2Term;
+  return !strcmp(name, "lp")   ? status->lpTerm
+         : !strcmp(name, "l1") ? status->l1Term
+                               : status->l2Term;
 }
 
 static PetscErrorCode SolvePoint(Job *job, int index) {
@@ -63,25 +68,34 @@ static PetscErrorCode SolvePoint(Job *job, int index) {
   const AbpgStatus *result = &job->result;
   PetscCall(SetWeight(job, index));
   PetscCall(JobSolve(job));
-  *point = (PathPoint){point->weight, result->misfit, PenaltyOf(job->path.penalty, result), result->nonzeros,
-                       result->rmsResidual, result->accuracy, result->iterations, result->reason};
+  *point =
+      (PathPoint){point->weight,      result->misfit,      PenaltyOf(job->path.penalty, result),
+                  result->nonzeros,   result->rmsResidual, result->accuracy,
+                  result->iterations, result->reason};
   job->path.solved++;
   if (!job->quiet) {
-    if (!index) Say("\n%12s %12s %12s %12s %10s %10s\n", job->path.penalty, "misfit", "penalty", "rms residual", "nonzeros", "iterations");
-    Say("%12.5g %12.5g %12.5g %12.5g %10.0f %10" PetscInt_FMT "%s%s\n", point->weight, point->misfit, point->penalty,
-        point->rmsResidual, point->nonzeros, point->iterations, point->reason > 0 ? "" : "  ", point->reason > 0 ? "" : StatusWord(point->reason));
+    if (!index)
+      Say("\n%12s %12s %12s %12s %10s %10s\n", job->path.penalty, "misfit", "penalty",
+          "rms residual", "nonzeros", "iterations");
+    Say("%12.5g %12.5g %12.5g %12.5g %10.0f %10" PetscInt_FMT "%s%s\n", point->weight,
+        point->misfit, point->penalty, point->rmsResidual, point->nonzeros, point->iterations,
+        point->reason > 0 ? "" : "  ", point->reason > 0 ? "" : StatusWord(point->reason));
   }
   return AbpgSetWarmStart(job->solver, PETSC_TRUE);
 }
 
 static PetscErrorCode SaveTable(const Path *path) {
   SHEET(sheet);
-  SheetPrint(&sheet, "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen\n");
+  SheetPrint(&sheet,
+             "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen\n");
   for (int k = 0; k < path->solved; k++) {
     const PathPoint *point = &path->points[k];
-    const double cells[] = {point->weight, point->misfit, point->penalty, point->nonzeros, point->rmsResidual, point->accuracy};
-    for (int c = 0; c < COUNT(cells); c++) SheetPrint(&sheet, isnan(cells[c]) ? "," : "%.17g,", cells[c]);
-    SheetPrint(&sheet, "%" PetscInt_FMT ",%s,%d\n", point->iterations, StatusWord(point->reason), k == path->chosen);
+    const double cells[] = {point->weight,   point->misfit,      point->penalty,
+                            point->nonzeros, point->rmsResidual, point->accuracy};
+    for (int c = 0; c < COUNT(cells); c++)
+      SheetPrint(&sheet, isnan(cells[c]) ? "," : "%.17g,", cells[c]);
+    SheetPrint(&sheet, "%" PetscInt_FMT ",%s,%d\n", point->iterations, StatusWord(point->reason),
+               k == path->chosen);
   }
   return SheetSave(&sheet, path->table);
 }
@@ -109,7 +123,10 @@ PetscErrorCode PathSolve(Job *job) {
   job->result = status;
   if (failure) job->result.reason = failure;
   if (path->noiseLevel > 0 && !fits && IsRoot()) {
-    (void)fprintf(stderr, "abpg: no weight brings the residual down to -noise_level %g; the smallest is kept\n", path->noiseLevel);
+    (void)fprintf(
+        stderr,
+        "abpg: no weight brings the residual down to -noise_level %g; the smallest is kept\n",
+        path->noiseLevel);
   }
   return path->table ? SaveTable(path) : PETSC_SUCCESS;
 }

@@ -9,9 +9,10 @@ PetscErrorCode ProgressShow(const AbpgStatus *status, Vec x, void *progress) {
   if (status->solveSeconds < state->last + wait) return PETSC_SUCCESS;
   state->last = status->solveSeconds;
   state->shown = true;
-  Say("%siteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s", state->live ? "\r" : "", status->iterations,
-      status->objective, gap ? "relative gap" : "residual", gap ? status->relativeGap : status->residual,
-      status->solveSeconds, state->live ? "\033[K" : "\n");
+  Say("%siteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s", state->live ? "\r" : "",
+      status->iterations, status->objective, gap ? "relative gap" : "residual",
+      gap ? status->relativeGap : status->residual, status->solveSeconds,
+      state->live ? "\033[K" : "\n");
   if (status->writeFailure && !state->live) Say("warning: %s\n", status->writeFailure);
   return PETSC_SUCCESS;
 }
@@ -30,10 +31,13 @@ static const char *Verdict(const AbpgStatus *result) {
 void SummaryPrint(const Job *job) {
   const AbpgStatus *result = &job->result;
   Say("\n");
-  if (job->path.penalty) Say("weight     -%s %g\n", job->path.penalty, job->path.points[job->path.chosen].weight);
+  if (job->path.penalty)
+    Say("weight     -%s %g\n", job->path.penalty, job->path.points[job->path.chosen].weight);
   if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);
-  Say("%s after %" PetscInt_FMT " iterations: %s\n", Verdict(result), result->iterations, AbpgReasonText(result->reason));
-  if (!result->convex) Say("           the problem is not convex, so judge the point by its misfit\n");
+  Say("%s after %" PetscInt_FMT " iterations: %s\n", Verdict(result), result->iterations,
+      AbpgReasonText(result->reason));
+  if (!result->convex)
+    Say("           the problem is not convex, so judge the point by its misfit\n");
   Say("objective  %.12g (misfit %.6g)\n", result->objective, result->misfit);
   if (isnan(result->gap)) {
     Say("residual   %.2e (this model has no duality gap)\n", result->residual);
@@ -41,7 +45,7 @@ void SummaryPrint(const Job *job) {
     Say("gap        %.2e (relative %.2e)\n", result->gap, result->relativeGap);
   }
   if (!isnan(result->accuracy)) Say("accuracy   %.6g from the truth\n", result->accuracy);
-  Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n", job->loadSeconds,
-      job->setupSeconds, job->solveSeconds, job->writeSeconds, result->passes);
+  Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n",
+      job->loadSeconds, job->setupSeconds, job->solveSeconds, job->writeSeconds, result->passes);
   if (job->output && result->reason != ABPG_STOPPED_NOT_FINITE) Say("solution   %s\n", job->output);
 }

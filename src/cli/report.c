@@ -41,7 +41,8 @@ static json_t *Value(const char *text) {
 }
 
 static json_t *Options(const Job *job) {
-  static const char *const files[] = {"-A", "-b", "-psf", "-angles", "-x0", "-truth", "-o", "-report", "-path", "-kernel_matrix"};
+  static const char *const files[] = {"-A",     "-b", "-psf",    "-angles", "-x0",
+                                      "-truth", "-o", "-report", "-path",   "-kernel_matrix"};
   json_t *options = json_object();
   const char *name = NULL;
   const char *text = NULL;
@@ -50,14 +51,19 @@ static json_t *Options(const Job *job) {
     bool isFile = false;
     (void)PetscOptionsFindPair(NULL, NULL, *option, &text, &given);
     for (int k = 0; k < COUNT(files); k++) isFile = isFile || !strcmp(*option, files[k]);
-    if (given) json_object_set_new(options, *option + 1, !text ? json_true() : isFile ? Text(text) : Value(text));
+    if (given)
+      json_object_set_new(options, *option + 1,
+                          !text    ? json_true()
+                          : isFile ? Text(text)
+                                   : Value(text));
   }
   for (PetscInt k = 0; !AbpgGetOption(job->solver, k, &name, &text) && name; k++) {
     const bool isFile = text[0] && (!strcmp(name, "trace") || !strcmp(name, "checkpoint"));
     json_object_set_new(options, name, isFile ? Text(text) : Value(text));
   }
-  json_object_update_new(options, json_pack("{ss so so so}", "kernel", job->result.kernel, "lambda", Real(job->result.lambda),
-                                            "c1", Real(job->result.c1), "c2", Real(job->result.c2)));
+  json_object_update_new(options, json_pack("{ss so so so}", "kernel", job->result.kernel, "lambda",
+                                            Real(job->result.lambda), "c1", Real(job->result.c1),
+                                            "c2", Real(job->result.c2)));
   return options;
 }
 
@@ -69,15 +75,20 @@ static json_t *PathPoints(const Path *path) {
   json_t *points = path->penalty ? json_array() : json_null();
   for (int k = 0; k < path->solved; k++) {
     const PathPoint *point = &path->points[k];
-    json_array_append_new(points, json_pack("{so so so so so so ss sb}", "weight", Real(point->weight), "misfit", Real(point->misfit),
-        "penalty", Real(point->penalty), "nonzeros", Whole(point->nonzeros), "rms_residual", Real(point->rmsResidual),
-        "iterations", Whole((double)point->iterations), "status", StatusWord(point->reason), "chosen", k == path->chosen));
+    json_array_append_new(
+        points, json_pack("{so so so so so so ss sb}", "weight", Real(point->weight), "misfit",
+                          Real(point->misfit), "penalty", Real(point->penalty), "nonzeros",
+                          Whole(point->nonzeros), "rms_residual", Real(point->rmsResidual),
+                          "iterations", Whole((double)point->iterations), "status",
+                          StatusWord(point->reason), "chosen", k == path->chosen));
   }
   return points;
 }
 
 static json_t *Criterion(AbpgReason reason) {
-  static const char *const names[] = {[ABPG_CONVERGED_GAP] = "gap", [ABPG_CONVERGED_RESIDUAL] = "residual", [ABPG_CONVERGED_STEP] = "step"};
+  static const char *const names[] = {[ABPG_CONVERGED_GAP] = "gap",
+                                      [ABPG_CONVERGED_RESIDUAL] = "residual",
+                                      [ABPG_CONVERGED_STEP] = "step"};
   return reason > 0 ? json_string(names[reason]) : json_null();
 }
 
@@ -115,15 +126,20 @@ static json_t *Build(const Job *job, Sizes sizes) {
       {"rows", Whole((double)sizes.rows)},
       {"columns", Whole((double)sizes.columns)},
       {"peak_memory_bytes", Whole(sizes.peakBytes)},
-      {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", job->setupSeconds, "solve", job->solveSeconds, "write", job->writeSeconds)},
-      {"phases", json_pack("{so so so so}", "sweep", Spread(r->sweepSeconds), "vector", Spread(r->vectorSeconds),
-                           "line_search", Spread(r->searchSeconds), "communication", Spread(r->communicationSeconds))},
-      {"per_iteration", json_pack("{so so so}", "seconds", Real(r->solveSeconds / steps), "collectives", Real(r->collectives / steps), "bytes", Real(r->bytes / steps))},
+      {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", job->setupSeconds,
+                            "solve", job->solveSeconds, "write", job->writeSeconds)},
+      {"phases", json_pack("{so so so so}", "sweep", Spread(r->sweepSeconds), "vector",
+                           Spread(r->vectorSeconds), "line_search", Spread(r->searchSeconds),
+                           "communication", Spread(r->communicationSeconds))},
+      {"per_iteration",
+       json_pack("{so so so}", "seconds", Real(r->solveSeconds / steps), "collectives",
+                 Real(r->collectives / steps), "bytes", Real(r->bytes / steps))},
       {"path", PathPoints(&job->path)},
       {"options", Options(job)},
   };
   json_t *report = json_object();
-  for (int k = 0; k < COUNT(fields); k++) json_object_set_new(report, fields[k].name, fields[k].value);
+  for (int k = 0; k < COUNT(fields); k++)
+    json_object_set_new(report, fields[k].name, fields[k].value);
   return report;
 }
 

@@ -2,19 +2,23 @@
 #include "cli/cli.h"
 
 static const char help[] =
-    "usage: [mpirun -n N] abpg reproduce [EXPERIMENT...] [-o FOLDER] [-quick] [-instances N] [-seed S]\n"
+    "usage: [mpirun -n N] abpg reproduce [EXPERIMENT...] [-o FOLDER] [-quick] [-instances N] "
+    "[-seed S]\n"
     "\n"
-    "Runs the paper's experiments, prints their tables and writes CSV files (into 'reproduction').\n"
+    "Runs the paper's experiments, prints their tables and writes CSV files (into "
+    "'reproduction').\n"
     "\n"
     "  lp       four methods on lp least squares, 700 x 1000\n"
-    "  table    Table 1: six sizes, four methods, theta = 0.1 and 1, over -instances problems (10)\n"
+    "  table    Table 1: six sizes, four methods, theta = 0.1 and 1, over -instances problems "
+    "(10)\n"
     "  steps    the trace of t, and of which point was taken\n"
     "  lambda   ABPG-VMAW with L scaled by 14 factors\n"
     "  kl       four methods on the KL problem, 500 x 200\n"
     "  phase    four methods on phase retrieval, 1000 x 200\n"
     "  all      all of these (the default)\n"
     "\n"
-    "  -quick   one instance and a fifth of the rows and columns in Table 1; fewer iterations in lambda\n"
+    "  -quick   one instance and a fifth of the rows and columns in Table 1; fewer iterations in "
+    "lambda\n"
     "\n"
     "example:\n"
     "  abpg reproduce -quick -o results && jobs/plot.sh trace results/lp.png results/lp_*.csv\n";
@@ -45,12 +49,14 @@ typedef struct {
 } Trial;
 
 static const char *PathOf(Study *study, const char *name, const char *method) {
-  (void)snprintf(study->path, sizeof study->path, "%s/%s%s%s.csv", study->folder, name, method ? "_" : "", method ? method : "");
+  (void)snprintf(study->path, sizeof study->path, "%s/%s%s%s.csv", study->folder, name,
+                 method ? "_" : "", method ? method : "");
   return study->path;
 }
 
 /* Sizes of 0 are the paper's. */
-static PetscErrorCode Generate(Study *study, const char *family, PetscInt m, PetscInt n, PetscInt index) {
+static PetscErrorCode Generate(Study *study, const char *family, PetscInt m, PetscInt n,
+                               PetscInt index) {
   AbpgRecipe recipe;
   PetscCall(AbpgRecipeInitialize(WORLD, family, &recipe));
   recipe.m = m ? m : recipe.m;
@@ -72,7 +78,8 @@ static PetscErrorCode Solve(Study *study, Trial trial, AbpgStatus *result) {
   PetscCall(AbpgSetData(solver, study->instance.b));
   PetscCall(AbpgSetTruth(solver, study->instance.truth));
   PetscCall(AbpgSetLoss(solver, lp ? "ls" : study->family));
-  PetscCall(lp ? AbpgSetLpPenalty(solver, trial.theta, 1.2) : AbpgSetL1Penalty(solver, trial.theta));
+  PetscCall(lp ? AbpgSetLpPenalty(solver, trial.theta, 1.2)
+               : AbpgSetL1Penalty(solver, trial.theta));
   PetscCall(AbpgSetType(solver, trial.method));
   PetscCall(AbpgSetLambda(solver, trial.lambda));
   PetscCall(AbpgSetTolerances(solver, 0, 1e-8));
@@ -101,13 +108,16 @@ static void AddFigures(Figures *sum, const AbpgStatus *result, double share) {
 
 /* `columns` and `label` are the leading cells, as CSV. */
 static void Heading(Sheet *sheet, const char *title, const char *columns) {
-  Say("\n%s\n%-22s %10s %14s %12s %9s\n", title, columns, "iterations", "objective", "accuracy", "seconds");
+  Say("\n%s\n%-22s %10s %14s %12s %9s\n", title, columns, "iterations", "objective", "accuracy",
+      "seconds");
   SheetPrint(sheet, "%s,iterations,objective,accuracy,seconds\n", columns);
 }
 
 static void Line(Sheet *sheet, const char *label, Figures f) {
-  Say("%-22s %10.0f %14.7g %12.4g %9.3f\n", label, f.iterations, f.objective, f.accuracy, f.seconds);
-  SheetPrint(sheet, "%s,%.10g,%.17g,%.17g,%.6f\n", label, f.iterations, f.objective, f.accuracy, f.seconds);
+  Say("%-22s %10.0f %14.7g %12.4g %9.3f\n", label, f.iterations, f.objective, f.accuracy,
+      f.seconds);
+  SheetPrint(sheet, "%s,%.10g,%.17g,%.17g,%.6f\n", label, f.iterations, f.objective, f.accuracy,
+             f.seconds);
 }
 
 static PetscErrorCode SolveAndPrint(Study *study, Trial trial, const char *label, Sheet *sheet) {
@@ -119,7 +129,8 @@ static PetscErrorCode SolveAndPrint(Study *study, Trial trial, const char *label
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Compare(Study *study, const char *family, const char *title, double theta, const char *const methods[METHODS]) {
+static PetscErrorCode Compare(Study *study, const char *family, const char *title, double theta,
+                              const char *const methods[METHODS]) {
   SHEET(sheet);
   PetscCall(Generate(study, family, 0, 0, 0));
   Heading(&sheet, title, "method");
@@ -139,7 +150,8 @@ static PetscErrorCode CompareOnKl(Study *study) {
 }
 
 static PetscErrorCode CompareOnPhase(Study *study) {
-  return Compare(study, "phase", "Phase retrieval, 1000 x 200, from a random start", 0, bregmanMethods);
+  return Compare(study, "phase", "Phase retrieval, 1000 x 200, from a random start", 0,
+                 bregmanMethods);
 }
 
 static PetscErrorCode TableRows(Study *study, PetscInt m, PetscInt n, Sheet *sheet) {
@@ -149,24 +161,29 @@ static PetscErrorCode TableRows(Study *study, PetscInt m, PetscInt n, Sheet *she
     PetscCall(Generate(study, "lp", m, n, instance));
     for (int k = 0; k < COUNT(means); k++) {
       AbpgStatus result;
-      PetscCall(Solve(study, (Trial){lpMethods[k % METHODS], thetas[k / METHODS], PETSC_DEFAULT, 1000, NULL}, &result));
+      PetscCall(Solve(
+          study, (Trial){lpMethods[k % METHODS], thetas[k / METHODS], PETSC_DEFAULT, 1000, NULL},
+          &result));
       AddFigures(&means[k], &result, 1 / (double)study->instances);
     }
   }
   for (int k = 0; k < COUNT(means); k++) {
     char label[64];
-    (void)snprintf(label, sizeof label, "%d,%d,%g,%s", (int)m, (int)n, thetas[k / METHODS], lpMethods[k % METHODS]);
+    (void)snprintf(label, sizeof label, "%d,%d,%g,%s", (int)m, (int)n, thetas[k / METHODS],
+                   lpMethods[k % METHODS]);
     Line(sheet, label, means[k]);
   }
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Table(Study *study) {
-  static const PetscInt sizes[][2] = {{100, 1500}, {100, 3000}, {100, 5000}, {1000, 1500}, {1000, 3000}, {1000, 5000}};
+  static const PetscInt sizes[][2] = {{100, 1500},  {100, 3000},  {100, 5000},
+                                      {1000, 1500}, {1000, 3000}, {1000, 5000}};
   const PetscInt divisor = study->quick ? 5 : 1;
   SHEET(sheet);
   Heading(&sheet, "Table 1: means over the instances", "m,n,theta,method");
-  for (int k = 0; k < COUNT(sizes); k++) PetscCall(TableRows(study, sizes[k][0] / divisor, sizes[k][1] / divisor, &sheet));
+  for (int k = 0; k < COUNT(sizes); k++)
+    PetscCall(TableRows(study, sizes[k][0] / divisor, sizes[k][1] / divisor, &sheet));
   return SheetSave(&sheet, PathOf(study, "table", NULL));
 }
 
@@ -174,7 +191,9 @@ static PetscErrorCode Steps(Study *study) {
   SHEET(sheet);
   PetscCall(Generate(study, "lp", 0, 0, 0));
   Heading(&sheet, "Steps of ABPG-VMAW: the columns t and took_y of steps.csv", "method");
-  return SolveAndPrint(study, (Trial){"vmaw", 0.1, PETSC_DEFAULT, 1000, PathOf(study, "steps", NULL)}, "vmaw", &sheet);
+  return SolveAndPrint(study,
+                       (Trial){"vmaw", 0.1, PETSC_DEFAULT, 1000, PathOf(study, "steps", NULL)},
+                       "vmaw", &sheet);
 }
 
 static PetscErrorCode Lambda(Study *study) {
@@ -187,14 +206,17 @@ static PetscErrorCode Lambda(Study *study) {
   for (int k = 0; k < COUNT(factors); k++) {
     char label[32];
     (void)snprintf(label, sizeof label, "%g", factors[k]);
-    PetscCall(SolveAndPrint(study, (Trial){"vmaw", 0.1, plain.lambda / factors[k], study->quick ? 1000 : 15000, NULL}, label, &sheet));
+    PetscCall(SolveAndPrint(
+        study, (Trial){"vmaw", 0.1, plain.lambda / factors[k], study->quick ? 1000 : 15000, NULL},
+        label, &sheet));
   }
   return SheetSave(&sheet, PathOf(study, "lambda", NULL));
 }
 
 static PetscErrorCode RunStudy(Arguments arguments, Study *study) {
   static const char *const names[] = {"lp", "table", "steps", "lambda", "kl", "phase", "all", NULL};
-  static PetscErrorCode (*const experiments[])(Study *) = {CompareOnLp, Table, Steps, Lambda, CompareOnKl, CompareOnPhase};
+  static PetscErrorCode (*const experiments[])(Study *) = {
+      CompareOnLp, Table, Steps, Lambda, CompareOnKl, CompareOnPhase};
   bool wanted[COUNT(experiments) + 1] = {[COUNT(experiments)] = arguments.count == 0};
   for (int k = 0; k < arguments.count; k++) {
     PetscInt index = 0;

@@ -48,15 +48,28 @@ static const char help[] =
     "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n"
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
-static const char *const options[] = {
-    "-A", "-b", "-psf", "-angles", "-center", "-generate", "-shape", "-x0", "-truth", "-loss",
-    "-loss_p", "-background", "-weights", "-lp", "-p", "-l1", "-l2", "-tv", "-tv_eps", "-lower", "-upper",
-    "-path", "-noise_level", "-kernel_matrix", "-checkpoint", "-checkpoint_every", "-resume", "-o",
-    "-report", "-trace", "-quiet", RECIPE_OPTIONS, TABLE_OPTIONS, NULL};
+static const char *const options[] = {"-A",           "-b",
+                                      "-psf",         "-angles",
+                                      "-center",      "-generate",
+                                      "-shape",       "-x0",
+                                      "-truth",       "-loss",
+                                      "-loss_p",      "-background",
+                                      "-weights",     "-lp",
+                                      "-p",           "-l1",
+                                      "-l2",          "-tv",
+                                      "-tv_eps",      "-lower",
+                                      "-upper",       "-path",
+                                      "-noise_level", "-kernel_matrix",
+                                      "-checkpoint",  "-checkpoint_every",
+                                      "-resume",      "-o",
+                                      "-report",      "-trace",
+                                      "-quiet",       RECIPE_OPTIONS,
+                                      TABLE_OPTIONS,  NULL};
 
 /* The solver's options that the program also takes without their prefix. */
 static PetscErrorCode ForwardOptions(Job *job) {
-  static const char *const plain[] = {"-loss", "-loss_p", "-p", "-tv_eps", "-trace", "-checkpoint", "-checkpoint_every", "-resume"};
+  static const char *const plain[] = {
+      "-loss", "-loss_p", "-p", "-tv_eps", "-trace", "-checkpoint", "-checkpoint_every", "-resume"};
   static const char *const weights[] = {"-lp", "-l1", "-l2", "-tv"};
   for (int k = 0; k < COUNT(plain); k++) {
     const char *text = NULL;
@@ -76,7 +89,8 @@ static PetscErrorCode ForwardOptions(Job *job) {
 static const char *Setting(const Job *job, const char *wanted) {
   const char *name = "";
   const char *value = "";
-  for (PetscInt k = 0; name && strcmp(name, wanted) != 0; k++) (void)AbpgGetOption(job->solver, k, &name, &value);
+  for (PetscInt k = 0; name && strcmp(name, wanted) != 0; k++)
+    (void)AbpgGetOption(job->solver, k, &name, &value);
   return value ? value : "";
 }
 
@@ -89,12 +103,18 @@ static bool IsGiven(const char *name) {
 /* Options that would be ignored are more likely a mistake. */
 static PetscErrorCode CheckCombinations(const Job *job) {
   static const char *const recipe[] = {RECIPE_OPTIONS};
-  static const char *const pairs[][2] = {{"-p", "-lp"}, {"-lp", "-p"}, {"-tv_eps", "-tv"}, {"-center", "-angles"},
-                                         {"-resume", "-checkpoint"}, {"-checkpoint_every", "-checkpoint"}};
+  static const char *const pairs[][2] = {{"-p", "-lp"},
+                                         {"-lp", "-p"},
+                                         {"-tv_eps", "-tv"},
+                                         {"-center", "-angles"},
+                                         {"-resume", "-checkpoint"},
+                                         {"-checkpoint_every", "-checkpoint"}};
   for (int k = 0; k < COUNT(pairs); k++) {
-    Demand(!IsGiven(pairs[k][0]) || IsGiven(pairs[k][1]), "%s needs %s too", pairs[k][0], pairs[k][1]);
+    Demand(!IsGiven(pairs[k][0]) || IsGiven(pairs[k][1]), "%s needs %s too", pairs[k][0],
+           pairs[k][1]);
   }
-  for (int k = 0; k < COUNT(recipe); k++) Demand(!IsGiven(recipe[k]) || IsGiven("-generate"), "%s goes with -generate", recipe[k]);
+  for (int k = 0; k < COUNT(recipe); k++)
+    Demand(!IsGiven(recipe[k]) || IsGiven("-generate"), "%s goes with -generate", recipe[k]);
   const bool lpLoss = !strcmp(Setting(job, "loss"), "lp");
   Demand(lpLoss == (Setting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
   Demand(job->path.penalty || (!job->path.table && !IsGiven("-noise_level")),
@@ -108,7 +128,8 @@ static PetscErrorCode Configure(Job *job) {
   const char *family = "";
   PetscCall(AbpgCreate(WORLD, &job->solver));
   PetscCall(OptionText("-generate", &family));
-  if (!strcasecmp(family, "kl") || !strcasecmp(family, "phase")) PetscCall(AbpgSetLoss(job->solver, family));
+  if (!strcasecmp(family, "kl") || !strcasecmp(family, "phase"))
+    PetscCall(AbpgSetLoss(job->solver, family));
   if (!strcasecmp(family, "deblur")) PetscCall(AbpgSetLoss(job->solver, "poisson"));
   PetscCall(ForwardOptions(job));
   PetscCall(OptionText("-o", &job->output));
@@ -120,12 +141,14 @@ static PetscErrorCode Configure(Job *job) {
   PetscCall(CheckCombinations(job));
   PetscCall(InputsProtect());
   if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
-  const char *texts[] = {job->report, job->path.table, Setting(job, "trace"), Setting(job, "checkpoint")};
+  const char *texts[] = {job->report, job->path.table, Setting(job, "trace"),
+                         Setting(job, "checkpoint")};
   for (int k = 0; k < COUNT(texts); k++) {
     if (texts[k] && texts[k][0]) PetscCall(AbpgCheckWritable(WORLD, texts[k], PETSC_FALSE));
   }
   job->progress.live = LaunchHasTerminal();
-  if (!job->quiet && strcmp(Setting(job, "monitor"), "true") != 0) PetscCall(AbpgSetMonitor(job->solver, ProgressShow, &job->progress));
+  if (!job->quiet && strcmp(Setting(job, "monitor"), "true") != 0)
+    PetscCall(AbpgSetMonitor(job->solver, ProgressShow, &job->progress));
   return AbpgSetStopFlag(job->solver, LaunchCatchSignals());
 }
 
@@ -156,12 +179,15 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(job->path.penalty ? PathSolve(job) : JobSolve(job));
   *exitCode = ExitCode(job->result.reason);
   start = MPI_Wtime();
-  if (job->output && *exitCode != EXIT_FAILED) PetscCall(AbpgSaveVector(job->x, job->data.shape, job->output));
+  if (job->output && *exitCode != EXIT_FAILED)
+    PetscCall(AbpgSaveVector(job->x, job->data.shape, job->output));
   job->writeSeconds = MPI_Wtime() - start;
   if (job->report) PetscCall(ReportSave(job));
   if (!job->quiet) SummaryPrint(job);
-  PetscCheck(!job->result.writeFailure, WORLD, PETSC_ERR_FILE_WRITE, "%s", job->result.writeFailure);
-  PetscCheck(*exitCode != EXIT_FAILED, WORLD, PETSC_ERR_FP, "%s", AbpgReasonText(job->result.reason));
+  PetscCheck(!job->result.writeFailure, WORLD, PETSC_ERR_FILE_WRITE, "%s",
+             job->result.writeFailure);
+  PetscCheck(*exitCode != EXIT_FAILED, WORLD, PETSC_ERR_FP, "%s",
+             AbpgReasonText(job->result.reason));
   return PETSC_SUCCESS;
 }
 

@@ -30,8 +30,9 @@ static PetscErrorCode ViewArray(const Array *array, PetscInt ranks, PetscViewer 
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", line));
   if (array->dimensions != 2 || array->extents[1] == 1) return PETSC_SUCCESS;
   const double bytes = RankBytes(array, (double)ranks);
-  (void)snprintf(line, sizeof line, "    as A on %" PetscInt_FMT " rank%s: at most %.3g %s of memory a rank",
-                 ranks, ranks == 1 ? "" : "s", bytes * (bytes < 1e9 ? 1e-6 : 1e-9), bytes < 1e9 ? "MB" : "GB");
+  (void)snprintf(
+      line, sizeof line, "    as A on %" PetscInt_FMT " rank%s: at most %.3g %s of memory a rank",
+      ranks, ranks == 1 ? "" : "s", bytes * (bytes < 1e9 ? 1e-6 : 1e-9), bytes < 1e9 ? "MB" : "GB");
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", line));
   if (PetscMax(array->extents[0], array->extents[1]) < PETSC_INT_MAX) return PETSC_SUCCESS;
   return PetscViewerASCIIPrintf(viewer, "    it needs a PETSc with 64-bit indices\n");
@@ -45,10 +46,12 @@ PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewe
   source.wantsMatrix = true;
   Require(comm, ranks > 0, "the number of ranks must be 1 or more");
   Together(comm, SourceOpen(path, &source, &name));
-  if (name || source.count == 1) Together(comm, SourceChoose(&source, name, ABPG_ARRAY_ANY, &chosen));
+  if (name || source.count == 1)
+    Together(comm, SourceChoose(&source, name, ABPG_ARRAY_ANY, &chosen));
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %s\n", source.path, source.format->name));
   for (int k = 0; k < source.count; k++) {
-    if (!chosen || chosen == &source.arrays[k]) PetscCall(ViewArray(&source.arrays[k], ranks, viewer));
+    if (!chosen || chosen == &source.arrays[k])
+      PetscCall(ViewArray(&source.arrays[k], ranks, viewer));
   }
   return PETSC_SUCCESS;
 }

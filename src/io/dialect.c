@@ -7,15 +7,17 @@ enum { SAMPLED_ROWS = 2000, MOST_HEADER_ROWS = 100 };
 
 static bool StartsWithAny(const char *text, const char *const words[]) {
   for (; *words; words++) {
-    if (!strncasecmp(text, *words, strlen(*words)) && !isalnum((unsigned char)text[strlen(*words)])) return true;
+    if (!strncasecmp(text, *words, strlen(*words)) && !isalnum((unsigned char)text[strlen(*words)]))
+      return true;
   }
   return false;
 }
 
 /* What spreadsheets and R write in place of a number. */
 static bool IsMissingValue(const char *text) {
-  static const char *const words[] = {"#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM", "#NAME", "#NULL",
-                                      "NA", "N/A", "null", "None", "nan", "inf", "infinity", NULL};
+  static const char *const words[] = {"#N/A",  "#DIV/0", "#VALUE", "#REF",     "#NUM",
+                                      "#NAME", "#NULL",  "NA",     "N/A",      "null",
+                                      "None",  "nan",    "inf",    "infinity", NULL};
   return StartsWithAny(text, words);
 }
 
@@ -41,13 +43,17 @@ char *NextCell(char **cursor, char delimiter) {
   return cell;
 }
 
-/* Only digits and their punctuation, or a missing value, up to the first delimiter. */
+/* A number or a missing value, but not a title such as "2026 results". */
 static bool StartsLikeData(const char *line) {
   const char *start = line + strspn(line, " \t,;|\"");
   const char *digit = start + strspn(start, "+-.");
+  const char *word = SkipBlanks(digit + strspn(digit, "0123456789-/:."));
+  const bool title = word > digit && word[-1] == ' ' && isalpha((unsigned char)word[0]) &&
+                     isalpha((unsigned char)word[1]) && !IsMissingValue(word);
+  if (title) return false;
   /* U+2212, the typographic minus, starts a number that cannot be read, not a title. */
-  return isdigit((unsigned char)*digit) || IsMissingValue(digit) || !strncmp(start, "\xe2\x88\x92", 3) ||
-         (*digit == '?' && isdigit((unsigned char)digit[1]));
+  return isdigit((unsigned char)*digit) || IsMissingValue(digit) ||
+         !strncmp(start, "\xe2\x88\x92", 3) || (*digit == '?' && isdigit((unsigned char)digit[1]));
 }
 
 /* What the first rows of data have in them, outside quotes unless said otherwise. */
@@ -55,9 +61,9 @@ typedef struct {
   int64_t rows, dataStart, lastHeader; /* the last two are line numbers */
   bool tabs, semicolons, bars, commas, blanks;
   bool points, quotedCommas;
-  bool listCommas;       /* beside a blank or a sign, so not within a number */
-  bool decimalCommas;    /* not followed by exactly three digits, so no thousands mark */
-  bool leadingZeros;     /* after a comma, as in 1,05 */
+  bool listCommas;    /* beside a blank or a sign, so not within a number */
+  bool decimalCommas; /* not followed by exactly three digits, so no thousands mark */
+  bool leadingZeros;  /* after a comma, as in 1,05 */
   int64_t fewestCommas, mostCommas;
   int64_t headerCommas;
 } Census;
@@ -65,7 +71,8 @@ typedef struct {
 static void NoteComma(const char *line, const char *at, Census *census) {
   const size_t digits = strspn(at + 1, "0123456789");
   census->listCommas |= !digits || (at > line && !isdigit((unsigned char)at[-1]) && at[-1] != '-');
-  census->decimalCommas |= digits != 3 || (at > line && at[-1] == '0' && (at == line + 1 || !isdigit((unsigned char)at[-2])));
+  census->decimalCommas |= digits != 3 || (at > line && at[-1] == '0' &&
+                                           (at == line + 1 || !isdigit((unsigned char)at[-2])));
   census->leadingZeros |= digits > 1 && at[1] == '0';
 }
 
@@ -107,8 +114,10 @@ static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census 
     }
     PetscCall(TextNextLine(&text));
   }
-  RequireHere(census->rows, "%s: no line starts with a number, so this is no table that abpg reads; "
-              "if its rows start with labels, give -csv_header LINES and -csv_labels COLUMNS", path);
+  RequireHere(census->rows,
+              "%s: no line starts with a number, so this is no table that abpg reads; "
+              "if its rows start with labels, give -csv_header LINES and -csv_labels COLUMNS",
+              path);
   return PETSC_SUCCESS;
 }
 
@@ -116,11 +125,13 @@ static PetscErrorCode ReadCountOption(const char *name, int64_t *value) {
   const char *text = NULL;
   PetscBool given = PETSC_FALSE;
   PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, &given));
-  RequireHere(!given || (text && ParseIndex(text, value)), "%s needs a whole number of 0 or more", name);
+  RequireHere(!given || (text && ParseIndex(text, value)), "%s needs a whole number of 0 or more",
+              name);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ReadMarkOption(const char *name, const char *const names[], const char *marks, char *mark) {
+static PetscErrorCode ReadMarkOption(const char *name, const char *const names[], const char *marks,
+                                     char *mark) {
   const char *text = NULL;
   PetscBool given = PETSC_FALSE;
   PetscInt index = 0;
@@ -133,8 +144,11 @@ static PetscErrorCode ReadMarkOption(const char *name, const char *const names[]
 
 static PetscErrorCode ReadOptions(Dialect *dialect) {
   *dialect = (Dialect){.headerLines = -1};
-  PetscCall(ReadMarkOption("-csv_delimiter", (const char *[]){"comma", "semicolon", "tab", "space", NULL}, ",;\t ", &dialect->delimiter));
-  PetscCall(ReadMarkOption("-csv_decimal", (const char *[]){"point", "comma", NULL}, ".,", &dialect->decimalMark));
+  PetscCall(ReadMarkOption("-csv_delimiter",
+                           (const char *[]){"comma", "semicolon", "tab", "space", NULL}, ",;\t ",
+                           &dialect->delimiter));
+  PetscCall(ReadMarkOption("-csv_decimal", (const char *[]){"point", "comma", NULL}, ".,",
+                           &dialect->decimalMark));
   PetscCall(ReadCountOption("-csv_header", &dialect->headerLines));
   return ReadCountOption("-csv_labels", &dialect->labelColumns);
 }
@@ -155,21 +169,31 @@ static PetscErrorCode SettleLoneComma(const Source *source, const Census *census
   const bool even = census->fewestCommas == 1;
   int64_t rows = 0;
   if (source->expected) PetscCall(CountRows(source->path, census->dataStart, &rows));
-  const bool oneColumn = census->leadingZeros || (rows && rows == source->expected) || (census->lastHeader && !census->headerCommas && !even);
-  const bool twoColumns = census->headerCommas || source->wantsMatrix || (rows && 2 * rows == source->expected);
+  const bool oneColumn = census->leadingZeros || (rows && rows == source->expected) ||
+                         (census->lastHeader && !census->headerCommas && !even);
+  const bool twoColumns =
+      census->headerCommas || source->wantsMatrix || (rows && 2 * rows == source->expected);
   RequireHere(oneColumn || twoColumns,
               "%s: a line such as 1,5 may be two numbers or one with a decimal comma; give "
-              "-csv_decimal comma or -csv_decimal point", source->path);
+              "-csv_decimal comma or -csv_decimal point",
+              source->path);
   *delimiter = oneColumn ? ' ' : ',';
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census, Dialect *dialect) {
-  const bool inNumbers = dialect->decimalMark != '.' && !census->points && !census->listCommas && !census->quotedCommas;
-  dialect->delimiter = census->semicolons ? ';' : census->bars ? '|' : census->tabs && !census->blanks ? '\t' : ' ';
-  if (dialect->delimiter != ' ' || !census->commas || dialect->decimalMark == ',') return PETSC_SUCCESS;
+static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census,
+                                      Dialect *dialect) {
+  const bool inNumbers = dialect->decimalMark != '.' && !census->points && !census->listCommas &&
+                         !census->quotedCommas;
+  dialect->delimiter = census->semicolons                ? ';'
+                       : census->bars                    ? '|'
+                       : census->tabs && !census->blanks ? '\t'
+                                                         : ' ';
+  if (dialect->delimiter != ' ' || !census->commas || dialect->decimalMark == ',')
+    return PETSC_SUCCESS;
   if (inNumbers && (census->blanks || census->tabs)) return PETSC_SUCCESS;
-  if (inNumbers && census->mostCommas == 1) return SettleLoneComma(source, census, &dialect->delimiter);
+  if (inNumbers && census->mostCommas == 1)
+    return SettleLoneComma(source, census, &dialect->delimiter);
   dialect->delimiter = ',';
   return PETSC_SUCCESS;
 }
@@ -179,6 +203,7 @@ static PetscErrorCode CheckHeader(const char *path, const Census *census, const 
   TEXT(text);
   int64_t cells[2] = {0};
   int64_t numbers = 0;
+  bool unnamed = false;
   PetscCall(TextOpen(path, &text));
   while (text.number < census->dataStart) {
     PetscCall(TextNextLine(&text));
@@ -186,12 +211,20 @@ static PetscErrorCode CheckHeader(const char *path, const Census *census, const 
     if (!header && text.number != census->dataStart) continue;
     for (char *cursor = text.line; cursor; cells[header]++) {
       double value = 0;
-      const bool isNumber = ParseNumber(NextCell(&cursor, dialect->delimiter), dialect->decimalMark, &value);
-      numbers += header && isNumber;
+      const char *cell = NextCell(&cursor, dialect->delimiter);
+      numbers += header && ParseNumber(cell, dialect->decimalMark, &value);
+      unnamed |= header && !cells[header] && !*cell;
     }
   }
-  RequireHere(!numbers || cells[0] != cells[1] || numbers < cells[0] - 1,
-              "%s: line %" PRId64 ", column 1 is not a number; if that line is a header, give -csv_header %" PRId64,
+  if (cells[0] != cells[1]) return PETSC_SUCCESS;
+  RequireHere(!unnamed || dialect->labelColumns,
+              "%s: column 1 has no name in line %" PRId64
+              ", so it may hold row labels; give -csv_header %" PRId64
+              " with -csv_labels 1 or -csv_labels 0",
+              path, census->lastHeader, census->lastHeader);
+  RequireHere(!numbers,
+              "%s: line %" PRId64
+              " mixes text and numbers; if it is a header, give -csv_header %" PRId64,
               path, census->lastHeader, census->lastHeader);
   return PETSC_SUCCESS;
 }
@@ -205,7 +238,8 @@ PetscErrorCode DialectDetect(const Source *source, Dialect *dialect) {
     const bool commas = census.quotedCommas || (census.commas && dialect->delimiter != ',');
     RequireHere(!commas || census.points || census.decimalCommas || dialect->delimiter == ';',
                 "%s: the comma in a number such as 1,234 may mark decimals or thousands; give "
-                "-csv_decimal comma, or save the file without thousands marks", source->path);
+                "-csv_decimal comma, or save the file without thousands marks",
+                source->path);
     dialect->decimalMark = commas && !census.points ? ',' : '.';
   }
   if (census.lastHeader) PetscCall(CheckHeader(source->path, &census, dialect));

@@ -8,7 +8,7 @@ typedef struct {
   char decimalMark;
   int64_t headerLines;  /* lines before the data, of any kind */
   int64_t labelColumns; /* columns before the data */
-bool headerGiven; /* by the user */
+  bool headerGiven;     /* by the user */
 } Dialect;
 
 /* Follows the options -csv_delimiter, -csv_decimal, -csv_header and -csv_labels where they are

@@ -28,7 +28,8 @@ static PetscErrorCode Pack(Feed *feed, int64_t first) {
     Row row;
     PetscCall(feed->op->kind->getRow(feed->op, (PetscInt)(local + batch->rows), &row));
     CopyReals(feed->values + batch->count, row.values, row.count);
-    for (PetscInt k = 0; feed->sparse && k < row.count; k++) feed->columns[batch->count + k] = row.columns[k];
+    for (PetscInt k = 0; feed->sparse && k < row.count; k++)
+      feed->columns[batch->count + k] = row.columns[k];
     batch->count += row.count;
     feed->starts[++batch->rows] = batch->count;
   }
@@ -122,7 +123,8 @@ typedef struct {
   double *out;
 } Window;
 
-static PetscErrorCode Transpose(const Feed *feed, int64_t row, const double *values, void *context) {
+static PetscErrorCode Transpose(const Feed *feed, int64_t row, const double *values,
+                                void *context) {
   const Window *window = context;
   const int64_t *extents = feed->extents;
   for (int64_t j = 0; j < extents[1]; j++) {
@@ -135,7 +137,8 @@ static PetscErrorCode Transpose(const Feed *feed, int64_t row, const double *val
 }
 
 PetscErrorCode FeedColumnMajor(Feed *feed, int64_t first, int64_t count, double *out) {
-  return FeedRuns(feed, feed->extents[1] * feed->extents[2], Transpose, &(Window){first, count, out});
+  return FeedRuns(feed, feed->extents[1] * feed->extents[2], Transpose,
+                  &(Window){first, count, out});
 }
 
 PetscErrorCode FeedFail(const Feed *feed, const char *cause) {

@@ -1,5 +1,5 @@
-/* A distributed matrix or vector as rank 0 sees it while writing: batches of rows, pulled from their
- * owners in order. A vector is a column, whatever its shape. */
+/* A distributed matrix or vector as rank 0 sees it while writing: batches of rows, pulled from
+ * their owners in order. A vector is a column, whatever its shape. */
 #pragma once
 
 #include "operator/operator.h"

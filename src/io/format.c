@@ -99,7 +99,8 @@ PetscErrorCode FormatRecognise(Source *source) {
   source->size = stream.size;
   for (int k = 0; k < COUNT(formats); k++) {
     source->format = formats[k];
-    if (formats[k]->recognise(head)) return RequireLibrary(PETSC_COMM_SELF, formats[k], source->path);
+    if (formats[k]->recognise(head))
+      return RequireLibrary(PETSC_COMM_SELF, formats[k], source->path);
   }
   return Refuse(PETSC_COMM_SELF,
                 "%s: not a format that abpg reads (.npy, .npz, Matrix Market, PETSc binary, HDF5, "

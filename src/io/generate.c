@@ -1,8 +1,6 @@
 /* The table of generated families. */
 #include "io/generate.h"
 
-
-
 static const struct {
   AbpgRecipe defaults;
   PetscErrorCode (*generate)(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
@@ -32,7 +30,8 @@ PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstanc
   *instance = (AbpgInstance){0};
   PetscCall(Find(comm, recipe->family, &index));
   Require(comm, recipe->m > 0 && recipe->n > 0, "-m and -n must be 1 or more");
-  Require(comm, recipe->density > 0 && recipe->density <= 1, "-density must be above 0 and at most 1");
+  Require(comm, recipe->density > 0 && recipe->density <= 1,
+          "-density must be above 0 and at most 1");
   Require(comm, recipe->noise >= 0 && isfinite(recipe->noise), "-noise must be 0 or more");
   AbpgRecipe named = *recipe;
   named.family = families[index].defaults.family;
@@ -54,9 +53,11 @@ PetscErrorCode AddNoise(const AbpgRecipe *recipe, double scale, double least, Ve
   if (recipe->noise == 0) return PETSC_SUCCESS;
   PetscCall(VecGetLayout(b, &layout));
   PetscCall(VecGetArray(b, &values));
-  for (PetscInt i = 0; i < layout->n; i++) AddExactly(squares, values[i] / scale * values[i] / scale);
+  for (PetscInt i = 0; i < layout->n; i++)
+    AddExactly(squares, values[i] / scale * values[i] / scale);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, squares, 2, MPI_DOUBLE, MPI_SUM, layout->comm));
-  const double deviation = recipe->noise * scale * sqrt((squares[0] + squares[1]) / (double)layout->N);
+  const double deviation =
+      recipe->noise * scale * sqrt((squares[0] + squares[1]) / (double)layout->N);
   for (PetscInt i = 0; i < layout->n; i++) {
     const double draw = RandomNormal(RecipeStream(recipe, DRAW_NOISE), 0, layout->rstart + i);
     values[i] = fmax(values[i] + deviation * draw, least * values[i]);

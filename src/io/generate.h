@@ -6,7 +6,14 @@
 
 #include <abpg.h>
 
-typedef enum { DRAW_MATRIX = 1, DRAW_PATTERN, DRAW_SUPPORT, DRAW_TRUTH, DRAW_START, DRAW_NOISE } Draw;
+typedef enum {
+  DRAW_MATRIX = 1,
+  DRAW_PATTERN,
+  DRAW_SUPPORT,
+  DRAW_TRUTH,
+  DRAW_START,
+  DRAW_NOISE
+} Draw;
 
 static inline RandomStream RecipeStream(const AbpgRecipe *recipe, Draw draw) {
   return (RandomStream){(uint64_t)recipe->seed, draw};
@@ -25,5 +32,6 @@ PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInsta
 PetscErrorCode GenerateTomography(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
 PetscErrorCode GenerateDeblurring(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
 
-/* Adds normal noise; `scale` is about the size of b's entries. No entry falls below `least` times its own value, unless that is NaN. */
+/* Adds normal noise; `scale` is about the size of b's entries. No entry falls below `least` times
+ * its own value, unless that is NaN. */
 PetscErrorCode AddNoise(const AbpgRecipe *recipe, double scale, double least, Vec b);

@@ -34,7 +34,8 @@ static PetscErrorCode Fill(const AbpgRecipe *recipe, Formula *formula, Vec v) {
   double *values = NULL;
   PetscCall(VecGetLayout(v, &layout));
   PetscCall(VecGetArray(v, &values));
-  for (PetscInt k = 0; k < layout->n; k++) values[k] = formula(recipe, layout->rstart + k, values[k]);
+  for (PetscInt k = 0; k < layout->n; k++)
+    values[k] = formula(recipe, layout->rstart + k, values[k]);
   return VecRestoreArray(v, &values);
 }
 
@@ -82,11 +83,13 @@ static double Count(const AbpgRecipe *recipe, int64_t index, double mean) {
   return count;
 }
 
-static PetscErrorCode SetParameters(MPI_Comm comm, const AbpgRecipe *recipe, Formula *formula, AbpgInstance *instance) {
+static PetscErrorCode SetParameters(MPI_Comm comm, const AbpgRecipe *recipe, Formula *formula,
+                                    AbpgInstance *instance) {
   PetscCall(RequireIndexable(comm, ShapeSize(instance->parameterShape), "-m"));
   PetscCall(RequireMemory(comm, 4 * sizeof(double) * ShapeSize(instance->parameterShape), "-m"));
   PetscCall(VecCreate(comm, &instance->parameters));
-  PetscCall(VecSetSizes(instance->parameters, PETSC_DECIDE, (PetscInt)ShapeSize(instance->parameterShape)));
+  PetscCall(VecSetSizes(instance->parameters, PETSC_DECIDE,
+                        (PetscInt)ShapeSize(instance->parameterShape)));
   PetscCall(VecSetType(instance->parameters, VECSTANDARD));
   instance->shape = (AbpgShape){2, {recipe->n, recipe->n}};
   return Fill(recipe, formula, instance->parameters);
@@ -104,7 +107,8 @@ PetscErrorCode GenerateTomography(MPI_Comm comm, const AbpgRecipe *recipe, AbpgI
   instance->parameterShape = (AbpgShape){1, {recipe->m}};
   instance->dataShape = (AbpgShape){2, {recipe->m, recipe->n}};
   PetscCall(SetParameters(comm, recipe, Angle, instance));
-  PetscCall(AbpgMatCreateProjector(instance->shape, instance->parameters, recipe->n, (double)center, &instance->A));
+  PetscCall(AbpgMatCreateProjector(instance->shape, instance->parameters, recipe->n, (double)center,
+                                   &instance->A));
   PetscCall(Observe(recipe, 1, instance));
   return AddNoise(recipe, (double)recipe->n / 8, NAN, instance->b);
 }
@@ -114,7 +118,8 @@ PetscErrorCode GenerateDeblurring(MPI_Comm comm, const AbpgRecipe *recipe, AbpgI
   instance->parameterShape = (AbpgShape){2, {recipe->m, recipe->m}};
   PetscCall(SetParameters(comm, recipe, Blur, instance));
   instance->dataShape = instance->shape;
-  PetscCall(AbpgMatCreateConvolution(instance->shape, instance->parameters, instance->parameterShape, &instance->A));
+  PetscCall(AbpgMatCreateConvolution(instance->shape, instance->parameters,
+                                     instance->parameterShape, &instance->A));
   PetscCall(Observe(recipe, recipe->noise > 0 ? 1 / (recipe->noise * recipe->noise) : 1, instance));
   return recipe->noise > 0 ? Fill(recipe, Count, instance->b) : VecAbs(instance->b);
 }

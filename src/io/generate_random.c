@@ -37,7 +37,8 @@ static int64_t Proportion(int64_t a, int64_t b, int64_t c) {
 }
 
 /* A random place in the k-th of `parts` even parts of `length`. */
-static int64_t PlaceInPart(RandomStream stream, int64_t row, int64_t k, int64_t parts, int64_t length) {
+static int64_t PlaceInPart(RandomStream stream, int64_t row, int64_t k, int64_t parts,
+                           int64_t length) {
   const int64_t first = Proportion(k, length, parts);
   const int64_t end = Proportion(k + 1, length, parts);
   return first + (int64_t)(RandomUniform(stream, row, k) * (double)(end - first));
@@ -46,7 +47,8 @@ static int64_t PlaceInPart(RandomStream stream, int64_t row, int64_t k, int64_t 
 static double Truth(const Family *family, int64_t j) {
   const int64_t n = family->recipe->n;
   const int64_t part = family->support - 1 - Proportion(n - 1 - j, family->support, n);
-  const bool nonzero = j == PlaceInPart(RecipeStream(family->recipe, DRAW_SUPPORT), 0, part, family->support, n);
+  const bool nonzero =
+      j == PlaceInPart(RecipeStream(family->recipe, DRAW_SUPPORT), 0, part, family->support, n);
   return nonzero ? family->truthScale * Normal(family, DRAW_TRUTH, 0, j) : 0;
 }
 
@@ -74,7 +76,8 @@ static PetscErrorCode SetUnknowns(Family *family, AbpgInstance *instance) {
 }
 
 static void StoreRow(Operator *op, size_t i, size_t width, const double *values) {
-  for (size_t j = 0; op->single && j < width; j++) ((float *)DenseEntries(op))[i * width + j] = (float)values[j];
+  for (size_t j = 0; op->single && j < width; j++)
+    ((float *)DenseEntries(op))[i * width + j] = (float)values[j];
   if (!op->single) memcpy((double *)DenseEntries(op) + i * width, values, width * sizeof *values);
 }
 
@@ -116,9 +119,12 @@ static void FillSparseRow(const Family *family, Sparse *sparse, PetscInt local) 
   const double scale = ScaleFor(family, perColumn * (family->counts ? sqrt(2 / M_PI) : 1));
   RandomNormals(RecipeStream(recipe, DRAW_MATRIX), i, recipe->rowNonzeros, sparse->rowValues);
   for (PetscInt k = 0; k < recipe->rowNonzeros; k++) {
-    const int64_t place = PlaceInPart(RecipeStream(recipe, DRAW_PATTERN), i, k, recipe->rowNonzeros, band);
-    const double value = scale * (family->counts ? fabs(sparse->rowValues[k]) : sparse->rowValues[k]);
-    SparsePut(sparse, sparse->starts[local] + (size_t)k, (PetscInt)(recipe->band ? (left + place) % recipe->n : place), value);
+    const int64_t place =
+        PlaceInPart(RecipeStream(recipe, DRAW_PATTERN), i, k, recipe->rowNonzeros, band);
+    const double value =
+        scale * (family->counts ? fabs(sparse->rowValues[k]) : sparse->rowValues[k]);
+    SparsePut(sparse, sparse->starts[local] + (size_t)k,
+              (PetscInt)(recipe->band ? (left + place) % recipe->n : place), value);
   }
 }
 
@@ -128,11 +134,14 @@ static PetscErrorCode MakeSparse(MPI_Comm comm, const Family *family, Operator *
   int64_t *lengths = NULL;
   PetscInt rows = PETSC_DECIDE;
   PetscInt m = recipe->m;
-  Require(comm, recipe->band <= recipe->n && recipe->rowNonzeros <= (recipe->band ? recipe->band : recipe->n),
+  Require(comm,
+          recipe->band <= recipe->n &&
+              recipe->rowNonzeros <= (recipe->band ? recipe->band : recipe->n),
           "-row_nonzeros must be at most -band, and that at most -n");
   PetscCall(PetscSplitOwnership(comm, &rows, &m));
   const double nonzeros = (double)rows * (double)recipe->rowNonzeros;
-  PetscCall(RequireMemory(comm, SparseBytes(2 * (double)rows, nonzeros, 0, recipe->single), "the sparse matrix"));
+  PetscCall(RequireMemory(comm, SparseBytes(2 * (double)rows, nonzeros, 0, recipe->single),
+                          "the sparse matrix"));
   PetscCall(PoolNew(&pool, rows, &lengths));
   for (PetscInt i = 0; i < rows; i++) lengths[i] = recipe->rowNonzeros;
   PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, recipe->n, lengths, recipe->single, op));
@@ -151,7 +160,8 @@ static PetscErrorCode SetData(const Family *family, Operator *op, AbpgInstance *
     Row row;
     double z = 0;
     PetscCall(op->kind->getRow(op, i, &row));
-    for (PetscInt k = 0; k < row.count; k++) z += row.values[k] * (truth ? truth[k] : Truth(family, row.columns[k]));
+    for (PetscInt k = 0; k < row.count; k++)
+      z += row.values[k] * (truth ? truth[k] : Truth(family, row.columns[k]));
     b[i] = family->phase ? z * z : z;
   }
   return VecRestoreArray(instance->b, &b);
@@ -163,8 +173,11 @@ PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInsta
   NEW_OPERATOR(made);
   int size = 0;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(RequireMemory(comm, SolverVectorBytes((double)recipe->m / size, (double)recipe->n / size), "a problem of this size"));
-  PetscCall(recipe->rowNonzeros ? MakeSparse(comm, &family, &made) : MakeDense(comm, &family, &made));
+  PetscCall(RequireMemory(comm,
+                          SolverVectorBytes((double)recipe->m / size, (double)recipe->n / size),
+                          "a problem of this size"));
+  PetscCall(recipe->rowNonzeros ? MakeSparse(comm, &family, &made)
+                                : MakeDense(comm, &family, &made));
   Operator *op = made;
   PetscCall(OperatorToMat(&made, &instance->A));
   PetscCall(MatCreateVecs(instance->A, &instance->truth, &instance->b));

@@ -20,7 +20,8 @@ static bool HasAttribute(hid_t object, const char *name) {
 static bool ReadIntegers(hid_t object, const char *name, int count, int64_t *values) {
   HANDLE(attribute) = H5Aopen(object, name, H5P_DEFAULT);
   HANDLE(space) = H5Aget_space(attribute);
-  return H5Sget_simple_extent_npoints(space) == count && H5Aread(attribute, H5T_NATIVE_INT64, values) >= 0;
+  return H5Sget_simple_extent_npoints(space) == count &&
+         H5Aread(attribute, H5T_NATIVE_INT64, values) >= 0;
 }
 
 static bool AttributeStartsWith(hid_t object, const char *name, const char *start) {
@@ -29,7 +30,9 @@ static bool AttributeStartsWith(hid_t object, const char *name, const char *star
   HANDLE(space) = H5Aget_space(attribute);
   char fixed[64] = "";
   char *variable = NULL;
-  if (H5Tget_class(type) != H5T_STRING || H5Sget_simple_extent_npoints(space) != 1 || H5Tget_size(type) >= sizeof fixed) return false;
+  if (H5Tget_class(type) != H5T_STRING || H5Sget_simple_extent_npoints(space) != 1 ||
+      H5Tget_size(type) >= sizeof fixed)
+    return false;
   (void)H5Aread(attribute, type, H5Tis_variable_str(type) > 0 ? (void *)&variable : fixed);
   const bool starts = !strncmp(variable ? variable : fixed, start, strlen(start));
   (void)H5free_memory(variable);
@@ -39,8 +42,10 @@ static bool AttributeStartsWith(hid_t object, const char *name, const char *star
 static void Classify(hid_t dataset, Array *array) {
   HANDLE(type) = H5Dget_type(dataset);
   const H5T_class_t kind = H5Tget_class(type);
-  array->single = ScalarFitsFloat((Scalar){kind == H5T_FLOAT ? 'f' : 'i', (int)H5Tget_size(type), false});
-  if ((kind != H5T_FLOAT && kind != H5T_INTEGER && kind != H5T_ENUM) || AttributeStartsWith(dataset, "MATLAB_class", "char")) {
+  array->single =
+      ScalarFitsFloat((Scalar){kind == H5T_FLOAT ? 'f' : 'i', (int)H5Tget_size(type), false});
+  if ((kind != H5T_FLOAT && kind != H5T_INTEGER && kind != H5T_ENUM) ||
+      AttributeStartsWith(dataset, "MATLAB_class", "char")) {
     array->obstacle = "does not hold plain numbers";
   }
   if ((kind == H5T_COMPOUND && H5Tget_nmembers(type) == 2) || HasAttribute(dataset, "complex")) {
@@ -56,7 +61,8 @@ static PetscErrorCode AddDataset(Source *source, const char *name, hid_t dataset
   const int dimensions = H5Sget_simple_extent_dims(space, stored, NULL);
   const bool transposed = HasAttribute(dataset, "MATLAB_class");
   Array *array = NULL;
-  for (int k = 0; k < dimensions; k++) extents[k] = (int64_t)stored[transposed ? dimensions - 1 - k : k];
+  for (int k = 0; k < dimensions; k++)
+    extents[k] = (int64_t)stored[transposed ? dimensions - 1 - k : k];
   PetscCall(SourceAdd(source, name, dimensions, extents, &array));
   array->place = transposed ? COLUMN_MAJOR : ROW_MAJOR;
   if (H5Sget_simple_extent_npoints(space) <= 0) array->obstacle = "is empty";
@@ -81,7 +87,8 @@ static PetscErrorCode ReadRange(Numbers *numbers, int64_t first, int64_t count, 
 static Numbers DatasetNumbers(const Source *source, hid_t dataset) {
   HANDLE(space) = H5Dget_space(dataset);
   const int64_t count = PetscMax(H5Sget_simple_extent_npoints(space), 0);
-  return (Numbers){.read = ReadRange, .count = count, .handle = (void *)source->path, .offset = dataset};
+  return (Numbers){
+      .read = ReadRange, .count = count, .handle = (void *)source->path, .offset = dataset};
 }
 
 static PetscErrorCode AddSparse(Source *source, const char *name, hid_t group) {
@@ -96,7 +103,8 @@ static PetscErrorCode AddSparse(Source *source, const char *name, hid_t group) {
   if (values >= 0) Classify(values, array);
   array->sparse = true;
   array->stored = DatasetNumbers(source, values).count;
-  array->place = matlab || AttributeStartsWith(group, "encoding-type", "csc") ? BY_COLUMNS : BY_ROWS;
+  array->place =
+      matlab || AttributeStartsWith(group, "encoding-type", "csc") ? BY_COLUMNS : BY_ROWS;
   return PETSC_SUCCESS;
 }
 
@@ -107,7 +115,8 @@ typedef struct {
 
 static bool IsInsideSparse(const Source *source, const char *name) {
   const Array *last = source->count ? &source->arrays[source->count - 1] : NULL;
-  return last && last->sparse && !strncmp(name, last->name, strlen(last->name)) && name[strlen(last->name)] == '/';
+  return last && last->sparse && !strncmp(name, last->name, strlen(last->name)) &&
+         name[strlen(last->name)] == '/';
 }
 
 static herr_t VisitLink(hid_t root, const char *name, const H5L_info_t *link, void *context) {
@@ -116,7 +125,8 @@ static herr_t VisitLink(hid_t root, const char *name, const H5L_info_t *link, vo
   HANDLE(object) = H5Oopen(root, name, H5P_DEFAULT);
   if (H5Iget_type(object) == H5I_DATASET) {
     visit->code = AddDataset(visit->source, name, object);
-  } else if (HasAttribute(object, "MATLAB_sparse") || AttributeStartsWith(object, "encoding-type", "cs")) {
+  } else if (HasAttribute(object, "MATLAB_sparse") ||
+             AttributeStartsWith(object, "encoding-type", "cs")) {
     visit->code = AddSparse(visit->source, name, object);
   }
   return visit->code ? 1 : 0;
@@ -132,7 +142,8 @@ PetscErrorCode Hdf5List(Source *source) {
   return visit.code;
 }
 
-static PetscErrorCode ScanSparse(const Source *source, const Array *array, hid_t group, Sink *sink) {
+static PetscErrorCode ScanSparse(const Source *source, const Array *array, hid_t group,
+                                 Sink *sink) {
   const bool matlab = HasAttribute(group, "MATLAB_sparse");
   HANDLE(outer) = H5Dopen2(group, matlab ? "jc" : "indptr", H5P_DEFAULT);
   HANDLE(inner) = H5Dopen2(group, matlab ? "ir" : "indices", H5P_DEFAULT);
@@ -146,16 +157,21 @@ static PetscErrorCode ScanSparse(const Source *source, const Array *array, hid_t
 static Tile TileSize(const Array *array, hid_t dataset, int64_t columns) {
   HANDLE(creation) = H5Dget_create_plist(dataset);
   hsize_t chunk[3] = {1, 1, 1};
-  const bool chunked = H5Pget_layout(creation) == H5D_CHUNKED && H5Pget_chunk(creation, 3, chunk) > 0;
+  const bool chunked =
+      H5Pget_layout(creation) == H5D_CHUNKED && H5Pget_chunk(creation, 3, chunk) > 0;
   const bool transposed = array->place == COLUMN_MAJOR;
-  const int64_t height = chunked || !transposed ? (int64_t)chunk[transposed ? array->dimensions - 1 : 0] : 4096;
+  const int64_t height =
+      chunked || !transposed ? (int64_t)chunk[transposed ? array->dimensions - 1 : 0] : 4096;
   const int64_t width = (int64_t)chunk[!transposed];
-  Tile tile = {.columns = array->dimensions == 2 ? PetscMin(columns, PetscMax(1, TILE / height / width) * width) : columns};
+  Tile tile = {.columns = array->dimensions == 2
+                              ? PetscMin(columns, PetscMax(1, TILE / height / width) * width)
+                              : columns};
   tile.rows = PetscMax(1, TILE / tile.columns / height) * height;
   return tile;
 }
 
-static PetscErrorCode ReadTile(const Source *source, const Array *array, hid_t dataset, Tile tile, double *out) {
+static PetscErrorCode ReadTile(const Source *source, const Array *array, hid_t dataset, Tile tile,
+                               double *out) {
   const int last = array->dimensions - 1;
   hsize_t start[3] = {0};
   hsize_t count[3] = {0};
@@ -166,9 +182,11 @@ static PetscErrorCode ReadTile(const Source *source, const Array *array, hid_t d
   }
   HANDLE(space) = H5Dget_space(dataset);
   HANDLE(memory) = H5Screate_simple(array->dimensions, count, NULL);
-  if (H5Sget_simple_extent_ndims(space) > 0) (void)H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL);
+  if (H5Sget_simple_extent_ndims(space) > 0)
+    (void)H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL);
   RequireHere(H5Dread(dataset, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, out) >= 0,
-              "%s: cannot read %s: it is damaged, or compressed by a filter that this HDF5 lacks (gzip always works)",
+              "%s: cannot read %s: it is damaged, or compressed by a filter that this HDF5 lacks "
+              "(gzip always works)",
               source->path, array->name);
   return PETSC_SUCCESS;
 }
@@ -182,7 +200,8 @@ PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink) {
   const Tile size = TileSize(array, object, sink->columns);
   SCRATCH(pool);
   double *values = NULL;
-  PetscCall(PoolNew(&pool, PetscMin(size.rows, sink->endRow - sink->firstRow) * size.columns, &values));
+  PetscCall(
+      PoolNew(&pool, PetscMin(size.rows, sink->endRow - sink->firstRow) * size.columns, &values));
   for (Tile tile = {.row = sink->firstRow}; tile.row < sink->endRow; tile.row += tile.rows) {
     tile.rows = PetscMin(size.rows - tile.row % size.rows, sink->endRow - tile.row);
     for (tile.column = 0; tile.column < sink->columns; tile.column += tile.columns) {

@@ -19,7 +19,8 @@ static bool Recognise(Head head) {
 }
 
 /* Without a sink, only surveys. */
-static PetscErrorCode ReadFeatures(Text *text, char *cursor, Survey *survey, int64_t base, Sink *sink) {
+static PetscErrorCode ReadFeatures(Text *text, char *cursor, Survey *survey, int64_t base,
+                                   Sink *sink) {
   int64_t previous = -1;
   for (char *word = NextWord(&cursor); word; word = NextWord(&cursor)) {
     char *colon = strchr(word, ':');
@@ -35,14 +36,17 @@ static PetscErrorCode ReadFeatures(Text *text, char *cursor, Survey *survey, int
     survey->highest = PetscMax(survey->highest, index);
     survey->entries++;
     if (!sink) continue;
-    RequireLine(text, index >= base && index - base < sink->columns, "the file changed while it was being read");
-    RequireLine(text, sink->kind == SINK_COUNT || ParseNumber(colon + 1, '.', &value), "'%.40s' is not a number", colon + 1);
+    RequireLine(text, index >= base && index - base < sink->columns,
+                "the file changed while it was being read");
+    RequireLine(text, sink->kind == SINK_COUNT || ParseNumber(colon + 1, '.', &value),
+                "'%.40s' is not a number", colon + 1);
     SinkEntry(sink, survey->rows, index - base, value);
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ReadLines(const Source *source, const Array *array, Sink *sink, Survey *survey) {
+static PetscErrorCode ReadLines(const Source *source, const Array *array, Sink *sink,
+                                Survey *survey) {
   TEXT(text);
   *survey = (Survey){.lowest = 1};
   PetscCall(TextOpen(source->path, &text));
@@ -52,7 +56,8 @@ static PetscErrorCode ReadLines(const Source *source, const Array *array, Sink *
     cursor[strcspn(cursor, "#")] = 0;
     const char *word = NextWord(&cursor);
     double label = 0;
-    RequireLine(&text, !word || ParseNumber(word, '.', &label), "the label '%.40s' is not a number", word);
+    RequireLine(&text, !word || ParseNumber(word, '.', &label), "the label '%.40s' is not a number",
+                word);
     if (word && (!sink || (array->sparse && SinkWants(sink, survey->rows)))) {
       PetscCall(ReadFeatures(&text, cursor, survey, sink ? array->place : 0, sink));
     }
@@ -67,7 +72,8 @@ static PetscErrorCode List(Source *source) {
   Survey survey;
   Array *array = NULL;
   PetscCall(ReadLines(source, NULL, NULL, &survey));
-  PetscCall(SourceAdd(source, "A", 2, (int64_t[]){survey.rows, survey.highest + 1 - survey.lowest}, &array));
+  PetscCall(SourceAdd(source, "A", 2, (int64_t[]){survey.rows, survey.highest + 1 - survey.lowest},
+                      &array));
   array->sparse = true;
   array->stored = survey.entries;
   array->place = survey.lowest;

@@ -41,17 +41,20 @@ static PetscErrorCode CountRows(MPI_Comm comm, const Source *source, const Array
   const int64_t m = array->extents[0];
   Sink sink = SinkForRows(array, EvenStart(m, rank, size), EvenStart(m, rank + 1, size));
   sink.kind = SINK_COUNT;
-  const double bytes = SparseBytes(3 * (double)m / size, (double)array->stored / size, 0, array->single);
+  const double bytes =
+      SparseBytes(3 * (double)m / size, (double)array->stored / size, 0, array->single);
   PetscCall(RequireMemory(comm, bytes, "the sparse matrix"));
   Together(comm, PoolNew(&scratch, sink.endRow - sink.firstRow, &sink.lengths));
   Together(comm, source->format->scan(source, array, &sink));
-  return SparseBalance(comm, (PetscInt)(sink.endRow - sink.firstRow), sink.lengths, pool, rows, lengths);
+  return SparseBalance(comm, (PetscInt)(sink.endRow - sink.firstRow), sink.lengths, pool, rows,
+                       lengths);
 }
 
 static PetscErrorCode Fill(const Source *source, const Array *array, Sink *sink) {
   PetscCall(source->format->scan(source, array, sink));
   bool complete = !sink->overfull;
-  for (int64_t i = 0; i < sink->endRow - sink->firstRow; i++) complete = complete && !sink->lengths[i];
+  for (int64_t i = 0; i < sink->endRow - sink->firstRow; i++)
+    complete = complete && !sink->lengths[i];
   RequireHere(complete, "%s changed while it was being read", source->path);
   return PETSC_SUCCESS;
 }
@@ -63,7 +66,8 @@ static PetscErrorCode LoadSparse(MPI_Comm comm, const Source *source, const Arra
   PetscInt rows = 0;
   int64_t *lengths = NULL;
   PetscCall(CountRows(comm, source, array, &pool, &rows, &lengths));
-  PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, (PetscInt)array->extents[1], lengths, array->single, op));
+  PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, (PetscInt)array->extents[1], lengths,
+                         array->single, op));
   Sink sink = SinkForRows(array, (*op)->rowLayout->rstart, (*op)->rowLayout->rend);
   sink.kind = SINK_FILL;
   sink.lengths = lengths;
@@ -79,7 +83,8 @@ static PetscErrorCode LoadMatrix(MPI_Comm comm, const Source *source, const Arra
           source->path, array->dimensions, ArrayExtentsText(array, text));
   (void)snprintf(text, sizeof text, "%s: the number of rows or columns", source->path);
   PetscCall(RequireIndexable(comm, (double)PetscMax(array->extents[0], array->extents[1]), text));
-  PetscCall(array->sparse ? LoadSparse(comm, source, array, &op) : LoadDense(comm, source, array, &op));
+  PetscCall(array->sparse ? LoadSparse(comm, source, array, &op)
+                          : LoadDense(comm, source, array, &op));
   return OperatorToMat(&op, A);
 }
 

@@ -19,7 +19,9 @@ static bool Recognise(Head head) {
   char line[128];
   (void)snprintf(line, sizeof line, "%.*s", (int)strcspn(start, "\r\n"), start);
   /* A damaged banner must not pass for the comment of a table. */
-  return line[0] == '%' && (strcasestr(line, "MatrixMarket") || strcasestr(line, " matrix coordinate ") || strcasestr(line, " matrix array "));
+  return line[0] == '%' &&
+         (strcasestr(line, "MatrixMarket") || strcasestr(line, " matrix coordinate ") ||
+          strcasestr(line, " matrix array "));
 }
 
 static PetscErrorCode NextContent(Text *text) {
@@ -28,7 +30,8 @@ static PetscErrorCode NextContent(Text *text) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Choose(Text *text, char **cursor, const char *what, const char *const names[], int *index) {
+static PetscErrorCode Choose(Text *text, char **cursor, const char *what, const char *const names[],
+                             int *index) {
   const char *word = NextWord(cursor);
   RequireLine(text, word, "the Matrix Market banner lacks the %s", what);
   for (*index = 0; names[*index]; ++*index) {
@@ -45,12 +48,23 @@ static PetscErrorCode ReadKind(Text *text, Banner *banner) {
   RequireLine(text, text->line, "the Matrix Market banner is missing");
   char *cursor = text->line + strspn(text->line, "% \t");
   PetscCall(Choose(text, &cursor, "banner", (const char *[]){"MatrixMarket", NULL}, choices));
-  PetscCall(Choose(text, &cursor, "object", (const char *[]){"matrix", "vector", NULL}, choices + 1));
-  PetscCall(Choose(text, &cursor, "format", (const char *[]){"array", "coordinate", NULL}, choices + 2));
-  PetscCall(Choose(text, &cursor, "field", (const char *[]){"pattern", "integer", "unsigned-integer", "real", "double", NULL}, choices + 3));
-  PetscCall(Choose(text, &cursor, "symmetry", (const char *[]){"general", "symmetric", "skew-symmetric", "hermitian", NULL}, choices + 4));
-  *banner = (Banner){.vector = choices[1], .coordinate = choices[2], .pattern = choices[3] == 0,
-                     .integer = choices[3] == 1 || choices[3] == 2, .symmetry = (Symmetry)choices[4], .columns = 1};
+  PetscCall(
+      Choose(text, &cursor, "object", (const char *[]){"matrix", "vector", NULL}, choices + 1));
+  PetscCall(
+      Choose(text, &cursor, "format", (const char *[]){"array", "coordinate", NULL}, choices + 2));
+  PetscCall(
+      Choose(text, &cursor, "field",
+             (const char *[]){"pattern", "integer", "unsigned-integer", "real", "double", NULL},
+             choices + 3));
+  PetscCall(Choose(text, &cursor, "symmetry",
+                   (const char *[]){"general", "symmetric", "skew-symmetric", "hermitian", NULL},
+                   choices + 4));
+  *banner = (Banner){.vector = choices[1],
+                     .coordinate = choices[2],
+                     .pattern = choices[3] == 0,
+                     .integer = choices[3] == 1 || choices[3] == 2,
+                     .symmetry = (Symmetry)choices[4],
+                     .columns = 1};
   RequireLine(text, !banner->vector || !banner->symmetry, "a vector cannot be symmetric");
   RequireLine(text, banner->coordinate || !banner->pattern, "an array cannot be a pattern");
   return PETSC_SUCCESS;
@@ -70,9 +84,11 @@ static PetscErrorCode ReadBanner(Text *text, Banner *banner) {
   char *cursor = text->line;
   PetscCall(ReadIndex(text, &cursor, "number of rows", &banner->rows));
   if (!banner->vector) PetscCall(ReadIndex(text, &cursor, "number of columns", &banner->columns));
-  if (banner->coordinate) PetscCall(ReadIndex(text, &cursor, "number of entries", &banner->entries));
+  if (banner->coordinate)
+    PetscCall(ReadIndex(text, &cursor, "number of entries", &banner->entries));
   RequireLine(text, !NextWord(&cursor), "too many sizes");
-  RequireLine(text, !banner->symmetry || banner->rows == banner->columns, "a symmetric matrix must be square");
+  RequireLine(text, !banner->symmetry || banner->rows == banner->columns,
+              "a symmetric matrix must be square");
   const double rows = (double)banner->rows;
   const double triangle = rows * (rows + (banner->symmetry == SKEW ? -1 : 1)) / 2;
   const double dense = banner->symmetry ? triangle : rows * (double)banner->columns;
@@ -107,7 +123,8 @@ static PetscErrorCode ReadPosition(Text *text, char **cursor, const Banner *bann
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ReadEntry(Text *text, char *cursor, const Banner *banner, const int64_t at[2], Sink *sink) {
+static PetscErrorCode ReadEntry(Text *text, char *cursor, const Banner *banner, const int64_t at[2],
+                                Sink *sink) {
   const bool mirrored = banner->symmetry && at[0] != at[1];
   double value = 1;
   if (!SinkWants(sink, at[0]) && !(mirrored && SinkWants(sink, at[1]))) return PETSC_SUCCESS;
@@ -147,13 +164,15 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
     char *cursor = text.line;
     if (banner.coordinate) PetscCall(ReadPosition(&text, &cursor, &banner, at));
     if (at[0] != at[1]) triangles[at[0] > at[1]] = true;
-    RequireLine(&text, !banner.symmetry || !triangles[0] || !triangles[1],
-                "a symmetric file holds one triangle, but this has entries in both; declare it general");
+    RequireLine(
+        &text, !banner.symmetry || !triangles[0] || !triangles[1],
+        "a symmetric file holds one triangle, but this has entries in both; declare it general");
     PetscCall(ReadEntry(&text, cursor, &banner, at, sink));
     if (!banner.coordinate) NextInArray(&banner, at);
   }
   PetscCall(NextContent(&text));
-  RequireLine(&text, !text.line, "more than the %" PRId64 " entries that are declared", banner.entries);
+  RequireLine(&text, !text.line, "more than the %" PRId64 " entries that are declared",
+              banner.entries);
   return PETSC_SUCCESS;
 }
 
@@ -177,7 +196,8 @@ static PetscErrorCode WriteArray(Feed *feed, const Output *output) {
   for (int64_t first = 0; first < FeedSize(feed); first += WINDOW) {
     const int64_t count = PetscMin(WINDOW, FeedSize(feed) - first);
     PetscCall(FeedColumnMajor(feed, first, count, window));
-    for (int64_t k = 0; k < count; k++) (void)gzprintf(output->file, "%s\n", NumberToText(window[k], number));
+    for (int64_t k = 0; k < count; k++)
+      (void)gzprintf(output->file, "%s\n", NumberToText(window[k], number));
   }
   return PETSC_SUCCESS;
 }
@@ -190,8 +210,11 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
                  feed->sparse ? "coordinate" : "array", feed->extents[0], feed->extents[1]);
   if (feed->sparse) (void)gzprintf(output.file, " %" PRId64, feed->stored);
   (void)gzputc(output.file, '\n');
-  PetscCall(feed->sparse ? FeedBatches(feed, WriteCoordinates, &output) : WriteArray(feed, &output));
+  PetscCall(feed->sparse ? FeedBatches(feed, WriteCoordinates, &output)
+                         : WriteArray(feed, &output));
   return OutputFinish(&output);
 }
 
-const Format marketFormat = {"Matrix Market", {".mtx", ".mtx.gz", ".mm"}, .recognise = Recognise, .list = List, .scan = Scan, .write = Write};
+const Format marketFormat = {"Matrix Market",        {".mtx", ".mtx.gz", ".mm"},
+                             .recognise = Recognise, .list = List,
+                             .scan = Scan,           .write = Write};

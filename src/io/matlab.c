@@ -57,7 +57,8 @@ static PetscErrorCode AddVariable(Source *source, const matvar_t *variable) {
   array->single = variable->class_type == MAT_C_SINGLE;
   if (!IsNumeric(variable)) array->obstacle = "does not hold plain numbers";
   if (variable->isComplex) array->obstacle = "is complex; abpg solves real problems";
-  if (!array->sparse && ArraySize(array) > 1100 * (double)source->size) array->obstacle = "declares more than the file holds";
+  if (!array->sparse && ArraySize(array) > 1100 * (double)source->size)
+    array->obstacle = "declares more than the file holds";
   if (!array->sparse || array->obstacle) return PETSC_SUCCESS;
   VARIABLE(whole) = NULL;
   PetscCall(ReadVariable(source, variable->name, &whole));
@@ -72,13 +73,15 @@ PetscErrorCode MatlabList(Source *source) {
   for (;;) {
     VARIABLE(variable) = Mat_VarReadNextInfo(file);
     if (!variable) return PETSC_SUCCESS;
-    if (variable->name && variable->name[0] && variable->dims) PetscCall(AddVariable(source, variable));
+    if (variable->name && variable->name[0] && variable->dims)
+      PetscCall(AddVariable(source, variable));
   }
 }
 
 static Scalar ScalarOf(enum matio_types type) {
   const bool real = type == MAT_T_DOUBLE || type == MAT_T_SINGLE;
-  const bool isSigned = type == MAT_T_INT8 || type == MAT_T_INT16 || type == MAT_T_INT32 || type == MAT_T_INT64;
+  const bool isSigned =
+      type == MAT_T_INT8 || type == MAT_T_INT16 || type == MAT_T_INT32 || type == MAT_T_INT64;
   return (Scalar){real ? 'f' : isSigned ? 'i' : 'u', (int)Mat_SizeOf(type), false};
 }
 
@@ -96,7 +99,8 @@ PetscErrorCode MatlabScan(const Source *source, const Array *array, Sink *sink) 
   const Scalar index = {'u', sizeof *sparse->ir, false};
   const int64_t count = PetscMin(sparse->ndata, sparse->nir);
   Compressed parts = {BY_COLUMNS, MemoryNumbers(sparse->jc, sparse->njc, index),
-                      MemoryNumbers(sparse->ir, count, index), MemoryNumbers(sparse->data, count, scalar)};
+                      MemoryNumbers(sparse->ir, count, index),
+                      MemoryNumbers(sparse->data, count, scalar)};
   return ScanCompressed(source->path, array, &parts, sink);
 }
 
@@ -134,21 +138,26 @@ PetscErrorCode MatlabWrite(Feed *feed, const char *path) {
   mat_sparse_t sparse = {0};
   double *dense = NULL;
   struct stat about;
-  const double bytes = feed->sparse ? 12 * (double)feed->stored + 4 * (double)feed->extents[1] : 8 * (double)FeedSize(feed);
-  if (bytes > largestVariable) return FeedFail(feed, "a MATLAB variable holds at most 2 GB; use .h5");
+  const double bytes = feed->sparse ? 12 * (double)feed->stored + 4 * (double)feed->extents[1]
+                                    : 8 * (double)FeedSize(feed);
+  if (bytes > largestVariable)
+    return FeedFail(feed, "a MATLAB variable holds at most 2 GB; use .h5");
   if (feed->sparse) {
     PetscCall(GatherSparse(feed, &pool, &sparse));
   } else {
     PetscCall(PoolNew(&pool, FeedSize(feed), &dense));
     PetscCall(FeedColumnMajor(feed, 0, FeedSize(feed), dense));
   }
-  size_t extents[3] = {(size_t)feed->extents[0], (size_t)feed->extents[1], (size_t)feed->extents[2]};
-  VARIABLE(variable) = Mat_VarCreate(feed->name, feed->sparse ? MAT_C_SPARSE : MAT_C_DOUBLE, MAT_T_DOUBLE,
-                                     PetscMax(feed->dimensions, 2), extents, feed->sparse ? (void *)&sparse : dense, MAT_F_DONT_COPY_DATA);
+  size_t extents[3] = {(size_t)feed->extents[0], (size_t)feed->extents[1],
+                       (size_t)feed->extents[2]};
+  VARIABLE(variable) = Mat_VarCreate(feed->name, feed->sparse ? MAT_C_SPARSE : MAT_C_DOUBLE,
+                                     MAT_T_DOUBLE, PetscMax(feed->dimensions, 2), extents,
+                                     feed->sparse ? (void *)&sparse : dense, MAT_F_DONT_COPY_DATA);
   mat_t *file = Mat_CreateVer(path, NULL, MAT_FT_MAT5);
   const bool written = file && variable && !Mat_VarWrite(file, variable, MAT_COMPRESSION_NONE);
   CloseFile(&file);
   /* matio does not report a full disk. */
-  const bool whole = written && !stat(path, &about) && (double)about.st_size >= FILE_HEADER + 56 + bytes;
+  const bool whole =
+      written && !stat(path, &about) && (double)about.st_size >= FILE_HEADER + 56 + bytes;
   return whole ? PETSC_SUCCESS : FeedFail(feed, NULL);
 }

@@ -23,9 +23,11 @@ static void ParseType(const char *text, NpyHeader *header) {
   const char kind = text[2];
   const long size = strtol(text + 3, NULL, 10);
   const bool sized = size == 1 || size == 2 || size == 4 || size == 8;
-  header->scalar = (Scalar){(char)(kind == 'b' ? 'u' : kind), sized || size == 16 ? (int)size : 1, text[1] == '>'};
+  header->scalar = (Scalar){(char)(kind == 'b' ? 'u' : kind), sized || size == 16 ? (int)size : 1,
+                            text[1] == '>'};
   if (kind == 'c') header->obstacle = "is complex; abpg solves real problems";
-  if (kind == 'f' ? (sized && size > 1) || size == sizeof(long double) : sized && strchr("iub", kind)) {
+  if (kind == 'f' ? (sized && size > 1) || size == sizeof(long double)
+                  : sized && strchr("iub", kind)) {
     header->obstacle = NULL;
   }
 }
@@ -87,7 +89,8 @@ PetscErrorCode NpyAdd(Source *source, const char *name, Stream *stream) {
 PetscErrorCode NpyScanStream(const Array *array, Stream *stream, Sink *sink) {
   NpyHeader header;
   PetscCall(NpyReadHeader(stream, &header));
-  RequireHere((double)header.count == ArraySize(array), "%s changed while it was being read", stream->path);
+  RequireHere((double)header.count == ArraySize(array), "%s changed while it was being read",
+              stream->path);
   Numbers values = StreamNumbers(stream, header.offset, header.count, header.scalar);
   PetscCall(ScanDense(array, &values, header.columnMajor, sink));
   return StreamVerify(stream);
@@ -112,10 +115,12 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   PetscCall(OutputOpen(feed, path, &output));
   output.scalar = (Scalar){'f', feed->single ? 4 : 8, false};
   for (int k = 0; k < feed->dimensions; k++) {
-    (void)snprintf(shape + strlen(shape), sizeof shape - strlen(shape), "%" PRId64 ",", feed->extents[k]);
+    (void)snprintf(shape + strlen(shape), sizeof shape - strlen(shape), "%" PRId64 ",",
+                   feed->extents[k]);
   }
   const int used = snprintf(dictionary, sizeof dictionary,
-                            "{'descr': '<f%d', 'fortran_order': False, 'shape': (%s), }", output.scalar.size, shape);
+                            "{'descr': '<f%d', 'fortran_order': False, 'shape': (%s), }",
+                            output.scalar.size, shape);
   const int length = (10 + used + ALIGNMENT) / ALIGNMENT * ALIGNMENT - 10;
   (void)gzputs(output.file, magic);
   (void)gzwrite(output.file, (unsigned char[]){1, 0, (unsigned char)length, 0}, 4);
@@ -124,4 +129,5 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   return OutputFinish(&output);
 }
 
-const Format npyFormat = {"NumPy", {".npy"}, .recognise = Recognise, .list = List, .scan = Scan, .write = Write};
+const Format npyFormat = {"NumPy",      {".npy"},     .recognise = Recognise,
+                          .list = List, .scan = Scan, .write = Write};

@@ -34,7 +34,8 @@ static void MemberClose(Stream *stream) {
 
 static PetscErrorCode OpenArchive(const Source *source, Stream *stream) {
   Member *member = calloc(1, sizeof *member);
-  *stream = (Stream){.path = source->path, .handle = member, .read = MemberRead, .close = MemberClose};
+  *stream =
+      (Stream){.path = source->path, .handle = member, .read = MemberRead, .close = MemberClose};
   if (member) member->archive = zip_open(source->path, ZIP_RDONLY, NULL);
   RequireHere(member && member->archive, "%s: the archive is truncated or damaged", source->path);
   return PETSC_SUCCESS;
@@ -57,11 +58,13 @@ static PetscErrorCode OpenMember(const Source *source, const char *name, Stream 
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode OpenNumbers(const Source *source, const char *name, Stream *stream, Numbers *numbers) {
+static PetscErrorCode OpenNumbers(const Source *source, const char *name, Stream *stream,
+                                  Numbers *numbers) {
   NpyHeader header;
   PetscCall(OpenMember(source, name, stream));
   PetscCall(NpyReadHeader(stream, &header));
-  RequireHere(!header.obstacle, "%s: the sparse matrix's %s %s", source->path, name, header.obstacle);
+  RequireHere(!header.obstacle, "%s: the sparse matrix's %s %s", source->path, name,
+              header.obstacle);
   *numbers = StreamNumbers(stream, header.offset, header.count, header.scalar);
   return PETSC_SUCCESS;
 }
@@ -76,9 +79,12 @@ static PetscErrorCode ReadCompression(const Source *source, int64_t *compression
   PetscCall(StreamRead(&stream, bytes, sizeof bytes, &got));
   const size_t step = header.scalar.kind == 'U' ? 4 : 1;
   const char name[4] = {bytes[0], bytes[step], bytes[2 * step], 0};
-  *compression = !strcmp(name, "csr") ? BY_ROWS : !strcmp(name, "csc") ? BY_COLUMNS : BY_COORDINATES;
+  *compression = !strcmp(name, "csr")   ? BY_ROWS
+                 : !strcmp(name, "csc") ? BY_COLUMNS
+                                        : BY_COORDINATES;
   RequireHere(*compression != BY_COORDINATES || !strcmp(name, "coo"),
-              "%s: the sparse format '%s' is not read; save the matrix after .tocsr()", source->path, name);
+              "%s: the sparse format '%s' is not read; save the matrix after .tocsr()",
+              source->path, name);
   return PETSC_SUCCESS;
 }
 
@@ -93,8 +99,10 @@ static PetscErrorCode ListSparse(Source *source) {
   PetscCall(OpenNumbers(source, "data", &dataStream, &data));
   RequireHere(shape.count == 2, "%s: the sparse matrix does not have 2 dimensions", source->path);
   PetscCall(shape.read(&shape, 0, 2, extents));
-  RequireHere(fabs(extents[0]) < 0x1p62 && fabs(extents[1]) < 0x1p62, "%s: the shape is damaged", source->path);
-  PetscCall(SourceAdd(source, "A", 2, (int64_t[]){(int64_t)extents[0], (int64_t)extents[1]}, &array));
+  RequireHere(fabs(extents[0]) < 0x1p62 && fabs(extents[1]) < 0x1p62, "%s: the shape is damaged",
+              source->path);
+  PetscCall(
+      SourceAdd(source, "A", 2, (int64_t[]){(int64_t)extents[0], (int64_t)extents[1]}, &array));
   array->sparse = true;
   array->single = data.scalar.kind == 'f' && ScalarFitsFloat(data.scalar);
   array->stored = data.count;
@@ -105,7 +113,8 @@ PetscErrorCode NpzList(Source *source) {
   STREAM(whole);
   PetscCall(OpenArchive(source, &whole));
   zip_t *archive = ((Member *)whole.handle)->archive;
-  if (zip_name_locate(archive, "format.npy", 0) >= 0 && zip_name_locate(archive, "shape.npy", 0) >= 0) {
+  if (zip_name_locate(archive, "format.npy", 0) >= 0 &&
+      zip_name_locate(archive, "shape.npy", 0) >= 0) {
     return ListSparse(source);
   }
   for (zip_int64_t k = 0; k < zip_get_num_entries(archive, 0); k++) {
@@ -117,7 +126,8 @@ PetscErrorCode NpzList(Source *source) {
     PetscCall(OpenMember(source, name, &stream));
     PetscCall(NpyAdd(source, name, &stream));
   }
-  RequireHere(source->count, "%s: a zip archive without .npy arrays; save a spreadsheet as CSV", source->path);
+  RequireHere(source->count, "%s: a zip archive without .npy arrays; save a spreadsheet as CSV",
+              source->path);
   return PETSC_SUCCESS;
 }
 

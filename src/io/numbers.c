@@ -6,7 +6,9 @@ static double FromHalf(uint64_t bits) {
   const int exponent = (int)(bits >> 10U & 31U);
   const double fraction = (double)(bits & 1023U);
   const double special = fraction > 0 ? NAN : INFINITY;
-  const double size = exponent == 31 ? special : ldexp(fraction + (exponent ? 1024 : 0), PetscMax(exponent, 1) - 25);
+  const double size = exponent == 31
+                          ? special
+                          : ldexp(fraction + (exponent ? 1024 : 0), PetscMax(exponent, 1) - 25);
   return bits >> 15U ? -size : size;
 }
 
@@ -17,7 +19,8 @@ static inline __attribute__((always_inline)) double Decode(Scalar scalar, const 
   memcpy(&bits, bytes, (size_t)scalar.size);
   if (scalar.big) bits = __builtin_bswap64(bits) >> unused;
   if (scalar.kind == 'u') return (double)bits;
-  if (scalar.kind == 'i') return (double)((int64_t)(bits << unused) >> unused); /* NOLINT(hicpp-signed-bitwise) */
+  if (scalar.kind == 'i')
+    return (double)((int64_t)(bits << unused) >> unused); /* NOLINT(hicpp-signed-bitwise) */
   if (scalar.size == 2) return FromHalf(bits);
   float narrow = 0;
   double wide = 0;
@@ -26,7 +29,8 @@ static inline __attribute__((always_inline)) double Decode(Scalar scalar, const 
   return scalar.size == 4 ? narrow : wide;
 }
 
-static inline __attribute__((always_inline)) void DecodeSized(Scalar scalar, int size, const char *bytes, int64_t count, double *out) {
+static inline __attribute__((always_inline)) void
+DecodeSized(Scalar scalar, int size, const char *bytes, int64_t count, double *out) {
   scalar.size = size;
   for (int64_t k = count - 1; k >= 0; k--) out[k] = Decode(scalar, bytes + k * size);
 }
@@ -46,7 +50,8 @@ static PetscErrorCode ReadExtended(Numbers *numbers, int64_t at, int64_t count, 
     char ordered[sizeof bytes];
     long double value = 0;
     PetscCall(StreamReadAt(numbers->handle, at + k * (int64_t)sizeof bytes, bytes, sizeof bytes));
-    for (size_t b = 0; b < sizeof bytes; b++) ordered[b] = bytes[numbers->scalar.big ? sizeof bytes - 1 - b : b];
+    for (size_t b = 0; b < sizeof bytes; b++)
+      ordered[b] = bytes[numbers->scalar.big ? sizeof bytes - 1 - b : b];
     memcpy(&value, ordered, sizeof value);
     out[k] = (double)value;
   }
@@ -63,7 +68,8 @@ static PetscErrorCode ReadStream(Numbers *numbers, int64_t first, int64_t count,
 }
 
 static PetscErrorCode ReadMemory(Numbers *numbers, int64_t first, int64_t count, double *out) {
-  DecodeScalars(numbers->scalar, (char *)numbers->handle + first * numbers->scalar.size, count, out);
+  DecodeScalars(numbers->scalar, (char *)numbers->handle + first * numbers->scalar.size, count,
+                out);
   return PETSC_SUCCESS;
 }
 
@@ -98,7 +104,8 @@ PetscErrorCode ScanDense(const Array *array, Numbers *values, bool columnMajor, 
   for (int64_t left = 0; left < sink->columns; left += width) {
     const Tile tile = {sink->firstRow, rows, left, PetscMin(width, sink->columns - left)};
     for (int64_t k = 0; k < tile.columns; k++) {
-      PetscCall(values->read(values, (left + k) * array->extents[0] + tile.row, rows, panel + k * rows));
+      PetscCall(
+          values->read(values, (left + k) * array->extents[0] + tile.row, rows, panel + k * rows));
     }
     SinkTile(sink, tile, true, panel);
   }
@@ -136,7 +143,8 @@ static PetscErrorCode Visit(Walk *walk, int64_t at, double major, bool byColumns
   const double column = byColumns ? major : minor;
   RequireHere(row >= 0 && row < (double)walk->array->extents[0] && column >= 0 &&
                   column < (double)walk->array->extents[1],
-              "%s: stored entry %" PRId64 " is at row %.0f, column %.0f (counting from 1), outside the matrix",
+              "%s: stored entry %" PRId64
+              " is at row %.0f, column %.0f (counting from 1), outside the matrix",
               walk->path, at + 1, row + 1, column + 1);
   if (!SinkWants(walk->sink, (int64_t)row)) return PETSC_SUCCESS;
   if (walk->sink->kind != SINK_COUNT) PetscCall(CursorAt(&walk->values, at, &value));
@@ -154,24 +162,28 @@ static PetscErrorCode WalkLines(Walk *walk, Compression compression, int64_t lin
     double end = 0;
     PetscCall(CursorAt(&walk->outer, line + !lengths, &end));
     if (lengths) end += start;
-    RequireHere(end >= start && end <= total, "%s: the sparse matrix's index is damaged at %s %" PRId64,
-                walk->path, compression == BY_COLUMNS ? "column" : "row", line + 1);
+    RequireHere(end >= start && end <= total,
+                "%s: the sparse matrix's index is damaged at %s %" PRId64, walk->path,
+                compression == BY_COLUMNS ? "column" : "row", line + 1);
     const bool wanted = compression == BY_COLUMNS || SinkWants(walk->sink, line);
     for (int64_t at = (int64_t)start; wanted && at < (int64_t)end; at++) {
       PetscCall(Visit(walk, at, (double)line, compression == BY_COLUMNS));
     }
     start = end;
   }
-  RequireHere(!lengths || start == total, "%s: the rows' lengths do not add up to the nonzeros", walk->path);
+  RequireHere(!lengths || start == total, "%s: the rows' lengths do not add up to the nonzeros",
+              walk->path);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode ScanCompressed(const char *path, const Array *array, Compressed *parts, Sink *sink) {
   const Compression compression = parts->compression;
   const int64_t total = parts->values.count;
-  const int64_t lines = compression == BY_COORDINATES ? total : array->extents[compression == BY_COLUMNS];
+  const int64_t lines =
+      compression == BY_COORDINATES ? total : array->extents[compression == BY_COLUMNS];
   RequireHere(parts->inner.count == total &&
-                  parts->outer.count == lines + (compression == BY_ROWS || compression == BY_COLUMNS),
+                  parts->outer.count ==
+                      lines + (compression == BY_ROWS || compression == BY_COLUMNS),
               "%s: the parts of the sparse matrix do not match in length", path);
   SCRATCH(pool);
   Walk *walk = NULL;

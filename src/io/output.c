@@ -3,7 +3,8 @@
 enum { PIECE = 4096 };
 
 PetscErrorCode OutputOpen(const Feed *feed, const char *path, Output *output) {
-  *output = (Output){.feed = feed, .file = gzopen(path, HasExtension(feed->shown, ".gz") ? "wb4e" : "wbTe")};
+  *output = (Output){.feed = feed,
+                     .file = gzopen(path, HasExtension(feed->shown, ".gz") ? "wb4e" : "wbTe")};
   if (!output->file) return FeedFail(feed, NULL);
   (void)gzbuffer(output->file, 1U << 18U);
   return PETSC_SUCCESS;
@@ -71,5 +72,6 @@ PetscErrorCode OutputStored(Output *output, Feed *feed) {
 }
 
 PetscErrorCode OutputDense(Output *output, Feed *feed) {
-  return feed->sparse ? FeedRuns(feed, feed->extents[1], WriteRow, output) : OutputStored(output, feed);
+  return feed->sparse ? FeedRuns(feed, feed->extents[1], WriteRow, output)
+                      : OutputStored(output, feed);
 }

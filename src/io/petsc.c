@@ -27,7 +27,8 @@ static PetscErrorCode AddObject(Source *source, const double words[4], int64_t p
   char name[16];
   bool first = true;
   Array *array = NULL;
-  for (int k = 0; k < source->count; k++) first = first && (source->arrays[k].dimensions == 2) != matrix;
+  for (int k = 0; k < source->count; k++)
+    first = first && (source->arrays[k].dimensions == 2) != matrix;
   (void)snprintf(name, sizeof name, "%d", source->count + 1);
   const int64_t extents[2] = {(int64_t)words[1], (int64_t)words[2]};
   PetscCall(SourceAdd(source, first ? (matrix ? "A" : "b") : name, 1 + matrix, extents, &array));
@@ -49,11 +50,13 @@ static PetscErrorCode Walk(Source *source, Stream *stream, Widths widths, bool *
     PetscCall(header.read(&header, 0, 2, words));
     const bool matrix = words[0] == MAT_ID;
     at += (matrix ? 4 : 2) * word;
-    if ((!matrix && words[0] != VEC_ID && words[0] != IS_ID) || at > source->size) return PETSC_SUCCESS;
+    if ((!matrix && words[0] != VEC_ID && words[0] != IS_ID) || at > source->size)
+      return PETSC_SUCCESS;
     if (matrix) PetscCall(header.read(&header, 2, 2, words + 2));
     const double values = !matrix ? words[1] : words[3] == DENSE ? words[1] * words[2] : words[3];
     const double indices = matrix && words[3] != DENSE ? words[1] + words[3] : 0;
-    const double bytes = indices * (double)word + values * (words[0] == IS_ID ? (double)word : widths.value.size);
+    const double bytes =
+        indices * (double)word + values * (words[0] == IS_ID ? (double)word : widths.value.size);
     const bool sane = words[1] >= 0 && words[2] >= 0 && words[1] + words[2] < 0x1p62 && values >= 0;
     if (!sane || (double)at + bytes > (double)source->size) return PETSC_SUCCESS;
     if (words[0] != IS_ID) PetscCall(AddObject(source, words, at));
@@ -101,7 +104,8 @@ static PetscErrorCode List(Source *source) {
   widths->value.size = 4;
   PetscCall(Walk(source, &stream, *widths, &fits));
   if (fits && source->count) PetscCall(LooksLikeFloats(source, &stream, &fits));
-  RequireHere(fits, "%s: the PETSc file is truncated or damaged: its headers do not match its size", source->path);
+  RequireHere(fits, "%s: the PETSc file is truncated or damaged: its headers do not match its size",
+              source->path);
   for (int k = 0; k < source->count; k++) source->arrays[k].single = true;
   return PETSC_SUCCESS;
 }
@@ -113,7 +117,8 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
   STREAM(values);
   PetscCall(StreamOpen(source->path, &values));
   if (!array->sparse) {
-    Numbers numbers = StreamNumbers(&values, array->place, (int64_t)ArraySize(array), widths->value);
+    Numbers numbers =
+        StreamNumbers(&values, array->place, (int64_t)ArraySize(array), widths->value);
     return ScanDense(array, &numbers, false, sink);
   }
   PetscCall(StreamOpen(source->path, &lengths));
@@ -128,7 +133,8 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
 }
 
 static PetscErrorCode WriteLengths(const Feed *feed, void *output) {
-  for (int64_t r = 0; r < feed->batch.rows; r++) OutputInteger(output, feed->starts[r + 1] - feed->starts[r]);
+  for (int64_t r = 0; r < feed->batch.rows; r++)
+    OutputInteger(output, feed->starts[r + 1] - feed->starts[r]);
   return PETSC_SUCCESS;
 }
 
@@ -141,7 +147,8 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   OUTPUT(output);
   PetscCall(OutputOpen(feed, path, &output));
   output.scalar = (Scalar){'i', feed->stored > INT32_MAX ? 8 : (int)sizeof(PetscInt), true};
-  const int64_t matrix[] = {MAT_ID, feed->extents[0], feed->extents[1], feed->sparse ? feed->stored : DENSE};
+  const int64_t matrix[] = {MAT_ID, feed->extents[0], feed->extents[1],
+                            feed->sparse ? feed->stored : DENSE};
   const int64_t vector[] = {VEC_ID, FeedSize(feed)};
   for (int k = 0; k < (feed->op ? COUNT(matrix) : COUNT(vector)); k++) {
     OutputInteger(&output, (feed->op ? matrix : vector)[k]);
@@ -155,4 +162,6 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   return OutputFinish(&output);
 }
 
-const Format petscFormat = {"PETSc binary", {".petsc", ".bin", ".dat"}, .recognise = Recognise, .list = List, .scan = Scan, .write = Write};
+const Format petscFormat = {"PETSc binary",         {".petsc", ".bin", ".dat"},
+                            .recognise = Recognise, .list = List,
+                            .scan = Scan,           .write = Write};

@@ -36,10 +36,12 @@ static PetscErrorCode Open(const Source *source, Picture *picture) {
   picture->png = png_create_read_struct(PNG_LIBPNG_VER_STRING, NULL, OnError, OnWarning);
   picture->info = png_create_info_struct(picture->png);
   RequireHere(picture->file && picture->info, "%s: %s", source->path, strerror(errno));
-  if (setjmp(png_jmpbuf(picture->png))) return Refuse(PETSC_COMM_SELF, "%s: the PNG file is truncated or damaged", source->path);
+  if (setjmp(png_jmpbuf(picture->png)))
+    return Refuse(PETSC_COMM_SELF, "%s: the PNG file is truncated or damaged", source->path);
   png_init_io(picture->png, picture->file);
   png_read_info(picture->png, picture->info);
-  if (png_get_color_type(picture->png, picture->info) == PNG_COLOR_TYPE_PALETTE) png_set_palette_to_rgb(picture->png);
+  if (png_get_color_type(picture->png, picture->info) == PNG_COLOR_TYPE_PALETTE)
+    png_set_palette_to_rgb(picture->png);
   png_set_packing(picture->png);
   (void)png_set_interlace_handling(picture->png);
   png_read_update_info(picture->png, picture->info);
@@ -50,15 +52,18 @@ PetscErrorCode PngList(Source *source) {
   PICTURE(picture);
   Array *array = NULL;
   PetscCall(Open(source, &picture));
-  const int64_t extents[2] = {png_get_image_height(picture.png, picture.info), png_get_image_width(picture.png, picture.info)};
+  const int64_t extents[2] = {png_get_image_height(picture.png, picture.info),
+                              png_get_image_width(picture.png, picture.info)};
   PetscCall(SourceAdd(source, "", 2, extents, &array));
   array->single = true;
-  if (ArraySize(array) > 8 * 1100 * (double)source->size) array->obstacle = "declares more than the file holds";
+  if (ArraySize(array) > 8 * 1100 * (double)source->size)
+    array->obstacle = "declares more than the file holds";
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Decode(const Source *source, const Picture *picture, png_bytep *rows) {
-  if (setjmp(png_jmpbuf(picture->png))) return Refuse(PETSC_COMM_SELF, "%s: the PNG file is truncated or damaged", source->path);
+  if (setjmp(png_jmpbuf(picture->png)))
+    return Refuse(PETSC_COMM_SELF, "%s: the PNG file is truncated or damaged", source->path);
   png_read_image(picture->png, rows);
   png_read_end(picture->png, NULL);
   return PETSC_SUCCESS;
@@ -72,7 +77,8 @@ PetscErrorCode PngScan(const Source *source, const Array *array, Sink *sink) {
   const size_t rowBytes = png_get_rowbytes(picture.png, picture.info);
   const int64_t channels = png_get_channels(picture.png, picture.info);
   const Scalar scalar = {'u', png_get_bit_depth(picture.png, picture.info) / 8, true};
-  RequireHere((int64_t)height == array->extents[0] && (int64_t)rowBytes == sink->columns * channels * scalar.size,
+  RequireHere((int64_t)height == array->extents[0] &&
+                  (int64_t)rowBytes == sink->columns * channels * scalar.size,
               "%s changed while it was being read", source->path);
   PetscCall(PoolNew(&picture.pool, height * rowBytes, &picture.pixels));
   PetscCall(PoolNew(&picture.pool, rowBytes, &picture.row));
@@ -84,14 +90,17 @@ PetscErrorCode PngScan(const Source *source, const Array *array, Sink *sink) {
     for (int64_t j = 0; j < sink->columns; j++) {
       const double *pixel = picture.row + j * channels;
       RequireHere(channels < 3 || (pixel[0] == pixel[1] && pixel[0] == pixel[2]),
-                  "%s: the image has colours, as at row %" PRId64 ", column %" PRId64 "; save one grey channel", source->path, i + 1, j + 1);
+                  "%s: the image has colours, as at row %" PRId64 ", column %" PRId64
+                  "; save one grey channel",
+                  source->path, i + 1, j + 1);
       SinkEntry(sink, i, j, pixel[0]);
     }
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode FindRange(const Feed *feed, int64_t row, const double *values, void *context) {
+static PetscErrorCode FindRange(const Feed *feed, int64_t row, const double *values,
+                                void *context) {
   Picture *picture = context;
   for (int64_t j = 0; j < feed->extents[1]; j++) {
     picture->least = fmin(picture->least, values[j]);
@@ -110,8 +119,9 @@ static PetscErrorCode WriteRow(const Feed *feed, int64_t row, const double *valu
   if (row == 0) {
     png_init_io(picture->png, picture->file);
     png_set_user_limits(picture->png, PNG_UINT_31_MAX, PNG_UINT_31_MAX);
-    png_set_IHDR(picture->png, picture->info, (png_uint_32)feed->extents[1], (png_uint_32)feed->extents[0], 8,
-                 PNG_COLOR_TYPE_GRAY, PNG_INTERLACE_NONE, PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
+    png_set_IHDR(picture->png, picture->info, (png_uint_32)feed->extents[1],
+                 (png_uint_32)feed->extents[0], 8, PNG_COLOR_TYPE_GRAY, PNG_INTERLACE_NONE,
+                 PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
     png_write_info(picture->png, picture->info);
   }
   png_write_row(picture->png, picture->pixels);
@@ -122,7 +132,8 @@ static PetscErrorCode WriteRow(const Feed *feed, int64_t row, const double *valu
 PetscErrorCode PngWrite(Feed *feed, const char *path) {
   PICTURE(picture);
   FeedFlatten(feed);
-  picture = (Picture){.file = fopen(path, "wbe"), .writing = true, .least = INFINITY, .greatest = -INFINITY};
+  picture = (Picture){
+      .file = fopen(path, "wbe"), .writing = true, .least = INFINITY, .greatest = -INFINITY};
   picture.png = png_create_write_struct(PNG_LIBPNG_VER_STRING, NULL, OnError, OnWarning);
   picture.info = png_create_info_struct(picture.png);
   if (!picture.file || !picture.info) return FeedFail(feed, NULL);

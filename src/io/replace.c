@@ -9,7 +9,8 @@
 PetscErrorCode ReplacementBegin(const char *path, bool reuseDraft, Replacement *replacement) {
   struct stat about;
   *replacement = (Replacement){.shown = path};
-  RequireHere(path && path[0] && strlen(path) < PATH_MAX, "an output file's name is empty or too long");
+  RequireHere(path && path[0] && strlen(path) < PATH_MAX,
+              "an output file's name is empty or too long");
   const bool exists = !stat(path, &about);
   RequireHere(!exists || !S_ISDIR(about.st_mode), "%s: cannot write: it is a directory", path);
   RequireHere(!exists || !access(path, W_OK), "%s: cannot write: %s", path, strerror(errno));
@@ -18,8 +19,10 @@ PetscErrorCode ReplacementBegin(const char *path, bool reuseDraft, Replacement *
     (void)snprintf(replacement->target, sizeof replacement->target, "%s", path);
   }
   char suffix[32] = "";
-  if (!replacement->direct) (void)snprintf(suffix, sizeof suffix, reuseDraft ? ".partial" : ".%d.partial", getpid());
-  (void)snprintf(replacement->draft, sizeof replacement->draft, "%s%s", replacement->target, suffix);
+  if (!replacement->direct)
+    (void)snprintf(suffix, sizeof suffix, reuseDraft ? ".partial" : ".%d.partial", getpid());
+  (void)snprintf(replacement->draft, sizeof replacement->draft, "%s%s", replacement->target,
+                 suffix);
   if (replacement->direct) return PETSC_SUCCESS;
   (void)unlink(replacement->draft);
   const int file = open(replacement->draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);

@@ -73,7 +73,8 @@ static PetscErrorCode WriteText(MPI_Comm comm, const char *text, const char *pat
   FILE *file = fopen(replacement.draft, "ae");
   const bool written = file && fputs(text, file) >= 0;
   if (!file || fclose(file) || !written) {
-    return Fail(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "%s: cannot write: %s", path, strerror(errno));
+    return Fail(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "%s: cannot write: %s", path,
+                strerror(errno));
   }
   return ReplacementCommit(&replacement);
 }

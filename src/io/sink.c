@@ -41,7 +41,8 @@ void SinkRun(Sink *sink, int64_t first, int64_t count, const double *values) {
 
 void SinkTile(Sink *sink, Tile tile, bool columnMajor, const double *values) {
   for (int64_t i = 0; !columnMajor && i < tile.rows; i++) {
-    SinkRun(sink, (tile.row + i) * sink->columns + tile.column, tile.columns, values + i * tile.columns);
+    SinkRun(sink, (tile.row + i) * sink->columns + tile.column, tile.columns,
+            values + i * tile.columns);
   }
   const int64_t middle = sink->columns / sink->lastExtent;
   for (int64_t left = 0; columnMajor && left < tile.columns; left += BLOCK) {
@@ -53,7 +54,8 @@ void SinkTile(Sink *sink, Tile tile, bool columnMajor, const double *values) {
     }
     for (int64_t i = 0; i < tile.rows; i++) {
       for (int64_t k = 0; k < width; k++) {
-        AddDense(sink, (tile.row + i) * sink->columns + places[k], values[(left + k) * tile.rows + i]);
+        AddDense(sink, (tile.row + i) * sink->columns + places[k],
+                 values[(left + k) * tile.rows + i]);
       }
     }
   }

@@ -34,7 +34,8 @@ void SourceClose(Source *source) {
 
 PetscErrorCode SourceAdd(Source *source, const char *name, int dimensions, const int64_t *extents,
                          Array **array) {
-  RequireHere(source->count < MOST_ARRAYS, "%s holds more than %d arrays", source->path, MOST_ARRAYS);
+  RequireHere(source->count < MOST_ARRAYS, "%s holds more than %d arrays", source->path,
+              MOST_ARRAYS);
   Array *added = *array = &source->arrays[source->count++];
   *added = (Array){.dimensions = PetscMax(1, PetscMin(dimensions, 3)), .extents = {1, 1, 1}};
   (void)snprintf(added->name, sizeof added->name, "%s", name);
@@ -54,7 +55,8 @@ double ArraySize(const Array *array) {
 const char *ArrayExtentsText(const Array *array, char text[80]) {
   int used = 0;
   for (int k = 0; k < array->dimensions; k++) {
-    used += snprintf(text + used, 80 - (size_t)used, "%s%" PRId64, k ? " x " : "", array->extents[k]);
+    used +=
+        snprintf(text + used, 80 - (size_t)used, "%s%" PRId64, k ? " x " : "", array->extents[k]);
   }
   return text;
 }
@@ -81,8 +83,10 @@ static const char *List(const Source *source, char *text, size_t size) {
 }
 
 static const Array *Default(const Source *source, AbpgArray which) {
-  static const char *const names[] = {[ABPG_ARRAY_MATRIX] = "A", [ABPG_ARRAY_DATA] = "b",
-                                      [ABPG_ARRAY_UNKNOWNS] = "x", [ABPG_ARRAY_COMPANION] = "b"};
+  static const char *const names[] = {[ABPG_ARRAY_MATRIX] = "A",
+                                      [ABPG_ARRAY_DATA] = "b",
+                                      [ABPG_ARRAY_UNKNOWNS] = "x",
+                                      [ABPG_ARRAY_COMPANION] = "b"};
   if (source->count == 1) return which == ABPG_ARRAY_COMPANION ? NULL : source->arrays;
   return which == ABPG_ARRAY_ANY ? NULL : Named(source, names[which]);
 }

@@ -29,7 +29,8 @@ PetscErrorCode StreamOpen(const char *path, Stream *stream) {
   struct stat about;
   RequireHere(!stat(path, &about), "%s: %s", path, strerror(errno));
   RequireHere(S_ISREG(about.st_mode), "%s is %s", path,
-              S_ISDIR(about.st_mode) ? "a directory" : "not a regular file, which every rank must be able to read");
+              S_ISDIR(about.st_mode) ? "a directory"
+                                     : "not a regular file, which every rank must be able to read");
   gzFile file = gzopen(path, "rbe");
   RequireHere(file, "%s: %s", path, strerror(errno));
   const bool compressed = !gzdirect(file);

@@ -21,17 +21,22 @@ static PetscErrorCode ReadCell(Text *text, Table *table, int64_t column, const c
   int64_t index = -1;
   double value = 0;
   RequireLine(text, *cell, "column %" PRId64 " is empty%s", place,
-              table->rows || column ? "" : "; if the file has a header and row labels, give -csv_header 1 -csv_labels 1");
+              table->rows || column
+                  ? ""
+                  : "; if the file has a header and row labels, give -csv_header 1 -csv_labels 1");
   if (!table->sink) {
     if (!table->rows) table->numbered &= ParseIndex(cell, &index) && index == column;
     if (!column) table->indexed &= ParseIndex(cell, &index) && index == table->rows;
-    if (table->rows && !table->fractions) table->fractions = strchr(cell, table->dialect->decimalMark);
+    if (table->rows && !table->fractions)
+      table->fractions = strchr(cell, table->dialect->decimalMark);
     if (table->rows > 1) return PETSC_SUCCESS;
   }
   RequireLine(text, ParseNumber(cell, table->dialect->decimalMark, &value),
               "column %" PRId64 ": '%.40s' is not a number%s", place, cell,
-              strpbrk(cell, "ij") && strpbrk(cell, "0123456789") ? "; complex data is not supported" : "");
-  if (table->sink && column < table->sink->columns) SinkEntry(table->sink, table->rows, column, value);
+              strpbrk(cell, "ij") && strpbrk(cell, "0123456789") ? "; complex data is not supported"
+                                                                 : "");
+  if (table->sink && column < table->sink->columns)
+    SinkEntry(table->sink, table->rows, column, value);
   return PETSC_SUCCESS;
 }
 
@@ -46,8 +51,9 @@ static PetscErrorCode ReadRow(Text *text, Table *table) {
     if (column >= 0) PetscCall(ReadCell(text, table, column, cell));
   }
   if (!table->rows) table->columns = column;
-  RequireLine(text, column == table->columns, "the row is ragged: it has %" PRId64 " cells, and the first has %" PRId64,
-              column, table->columns);
+  RequireLine(text, column == table->columns,
+              "the row is ragged: it has %" PRId64 " cells, and the first has %" PRId64, column,
+              table->columns);
   return PETSC_SUCCESS;
 }
 
@@ -57,7 +63,8 @@ static PetscErrorCode ReadRows(const char *path, Table *table) {
   PetscCall(TextNextLine(&text));
   while (text.line) {
     if (text.number > table->dialect->headerLines && !IsEmptyRow(text.line)) {
-      if (!table->sink || !table->rows || SinkWants(table->sink, table->rows)) PetscCall(ReadRow(&text, table));
+      if (!table->sink || !table->rows || SinkWants(table->sink, table->rows))
+        PetscCall(ReadRow(&text, table));
       table->rows++;
     }
     PetscCall(TextNextLine(&text));
@@ -69,12 +76,16 @@ static PetscErrorCode ReadRows(const char *path, Table *table) {
 static PetscErrorCode CheckNumbering(const Source *source, const Table *table) {
   const Dialect *dialect = table->dialect;
   const bool sizeAgrees = source->expected == table->rows * table->columns;
-  if (dialect->headerGiven || table->columns < 2 || !table->fractions || sizeAgrees) return PETSC_SUCCESS;
-  RequireHere(!table->numbered || dialect->headerLines,
-              "%s: line 1 is 0, 1, ..., which may be a header or data; give -csv_header 1 or -csv_header 0", source->path);
+  if (dialect->headerGiven || table->columns < 2 || !table->fractions || sizeAgrees)
+    return PETSC_SUCCESS;
+  RequireHere(
+      !table->numbered || dialect->headerLines,
+      "%s: line 1 is 0, 1, ..., which may be a header or data; give -csv_header 1 or -csv_header 0",
+      source->path);
   RequireHere(!table->indexed || !dialect->headerLines || table->rows < 3 || dialect->labelColumns,
-              "%s: column 1 is 0, 1, 2, ..., which may number the rows or be data; give -csv_header %" PRId64
-              " with -csv_labels 1 or -csv_labels 0", source->path, dialect->headerLines);
+              "%s: column 1 is 0, 1, 2, ..., which may number the rows or be data; give "
+              "-csv_header %" PRId64 " with -csv_labels 1 or -csv_labels 0",
+              source->path, dialect->headerLines);
   return PETSC_SUCCESS;
 }
 
@@ -97,7 +108,9 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
 /* Whole numbers get a decimal point, so that no reader can take the commas for one. */
 static PetscErrorCode WriteRow(const Feed *feed, int64_t row, const double *values, void *context) {
   const Output *output = context;
-  const int delimiter = HasExtension(feed->shown, ".csv") ? ',' : HasExtension(feed->shown, ".tsv") ? '\t' : ' ';
+  const int delimiter = HasExtension(feed->shown, ".csv")   ? ','
+                        : HasExtension(feed->shown, ".tsv") ? '\t'
+                                                            : ' ';
   char number[32];
   for (int64_t j = 0; j < feed->extents[1]; j++) {
     (void)gzputs(output->file, NumberToText(values[j], number));
@@ -115,4 +128,6 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   return OutputFinish(&output);
 }
 
-const Format tableFormat = {"text table", {".csv", ".tsv", ".txt"}, .recognise = Recognise, .list = List, .scan = Scan, .write = Write};
+const Format tableFormat = {"text table",           {".csv", ".tsv", ".txt"},
+                            .recognise = Recognise, .list = List,
+                            .scan = Scan,           .write = Write};

@@ -32,8 +32,10 @@ PetscErrorCode TextOpen(const char *path, Text *text) {
   const bool long4 = text->filled >= 4;
   const bool littleMark = !memcmp(start, "\xff\xfe", 2);
   const bool bigMark = !memcmp(start, "\xfe\xff", 2);
-  if (littleMark || (long4 && start[0] && !start[1] && start[2] && !start[3])) text->encoding = UTF16_LITTLE;
-  if (bigMark || (long4 && !start[0] && start[1] && !start[2] && start[3])) text->encoding = UTF16_BIG;
+  if (littleMark || (long4 && start[0] && !start[1] && start[2] && !start[3]))
+    text->encoding = UTF16_LITTLE;
+  if (bigMark || (long4 && !start[0] && start[1] && !start[2] && start[3]))
+    text->encoding = UTF16_BIG;
   text->at = !memcmp(start, "\xef\xbb\xbf", 3) ? 3 : littleMark || bigMark;
   if (text->encoding != BYTES) NarrowUtf16(text);
   return PETSC_SUCCESS;

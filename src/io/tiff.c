@@ -43,14 +43,21 @@ static PetscErrorCode ReadPage(const Source *source, TIFF *file, Page *page) {
   (void)TIFFGetFieldDefaulted(file, TIFFTAG_SAMPLEFORMAT, &format);
   page->pieceWidth = page->width;
   if (TIFFIsTiled(file)) (void)TIFFGetField(file, TIFFTAG_TILEWIDTH, &page->pieceWidth);
-  (void)TIFFGetFieldDefaulted(file, TIFFIsTiled(file) ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP, &page->pieceHeight);
+  (void)TIFFGetFieldDefaulted(file, TIFFIsTiled(file) ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP,
+                              &page->pieceHeight);
   if (!TIFFIsTiled(file)) page->pieceHeight = PetscMin(page->pieceHeight, page->height);
-  page->scalar = (Scalar){format == SAMPLEFORMAT_IEEEFP ? 'f' : format == SAMPLEFORMAT_INT ? 'i' : 'u', bits / 8, false};
-  RequireHere(format < SAMPLEFORMAT_COMPLEXINT, "%s: the image is complex; abpg solves real problems", source->path);
-  RequireHere(samples == 1 && meaning != PHOTOMETRIC_PALETTE, "%s: the image has colours; save one grey channel", source->path);
+  page->scalar = (Scalar){format == SAMPLEFORMAT_IEEEFP ? 'f'
+                          : format == SAMPLEFORMAT_INT  ? 'i'
+                                                        : 'u',
+                          bits / 8, false};
+  RequireHere(format < SAMPLEFORMAT_COMPLEXINT,
+              "%s: the image is complex; abpg solves real problems", source->path);
+  RequireHere(samples == 1 && meaning != PHOTOMETRIC_PALETTE,
+              "%s: the image has colours; save one grey channel", source->path);
   RequireHere(bits == 16 || bits == 32 || bits == 64 || (bits == 8 && page->scalar.kind != 'f'),
               "%s: images with %d bits a pixel are not read", source->path, bits);
-  const double pixels = fmax((double)page->width * page->height, (double)page->pieceWidth * page->pieceHeight);
+  const double pixels =
+      fmax((double)page->width * page->height, (double)page->pieceWidth * page->pieceHeight);
   RequireHere(page->pieceWidth && page->pieceHeight && pixels <= 4e4 * (double)source->size,
               "%s: the image declares more than the file holds", source->path);
   return PETSC_SUCCESS;
@@ -65,10 +72,13 @@ PetscErrorCode TiffList(Source *source) {
   int64_t extents[3] = {1, first.height, first.width};
   for (; !TIFFLastDirectory(image.file); extents[0]++) {
     Page page;
-    RequireHere(TIFFReadDirectory(image.file), "%s: the TIFF file is truncated or damaged", source->path);
+    RequireHere(TIFFReadDirectory(image.file), "%s: the TIFF file is truncated or damaged",
+                source->path);
     PetscCall(ReadPage(source, image.file, &page));
-    RequireHere(page.width == first.width && page.height == first.height && page.scalar.size == first.scalar.size,
-                "%s: page %" PRId64 " differs from the first in size or type", source->path, extents[0] + 1);
+    RequireHere(page.width == first.width && page.height == first.height &&
+                    page.scalar.size == first.scalar.size,
+                "%s: page %" PRId64 " differs from the first in size or type", source->path,
+                extents[0] + 1);
   }
   PetscCall(SourceAdd(source, "", extents[0] > 1 ? 3 : 2, extents + (extents[0] == 1), &array));
   array->single = ScalarFitsFloat(first.scalar);
@@ -87,12 +97,17 @@ static PetscErrorCode ScanPage(const Source *source, TIFF *file, int64_t origin,
     if (first >= sink->end || first + rows * page.width <= sink->first) continue;
     for (int64_t left = 0; left < page.width; left += page.pieceWidth) {
       const tmsize_t bytes = rows * page.pieceWidth * page.scalar.size;
-      const tmsize_t got = TIFFIsTiled(file) ? TIFFReadEncodedTile(file, TIFFComputeTile(file, (uint32_t)left, (uint32_t)top, 0, 0), piece, bytes)
-                                             : TIFFReadEncodedStrip(file, TIFFComputeStrip(file, (uint32_t)top, 0), piece, bytes);
-      RequireHere(got == bytes, "%s: the TIFF file is truncated or damaged at row %" PRId64, source->path, top + 1);
+      const tmsize_t got =
+          TIFFIsTiled(file)
+              ? TIFFReadEncodedTile(
+                    file, TIFFComputeTile(file, (uint32_t)left, (uint32_t)top, 0, 0), piece, bytes)
+              : TIFFReadEncodedStrip(file, TIFFComputeStrip(file, (uint32_t)top, 0), piece, bytes);
+      RequireHere(got == bytes, "%s: the TIFF file is truncated or damaged at row %" PRId64,
+                  source->path, top + 1);
       DecodeScalars(page.scalar, piece, rows * page.pieceWidth, piece);
       for (int64_t r = 0; r < rows; r++) {
-        SinkRun(sink, first + r * page.width + left, PetscMin(page.pieceWidth, page.width - left), piece + r * page.pieceWidth);
+        SinkRun(sink, first + r * page.width + left, PetscMin(page.pieceWidth, page.width - left),
+                piece + r * page.pieceWidth);
       }
     }
   }
@@ -103,7 +118,8 @@ PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink) {
   IMAGE(image) = ImageOpen(source->path, "rm");
   const int64_t pages = array->dimensions == 3 ? array->extents[0] : 1;
   for (int64_t page = 0; page < pages; page++) {
-    RequireHere(image.file && (!page || TIFFReadDirectory(image.file)), "%s changed while it was being read", source->path);
+    RequireHere(image.file && (!page || TIFFReadDirectory(image.file)),
+                "%s changed while it was being read", source->path);
     PetscCall(ScanPage(source, image.file, page * sink->columns, sink));
   }
   return PETSC_SUCCESS;
@@ -124,7 +140,8 @@ static PetscErrorCode WriteRow(const Feed *feed, int64_t index, const double *va
   const int64_t *extents = feed->extents + (feed->dimensions == 3);
   const uint32_t row = (uint32_t)(index % extents[0]);
   if (row == 0) BeginPage(file, (uint32_t)extents[0], (uint32_t)extents[1]);
-  const bool good = TIFFWriteScanline(file, (void *)values, row, 0) > 0 && (row + 1 < extents[0] || TIFFWriteDirectory(file));
+  const bool good = TIFFWriteScanline(file, (void *)values, row, 0) > 0 &&
+                    (row + 1 < extents[0] || TIFFWriteDirectory(file));
   return good ? PETSC_SUCCESS : FeedFail(feed, NULL);
 }
 

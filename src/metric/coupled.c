@@ -14,10 +14,12 @@ PetscErrorCode CoupledSetUp(Coupled *coupled, bool saving, const char *what) {
   Model *model = coupled->base.model;
   Require(model->channel->comm, !model->penalty.custom,
           "the %s kernel cannot go with a separable term of your own", coupled->base.kernel->name);
-  double **arrays[] = {&coupled->residual, &coupled->free,      &coupled->direction,
-                       &coupled->image,    &coupled->trial,     &coupled->move,
-                       &coupled->search,   &coupled->remainder, &coupled->preconditioned};
-  for (int k = 0; k < COUNT(arrays); k++) PetscCall(PoolNew(&model->pool, model->columns, arrays[k]));
+  double **arrays[] = {&coupled->residual, &coupled->free,           &coupled->direction,
+                       &coupled->image,    &coupled->trial,          &coupled->move,
+                       &coupled->search,   &coupled->remainder,      &coupled->preconditioned,
+                       &coupled->earlier,  &coupled->earlierResidual};
+  for (int k = 0; k < COUNT(arrays); k++)
+    PetscCall(PoolNew(&model->pool, model->columns, arrays[k]));
   return CyclicCreate(model, saving, what, &coupled->factor);
 }
 
@@ -69,42 +71,77 @@ static PetscErrorCode FindNewtonDirection(Coupled *c, const Penalty *g, const do
     c->direction[j] = 0;
   }
   bool solved = false;
-  if (c->factored) PetscCall(ConjugateGradients(c, c->refactor ? c->patience : MOST_STEPS, &solved));
+  if (c->factored)
+    PetscCall(ConjugateGradients(c, c->refactor ? c->patience : MOST_STEPS, &solved));
   if (solved || !c->refactor) return PETSC_SUCCESS;
   PetscCall(c->refactor(c, c->free));
   c->factored = true;
   return ConjugateGradients(c, c->patience, &solved);
 }
 
-/* No entry crosses the l1 term's kink. */
-static void Project(const Coupled *c, const Penalty *g, const double *y, double s) {
+typedef struct {
+  double decrease, bend, cut; /* the last counts the entries that the projection changed */
+} Outcome;
+
+/* Tries the projection of y + s direction, in which no entry crosses the l1 term's kink. */
+static PetscErrorCode Try(Coupled *c, const Penalty *g, const double *y, double s,
+                          Outcome *outcome) {
+  outcome->cut = 0;
   for (PetscInt j = 0; j < g->count; j++) {
     const double moved = y[j] + s * c->direction[j];
     const bool crossed = g->l1 > 0 && ((y[j] > 0 && moved < 0) || (y[j] < 0 && moved > 0));
     c->trial[j] = Clip(crossed ? 0 : moved, g->lower[j], g->upper[j]);
     c->move[j] = c->trial[j] - y[j];
+    outcome->cut += c->trial[j] != moved;
   }
+  PetscCall(c->apply(c, c->move, c->image));
+  outcome->decrease = PenaltyDecrease(g, y, c->residual, c->move);
+  outcome->bend = Dot(g->count, c->move, c->image);
+  return ChannelSum(c->base.model->channel, &outcome->decrease, 3);
 }
 
-/* Moves y along the projection of `direction`, and adds what the objective lost to `gain`. */
+/* Returns what the objective lost. */
+static double Take(Coupled *c, const Penalty *g, Outcome outcome, double *y) {
+  CopyReals(y, c->trial, g->count);
+  AddScaled(g->count, c->residual, 1, c->image, c->residual);
+  return -outcome.decrease - outcome.bend / 2;
+}
+
 static PetscErrorCode Descend(Coupled *c, const Penalty *g, double *y, double *gain) {
-  const PetscInt n = g->count;
   double s = 1;
   for (int halving = 0; halving < MOST_HALVINGS; halving++) {
-    Project(c, g, y, s);
-    PetscCall(c->apply(c, c->move, c->image));
-    double sums[2] = {PenaltyDecrease(g, y, c->residual, c->move), Dot(n, c->move, c->image)};
-    PetscCall(ChannelSum(c->base.model->channel, sums, 2));
-    if (sums[1] == 0 && sums[0] == 0) break;
-    if (sums[0] + sums[1] / 2 < 1e-2 * fmin(sums[0], 0)) {
-      CopyReals(y, c->trial, n);
-      AddScaled(n, c->residual, 1, c->image, c->residual);
-      *gain -= sums[0] + sums[1] / 2;
+    Outcome outcome;
+    PetscCall(Try(c, g, y, s, &outcome));
+    if (outcome.decrease == 0 && outcome.bend == 0) break;
+    if (outcome.decrease + outcome.bend / 2 < 1e-2 * fmin(outcome.decrease, 0)) {
+      *gain += Take(c, g, outcome, y);
       break;
     }
-    s *= sums[0] < 0 ? Clip(-sums[0] / sums[1], 0.25, 0.5) : 0.5;
+    s *= outcome.decrease < 0 ? Clip(-outcome.decrease / outcome.bend, 0.25, 0.5) : 0.5;
   }
   return PETSC_SUCCESS;
+}
+
+/* Where H is badly conditioned, cutting a Newton step costs far more than it gains, until the free
+ * entries have made up for the cut. So whole steps are taken until none is cut, and judged then. */
+static PetscErrorCode Dive(Coupled *c, const Penalty *g, double *y, double *gain) {
+  Outcome outcome = {.cut = 1};
+  double total = 0;
+  CopyReals(c->earlier, y, g->count);
+  CopyReals(c->earlierResidual, c->residual, g->count);
+  for (int step = 0; outcome.cut > 0 && step < MOST_FACES; step++) {
+    PetscCall(FindNewtonDirection(c, g, y));
+    PetscCall(Try(c, g, y, 1, &outcome));
+    total += Take(c, g, outcome, y);
+  }
+  if (total >= 0) {
+    *gain += total;
+    return PETSC_SUCCESS;
+  }
+  CopyReals(y, c->earlier, g->count);
+  CopyReals(c->residual, c->earlierResidual, g->count);
+  PetscCall(FindNewtonDirection(c, g, y));
+  return Descend(c, g, y, gain);
 }
 
 static PetscErrorCode VisitFace(Coupled *c, const Penalty *g, double *y, double *gain) {
@@ -113,8 +150,7 @@ static PetscErrorCode VisitFace(Coupled *c, const Penalty *g, double *y, double 
     AddScaled(g->count, c->direction, -1, y, c->direction);
     PetscCall(Descend(c, g, y, gain));
   }
-  PetscCall(FindNewtonDirection(c, g, y));
-  return Descend(c, g, y, gain);
+  return Dive(c, g, y, gain);
 }
 
 PetscErrorCode CoupledSolve(Metric *metric, const Point *point, double lambda, double *y,

@@ -16,6 +16,7 @@ struct Coupled {
   bool factored;
   int patience; /* the conjugate gradient steps that a new factor is worth */
   double *residual, *free, *direction, *image, *trial, *move, *search, *remainder, *preconditioned;
+  double *earlier, *earlierResidual;
 };
 
 PetscErrorCode CoupledSetUp(Coupled *coupled, bool saving, const char *what);

@@ -41,7 +41,8 @@ static PetscErrorCode Share(Cyclic *matrix, int owner, Panel *panel) {
   PetscCallMPI(MPI_Bcast(&panel->header, sizeof panel->header, MPI_BYTE, owner, channel->comm));
   const int count = (int)panel->header.starts[panel->header.count];
   PetscCallMPI(MPI_Bcast(panel->values, count, MPI_DOUBLE, owner, channel->comm));
-  if (panel->columns) PetscCallMPI(MPI_Bcast(panel->columns, count, MPIU_INT, owner, channel->comm));
+  if (panel->columns)
+    PetscCallMPI(MPI_Bcast(panel->columns, count, MPIU_INT, owner, channel->comm));
   ChannelEnd(channel);
   return PETSC_SUCCESS;
 }
@@ -53,7 +54,8 @@ static PetscErrorCode ForEachPanel(Cyclic *matrix, Operator *op, const double *w
   SCRATCH(pool);
   Panel panel = {0};
   PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.values));
-  if (op->sparse) PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.columns));
+  if (op->sparse)
+    PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.columns));
   PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->rows, &panel.left));
   PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->columns, &panel.right));
   for (int owner = 0; owner < channel->size; owner++) {

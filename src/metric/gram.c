@@ -8,7 +8,8 @@ Bundle BundleAt(int count, double *const vectors[], PetscInt offset) {
   return bundle;
 }
 
-/* The loops below take their pointers by value; the compiler would fetch them again at each entry. */
+/* The loops below take their pointers by value; the compiler would fetch them again at each entry.
+ */
 typedef struct {
   const double *v0, *v1, *v2, *v3;
 } Four;
@@ -19,7 +20,8 @@ INLINE Four FourOf(const Bundle *bundle, int first) {
 }
 
 /* Two by four sums at once, which is what the registers hold. */
-INLINE void CrossBlock(PetscInt length, const double *weight, const double *a0, const double *a1, Four b, double *first, double *second) {
+INLINE void CrossBlock(PetscInt length, const double *weight, const double *a0, const double *a1,
+                       Four b, double *first, double *second) {
   double f0 = 0, f1 = 0, f2 = 0, f3 = 0; /* NOLINT(readability-isolate-declaration) */
   double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
 #pragma omp simd reduction(+ : f0, f1, f2, f3, s0, s1, s2, s3)
@@ -46,7 +48,8 @@ VECTORISED static void Cross(PetscInt length, const double *weight, const Bundle
                              const Bundle *b, Gram sums) {
   for (int i = 0; i < a->count; i += 2) {
     for (int k = 0; k < (a == b ? i + 1 : b->count); k += 4) {
-      CrossBlock(length, weight, a->vectors[i], a->vectors[i + 1], FourOf(b, k), sums[i] + k, sums[i + 1] + k);
+      CrossBlock(length, weight, a->vectors[i], a->vectors[i + 1], FourOf(b, k), sums[i] + k,
+                 sums[i + 1] + k);
     }
   }
 }

@@ -73,7 +73,7 @@ PetscErrorCode OrthantSetUp(Metric *metric, const Point *point);
 /* The x at which such a kernel is evaluated. Its H is infinite at 0, so an entry that is all but 0
  * and should grow would never do so; it takes the metric of a small entry. */
 static inline double OrthantSize(const Metric *metric, const Point *point, PetscInt j) {
-  const bool frozen = point->x[j] <= 1e-12 * metric->typical &&
-                      point->gradient[j] + metric->model->penalty.l1 < 0;
+  const bool frozen =
+      point->x[j] <= 1e-12 * metric->typical && point->gradient[j] + metric->model->penalty.l1 < 0;
   return frozen ? 1e-2 * metric->typical : point->x[j];
 }

@@ -14,7 +14,8 @@ typedef struct {
 static bool Refine(Root *root, double value, double proposal, double scale) {
   if (!(fabs(proposal - root->at) > 1e-13 * scale)) return false;
   *(value > 0 ? &root->high : &root->low) = root->at;
-  root->at = proposal > root->low && proposal < root->high ? proposal : (root->low + root->high) / 2;
+  root->at =
+      proposal > root->low && proposal < root->high ? proposal : (root->low + root->high) / 2;
   return true;
 }
 

@@ -22,7 +22,7 @@ typedef struct {
   SecantMemory memory;
   double *s[MOST_PAIRS], *y[MOST_PAIRS]; /* oldest first */
   double *slope;                         /* PenaltyProxSlope at the last solution */
-  
+
 } Secant;
 
 enum { SECANT_SUMS = 3 };

@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
   double decrease; /* <grad f, d> + g(y) - g(x) */
   double diagonalBend;
-  Small image;   /* W^T d */
+  Small image;     /* W^T d */
   Gram ss, sy, yy; /* the change in S^T (D - DFD) S, S^T DF Y and Y^T F Y */
   /* In the first round only. */
   double newest[MOST_PAIRS];

@@ -2,7 +2,8 @@
 
 #include <abpg.h>
 
-static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss, &poissonLoss, &lpLoss, &logisticLoss};
+static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss,
+                                     &poissonLoss,      &lpLoss, &logisticLoss};
 
 PetscErrorCode LossFind(MPI_Comm comm, const char *name, const Loss **loss) {
   const char *names[COUNT(losses) + 1] = {0};

@@ -57,6 +57,7 @@ typedef struct {
   PetscErrorCode (*start)(Model *model, double *x); /* collective; the default is 0 */
 } Loss;
 
-extern const Loss leastSquaresLoss, klLoss, phaseLoss, poissonLoss, lpLoss, logisticLoss, customLoss;
+extern const Loss leastSquaresLoss, klLoss, phaseLoss, poissonLoss, lpLoss, logisticLoss,
+    customLoss;
 
 PetscErrorCode LossFind(MPI_Comm comm, const char *name, const Loss **loss);

@@ -69,7 +69,7 @@ static PetscErrorCode Prepare(Model *model) {
 
 const Loss poissonLoss = {.name = "poisson",
                           .formula = "KL(b, Ax + background)",
-                          .kernel = "burg",
+                          .kernel = "entropy",
                           .convex = true,
                           .nonnegative = true,
                           .dualMove = {.shrink = 1, .shift = 1},

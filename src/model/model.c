@@ -5,9 +5,12 @@
 
 Rows ModelRows(const Model *model, const double *z, PetscInt first, PetscInt count) {
   return (Rows){.count = count,
-                .first = model->firstRow + first, .z = z, .b = model->b + first,
+                .first = model->firstRow + first,
+                .z = z,
+                .b = model->b + first,
                 .weight = model->weight + first,
-                .power = model->lossPower, .custom = model->custom};
+                .power = model->lossPower,
+                .custom = model->custom};
 }
 
 PetscErrorCode ModelSweep(Model *model, Sweep sweep) {
@@ -35,9 +38,15 @@ static void WeighProduct(void *context, PetscInt first, PetscInt count, double *
   Multiply(count, weighing->weights + first, weighing->product + first, out[0]);
 }
 
-PetscErrorCode ModelGramProduct(Model *model, const double *rowWeights, const double *v, double *product, double *out) {
+PetscErrorCode ModelGramProduct(Model *model, const double *rowWeights, const double *v,
+                                double *product, double *out) {
   Weighing weighing = {rowWeights, product};
-  return ModelSweep(model, (Sweep){.x = v, .product = product, .outputs = 1, .map = WeighProduct, .context = &weighing, .out = {out}});
+  return ModelSweep(model, (Sweep){.x = v,
+                                   .product = product,
+                                   .outputs = 1,
+                                   .map = WeighProduct,
+                                   .context = &weighing,
+                                   .out = {out}});
 }
 
 PetscErrorCode PointCreate(Model *model, Point *point) {
@@ -131,7 +140,8 @@ PetscErrorCode ModelMeasureCurvature(Model *model, const Point *point) {
   return PETSC_SUCCESS;
 }
 
-void ModelCoupledDiagonal(const Model *model, double lossFactor, PetscInt at, PetscInt count, double *out) {
+void ModelCoupledDiagonal(const Model *model, double lossFactor, PetscInt at, PetscInt count,
+                          double *out) {
   Scale(count, lossFactor, model->diagonal + at, out);
   for (int k = 0; k < model->smoothCount; k++) {
     AddScaled(count, out, 1, model->smooth[k]->curvature + at, out);

@@ -38,7 +38,7 @@ struct Model {
   int smoothCount;
   Custom *custom;
   Mat emptyMatrix; /* stands in for A where a user's smooth term is all of f */
-  bool builtIn; /* there is no user's term, so that no term is negative */
+  bool builtIn;    /* there is no user's term, so that no term is negative */
   bool convex;
   bool nonnegative; /* every lower bound is at least 0 */
   bool boxed;       /* every bound is finite */
@@ -58,7 +58,8 @@ PetscErrorCode ModelSweep(Model *model, Sweep sweep);
 PetscErrorCode ModelColumnSquares(Model *model, const double *rowWeights, double *out);
 
 /* product = A v, and out = A^T diag(rowWeights) product. */
-PetscErrorCode ModelGramProduct(Model *model, const double *rowWeights, const double *v, double *product, double *out);
+PetscErrorCode ModelGramProduct(Model *model, const double *rowWeights, const double *v,
+                                double *product, double *out);
 
 /* Copies a user's vector of the length of x, and refuses NaN and Inf. */
 PetscErrorCode ModelReadUnknowns(Model *model, Vec from, const char *what, double *to);
@@ -82,4 +83,5 @@ PetscErrorCode ModelRowCurvature(Model *model, const Point *point, double *h);
 PetscErrorCode ModelMeasureCurvature(Model *model, const Point *point);
 
 /* out = lossFactor diagonal + the Smooth terms' curvature, on a stretch of the columns. */
-void ModelCoupledDiagonal(const Model *model, double lossFactor, PetscInt at, PetscInt count, double *out);
+void ModelCoupledDiagonal(const Model *model, double lossFactor, PetscInt at, PetscInt count,
+                          double *out);

@@ -36,7 +36,8 @@ static double SlopeSquares(const Model *model, const Point *point) {
   double sum = 0;
   for (PetscInt first = 0; first < model->rows; first += CHUNK) {
     double u[CHUNK];
-    const Rows rows = ModelRows(model, point->z + first, first, PetscMin(CHUNK, model->rows - first));
+    const Rows rows =
+        ModelRows(model, point->z + first, first, PetscMin(CHUNK, model->rows - first));
     const double *h = model->rowCurvature + first;
     model->loss->slope(&rows, u);
 #pragma omp simd reduction(+ : sum)
@@ -53,7 +54,7 @@ static double StepSquares(const Model *model, const Point *point, double curvatu
   double *y = model->scratch[1];
   ModelCoupledDiagonal(model, curvatureFactor, 0, n, step);
   PenaltyCurvature(&model->penalty, point, step, step);
-Invert(n, 1, step, step);
+  Invert(n, 1, step, step);
   PenaltyProx(&model->penalty, point->x, point->gradient, step, y);
   double sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -76,7 +77,8 @@ static double MovedGap(const Model *model, const FirstRound *first, const Second
   const double c = first->dualMove;
   const LossSums sums = {first->misfit, model->dataSum, second->modelSum};
   if (!(c < 1)) return INFINITY;
-  return second->gap + c * model->loss->dualMove.shrink * first->smooth + (model->loss->dualCost ? model->loss->dualCost(c, sums) : c * sums.misfit);
+  return second->gap + c * model->loss->dualMove.shrink * first->smooth +
+         (model->loss->dualCost ? model->loss->dualCost(c, sums) : c * sums.misfit);
 }
 
 static double ToleranceScale(const Model *model, double objective) {
@@ -90,11 +92,14 @@ static PetscErrorCode RunFirstRound(Model *model, const Point *point, bool gap, 
   const Rows rows = ModelRows(model, point->z, 0, model->rows);
   *first = (FirstRound){.alarm = passengers->alarm,
                         .misfit = model->loss->value(&rows) + model->constant,
-                        .smooth = point->smoothValue, .rest = PenaltyValue(&model->penalty, point)};
+                        .smooth = point->smoothValue,
+                        .rest = PenaltyValue(&model->penalty, point)};
   CopyReals(first->passengers, passengers->sums, COUNT(passengers->sums));
   if (gap && MovesDualPoint(model)) first->dualMove = LeastDualMove(model, point);
-  if (gap && !MovesDualPoint(model)) first->gap = PenaltyGap(&model->penalty, point, point->coupled);
-  if (residual && model->loss->degree != 1 && model->builtIn) first->slopeSquares = SlopeSquares(model, point);
+  if (gap && !MovesDualPoint(model))
+    first->gap = PenaltyGap(&model->penalty, point, point->coupled);
+  if (residual && model->loss->degree != 1 && model->builtIn)
+    first->slopeSquares = SlopeSquares(model, point);
   PetscCall(ChannelTally(model->channel, first, sizeof *first));
   passengers->alarm = first->alarm;
   CopyReals(passengers->sums, first->passengers, COUNT(passengers->sums));

@@ -6,7 +6,8 @@
 enum { PASSENGERS = 6 };
 
 /* Values that travel in the measures' own reduction, which saves the solver one. */
-typedef struct { double alarm;   /* reduced by maximum */
+typedef struct {
+  double alarm;            /* reduced by maximum */
   double sums[PASSENGERS]; /* by sum */
 } Passengers;
 

@@ -14,8 +14,10 @@ Penalty PenaltyPart(const Penalty *penalty, PetscInt at, PetscInt count) {
 }
 
 Point PointPart(const Point *point, PetscInt at) {
-  return (Point){.x = point->x + at, .coupled = point->coupled + at,
-                 .lpGradient = point->lpGradient ? point->lpGradient + at : NULL, .gradient = point->gradient + at};
+  return (Point){.x = point->x + at,
+                 .coupled = point->coupled + at,
+                 .lpGradient = point->lpGradient ? point->lpGradient + at : NULL,
+                 .gradient = point->gradient + at};
 }
 
 bool PenaltyHasKinks(const Penalty *penalty) {
@@ -23,7 +25,8 @@ bool PenaltyHasKinks(const Penalty *penalty) {
 }
 
 void PenaltyClip(const Penalty *penalty, double *x) {
-  for (PetscInt j = 0; j < penalty->count; j++) x[j] = Clip(x[j], penalty->lower[j], penalty->upper[j]);
+  for (PetscInt j = 0; j < penalty->count; j++)
+    x[j] = Clip(x[j], penalty->lower[j], penalty->upper[j]);
 }
 
 void PenaltyDifferentiate(const Penalty *penalty, Point *point) {
@@ -73,7 +76,8 @@ void PenaltyProx(const Penalty *penalty, const double *x, const double *gradient
   }
 }
 
-VECTORISED static void StepsOfFree(const Penalty *penalty, const double *step, const double *y, double *slope) {
+VECTORISED static void StepsOfFree(const Penalty *penalty, const double *step, const double *y,
+                                   double *slope) {
   const Penalty p = *penalty;
   const double kink = p.l1 > 0 ? 0 : NAN;
 #pragma omp simd
@@ -97,7 +101,8 @@ INLINE double SignAhead(double x, double d) {
   return copysign(1, x != 0 ? x : d);
 }
 
-VECTORISED static double SlopeWithL1(const Penalty *penalty, const double *x, const double *gradient, const double *d) {
+VECTORISED static double SlopeWithL1(const Penalty *penalty, const double *x,
+                                     const double *gradient, const double *d) {
   const Penalty p = *penalty;
   double slope = 0;
 #pragma omp simd reduction(+ : slope)
@@ -107,7 +112,8 @@ VECTORISED static double SlopeWithL1(const Penalty *penalty, const double *x, co
   return slope;
 }
 
-double PenaltySlope(const Penalty *penalty, const double *x, const double *gradient, const double *d) {
+double PenaltySlope(const Penalty *penalty, const double *x, const double *gradient,
+                    const double *d) {
   if (penalty->l1 > 0) return SlopeWithL1(penalty, x, gradient, d);
   return Dot(penalty->count, gradient, d) + (penalty->custom ? CustomChange(penalty, x, d, 1) : 0);
 }
@@ -145,7 +151,8 @@ VECTORISED static void L1Along(const Penalty *penalty, const double *x, const do
   excess->kinkSlope += 2 * penalty->l1 * slope;
 }
 
-double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient, const double *d) {
+double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient,
+                       const double *d) {
   Excess excess = {0};
   if (penalty->l1 > 0) L1Along(penalty, x, d, 1, &excess);
   return PenaltySlope(penalty, x, gradient, d) + excess.kink;
@@ -156,9 +163,11 @@ void PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, d
   if (penalty->lp > 0) LpAlong(penalty, point, d, t, excess);
   if (penalty->l1 > 0) L1Along(penalty, point->x, d, t, excess);
   if (penalty->custom && t != 1) {
-    excess->kink += CustomChange(penalty, point->x, d, t) - t * CustomChange(penalty, point->x, d, 1);
+    excess->kink +=
+        CustomChange(penalty, point->x, d, t) - t * CustomChange(penalty, point->x, d, 1);
   }
-  if (penalty->l2 > 0) { const double slope = t * penalty->l2 * Dot(penalty->count, d, d);
+  if (penalty->l2 > 0) {
+    const double slope = t * penalty->l2 * Dot(penalty->count, d, d);
     excess->smooth += t * slope / 2;
     excess->smoothSlope += slope;
   }

@@ -7,7 +7,7 @@
 typedef struct {
   PetscInt count, first; /* first is global */
   double lp, p, l2, l1;
-  Custom *custom; /* NULL without a user's separable term, which is part of g too */
+  Custom *custom;        /* NULL without a user's separable term, which is part of g too */
   double *lower, *upper; /* always present, maybe infinite */
   bool bounded;          /* some bound on some rank is finite */
 } Penalty;
@@ -20,7 +20,7 @@ typedef struct {
   double *coupled;      /* the gradient of the terms that are not separable */
   double *lpGradient;   /* NULL without an lp term */
   double *gradient;     /* of f */
-double smoothValue; /* this rank's share of the Smooth terms */
+  double smoothValue;   /* this rank's share of the Smooth terms */
 } Point;
 
 /* The penalty on a stretch of the local coordinates. */
@@ -44,10 +44,12 @@ void PenaltyProxSlope(const Penalty *penalty, const double *x, const double *gra
                       const double *step, const double *y, double *slope);
 
 /* <gradient, d> + g(x + d) - g(x). */
-double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient, const double *d);
+double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient,
+                       const double *d);
 
 /* The objective's derivative along d, and the largest t that keeps x + td within the bounds. */
-double PenaltySlope(const Penalty *penalty, const double *x, const double *gradient, const double *d);
+double PenaltySlope(const Penalty *penalty, const double *x, const double *gradient,
+                    const double *d);
 double PenaltyReach(const Penalty *penalty, const double *x, const double *d);
 void PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, double t,
                   Excess *excess);
@@ -63,5 +65,7 @@ void LpCurvature(const Penalty *penalty, const Point *point, const double *base,
 
 double CustomValue(const Penalty *penalty, const double *x);
 double CustomChange(const Penalty *penalty, const double *x, const double *d, double t);
-void CustomProx(const Penalty *penalty, const double *x, const double *gradient, const double *step, double *y);
-void CustomProxSlope(const Penalty *penalty, const double *x, const double *gradient, const double *step, const double *y, double *slope);
+void CustomProx(const Penalty *penalty, const double *x, const double *gradient, const double *step,
+                double *y);
+void CustomProxSlope(const Penalty *penalty, const double *x, const double *gradient,
+                     const double *step, const double *y, double *slope);

@@ -42,7 +42,8 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
   /* The guess is free only where both products share one pass. */
   ray->knowsUnitGradient = !degree && expectUnitStep && model->op->kind->fused;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
-  for (int k = 0; k < model->smoothCount; k++) PetscCall(model->smooth[k]->aim(model->smooth[k], ray->d));
+  for (int k = 0; k < model->smoothCount; k++)
+    PetscCall(model->smooth[k]->aim(model->smooth[k], ray->d));
   return ModelSweep(model, (Sweep){.x = ray->d,
                                    .product = ray->w,
                                    .outputs = degree ? degree : ray->knowsUnitGradient,
@@ -60,7 +61,8 @@ VECTORISED static bool ReachesZero(PetscInt count, const double *x, const double
 
 void RayStopAtKink(Ray *ray) {
   const Penalty *penalty = &ray->model->penalty;
-  if (penalty->custom || (penalty->l1 > 0 && ReachesZero(penalty->count, ray->from->x, ray->y))) ray->reach = 1;
+  if (penalty->custom || (penalty->l1 > 0 && ReachesZero(penalty->count, ray->from->x, ray->y)))
+    ray->reach = 1;
 }
 
 static void LossAlong(const Ray *ray, double t, Excess *excess) {

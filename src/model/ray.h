@@ -18,8 +18,9 @@ typedef struct {
 /* All collective. */
 PetscErrorCode RayCreate(Model *model, Ray *ray);
 
-/* Aims at ray->y from the point that was differentiated last. With `expectUnitStep` the sweep also finds the gradient at t = 1,
- * which saves the next sweep if that step is taken; a polynomial loss needs no such guess. */
+/* Aims at ray->y from the point that was differentiated last. With `expectUnitStep` the sweep also
+ * finds the gradient at t = 1, which saves the next sweep if that step is taken; a polynomial loss
+ * needs no such guess. */
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep);
 
 /* Ends the ray at y if a step beyond would carry an entry through a kink that y puts it on. */

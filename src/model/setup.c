@@ -1,8 +1,8 @@
 /* From the user's Problem to a Model, with every check of the data. */
 #include "base/capacity.h"
+#include "base/shape.h"
 #include "base/simd.h"
 #include "model/model.h"
-#include "base/shape.h"
 #include "operator/sparse.h"
 #include "operator/vector.h"
 
@@ -24,8 +24,8 @@ static PetscErrorCode CopyChecked(Vec from, const char *name, PetscInt count, Ra
               name, end - first, count);
   PetscCall(ReadVec(from, to));
   for (PetscInt k = 0; k < count; k++) {
-    RequireHere(InRange(to[k], range), "%s: entry %" PetscInt_FMT " (counting from 1) is %g%s", name,
-                first + k + 1, to[k], range == NONNEGATIVE ? ", but must be 0 or more" : "");
+    RequireHere(InRange(to[k], range), "%s: entry %" PetscInt_FMT " (counting from 1) is %g%s",
+                name, first + k + 1, to[k], range == NONNEGATIVE ? ", but must be 0 or more" : "");
   }
   return PETSC_SUCCESS;
 }
@@ -102,9 +102,13 @@ static PetscErrorCode CheckBoundsOrder(const Model *model) {
 static PetscErrorCode SetUpPenalty(const Problem *problem, Model *model) {
   const PetscInt n = model->columns;
   Penalty *penalty = &model->penalty;
-  *penalty = (Penalty){
-      .count = n, .first = model->firstColumn, .lp = problem->lp, .p = problem->p, .l1 = problem->l1, .l2 = problem->l2,
-  .custom = problem->custom.prox ? model->custom : NULL};
+  *penalty = (Penalty){.count = n,
+                       .first = model->firstColumn,
+                       .lp = problem->lp,
+                       .p = problem->p,
+                       .l1 = problem->l1,
+                       .l2 = problem->l2,
+                       .custom = problem->custom.prox ? model->custom : NULL};
   Require(model->channel->comm, penalty->lp == 0 || penalty->p > 1, "-lp needs its power, -p P");
   Require(model->channel->comm, penalty->l1 == 0 || !penalty->custom,
           "a separable term of your own takes the l1 term's place; add l1 to it instead");
@@ -136,7 +140,8 @@ static PetscErrorCode MeasureData(Model *model) {
   PetscCall(PoolNew(&pool, model->rows, &zero));
   const Rows rows = ModelRows(model, zero, 0, model->rows);
   double sums[3] = {Sum(model->rows, model->weight), Dot(model->rows, model->weight, model->b)};
-  if (model->loss != &customLoss) sums[2] = model->loss->nonnegative ? sums[1] : model->loss->value(&rows);
+  if (model->loss != &customLoss)
+    sums[2] = model->loss->nonnegative ? sums[1] : model->loss->value(&rows);
   PetscCall(ChannelSum(model->channel, sums, 3));
   model->weightSum = sums[0];
   model->dataSum = sums[1];
@@ -148,10 +153,12 @@ static PetscErrorCode MeasureData(Model *model) {
 
 static PetscErrorCode SetUpSmoothTerms(const Problem *problem, Vec x, Model *model) {
   const AbpgShape shape = problem->shape;
-  Require(model->channel->comm, !shape.dimensions || ShapeSize(shape) == (double)model->globalColumns,
-          "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(shape), model->globalColumns);
+  Require(
+      model->channel->comm, !shape.dimensions || ShapeSize(shape) == (double)model->globalColumns,
+      "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(shape), model->globalColumns);
   if (problem->tv > 0) {
-    PetscCall(TotalVariationCreate(model, shape, problem->tv, problem->tvEpsilon, &model->smooth[model->smoothCount]));
+    PetscCall(TotalVariationCreate(model, shape, problem->tv, problem->tvEpsilon,
+                                   &model->smooth[model->smoothCount]));
     model->smoothCount++;
   }
   if (!problem->custom.smooth) return PETSC_SUCCESS;
@@ -161,8 +168,11 @@ static PetscErrorCode SetUpSmoothTerms(const Problem *problem, Vec x, Model *mod
 PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Model *model) {
   Custom *custom = &problem->custom;
   custom->failure = PETSC_SUCCESS;
-  *model = (Model){.channel = channel, .loss = custom->loss ? &customLoss : problem->loss, .lossPower = problem->lossPower,
-                   .custom = custom, .builtIn = !custom->loss && !custom->smooth && !custom->prox};
+  *model = (Model){.channel = channel,
+                   .loss = custom->loss ? &customLoss : problem->loss,
+                   .lossPower = problem->lossPower,
+                   .custom = custom,
+                   .builtIn = !custom->loss && !custom->smooth && !custom->prox};
   model->convex = model->loss->convex && !custom->smooth;
   PetscCall(SetUpOperator(problem, x, model));
   const double bytes = SolverVectorBytes((double)model->rows, (double)model->columns);

@@ -16,7 +16,8 @@ static int64_t Product(const int64_t extents[3]) {
 static void Pad(Convolution *c, int64_t first, int64_t count, const double *values) {
   for (int64_t done = 0; done < count;) {
     const int64_t at = first + done;
-    const int64_t place[3] = {at / c->image[2] / c->image[1], at / c->image[2] % c->image[1], at % c->image[2]};
+    const int64_t place[3] = {at / c->image[2] / c->image[1], at / c->image[2] % c->image[1],
+                              at % c->image[2]};
     const int64_t length = PetscMin(count - done, c->image[2] - place[2]);
     int64_t to = 0;
     for (int axis = 0; axis < 3; axis++) {
@@ -28,12 +29,14 @@ static void Pad(Convolution *c, int64_t first, int64_t count, const double *valu
 }
 
 /* A run of outputs stays in registers through all the taps. The box has room to read past a row. */
-VECTORISED static void CorrelateRow(const Convolution *c, const double *taps, const double *in, double *out) {
+VECTORISED static void CorrelateRow(const Convolution *c, const double *taps, const double *in,
+                                    double *out) {
   for (int64_t left = 0; left < c->slab[2]; left += RUN) {
     double sums[RUN] = {0};
     const double *tap = taps;
     for (int64_t line = 0; line < c->kernel[0] * c->kernel[1]; line++) {
-      const double *row = in + (line / c->kernel[1] * c->box[1] + line % c->kernel[1]) * c->box[2] + left;
+      const double *row =
+          in + (line / c->kernel[1] * c->box[1] + line % c->kernel[1]) * c->box[2] + left;
       for (int64_t k = 0; k < c->kernel[2]; k++, tap++) {
 #pragma GCC unroll 32
         for (int j = 0; j < RUN; j++) sums[j] += *tap * row[k + j];
@@ -43,7 +46,8 @@ VECTORISED static void CorrelateRow(const Convolution *c, const double *taps, co
   }
 }
 
-static PetscErrorCode Correlate(Convolution *c, Channel *channel, StencilKind kind, const double *in, double *out) {
+static PetscErrorCode Correlate(Convolution *c, Channel *channel, StencilKind kind,
+                                const double *in, double *out) {
   PetscLayout layout = c->base.rowLayout;
   PetscCall(ExchangeFetch(&c->halo, channel, in));
   Pad(c, layout->rstart - c->haloBefore, c->haloBefore, c->halo.copies);
@@ -64,8 +68,10 @@ static PetscErrorCode Forward(Operator *op, Channel *channel, const double *x, d
   return Correlate((Convolution *)op, channel, STENCIL_FORWARD, x, product);
 }
 
-static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, bool squared, double *out) {
-  return Correlate((Convolution *)op, channel, squared ? STENCIL_SQUARED : STENCIL_BACKWARD, u, out);
+static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, bool squared,
+                               double *out) {
+  return Correlate((Convolution *)op, channel, squared ? STENCIL_SQUARED : STENCIL_BACKWARD, u,
+                   out);
 }
 
 static PetscErrorCode ConvolutionSweep(Operator *op, Channel *channel, const Sweep *sweep) {
@@ -79,7 +85,8 @@ static PetscErrorCode Destroy(Operator *op) {
   return ExchangeDestroy(&((Convolution *)op)->halo);
 }
 
-static const OperatorKind convolutionKind = {.name = "convolution", .sweep = ConvolutionSweep, .destroy = Destroy};
+static const OperatorKind convolutionKind = {
+    .name = "convolution", .sweep = ConvolutionSweep, .destroy = Destroy};
 
 static PetscErrorCode SetTaps(Convolution *c, Vec psf) {
   const int64_t count = Product(c->kernel);
@@ -90,8 +97,11 @@ static PetscErrorCode SetTaps(Convolution *c, Vec psf) {
   PetscCall(PoolNew(&c->base.pool, count, &c->taps[STENCIL_SQUARED]));
   for (int64_t k = 0; k < count; k++) {
     const double tap = c->taps[STENCIL_BACKWARD][k];
-    Require(c->base.channel.comm, isfinite(tap), "%s: entry %" PRId64 " (counting from 1) is %g", name, k + 1, tap);
-    PetscCall(OperatorNoteEntry(&c->base, name, (Entry){true, (PetscInt)(k / c->kernel[2]), (PetscInt)(k % c->kernel[2]), tap}));
+    Require(c->base.channel.comm, isfinite(tap), "%s: entry %" PRId64 " (counting from 1) is %g",
+            name, k + 1, tap);
+    PetscCall(OperatorNoteEntry(
+        &c->base, name,
+        (Entry){true, (PetscInt)(k / c->kernel[2]), (PetscInt)(k % c->kernel[2]), tap}));
     c->taps[STENCIL_FORWARD][count - 1 - k] = tap;
     c->taps[STENCIL_SQUARED][k] = tap * tap;
   }
@@ -103,16 +113,20 @@ static PetscErrorCode SetUpHalo(Convolution *c, int64_t reach) {
   SCRATCH(pool);
   PetscInt *indices = NULL;
   c->haloBefore = layout->n ? (PetscInt)PetscMin(reach, layout->rstart) : 0;
-  const PetscInt count = c->haloBefore + (layout->n ? (PetscInt)PetscMin(reach, layout->N - layout->rend) : 0);
+  const PetscInt count =
+      c->haloBefore + (layout->n ? (PetscInt)PetscMin(reach, layout->N - layout->rend) : 0);
   PetscCall(PoolNew(&pool, count, &indices));
-  for (PetscInt k = 0; k < count; k++) indices[k] = k - c->haloBefore + (k < c->haloBefore ? layout->rstart : layout->rend);
+  for (PetscInt k = 0; k < count; k++)
+    indices[k] = k - c->haloBefore + (k < c->haloBefore ? layout->rstart : layout->rend);
   return ExchangeCreate(layout, count, indices, &c->base.pool, &c->halo);
 }
 
 static PetscErrorCode SetUpBox(Convolution *c) {
   MPI_Comm comm = c->base.channel.comm;
-  for (int axis = 0; axis < 3; axis++) c->box[axis] = PetscMax(c->slab[axis], 1) + c->kernel[axis] / 2 * 2;
-  c->base.entries = (double)c->base.rows * (double)PetscMin(Product(c->kernel), MOST_DIRECT_TAPS) / 8;
+  for (int axis = 0; axis < 3; axis++)
+    c->box[axis] = PetscMax(c->slab[axis], 1) + c->kernel[axis] / 2 * 2;
+  c->base.entries =
+      (double)c->base.rows * (double)PetscMin(Product(c->kernel), MOST_DIRECT_TAPS) / 8;
 #ifdef ABPG_HAVE_FFTW
   if (Product(c->kernel) > MOST_DIRECT_TAPS) {
     for (int axis = 0; axis < 3; axis++) c->box[axis] = FourierLength(c->box[axis]);
@@ -131,7 +145,8 @@ PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfS
   PetscLayout taps = NULL;
   NEW_OPERATOR(op);
   PetscCall(VecGetLayout(psf, &taps));
-  Require(comm, ShapeIsValid(image) && ShapeIsValid(psfShape) && ShapeSize(psfShape) == (double)taps->N,
+  Require(comm,
+          ShapeIsValid(image) && ShapeIsValid(psfShape) && ShapeSize(psfShape) == (double)taps->N,
           "a convolution needs the shapes of the image and of the point spread function");
   PetscCall(RequireIndexable(comm, ShapeSize(image), "the number of pixels"));
   const AbpgShape volume = ShapeAsVolume(image);
@@ -141,7 +156,8 @@ PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfS
   Span planes;
   PetscCall(EvenShare(comm, volume.extents[axis], &planes));
   const PetscInt local = (PetscInt)(planes.count * plane);
-  PetscCall(OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local, local, total, total, &op));
+  PetscCall(
+      OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local, local, total, total, &op));
   Convolution *c = (Convolution *)op;
   c->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   for (int k = 0; k < 3; k++) {

@@ -1,5 +1,6 @@
-/* Convolution without a stored matrix. The image is cut into slabs along its first long axis. A rank
- * copies its slab and the halo around it into a box padded with zeros, and correlates there. */
+/* Convolution without a stored matrix. The image is cut into slabs along its first long axis. A
+ * rank copies its slab and the halo around it into a box padded with zeros, and correlates there.
+ */
 #pragma once
 
 #include "operator/exchange.h"

@@ -28,7 +28,8 @@ static double *RowOf(const Convolution *c, double *box, const int64_t extents[3]
 static void Transform(Convolution *c, StencilKind kind, size_t cells) {
   Fourier *fourier = c->fourier;
   for (int64_t line = 0; line < c->kernel[0] * c->kernel[1]; line++) {
-    Scale((PetscInt)c->kernel[2], 1 / (double)cells, c->taps[kind] + line * c->kernel[2], RowOf(c, c->padded, c->kernel, line));
+    Scale((PetscInt)c->kernel[2], 1 / (double)cells, c->taps[kind] + line * c->kernel[2],
+          RowOf(c, c->padded, c->kernel, line));
   }
   fftw_execute_dft_r2c(fourier->forward, c->padded, fourier->responses[kind]);
   memset(c->padded, 0, cells * sizeof(double));

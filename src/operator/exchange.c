@@ -6,7 +6,8 @@ PetscErrorCode ExchangeCreate(PetscLayout layout, PetscInt count, const PetscInt
   PetscCall(PoolNew(pool, count, &exchange->copies));
   if (layout->size == 1) return PETSC_SUCCESS;
   PetscCall(PetscSFCreate(layout->comm, &exchange->graph));
-  PetscCall(PetscSFSetGraphLayout(exchange->graph, layout, count, NULL, PETSC_COPY_VALUES, indices));
+  PetscCall(
+      PetscSFSetGraphLayout(exchange->graph, layout, count, NULL, PETSC_COPY_VALUES, indices));
   return PetscSFSetUp(exchange->graph);
 }
 

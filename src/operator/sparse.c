@@ -6,8 +6,8 @@
 static PetscErrorCode SparseGetRow(Operator *op, PetscInt local, Row *row) {
   Sparse *sparse = (Sparse *)op;
   const size_t start = sparse->starts[local];
-  *row = (Row){(PetscInt)(sparse->starts[local + 1] - start), sparse->rowColumns,
-               sparse->rowValues};
+  *row =
+      (Row){(PetscInt)(sparse->starts[local + 1] - start), sparse->rowColumns, sparse->rowValues};
   for (PetscInt k = 0; k < row->count; k++) {
     const PetscInt j = sparse->columns[start + (size_t)k];
     sparse->rowColumns[k] =
@@ -139,9 +139,9 @@ static PetscErrorCode NumberColumnsLocally(Sparse *sparse) {
     const PetscInt j = sparse->columns[at];
     const ColumnWord word = words[j / 64];
     const uint64_t bit = (uint64_t)1 << ((uint64_t)j % 64);
-    sparse->columns[at] =
-        word.touched & bit ? layout->n + word.before + __builtin_popcountll(word.touched & (bit - 1))
-                           : j - layout->rstart;
+    sparse->columns[at] = word.touched & bit ? layout->n + word.before +
+                                                   __builtin_popcountll(word.touched & (bit - 1))
+                                             : j - layout->rstart;
   }
   return PETSC_SUCCESS;
 }

@@ -7,7 +7,8 @@
 /* The sweep reads this many column numbers beyond the last. */
 enum { SPARSE_LOOKAHEAD = 48 };
 
-typedef struct { Operator base;
+typedef struct {
+  Operator base;
   size_t *starts;    /* rows + 1 */
   PetscInt *columns; /* global while filling; then owned columns first and ghosts after them */
   void *values;

@@ -47,7 +47,8 @@ INLINE double DotRow(Entries e, size_t at, size_t end, Variant variant) {
   return even + odd;
 }
 
-INLINE void AddRow(Entries e, size_t at, size_t end, const double c[MOST_OUTPUTS], bool cached, Variant variant) {
+INLINE void AddRow(Entries e, size_t at, size_t end, const double c[MOST_OUTPUTS], bool cached,
+                   Variant variant) {
 #pragma GCC unroll 2
   for (; at < end; at++) {
     const double a = ValueAt(e, at, variant);

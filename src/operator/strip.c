@@ -39,7 +39,8 @@ INLINE void RunTail(const Strip *strip, size_t row, size_t column, Variant varia
   for (size_t i = row; i < row + STRIP_GROUP; i++) {
     for (size_t j = column; j < strip->columns; j++) {
       const size_t at = i * strip->columns + j;
-      if (variant.dot) strip->dots[i] += LoadEntry(strip->dotRows, at, variant.single) * strip->x[j];
+      if (variant.dot)
+        strip->dots[i] += LoadEntry(strip->dotRows, at, variant.single) * strip->x[j];
       for (int k = 0; k < variant.outputs; k++) {
         const double a = LoadEntry(strip->addRows, at, variant.single);
         strip->out[k][j] += strip->coefficients[k][i] * (variant.squared ? a * a : a);

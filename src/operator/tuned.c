@@ -6,7 +6,8 @@
 
 static PetscErrorCode CopyDense(Operator *from, Operator **to) {
   const PetscInt width = from->columnLayout->N;
-  PetscCall(DenseCreate(from->channel.comm, from->rows, from->columns, from->rowLayout->N, width, false, to));
+  PetscCall(DenseCreate(from->channel.comm, from->rows, from->columns, from->rowLayout->N, width,
+                        false, to));
   for (PetscInt i = 0; i < from->rows; i++) {
     Row row;
     PetscCall(from->kind->getRow(from, i, &row));
@@ -24,11 +25,13 @@ static PetscErrorCode CopySparse(Operator *from, Operator **to) {
     PetscCall(from->kind->getRow(from, i, &row));
     lengths[i] = row.count;
   }
-  PetscCall(SparseCreate(from->channel.comm, from->rows, from->columns, from->columnLayout->N, lengths, false, to));
+  PetscCall(SparseCreate(from->channel.comm, from->rows, from->columns, from->columnLayout->N,
+                         lengths, false, to));
   Sparse *sparse = (Sparse *)*to;
   for (PetscInt i = 0; i < from->rows; i++) {
     PetscCall(from->kind->getRow(from, i, &row));
-    for (PetscInt k = 0; k < row.count; k++) SparsePut(sparse, sparse->starts[i] + (size_t)k, row.columns[k], row.values[k]);
+    for (PetscInt k = 0; k < row.count; k++)
+      SparsePut(sparse, sparse->starts[i] + (size_t)k, row.columns[k], row.values[k]);
   }
   return SparseFinish(*to, "A");
 }

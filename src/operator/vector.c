@@ -60,7 +60,8 @@ double SquaredDistance(PetscInt count, const double *a, const double *b) {
   return sum;
 }
 
-double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a, const double *b) {
+double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a,
+                               const double *b) {
   double sum = 0;
 #pragma omp simd reduction(+ : sum)
   for (PetscInt j = 0; j < count; j++) sum += weight[j] * (a[j] - b[j]) * (a[j] - b[j]);
@@ -95,7 +96,8 @@ PetscErrorCode GatherVec(Vec from, Pool *pool, double **whole) {
   PetscCall(VecGetLayout(from, &layout));
   PetscCall(PoolNew(pool, layout->N, whole));
   PetscCall(ReadVec(from, *whole + layout->rstart));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, *whole, (int)layout->N, MPI_DOUBLE, MPI_SUM, layout->comm));
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, *whole, (int)layout->N, MPI_DOUBLE, MPI_SUM, layout->comm));
   return PETSC_SUCCESS;
 }
 

@@ -7,7 +7,8 @@ double Dot(PetscInt count, const double *a, const double *b);
 double Sum(PetscInt count, const double *a);
 double LargestMagnitude(PetscInt count, const double *a);
 double SquaredDistance(PetscInt count, const double *a, const double *b);
-double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a, const double *b);
+double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a,
+                               const double *b);
 
 /* out = a + factor b; out may be a or b. */
 void AddScaled(PetscInt count, const double *a, double factor, const double *b, double *out);

@@ -1,5 +1,5 @@
-/* The checkpoint file; docs/clusters.md gives its format. Vectors are stored in global order, so any
- * number of ranks can read them, and each rank writes and reads its own part. */
+/* The checkpoint file; docs/clusters.md gives its format. Vectors are stored in global order, so
+ * any number of ranks can read them, and each rank writes and reads its own part. */
 #include "io/replace.h"
 #include "solver/identity.h"
 
@@ -40,7 +40,8 @@ static void CloseFile(const int *file) {
 static bool Transfer(int file, bool writing, void *data, size_t bytes, int64_t offset) {
   for (size_t done = 0; done < bytes;) {
     char *at = (char *)data + done;
-    const ssize_t count = writing ? pwrite(file, at, bytes - done, offset + (int64_t)done) : pread(file, at, bytes - done, offset + (int64_t)done);
+    const ssize_t count = writing ? pwrite(file, at, bytes - done, offset + (int64_t)done)
+                                  : pread(file, at, bytes - done, offset + (int64_t)done);
     if (count <= 0 && !(count < 0 && errno == EINTR)) return false;
     done += (size_t)PetscMax(count, 0);
   }
@@ -48,16 +49,21 @@ static bool Transfer(int file, bool writing, void *data, size_t bytes, int64_t o
 }
 
 /* A CRC is linear, so the file's is the exclusive or of its pieces', each shifted to the end. */
-static uint64_t PieceChecksum(const Header *header, const void *data, size_t bytes, int64_t offset) {
+static uint64_t PieceChecksum(const Header *header, const void *data, size_t bytes,
+                              int64_t offset) {
   return crc32_combine(crc32_z(0, data, bytes), 0, header->bytes - offset - (int64_t)bytes);
 }
 
 static PetscErrorCode Describe(Solver *solver, Header *header) {
   const AbpgStatus *status = solver->status;
-  *header = (Header){.version = VERSION, .bytes = sizeof *header,
-                     .iterations = (double)status->iterations, .fallbacks = (double)status->fallbacks,
-                     .products = solver->model.products, .passes = solver->model.passes,
-                     .seconds = status->totalSeconds, .recordCount = solver->keptCount};
+  *header = (Header){.version = VERSION,
+                     .bytes = sizeof *header,
+                     .iterations = (double)status->iterations,
+                     .fallbacks = (double)status->fallbacks,
+                     .products = solver->model.products,
+                     .passes = solver->model.passes,
+                     .seconds = status->totalSeconds,
+                     .recordCount = solver->keptCount};
   memcpy(header->magic, magic, sizeof magic);
   for (int k = 0; k < solver->keptCount; k++) {
     const Kept *kept = &solver->kept[k];
@@ -79,9 +85,12 @@ static bool TransferRecords(Solver *solver, int file, bool writing, int count, H
   for (int k = 0; k < count; k++) {
     const Kept *kept = &solver->kept[k];
     double *data = kept->vector ? *kept->vector : kept->numbers;
-    const PetscInt length = kept->vector ? solver->model.columns : writing && solver->channel.rank ? 0 : kept->count;
+    const PetscInt length = kept->vector                      ? solver->model.columns
+                            : writing && solver->channel.rank ? 0
+                                                              : kept->count;
     const size_t bytes = (size_t)length * sizeof(double);
-    const int64_t at = offset + (kept->vector ? solver->model.firstColumn : 0) * (int64_t)sizeof(double);
+    const int64_t at =
+        offset + (kept->vector ? solver->model.firstColumn : 0) * (int64_t)sizeof(double);
     if (!Transfer(file, writing, data, bytes, at)) return false;
     if (writing) header->checksum ^= PieceChecksum(header, data, bytes, at);
     offset += header->records[k].count * (int64_t)sizeof(double);
@@ -102,7 +111,8 @@ static PetscErrorCode WriteRecords(Solver *solver, const char *draft, Header *he
 
 static PetscErrorCode WriteHeader(const Solver *solver, Replacement *replacement, Header *header) {
   DESCRIPTOR(file) = open(replacement->draft, O_WRONLY | O_CLOEXEC);
-  header->checksum ^= PieceChecksum(header, &header->bytes, sizeof *header - (size_t)checkedFrom, checkedFrom);
+  header->checksum ^=
+      PieceChecksum(header, &header->bytes, sizeof *header - (size_t)checkedFrom, checkedFrom);
   if (file < 0 || !Transfer(file, true, header, sizeof *header, 0)) return FailToWrite(solver);
   return ReplacementCommit(replacement);
 }
@@ -114,7 +124,8 @@ PetscErrorCode CheckpointSave(Solver *solver) {
   Header header;
   char draft[sizeof replacement.draft];
   PetscCall(Describe(solver, &header));
-  Together(comm, root ? ReplacementBegin(solver->settings->checkpoint, true, &replacement) : PETSC_SUCCESS);
+  Together(comm, root ? ReplacementBegin(solver->settings->checkpoint, true, &replacement)
+                      : PETSC_SUCCESS);
   memcpy(draft, replacement.draft, sizeof draft);
   PetscCallMPI(MPI_Bcast(draft, sizeof draft, MPI_CHAR, 0, comm));
   Together(comm, WriteRecords(solver, draft, &header));
@@ -130,21 +141,29 @@ static PetscErrorCode ReadHeader(const char *path, int file, Header *header) {
   const bool whole = Transfer(file, false, header, sizeof *header, 0);
   RequireHere(!memcmp(header->magic, magic, sizeof magic), "%s is not an abpg checkpoint", path);
   RequireHere(header->version == VERSION,
-              "%s: the checkpoint has format version %" PRIu64 ", and this abpg reads version %d; it is "
-              "damaged or from a later release", path, header->version, VERSION);
-  RequireHere(whole && header->bytes == about.st_size, "%s: the checkpoint is truncated or damaged", path);
+              "%s: the checkpoint has format version %" PRIu64
+              ", and this abpg reads version %d; it is "
+              "damaged or from a later release",
+              path, header->version, VERSION);
+  RequireHere(whole && header->bytes == about.st_size, "%s: the checkpoint is truncated or damaged",
+              path);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ChecksumShare(const Solver *solver, int file, const Header *header, uint64_t *checksum) {
+static PetscErrorCode ChecksumShare(const Solver *solver, int file, const Header *header,
+                                    uint64_t *checksum) {
   const Channel *channel = &solver->channel;
-  const int64_t end = checkedFrom + EvenStart(header->bytes - checkedFrom, channel->rank + 1, channel->size);
+  const int64_t end =
+      checkedFrom + EvenStart(header->bytes - checkedFrom, channel->rank + 1, channel->size);
   SCRATCH(pool);
   char *piece = NULL;
   PetscCall(PoolNew(&pool, PIECE, &piece));
-  for (int64_t at = checkedFrom + EvenStart(header->bytes - checkedFrom, channel->rank, channel->size); at < end; at += PIECE) {
+  for (int64_t at =
+           checkedFrom + EvenStart(header->bytes - checkedFrom, channel->rank, channel->size);
+       at < end; at += PIECE) {
     const size_t bytes = (size_t)PetscMin(PIECE, end - at);
-    RequireHere(Transfer(file, false, piece, bytes, at), "%s: cannot read the checkpoint", solver->settings->checkpoint);
+    RequireHere(Transfer(file, false, piece, bytes, at), "%s: cannot read the checkpoint",
+                solver->settings->checkpoint);
     *checksum ^= PieceChecksum(header, piece, bytes, at);
   }
   return PETSC_SUCCESS;
@@ -173,10 +192,12 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   Together(comm, ReadHeader(path, file, &stored));
   Together(comm, ChecksumShare(solver, file, &stored, &checksum));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_BXOR, comm));
-  Require(comm, checksum == stored.checksum, "%s: the checkpoint is damaged: its checksum is wrong", path);
+  Require(comm, checksum == stored.checksum, "%s: the checkpoint is damaged: its checksum is wrong",
+          path);
   PetscCall(Describe(solver, &own));
   const char *difference = IdentityDifference(&stored.identity, &own.identity);
-  Require(comm, !difference, "%s is the checkpoint of another problem or run: it has %s", path, difference);
+  Require(comm, !difference, "%s is the checkpoint of another problem or run: it has %s", path,
+          difference);
   Together(comm, ReadRecords(solver, file, &stored, &own));
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;

@@ -7,7 +7,8 @@
 static uint64_t Hash(uint64_t salt, PetscInt first, PetscInt count, const double *values) {
   uint64_t sum = 0;
   for (PetscInt k = 0; values && k < count; k++) {
-    uint64_t bits = BitsOf(values[k] + 0.0) + 0x9e3779b97f4a7c15U * (8 * (uint64_t)(first + k) + salt);
+    uint64_t bits =
+        BitsOf(values[k] + 0.0) + 0x9e3779b97f4a7c15U * (8 * (uint64_t)(first + k) + salt);
     bits = (bits ^ bits >> 30U) * 0xbf58476d1ce4e5b9U;
     bits = (bits ^ bits >> 27U) * 0x94d049bb133111ebU;
     sum += bits ^ bits >> 31U;
@@ -21,7 +22,8 @@ static PetscErrorCode Probe(Solver *solver, Identity *identity) {
   double *v = model->scratch[0];
   double *product = solver->ray.w;
   double sums[2] = {0};
-  for (PetscInt j = 0; j < model->columns; j++) v[j] = 1 + RandomUniform(stream, 0, model->firstColumn + j);
+  for (PetscInt j = 0; j < model->columns; j++)
+    v[j] = 1 + RandomUniform(stream, 0, model->firstColumn + j);
   PetscCall(ModelSweep(model, (Sweep){.x = v, .product = product}));
   for (PetscInt i = 0; i < model->rows; i++) {
     const double term = (1 + RandomUniform(stream, 1, model->firstRow + i)) * product[i];
@@ -38,9 +40,11 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity) {
   const Model *model = &solver->model;
   const Problem *problem = &solver->abpg->problem;
   const Penalty *penalty = &model->penalty;
-  uint64_t hashes[2] = {Hash(1, model->firstRow, model->rows, model->b) + Hash(2, model->firstRow, model->rows, model->weight) +
+  uint64_t hashes[2] = {Hash(1, model->firstRow, model->rows, model->b) +
+                            Hash(2, model->firstRow, model->rows, model->weight) +
                             Hash(3, model->firstRow, model->rows, model->background),
-                        Hash(4, penalty->first, penalty->count, penalty->lower) + Hash(5, penalty->first, penalty->count, penalty->upper)};
+                        Hash(4, penalty->first, penalty->count, penalty->lower) +
+                            Hash(5, penalty->first, penalty->count, penalty->upper)};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hashes, 2, MPI_UINT64_T, MPI_SUM, model->channel->comm));
   *identity = (Identity){.rows = (double)model->op->rowLayout->N,
                          .columns = (double)model->globalColumns,
@@ -53,7 +57,8 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity) {
                          .tvEpsilon = problem->tv > 0 ? problem->tvEpsilon : 0,
                          .dataHash = hashes[0],
                          .boundsHash = hashes[1]};
-  for (int k = 0; problem->tv > 0 && k < problem->shape.dimensions; k++) identity->extents[k] = (double)problem->shape.extents[k];
+  for (int k = 0; problem->tv > 0 && k < problem->shape.dimensions; k++)
+    identity->extents[k] = (double)problem->shape.extents[k];
   (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);
   (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);
   (void)snprintf(identity->loss, sizeof identity->loss, "%s", solver->status->loss);
@@ -63,8 +68,11 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity) {
 const char *IdentityDifference(const Identity *a, const Identity *b) {
   const size_t weights = offsetof(Identity, dataHash) - offsetof(Identity, lp);
   if (a->rows != b->rows || a->columns != b->columns) return "another size";
-  if (memcmp(a->loss, b->loss, sizeof a->loss) != 0 || a->lossPower != b->lossPower) return "another loss";
-  if (memcmp((const char *)a + offsetof(Identity, lp), (const char *)b + offsetof(Identity, lp), weights) != 0) return "other penalties";
+  if (memcmp(a->loss, b->loss, sizeof a->loss) != 0 || a->lossPower != b->lossPower)
+    return "another loss";
+  if (memcmp((const char *)a + offsetof(Identity, lp), (const char *)b + offsetof(Identity, lp),
+             weights) != 0)
+    return "other penalties";
   if (!(fabs(a->probe - b->probe) <= 1e-11 * a->probeSize)) return "another matrix A";
   if (a->dataHash != b->dataHash) return "other data b, weights or background";
   if (a->boundsHash != b->boundsHash) return "other bounds";

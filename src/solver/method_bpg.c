@@ -6,7 +6,8 @@
 #include "solver/solver.h"
 
 static PetscErrorCode SetUp(Solver *solver) {
-  PetscCall(SolverSetUpMetric(solver, NULL));
+  /* Without a search, the Poisson loss needs the kernel that it is smooth relative to. */
+  PetscCall(SolverSetUpMetric(solver, solver->model.loss == &poissonLoss ? &burgKernel : NULL));
   const Kernel *kernel = solver->metric->kernel;
   Require(solver->channel.comm,
           kernel->exactStep && (!solver->model.penalty.custom || kernel == &euclideanKernel),

@@ -1,6 +1,6 @@
 /* FISTA (Beck and Teboulle, 2009) with backtracking and the gradient restart of O'Donoghue and
- * Candes (2015): a proximal gradient step from v = x + beta (x - previous x). Av is a combination of
- * known products, and for least squares so is the gradient at v. */
+ * Candes (2015): a proximal gradient step from v = x + beta (x - previous x). Av is a combination
+ * of known products, and for least squares so is the gradient at v. */
 #include "operator/vector.h"
 #include "solver/solver.h"
 

@@ -5,7 +5,6 @@
 #include "metric/secant.h"
 #include "solver/solver.h"
 
-
 /* The looser c2 for a unit step that saves a sweep or a call. */
 static const double unitC2 = 0.7;
 
@@ -19,7 +18,8 @@ typedef struct {
 
 static void KeepMemory(Solver *solver, QuasiNewton *qn) {
   Secant *secant = qn->secant;
-  SolverKeep(solver, (Kept){"memory", &secant->memory.count, sizeof(SecantMemory) / sizeof(double), NULL});
+  SolverKeep(solver,
+             (Kept){"memory", &secant->memory.count, sizeof(SecantMemory) / sizeof(double), NULL});
   SolverKeep(solver, (Kept){"measure", &qn->nextMeasure, 1, NULL});
   SolverKeep(solver, (Kept){"diagonal", .vector = &solver->model.diagonal});
   for (int k = 0; k < secant->capacity; k++) {

@@ -38,9 +38,15 @@ PetscErrorCode MonitorsOpen(Solver *solver) {
 
 /* A figure that does not apply leaves its cell empty. */
 static void WriteRow(FILE *file, const AbpgStatus *status) {
-  const double cells[] = {status->totalSeconds, status->objective, status->gap,
-                          status->residual,     status->accuracy,  status->t,
-                          status->tookSubproblemPoint, status->stepNorm, status->products,
+  const double cells[] = {status->totalSeconds,
+                          status->objective,
+                          status->gap,
+                          status->residual,
+                          status->accuracy,
+                          status->t,
+                          status->tookSubproblemPoint,
+                          status->stepNorm,
+                          status->products,
                           status->passes};
   (void)fprintf(file, "%" PetscInt_FMT, status->iterations);
   for (int k = 0; k < COUNT(cells); k++) {
@@ -53,11 +59,12 @@ static void WriteRow(FILE *file, const AbpgStatus *status) {
 static PetscErrorCode PrintLine(const Solver *solver) {
   const AbpgStatus *status = solver->status;
   char line[160];
-  const int used = snprintf(line, sizeof line, "%6" PetscInt_FMT "  objective %.12e  %s %.2e",
-                            status->iterations, status->objective,
-                            solver->hasGap ? "relative gap" : "residual",
-                            solver->hasGap ? status->relativeGap : status->residual);
-  if (!isnan(status->t)) (void)snprintf(line + used, sizeof line - (size_t)used, "  t %.3g", status->t);
+  const int used =
+      snprintf(line, sizeof line, "%6" PetscInt_FMT "  objective %.12e  %s %.2e",
+               status->iterations, status->objective, solver->hasGap ? "relative gap" : "residual",
+               solver->hasGap ? status->relativeGap : status->residual);
+  if (!isnan(status->t))
+    (void)snprintf(line + used, sizeof line - (size_t)used, "  t %.3g", status->t);
   return PetscPrintf(solver->channel.comm, "%s\n", line);
 }
 

@@ -24,7 +24,8 @@ PetscErrorCode SearchRay(Ray *ray, SearchRule rule, double bend, double hint, Pl
   Plan plan = {.count = hint > 0 && hint != 1 ? 2 : 1, .steps = {1, hint}};
   while (plan.count) {
     Round round = {.negatedReach = -ray->reach, .slope = ray->slope, .bend = bend};
-    for (int k = 0; k < plan.count; k++) PetscCall(RayEvaluate(ray, plan.steps[k], &round.excess[k]));
+    for (int k = 0; k < plan.count; k++)
+      PetscCall(RayEvaluate(ray, plan.steps[k], &round.excess[k]));
     PetscCall(ChannelTallyAtRoot(channel, &round, sizeof round));
     if (channel->rank == 0) {
       Learn(&search, &plan, &round);

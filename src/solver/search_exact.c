@@ -32,8 +32,7 @@ static double Propose(const Search *search, const Trial *low, const Trial *high)
   if (guess > from && guess < high->t && search->rounds % 4) return guess;
   if (!low) return high->t / pow(2, search->rounds * search->rounds);
   if (high->t > 4 * from) return sqrt(from * high->t);
-  const double share =
-      -(search->slope + SlopeChange(low)) / (SlopeChange(high) - SlopeChange(low));
+  const double share = -(search->slope + SlopeChange(low)) / (SlopeChange(high) - SlopeChange(low));
   return from + width * (share > 0 && share < 1 ? Clip(share, 0.2, 0.8) : 0.5);
 }
 

@@ -14,9 +14,9 @@ static const double longest = 1e150;
 
 typedef struct {
   const Search *search;
-  double threshold;            /* guessed: the Armijo condition holds below it */
+  double threshold;               /* guessed: the Armijo condition holds below it */
   double surelyTrue, surelyFalse; /* by convexity */
-  double lastTrue, firstFalse; /* the nearest guesses on either side, which settle the others */
+  double lastTrue, firstFalse;    /* the nearest guesses on either side, which settle the others */
   Plan *plan;
 } Replay;
 
@@ -124,7 +124,8 @@ static double Run(Algorithm *algorithm, Replay replay, double factor) {
   return t;
 }
 
-/* Returns the trial that the algorithm ends on; without one, `plan` has the steps or the verdict. */
+/* Returns the trial that the algorithm ends on; without one, `plan` has the steps or the verdict.
+ */
 static const Trial *Settle(const Search *search, Algorithm *algorithm, Plan *plan) {
   Replay replay = {search, 0, 0, INFINITY, 0, INFINITY, plan};
   *plan = (Plan){0};

@@ -87,7 +87,8 @@ PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value) {
   const Option *option = NULL;
   PetscCall(Find(abpg, name, &option));
   const bool ofProblem = option->offset < AT(settings);
-  return !ofProblem && value == (double)PETSC_DEFAULT ? PETSC_SUCCESS : Store(abpg, option, name, value);
+  return !ofProblem && value == (double)PETSC_DEFAULT ? PETSC_SUCCESS
+                                                      : Store(abpg, option, name, value);
 }
 
 static PetscErrorCode Parse(Abpg abpg, const Option *option, const char *label, const char *text) {

@@ -11,7 +11,8 @@ static PetscErrorCode MeasureSolution(Solver *solver) {
   enum { NONZEROS, SQUARES, LP, L1, L2, TV, SUMS };
   double sums[SUMS] = {
       [SQUARES] = WeightedSquaredDistance(model->rows, model->weight, point->z, model->b),
-      [LP] = PenaltyValue(&(Penalty){.count = n, .lp = problem->lp, .p = problem->p}, point) / problem->lp,
+      [LP] = PenaltyValue(&(Penalty){.count = n, .lp = problem->lp, .p = problem->p}, point) /
+             problem->lp,
       [L1] = PenaltyValue(&(Penalty){.count = n, .l1 = problem->l1}, point) / problem->l1,
       [L2] = PenaltyValue(&(Penalty){.count = n, .l2 = problem->l2}, point) / problem->l2,
       [TV] = problem->custom.smooth ? NAN : point->smoothValue / problem->tv};
@@ -38,7 +39,8 @@ static PetscErrorCode MeasurePhases(Solver *solver) {
   const Channel account = *channel;
   for (int phase = 0; phase < PHASES; phase++) {
     const double seconds = account.seconds[phase];
-    double tally[TALLY_MAXIMA + 1] = {-seconds, seconds, account.collectives, account.bytes, seconds};
+    double tally[TALLY_MAXIMA + 1] = {-seconds, seconds, account.collectives, account.bytes,
+                                      seconds};
     PetscCall(ChannelTally(channel, tally, sizeof tally));
     *spreads[phase] = (AbpgSpread){-tally[0], tally[TALLY_MAXIMA] / channel->size, tally[1]};
     status->collectives = tally[2];

@@ -60,9 +60,9 @@ struct Solver {
   Optimality optimality;
   History history;
   bool hasGap;
-  bool stalled; /* the last step found no descent from a fresh point */
-  int stale;             /* steps since the point was computed from x */
-  double freshObjective; /* at that time */
+  bool stalled;                /* the last step found no descent from a fresh point */
+  int stale;                   /* steps since the point was computed from x */
+  double freshObjective;       /* at that time */
   double *best, bestObjective; /* for methods that may rise */
   double *truth;
   double started, iterating, saved, earlierSeconds;
@@ -81,7 +81,8 @@ PetscErrorCode SolverSetUpMetric(Solver *solver, const Kernel *preferred);
 PetscErrorCode SolverSetUpEuclidean(Solver *solver);
 
 /* Sets the rule, with the user's constants or else these; c2 is NaN for a rule without one. */
-PetscErrorCode SolverSetUpSearch(Solver *solver, Plan (*next)(const Search *), double c1, double c2);
+PetscErrorCode SolverSetUpSearch(Solver *solver, Plan (*next)(const Search *), double c1,
+                                 double c2);
 
 /* The sums over all ranks at t = 1 of an aimed ray. */
 typedef struct {

@@ -10,9 +10,9 @@ static PetscErrorCode TryStart(Solver *solver, bool *finite) {
   PenaltyClip(&model->penalty, point->x);
   PetscCall(PointRefresh(model, point));
   const Rows rows = ModelRows(model, point->z, 0, model->rows);
-  double sums[2] = {
-      model->loss->value(&rows) + point->smoothValue + PenaltyValue(&model->penalty, point),
-      0 * Sum(model->columns, point->gradient)};
+  double sums[2] = {model->loss->value(&rows) + point->smoothValue +
+                        PenaltyValue(&model->penalty, point),
+                    0 * Sum(model->columns, point->gradient)};
   PetscCall(ChannelSum(model->channel, sums, 2));
   *finite = isfinite(sums[0] + sums[1]);
   solver->freshObjective = sums[0];
@@ -75,7 +75,8 @@ static void KeepCommonState(Solver *solver) {
   solver->bestObjective = INFINITY;
   SolverKeep(solver, (Kept){"x", .vector = &solver->point.x});
   SolverKeep(solver, (Kept){"lambda", &solver->lambda, 1, NULL});
-  SolverKeep(solver, (Kept){"history", &solver->history.olderObjective, sizeof(History) / sizeof(double), NULL});
+  SolverKeep(solver, (Kept){"history", &solver->history.olderObjective,
+                            sizeof(History) / sizeof(double), NULL});
   if (!solver->best) return;
   SolverKeep(solver, (Kept){"best", .vector = &solver->best});
   SolverKeep(solver, (Kept){"lowest", &solver->bestObjective, 1, NULL});

@@ -62,7 +62,8 @@ static PetscErrorCode Verify(Solver *solver) {
   Model *model = &solver->model;
   const bool curved = model->loss->degree != 1 || !model->builtIn;
   if (solver->stale) PetscCall(SolverRefresh(solver));
-  const bool fits = model->builtIn && solver->optimality.objective <= solver->settings->rtol * solver->optimality.scale;
+  const bool fits = model->builtIn && solver->optimality.objective <=
+                                          solver->settings->rtol * solver->optimality.scale;
   if (curved && !fits && (!solver->hasGap || IsStuck(solver))) {
     PetscCall(ModelMeasureCurvature(model, &solver->point));
   }

@@ -1,4 +1,5 @@
-/* The TAO solver type "abpg". TAO's tolerances, limits and monitors apply as for its own solvers. */
+/* The TAO solver type "abpg". TAO's tolerances, limits and monitors apply as for its own solvers.
+ */
 #include "base/fault.h"
 
 #include <abpg.h>
@@ -14,7 +15,8 @@ typedef struct {
 
 static PetscErrorCode Evaluate(Vec x, PetscReal *value, Vec gradient, void *context) {
   Adapter *adapter = context;
-  PetscCall(TaoComputeObjectiveAndGradient(adapter->tao, x, &adapter->value, adapter->tao->gradient));
+  PetscCall(
+      TaoComputeObjectiveAndGradient(adapter->tao, x, &adapter->value, adapter->tao->gradient));
   *value = adapter->value;
   PetscCall(VecCopy(x, adapter->evaluatedAt));
   return VecCopy(adapter->tao->gradient, gradient);
@@ -30,11 +32,13 @@ static PetscErrorCode Monitor(const AbpgStatus *status, Vec x, void *context) {
   PetscCall(VecEqual(x, adapter->evaluatedAt, &current));
   if (!current) PetscCall(Evaluate(x, &value, adapter->projected, adapter));
   PetscCall(VecCopy(tao->gradient, adapter->projected));
-  if (adapter->lower) PetscCall(VecBoundGradientProjection(tao->gradient, x, tao->XL, tao->XU, adapter->projected));
+  if (adapter->lower)
+    PetscCall(VecBoundGradientProjection(tao->gradient, x, tao->XL, tao->XU, adapter->projected));
   PetscCall(VecNorm(adapter->projected, NORM_2, &norm));
   tao->niter = status->iterations;
   PetscCall(TaoLogConvergenceHistory(tao, adapter->value, norm, 0, 0));
-  PetscCall(TaoMonitor(tao, tao->niter, adapter->value, norm, 0, status->iterations ? status->t : 1));
+  PetscCall(
+      TaoMonitor(tao, tao->niter, adapter->value, norm, 0, status->iterations ? status->t : 1));
   PetscCall(tao->ops->convergencetest(tao, tao->cnvP));
   adapter->stop = tao->reason != TAO_CONTINUE_ITERATING;
   return PETSC_SUCCESS;
@@ -72,7 +76,8 @@ static PetscErrorCode Run(Adapter *adapter) {
   PetscCall(AbpgGetStatus(adapter->solver, &status));
   tao->fc = status->objective;
   if (tao->reason != TAO_CONTINUE_ITERATING) return PETSC_SUCCESS;
-  tao->reason = status->reason == ABPG_STOPPED_STALLED ? TAO_DIVERGED_LS_FAILURE : TAO_DIVERGED_USER;
+  tao->reason =
+      status->reason == ABPG_STOPPED_STALLED ? TAO_DIVERGED_LS_FAILURE : TAO_DIVERGED_USER;
   if (status->reason > 0) tao->reason = TAO_CONVERGED_USER;
   return PETSC_SUCCESS;
 }

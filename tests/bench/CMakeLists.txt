@@ -1,0 +1,5 @@
+add_executable(bench_iteration iteration.c)
+target_link_libraries(bench_iteration PRIVATE abpg_inner)
+
+add_executable(bench_tao tao_peer.c tao_objective.c)
+target_link_libraries(bench_tao PRIVATE abpg_inner)

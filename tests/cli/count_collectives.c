@@ -12,12 +12,22 @@ static long calls;
 
 COUNTED(Barrier, (MPI_Comm c), (c))
 COUNTED(Bcast, (void *b, int n, MPI_Datatype t, int r, MPI_Comm c), (b, n, t, r, c))
-COUNTED(Reduce, (const void *s, void *b, int n, MPI_Datatype t, MPI_Op o, int r, MPI_Comm c), (s, b, n, t, o, r, c))
-COUNTED(Allreduce, (const void *s, void *b, int n, MPI_Datatype t, MPI_Op o, MPI_Comm c), (s, b, n, t, o, c))
-COUNTED(Scan, (const void *s, void *b, int n, MPI_Datatype t, MPI_Op o, MPI_Comm c), (s, b, n, t, o, c))
-COUNTED(Reduce_scatter, (const void *s, void *b, const int n[], MPI_Datatype t, MPI_Op o, MPI_Comm c), (s, b, n, t, o, c))
-COUNTED(Allgather, (const void *s, int m, MPI_Datatype u, void *b, int n, MPI_Datatype t, MPI_Comm c), (s, m, u, b, n, t, c))
-COUNTED(Allgatherv, (const void *s, int m, MPI_Datatype u, void *b, const int n[], const int d[], MPI_Datatype t, MPI_Comm c), (s, m, u, b, n, d, t, c))
+COUNTED(Reduce, (const void *s, void *b, int n, MPI_Datatype t, MPI_Op o, int r, MPI_Comm c),
+        (s, b, n, t, o, r, c))
+COUNTED(Allreduce, (const void *s, void *b, int n, MPI_Datatype t, MPI_Op o, MPI_Comm c),
+        (s, b, n, t, o, c))
+COUNTED(Scan, (const void *s, void *b, int n, MPI_Datatype t, MPI_Op o, MPI_Comm c),
+        (s, b, n, t, o, c))
+COUNTED(Reduce_scatter,
+        (const void *s, void *b, const int n[], MPI_Datatype t, MPI_Op o, MPI_Comm c),
+        (s, b, n, t, o, c))
+COUNTED(Allgather,
+        (const void *s, int m, MPI_Datatype u, void *b, int n, MPI_Datatype t, MPI_Comm c),
+        (s, m, u, b, n, t, c))
+COUNTED(Allgatherv,
+        (const void *s, int m, MPI_Datatype u, void *b, const int n[], const int d[],
+         MPI_Datatype t, MPI_Comm c),
+        (s, m, u, b, n, d, t, c))
 
 int MPI_Finalize(void) {
   int rank = 0;

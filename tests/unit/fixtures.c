@@ -25,7 +25,8 @@ double PositiveEntry(PetscInt row, PetscInt column, const void *seed) {
   return fabs(NormalEntry(row, column, seed));
 }
 
-Mat MakeMatrix(MPI_Comm comm, Mat like, PetscInt m, PetscInt n, MatType type, EntryFn *entry, const void *context) {
+Mat MakeMatrix(MPI_Comm comm, Mat like, PetscInt m, PetscInt n, MatType type, EntryFn *entry,
+               const void *context) {
   Mat A = NULL;
   PetscInt local[2] = {PETSC_DECIDE, PETSC_DECIDE};
   PetscInt first = 0;
@@ -78,7 +79,8 @@ static void SetLabels(Vec b) {
 
 void FixtureCreate(Problem problem, double lower, double upper, Fixture *fixture) {
   const bool positive = problem.loss->nonnegative;
-  Mat plain = MakeMatrix(PETSC_COMM_WORLD, NULL, ROWS, COLUMNS, MATDENSE, positive ? PositiveEntry : NormalEntry, NULL);
+  Mat plain = MakeMatrix(PETSC_COMM_WORLD, NULL, ROWS, COLUMNS, MATDENSE,
+                         positive ? PositiveEntry : NormalEntry, NULL);
   *fixture = (Fixture){.problem = problem};
   Problem *own = &fixture->problem;
   OK(AbpgMatCreateTuned(plain, &own->A));

@@ -13,7 +13,8 @@
 #define OK(call) assert_int_equal(call, 0)
 
 /* NaN fails both. */
-#define NEAR(value, expected, tolerance) AssertAtMost(fabs((value) - (expected)), tolerance, #value, __FILE__, __LINE__)
+#define NEAR(value, expected, tolerance) \
+  AssertAtMost(fabs((value) - (expected)), tolerance, #value, __FILE__, __LINE__)
 #define AT_MOST(value, limit) AssertAtMost(value, limit, #value, __FILE__, __LINE__)
 void AssertAtMost(double value, double limit, const char *what, const char *file, int line);
 
@@ -26,7 +27,8 @@ double GlobalSum(double local);
 typedef double EntryFn(PetscInt row, PetscInt column, const void *context);
 
 /* A PETSc AIJ or dense matrix, with the layout of `like` if that is not NULL. */
-Mat MakeMatrix(MPI_Comm comm, Mat like, PetscInt m, PetscInt n, MatType type, EntryFn *entry, const void *context);
+Mat MakeMatrix(MPI_Comm comm, Mat like, PetscInt m, PetscInt n, MatType type, EntryFn *entry,
+               const void *context);
 double NormalEntry(PetscInt row, PetscInt column, const void *seed);
 double PositiveEntry(PetscInt row, PetscInt column, const void *seed);
 

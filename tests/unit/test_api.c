@@ -23,7 +23,8 @@ static Host HostCreate(MPI_Comm comm, MatType type) {
 }
 
 static void HostDestroy(Host *host) {
-  OK(MatDestroy(&host->A) || VecDestroy(&host->x) || VecDestroy(&host->b) || AbpgDestroy(&host->solver));
+  OK(MatDestroy(&host->A) || VecDestroy(&host->x) || VecDestroy(&host->b) ||
+     AbpgDestroy(&host->solver));
 }
 
 static double Solve(const Host *host) {
@@ -73,7 +74,9 @@ static void AWarmStartFollowsNewDataAndWeights(void **state) {
   HostDestroy(&host);
 }
 
-static PetscErrorCode Squares(PetscInt count, PetscInt first, const PetscReal z[], const PetscReal b[], PetscReal values[], PetscReal slopes[], void *failAt) {
+static PetscErrorCode Squares(PetscInt count, PetscInt first, const PetscReal z[],
+                              const PetscReal b[], PetscReal values[], PetscReal slopes[],
+                              void *failAt) {
   for (PetscInt i = 0; i < count; i++) {
     assert_true(b[i] == 3 * Normal(1, -1, first + i));
     slopes[i] = z[i] - b[i];
@@ -82,17 +85,20 @@ static PetscErrorCode Squares(PetscInt count, PetscInt first, const PetscReal z[
   return failAt && first == 0 && count && z[0] != 0 ? PETSC_ERR_LIB : PETSC_SUCCESS;
 }
 
-static PetscErrorCode Absolute(PetscInt count, PetscInt first, const PetscReal x[], PetscReal values[], void *context) {
+static PetscErrorCode Absolute(PetscInt count, PetscInt first, const PetscReal x[],
+                               PetscReal values[], void *context) {
   for (PetscInt j = 0; j < count; j++) values[j] = 2 * fabs(x[j]);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Shrink(PetscInt count, PetscInt first, const PetscReal steps[], PetscReal y[], void *context) {
+static PetscErrorCode Shrink(PetscInt count, PetscInt first, const PetscReal steps[], PetscReal y[],
+                             void *context) {
   for (PetscInt j = 0; j < count; j++) y[j] = copysign(fmax(fabs(y[j]) - 2 * steps[j], 0), y[j]);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Stiffness(PetscInt count, PetscInt first, const PetscReal x[], PetscReal diagonal[], void *context) {
+static PetscErrorCode Stiffness(PetscInt count, PetscInt first, const PetscReal x[],
+                                PetscReal diagonal[], void *context) {
   for (PetscInt j = 0; j < count; j++) diagonal[j] = 1 + x[j] * x[j];
   return PETSC_SUCCESS;
 }
@@ -117,10 +123,13 @@ static void CallbacksGiveTheBuiltInAnswer(void **state) {
     const int variant = k % 4;
     OK(AbpgSetType(host.solver, types[k / 4]));
     OK(AbpgSetTolerances(host.solver, 1e-6, PETSC_DEFAULT));
-    OK(variant == 1 ? AbpgSetSeparableTerm(host.solver, Absolute, Shrink, NULL) : AbpgSetL1Penalty(host.solver, 2));
+    OK(variant == 1 ? AbpgSetSeparableTerm(host.solver, Absolute, Shrink, NULL)
+                    : AbpgSetL1Penalty(host.solver, 2));
     if (variant == 0) OK(AbpgSetRowLoss(host.solver, Squares, NULL));
     if (variant == 2 && k < 12) OK(AbpgSetDiagonalKernel(host.solver, Stiffness, NULL));
-    if (variant == 3) OK(AbpgSetOperator(host.solver, NULL) || AbpgSetData(host.solver, NULL) || AbpgSetSmoothTerm(host.solver, Misfit, &host));
+    if (variant == 3)
+      OK(AbpgSetOperator(host.solver, NULL) || AbpgSetData(host.solver, NULL) ||
+         AbpgSetSmoothTerm(host.solver, Misfit, &host));
     NEAR(Solve(&host) + (variant == 3 ? 1000 : 0), optimum, 1e-6 * optimum);
     HostDestroy(&host);
   }
@@ -180,7 +189,10 @@ static void ErrorsReachAllRanksAndLeaveTheSolverUsable(void **state) {
 }
 
 int RunTests(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(SolversOnSplitRanksReadTheirOwnOptions), cmocka_unit_test(AWarmStartFollowsNewDataAndWeights),
-      cmocka_unit_test(CallbacksGiveTheBuiltInAnswer), cmocka_unit_test(AFlagOnOneRankStopsAll), cmocka_unit_test(ErrorsReachAllRanksAndLeaveTheSolverUsable)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(SolversOnSplitRanksReadTheirOwnOptions),
+                                     cmocka_unit_test(AWarmStartFollowsNewDataAndWeights),
+                                     cmocka_unit_test(CallbacksGiveTheBuiltInAnswer),
+                                     cmocka_unit_test(AFlagOnOneRankStopsAll),
+                                     cmocka_unit_test(ErrorsReachAllRanksAndLeaveTheSolverUsable)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

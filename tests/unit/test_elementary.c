@@ -22,6 +22,7 @@ static void ExponentialsAreAccurate(void **state) {
 }
 
 int RunTests(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(LogarithmsAreAccurate), cmocka_unit_test(ExponentialsAreAccurate)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(LogarithmsAreAccurate),
+                                     cmocka_unit_test(ExponentialsAreAccurate)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

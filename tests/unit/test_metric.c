@@ -11,7 +11,8 @@ static const struct {
 } kinks[] = {{0, -INFINITY, INFINITY}, {15, -INFINITY, INFINITY}, {0, -0.2, 0.3}, {4, 0, 0.6}};
 
 /* `slopes` is the gradient at y of the subproblem's smooth part. */
-static void CheckOptimal(const Fixture *f, const double *slopes, const double *y, double tolerance) {
+static void CheckOptimal(const Fixture *f, const double *slopes, const double *y,
+                         double tolerance) {
   const Penalty *g = &f->model.penalty;
   for (PetscInt j = 0; j < g->count; j++) {
     const double slope = slopes[g->first + j];
@@ -22,7 +23,8 @@ static void CheckOptimal(const Fixture *f, const double *slopes, const double *y
 }
 
 /* Returns <Hd, d>. */
-static double CheckSubproblem(Fixture *f, Matrix h, double step, const double *y, double tolerance) {
+static double CheckSubproblem(Fixture *f, Matrix h, double step, const double *y,
+                              double tolerance) {
   double *slopes = Whole(f, f->point.gradient);
   double *d = Whole(f, y);
   double bend = 0;
@@ -45,7 +47,8 @@ static double HessianEntry(const Kernel *kernel, const double *x, int i, int j) 
   if (kernel == &quarticKernel) return (i == j) * (1 + Dot(COLUMNS, x, x)) + 2 * x[i] * x[j];
   if (kernel == &hessianKernel) {
     double sum = i == j ? 0.25 : 0;
-    for (int r = 0; r < ROWS; r++) sum += (0.5 + fabs(Normal(2, -1, r))) * Normal(0, r, i) * Normal(0, r, j);
+    for (int r = 0; r < ROWS; r++)
+      sum += (0.5 + fabs(Normal(2, -1, r))) * Normal(0, r, i) * Normal(0, r, j);
     return sum;
   }
   if (i != j) return 0;
@@ -65,7 +68,8 @@ static void CheckExactStep(Fixture *f, Metric *metric, double *y) {
   const double *from = Whole(f, f->point.x);
   const double *to = Whole(f, y);
   for (int i = 0; i < COLUMNS; i++) {
-    slopes[i] += (KernelSlope(metric->kernel, to, i) - KernelSlope(metric->kernel, from, i)) * 10 / lambda;
+    slopes[i] +=
+        (KernelSlope(metric->kernel, to, i) - KernelSlope(metric->kernel, from, i)) * 10 / lambda;
   }
   CheckOptimal(f, slopes, y, 1e-9);
 }
@@ -77,11 +81,17 @@ static void CheckKernel(const Kernel *kernel, int kink) {
   double y[COLUMNS];
   double bend = 0;
   const double step = kernel == &hessianKernel ? 1 : lambda;
-  Mat matrix = MakeMatrix(PETSC_COMM_WORLD, NULL, COLUMNS, COLUMNS, kink % 2 ? MATAIJ : MATDENSE, Tridiagonal, NULL);
-  const Problem problem = {.loss = &leastSquaresLoss, .l1 = kinks[kink].l1, .l2 = 0.25, .lp = kernel == &lpKernel, .p = 1.3};
+  Mat matrix = MakeMatrix(PETSC_COMM_WORLD, NULL, COLUMNS, COLUMNS, kink % 2 ? MATAIJ : MATDENSE,
+                          Tridiagonal, NULL);
+  const Problem problem = {.loss = &leastSquaresLoss,
+                           .l1 = kinks[kink].l1,
+                           .l2 = 0.25,
+                           .lp = kernel == &lpKernel,
+                           .p = 1.3};
   FixtureCreate(problem, kinks[kink].lower, kinks[kink].upper, &f);
   const double *x = Whole(&f, f.point.x);
-  for (int k = 0; k < COLUMNS * COLUMNS; k++) h[k / COLUMNS][k % COLUMNS] = HessianEntry(kernel, x, k / COLUMNS, k % COLUMNS);
+  for (int k = 0; k < COLUMNS * COLUMNS; k++)
+    h[k / COLUMNS][k % COLUMNS] = HessianEntry(kernel, x, k / COLUMNS, k % COLUMNS);
   OK(MetricCreate(kernel, (KernelInput){.matrix = matrix}, &f.model, &f.point, &metric));
   OK(kernel->solve(metric, &f.point, step, y, &bend));
   const double expected = CheckSubproblem(&f, h, step, y, kernel->size ? 1e-4 : 1e-11);
@@ -93,8 +103,10 @@ static void CheckKernel(const Kernel *kernel, int kink) {
 }
 
 static void EveryKernelSolvesItsSubproblem(void **state) {
-  const Kernel *kernels[] = {&euclideanKernel, &lpKernel, &quarticKernel, &mahalanobisKernel, &hessianKernel};
-  for (int k = 0; k < COUNT(kernels) * COUNT(kinks); k++) CheckKernel(kernels[k / COUNT(kinks)], k % COUNT(kinks));
+  const Kernel *kernels[] = {&euclideanKernel, &lpKernel, &quarticKernel, &mahalanobisKernel,
+                             &hessianKernel};
+  for (int k = 0; k < COUNT(kernels) * COUNT(kinks); k++)
+    CheckKernel(kernels[k / COUNT(kinks)], k % COUNT(kinks));
   CheckKernel(&entropyKernel, COUNT(kinks) - 1);
   CheckKernel(&burgKernel, COUNT(kinks) - 1);
 }
@@ -103,7 +115,8 @@ static void UpdateBfgs(Matrix b, const double *s, const double *y) {
   double bs[COLUMNS];
   for (int i = 0; i < COLUMNS; i++) bs[i] = Dot(COLUMNS, b[i], s);
   for (int i = 0; i < COLUMNS; i++) {
-    for (int j = 0; j < COLUMNS; j++) b[i][j] += y[i] * y[j] / Dot(COLUMNS, s, y) - bs[i] * bs[j] / Dot(COLUMNS, s, bs);
+    for (int j = 0; j < COLUMNS; j++)
+      b[i][j] += y[i] * y[j] / Dot(COLUMNS, s, y) - bs[i] * bs[j] / Dot(COLUMNS, s, bs);
   }
 }
 
@@ -113,7 +126,8 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
     Fixture f;
     Metric *metric = NULL;
     Ray ray;
-    FixtureCreate((Problem){.loss = &leastSquaresLoss, .l1 = kinks[kink].l1, .l2 = 0.25}, kinks[kink].lower, kinks[kink].upper, &f);
+    FixtureCreate((Problem){.loss = &leastSquaresLoss, .l1 = kinks[kink].l1, .l2 = 0.25},
+                  kinks[kink].lower, kinks[kink].upper, &f);
     OK(MetricCreate(&secantKernel, (KernelInput){0}, &f.model, &f.point, &metric));
     OK(RayCreate(&f.model, &ray));
     Secant *secant = (Secant *)metric;
@@ -123,7 +137,8 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
       OK(SubproblemIsExact(metric, &f.point, 1, ray.y));
       const double *diagonal = Whole(&f, f.model.diagonal);
       for (int i = 0; i < COLUMNS; i++) h[i][i] = secant->memory.gamma * diagonal[i];
-      for (int k = 0; k < (int)secant->memory.count; k++) UpdateBfgs(h, Whole(&f, secant->s[k]), Whole(&f, secant->y[k]));
+      for (int k = 0; k < (int)secant->memory.count; k++)
+        UpdateBfgs(h, Whole(&f, secant->s[k]), Whole(&f, secant->y[k]));
       for (int i = 0; i < COLUMNS; i++) h[i][i] += 0.25;
       (void)CheckSubproblem(&f, h, 1, ray.y, kink ? 2e-2 : 1e-9);
       OK(RayAim(&ray, &f.point, true));
@@ -137,6 +152,7 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
 }
 
 int RunTests(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(EveryKernelSolvesItsSubproblem), cmocka_unit_test(TheQuasiNewtonStepIsThatOfTheBfgsMatrix)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(EveryKernelSolvesItsSubproblem),
+                                     cmocka_unit_test(TheQuasiNewtonStepIsThatOfTheBfgsMatrix)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -2,7 +2,8 @@
  * objective computed afresh. */
 #include "fixtures.h"
 
-static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss, &poissonLoss, &lpLoss, &logisticLoss};
+static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss,
+                                     &poissonLoss,      &lpLoss, &logisticLoss};
 
 static const Problem penalties[] = {
     {0},
@@ -40,7 +41,8 @@ static void CheckGradient(Fixture *f) {
     double values[2];
     for (int side = 0; side < 2; side++) {
       for (PetscInt j = 0; j < model->columns; j++) {
-        f->point.x[j] = x[model->firstColumn + j] + (model->firstColumn + j == k) * (side ? 1e-6 : -1e-6);
+        f->point.x[j] =
+            x[model->firstColumn + j] + (model->firstColumn + j == k) * (side ? 1e-6 : -1e-6);
       }
       values[side] = Objective(model, &f->point);
     }
@@ -71,8 +73,10 @@ static void CheckRay(Fixture *f) {
     const double after = Objective(model, &moved);
     const double *fresh = Whole(f, moved.gradient);
     const double slope = GlobalSum(PenaltySlope(&model->penalty, moved.x, moved.gradient, ray.d));
-    NEAR(GlobalSum(t * ray.slope + excess.smooth + excess.kink), after - before, 1e-12 * (after + before));
-    NEAR(GlobalSum(ray.slope + excess.smoothSlope + excess.kinkSlope), slope, 1e-11 * (after + before));
+    NEAR(GlobalSum(t * ray.slope + excess.smooth + excess.kink), after - before,
+         1e-12 * (after + before));
+    NEAR(GlobalSum(ray.slope + excess.smoothSlope + excess.kinkSlope), slope,
+         1e-11 * (after + before));
     for (PetscInt j = 0; j < COLUMNS; j++) NEAR(updated[j], fresh[j], 1e-12 * (after + before));
   }
 }
@@ -119,7 +123,8 @@ static void ATrialOutsideTheDomainIsInfinite(void **state) {
 }
 
 int RunTests(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(GradientsMatchFiniteDifferences), cmocka_unit_test(RaysMatchTheObjective),
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(GradientsMatchFiniteDifferences), cmocka_unit_test(RaysMatchTheObjective),
       cmocka_unit_test(TinyStepsDoNotCancel), cmocka_unit_test(ATrialOutsideTheDomainIsInfinite)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -18,7 +18,8 @@ static double SquaredEntry(PetscInt row, PetscInt column, const void *context) {
 
 static void MapPowers(void *product, PetscInt first, PetscInt count, double *const out[]) {
   for (PetscInt i = 0; i < count; i++) {
-    for (int k = 0; k < MOST_OUTPUTS; k++) out[k][i] = pow(((const double *)product)[first + i], k + 1);
+    for (int k = 0; k < MOST_OUTPUTS; k++)
+      out[k][i] = pow(((const double *)product)[first + i], k + 1);
   }
 }
 
@@ -56,8 +57,10 @@ static void Conform(Mat A, Formula formula) {
   Vec u = NULL;
   double *in = NULL;
   OK(OperatorAcquire(A, &op));
-  Mat plain = MakeMatrix(PETSC_COMM_WORLD, A, op->rowLayout->N, op->columnLayout->N, MATDENSE, formula.entry, formula.context);
-  Mat squares = MakeMatrix(PETSC_COMM_WORLD, A, op->rowLayout->N, op->columnLayout->N, MATDENSE, SquaredEntry, &formula);
+  Mat plain = MakeMatrix(PETSC_COMM_WORLD, A, op->rowLayout->N, op->columnLayout->N, MATDENSE,
+                         formula.entry, formula.context);
+  Mat squares = MakeMatrix(PETSC_COMM_WORLD, A, op->rowLayout->N, op->columnLayout->N, MATDENSE,
+                           SquaredEntry, &formula);
   OK(MatCreateVecs(plain, &x, &z));
   OK(VecDuplicate(z, &u));
   FillVec(x, 1, 0, 1, false);
@@ -87,7 +90,8 @@ static void Conform(Mat A, Formula formula) {
   OK(MatMultTranspose(squares, z, x));
   Compare(x, in);
   OK(OperatorRelease(&op));
-  OK(VecDestroy(&x) || VecDestroy(&z) || VecDestroy(&u) || MatDestroy(&plain) || MatDestroy(&squares) || MatDestroy(&A));
+  OK(VecDestroy(&x) || VecDestroy(&z) || VecDestroy(&u) || MatDestroy(&plain) ||
+     MatDestroy(&squares) || MatDestroy(&A));
 }
 
 static double FloatEntry(PetscInt row, PetscInt column, const void *context) {
@@ -116,7 +120,8 @@ static void EveryDenseKernelConforms(void **state) {
   const int count = StripKernels(&kernels);
   for (int k = 0; k <= count; k++) {
     for (int s = 0; s < 2 * COUNT(sizes); s++) {
-      CheckDense(sizes[s / 2][0], sizes[s / 2][1], s % 2, k < count ? kernels[k] : (StripKernel){"wide", StripWide});
+      CheckDense(sizes[s / 2][0], sizes[s / 2][1], s % 2,
+                 k < count ? kernels[k] : (StripKernel){"wide", StripWide});
     }
   }
 }
@@ -127,7 +132,8 @@ static double SparseEntry(PetscInt row, PetscInt column, const void *context) {
 
 static void SparseAndPlainMatricesConform(void **state) {
   for (int s = 0; s < COUNT(sizes); s++) {
-    Mat plain = MakeMatrix(PETSC_COMM_WORLD, NULL, sizes[s][0], sizes[s][1], MATAIJ, SparseEntry, NULL);
+    Mat plain =
+        MakeMatrix(PETSC_COMM_WORLD, NULL, sizes[s][0], sizes[s][1], MATAIJ, SparseEntry, NULL);
     Mat tuned = NULL;
     OK(AbpgMatCreateTuned(plain, &tuned));
     Conform(tuned, (Formula){SparseEntry, NULL});
@@ -149,7 +155,8 @@ static double ConvolutionEntry(PetscInt row, PetscInt column, const void *contex
   PetscInt tap = 0;
   PetscInt stride = 1;
   for (int k = 2; k >= 0; k--) {
-    const PetscInt place = row % image.extents[k] - column % image.extents[k] + (kernel.extents[k] - 1) / 2;
+    const PetscInt place =
+        row % image.extents[k] - column % image.extents[k] + (kernel.extents[k] - 1) / 2;
     if (place < 0 || place >= kernel.extents[k]) return 0;
     tap += stride * place;
     stride *= kernel.extents[k];
@@ -160,8 +167,14 @@ static double ConvolutionEntry(PetscInt row, PetscInt column, const void *contex
 }
 
 static void ConvolutionsConform(void **state) {
-  static const AbpgShape shapes[][2] = {{{1, {70}}, {1, {6}}}, {{1, {3}}, {1, {9}}}, {{2, {9, 35}}, {2, {4, 5}}}, {{2, {1, 8}}, {2, {3, 2}}},
-      {{3, {4, 5, 6}}, {3, {3, 2, 4}}}, {{2, {13, 11}}, {2, {18, 17}}}, {{1, {40}}, {1, {300}}}, {{3, {6, 3, 5}}, {3, {7, 8, 6}}}};
+  static const AbpgShape shapes[][2] = {{{1, {70}}, {1, {6}}},
+                                        {{1, {3}}, {1, {9}}},
+                                        {{2, {9, 35}}, {2, {4, 5}}},
+                                        {{2, {1, 8}}, {2, {3, 2}}},
+                                        {{3, {4, 5, 6}}, {3, {3, 2, 4}}},
+                                        {{2, {13, 11}}, {2, {18, 17}}},
+                                        {{1, {40}}, {1, {300}}},
+                                        {{3, {6, 3, 5}}, {3, {7, 8, 6}}}};
   for (int s = 0; s < COUNT(shapes); s++) {
     Vec psf = RandomVec((PetscInt)ShapeSize(shapes[s][1]), 1);
     Mat A = NULL;
@@ -181,7 +194,8 @@ static double ProjectorEntry(PetscInt row, PetscInt column, const void *context)
   const PetscInt x = column % image.extents[2] - image.extents[2] / 2;
   const PetscInt y = column / image.extents[2] % image.extents[1] - image.extents[1] / 2;
   const double width = fmax(fabs(cos(angle)), fabs(sin(angle)));
-  const double distance = center + (double)x * cos(angle) - (double)y * sin(angle) - (double)(row % BINS);
+  const double distance =
+      center + (double)x * cos(angle) - (double)y * sin(angle) - (double)(row % BINS);
   return fmax(0, 1 - fabs(distance) / width) / width;
 }
 
@@ -197,7 +211,8 @@ static void ProjectorsConform(void **state) {
 }
 
 int RunTests(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(EveryDenseKernelConforms), cmocka_unit_test(SparseAndPlainMatricesConform),
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(EveryDenseKernelConforms), cmocka_unit_test(SparseAndPlainMatricesConform),
       cmocka_unit_test(ConvolutionsConform), cmocka_unit_test(ProjectorsConform)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

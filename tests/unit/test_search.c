@@ -9,7 +9,9 @@ typedef struct {
 
 static Trial Try(Curve c, double t) {
   if (t >= c.edge) return (Trial){t, {.smooth = INFINITY}};
-  return (Trial){t, {c.a * pow(t, c.power) + c.wave * (1 - cos(t)), c.a * c.power * pow(t, c.power - 1) + c.wave * sin(t), 0, 0}};
+  return (Trial){t,
+                 {c.a * pow(t, c.power) + c.wave * (1 - cos(t)),
+                  c.a * c.power * pow(t, c.power - 1) + c.wave * sin(t), 0, 0}};
 }
 
 static Plan RunSearch(Curve c, SearchRule rule, int *rounds) {
@@ -47,7 +49,12 @@ static double Printed(Curve c, SearchRule rule) {
 }
 
 static Curve RandomCurve(int k, bool convex) {
-  return (Curve){exp(2 * Normal(0, k, 0)), 1.5 + fabs(Normal(0, k, 1)), convex ? 0 : fabs(Normal(0, k, 2)), INFINITY, INFINITY, 0.5};
+  return (Curve){exp(2 * Normal(0, k, 0)),
+                 1.5 + fabs(Normal(0, k, 1)),
+                 convex ? 0 : fabs(Normal(0, k, 2)),
+                 INFINITY,
+                 INFINITY,
+                 0.5};
 }
 
 static const SearchRule paper = {ArmijoWolfeNext, 0.99, 0.999, 0.9, 2, .convex = true};
@@ -113,7 +120,10 @@ static void NoStepIsTakenOnNaN(void **state) {
 }
 
 int RunTests(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(TheBatchedSearchGivesThePrintedStep), cmocka_unit_test(BacktrackingGivesTheFirstStepThatDescends),
-      cmocka_unit_test(TheNearExactSearchMeetsBothConditions), cmocka_unit_test(ASearchThatCannotEndFallsBack), cmocka_unit_test(NoStepIsTakenOnNaN)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(TheBatchedSearchGivesThePrintedStep),
+                                     cmocka_unit_test(BacktrackingGivesTheFirstStepThatDescends),
+                                     cmocka_unit_test(TheNearExactSearchMeetsBothConditions),
+                                     cmocka_unit_test(ASearchThatCannotEndFallsBack),
+                                     cmocka_unit_test(NoStepIsTakenOnNaN)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,90 @@
+import json
+import os
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("ABPG_BUILD", ROOT / "build"))
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "xdist_group: tests that share one worker")
+
+
+@dataclass
+class Solution:
+    code: int
+    x: np.ndarray
+    report: dict
+    trace: np.ndarray
+    output: str
+
+
+class Program:
+    """Runs abpg in a folder. An array on the command line is saved there first."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.saved = 0
+
+    def word(self, value):
+        if not isinstance(value, np.ndarray) and not sp.issparse(value):
+            return value if isinstance(value, bytes) else str(value)
+        self.saved += 1
+        name = f"input{self.saved}." + ("mtx" if sp.issparse(value) else "npy")
+        if sp.issparse(value):
+            scipy.io.mmwrite(self.folder / name, value, precision=17)
+        else:
+            np.save(self.folder / name, value)
+        return name
+
+    def command(self, *words, ranks=1):
+        launcher = ["mpirun", "--quiet", "-n", str(ranks)] if ranks > 1 else []
+        return [*launcher, str(BUILD / "abpg"), *map(self.word, words)]
+
+    def run(self, *words, ranks=1, code=0, **more):
+        done = subprocess.run(self.command(*words, ranks=ranks), cwd=self.folder, timeout=300,
+                              stdin=subprocess.DEVNULL, capture_output=True, text=True,
+                              errors="replace", **more)
+        assert code is None or done.returncode == code, done.stdout + done.stderr
+        return done
+
+    def solve(self, *words, ranks=1, code=0, **model):
+        options = [word for name, value in model.items() for word in ("-" + name, value)]
+        done = self.run("solve", *words, *options, "-o", "x.npy", "-report", "report.json",
+                        "-trace", "trace.csv", ranks=ranks, code=code)
+        trace = np.genfromtxt(self.folder / "trace.csv", delimiter=",", names=True, ndmin=1)
+        return Solution(done.returncode, np.load(self.folder / "x.npy"), self.json("report.json"),
+                        trace, done.stdout)
+
+    def json(self, name):
+        return json.loads((self.folder / name).read_text(), parse_constant=pytest.fail)
+
+    def read(self, path, *options, ranks=1):
+        self.run("convert", path, "read.npy", *options, ranks=ranks)
+        return np.load(self.folder / "read.npy")
+
+    def refuses(self, *words, saying, ranks=1):
+        """Exit 2, and one line that has each of the given texts."""
+        lines = self.run(*words, ranks=ranks, code=2).stderr.splitlines()
+        assert len(lines) == 1 and lines[0].startswith("abpg: "), lines
+        for text in [saying] if isinstance(saying, str) else saying:
+            assert text in lines[0]
+
+
+@pytest.fixture
+def abpg(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Program(tmp_path)
+
+
+def close(value, expected, tolerance):
+    """Relative to the largest expected entry. NaN is never close."""
+    assert np.shape(value) == np.shape(expected)
+    assert np.max(abs(value - expected)) <= tolerance * np.max(abs(np.asarray(expected)))

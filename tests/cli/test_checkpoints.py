@@ -1,0 +1,104 @@
+"""Stopping, being killed, and going on."""
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import close
+from oracle import random_problem
+
+SAVING = ["-checkpoint", "state", "-resume"]
+SLOW = ["-generate", "lp", "-m", 60, "-n", 90, "-lp", 1e-4, "-p", 1.2, "-abpg_type", "vmaw",
+        "-abpg_rtol", 0]
+
+
+@pytest.mark.parametrize("method", ["vmaw-qn", "vmaw", "abpg", "bpg", "pg", "pgl", "fista"])
+def test_a_run_in_parts_on_other_ranks_is_the_same_run(abpg, method):
+    options = dict(random_problem(0, 50, 40, loss="kl", l1=0.05)[0].options(), abpg_type=method)
+    whole = abpg.solve(**options, abpg_max_it=16, abpg_rtol=0, code=3)
+    for limit, ranks in [(7, 3), (14, 1), (16, 2)]:
+        parts = abpg.solve(*SAVING, **options, abpg_max_it=limit, abpg_rtol=0, code=3, ranks=ranks)
+    assert parts.report["resumed_at"] == 14 and list(parts.trace["iteration"]) == list(range(17))
+    close(parts.trace["objective"], whole.trace["objective"], 1e-9)
+    close(parts.x, whole.x, 1e-7)
+
+
+def start(abpg, *words, ranks=1):
+    """Returns once the run has written a new checkpoint."""
+    state = Path("state")
+    before = state.stat().st_mtime_ns if state.exists() else 0
+    words = ["solve", *SLOW, *SAVING, "-checkpoint_every", 0, "-trace", "trace.csv", *words]
+    process = subprocess.Popen(abpg.command(*words, ranks=ranks), stdin=subprocess.DEVNULL)
+    while not state.exists() or state.stat().st_mtime_ns == before:
+        assert process.poll() is None
+        time.sleep(0.01)
+    return process
+
+
+@pytest.mark.parametrize("number, ranks", [(signal.SIGUSR1, 1), (signal.SIGTERM, 1),
+                                           (signal.SIGUSR1, 3), (signal.SIGTERM, 3)])
+def test_a_signal_to_one_rank_saves_everything(abpg, number, ranks):
+    process = start(abpg, "-o", "x.npy", "-report", "r.json", ranks=ranks)
+    children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    os.kill(int(children[-1]) if ranks > 1 else process.pid, number)
+    assert process.wait(60) == 75 and abpg.json("r.json")["status"] == "interrupted"
+    x, stopped = np.load("x.npy"), abpg.json("r.json")["iterations"]
+    again = abpg.solve(*SLOW, *SAVING, abpg_max_it=0, code=3)
+    assert again.report["resumed_at"] == stopped and np.array_equal(again.x, x)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_kills_at_random_moments_lose_nothing(abpg, seed):
+    for delay in np.random.default_rng(seed).uniform(0, 0.1, 6):
+        process = start(abpg)
+        time.sleep(delay)
+        process.kill()
+        process.wait()
+    limit = abpg.solve(*SLOW, *SAVING, abpg_max_it=0, code=3).report["iterations"] + 5
+    parts = abpg.solve(*SLOW, *SAVING, abpg_max_it=limit, code=3)
+    assert list(parts.trace["iteration"]) == list(range(limit + 1))
+    assert np.all(np.diff(parts.trace["objective"]) < 0) and not list(Path().glob("*partial"))
+
+
+def test_a_full_disk_keeps_the_checkpoint_and_the_solution(abpg):
+    abpg.solve(*SAVING, generate="lp", l1=0.01, abpg_max_it=2, code=3)
+    good = Path("state").read_bytes()
+    done = abpg.run("solve", "-generate", "lp", "-l1", 0.01, *SAVING, "-checkpoint_every", 0,
+                    "-report", "r.json", code=4,
+                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10 ** 5,) * 2))
+    assert "cannot write the checkpoint" in done.stderr and Path("state").read_bytes() == good
+    assert abpg.json("r.json")["status"] == "converged"
+
+
+def test_foreign_and_damaged_checkpoints_are_refused_and_left(abpg):
+    problem, _ = random_problem(0, 9, 6)
+    words = ["solve", "-A", problem.A, "-b", problem.b, "-l1", 1, *SAVING]
+    abpg.run(*words, "-abpg_max_it", 1, code=3, ranks=2)
+    good = Path("state").read_bytes()
+    assert zlib.crc32(good[24:]) == int.from_bytes(good[16:24], "little")
+    nudged = problem.A + 1e-6 * (problem.A == problem.A.max())
+    for content, more, saying in [
+        (good, ["-l1", 2], "penalties"), (good, ["-A", nudged], "matrix"),
+        (good, ["-b", problem.b[::-1]], "data"), (good, ["-lower", 0], "bounds"),
+        (good, ["-abpg_type", "pg"], "method"), (good[:-8], [], "truncated"),
+        (good[:-1] + b"\1", [], "checksum"), (good[:8] + b"\2" + good[9:], [], "version 2"),
+        (b"notes", [], "not an abpg checkpoint"),
+    ]:
+        Path("state").write_bytes(content)
+        abpg.refuses(*words, *more, saying=saying, ranks=2)
+        assert Path("state").read_bytes() == content
+
+
+def test_a_checkpoint_of_format_1_resumes(abpg):
+    shutil.copy(Path(__file__).with_name("format1.checkpoint"), "state")
+    options = dict(A=np.vander(np.arange(5.0), 4), b=np.array([1.0, 0, 2, 5, 3]), l1=0.125)
+    resumed = abpg.solve(*SAVING, **options, ranks=2)
+    whole = abpg.solve(**options)
+    assert resumed.report["resumed_at"] == 3
+    close(resumed.report["objective"], whole.report["objective"], 1e-6)

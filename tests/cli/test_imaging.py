@@ -1,0 +1,65 @@
+"""Convolution, the projector, total variation and paths, against SciPy and scikit-image."""
+import numpy as np
+import pytest
+from conftest import close
+from scipy.signal import convolve
+from skimage.transform import iradon, radon
+
+
+def variation(image, epsilon):
+    steps = [np.diff(image, axis=k, append=image.take([-1], k)) for k in range(image.ndim)]
+    return np.sqrt(sum(step ** 2 for step in steps) + epsilon ** 2).sum()
+
+
+@pytest.mark.parametrize("shape, taps", [((50,), (4,)), ((9, 14), (3, 6)), ((30, 25), (17, 20)),
+                                         ((5, 6, 7), (2, 3, 4))])
+def test_the_deblurring_objective_is_scipys(abpg, shape, taps):
+    rng = np.random.default_rng(0)
+    psf, b = rng.random(taps), rng.random(shape)
+    runs = [abpg.solve(psf=psf, b=b, tv=0.1, tv_eps=0.05, ranks=ranks) for ranks in (1, 3)]
+    for got in runs:
+        value = np.sum((convolve(got.x, psf, "same") - b) ** 2) / 2 + 0.1 * variation(got.x, 0.05)
+        close(got.report["objective"], value, 1e-11)
+        close(value, runs[0].report["objective"], 1e-6)
+
+
+@pytest.mark.parametrize("size", [48, 49])
+def test_the_projector_has_scikit_images_orientation(abpg, size):
+    row, column = np.mgrid[:size, :size]
+    image = np.exp(-((row - 17) ** 2 + (column - 29) ** 2) / 14)
+    image[image < 1e-4] = 0
+    angles = np.arange(0, 360, 11.0)
+    sinogram = radon(image, angles).T
+    for shift, b, x0 in [(0, sinogram, image), (3, np.roll(sinogram, 3, 1), image),
+                         (0, np.stack([sinogram, 2 * sinogram]), np.stack([image, 2 * image]))]:
+        got = abpg.solve(angles=angles, center=size // 2 + shift, b=b, x0=x0, abpg_max_it=0,
+                         code=3, ranks=2)
+        assert got.x.shape == x0.shape and got.report["objective"] < 2e-4 * np.sum(b ** 2)
+
+
+def test_few_noisy_angles_beat_filtered_back_projection(abpg):
+    abpg.run("generate", "tomography", "-n", 96, "-m", 38, "-o", ".")
+    truth, filtered = np.load("truth.npy"), iradon(np.load("b.npy").T, np.load("angles.npy"))
+    got = abpg.solve(angles="angles.npy", b="b.npy", lower=0, tv=0.3, abpg_rtol=1e-3)
+    assert np.linalg.norm(got.x - truth) <= np.linalg.norm(filtered - truth) / 2
+
+
+def test_a_transposed_image_is_refused(abpg):
+    abpg.refuses("solve", "-psf", np.ones((2, 2)), "-b", np.ones((3, 4)), "-weights",
+                 np.ones((4, 3)), saying="transposed")
+
+
+@pytest.mark.parametrize("series", ["0.1:100:4", "1,100,0.1,10"])
+def test_a_path_matches_ridge_regression_and_chooses_by_discrepancy(abpg, series):
+    rng = np.random.default_rng(1)
+    A, b = rng.normal(size=(20, 30)), rng.normal(size=20)
+    xs = [np.linalg.solve(A.T @ A + t * np.eye(30), A.T @ b) for t in (100, 10, 1, 0.1)]
+    residuals = [np.sqrt(np.mean((A @ x - b) ** 2)) for x in xs]
+    abpg.run("solve", "-A", A, "-b", b, "-l2", series, "-abpg_rtol", 1e-13, "-path", "path.csv",
+             "-noise_level", 1.01 * residuals[2], "-o", "x.npy", "-report", "r.json", ranks=2)
+    table = np.genfromtxt("path.csv", delimiter=",", names=True)
+    close(table["rms_residual"], residuals, 1e-5)
+    close(table["penalty"], [x @ x / 2 for x in xs], 1e-5)
+    close(np.load("x.npy"), xs[2], 1e-5)
+    assert list(table["chosen"]) == [0, 0, 1, 0] and list(table["nonzeros"]) == [30] * 4
+    close(abpg.json("r.json")["options"]["l2"], 1, 1e-12)

@@ -1,0 +1,169 @@
+"""The job scripts under a private SLURM of two nodes, on the loopback interface."""
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import BUILD, ROOT, close
+
+pytestmark = pytest.mark.xdist_group("cluster")
+JOBS = ROOT / "jobs"
+CONFIGURATION = """
+ClusterName=test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmUser={user}
+SlurmdUser={user}
+AuthInfo=socket={home}/munge.socket,cred_expire=10
+CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
+ProctrackType=proctrack/linuxproc
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+SlurmdParameters=config_overrides
+MailProg=/bin/true
+StateSaveLocation={home}
+SlurmdSpoolDir={home}/%n
+TmpFS={home}/%n
+SlurmctldPidFile={home}/controller.pid
+SlurmdPidFile={home}/%n.pid
+NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]} CPUs=1
+NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]} CPUs=1
+PartitionName=all Nodes=n1,n2 Default=YES State=UP
+"""
+
+
+def call(*words, **more):
+    return subprocess.run(list(map(str, words)), check=True, text=True, stdout=subprocess.PIPE,
+                          stdin=subprocess.DEVNULL, timeout=240, **more).stdout
+
+
+def until(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline, [path.read_text() for path in Path().glob("*.out")]
+        time.sleep(0.2)
+
+
+def drain():
+    until(lambda: not call("squeue", "-h"))
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+                   for _ in range(count)]
+        return [one.getsockname()[1] for one in sockets]
+
+
+def stop(daemon):
+    daemon.terminate()
+    try:
+        daemon.wait(20)
+    except subprocess.TimeoutExpired:
+        daemon.kill()
+        daemon.wait()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def cluster():
+    with ExitStack() as stack:
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
+        for name in [name for name in os.environ if name.startswith(("SLURM", "SBATCH"))]:
+            patch.delenv(name)
+        for name, value in dict(SLURM_CONF=home / "slurm.conf", ABPG=BUILD / "abpg",
+                                PATH=os.environ["PATH"] + ":/usr/sbin", OMPI_MCA_btl="self,tcp",
+                                OMPI_MCA_btl_tcp_if_include="lo", OMPI_MCA_oob_tcp_if_include="lo"
+                                ).items():
+            patch.setenv(name, str(value))
+        (home / "slurm.conf").write_text(
+            CONFIGURATION.format(home=home, user=getpass.getuser(), ports=free_ports(3)))
+        (home / "key").write_bytes(os.urandom(128))
+        (home / "key").chmod(0o600)
+
+        def daemon(*words):
+            log = stack.enter_context(open(home / "log", "a"))
+            stack.callback(stop, subprocess.Popen(words, stdout=log, stderr=log))
+
+        daemon("munged", "-F", "-f", "--origin=127.0.0.1", f"--key-file={home}/key",
+               f"--socket={home}/munge.socket", f"--pid-file={home}/munge.pid",
+               f"--seed-file={home}/seed")
+        until((home / "munge.socket").exists)
+        daemon("slurmctld", "-D")
+        for node in ("n1", "n2"):
+            (home / node).mkdir()
+            daemon("slurmd", "-D", "-N", node)
+        until(lambda: call("sinfo", "-h", "-o", "%D %t").strip() == "2 idle")
+        yield
+        call("scancel", "--me")
+        drain()
+
+
+def test_a_solve_on_two_nodes_keeps_spaces(abpg):
+    abpg.run("generate", "lp", "-o", "my data")
+    words = ["-A", "my data/A.npy", "-b", "my data/b.npy", "-l1", 0.05]
+    call("sbatch", "--wait", "-N2", JOBS / "solve.sbatch", *words, "-report", "my run.json")
+    assert abpg.json("my run.json")["ranks"] == 2 and not list(Path().glob("*.checkpoint"))
+    close(abpg.json("my run.json")["objective"], abpg.solve(*words).report["objective"], 1e-6)
+
+
+def test_an_interrupted_job_requeues_and_reaches_the_answer(abpg):
+    words = ["-generate", "lp", "-m", 300, "-n", 500, "-l1", 1e-4, "-abpg_type", "fista"]
+    job = call(JOBS / "submit.sh", "--parsable", "--nodes=2", "solve", *words, "-trace", "job.csv",
+               "-checkpoint_every", 0, "-report", "job.json").strip()
+    until(Path(f"abpg-{job}.checkpoint").exists)
+    call("scancel", "--batch", "--signal=USR1", job)
+    drain()
+    report, trace = abpg.json("job.json"), np.genfromtxt("job.csv", delimiter=",", names=True)
+    assert "requeueing" in Path(f"slurm-{job}.out").read_text()
+    assert report["status"] == "converged" and 0 <= report["resumed_at"] < report["iterations"]
+    assert list(trace["iteration"]) == list(range(report["iterations"] + 1))
+    close(report["objective"], abpg.solve(*words).report["objective"], 1e-6)
+
+
+def test_requeues_are_bounded(abpg, monkeypatch):
+    Path("site").write_text("max_requeues=0\n")
+    monkeypatch.setenv("ABPG_SITE", str(abpg.folder / "site"))
+    job = call("sbatch", "--parsable", JOBS / "solve.sbatch", "-generate", "lp", "-l1", 1e-5,
+               "-abpg_type", "pg", "-checkpoint_every", 0).strip()
+    until(Path(f"abpg-{job}.checkpoint").exists)
+    call("scancel", "--batch", "--signal=USR1", job)
+    drain()
+    assert "not requeued" in Path(f"slurm-{job}.out").read_text()
+
+
+def test_a_sweep_from_copied_scripts(abpg):
+    shutil.copytree(JOBS, "my jobs")
+    call("my jobs/submit.sh", "sweep", "my sweep", "-l1", "0.1,0.2,0.3", "-generate", "lp")
+    drain()
+    assert [abpg.json(f"my sweep/{k}.json")["options"]["l1"] for k in range(3)] == [0.1, 0.2, 0.3]
+
+
+def test_a_scaling_study(abpg):
+    for kind in ("strong", "weak"):
+        call(JOBS / "scaling.sh", kind, "study", "1,2", "-generate", "lp", "-m", 200, "-n", 300,
+             "-lp", 0.1, "-p", 1.2)
+    drain()
+    call(JOBS / "scaling.sh", "table", "study")
+    for kind, rows in [("strong", [200, 200]), ("weak", [200, 400])]:
+        table = np.genfromtxt(f"study/{kind}.csv", delimiter=",", names=True)
+        assert list(table["ranks"]) == [1, 2] and list(table["rows"]) == rows
+        assert Path(f"study/{kind}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_separate_copies_are_refused_and_one_process_is_not(abpg):
+    words = [BUILD / "abpg", "solve", "-generate", "lp", "-l1", "0.1"]
+    done = subprocess.run(["srun", "--mpi=none", "-N2", *words], capture_output=True, text=True,
+                          stdin=subprocess.DEVNULL, timeout=120)
+    assert done.returncode == 2 and "2 separate copies" in done.stderr
+    assert "converged" in call("srun", "--mpi=none", "-n1", *words)
+    Path("alone").write_text('#!/bin/sh\nexec "$@"\n')
+    call("sbatch", "--wait", "-N2", "alone", *words)

@@ -1,0 +1,58 @@
+"""Text as people save it: the same numbers, or a message that names the cause."""
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+CLEAN = "1.5,-2.0,0.03\n4.0,5.25,6.0\n"
+TABLE = np.array([[1.5, -2, 0.03], [4, 5.25, 6]])
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.mark.parametrize("content", [
+    CLEAN.encode("utf-8-sig"), CLEAN.encode("utf-16"), CLEAN.encode("utf-16-be"),
+    CLEAN.replace("\n", "\r\n"), CLEAN.replace("\n", "\r"), CLEAN.rstrip(), EUROPEAN,
+    EUROPEAN.replace(";", "\t"), EUROPEAN.replace(";", " "), CLEAN.replace(",", "\t"),
+    CLEAN.replace(",", "   "), CLEAN.replace(",", " , "), CLEAN.replace("\n", ",\n"),
+    "a,b,c\n" + CLEAN, "Run 12 of the März series\n\nx1,x2,x3\n" + CLEAN, "sep=;\n" + EUROPEAN,
+    "2026 results\n" + CLEAN, "# note\n" + CLEAN.replace("\n", "\n,,\n\n"),
+    '"1,5","-2","0,03"\n"4","5,25","6"\n', "+15D-1 -2. 3E-2\n.4d+1 5.25 6\n",
+    "%%MATRIXMARKET Matrix Array Real General\r\n%\r\n\r\n2 3\r\n1.5\n4\n-2\n5.25\n3D-2\n6\n",
+    "\ufeff+1 1:1.5 2:-2 3:.03 # note\r\n\r\n-1 qid:4 1:4 2:5.25 3:6 \r\n",
+], ids=lambda content: "")
+def test_variants_read_alike(abpg, content):
+    Path("table").write_bytes(content if isinstance(content, bytes) else content.encode())
+    assert np.array_equal(abpg.read("table:1"), TABLE)
+
+
+@pytest.mark.parametrize("content, saying, options, expected", [
+    ("1,5\n2,25\n", "-csv_decimal", ["-csv_decimal", "comma"], [[1.5], [2.25]]),
+    ("1,5\n2,25\n", "-csv_decimal", ["-csv_decimal", "point"], [[1, 5], [2, 25]]),
+    ("1,234\t2,500\n", "thousands", ["-csv_decimal", "comma"], [[1.234, 2.5]]),
+    ("0,1\n0.5,1.5\n", "-csv_header", ["-csv_header", 1], [[0.5, 1.5]]),
+    ("x,2.5,3\n1,2,3.5\n", "-csv_header", ["-csv_header", 1], [[1, 2, 3.5]]),
+    (",0,1\n0,0.5,2\n", "-csv_labels", ["-csv_header", 1, "-csv_labels", 1], [[0.5, 2]]),
+    (",v\n0,0.5\n1,2\n", "-csv_labels", ["-csv_header", 1, "-csv_labels", 1], [[0.5], [2]]),
+])
+def test_the_message_names_the_option_that_settles_it(abpg, content, saying, options, expected):
+    Path("table").write_text(content)
+    abpg.refuses("convert", "table", "y.npy", saying=saying)
+    assert np.array_equal(abpg.read("table", *options), expected)
+
+
+@pytest.mark.parametrize("content, saying", [
+    ("1.5,2,3\n4,,6\n", "line 2: column 2 is empty"), ("1.5,2,3\n4,5\n", "line 2: the row is rag"),
+    ("1.5\n2\n3\n#N/A\n", "line 4"), ("NA\n2\n", "line 1"), ("1.5,2\n3,4\n5,6+1j\n", "complex"),
+    ("1.5;2\n3;4,5\n", "line 2"), ("\u22121.5\n2\n", "line 1"), ("a\nb\n", "no line"),
+    ("1 1:2 1:3\n", "repeated"), ("1 1:2\n1 2:x\n", "line 2"), ("1.5\n2\ntotal\n", "line 3"),
+])
+def test_faults_have_a_position(abpg, content, saying):
+    Path("table").write_text(content)
+    abpg.refuses("convert", "table:1", "y.npy", saying=saying, ranks=2)
+
+
+@pytest.mark.parametrize("content", ["1.5\n2\n3.25\n4\n", "1.5,2,3.25,4\n", "1.5 2\n3.25 4\n",
+                                     "b\n1,5\n2\n3,25\n4\n", "1,5\n2,0\n3,25\n4,0\n"])
+def test_a_vector_is_a_row_a_column_or_an_image(abpg, content):
+    Path("b").write_text(content)
+    assert np.allclose(abpg.solve(A=np.eye(4), b="b", ranks=3).x, [1.5, 2, 3.25, 4])
