@@ -28,21 +28,26 @@ static void Pad(Convolution *c, int64_t first, int64_t count, const double *valu
   }
 }
 
+typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(8)));
+
 /* A run of outputs stays in registers through all the taps. The box has room to read past a row. */
 VECTORISED static void CorrelateRow(const Convolution *c, const double *taps, const double *in,
                                     double *out) {
   for (int64_t left = 0; left < c->slab[2]; left += RUN) {
-    double sums[RUN] = {0};
+    Quad sums[RUN / 4] = {{0}};
     const double *tap = taps;
     for (int64_t line = 0; line < c->kernel[0] * c->kernel[1]; line++) {
       const double *row =
           in + (line / c->kernel[1] * c->box[1] + line % c->kernel[1]) * c->box[2] + left;
       for (int64_t k = 0; k < c->kernel[2]; k++, tap++) {
-#pragma GCC unroll 32
-        for (int j = 0; j < RUN; j++) sums[j] += *tap * row[k + j];
+#pragma GCC unroll 8
+ for (int j = 0; j < RUN / 4; j++) sums[j] += *tap * ((const Quad *)(row + k))[j];
       }
     }
-    memcpy(out + left, sums, (size_t)PetscMin(RUN, c->slab[2] - left) * sizeof *out);
+    double run[RUN];
+#pragma GCC unroll 8
+    for (int j = 0; j < RUN / 4; j++) ((Quad *)run)[j] = sums[j];
+    memcpy(out + left, run, (size_t)PetscMin(RUN, c->slab[2] - left) * sizeof *out);
   }
 }
 

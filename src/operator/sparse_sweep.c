@@ -3,12 +3,13 @@
 #include "base/simd.h"
 #include "operator/sparse.h"
 
-enum { BLOCK_ROWS = 64, BLOCK_ENTRIES = 384 };
+enum { BLOCK_ROWS = 64, BLOCK_ENTRIES = 384, CACHED_COLUMNS = 1 << 14 };
 
 /* Constants at each use, so that the compiler drops the other branches. */
 typedef struct {
   bool single, squared;
   int outputs;
+  bool wide; /* the slots do not fit in the cache */
 } Variant;
 
 /* A copy of the matrix's pointers, which the compiler then keeps in registers. */
@@ -31,17 +32,21 @@ INLINE double *SlotAt(Entries e, size_t at, Variant variant) {
 }
 
 /* Scattered columns miss the cache, so each entry asks for the slot of one further on. */
+INLINE void LookAhead(Entries e, size_t at, Variant variant) {
+  if (variant.wide) __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
+}
+
 INLINE double DotRow(Entries e, size_t at, size_t end, Variant variant) {
   double even = 0;
   double odd = 0;
   for (; at + 1 < end; at += 2) {
-    __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
-    __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD + 1, variant));
+    LookAhead(e, at, variant);
+    LookAhead(e, at + 1, variant);
     even += ValueAt(e, at, variant) * *SlotAt(e, at, variant);
     odd += ValueAt(e, at + 1, variant) * *SlotAt(e, at + 1, variant);
   }
   if (at < end) {
-    __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
+    LookAhead(e, at, variant);
     even += ValueAt(e, at, variant) * *SlotAt(e, at, variant);
   }
   return even + odd;
@@ -53,7 +58,7 @@ INLINE void AddRow(Entries e, size_t at, size_t end, const double c[MOST_OUTPUTS
   for (; at < end; at++) {
     const double a = ValueAt(e, at, variant);
     double *slot = SlotAt(e, at, variant);
-    if (!cached) __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
+    if (!cached) LookAhead(e, at, variant);
     for (int k = 0; k < variant.outputs; k++) slot[1 + k] += c[k] * (variant.squared ? a * a : a);
   }
 }
@@ -80,24 +85,25 @@ INLINE void SweepRows(const Sparse *sparse, const Sweep *sweep, double *slots, V
   }
 }
 
-INLINE void ChooseVariant(const Sparse *sparse, const Sweep *sweep, double *slots, bool single) {
+INLINE void ChooseVariant(const Sparse *sparse, const Sweep *sweep, double *slots, bool single, bool wide) {
   if (sweep->squared) {
-    SweepRows(sparse, sweep, slots, (Variant){single, true, 1});
+    SweepRows(sparse, sweep, slots, (Variant){single, true, 1, wide});
   } else if (sweep->outputs == 0) {
-    SweepRows(sparse, sweep, slots, (Variant){single, false, 0});
+    SweepRows(sparse, sweep, slots, (Variant){single, false, 0, wide});
   } else if (sweep->outputs == 1) {
-    SweepRows(sparse, sweep, slots, (Variant){single, false, 1});
+    SweepRows(sparse, sweep, slots, (Variant){single, false, 1, wide});
   } else {
-    SweepRows(sparse, sweep, slots, (Variant){single, false, MOST_OUTPUTS});
+    SweepRows(sparse, sweep, slots, (Variant){single, false, MOST_OUTPUTS, wide});
   }
 }
 
 VECTORISED static void SweepLocally(const Sparse *sparse, const Sweep *sweep, double *slots) {
-  if (sparse->base.single) {
-    ChooseVariant(sparse, sweep, slots, true);
-  } else {
-    ChooseVariant(sparse, sweep, slots, false);
-  }
+  const bool single = sparse->base.single;
+  const bool wide = sparse->base.columns + sparse->exchange.count > CACHED_COLUMNS;
+  if (single && wide) ChooseVariant(sparse, sweep, slots, true, true);
+  if (single && !wide) ChooseVariant(sparse, sweep, slots, true, false);
+  if (!single && wide) ChooseVariant(sparse, sweep, slots, false, true);
+  if (!single && !wide) ChooseVariant(sparse, sweep, slots, false, false);
 }
 
 static void FillSlots(double *slots, size_t stride, const double *x, PetscInt count) {

@@ -53,7 +53,7 @@ static PetscErrorCode AddPenalties(Objective *o, Vec unknowns, Vec gradient, dou
   PetscCall(VecGetArray(gradient, &g));
   for (PetscInt j = 0; j < count; j++) {
     const double slope = o->lp > 0 ? copysign(o->lp * pow(fabs(x[j]), o->p - 1), x[j]) : 0;
-    *value += slope * x[j] / o->p + (o->linearL1 ? o->l1 * x[j] : 0);
+    *value += slope * x[j] / o->p + o->l1 * fabs(x[j]);
     g[j] += slope + (o->linearL1 ? o->l1 : 0);
   }
   PetscCall(VecRestoreArray(gradient, &g));

@@ -1,0 +1,37 @@
+#!/usr/bin/env bash
+# The benchmarks. Run them with nothing else on the machine.
+# usage: tests/bench/run.sh iteration | imaging | size | compare [--data FOLDER] [--only REGEX] ...
+set -euo pipefail
+
+bench=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+export ABPG_BUILD=${ABPG_BUILD:-$bench/../../build}
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OPENBLAS_NUM_THREADS=1
+export PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=$bench/../cli
+"$bench/../../cmake/setup.sh" tests >&2
+
+# The Python peers live in an environment of their own, in the build folder.
+peers=$ABPG_BUILD/peers
+install_peers() {
+  [[ ! -e $peers/installed ]] || return 0
+  python3 -m venv "$peers"
+  "$peers/bin/pip" install --quiet numpy scipy
+  for package in scikit-image scikit-learn skglm mpi4py pylops-mpi; do
+    "$peers/bin/pip" install --quiet "$package" || echo "$package will be listed as not run" >&2
+  done
+  touch "$peers/installed"
+}
+
+name=${1:-compare}
+case $name in
+  iteration)
+    for ranks in 1 2; do
+      mpirun -n "$ranks" "$ABPG_BUILD/tests/bench/bench_iteration" "${@:2}" | sed "s/^/$ranks /"
+    done | awk '{ first[$2] = first[$2] ? first[$2] : $3
+      printf "%s; %.2f times as fast as 1 rank\n", "ranks " $0, first[$2] / $3 }'
+    ;;
+  compare | imaging | size)
+    install_peers
+    exec "$peers/bin/python" "$bench/$name.py" "${@:2}"
+    ;;
+  *) sed -n 's/^# \(usage.*\)/\1/p' "$0" >&2 && exit 2 ;;
+esac
