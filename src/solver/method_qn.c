@@ -35,6 +35,7 @@ static PetscErrorCode SetUp(Solver *solver) {
   PetscCall(SolverSetUpMetric(solver, &secantKernel));
   solver->rule.quadratic =
       model->loss->degree == 1 && model->penalty.lp == 0 && !model->smoothCount && model->builtIn;
+  solver->rule.kinked = model->penalty.l1 > 0;
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
   const bool savesSweep = !model->loss->degree && model->op->kind->fused;
   if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2;

@@ -42,7 +42,8 @@ static bool SolveQuadratic(const Search *search, Plan *plan) {
   const double best = -search->slope / unit.smoothSlope;
   const double t = fmin(best, search->reach);
   *plan = (Plan){.t = t, .taken = t, .capped = t < best};
-  return search->rule.quadratic && unit.kink == 0 && unit.smoothSlope > 0 && isfinite(t) && t > 0;
+  const bool smooth = unit.kink == 0 && (t <= 1 || !search->rule.kinked);
+  return search->rule.quadratic && smooth && unit.smoothSlope > 0 && isfinite(t) && t > 0;
 }
 
 Plan NearExactNext(const Search *search) {

@@ -49,6 +49,14 @@ def test_converged_is_a_promise(abpg, method, seed, model):
         assert np.all(np.diff(got.trace["objective"]) <= 1e-13 * got.trace["objective"][1:])
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_descent_is_monotone_along_a_null_space(abpg, seed):
+    problem, _ = random_problem(seed, 3, 120, l1=1e-6)
+    problem.A = problem.A * [[1e-2], [1], [1e2]]
+    values = abpg.solve(**problem.options(), abpg_max_it=500, code=None).trace["objective"]
+    assert np.all(np.diff(values) <= 1e-9 * values[1:])
+
+
 @pytest.mark.parametrize("scale", [1e-30, 1e-8, 1e8, 1e30])
 @pytest.mark.parametrize("model", [dict(l1=1), dict(lower=0)])
 def test_units_do_not_matter(abpg, scale, model):
