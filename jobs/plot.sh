@@ -22,9 +22,10 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 count=0
 for file in "$@"; do
+  count=$((count + 1))
   name=$(basename -- "$file" .csv)
   name=${name//[,\"$'\n\r'\\#]/_} awk '{print (NR == 1 ? ENVIRON["name"] " " : "0") "," $0}' \
-    <"$file" >"$work/$((++count)).csv"
+    <"$file" >"$work/$count.csv"
 done
 (cd "$work" && gnuplot -e "kind='$kind'; files=$count" "$jobs/plot.gp" >picture.png)
 cat "$work/picture.png" >"$picture"

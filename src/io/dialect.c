@@ -185,10 +185,10 @@ static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census
                                       Dialect *dialect) {
   const bool inNumbers = dialect->decimalMark != '.' && !census->points && !census->listCommas &&
                          !census->quotedCommas;
-  dialect->delimiter = census->semicolons                ? ';'
-                       : census->bars                    ? '|'
-                       : census->tabs && !census->blanks ? '\t'
-                                                         : ' ';
+  dialect->delimiter = (char)(census->semicolons                ? ';'
+                              : census->bars                    ? '|'
+                              : census->tabs && !census->blanks ? '\t'
+                                                                : ' ');
   if (dialect->delimiter != ' ' || !census->commas || dialect->decimalMark == ',')
     return PETSC_SUCCESS;
   if (inNumbers && (census->blanks || census->tabs)) return PETSC_SUCCESS;

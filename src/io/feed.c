@@ -12,7 +12,7 @@ static PetscErrorCode Allocate(Feed *feed) {
 
 PetscErrorCode FeedOpen(Feed *feed) {
   feed->capacity = BATCH + (feed->op ? feed->extents[1] : 0);
-  feed->stored = feed->sparse ? (int64_t)feed->op->entries : 0;
+  feed->stored = feed->op && feed->sparse ? (int64_t)feed->op->entries : 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &feed->stored, 1, MPI_INT64_T, MPI_SUM, feed->comm));
   Together(feed->comm, Allocate(feed));
   return PETSC_SUCCESS;

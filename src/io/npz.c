@@ -112,6 +112,7 @@ static PetscErrorCode ListSparse(Source *source) {
 PetscErrorCode NpzList(Source *source) {
   STREAM(whole);
   PetscCall(OpenArchive(source, &whole));
+  // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the analyser does not see STREAM's clean-up.
   zip_t *archive = ((Member *)whole.handle)->archive;
   if (zip_name_locate(archive, "format.npy", 0) >= 0 &&
       zip_name_locate(archive, "shape.npy", 0) >= 0) {

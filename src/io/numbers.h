@@ -4,7 +4,7 @@
 #include "io/format.h"
 
 typedef struct {
-  char kind; /* 'f', 'i' or 'u' */
+  int kind; /* 'f', 'i' or 'u' */
   int size;
   bool big; /* most significant byte first */
 } Scalar;

@@ -70,7 +70,7 @@ static void Describe(const Cyclic *matrix, Int columns, Int descriptor[9]) {
 PetscErrorCode CyclicCreate(Model *model, bool saving, const char *what, Cyclic *matrix) {
   const Channel *channel = model->channel;
   const double order = (double)model->globalColumns;
-  const double bytes = (1 + saving) * sizeof(double) * order * order / channel->size;
+  const double bytes = (1.0 + saving) * sizeof(double) * order * order / channel->size;
   PetscCall(RequireMemory(channel->comm, bytes, what));
   int gridRows = (int)sqrt(channel->size);
   while (channel->size % gridRows) gridRows--;

@@ -88,7 +88,7 @@ VECTORISED static double LargestNeed(const Model *model, const Point *point) {
     /* A few roundings more, so that the moved gradient is inside and not on the edge. */
     const double excess = fabs(v[j]) * (1 + 4 * DBL_EPSILON) - p.l1;
     const bool helped = (v[j] < 0) | (move.shift == 0);
-    most = Larger(far & helped & (excess > 0) ? excess / relief : 0, most);
+    most = Larger((far & helped & (excess > 0)) ? excess / relief : 0, most);
   }
   return most;
 }

@@ -83,7 +83,7 @@ VECTORISED static void StepsOfFree(const Penalty *penalty, const double *step, c
 #pragma omp simd
   for (PetscInt j = 0; j < p.count; j++) {
     const double own = step[j];
-    slope[j] = (y[j] > p.lower[j]) & (y[j] < p.upper[j]) & (y[j] != kink) ? own : 0;
+    slope[j] = ((y[j] > p.lower[j]) & (y[j] < p.upper[j]) & (y[j] != kink)) ? own : 0;
   }
 }
 

@@ -56,7 +56,7 @@ void CustomProxSlope(const Penalty *penalty, const double *x, const double *grad
                      const double *step, const double *y, double *slope) {
   for (PetscInt at = 0; at < penalty->count; at += CHUNK) {
     const Penalty part = PenaltyPart(penalty, at, PetscMin(CHUNK, penalty->count - at));
-    double nudged[CHUNK];
+    double nudged[CHUNK] = {0};
     double next[CHUNK];
     for (PetscInt j = at; j < at + part.count; j++) {
       nudged[j - at] = x[j] + 1e-8 * (fabs(x[j]) + fabs(step[j] * gradient[j])) + DBL_MIN;

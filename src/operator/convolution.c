@@ -41,7 +41,7 @@ VECTORISED static void CorrelateRow(const Convolution *c, const double *taps, co
           in + (line / c->kernel[1] * c->box[1] + line % c->kernel[1]) * c->box[2] + left;
       for (int64_t k = 0; k < c->kernel[2]; k++, tap++) {
 #pragma GCC unroll 8
- for (int j = 0; j < RUN / 4; j++) sums[j] += *tap * ((const Quad *)(row + k))[j];
+        for (int j = 0; j < RUN / 4; j++) sums[j] += *tap * ((const Quad *)(row + k))[j];
       }
     }
     double run[RUN];

@@ -85,7 +85,8 @@ INLINE void SweepRows(const Sparse *sparse, const Sweep *sweep, double *slots, V
   }
 }
 
-INLINE void ChooseVariant(const Sparse *sparse, const Sweep *sweep, double *slots, bool single, bool wide) {
+INLINE void ChooseVariant(const Sparse *sparse, const Sweep *sweep, double *slots, bool single,
+                          bool wide) {
   if (sweep->squared) {
     SweepRows(sparse, sweep, slots, (Variant){single, true, 1, wide});
   } else if (sweep->outputs == 0) {

@@ -48,19 +48,28 @@ static PetscErrorCode Extrapolate(Solver *solver, double beta) {
   return PointDifferentiatePenalties(model, v);
 }
 
-static PetscErrorCode Step(Solver *solver) {
+/* A step that fails drops the momentum. */
+static PetscErrorCode TryStep(Solver *solver) {
   Fista *fista = solver->state;
-  Model *model = &solver->model;
-  Ray *ray = &solver->ray;
   const double theta = fista->theta;
   fista->theta = (1 + sqrt(1 + 4 * theta * theta)) / 2;
   PetscCall(Extrapolate(solver, (theta - 1) / fista->theta));
   PetscCall(SolverBacktrack(solver, &fista->previous));
   if (solver->step.taken == 0) {
-    CopyPoint(model, &solver->point, &fista->previous);
+    CopyPoint(&solver->model, &solver->point, &fista->previous);
     fista->theta = 1;
-    return theta > 1 ? Step(solver) : PETSC_SUCCESS;
   }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Step(Solver *solver) {
+  Fista *fista = solver->state;
+  Model *model = &solver->model;
+  Ray *ray = &solver->ray;
+  const bool hadMomentum = fista->theta > 1;
+  PetscCall(TryStep(solver));
+  if (solver->step.taken == 0 && hadMomentum) PetscCall(TryStep(solver));
+  if (solver->step.taken == 0) return PETSC_SUCCESS;
   PetscCall(RayMove(ray, 1, &fista->previous));
   const Point next = fista->previous;
   fista->previous = solver->point;

@@ -23,7 +23,7 @@ typedef struct {
   double c1, c2, mu, eta;
   bool convex;
   bool quadratic; /* f is, so that one trial tells its every value */
-  bool kinked; /* g has kinks that are not bounds */
+  bool kinked;    /* g has kinks that are not bounds */
   bool hedged;    /* rounds cost more than trials */
   double unitC2;  /* t = 1 is cheaper, and is kept under this looser c2 */
 } SearchRule;

@@ -23,8 +23,8 @@ MISSED = [(np.inf, np.nan)] * 2
 
 
 def tao_peers(model):
-    plain = "-tao_type {0} -tao_{0}_mat_lmvm_scale_type scalar -tao_{0}_mat_lmvm_hist_size 10".format
-    peers = {"BQNLS": "-tao_type bqnls", "BQNLS scalar": plain("bqnls")}
+    scalar = "-tao_bqnls_mat_lmvm_scale_type scalar -tao_bqnls_mat_lmvm_hist_size 10"
+    peers = {"BQNLS": "-tao_type bqnls", "BQNLS scalar": "-tao_type bqnls " + scalar}
     if "lower" in model or "l1" in model:
         peers["BLMVM"] = "-tao_type blmvm"
     else:
@@ -83,8 +83,9 @@ class Contest:
 
     def tao(self, name, ranks, limit):
         return self.judge(launch(
-            ranks, BUILD / "tests/bench/bench_tao", *flags({"loss": "ls", **self.inputs}), "-o", ".",
-            "-seconds", limit, "-targets", self.target_text, *tao_peers(self.model)[name].split()))
+            ranks, BUILD / "tests/bench/bench_tao", *flags({"loss": "ls", **self.inputs}),
+            "-o", ".", "-seconds", limit, "-targets", self.target_text,
+            *tao_peers(self.model)[name].split()))
 
     def python(self, name, ranks, limit):
         uses_mpi = "MPI" in name

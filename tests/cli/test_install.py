@@ -41,7 +41,8 @@ def test_a_moved_installation_serves_programs_and_consumers(abpg):
     assert abpg.json("study/strong-1.json")["ranks"] == 1
 
     exported = set(re.findall(r" [A-Za-z] (\w+)", call("nm", "-D", "--defined-only", library)))
-    assert exported == set(re.findall(r"\b(Abpg\w+)(?<!Fn)\(", (ROOT / "include/abpg.h").read_text()))
+    header = (ROOT / "include/abpg.h").read_text()
+    assert exported == set(re.findall(r"\b(Abpg\w+)(?<!Fn)\(", header))
 
     flags = call("pkg-config", "--cflags", "--libs", "abpg",
                  PKG_CONFIG_PATH=library.parent / "pkgconfig").split()

@@ -110,7 +110,11 @@ static void ASearchThatCannotEndFallsBack(void **state) {
 }
 
 static void AStepPastYIsTriedWhereAKinkMayLie(void **state) {
-  Search search = {.rule = {NearExactNext, .c1 = 1e-4, .c2 = 0.1, .quadratic = true}, .slope = -1, .reach = INFINITY, .rounds = 1, .count = 1};
+  Search search = {.rule = {NearExactNext, .c1 = 1e-4, .c2 = 0.1, .quadratic = true},
+                   .slope = -1,
+                   .reach = INFINITY,
+                   .rounds = 1,
+                   .count = 1};
   search.trials[0] = Try((Curve){0.01, 2, 0, INFINITY}, 1);
   NEAR(NearExactNext(&search).taken, 50, 1e-12);
   search.rule.kinked = true;
@@ -132,6 +136,7 @@ int RunTests(void) {
                                      cmocka_unit_test(BacktrackingGivesTheFirstStepThatDescends),
                                      cmocka_unit_test(TheNearExactSearchMeetsBothConditions),
                                      cmocka_unit_test(ASearchThatCannotEndFallsBack),
-                                     cmocka_unit_test(AStepPastYIsTriedWhereAKinkMayLie), cmocka_unit_test(NoStepIsTakenOnNaN)};
+                                     cmocka_unit_test(AStepPastYIsTriedWhereAKinkMayLie),
+                                     cmocka_unit_test(NoStepIsTakenOnNaN)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
