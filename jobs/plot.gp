@@ -33,7 +33,7 @@ if (kind eq "steps") {
   set xlabel "iteration"
   set ylabel "t"
   plot file(1) using "iteration":"t" with linespoints pt 7 ps 0.6 title "t", \
-       file(1) using "iteration":(column("took_y") ? column("t") : NaN) with points pt 6 ps 1.6 \
+       file(1) using "iteration":(column("took_y") > 0 ? column("t") : NaN) with points pt 6 ps 1.6 \
          lt 4 title "y was better than x + td"
 }
 
@@ -55,7 +55,7 @@ if (kind eq "path") {
   plot for [k = 1:files] file(k) using "misfit":"penalty" with linespoints pt 7 title columnhead(1), \
        file(1) using "misfit":"penalty":(sprintf("%.3g", column("weight"))) with labels \
          offset 3, 0.7 notitle, \
-       file(1) using "misfit":(column("chosen") ? column("penalty") : NaN) with points pt 6 ps 2.5 \
+       file(1) using "misfit":(column("chosen") > 0 ? column("penalty") : NaN) with points pt 6 ps 2.5 \
          lt 4 title "chosen"
 }
 

@@ -17,8 +17,8 @@ static void FreeVariable(matvar_t **variable) {
   if (*variable) Mat_VarFree(*variable);
 }
 
-#define FILE_HANDLE(name) __attribute__((cleanup(CloseFile))) mat_t *(name)
-#define VARIABLE(name) __attribute__((cleanup(FreeVariable))) matvar_t *(name)
+#define FILE_HANDLE(name) __attribute__((cleanup(CloseFile))) mat_t *name
+#define VARIABLE(name) __attribute__((cleanup(FreeVariable))) matvar_t *name
 
 /* matio reads a truncated file without complaint, as zeros. */
 static PetscErrorCode CheckLengths(const Source *source) {

@@ -135,7 +135,8 @@ double PenaltyReach(const Penalty *penalty, const double *x, const double *d) {
   return penalty->bounded ? NearestBound(penalty, x, d) : INFINITY;
 }
 
-/* |x| leaves its tangent only where a coordinate has crossed 0. */
+/* |x| leaves its tangent only where a coordinate has crossed 0. A step that ends at 0 may round to
+ * either side, and has not crossed. */
 VECTORISED static void L1Along(const Penalty *penalty, const double *x, const double *d, double t,
                                Excess *excess) {
   const PetscInt count = penalty->count;
@@ -145,7 +146,7 @@ VECTORISED static void L1Along(const Penalty *penalty, const double *x, const do
   for (PetscInt j = 0; j < count; j++) {
     const double beyond = -SignAhead(x[j], d[j]) * (x[j] + t * d[j]);
     value += Larger(beyond, 0);
-    slope += beyond > 0 ? fabs(d[j]) : 0;
+    slope += beyond > 4 * DBL_EPSILON * fabs(x[j]) ? fabs(d[j]) : 0;
   }
   excess->kink += 2 * penalty->l1 * value;
   excess->kinkSlope += 2 * penalty->l1 * slope;

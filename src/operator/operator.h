@@ -66,12 +66,12 @@ PetscErrorCode OperatorCreate(MPI_Comm comm, const OperatorKind *kind, size_t si
 PetscErrorCode OperatorDestroy(Operator **op);
 
 /* Declares an operator that is destroyed on every way out of the block, unless a Mat took it. */
-#define NEW_OPERATOR(name) __attribute__((cleanup(OperatorDestroy))) Operator *(name) = NULL
+#define NEW_OPERATOR(name) __attribute__((cleanup(OperatorDestroy))) Operator *name = NULL
 
 /* Collective. The new Mat takes the operator, and `*owner` becomes NULL. */
 PetscErrorCode OperatorToMat(Operator **owner, Mat *A);
 
-#define ACQUIRED_OPERATOR(name) __attribute__((cleanup(OperatorRelease))) Operator *(name) = NULL
+#define ACQUIRED_OPERATOR(name) __attribute__((cleanup(OperatorRelease))) Operator *name = NULL
 
 /* Collective. A's own operator or a plain wrapper; give it back with OperatorRelease. */
 PetscErrorCode OperatorAcquire(Mat A, Operator **op);

@@ -122,9 +122,23 @@ static void ATrialOutsideTheDomainIsInfinite(void **state) {
   }
 }
 
+static void AStepThatEndsAtZeroCrossesNoKink(void **state) {
+  const Penalty penalty = {.count = 1, .l1 = 1};
+  for (int k = 0; k < 200; k++) {
+    double x = fabs(Normal(1, k, 0));
+    const double d = -fabs(Normal(1, k, 1));
+    Excess excess = {0};
+    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -x / d, &excess);
+    NEAR(excess.kinkSlope, 0, 0);
+    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -1.001 * x / d, &excess);
+    NEAR(excess.kinkSlope, -2 * d, 0);
+  }
+}
+
 int RunTests(void) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(GradientsMatchFiniteDifferences), cmocka_unit_test(RaysMatchTheObjective),
-      cmocka_unit_test(TinyStepsDoNotCancel), cmocka_unit_test(ATrialOutsideTheDomainIsInfinite)};
+      cmocka_unit_test(TinyStepsDoNotCancel), cmocka_unit_test(ATrialOutsideTheDomainIsInfinite),
+      cmocka_unit_test(AStepThatEndsAtZeroCrossesNoKink)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
