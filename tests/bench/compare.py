@@ -132,6 +132,13 @@ def markdown(rows):
         yield "| " + " | ".join(map(str, cells)) + " |"
 
 
+def save(rows):
+    with open(BUILD / "compare.csv", "w") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with lsq/ and libsvm/ data")
@@ -146,10 +153,7 @@ def main():
                 os.chdir(folder)
                 rows += compare(name, data, arguments.ranks, arguments.limit)
                 os.chdir(BUILD)
-    with open(BUILD / "compare.csv", "w") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
+            save(rows)
     subprocess.run(["gnuplot", HERE / "compare.gp"], cwd=BUILD, check=True)
     print(*markdown(rows), f"Figures and plot: {BUILD}/compare.csv and .png", sep="\n")
 
