@@ -1,14 +1,10 @@
 /* What the program's subcommands share. The program uses the library's public interface alone. */
 #pragma once
 
+#include "base/compat.h"
+
 #include <abpg.h>
-#include <stdbool.h>
 
-#if PETSC_VERSION_LT(3, 19, 0)
-#define PETSC_SUCCESS 0
-#endif
-
-#define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 #define WORLD PETSC_COMM_WORLD
 
 enum { EXIT_USAGE = 2, EXIT_UNFINISHED = 3, EXIT_FAILED = 4, EXIT_INTERRUPTED = 75 };

@@ -47,6 +47,10 @@ PetscErrorCode InputsProtect(void);
 PetscErrorCode PathParse(Job *job, const char *penalty, const char *text);
 PetscErrorCode PathSolve(Job *job);
 
+/* The value of a solver option that is in force; empty for a default that depends on the problem.
+ * It lasts until the next call. */
+const char *JobSetting(const Job *job, const char *wanted);
+
 /* One AbpgSolve, with its progress and times. */
 PetscErrorCode JobSolve(Job *job);
 

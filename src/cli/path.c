@@ -100,6 +100,18 @@ static PetscErrorCode SaveTable(const Path *path) {
   return SheetSave(&sheet, path->table);
 }
 
+/* After these the later weights are not tried. */
+static bool EndsThePath(AbpgReason reason) {
+  return reason == ABPG_STOPPED_TIME || reason == ABPG_STOPPED_INTERRUPTED ||
+         reason == ABPG_STOPPED_NOT_FINITE;
+}
+
+/* The time limit is that of the whole path; 0 means none. */
+static PetscErrorCode LeaveTime(Job *job, double limit, double spent) {
+  return limit > 0 ? AbpgSetLimits(job->solver, PETSC_DEFAULT, fmax(limit - spent, 0))
+                   : PETSC_SUCCESS;
+}
+
 /* The discrepancy principle chooses the largest weight whose residual is within the noise. Without
  * one that is, the last weight stands. */
 PetscErrorCode PathSolve(Job *job) {
@@ -108,8 +120,10 @@ PetscErrorCode PathSolve(Job *job) {
   AbpgStatus status = {0};
   AbpgReason failure = ABPG_ITERATING;
   bool fits = false;
+  const double limit = strtod(JobSetting(job, "max_time"), NULL);
   PetscCall(VecDuplicate(job->x, &chosen));
-  for (int k = 0; k < path->count && failure > ABPG_STOPPED_INTERRUPTED; k++) {
+  for (int k = 0; k < path->count && !EndsThePath(failure); k++) {
+    PetscCall(LeaveTime(job, limit, job->setupSeconds + job->solveSeconds));
     PetscCall(SolvePoint(job, k));
     if (job->result.reason < 0) failure = job->result.reason;
     if (fits) continue;
@@ -120,6 +134,7 @@ PetscErrorCode PathSolve(Job *job) {
   }
   PetscCall(VecCopy(chosen, job->x));
   PetscCall(SetWeight(job, path->chosen));
+  PetscCall(LeaveTime(job, limit, 0));
   job->result = status;
   if (failure) job->result.reason = failure;
   if (path->noiseLevel > 0 && !fits && IsRoot()) {

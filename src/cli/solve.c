@@ -85,8 +85,7 @@ static PetscErrorCode ForwardOptions(Job *job) {
   return AbpgSetFromOptions(job->solver);
 }
 
-/* The value in force; empty for a default that depends on the problem. */
-static const char *Setting(const Job *job, const char *wanted) {
+const char *JobSetting(const Job *job, const char *wanted) {
   const char *name = "";
   const char *value = "";
   for (PetscInt k = 0; name && strcmp(name, wanted) != 0; k++)
@@ -115,11 +114,11 @@ static PetscErrorCode CheckCombinations(const Job *job) {
   }
   for (int k = 0; k < COUNT(recipe); k++)
     Demand(!IsGiven(recipe[k]) || IsGiven("-generate"), "%s goes with -generate", recipe[k]);
-  const bool lpLoss = !strcmp(Setting(job, "loss"), "lp");
-  Demand(lpLoss == (Setting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
+  const bool lpLoss = !strcmp(JobSetting(job, "loss"), "lp");
+  Demand(lpLoss == (JobSetting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
   Demand(job->path.penalty || (!job->path.table && !IsGiven("-noise_level")),
          "-path and -noise_level need a series of weights, such as -l1 1:0.001:10");
-  Demand(!job->path.penalty || (!Setting(job, "checkpoint")[0] && !Setting(job, "trace")[0]),
+  Demand(!job->path.penalty || (!JobSetting(job, "checkpoint")[0] && !JobSetting(job, "trace")[0]),
          "-checkpoint and -trace go with one weight, not with a series");
   return PETSC_SUCCESS;
 }
@@ -141,13 +140,13 @@ static PetscErrorCode Configure(Job *job) {
   PetscCall(CheckCombinations(job));
   PetscCall(InputsProtect());
   if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
-  const char *texts[] = {job->report, job->path.table, Setting(job, "trace"),
-                         Setting(job, "checkpoint")};
+  const char *texts[] = {job->report, job->path.table, JobSetting(job, "trace"),
+                         JobSetting(job, "checkpoint")};
   for (int k = 0; k < COUNT(texts); k++) {
     if (texts[k] && texts[k][0]) PetscCall(AbpgCheckWritable(WORLD, texts[k], PETSC_FALSE));
   }
   job->progress.live = LaunchHasTerminal();
-  if (!job->quiet && strcmp(Setting(job, "monitor"), "true") != 0)
+  if (!job->quiet && strcmp(JobSetting(job, "monitor"), "true") != 0)
     PetscCall(AbpgSetMonitor(job->solver, ProgressShow, &job->progress));
   return AbpgSetStopFlag(job->solver, LaunchCatchSignals());
 }

@@ -9,4 +9,4 @@ const Kernel euclideanKernel = {.name = "euclidean",
                                 .solve = DiagonalSolve,
                                 .smoothness = EuclideanSmoothness,
                                 .diagonal = Diagonal,
-                                .exactStep = SubproblemIsExact};
+                                .exactStep = MetricStep};

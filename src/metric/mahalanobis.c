@@ -131,5 +131,5 @@ const Kernel mahalanobisKernel = {.name = "mahalanobis",
                                   .solve = CoupledSolve,
                                   .smoothness = Smoothness,
                                   .setUp = SetUp,
-                                  .exactStep = SubproblemIsExact,
+                                  .exactStep = MetricStep,
                                   .destroy = Destroy};

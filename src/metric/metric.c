@@ -49,7 +49,7 @@ PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, 
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SubproblemIsExact(Metric *metric, const Point *point, double lambda, double *y) {
+PetscErrorCode MetricStep(Metric *metric, const Point *point, double lambda, double *y) {
   double bend = 0;
   return metric->kernel->solve(metric, point, lambda, y, &bend);
 }

@@ -51,14 +51,14 @@ PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, Model *mode
                             const Point *point, Metric **metric);
 PetscErrorCode MetricDestroy(Metric **metric);
 
+/* The kernel's `solve` where only y is wanted. For a quadratic kernel it is the `exactStep` too. */
+PetscErrorCode MetricStep(Metric *metric, const Point *point, double lambda, double *y);
+
 /* Parts that kernels share. */
 
 /* `solve` for a kernel with a `diagonal`. */
 PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, double *y,
                              double *bend);
-
-/* `exactStep` for a quadratic kernel. */
-PetscErrorCode SubproblemIsExact(Metric *metric, const Point *point, double lambda, double *y);
 
 /* `smoothness` from f's curvature at the point: for H >= I, and relative to the `diagonal`. */
 PetscErrorCode EuclideanSmoothness(Metric *metric, const Point *point, double *L);

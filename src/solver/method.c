@@ -75,7 +75,7 @@ PetscErrorCode SolverBacktrack(Solver *solver, const Point *from) {
   solver->step = (Plan){0};
   while (solver->lambda > 1e-300) {
     UnitTrial trial;
-    PetscCall(SubproblemIsExact(solver->metric, from, solver->lambda, solver->ray.y));
+    PetscCall(MetricStep(solver->metric, from, solver->lambda, solver->ray.y));
     PetscCall(RayAim(&solver->ray, from, true));
     PetscCall(SolverTryUnitStep(solver, &trial));
     if (trial.squares == 0) break;

@@ -10,7 +10,7 @@ static PetscErrorCode SetUp(Solver *solver) {
 static PetscErrorCode Step(Solver *solver) {
   Ray *ray = &solver->ray;
   const Plan last = solver->step;
-  PetscCall(SubproblemIsExact(solver->metric, &solver->point, solver->lambda, ray->y));
+  PetscCall(MetricStep(solver->metric, &solver->point, solver->lambda, ray->y));
   PetscCall(RayAim(ray, &solver->point, last.taken == 1));
   PetscCall(SearchRay(ray, solver->rule, 0, last.t, &solver->step));
   return solver->step.taken > 0 ? RayMove(ray, solver->step.taken, &solver->point) : PETSC_SUCCESS;

@@ -48,7 +48,7 @@ static PetscErrorCode SetUp(Solver *solver) {
 
 static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
   Ray *ray = &solver->ray;
-  PetscCall(SubproblemIsExact(solver->metric, &solver->point, solver->lambda, ray->y));
+  PetscCall(MetricStep(solver->metric, &solver->point, solver->lambda, ray->y));
   PetscCall(RayAim(ray, &solver->point, expectUnitStep));
   RayStopAtKink(ray);
   return SearchRay(ray, solver->rule, 0, 0, &solver->step);

@@ -63,3 +63,11 @@ def test_a_path_matches_ridge_regression_and_chooses_by_discrepancy(abpg, series
     close(np.load("x.npy"), xs[2], 1e-5)
     assert list(table["chosen"]) == [0, 0, 1, 0] and list(table["nonzeros"]) == [30] * 4
     close(abpg.json("r.json")["options"]["l2"], 1, 1e-12)
+
+
+def test_the_time_limit_ends_the_whole_path(abpg):
+    abpg.run("solve", "-generate", "lp", "-l1", "1e-6:1e-8:5", "-abpg_type", "pg", "-abpg_rtol", 0,
+             "-abpg_max_time", 0.05, "-report", "r.json", code=3)
+    report = abpg.json("r.json")
+    assert [point["status"] for point in report["path"]] == ["time_limit"]
+    assert report["status"] == "time_limit" and report["options"]["max_time"] == 0.05

@@ -96,7 +96,7 @@ static void CheckKernel(const Kernel *kernel, int kink) {
   OK(kernel->solve(metric, &f.point, step, y, &bend));
   const double expected = CheckSubproblem(&f, h, step, y, kernel->size ? 1e-4 : 1e-11);
   NEAR(GlobalSum(bend), expected, 1e-9 * expected);
-  if (kernel->exactStep && kernel->exactStep != SubproblemIsExact) CheckExactStep(&f, metric, y);
+  if (kernel->exactStep && kernel->exactStep != MetricStep) CheckExactStep(&f, metric, y);
   OK(MetricDestroy(&metric));
   OK(MatDestroy(&matrix));
   FixtureDestroy(&f);
@@ -134,7 +134,7 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
     for (int iteration = 0; iteration < MOST_PAIRS + 3; iteration++) {
       Matrix h = {{0}};
       double sums[SECANT_SUMS];
-      OK(SubproblemIsExact(metric, &f.point, 1, ray.y));
+      OK(MetricStep(metric, &f.point, 1, ray.y));
       const double *diagonal = Whole(&f, f.model.diagonal);
       for (int i = 0; i < COLUMNS; i++) h[i][i] = secant->memory.gamma * diagonal[i];
       for (int k = 0; k < (int)secant->memory.count; k++)
