@@ -91,3 +91,7 @@ double SolverVectorBytes(double rows, double columns) {
   enum { ROW_VECTORS = 7, COLUMN_VECTORS = 44 };
   return sizeof(double) * (ROW_VECTORS * rows + COLUMN_VECTORS * columns);
 }
+
+PetscErrorCode RequireSolverVectors(MPI_Comm comm, double rows, double columns) {
+  return RequireMemory(comm, SolverVectorBytes(rows, columns), "the solver's set of vectors");
+}

@@ -9,5 +9,8 @@ PetscErrorCode RequireMemory(MPI_Comm comm, double bytes, const char *what);
 /* The vectors that the hungriest method keeps for so many local rows and columns. */
 double SolverVectorBytes(double rows, double columns);
 
+/* Collective. RequireMemory for those vectors. */
+PetscErrorCode RequireSolverVectors(MPI_Comm comm, double rows, double columns);
+
 /* Fails if `count` rows, columns or entries cannot be numbered by a PetscInt. */
 PetscErrorCode RequireIndexable(MPI_Comm comm, double count, const char *what);

@@ -173,9 +173,7 @@ PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInsta
   NEW_OPERATOR(made);
   int size = 0;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(RequireMemory(comm,
-                          SolverVectorBytes((double)recipe->m / size, (double)recipe->n / size),
-                          "a problem of this size"));
+  PetscCall(RequireSolverVectors(comm, (double)recipe->m / size, (double)recipe->n / size));
   PetscCall(recipe->rowNonzeros ? MakeSparse(comm, &family, &made)
                                 : MakeDense(comm, &family, &made));
   Operator *op = made;

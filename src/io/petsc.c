@@ -98,9 +98,12 @@ static PetscErrorCode List(Source *source) {
   *widths = (Widths){{'i', IndexWidth(start), true}, {'f', 8, true}};
   PetscCall(Walk(source, &stream, *widths, &fits));
   if (fits) return PETSC_SUCCESS;
+  /* A complex program may also write real arrays, so its file need not fill up under one width. */
+  const int asReal = source->count;
   widths->value.size = 16;
   PetscCall(Walk(source, &stream, *widths, &fits));
-  RequireHere(!fits, "%s: the values are complex; abpg solves real problems", source->path);
+  RequireHere(!fits && source->count <= asReal,
+              "%s: the values are complex; abpg solves real problems", source->path);
   widths->value.size = 4;
   PetscCall(Walk(source, &stream, *widths, &fits));
   if (fits && source->count) PetscCall(LooksLikeFloats(source, &stream, &fits));

@@ -175,8 +175,7 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Model *mod
                    .builtIn = !custom->loss && !custom->smooth && !custom->prox};
   model->convex = model->loss->convex && !custom->smooth;
   PetscCall(SetUpOperator(problem, x, model));
-  const double bytes = SolverVectorBytes((double)model->rows, (double)model->columns);
-  PetscCall(RequireMemory(channel->comm, bytes, "the solver's set of vectors"));
+  PetscCall(RequireSolverVectors(channel->comm, (double)model->rows, (double)model->columns));
   for (int k = 0; k < COUNT(model->scratch); k++) {
     PetscCall(PoolNew(&model->pool, model->columns, &model->scratch[k]));
   }

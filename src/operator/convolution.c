@@ -161,6 +161,7 @@ PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfS
   Span planes;
   PetscCall(EvenShare(comm, volume.extents[axis], &planes));
   const PetscInt local = (PetscInt)(planes.count * plane);
+  PetscCall(RequireSolverVectors(comm, (double)local, (double)local));
   PetscCall(
       OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local, local, total, total, &op));
   Convolution *c = (Convolution *)op;

@@ -198,9 +198,7 @@ PetscErrorCode AbpgMatCreateProjector(AbpgShape image, Vec degrees, PetscInt bin
   const int64_t slices = volume.extents[0];
   const double data = (double)slices * (double)angles->N * (double)bins;
   PetscCall(RequireIndexable(comm, fmax(ShapeSize(image), data), "the number of pixels"));
-  PetscCall(RequireMemory(comm,
-                          SolverVectorBytes(data / angles->size, ShapeSize(image) / angles->size),
-                          "a problem of this size"));
+  PetscCall(RequireSolverVectors(comm, data / angles->size, ShapeSize(image) / angles->size));
   Span projections;
   Span rows;
   PetscCall(EvenShare(comm, slices * angles->N, &projections));

@@ -1,4 +1,5 @@
 /* The public handle's life cycle and setters. */
+#include "base/capacity.h"
 #include "base/shape.h"
 #include "solver/settings.h"
 
@@ -60,7 +61,16 @@ static PetscErrorCode HoldMat(Abpg solver, Mat A, Mat *slot) {
   return PETSC_SUCCESS;
 }
 
+/* A small sparse file can declare any number of columns, and the caller's next step is to make x.
+ */
 PetscErrorCode AbpgSetOperator(Abpg solver, Mat A) {
+  PetscInt rows = 0;
+  PetscInt columns = 0;
+  if (A) {
+    PetscCall(SettingsCheckRanks(solver, A));
+    PetscCall(MatGetLocalSize(A, &rows, &columns));
+  }
+  PetscCall(RequireSolverVectors(solver->comm, (double)rows, (double)columns));
   return HoldMat(solver, A, &solver->problem.A);
 }
 

@@ -65,6 +65,7 @@ def test_solve_refuses(abpg, words, saying, ranks):
     (["generate", "lq", "-o", "."], "'lp'"), (["convert", A], "TO"), (["info"], "FILE"),
     (["reproduce", "tabel"], "'table'"), (["scaling", A], "report"),
     (["solve", "-generate", "lp", "-m", 10 ** 6, "-n", 10 ** 6], ["8e+03 GB", "memory"]),
+    (["solve", "-generate", "deblur", "-m", 3, "-n", 46000], "GB of memory"),
     (["solve", "-generate", "lp", "-m", 5, "-n", 10 ** 6, "-abpg_kernel", "hessian"], "GB"),
 ])
 def test_commands_refuse(abpg, words, saying):
@@ -76,6 +77,14 @@ def test_too_many_indices_name_the_remedy(abpg):
         "%%MatrixMarket matrix coordinate real general\n4 300000000000 1\n1 1 1\n")
     message = abpg.run("solve", "-A", "wide.mtx", "-b", B, code=2).stderr
     assert "64-bit-indices" in message or "GB of memory" in message
+
+
+def test_a_wide_header_is_refused_before_x_is_made(abpg, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "4000")
+    (abpg.folder / "wide.mtx").write_text(
+        "%%MatrixMarket matrix coordinate real general\n4 2000000000 1\n1 1 1\n")
+    abpg.refuses("solve", "-A", "wide.mtx", "-b", B, "-lower", 0, "-upper", 1, ranks=2,
+                 saying="704 GB of memory")
 
 
 @pytest.mark.parametrize("words", [[], ["--help"], ["solve", "-help"], ["help", "info"]])

@@ -161,6 +161,7 @@ SYSTEM = petsc_bytes(SPARSE, np.arange(9.0), ">i4", ">f8")
     (b"", "empty"), (bytes(range(256)), "not a format"), (npy_bytes((2, 4)), "truncated"),
     (npy_bytes((10 ** 9, 10 ** 9)), "declares"), (npy_bytes((2, 2)), "more than"),
     (SYSTEM[:-8], "truncated"), (petsc_bytes(SPARSE, [1], ">i4", ">c16"), "complex"),
+    (petsc_bytes(SPARSE, [1], ">i4", ">c16") + SYSTEM[-80:], "complex"),
     (SYSTEM[-80:-36], "truncated"), (MARKET + b"2 2 2\n1 1 1\n", "1 of 2"),
     (MARKET + b"2 2 1\n3 1 1\n", "line 3"), (MARKET + b"2 2 1\n2 1 1 0\n", "too many"),
     (MARKET + b"2 2 1\n1 1 1\n2 2 1\n", "line 4"), (MARKET + b"2 2 1\n2 1 x\n", "'x'"),
