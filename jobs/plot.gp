@@ -18,11 +18,11 @@ if (kind eq "trace") {
   set multiplot layout 2, 2
   set logscale y
   set format y "%g"
-  do for [y in (known ? "objective accuracy" : "objective step_norm")] {
-    do for [x in "iteration seconds"] {
-      set xlabel x
-      set ylabel y
-      plot for [k = 1:files] file(k) using (column(x)):(column(y)) with lines title columnhead(1)
+  do for [up in (known ? "objective accuracy" : "objective step_norm")] {
+    do for [across in "iteration seconds"] {
+      set xlabel across
+      set ylabel up
+      plot for [k = 1:files] file(k) using (column(across)):(column(up)) with lines title columnhead(1)
     }
   }
   unset multiplot
@@ -41,9 +41,9 @@ if (kind eq "lambda") {
   set multiplot layout 1, 2
   set logscale xy
   set xlabel "factor on L"
-  do for [y in "iterations seconds"] {
-    set ylabel y
-    plot for [k = 1:files] file(k) using "factor":(column(y)) with linespoints pt 7 notitle
+  do for [up in "iterations seconds"] {
+    set ylabel up
+    plot for [k = 1:files] file(k) using "factor":(column(up)) with linespoints pt 7 notitle
   }
   unset multiplot
 }
@@ -54,7 +54,7 @@ if (kind eq "path") {
   set ylabel "penalty"
   plot for [k = 1:files] file(k) using "misfit":"penalty" with linespoints pt 7 title columnhead(1), \
        file(1) using "misfit":"penalty":(sprintf("%.3g", column("weight"))) with labels \
-         offset 3, 0.7 notitle, \
+         offset -3, -0.8 notitle, \
        file(1) using "misfit":(column("chosen") > 0 ? column("penalty") : NaN) with points pt 6 ps 2.5 \
          lt 4 title "chosen"
 }

@@ -18,7 +18,8 @@ static bool Recognise(Head head) {
   const char *start = head.text + strspn(head.text, " \t\r\n");
   char line[128];
   (void)snprintf(line, sizeof line, "%.*s", (int)strcspn(start, "\r\n"), start);
-  /* A damaged banner must not pass for the comment of a table. */
+  /* A damaged or displaced banner must not pass for the comment or title of a table. */
+  if (strcasestr(start, "%%MatrixMarket")) return true;
   return line[0] == '%' &&
          (strcasestr(line, "MatrixMarket") || strcasestr(line, " matrix coordinate ") ||
           strcasestr(line, " matrix array "));

@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 
+import numpy as np
 import pytest
 from conftest import BUILD, ROOT
 
@@ -53,3 +54,14 @@ def test_a_file_name_is_no_command_for_the_plotter(abpg):
     subprocess.run([ROOT / "jobs/plot.sh", "trace", "| touch owned.png", name], check=True)
     assert (abpg.folder / "| touch owned.png").read_bytes().startswith(b"\x89PNG")
     assert not list(abpg.folder.glob("owned*"))
+
+
+@pytest.mark.parametrize("column", ["iteration", "seconds", "objective", "accuracy"])
+def test_the_trace_picture_depends_on(abpg, column):
+    trace, pictures = abpg.solve(generate="lp", l1=0.1).trace, []
+    for factor in (1, 3):
+        trace[column] *= factor
+        np.savetxt("t.csv", trace, delimiter=",", header=",".join(trace.dtype.names), comments="")
+        subprocess.run([ROOT / "jobs/plot.sh", "trace", "t.png", "t.csv"], check=True)
+        pictures.append((abpg.folder / "t.png").read_bytes())
+    assert pictures[0] != pictures[1]

@@ -168,6 +168,8 @@ SYSTEM = petsc_bytes(SPARSE, np.arange(9.0), ">i4", ">f8")
     (MARKET + b"9 9 9000000000000\n", "declared"), (MARKET.replace(b"real", b"complex"), "complex"),
     (gzip.compress(MARKET + b"2 2 1\n1 1 1\n")[:-6], "truncated"),
     (MARKET.replace(b"Market", b" Market") + b"4 4 0\n", "banner"),
+    (b"\x1b[32m" + MARKET + b"1 1 1\n1 1 2\n", "banner"),
+    (b"Stiffness\n" + MARKET + b"1 1 1\n1 1 2\n", "banner"),
 ], ids=lambda value: value if isinstance(value, str) else "")
 def test_damaged_files(abpg, content, saying):
     Path("input").write_bytes(content)
