@@ -79,7 +79,7 @@ endforeach()
 
 if(ABPG_FUZZ)
   target_compile_options(abpg_objects PRIVATE -fsanitize=fuzzer-no-link)
-  add_executable(fuzz_readers fuzz_readers.c)
+  add_executable(fuzz_readers fuzz_readers.c ${leaks})
   target_link_libraries(fuzz_readers PRIVATE abpg_inner -fsanitize=fuzzer)
 endif()
 
