@@ -26,8 +26,8 @@ case $name in
   iteration)
     for ranks in 1 2; do
       mpirun -n "$ranks" "$ABPG_BUILD/tests/bench/bench_iteration" "${@:2}" | sed "s/^/$ranks /"
-    done | awk '{ first[$2] = first[$2] ? first[$2] : $3
-      printf "%s; %.2f times as fast as 1 rank\n", "ranks " $0, first[$2] / $3 }'
+    done | awk '$1 == 1 { ours[$2] = $3; blas[$2] = $3 / $7 }
+      { printf "ranks %s; speed-up %.2f, and dgemv %.2f\n", $0, ours[$2] / $3, blas[$2] / ($3 / $7) }'
     ;;
   compare | imaging | size)
     install_peers
