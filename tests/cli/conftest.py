@@ -80,6 +80,8 @@ class Program:
 
 @pytest.fixture
 def abpg(tmp_path, monkeypatch):
+    # Open MPI runs that share a session folder can remove it under each other.
+    monkeypatch.setenv("OMPI_MCA_orte_tmpdir_base", str(tmp_path.parent))
     monkeypatch.chdir(tmp_path)
     return Program(tmp_path)
 

@@ -157,12 +157,14 @@ def test_generated_problems_have_the_papers_scaling(abpg):
 
 @pytest.mark.skipif(b"asan" in (BUILD / "abpg").read_bytes(), reason="preloading precedes ASan")
 def test_an_iteration_makes_at_most_eight_collective_calls(abpg):
+    # LD_PRELOAD cannot hold a path with a space.
+    os.symlink(BUILD / "tests/libcount_collectives.so", "count.so")
     counts = []
     for iterations in (5, 35):
         done = abpg.run("solve", "-generate", "lp", "-lp", 0.1, "-p", 1.2, "-abpg_type", "vmaw",
                         "-abpg_rtol", 1e-15, "-abpg_max_it", iterations, "-report", "r.json",
                         ranks=3, code=3,
-                        env=dict(os.environ, LD_PRELOAD=BUILD / "tests/libcount_collectives.so"))
+                        env=dict(os.environ, LD_PRELOAD="./count.so"))
         counts.append(int(re.search(r"collectives (\d+)", done.stdout)[1]))
     assert 5 <= (counts[1] - counts[0]) / 30 <= 8
     assert abs(abpg.json("r.json")["per_iteration"]["collectives"] - np.diff(counts)[0] / 30) < 1
