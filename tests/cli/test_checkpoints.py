@@ -1,7 +1,6 @@
 """Stopping, being killed, and going on."""
 import os
 import resource
-import shutil
 import signal
 import subprocess
 import time
@@ -93,12 +92,3 @@ def test_foreign_and_damaged_checkpoints_are_refused_and_left(abpg):
         Path("state").write_bytes(content)
         abpg.refuses(*words, *more, saying=saying, ranks=2)
         assert Path("state").read_bytes() == content
-
-
-def test_a_checkpoint_of_format_1_resumes(abpg):
-    shutil.copy(Path(__file__).with_name("format1.checkpoint"), "state")
-    options = dict(A=np.vander(np.arange(5.0), 4), b=np.array([1.0, 0, 2, 5, 3]), l1=0.125)
-    resumed = abpg.solve(*SAVING, **options, ranks=2)
-    whole = abpg.solve(**options)
-    assert resumed.report["resumed_at"] == 3
-    close(resumed.report["objective"], whole.report["objective"], 1e-6)

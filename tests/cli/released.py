@@ -1,0 +1,23 @@
+"""The runs whose checkpoints and results the releases stored in tests/compat. The data are exact
+in binary, so that they are the same on any machine."""
+import numpy as np
+
+ROWS, COLUMNS = np.mgrid[:14, :6]
+A = (ROWS * ROWS * 3 + COLUMNS * 5 + ROWS * COLUMNS * COLUMNS) % 17 / 16 + 0.125
+B = np.arange(14) * 5 % 11 / 2 + 1
+STOPPED_AT = 4
+
+RUNS = {
+    "vmaw-qn": dict(A=A, b=B, l1=0.125, lower=-1, weights=np.arange(14) % 3 / 2),
+    "vmaw-qn-logistic": dict(A=A - 0.625, b=1.0 * (B > 3), loss="logistic", l2=0.0625),
+    "vmaw-qn-tv": dict(A=A, b=B, loss="poisson", background=0.5, tv=0.25, tv_eps=0.125,
+                       shape="2,3"),
+    "vmaw": dict(A=A, b=B, lp=0.5, p=1.25, abpg_type="vmaw"),
+    "abpg": dict(A=A, b=B, loss="kl", l1=0.0625, abpg_type="abpg"),
+    "bpg": dict(A=A, b=B, loss="poisson", abpg_type="bpg"),
+    "pg": dict(A=A, b=B, l1=0.125, abpg_type="pg"),
+    "pgl": dict(A=A, b=B, loss="lp", loss_p=1.5, l2=0.5, abpg_type="pgl"),
+    "fista": dict(A=A, b=B, l1=0.125, abpg_type="fista"),
+    "hessian": dict(A=A, b=B, loss="lp", loss_p=1.25, lp=0.5, p=1.25, abpg_kernel="hessian"),
+    "mahalanobis": dict(A=A, b=B, l1=0.125, kernel_matrix=np.eye(6) + 0.5, abpg_type="vmaw"),
+}

@@ -1,0 +1,68 @@
+"""What was written against a release, or stored with it, keeps working."""
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from conftest import ROOT, close
+from released import RUNS, STOPPED_AT
+
+RELEASE = ROOT / "tests/compat/1.0.0"
+OBJECTIVES = json.loads((RELEASE / "objectives.json").read_text())
+SAVING = ["-checkpoint", "state", "-resume"]
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("name", RUNS)
+def test_a_checkpoint_resumes_with_its_methods_state(abpg, name, ranks):
+    """Without the state, such as the quasi-Newton pairs, the next iterates would differ."""
+    shutil.copy(RELEASE / f"{name}.checkpoint", "state")
+    got = abpg.solve(*SAVING, **RUNS[name], abpg_max_it=STOPPED_AT + 2, abpg_rtol=0, code=3,
+                     ranks=ranks)
+    assert got.report["resumed_at"] == STOPPED_AT
+    close(got.trace["objective"], np.array(OBJECTIVES[name][STOPPED_AT + 1:][:2]), 1e-9)
+
+
+def test_a_checkpoint_resumes_to_the_answer(abpg):
+    shutil.copy(RELEASE / "lasso.checkpoint", "state")
+    options = dict(A=np.vander(np.arange(5.0), 4), b=np.array([1.0, 0, 2, 5, 3]), l1=0.125)
+    resumed = abpg.solve(*SAVING, **options, ranks=2)
+    assert resumed.report["resumed_at"] == 3
+    close(resumed.report["objective"], abpg.solve(**options).report["objective"], 1e-6)
+
+
+@pytest.mark.parametrize("name", ["vmaw", "abpg", "bpg", "pg", "pgl", "fista", "mahalanobis"])
+def test_the_papers_methods_keep_their_iterates(abpg, name):
+    got = abpg.solve(**RUNS[name], abpg_max_it=8, abpg_rtol=0, code=3)
+    close(got.trace["objective"], np.array(OBJECTIVES[name]), 1e-11)
+
+
+def fields(value):
+    if isinstance(value, list):
+        return fields(value[0]) if value else set()
+    if not isinstance(value, dict):
+        return set()
+    return {(name, *rest) for name in value for rest in fields(value[name]) | {()}}
+
+
+def test_reports_keep_their_fields_and_old_ones_are_read(abpg):
+    abpg.run("solve", "-generate", "lp", "-m", 20, "-n", 30, "-l1", "0.1,0.01", "-report",
+             "report.json", "-path", "path.csv")
+    assert fields(json.loads((RELEASE / "report.json").read_text())) <= fields(
+        abpg.json("report.json"))
+    assert (abpg.folder / "path.csv").read_text().startswith(
+        "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen")
+    assert "100%" in abpg.run("scaling", RELEASE / "report.json").stdout
+
+
+def declarations(header):
+    code = re.sub(r"/\*.*?\*/|^#.*?$", "", header.read_text(), flags=re.S | re.M)
+    return [" ".join(part.split()) for part in re.split(r"[;{}]", code)]
+
+
+def test_the_header_keeps_every_declaration_and_the_order_of_the_status():
+    old, new = declarations(RELEASE / "abpg.h"), declarations(ROOT / "include/abpg.h")
+    assert not [part for part in old if not any(later.startswith(part) for later in new)]
+    first, last = "AbpgReason reason", "PetscReal collectives, bytes"
+    assert old[old.index(first):old.index(last)] == new[new.index(first):new.index(last)]

@@ -1,0 +1,278 @@
+/* abpg: minimises loss(Ax) + penalties on any number of MPI ranks, by the approximate Bregman
+ * proximal gradient method with a variable-metric Armijo-Wolfe line search.
+ *
+ * Unless its comment says otherwise:
+ * - A call is collective, and takes the same values on every rank.
+ * - The solver copies text, and keeps a reference to a Mat or Vec, so the caller may destroy its
+ *   own. It reads their entries anew in each AbpgSolve. NULL removes an optional one.
+ * - What a call creates belongs to the caller.
+ * - Bad input is PETSC_ERR_USER_INPUT, raised on all ranks. Not converging is no error. */
+#ifndef ABPG_H
+#define ABPG_H
+
+#include <petscmat.h>
+#include <signal.h>
+
+#define ABPG_VERSION "1.0.0"
+
+#ifdef __cplusplus
+#define ABPG_API extern "C" __attribute__((visibility("default")))
+#else
+#define ABPG_API extern __attribute__((visibility("default")))
+#endif
+
+typedef struct AbpgObject *Abpg;
+
+/* The extents of a vector or an image in row-major order; 0 dimensions means unknown. */
+typedef struct {
+  PetscInt dimensions;
+  PetscInt extents[3];
+} AbpgShape;
+
+/* Life cycle. */
+
+ABPG_API PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver);
+ABPG_API PetscErrorCode AbpgDestroy(Abpg *solver);
+ABPG_API PetscErrorCode AbpgSetOptionsPrefix(Abpg solver, const char prefix[]);
+
+/* Reads -<prefix>abpg_<name> for each name that AbpgGetOption lists. */
+ABPG_API PetscErrorCode AbpgSetFromOptions(Abpg solver);
+ABPG_API PetscErrorCode AbpgSetOption(Abpg solver, const char name[], const char value[]);
+
+/* Not collective. The index-th option and its value as text, which is empty where the default
+ * depends on the problem; `name` is NULL after the last. Both last until the next call. */
+ABPG_API PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[],
+                                      const char *value[]);
+
+/* x has the layout of A's columns, and receives the best point, whatever the reason for stopping.
+ */
+ABPG_API PetscErrorCode AbpgSolve(Abpg solver, Vec x);
+
+/* `viewer` is an ASCII one, or NULL for standard output. */
+ABPG_API PetscErrorCode AbpgView(Abpg solver, PetscViewer viewer);
+
+/* The problem. */
+
+/* Any Mat with MatMult and MatMultTranspose. b, weights and background have its rows' layout. */
+ABPG_API PetscErrorCode AbpgSetOperator(Abpg solver, Mat A);
+ABPG_API PetscErrorCode AbpgSetData(Abpg solver, Vec b);
+ABPG_API PetscErrorCode AbpgSetWeights(Abpg solver, Vec weights);
+ABPG_API PetscErrorCode AbpgSetBackground(Abpg solver, Vec background);
+ABPG_API PetscErrorCode AbpgSetBounds(Abpg solver, Vec lower, Vec upper);
+
+/* "ls", "kl", "phase", "poisson", "lp" or "logistic". */
+ABPG_API PetscErrorCode AbpgSetLoss(Abpg solver, const char name[]);
+ABPG_API PetscErrorCode AbpgSetLossPower(Abpg solver, PetscReal p);
+ABPG_API PetscErrorCode AbpgSetLpPenalty(Abpg solver, PetscReal weight, PetscReal p);
+ABPG_API PetscErrorCode AbpgSetL1Penalty(Abpg solver, PetscReal weight);
+ABPG_API PetscErrorCode AbpgSetL2Penalty(Abpg solver, PetscReal weight);
+
+/* Total variation needs the shape of x. */
+ABPG_API PetscErrorCode AbpgSetTotalVariation(Abpg solver, PetscReal weight, PetscReal epsilon);
+ABPG_API PetscErrorCode AbpgSetShape(Abpg solver, AbpgShape shape);
+
+/* Your own terms. The caller keeps each context alive; a NULL function removes the term. Callbacks
+ * on arrays get `count` consecutive local entries, of which the first has the global index `first`.
+ * They must not communicate. */
+
+/* Each row's loss at z = Ax, and its derivative. A value outside the domain is INFINITY. */
+typedef PetscErrorCode AbpgRowLossFn(PetscInt count, PetscInt first, const PetscReal z[],
+                                     const PetscReal b[], PetscReal values[], PetscReal slopes[],
+                                     void *context);
+
+/* Collective. A smooth term and its gradient. With one, A and b are optional. */
+typedef PetscErrorCode AbpgSmoothFn(Vec x, PetscReal *value, Vec gradient, void *context);
+
+/* A convex separable term: each entry's value, and y = argmin g(u) + (u - y)^2 / (2 step). */
+typedef PetscErrorCode AbpgSeparableFn(PetscInt count, PetscInt first, const PetscReal x[],
+                                       PetscReal values[], void *context);
+typedef PetscErrorCode AbpgProxFn(PetscInt count, PetscInt first, const PetscReal steps[],
+                                  PetscReal y[], void *context);
+
+/* The second derivatives of a separable kernel; each is positive and finite. */
+typedef PetscErrorCode AbpgKernelFn(PetscInt count, PetscInt first, const PetscReal x[],
+                                    PetscReal diagonal[], void *context);
+
+ABPG_API PetscErrorCode AbpgSetRowLoss(Abpg solver, AbpgRowLossFn *loss, void *context);
+ABPG_API PetscErrorCode AbpgSetSmoothTerm(Abpg solver, AbpgSmoothFn *smooth, void *context);
+ABPG_API PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value, AbpgProxFn *prox,
+                                             void *context);
+ABPG_API PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context);
+
+/* The method. PETSC_DEFAULT leaves a number as it is. */
+
+/* "vmaw-qn", "vmaw", "abpg", "bpg", "pg", "pgl" or "fista". */
+ABPG_API PetscErrorCode AbpgSetType(Abpg solver, const char name[]);
+
+/* "euclidean", "lp", "entropy", "burg", "quartic", "mahalanobis" or "hessian". */
+ABPG_API PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]);
+
+/* The symmetric positive definite matrix of the Mahalanobis kernel, with stored entries. */
+ABPG_API PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix);
+ABPG_API PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda);
+ABPG_API PetscErrorCode AbpgSetLineSearch(Abpg solver, PetscReal c1, PetscReal c2, PetscReal mu,
+                                          PetscReal eta);
+ABPG_API PetscErrorCode AbpgSetTolerances(Abpg solver, PetscReal rtol, PetscReal xtol);
+ABPG_API PetscErrorCode AbpgSetLimits(Abpg solver, PetscInt iterations, PetscReal seconds);
+
+/* Whether AbpgSolve starts from the x that it is given. By default it chooses the start. */
+ABPG_API PetscErrorCode AbpgSetWarmStart(Abpg solver, PetscBool warm);
+
+/* Saves the state every so many seconds and on stopping. With `resume`, continues from the file if
+ * it exists. */
+ABPG_API PetscErrorCode AbpgSetCheckpoint(Abpg solver, const char path[], PetscReal seconds,
+                                          PetscBool resume);
+
+/* All ranks stop once any rank's flag is nonzero. Your signal handler or monitor may set it. */
+ABPG_API PetscErrorCode AbpgSetStopFlag(Abpg solver, const volatile sig_atomic_t *flag);
+
+/* Progress and results. */
+
+typedef enum {
+  ABPG_ITERATING = 0,
+  ABPG_CONVERGED_GAP = 1,
+  ABPG_CONVERGED_RESIDUAL = 2,
+  ABPG_CONVERGED_STEP = 3, /* the xtol test, which proves nothing about optimality */
+  ABPG_STOPPED_ITERATIONS = -1,
+  ABPG_STOPPED_TIME = -2,
+  ABPG_STOPPED_STALLED = -3,
+  ABPG_STOPPED_INTERRUPTED = -4,
+  ABPG_STOPPED_NOT_FINITE = -5
+} AbpgReason;
+
+typedef struct {
+  PetscReal least, mean, most; /* over the ranks */
+} AbpgSpread;
+
+/* Only the library allocates this, and later releases add fields at its end. A figure that does not
+ * apply is NaN. */
+typedef struct {
+  AbpgReason reason;
+  const char *type, *kernel, *loss;
+  PetscBool convex; /* known to be; otherwise "converged" means stationary */
+  PetscInt iterations;
+  PetscInt resumedAt; /* the checkpoint's iteration, or -1 */
+  PetscInt fallbacks; /* searches that were cut short, and richer steps given up */
+  PetscReal objective, misfit;
+  PetscReal gap, relativeGap; /* the gap is at least objective - optimum */
+  PetscReal residual;
+  PetscReal accuracy; /* the distance to the truth */
+  PetscReal t, stepNorm;
+  PetscBool tookSubproblemPoint; /* y was better than x + td */
+  PetscReal lambda, c1, c2;
+  PetscReal products, passes;
+  PetscReal setupSeconds, solveSeconds;
+  PetscReal totalSeconds; /* with those of the runs before the checkpoint */
+  /* Why the latest checkpoint or the trace could not be written, or NULL. The solve goes on. */
+  const char *writeFailure;
+  /* Set at the end; the times and counts are those of this run's iterations. */
+  PetscReal nonzeros;                       /* of x */
+  PetscReal rmsResidual;                    /* of Ax - b, with the weights */
+  PetscReal lpTerm, l1Term, l2Term, tvTerm; /* the penalties in use, without their weights */
+  AbpgSpread sweepSeconds, vectorSeconds, searchSeconds, communicationSeconds;
+  PetscReal collectives, bytes;
+} AbpgStatus;
+
+/* Not collective. The status is the solver's, and changes with each iteration. */
+ABPG_API PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status);
+
+/* Not collective. A static text. */
+ABPG_API const char *AbpgReasonText(AbpgReason reason);
+
+/* Called on all ranks at the start and after each iteration. x holds the iterate; only read it. */
+typedef PetscErrorCode AbpgMonitorFn(const AbpgStatus *status, Vec x, void *context);
+ABPG_API PetscErrorCode AbpgSetMonitor(Abpg solver, AbpgMonitorFn *monitor, void *context);
+
+/* A CSV file with a row an iteration; a known solution for the accuracy. */
+ABPG_API PetscErrorCode AbpgSetTrace(Abpg solver, const char path[]);
+ABPG_API PetscErrorCode AbpgSetTruth(Abpg solver, Vec truth);
+
+/* Not collective. Adds the TAO type "abpg", for an objective, its gradient and bounds. */
+ABPG_API PetscErrorCode AbpgRegisterTao(void);
+
+/* Operators. These Mats offer MatMult and MatMultTranspose. */
+
+/* A copy of a dense or AIJ Mat, with the same layout, on which an iteration reads A once. */
+ABPG_API PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A);
+
+/* Convolution of an image with `psf`, zero outside the image; the result has the image's shape. */
+ABPG_API PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                                 Mat *A);
+
+/* The parallel-beam projector from an image (rows, columns) to a sinogram (angles, bins), or from
+ * a stack of images to a stack of sinograms. The axis of rotation meets the bin `center`. */
+ABPG_API PetscErrorCode AbpgMatCreateProjector(AbpgShape image, Vec degrees, PetscInt bins,
+                                               PetscReal center, Mat *A);
+
+/* Not collective. How A is stored, as a text that lasts as long as A. */
+ABPG_API PetscErrorCode AbpgMatGetStorage(Mat A, const char *storage[]);
+
+/* Files. A path is FILE or FILE:NAME, and all ranks can open it. A reader recognises the format
+ * from the content; a writer picks it by the extension, and replaces the file only when done. */
+
+/* Which of a container's arrays a path without a NAME means. */
+typedef enum {
+  ABPG_ARRAY_ANY,      /* the only one */
+  ABPG_ARRAY_MATRIX,   /* the only one, or A */
+  ABPG_ARRAY_DATA,     /* the only one, or b */
+  ABPG_ARRAY_UNKNOWNS, /* the only one, or x */
+  ABPG_ARRAY_COMPANION /* b, stored beside a matrix */
+} AbpgArray;
+
+ABPG_API PetscErrorCode AbpgLoadMatrix(MPI_Comm comm, const char path[], Mat *A);
+
+/* A row, a column or an image. `*v` is a Vec to fill, or NULL for a new one. `shape` may be NULL.
+ */
+ABPG_API PetscErrorCode AbpgLoadVector(MPI_Comm comm, const char path[], AbpgArray which, Vec *v,
+                                       AbpgShape *shape);
+ABPG_API PetscErrorCode AbpgSaveMatrix(Mat A, const char path[]);
+ABPG_API PetscErrorCode AbpgSaveVector(Vec v, AbpgShape shape, const char path[]);
+ABPG_API PetscErrorCode AbpgSaveText(MPI_Comm comm, const char text[], const char path[]);
+ABPG_API PetscErrorCode AbpgConvert(MPI_Comm comm, const char from[], const char to[]);
+
+/* Fails now if saving to `path` would. With `array`, the extension must name a format too. */
+ABPG_API PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], PetscBool array);
+
+/* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
+ABPG_API PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer);
+
+/* Generated problems, the same for a seed on any number of ranks. */
+
+typedef struct {
+  const char *family;   /* "lp", "kl", "phase", "tomography" or "deblur" */
+  PetscInt m, n;        /* rows, columns; for images, angles or the blur's width, and the side */
+  PetscInt rowNonzeros; /* 0 for a dense matrix */
+  PetscInt band;        /* the columns around the diagonal that hold them; 0 for all */
+  PetscInt seed;
+  PetscReal density; /* the share of the truth that is not 0 */
+  PetscReal noise;   /* relative to the data's root mean square */
+  PetscBool single;  /* store A as float */
+} AbpgRecipe;
+
+typedef struct {
+  Mat A;
+  Vec b, truth;
+  Vec start;      /* the paper's random start, or NULL */
+  Vec parameters; /* the angles or the point spread function, or NULL */
+  AbpgShape dataShape, shape, parameterShape;
+} AbpgInstance;
+
+/* Fills in the family's defaults. */
+ABPG_API PetscErrorCode AbpgRecipeInitialize(MPI_Comm comm, const char family[],
+                                             AbpgRecipe *recipe);
+ABPG_API PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe,
+                                     AbpgInstance *instance);
+ABPG_API PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance);
+
+/* Strict reading of what users type; errors begin with `what`. `names` ends with NULL. */
+
+ABPG_API PetscErrorCode AbpgParseReal(MPI_Comm comm, const char what[], const char text[],
+                                      PetscReal *value);
+ABPG_API PetscErrorCode AbpgParseCount(MPI_Comm comm, const char what[], const char text[],
+                                       PetscInt *value);
+ABPG_API PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[],
+                                      PetscBool *value);
+ABPG_API PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text[],
+                                        const char *const names[], PetscInt *index);
+
+#endif
