@@ -171,6 +171,10 @@ typedef struct {
   PetscReal lpTerm, l1Term, l2Term, tvTerm; /* the penalties in use, without their weights */
   AbpgSpread sweepSeconds, vectorSeconds, searchSeconds, communicationSeconds;
   PetscReal collectives, bytes;
+  /* Why the latest solve, though valid, is probably not what was meant. They last until the next.
+   */
+  PetscInt warningCount;
+  const char *const *warnings;
 } AbpgStatus;
 
 /* Not collective. The status is the solver's, and changes with each iteration. */

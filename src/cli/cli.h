@@ -44,6 +44,9 @@ bool IsRoot(void);
 /* Prints on rank 0, and flushes. */
 __attribute__((format(printf, 1, 2))) void Say(const char *format, ...);
 
+/* Text quoted from a file must not act on the terminal. */
+void MakePrintable(char *text);
+
 /* Refuses stray words and unknown options. `arguments` points into a copy of argv to be freed. */
 PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Arguments *arguments);
 

@@ -21,9 +21,14 @@ typedef struct {
 } Path;
 
 typedef struct {
-  bool live, shown;
+  bool wanted, live, shown;
   double last;
 } Progress;
+
+typedef struct {
+  int count;
+  char texts[32][600];
+} JobWarnings;
 
 typedef struct {
   Abpg solver;
@@ -33,6 +38,7 @@ typedef struct {
   PetscBool quiet;
   Path path;
   Progress progress;
+  JobWarnings warnings;
   AbpgStatus result; /* of the x that is written */
   double loadSeconds, setupSeconds, solveSeconds, writeSeconds;
 } Job;
@@ -54,8 +60,12 @@ const char *JobSetting(const Job *job, const char *wanted);
 /* One AbpgSolve, with its progress and times. */
 PetscErrorCode JobSolve(Job *job);
 
-PetscErrorCode ProgressShow(const AbpgStatus *status, Vec x, void *progress);
-void ProgressEnd(Progress *progress);
+/* All ranks give the same text. */
+__attribute__((format(printf, 2, 3))) void JobWarn(Job *job, const char *format, ...);
+void JobPassWarningsOn(Job *job, const AbpgStatus *status);
+
+void ProgressShow(Progress *progress, const AbpgStatus *status);
+void ProgressErase(Progress *progress);
 void SummaryPrint(const Job *job);
 
 const char *StatusWord(AbpgReason reason);

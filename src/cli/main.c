@@ -93,10 +93,7 @@ static bool OptionsFilesExist(int argc, char **argv) {
 }
 
 static void PrintError(void) {
-  /* Text quoted from a file must not act on the terminal. */
-  for (char *at = firstError; *at; at++) {
-    if ((unsigned char)*at < ' ') *at = '?';
-  }
+  MakePrintable(firstError);
   if (IsRoot())
     (void)fprintf(stderr, "abpg: %s\n",
                   firstError[0] ? firstError : "a call into MPI or PETSc failed");

@@ -19,6 +19,12 @@ void Say(const char *format, ...) {
   (void)fflush(stdout);
 }
 
+void MakePrintable(char *text) {
+  for (; *text; text++) {
+    if ((unsigned char)*text < ' ') *text = '?';
+  }
+}
+
 void RaiseUsage(const char *format, ...) {
   char message[1500];
   va_list arguments;

@@ -137,11 +137,9 @@ PetscErrorCode PathSolve(Job *job) {
   PetscCall(LeaveTime(job, limit, 0));
   job->result = status;
   if (failure) job->result.reason = failure;
-  if (path->noiseLevel > 0 && !fits && IsRoot()) {
-    (void)fprintf(
-        stderr,
-        "abpg: no weight brings the residual down to -noise_level %g; the smallest is kept\n",
-        path->noiseLevel);
+  if (path->noiseLevel > 0 && !fits) {
+    JobWarn(job, "no weight brings the residual down to -noise_level %g; the smallest is kept",
+            path->noiseLevel);
   }
   return path->table ? SaveTable(path) : PETSC_SUCCESS;
 }

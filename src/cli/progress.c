@@ -2,24 +2,22 @@
 #include "cli/job.h"
 
 /* A terminal's line is redrawn in place. A log gets lines at doubling times, then one a minute. */
-PetscErrorCode ProgressShow(const AbpgStatus *status, Vec x, void *progress) {
-  Progress *state = progress;
-  const double wait = state->live ? 0.1 : fmin(fmax(state->last, 1), 60);
+void ProgressShow(Progress *progress, const AbpgStatus *status) {
+  const double wait = progress->live ? 0.1 : fmin(fmax(progress->last, 1), 60);
   const bool gap = !isnan(status->gap);
-  if (status->solveSeconds < state->last + wait) return PETSC_SUCCESS;
-  state->last = status->solveSeconds;
-  state->shown = true;
-  Say("%siteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s", state->live ? "\r" : "",
-      status->iterations, status->objective, gap ? "relative gap" : "residual",
-      gap ? status->relativeGap : status->residual, status->solveSeconds,
-      state->live ? "\033[K" : "\n");
-  if (status->writeFailure && !state->live) Say("warning: %s\n", status->writeFailure);
-  return PETSC_SUCCESS;
+  if (!progress->wanted || status->solveSeconds < progress->last + wait) return;
+  progress->last = status->solveSeconds;
+  progress->shown = true;
+  Say("%siteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s",
+      progress->live ? "\r" : "", status->iterations, status->objective,
+      gap ? "relative gap" : "residual", gap ? status->relativeGap : status->residual,
+      status->solveSeconds, progress->live ? "\033[K" : "\n");
+  if (status->writeFailure && !progress->live) Say("warning: %s\n", status->writeFailure);
 }
 
-void ProgressEnd(Progress *progress) {
+void ProgressErase(Progress *progress) {
   if (progress->live && progress->shown) Say("\r\033[K");
-  *progress = (Progress){.live = progress->live};
+  progress->shown = false;
 }
 
 static const char *Verdict(const AbpgStatus *result) {

@@ -85,6 +85,12 @@ static json_t *PathPoints(const Path *path) {
   return points;
 }
 
+static json_t *WarningTexts(const JobWarnings *warnings) {
+  json_t *texts = json_array();
+  for (int k = 0; k < warnings->count; k++) json_array_append_new(texts, Text(warnings->texts[k]));
+  return texts;
+}
+
 static json_t *Criterion(AbpgReason reason) {
   static const char *const names[] = {[ABPG_CONVERGED_GAP] = "gap",
                                       [ABPG_CONVERGED_RESIDUAL] = "residual",
@@ -108,6 +114,7 @@ static json_t *Build(const Job *job, Sizes sizes) {
       {"version", json_string(ABPG_VERSION)},
       {"status", json_string(StatusWord(r->reason))},
       {"criterion", Criterion(r->reason)},
+      {"warnings", WarningTexts(&job->warnings)},
       {"convex", json_boolean(r->convex)},
       {"objective", Real(r->objective)},
       {"misfit", Real(r->misfit)},

@@ -123,6 +123,13 @@ static PetscErrorCode CheckCombinations(const Job *job) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode Monitor(const AbpgStatus *status, Vec x, void *context) {
+  Job *job = context;
+  JobPassWarningsOn(job, status);
+  ProgressShow(&job->progress, status);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Configure(Job *job) {
   const char *family = "";
   PetscCall(AbpgCreate(WORLD, &job->solver));
@@ -146,17 +153,19 @@ static PetscErrorCode Configure(Job *job) {
     if (texts[k] && texts[k][0]) PetscCall(AbpgCheckWritable(WORLD, texts[k], PETSC_FALSE));
   }
   job->progress.live = LaunchHasTerminal();
-  if (!job->quiet && strcmp(JobSetting(job, "monitor"), "true") != 0)
-    PetscCall(AbpgSetMonitor(job->solver, ProgressShow, &job->progress));
+  job->progress.wanted = !job->quiet && strcmp(JobSetting(job, "monitor"), "true") != 0;
+  PetscCall(AbpgSetMonitor(job->solver, Monitor, job));
   return AbpgSetStopFlag(job->solver, LaunchCatchSignals());
 }
 
 PetscErrorCode JobSolve(Job *job) {
   const AbpgStatus *status = NULL;
   const PetscErrorCode code = AbpgSolve(job->solver, job->x);
-  ProgressEnd(&job->progress);
+  ProgressErase(&job->progress);
+  job->progress.last = 0;
   PetscCall(code);
   PetscCall(AbpgGetStatus(job->solver, &status));
+  JobPassWarningsOn(job, status);
   job->result = *status;
   job->setupSeconds += status->setupSeconds;
   job->solveSeconds += status->solveSeconds;

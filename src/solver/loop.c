@@ -44,6 +44,7 @@ static void UpdateStatus(Solver *solver) {
   status->relativeGap = optimality->gap / optimality->scale;
   status->residual = optimality->residual;
   if (solver->truth) status->accuracy = sqrt(fmin(sums[SUM_ERROR], sums[SUM_MIRRORED_ERROR]));
+  status->warningCount = solver->abpg->warnings.count;
   status->lambda = solver->lambda;
   status->products = solver->model.products;
   status->passes = solver->model.passes;

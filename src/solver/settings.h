@@ -1,6 +1,7 @@
 /* All that a user sets: the object behind the public handle. */
 #pragma once
 
+#include "base/warning.h"
 #include "metric/metric.h"
 
 typedef struct Method Method;
@@ -29,6 +30,7 @@ struct AbpgObject {
   Problem problem;
   Settings settings;
   AbpgStatus status;
+  Warnings warnings;
   Fault writeFault;
   char text[64]; /* what AbpgGetOption last gave */
 };

@@ -78,8 +78,13 @@ PetscErrorCode AbpgSolve(Abpg solver, Vec x) {
                 .status = &solver->status,
                 .x = x,
                 .started = MPI_Wtime()};
-  solver->status = (AbpgStatus){
-      .type = run.method->name, .resumedAt = -1, .accuracy = NAN, .c1 = NAN, .c2 = NAN};
+  solver->warnings.count = 0;
+  solver->status = (AbpgStatus){.type = run.method->name,
+                                .resumedAt = -1,
+                                .accuracy = NAN,
+                                .c1 = NAN,
+                                .c2 = NAN,
+                                .warnings = solver->warnings.list};
   PetscLogEvent event = 0;
   PetscCall(PetscLogEventRegister("AbpgSolve", PETSC_OBJECT_CLASSID, &event));
   PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));

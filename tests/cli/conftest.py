@@ -55,10 +55,13 @@ class Program:
         assert code is None or done.returncode == code, done.stdout + done.stderr
         return done
 
+    @staticmethod
+    def flags(options):
+        return [word for name, value in options.items() for word in ("-" + name, value)]
+
     def solve(self, *words, ranks=1, code=0, **model):
-        options = [word for name, value in model.items() for word in ("-" + name, value)]
-        done = self.run("solve", *words, *options, "-o", "x.npy", "-report", "report.json",
-                        "-trace", "trace.csv", ranks=ranks, code=code)
+        done = self.run("solve", *words, *self.flags(model), "-o", "x.npy", "-report",
+                        "report.json", "-trace", "trace.csv", ranks=ranks, code=code)
         trace = np.genfromtxt(self.folder / "trace.csv", delimiter=",", names=True, ndmin=1)
         return Solution(done.returncode, np.load(self.folder / "x.npy"), self.json("report.json"),
                         trace, done.stdout)
@@ -69,6 +72,14 @@ class Program:
     def read(self, path, *options, ranks=1):
         self.run("convert", path, "read.npy", *options, ranks=ranks)
         return np.load(self.folder / "read.npy")
+
+    def warns(self, *words, saying, code=0, **model):
+        """One warning with this text, alike on standard error and in the report."""
+        done = self.run("solve", *words, *self.flags(model), "-quiet", "-report", "report.json",
+                        code=code)
+        warnings = self.json("report.json")["warnings"]
+        assert len(warnings) == 1 and saying in warnings[0], warnings
+        assert done.stderr == f"warning: {warnings[0]}\n"
 
     def refuses(self, *words, saying, ranks=1):
         """Exit 2, and one line that has each of the given texts."""

@@ -71,3 +71,7 @@ def test_the_time_limit_ends_the_whole_path(abpg):
     report = abpg.json("r.json")
     assert [point["status"] for point in report["path"]] == ["time_limit"]
     assert report["status"] == "time_limit" and report["options"]["max_time"] == 0.05
+
+
+def test_a_noise_level_that_no_weight_reaches_is_a_warning(abpg):
+    abpg.warns(generate="lp", m=20, n=30, l1="1,0.1", noise_level=1e-9, saying="-noise_level")
