@@ -64,6 +64,15 @@ PetscErrorCode ChannelSum(Channel *channel, double *values, PetscInt count) {
   return ReduceEverywhere(channel, values, (int)count, MPI_SUM);
 }
 
+PetscErrorCode ChannelSumAtRoot(Channel *channel, double *values, int count) {
+  if (channel->size == 1) return PETSC_SUCCESS;
+  ChannelBegin(channel, count);
+  PetscCallMPI(MPI_Reduce(channel->rank ? values : MPI_IN_PLACE, channel->rank ? NULL : values,
+                          count, MPI_DOUBLE, MPI_SUM, 0, channel->comm));
+  ChannelEnd(channel);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode ChannelMax(Channel *channel, double *values, int count) {
   return ReduceEverywhere(channel, values, count, MPI_MAX);
 }

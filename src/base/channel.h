@@ -31,6 +31,7 @@ void ChannelEnd(Channel *channel);
 
 /* All collective, and in place. */
 PetscErrorCode ChannelSum(Channel *channel, double *values, PetscInt count);
+PetscErrorCode ChannelSumAtRoot(Channel *channel, double *values, int count);
 PetscErrorCode ChannelMax(Channel *channel, double *values, int count);
 PetscErrorCode ChannelTally(Channel *channel, void *tally, size_t bytes);
 PetscErrorCode ChannelTallyAtRoot(Channel *channel, void *tally, size_t bytes);

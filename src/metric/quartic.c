@@ -92,7 +92,9 @@ static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambd
       sums[y[j] > penalty->lower[j] && y[j] < penalty->upper[j]] += y[j] * y[j];
     }
     PetscCall(ChannelSum(model->channel, sums, 2));
-    const double proposal = SolveCubic(1 + sums[0], sums[1] * root.at * root.at);
+    double proposal = SolveCubic(1 + sums[0], sums[1] * root.at * root.at);
+    /* The bits of cbrt depend on the processor. */
+    PetscCall(ChannelBroadcast(model->channel, &proposal, sizeof proposal));
     if (!Refine(&root, root.at - 1 - sums[0] - sums[1], proposal, 1e-2 * root.at)) break;
   }
   return PETSC_SUCCESS;

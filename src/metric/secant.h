@@ -9,11 +9,11 @@
 #include "metric/metric.h"
 #include "model/ray.h"
 
-/* Only doubles, the same on all ranks, so that a checkpoint can hold it as it is. */
+/* Only doubles, so that a checkpoint can hold it as it is. */
 typedef struct {
   double count; /* of pairs */
   double gamma;
-  Gram sy; /* its lower triangle; SecantSolve completes the newest row */
+  Gram sy; /* its lower triangle; SecantSolve completes the newest row, on rank 0 */
 } SecantMemory;
 
 typedef struct {

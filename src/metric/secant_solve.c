@@ -1,7 +1,8 @@
 /* The subproblem in the quasi-Newton metric. Its solution is the separable step in the metric D + C
  * with the gradient shifted by -W alpha, where N alpha = W^T d. That is a piecewise linear equation
  * in a few unknowns, and Newton's method solves it (Becker, Fadili and Ochs, 2019): in one round
- * where g = 0, and otherwise in one more each time the set of free entries changes. */
+ * where g = 0, and otherwise in one more each time the set of free entries changes. Rank 0
+ * alone solves the small systems, since LAPACK's bits depend on the processor. */
 #include "base/simd.h"
 #include "metric/secant.h"
 #include "operator/vector.h"
@@ -191,7 +192,7 @@ static PetscErrorCode FirstRound(Subproblem *problem, Sums *sums) {
     FirstChunk(problem, at, PetscMin(CHUNK, model->columns - at), sums);
   }
   if (!m) return PETSC_SUCCESS;
-  PetscCall(ChannelSum(model->channel, &sums->decrease, sizeof *sums / sizeof(double)));
+  PetscCall(ChannelSumAtRoot(model->channel, &sums->decrease, sizeof *sums / sizeof(double)));
   CopyReals(memory->sy[m - 1], sums->newest, m - 1);
   for (int i = 0; i < m; i++) {
     for (int j = 0; j < i; j++) SetSymmetric(problem->n, i, m + j, memory->sy[i][j]);
@@ -224,7 +225,8 @@ static PetscErrorCode NextRound(Subproblem *problem, const Small *alpha, Sums *s
     MeasureChunk(problem, &part, at, &s, &y, sums);
   }
   FlushChanges(problem->pairs, &changes, sums);
-  PetscCall(ChannelSum(model->channel, &sums->decrease, offsetof(Sums, newest) / sizeof(double)));
+  PetscCall(
+      ChannelSumAtRoot(model->channel, &sums->decrease, offsetof(Sums, newest) / sizeof(double)));
   AddToSystem(problem, sums);
   return PETSC_SUCCESS;
 }
@@ -281,28 +283,36 @@ static double Merit(Subproblem *problem, const Sums *sums) {
   return t * sums->decrease + t * t * bend / 2;
 }
 
+/* What rank 0 tells the others after a round. */
+typedef struct {
+  enum { NEXT_ROUND, LAST_STEP, SOLVED } action;
+  Small alpha;
+} Order;
+
+typedef struct {
+  int round;
+  Small alpha, best;
+  double bestMerit;
+} Newton;
+
 /* A round that is no better than the best so far is followed by one halfway back to it. */
-static PetscErrorCode Iterate(Subproblem *problem, Sums *sums) {
+static Order Decide(Subproblem *problem, const Sums *sums, Newton *newton) {
+  if (!problem->kinks) return (Order){LAST_STEP, SolveSmall(problem, problem->k, sums->image)};
   const int m = problem->pairs;
-  Small alpha = {{0}, {0}};
-  Small best = alpha;
-  double bestMerit = INFINITY;
-  for (int round = 1;; round++) {
-    const double merit = Merit(problem, sums);
-    const bool better = merit < bestMerit;
-    if (better) best = alpha;
-    bestMerit = fmin(merit, bestMerit);
-    const Small residual = SmallSum(sums->image, -1, Apply(m, problem->n, alpha));
-    const Small move = SolveSmall(problem, problem->k, residual);
-    const double change = SmallDot(move, Apply(m, problem->n, move)) - SmallDot(move, residual);
-    const bool solved = round > 1 && change <= tolerance * sums->diagonalBend;
-    if (solved || round >= problem->secant->mostRounds) {
-      if (!better) Step(problem, &best);
-      return PETSC_SUCCESS;
-    }
-    alpha = better ? SmallSum(alpha, 1, move) : SmallSum(alpha, 0.5, SmallSum(best, -1, alpha));
-    PetscCall(NextRound(problem, &alpha, sums));
-  }
+  const Small alpha = newton->alpha;
+  const double merit = Merit(problem, sums);
+  const bool better = merit < newton->bestMerit;
+  if (better) newton->best = alpha;
+  newton->bestMerit = fmin(merit, newton->bestMerit);
+  const Small residual = SmallSum(sums->image, -1, Apply(m, problem->n, alpha));
+  const Small move = SolveSmall(problem, problem->k, residual);
+  const double change = SmallDot(move, Apply(m, problem->n, move)) - SmallDot(move, residual);
+  const bool solved = ++newton->round > 1 && change <= tolerance * sums->diagonalBend;
+  if (solved || newton->round >= problem->secant->mostRounds)
+    return (Order){better ? SOLVED : LAST_STEP, newton->best};
+  newton->alpha =
+      better ? SmallSum(alpha, 1, move) : SmallSum(alpha, 0.5, SmallSum(newton->best, -1, alpha));
+  return (Order){NEXT_ROUND, newton->alpha};
 }
 
 PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, double *y,
@@ -316,9 +326,13 @@ PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, do
   Sums sums = {0};
   *bend = 0; /* this metric's line search does without */
   PetscCall(FirstRound(&problem, &sums));
-  if (!problem.pairs) return PETSC_SUCCESS;
-  if (problem.kinks) return Iterate(&problem, &sums);
-  const Small alpha = SolveSmall(&problem, problem.k, sums.image);
-  Step(&problem, &alpha);
+  Channel *channel = metric->model->channel;
+  Newton newton = {.bestMerit = INFINITY};
+  for (Order order = {problem.pairs ? NEXT_ROUND : SOLVED}; order.action == NEXT_ROUND;) {
+    if (channel->rank == 0) order = Decide(&problem, &sums, &newton);
+    PetscCall(ChannelBroadcast(channel, &order, sizeof order));
+    if (order.action == NEXT_ROUND) PetscCall(NextRound(&problem, &order.alpha, &sums));
+    if (order.action == LAST_STEP) Step(&problem, &order.alpha);
+  }
   return PETSC_SUCCESS;
 }

@@ -15,7 +15,7 @@ typedef struct {
 } FirstRound;
 
 typedef struct {
-  double gap, modelSum, stepSquares;
+  double gap, stepSquares;
 } SecondRound;
 
 static bool StrictlyConvexPenalty(const Model *model) {
@@ -62,22 +62,21 @@ static double StepSquares(const Model *model, const Point *point, double curvatu
   return sum;
 }
 
-static void MeasureMovedGap(const Model *model, const Point *point, double c, SecondRound *round) {
+/* This rank's share. The loss's part is a sum over ranks too, since it calls the C library, whose
+ * bits depend on the processor. */
+static double MovedGap(const Model *model, const Point *point, const FirstRound *first) {
   const DualMove move = model->loss->dualMove;
+  const double c = first->dualMove;
+  const double once = model->channel->rank == 0;
+  LossSums sums = {once * first->misfit, once * model->dataSum, 0};
   double *v = model->scratch[0];
+  if (!(c < 1)) return INFINITY;
   Scale(model->columns, 1 - move.shrink * c, point->coupled, v);
   if (model->columnSums) {
     AddScaled(model->columns, v, move.shift * c, model->columnSums, v);
-    round->modelSum = Dot(model->columns, model->columnSums, point->x);
+    sums.modelSum = Dot(model->columns, model->columnSums, point->x);
   }
-  round->gap = PenaltyGap(&model->penalty, point, v);
-}
-
-static double MovedGap(const Model *model, const FirstRound *first, const SecondRound *second) {
-  const double c = first->dualMove;
-  const LossSums sums = {first->misfit, model->dataSum, second->modelSum};
-  if (!(c < 1)) return INFINITY;
-  return second->gap + c * model->loss->dualMove.shrink * first->smooth +
+  return PenaltyGap(&model->penalty, point, v) + c * move.shrink * point->smoothValue +
          (model->loss->dualCost ? model->loss->dualCost(c, sums) : c * sums.misfit);
 }
 
@@ -113,7 +112,7 @@ PetscErrorCode ModelAssess(Model *model, const Point *point, bool gap, bool resi
   const bool moved = gap && MovesDualPoint(model);
   if (residual && !model->diagonal) PetscCall(ModelMeasureCurvature(model, point));
   PetscCall(RunFirstRound(model, point, gap, residual, passengers, &first));
-  if (moved && first.dualMove < 1) MeasureMovedGap(model, point, first.dualMove, &second);
+  if (moved) second.gap = MovedGap(model, point, &first);
   if (residual) {
     /* The diagonal may date from another point; this brings it to the present scale. */
     const double factor = first.slopeSquares / (2 * first.misfit);
@@ -124,7 +123,7 @@ PetscErrorCode ModelAssess(Model *model, const Point *point, bool gap, bool resi
   }
   const double objective = first.misfit + first.smooth + first.rest;
   const double scale = ToleranceScale(model, objective);
-  const double dualGap = moved ? MovedGap(model, &first, &second) : first.gap;
+  const double dualGap = moved ? second.gap : first.gap;
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
   const double bound = model->builtIn ? fabs(objective) : INFINITY;
   *optimality = (Optimality){

@@ -60,8 +60,12 @@ static PetscErrorCode SolveTridiagonal(Lanczos *lanczos, int size, double *value
   Require(lanczos->model->channel->comm, isfinite(values[size - 1] + beside[size - 1]),
           "products with %s overflow; rescale the data", lanczos->model->matrixName);
   LAPACKsteqr_("I", &order, values, beside, vectors, &order, work, &info);
-  *value = values[size - 1];
-  CopyReals(lanczos->ritz, vectors + (ptrdiff_t)(size - 1) * size, size);
+  /* LAPACK's bits depend on the processor, so rank 0's count. */
+  double top[1 + MOST_STEPS] = {values[size - 1]};
+  CopyReals(top + 1, vectors + (ptrdiff_t)(size - 1) * size, size);
+  PetscCall(ChannelBroadcast(lanczos->model->channel, top, sizeof top));
+  *value = top[0];
+  CopyReals(lanczos->ritz, top + 1, size);
   /* The eigenvector's sign is arbitrary; this one is the same on any number of ranks. */
   if (lanczos->ritz[0] < 0) Scale(size, -1, lanczos->ritz, lanczos->ritz);
   return PETSC_SUCCESS;
