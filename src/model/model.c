@@ -68,14 +68,16 @@ typedef struct {
   const Model *model;
   double *z;
   const double *background; /* still to be added, or NULL */
+  double squares;
 } Slopes;
 
 static void MapSlopes(void *context, PetscInt first, PetscInt count, double *const u[]) {
-  const Slopes *slopes = context;
+  Slopes *slopes = context;
   double *z = slopes->z + first;
   if (slopes->background) AddScaled(count, z, 1, slopes->background + first, z);
   const Rows rows = ModelRows(slopes->model, z, first, count);
   slopes->model->loss->slope(&rows, u[0]);
+  slopes->squares += Dot(count, u[0], u[0]);
 }
 
 static PetscErrorCode Differentiate(Model *model, Point *point, bool multiply) {
@@ -86,6 +88,7 @@ static PetscErrorCode Differentiate(Model *model, Point *point, bool multiply) {
                                       .map = MapSlopes,
                                       .context = &slopes,
                                       .out = {point->lossGradient}}));
+  point->slopeSquares = slopes.squares;
   return PointDifferentiatePenalties(model, point);
 }
 
@@ -129,6 +132,8 @@ PetscErrorCode ModelMeasureCurvature(Model *model, const Point *point) {
   if (model->emptyMatrix) return PETSC_SUCCESS;
   PetscCall(ModelRowCurvature(model, point, model->rowCurvature));
   PetscCall(ModelColumnSquares(model, model->rowCurvature, diagonal));
+  model->meanCurvature = Sum(model->rows, model->rowCurvature) / (double)model->op->rowLayout->N;
+  PetscCall(ChannelSum(model->channel, &model->meanCurvature, 1));
   /* A column that the loss does not bend takes the smallest curvature of those that it does. */
   double negatedLeast = -INFINITY;
   for (PetscInt j = 0; j < model->columns; j++) {

@@ -45,6 +45,7 @@ struct Model {
 
   bool sharp; /* the stand-in for an unbounded curvature follows it much further */
   double *rowCurvature, *diagonal; /* the loss's, once ModelMeasureCurvature has run */
+  double meanCurvature;            /* global: of rowCurvature */
   double *scratch[2];              /* a value a column, for use within one function */
   double products, passes;
 };

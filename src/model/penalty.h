@@ -21,6 +21,7 @@ typedef struct {
   double *lpGradient;   /* NULL without an lp term */
   double *gradient;     /* of f */
   double smoothValue;   /* this rank's share of the Smooth terms */
+  double slopeSquares;  /* its share of |slopes|^2 when A^T was last applied to them */
 } Point;
 
 /* The penalty on a stretch of the local coordinates. */

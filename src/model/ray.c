@@ -26,10 +26,11 @@ static void MapTerms(void *context, PetscInt first, PetscInt count, double *cons
 }
 
 static void MapUnitSlopes(void *context, PetscInt first, PetscInt count, double *const u[]) {
-  const Ray *ray = context;
+  Ray *ray = context;
   AddScaled(count, ray->from->z + first, 1, ray->w + first, u[0]);
   const Rows rows = ModelRows(ray->model, u[0], first, count);
   ray->model->loss->slope(&rows, u[0]);
+  ray->unitSlopeSquares += Dot(count, u[0], u[0]);
 }
 
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
@@ -41,6 +42,7 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
   ray->reach = fmax(1, PenaltyReach(&model->penalty, from->x, ray->d));
   /* The guess is free only where both products share one pass. */
   ray->knowsUnitGradient = !degree && expectUnitStep && model->op->kind->fused;
+  ray->unitSlopeSquares = 0;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
   for (int k = 0; k < model->smoothCount; k++)
     PetscCall(model->smooth[k]->aim(model->smooth[k], ray->d));
@@ -50,6 +52,15 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
                                    .map = degree ? MapTerms : MapUnitSlopes,
                                    .context = ray,
                                    .out = {ray->terms[0], ray->terms[1], ray->terms[2]}});
+}
+
+/* Entry j of A^T u is off by about eps |a_j| |u|, and |a_j|^2 is about diagonal_j / meanCurvature.
+ */
+SlopeError RaySlopeError(const Ray *ray) {
+  const Model *model = ray->model;
+  if (!(model->meanCurvature > 0)) return (SlopeError){0, 0};
+  return (SlopeError){WeightedSquares(model->columns, model->diagonal, ray->d),
+                      ray->from->slopeSquares / model->meanCurvature};
 }
 
 VECTORISED static bool ReachesZero(PetscInt count, const double *x, const double *y) {
@@ -112,6 +123,7 @@ PetscErrorCode RayMove(Ray *ray, double t, Point *to) {
   MoveUnknowns(ray, t, to->x);
   AddScaled(model->rows, ray->from->z, t, ray->w, to->z);
   if (!degree && !(ray->knowsUnitGradient && t == 1)) return PointDifferentiate(model, to);
+  to->slopeSquares = degree ? ray->from->slopeSquares : ray->unitSlopeSquares;
   if (!degree) CopyReals(to->lossGradient, ray->terms[0], model->columns);
   for (int k = 0; k < degree; k++) {
     const double *sum = k ? to->lossGradient : ray->from->lossGradient;

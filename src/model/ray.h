@@ -11,6 +11,7 @@ typedef struct {
   double *terms[MOST_OUTPUTS];  /* of the loss's gradient in t, or that gradient at t = 1 */
   double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
   bool knowsUnitGradient;
+  double unitSlopeSquares;
   double slope; /* this rank's share of the objective's derivative at t = 0 */
   double reach; /* the largest t that this rank's bounds allow; at least 1 */
 } Ray;
@@ -22,6 +23,13 @@ PetscErrorCode RayCreate(Model *model, Ray *ray);
  * finds the gradient at t = 1, which saves the next sweep if that step is taken; a polynomial loss
  * needs no such guess. */
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep);
+
+/* This rank's share of |d|^2 and of the loss's |slopes|^2, in the metric of its curvature. The
+ * slope's rounding error is proportional to their roots. Both are 0 until that is measured. */
+typedef struct {
+  double direction, gradient;
+} SlopeError;
+SlopeError RaySlopeError(const Ray *ray);
 
 /* Ends the ray at y if a step beyond would carry an entry through a kink that y puts it on. */
 void RayStopAtKink(Ray *ray);

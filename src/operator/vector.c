@@ -53,6 +53,13 @@ double LargestMagnitude(PetscInt count, const double *a) {
   return largest;
 }
 
+double WeightedSquares(PetscInt count, const double *weight, const double *a) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(8)
+  for (PetscInt j = 0; j < count; j++) sum += weight[j] * a[j] * a[j];
+  return sum;
+}
+
 double SquaredDistance(PetscInt count, const double *a, const double *b) {
   double sum = 0;
 #pragma omp simd reduction(+ : sum)

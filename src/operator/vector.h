@@ -6,6 +6,7 @@
 double Dot(PetscInt count, const double *a, const double *b);
 double Sum(PetscInt count, const double *a);
 double LargestMagnitude(PetscInt count, const double *a);
+double WeightedSquares(PetscInt count, const double *weight, const double *a);
 double SquaredDistance(PetscInt count, const double *a, const double *b);
 double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a,
                                const double *b);

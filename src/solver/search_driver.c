@@ -4,6 +4,7 @@
 typedef struct {
   double negatedReach, unused[TALLY_MAXIMA - 1];
   double slope, bend;
+  SlopeError error;
   Excess excess[SEARCH_BATCH];
 } Round;
 
@@ -17,19 +18,31 @@ static void Learn(Search *search, const Plan *plan, const Round *round) {
   }
 }
 
+/* Along a null space of A, slope and curvature are both rounding, and their quotient is a step of
+ * any length. So a slope within its error may only move x a little. Both are measured against |u|,
+ * and the error grows as the root of the number of terms in A^T u. */
+static bool FollowsRounding(const Round *round, double t, double rows) {
+  const double length = sqrt(round->error.direction);
+  const double size = sqrt(round->error.gradient);
+  return -round->slope < 30 * sqrt(rows) * DBL_EPSILON * length * size && t * length > 1e-3 * size;
+}
+
 PetscErrorCode SearchRay(Ray *ray, SearchRule rule, double bend, double hint, Plan *verdict) {
   Channel *channel = ray->model->channel;
   const Phase previous = ChannelEnter(channel, PHASE_SEARCH);
+  const SlopeError error = RaySlopeError(ray);
   Search search = {.rule = rule};
   Plan plan = {.count = hint > 0 && hint != 1 ? 2 : 1, .steps = {1, hint}};
   while (plan.count) {
-    Round round = {.negatedReach = -ray->reach, .slope = ray->slope, .bend = bend};
+    Round round = {.negatedReach = -ray->reach, .slope = ray->slope, .bend = bend, .error = error};
     for (int k = 0; k < plan.count; k++)
       PetscCall(RayEvaluate(ray, plan.steps[k], &round.excess[k]));
     PetscCall(ChannelTallyAtRoot(channel, &round, sizeof round));
     if (channel->rank == 0) {
       Learn(&search, &plan, &round);
       plan = rule.next(&search);
+      if (FollowsRounding(&round, plan.taken, (double)ray->model->op->rowLayout->N))
+        plan = (Plan){0};
     }
     PetscCall(ChannelBroadcast(channel, &plan, sizeof plan));
   }

@@ -1,0 +1,28 @@
+"""Matrices of less than full rank, unknowns that no datum sees, and models without a minimiser."""
+import numpy as np
+import pytest
+from conftest import close
+from numpy.linalg import lstsq, norm
+
+
+def factors(seed, rows):
+    """A column of ones, every level of two factors, and a total beside its parts."""
+    rng = np.random.default_rng(seed)
+    parts = rng.uniform(0, 100, (rows, 3))
+    levels = [np.eye(k)[rng.integers(0, k, rows)] for k in (3, 5)]
+    return np.c_[np.ones(rows), np.hstack(levels), parts, parts.sum(1)], rng.normal(5, 1, rows)
+
+
+@pytest.mark.parametrize("seed, options", list(enumerate([
+    {}, {}, {}, {}, dict(abpg_rtol=1e-11), dict(abpg_kernel="hessian"), dict(abpg_type="vmaw"),
+    dict(abpg_kernel="hessian", abpg_rtol=0, abpg_max_it=60), dict(abpg_rtol=0, abpg_max_it=400),
+])))
+def test_x_does_not_drift_along_a_null_space(abpg, seed, options):
+    A, b = factors(seed, 50 * (1 + seed))
+    if "abpg_type" in options:
+        A /= norm(A, axis=0)
+    shortest = lstsq(A, b, rcond=1e-11)[0]
+    got = abpg.solve(A=A, b=b, **options, ranks=1 + seed % 3,
+                     code=3 if "abpg_max_it" in options else 0)
+    close(A @ got.x, A @ shortest, 1e-4)
+    assert norm(got.x) <= 10 * norm(shortest)
