@@ -31,18 +31,6 @@ PetscErrorCode CountsCheck(Model *model) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ProductNoise(Model *model, PetscInt count, const double *product, double *noise) {
-  *noise = model->op->noise * LargestMagnitude(count, product);
-  return ChannelMax(model->channel, noise, 1);
-}
-
-static PetscErrorCode ClearNoise(Model *model, PetscInt count, double *product) {
-  double noise = 0;
-  PetscCall(ProductNoise(model, count, product, &noise));
-  for (PetscInt k = 0; k < count; k++) product[k] = product[k] > noise ? product[k] : 0;
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode CountsMeasure(Model *model) {
   double *allowed = model->scratch[0];
   PetscCall(PoolNew(&model->pool, model->rows, &model->rowSums));
@@ -52,8 +40,8 @@ PetscErrorCode CountsMeasure(Model *model) {
   sweep.x = allowed;
   sweep.product = model->rowSums;
   PetscCall(ModelSweep(model, sweep));
-  PetscCall(ClearNoise(model, model->rows, model->rowSums));
-  return ClearNoise(model, model->columns, model->columnSums);
+  PetscCall(ModelClearNoise(model, model->rows, model->rowSums));
+  return ModelClearNoise(model, model->columns, model->columnSums);
 }
 
 PetscErrorCode CountsStart(Model *model, double *x) {

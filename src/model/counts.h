@@ -27,6 +27,3 @@ PetscErrorCode CountsMeasure(Model *model);
 
 /* The constant x whose Ax has the data's total. */
 PetscErrorCode CountsStart(Model *model, double *x);
-
-/* Entries of `product` up to `noise` may be zeros. */
-PetscErrorCode ProductNoise(Model *model, PetscInt count, const double *product, double *noise);

@@ -42,10 +42,10 @@ static double DualCost(double c, LossSums sums) {
   return (expm1(c) - c) * sums.modelSum;
 }
 
-static PetscErrorCode FixColumns(Model *model, const double *touched, double noise) {
+static PetscErrorCode FixColumns(Model *model, const double *touched) {
   Penalty *penalty = &model->penalty;
   for (PetscInt j = 0; j < model->columns; j++) {
-    if (touched[j] <= noise) continue;
+    if (touched[j] == 0) continue;
     RequireHere(penalty->lower[j] <= 0,
                 "the kl loss is infinite: a zero in b forces entry %" PetscInt_FMT
                 " of x to 0, below its lower bound",
@@ -61,7 +61,6 @@ static PetscErrorCode FixColumnsOfZeroData(Model *model) {
   double *zero = NULL;
   double *touched = NULL;
   double count = 0;
-  double noise = 0;
   PetscCall(PoolNew(&pool, model->rows, &zero));
   PetscCall(PoolNew(&pool, model->columns, &touched));
   for (PetscInt i = 0; i < model->rows; i++) {
@@ -71,8 +70,8 @@ static PetscErrorCode FixColumnsOfZeroData(Model *model) {
   PetscCall(ChannelSum(model->channel, &count, 1));
   if (count == 0) return PETSC_SUCCESS;
   PetscCall(ModelSweep(model, TransposedSweep(zero, touched)));
-  PetscCall(ProductNoise(model, model->columns, touched, &noise));
-  Together(model->channel->comm, FixColumns(model, touched, noise));
+  PetscCall(ModelClearNoise(model, model->columns, touched));
+  Together(model->channel->comm, FixColumns(model, touched));
   return PETSC_SUCCESS;
 }
 

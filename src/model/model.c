@@ -26,7 +26,16 @@ PetscErrorCode ModelSweep(Model *model, Sweep sweep) {
 PetscErrorCode ModelColumnSquares(Model *model, const double *rowWeights, double *out) {
   Sweep sweep = TransposedSweep(rowWeights, out);
   sweep.squared = true;
-  return ModelSweep(model, sweep);
+  PetscCall(ModelSweep(model, sweep));
+  return ModelClearNoise(model, model->columns, out);
+}
+
+PetscErrorCode ModelClearNoise(Model *model, PetscInt count, double *product) {
+  if (model->op->noise == 0) return PETSC_SUCCESS;
+  double noise = model->op->noise * LargestMagnitude(count, product);
+  PetscCall(ChannelMax(model->channel, &noise, 1));
+  for (PetscInt k = 0; k < count; k++) product[k] = product[k] > noise ? product[k] : 0;
+  return PETSC_SUCCESS;
 }
 
 typedef struct {
@@ -134,13 +143,15 @@ PetscErrorCode ModelMeasureCurvature(Model *model, const Point *point) {
   PetscCall(ModelColumnSquares(model, model->rowCurvature, diagonal));
   model->meanCurvature = Sum(model->rows, model->rowCurvature) / (double)model->op->rowLayout->N;
   PetscCall(ChannelSum(model->channel, &model->meanCurvature, 1));
-  /* A column that the loss does not bend takes the smallest curvature of those that it does. */
-  double negatedLeast = -INFINITY;
+  /* A column that the loss does not bend takes the smallest curvature of those that it does, but
+   * enough that the noise in an inexact product does not move it. */
+  double extremes[2] = {-INFINITY, LargestMagnitude(model->columns, diagonal)};
   for (PetscInt j = 0; j < model->columns; j++) {
-    if (diagonal[j] > 0) negatedLeast = fmax(negatedLeast, -diagonal[j]);
+    if (diagonal[j] > 0) extremes[0] = fmax(extremes[0], -diagonal[j]);
   }
-  PetscCall(ChannelMax(model->channel, &negatedLeast, 1));
-  const double least = isfinite(negatedLeast) ? -negatedLeast : 1;
+  PetscCall(ChannelMax(model->channel, extremes, 2));
+  const double least =
+      extremes[1] > 0 ? fmax(-extremes[0], sqrt(model->op->noise) * extremes[1]) : 1;
   for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = diagonal[j] > 0 ? diagonal[j] : least;
   return PETSC_SUCCESS;
 }

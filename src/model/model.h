@@ -58,6 +58,9 @@ Rows ModelRows(const Model *model, const double *z, PetscInt first, PetscInt cou
 PetscErrorCode ModelSweep(Model *model, Sweep sweep);
 PetscErrorCode ModelColumnSquares(Model *model, const double *rowWeights, double *out);
 
+/* Zeroes what is only the operator's noise, in a product that cannot be negative. */
+PetscErrorCode ModelClearNoise(Model *model, PetscInt count, double *product);
+
 /* product = A v, and out = A^T diag(rowWeights) product. */
 PetscErrorCode ModelGramProduct(Model *model, const double *rowWeights, const double *v,
                                 double *product, double *out);

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from conftest import close
 from numpy.linalg import lstsq, norm
+from scipy.signal import convolve
 
 
 def factors(seed, rows):
@@ -26,3 +27,13 @@ def test_x_does_not_drift_along_a_null_space(abpg, seed, options):
                      code=3 if "abpg_max_it" in options else 0)
     close(A @ got.x, A @ shortest, 1e-4)
     assert norm(got.x) <= 10 * norm(shortest)
+
+
+@pytest.mark.parametrize("loss, ranks", [("ls", 1), ("ls", 2), ("poisson", 1)])
+def test_pixels_that_no_datum_sees_stay_at_the_start(abpg, loss, ranks):
+    rng, weights, start = np.random.default_rng(0), np.ones((50, 60)), np.full((50, 60), 0.5)
+    weights[8:42, 10:50] = 0
+    psf = np.outer(np.hanning(21), np.hanning(21))[1:-1, 1:-1] / 100
+    got = abpg.solve(psf=psf, b=convolve(rng.random((50, 60)), psf, "same"), weights=weights,
+                     x0=start, loss=loss, abpg_max_it=200, ranks=ranks, code=3)
+    close(got.x[17:33, 19:41], start[17:33, 19:41], 1e-3)
