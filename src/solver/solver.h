@@ -59,6 +59,7 @@ struct Solver {
   Passengers passengers;
   Optimality optimality;
   History history;
+  double centredShare, lossRounding; /* as of the last verification; see conditioning.h */
   bool hasGap;
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */

@@ -73,6 +73,7 @@ static PetscErrorCode Allocate(Solver *solver) {
 static void KeepCommonState(Solver *solver) {
   solver->history = (History){INFINITY, INFINITY, -INFINITY, INFINITY, INFINITY, 0};
   solver->bestObjective = INFINITY;
+  solver->centredShare = 1;
   SolverKeep(solver, (Kept){"x", .vector = &solver->point.x});
   SolverKeep(solver, (Kept){"lambda", &solver->lambda, 1, NULL});
   SolverKeep(solver, (Kept){"history", &solver->history.olderObjective,

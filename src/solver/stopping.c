@@ -1,4 +1,5 @@
 /* When to stop. "Converged" is said only of a point that was computed afresh from its x. */
+#include "model/conditioning.h"
 #include "solver/solver.h"
 
 /* A residual that rounding cannot tell from 0. */
@@ -31,6 +32,19 @@ static bool IsStuck(const Solver *solver) {
          (solver->settings->rtol > 0 && k - solver->history.recordAt > fmax(300, k / 2));
 }
 
+/* Along a direction with a share s of the diagonal's curvature, a residual r hides an error of
+ * r^2 / s. The factor allows for columns that are correlated besides. */
+static double AllowedResidual(const Solver *solver) {
+  const double rtol = solver->settings->rtol;
+  return fmin(rtol, sqrt(rtol * solver->centredShare / 100));
+}
+
+/* No test holds where Ax cancels so far that the objective itself is in doubt. The estimate is
+ * generous, so it is not held to the tightest tolerances. */
+static bool HasLostDigits(const Solver *solver) {
+  return solver->lossRounding > fmax(solver->settings->rtol, 1e-9) * solver->optimality.scale;
+}
+
 static AbpgReason TestOptimality(const Solver *solver) {
   const Optimality *now = &solver->optimality;
   const double rtol = solver->settings->rtol;
@@ -43,7 +57,8 @@ static AbpgReason TestOptimality(const Solver *solver) {
   /* A small residual can hide a flat valley, so the objective must have come to rest too. */
   const bool atRest = IsStuck(solver) || solver->history.olderObjective - now->objective <= allowed;
   const bool fits = solver->model.builtIn && now->objective <= allowed;
-  return fits || (atRest && now->residual <= rtol) ? ABPG_CONVERGED_RESIDUAL : ABPG_ITERATING;
+  return fits || (atRest && now->residual <= AllowedResidual(solver)) ? ABPG_CONVERGED_RESIDUAL
+                                                                      : ABPG_ITERATING;
 }
 
 static AbpgReason TestLimits(const Solver *solver) {
@@ -64,10 +79,12 @@ static PetscErrorCode Verify(Solver *solver) {
   if (solver->stale) PetscCall(SolverRefresh(solver));
   const bool fits = model->builtIn && solver->optimality.objective <=
                                           solver->settings->rtol * solver->optimality.scale;
-  if (curved && !fits && (!solver->hasGap || IsStuck(solver))) {
-    PetscCall(ModelMeasureCurvature(model, &solver->point));
-  }
-  return SolverAssess(solver);
+  const bool byResidual = !fits && (!solver->hasGap || IsStuck(solver));
+  if (curved && byResidual) PetscCall(ModelMeasureCurvature(model, &solver->point));
+  PetscCall(SolverAssess(solver));
+  if (byResidual && !solver->hasGap)
+    PetscCall(ModelLeastCentredShare(model, &solver->centredShare));
+  return ModelLossRounding(model, &solver->point, &solver->lossRounding);
 }
 
 PetscErrorCode SolverJudge(Solver *solver) {
@@ -77,6 +94,12 @@ PetscErrorCode SolverJudge(Solver *solver) {
     PetscCall(Verify(solver));
   }
   status->reason = isfinite(status->objective) ? TestOptimality(solver) : ABPG_STOPPED_NOT_FINITE;
+  if (status->reason > 0 && HasLostDigits(solver)) status->reason = ABPG_STOPPED_STALLED;
   if (!status->reason) status->reason = TestLimits(solver);
+  if (status->reason == ABPG_STOPPED_STALLED && HasLostDigits(solver)) {
+    Warn(&solver->abpg->warnings,
+         "x is so large beside Ax that rounding hides the optimum; start from a smaller x, or "
+         "centre the columns or drop dependent ones");
+  }
   return PETSC_SUCCESS;
 }

@@ -37,3 +37,18 @@ def test_pixels_that_no_datum_sees_stay_at_the_start(abpg, loss, ranks):
     got = abpg.solve(psf=psf, b=convolve(rng.random((50, 60)), psf, "same"), weights=weights,
                      x0=start, loss=loss, abpg_max_it=200, ranks=ranks, code=3)
     close(got.x[17:33, 19:41], start[17:33, 19:41], 1e-3)
+
+
+@pytest.mark.parametrize("model", [{}, dict(lower=-1e30, upper=1e30)])
+def test_an_x_that_has_lost_its_digits_is_not_converged(abpg, model):
+    A, b = factors(0, 60)
+    got = abpg.solve(A=A, b=b, x0=1e13 * np.r_[1, -1, -1, -1, np.zeros(9)], **model, code=3)
+    assert got.report["status"] == "stalled" and "rounding" in got.report["warnings"][0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_columns_far_from_zero_hide_no_error(abpg, seed):
+    rng = np.random.default_rng(seed)
+    A, b = rng.normal(size=(200, 40)) + 1e5 * (np.arange(40) < 2), rng.normal(size=200)
+    got = abpg.solve(A=A, b=b)
+    close(got.report["objective"], norm(A @ lstsq(A, b, rcond=None)[0] - b) ** 2 / 2, 1e-6)
