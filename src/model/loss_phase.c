@@ -89,6 +89,11 @@ static PetscErrorCode SpectralStart(Model *model, double *x) {
   for (PetscInt j = 0; j < model->columns; j++) scales[j] = scales[j] > 0 ? 1 / sqrt(scales[j]) : 0;
   double value = 0;
   PetscCall(TopEigenpair(model, emphasis, scales, SPECTRAL_STEPS, &value, x));
+  /* Without a positive eigenvalue the vector may lie in A's null space; T + 1 has one. */
+  if (value < 1e-6) {
+    AddScaled(model->rows, emphasis, 1, model->weight, emphasis);
+    PetscCall(TopEigenpair(model, emphasis, scales, SPECTRAL_STEPS, &value, x));
+  }
   for (PetscInt j = 0; j < model->columns; j++) x[j] *= scales[j];
   PetscCall(FitScale(model, x, emphasis));
   return ChooseSign(model, x);

@@ -52,3 +52,10 @@ def test_columns_far_from_zero_hide_no_error(abpg, seed):
     A, b = rng.normal(size=(200, 40)) + 1e5 * (np.arange(40) < 2), rng.normal(size=200)
     got = abpg.solve(A=A, b=b)
     close(got.report["objective"], norm(A @ lstsq(A, b, rcond=None)[0] - b) ** 2 / 2, 1e-6)
+
+
+def test_the_spectral_start_avoids_the_null_space(abpg):
+    """The data are least where A is largest, so that no direction stands out."""
+    column = np.linspace(0.2, 3, 40)
+    got = abpg.solve(A=np.c_[column, 2.54 * column, column / 3], b=1 / column, loss="phase")
+    assert norm(got.x) < 10
