@@ -41,7 +41,7 @@ struct Model {
   bool builtIn;    /* there is no user's term, so that no term is negative */
   bool convex;
   bool nonnegative; /* every lower bound is at least 0 */
-  bool boxed;       /* every bound is finite */
+  bool boxed;       /* every bound is finite, and near enough to give a gap */
 
   bool sharp; /* the stand-in for an unbounded curvature follows it much further */
   double *rowCurvature, *diagonal; /* the loss's, once ModelMeasureCurvature has run */

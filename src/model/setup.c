@@ -151,6 +151,24 @@ static PetscErrorCode MeasureData(Model *model) {
   return PETSC_SUCCESS;
 }
 
+/* A box gives a gap of the gradient times the distance to its walls. Where a wall is so far that
+ * Ax would dwarf the data there, as with 1e20 for "none", that gap would outlast the solve. */
+static PetscErrorCode DisregardFarBox(Model *model) {
+  static const double far = 1e4;
+  const Penalty *penalty = &model->penalty;
+  double *squares = model->scratch[0];
+  double widest = 0;
+  if (!model->boxed || !model->builtIn || model->loss->nonnegative) return PETSC_SUCCESS;
+  PetscCall(ModelColumnSquares(model, model->weight, squares));
+  for (PetscInt j = 0; j < model->columns; j++)
+    widest = fmax(widest, sqrt(squares[j]) * (penalty->upper[j] / 2 - penalty->lower[j] / 2));
+  double data = WeightedSquares(model->rows, model->weight, model->b);
+  PetscCall(ChannelMax(model->channel, &widest, 1));
+  PetscCall(ChannelSum(model->channel, &data, 1));
+  model->boxed = widest <= far * sqrt(data);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode SetUpSmoothTerms(const Problem *problem, Vec x, Model *model) {
   const AbpgShape shape = problem->shape;
   Require(
@@ -184,6 +202,7 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Model *mod
   PetscCall(SetUpSmoothTerms(problem, x, model));
   if (model->loss->prepare) PetscCall(model->loss->prepare(model));
   PetscCall(ClassifyBounds(model));
+  if (problem->l1 + problem->l2 + problem->lp == 0) PetscCall(DisregardFarBox(model));
   return MeasureData(model);
 }
 

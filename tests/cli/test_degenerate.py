@@ -59,3 +59,11 @@ def test_the_spectral_start_avoids_the_null_space(abpg):
     column = np.linspace(0.2, 3, 40)
     got = abpg.solve(A=np.c_[column, 2.54 * column, column / 3], b=1 / column, loss="phase")
     assert norm(got.x) < 10
+
+
+@pytest.mark.parametrize("far", [dict(upper=1e20), dict(upper=1e9), dict(upper=1e308)])
+def test_a_far_bound_costs_nothing_and_a_near_one_gives_a_gap(abpg, far):
+    words = dict(generate="lp", m=150, n=120, noise=0.1, lower=0)
+    plain, bounded = abpg.solve(**words).report, abpg.solve(**words, **far).report
+    assert bounded["iterations"] == plain["iterations"] and bounded["criterion"] == "residual"
+    assert abpg.solve(**words, upper=5).report["criterion"] == "gap"
