@@ -23,7 +23,23 @@ static PetscErrorCode CheckSigns(const Model *model) {
   return PETSC_SUCCESS;
 }
 
+/* Counts that went through a transform, in single precision at worst, can round below 0. A
+ * sizeable part of one count is no rounding. */
+static PetscErrorCode ClearRounding(Model *model) {
+  double largest = 0;
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (model->weight[i] > 0) largest = fmax(largest, model->b[i]);
+  }
+  PetscCall(ChannelMax(model->channel, &largest, 1));
+  const double rounding = fmin(4 * FLT_EPSILON * largest, fmax(1e-13 * largest, 0.01));
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (model->b[i] < 0 && model->b[i] >= -rounding) model->b[i] = 0;
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode CountsCheck(Model *model) {
+  PetscCall(ClearRounding(model));
   Together(model->channel->comm, CheckSigns(model));
   double *lower = model->penalty.lower;
   for (PetscInt j = 0; j < model->columns; j++) lower[j] = fmax(lower[j], 0);

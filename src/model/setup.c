@@ -13,8 +13,9 @@ static bool InRange(double value, Range range) {
   return (range == LOWER_BOUND && value < 0) || (range == UPPER_BOUND && value > 0);
 }
 
+/* An entry whose weight is 0 may hold anything; one that would spoil a sum becomes 0. */
 static PetscErrorCode CopyChecked(Vec from, const char *name, PetscInt count, Range range,
-                                  double *to) {
+                                  const double *weights, double *to) {
   PetscInt first = 0;
   PetscInt end = 0;
   PetscCall(VecGetOwnershipRange(from, &first, &end));
@@ -24,28 +25,34 @@ static PetscErrorCode CopyChecked(Vec from, const char *name, PetscInt count, Ra
               name, end - first, count);
   PetscCall(ReadVec(from, to));
   for (PetscInt k = 0; k < count; k++) {
-    RequireHere(InRange(to[k], range), "%s: entry %" PetscInt_FMT " (counting from 1) is %g%s",
-                name, first + k + 1, to[k], range == NONNEGATIVE ? ", but must be 0 or more" : "");
+    const bool usable = InRange(to[k], range);
+    if (weights && weights[k] == 0 && !(usable && isfinite(to[k] * to[k]))) {
+      to[k] = 0;
+      continue;
+    }
+    RequireHere(usable, "%s: entry %" PetscInt_FMT " (counting from 1) is %g%s%s", name,
+                first + k + 1, to[k], range == NONNEGATIVE ? ", but must be 0 or more" : "",
+                weights && isnan(to[k]) ? "; a weight of 0 leaves a row out" : "");
   }
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode ReadChecked(Model *model, Vec from, const char *role, PetscInt count,
-                                  Range range, double *to) {
+                                  Range range, const double *weights, double *to) {
   const char *name = NULL;
   PetscCall(NameOf(from, role, &name));
-  Together(model->channel->comm, CopyChecked(from, name, count, range, to));
+  Together(model->channel->comm, CopyChecked(from, name, count, range, weights, to));
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode ModelReadUnknowns(Model *model, Vec from, const char *what, double *to) {
-  return ReadChecked(model, from, what, model->columns, ANY_FINITE, to);
+  return ReadChecked(model, from, what, model->columns, ANY_FINITE, NULL, to);
 }
 
 static PetscErrorCode ReadOrFill(Model *model, Vec from, const char *role, PetscInt count,
                                  Range range, double absent, double **to) {
   PetscCall(PoolNew(&model->pool, count, to));
-  if (from) return ReadChecked(model, from, role, count, range, *to);
+  if (from) return ReadChecked(model, from, role, count, range, NULL, *to);
   FillReals(*to, absent, count);
   return PETSC_SUCCESS;
 }
@@ -77,15 +84,20 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode ReadRows(Model *model, Vec from, const char *role, Range range, double **to) {
+  PetscCall(PoolNew(&model->pool, model->rows, to));
+  return from ? ReadChecked(model, from, role, model->rows, range, model->weight, *to)
+              : PETSC_SUCCESS;
+}
+
 static PetscErrorCode SetUpRows(const Problem *problem, Model *model) {
-  const PetscInt m = model->rows;
-  PetscCall(ReadOrFill(model, problem->b, "b", m, ANY_FINITE, 0, &model->b));
-  PetscCall(ReadOrFill(model, problem->weights, "weights", m, NONNEGATIVE, 1, &model->weight));
+  PetscCall(
+      ReadOrFill(model, problem->weights, "weights", model->rows, NONNEGATIVE, 1, &model->weight));
+  PetscCall(ReadRows(model, problem->b, "b", ANY_FINITE, &model->b));
   if (!problem->background) return PETSC_SUCCESS;
   Require(model->channel->comm, model->loss == &poissonLoss || model->loss == &customLoss,
           "-background goes with -loss poisson, not with %s", model->loss->name);
-  return ReadOrFill(model, problem->background, "background", m, NONNEGATIVE, 0,
-                    &model->background);
+  return ReadRows(model, problem->background, "background", NONNEGATIVE, &model->background);
 }
 
 static PetscErrorCode CheckBoundsOrder(const Model *model) {

@@ -100,13 +100,15 @@ static PetscErrorCode SetTaps(Convolution *c, Vec psf) {
   PetscCall(GatherVec(psf, &c->base.pool, &c->taps[STENCIL_BACKWARD]));
   PetscCall(PoolNew(&c->base.pool, count, &c->taps[STENCIL_FORWARD]));
   PetscCall(PoolNew(&c->base.pool, count, &c->taps[STENCIL_SQUARED]));
+  /* A blur that came out of a transform can round below 0. */
+  const double rounding = 1e-13 * LargestMagnitude((PetscInt)count, c->taps[STENCIL_BACKWARD]);
   for (int64_t k = 0; k < count; k++) {
     const double tap = c->taps[STENCIL_BACKWARD][k];
     Require(c->base.channel.comm, isfinite(tap), "%s: entry %" PRId64 " (counting from 1) is %g",
             name, k + 1, tap);
-    PetscCall(OperatorNoteEntry(
-        &c->base, name,
-        (Entry){true, (PetscInt)(k / c->kernel[2]), (PetscInt)(k % c->kernel[2]), tap}));
+    PetscCall(OperatorNoteEntry(&c->base, name,
+                                (Entry){true, (PetscInt)(k / c->kernel[2]),
+                                        (PetscInt)(k % c->kernel[2]), tap < -rounding ? tap : 0}));
     c->taps[STENCIL_FORWARD][count - 1 - k] = tap;
     c->taps[STENCIL_SQUARED][k] = tap * tap;
   }

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from conftest import close
 from numpy.linalg import lstsq, norm
+from oracle import random_problem
 from scipy.signal import convolve
 
 
@@ -67,3 +68,23 @@ def test_a_far_bound_costs_nothing_and_a_near_one_gives_a_gap(abpg, far):
     plain, bounded = abpg.solve(**words).report, abpg.solve(**words, **far).report
     assert bounded["iterations"] == plain["iterations"] and bounded["criterion"] == "residual"
     assert abpg.solve(**words, upper=5).report["criterion"] == "gap"
+
+
+@pytest.mark.parametrize("loss", ["ls", "kl", "poisson", "logistic", "phase"])
+def test_a_row_of_weight_zero_may_hold_anything(abpg, loss):
+    problem, _ = random_problem(0, 30, 3, loss=loss, l2=0.1)
+    weights = 1.0 * (np.arange(30) % 6 > 0)
+    wanted = abpg.solve(**dict(problem.options(), A=problem.A[weights > 0],
+                               b=problem.b[weights > 0])).report["objective"]
+    problem.b[::6] = np.nan, np.inf, -np.inf, -1e300, -5
+    more = dict(background=np.where(weights, 0, np.nan)) if loss == "poisson" else {}
+    close(abpg.solve(**problem.options(), weights=weights, **more, ranks=2).report["objective"],
+          wanted, 1e-6)
+
+
+def test_rounding_below_zero_is_a_zero_count_or_tap(abpg):
+    close(abpg.solve(A=np.eye(3), b=np.array([3, -1e-15, 5]), loss="poisson").x, [3, 0, 5], 1e-3)
+    close(abpg.solve(psf=np.array([-1e-18, 1, 0]), b=np.arange(1.0, 4), loss="poisson").x,
+          [1, 2, 3], 1e-3)
+    abpg.refuses("solve", "-A", np.eye(2), "-b", np.array([1e9, -1]), "-loss", "poisson",
+                 saying="entry 2")
