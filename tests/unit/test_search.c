@@ -14,27 +14,38 @@ static Trial Try(Curve c, double t) {
                   c.a * c.power * pow(t, c.power - 1) + c.wave * sin(t), 0, 0}};
 }
 
-static Plan RunSearch(Curve c, SearchRule rule, int *rounds) {
-  Search search = {.rule = rule, .slope = -1, .bend = c.bend, .reach = c.reach};
+static Plan RecordSearch(Curve c, SearchRule rule, Search *search) {
   Plan plan = {.count = 1, .steps = {1}};
+  *search = (Search){.rule = rule, .slope = -1, .bend = c.bend, .reach = c.reach};
   while (plan.count) {
-    assert_true(++search.rounds <= SEARCH_ROUNDS);
-    for (int k = 0; k < plan.count; k++) search.trials[search.count++] = Try(c, plan.steps[k]);
-    plan = rule.next(&search);
+    assert_true(++search->rounds <= SEARCH_ROUNDS);
+    for (int k = 0; k < plan.count; k++) search->trials[search->count++] = Try(c, plan.steps[k]);
+    plan = rule.next(search);
   }
+  return plan;
+}
+
+static Plan RunSearch(Curve c, SearchRule rule, int *rounds) {
+  Search search;
+  const Plan plan = RecordSearch(c, rule, &search);
   *rounds += search.rounds;
   return plan;
 }
 
-static bool Armijo(Curve c, SearchRule rule, double t) {
-  return -t + Try(c, t).excess.smooth < rule.c1 * t * (c.bend - 1);
+static double Change(Curve c, double t) {
+  return -t + Try(c, t).excess.smooth;
 }
 
-static double Printed(Curve c, SearchRule rule) {
+static bool Armijo(Curve c, SearchRule rule, double t) {
+  return Change(c, t) < rule.c1 * t * (c.bend - 1);
+}
+
+/* Adds the steps that it tries to `trials`. */
+static double Printed(Curve c, SearchRule rule, int *trials) {
   const bool growing = Armijo(c, rule, 1);
   double q1 = 1;
   double q2 = 1;
-  while (Armijo(c, rule, q1) == growing) {
+  for (++*trials; Armijo(c, rule, q1) == growing; ++*trials) {
     q2 = q1;
     q1 *= growing ? rule.eta : rule.mu;
   }
@@ -42,6 +53,7 @@ static double Printed(Curve c, SearchRule rule) {
   double beta = fmax(q1, q2);
   for (int k = 0; k < 40; k++) {
     const double t = (alpha + beta) / 2;
+    ++*trials;
     if (Armijo(c, rule, t) && -1 + Try(c, t).excess.smoothSlope > -rule.c2) return t;
     *(Armijo(c, rule, t) ? &alpha : &beta) = t;
   }
@@ -69,11 +81,50 @@ static void TheBatchedSearchGivesThePrintedStep(void **state) {
     const Curve c = RandomCurve(k, rule.convex);
     int ignored = 0;
     const Plan plan = RunSearch(c, rule, rule.convex ? &rounds : &ignored);
-    if (plan.fallback && !rule.convex) continue;
-    NEAR(plan.t, Printed(c, rule), 0);
-    AT_MOST(-plan.taken + Try(c, plan.taken).excess.smooth, -1 + Try(c, 1).excess.smooth);
+    assert_false(plan.fallback);
+    NEAR(plan.t, Printed(c, rule, &ignored), 0);
+    AT_MOST(Change(c, plan.taken), Change(c, 1));
   }
   AT_MOST(rounds / (0.75 * CURVES), 2.1);
+}
+
+/* The trial that is lowest among those that meet the Armijo condition, or 0. */
+static double BestTrial(Curve c, const Search *search) {
+  double best = 0;
+  for (int k = 0; k < search->count; k++) {
+    const double t = search->trials[k].t;
+    if (Armijo(c, search->rule, t) && Change(c, t) < Change(c, best)) best = t;
+  }
+  return best;
+}
+
+/* Without convexity each of the printed algorithm's steps must be tried, so curves whose scales
+ * span many decades can use up the rounds. */
+static void ALongSearchFallsBackToItsBestTrial(void **state) {
+  enum { CURVES = 4000 };
+  int fallbacks = 0;
+  int steps = 0;
+  for (int k = 0; k < CURVES; k++) {
+    SearchRule rule = paper;
+    Search search;
+    Curve c = RandomCurve(k, false);
+    int trials = 0;
+    rule.convex = false;
+    rule.hedged = k % 2;
+    c.a = pow(c.a, 6);
+    const Plan plan = RecordSearch(c, rule, &search);
+    const double printed = Printed(c, rule, &trials);
+    NEAR(plan.t, plan.fallback ? BestTrial(c, &search) : printed, 0);
+    NEAR(plan.taken, plan.t > 0 && Change(c, 1) < Change(c, plan.t) ? 1 : plan.t, 0);
+    if (!plan.fallback) continue;
+    fallbacks++;
+    steps += plan.t > 0;
+    assert_int_equal(search.rounds, SEARCH_ROUNDS);
+    /* A round settles at least one step, and a whole batch while the steps shrink. */
+    assert_true(trials > (printed < 1 ? SEARCH_BATCH * (SEARCH_ROUNDS - 1) : SEARCH_ROUNDS));
+  }
+  assert_true(steps > 0);
+  AT_MOST(fallbacks, 0.07 * CURVES);
 }
 
 static void BacktrackingGivesTheFirstStepThatDescends(void **state) {
@@ -133,6 +184,7 @@ static void NoStepIsTakenOnNaN(void **state) {
 
 int RunTests(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(TheBatchedSearchGivesThePrintedStep),
+                                     cmocka_unit_test(ALongSearchFallsBackToItsBestTrial),
                                      cmocka_unit_test(BacktrackingGivesTheFirstStepThatDescends),
                                      cmocka_unit_test(TheNearExactSearchMeetsBothConditions),
                                      cmocka_unit_test(ASearchThatCannotEndFallsBack),
