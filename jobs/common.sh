@@ -44,8 +44,11 @@ solve_and_requeue() {
       "ABPG_CHECKPOINT=$checkpoint" >&2
     return "$status"
   fi
-  echo "requeueing job $SLURM_JOB_ID"
-  scontrol requeue "$SLURM_JOB_ID" || return "$status"
+  # One task of an array has the array's own id, which alone would name every task.
+  local job=$SLURM_JOB_ID
+  if [[ $job == "${SLURM_ARRAY_JOB_ID:-}" ]]; then job+=_$SLURM_ARRAY_TASK_ID; fi
+  echo "requeueing job $job"
+  scontrol requeue "$job" || return "$status"
 }
 
 # One run of a scaling study: scaling_run strong|weak FOLDER COUNT [solve options]. The launcher

@@ -1,6 +1,7 @@
 """The job scripts under a private SLURM of two nodes, on the loopback interface."""
 import getpass
 import os
+import shlex
 import shutil
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from conftest import BUILD, ROOT, close
 
 pytestmark = pytest.mark.xdist_group("cluster")
 JOBS = ROOT / "jobs"
+PROGRAM = shlex.quote(str(BUILD / "abpg"))
 CONFIGURATION = """
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
@@ -54,6 +56,14 @@ def until(condition):
 
 def drain():
     until(lambda: not call("squeue", "-h"))
+
+
+def script(name, text):
+    path = Path(name).absolute()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("#!/bin/bash\n" + text)
+    path.chmod(0o755)
+    return path
 
 
 def free_ports(count):
@@ -145,6 +155,33 @@ def test_a_sweep_from_copied_scripts(abpg):
     call("my jobs/submit.sh", "sweep", "my sweep", "-l1", "0.1,0.2,0.3", "-generate", "lp")
     drain()
     assert [abpg.json(f"my sweep/{k}.json")["options"]["l1"] for k in range(3)] == [0.1, 0.2, 0.3]
+
+
+def test_an_interrupted_task_of_a_sweep_restarts_alone(abpg, monkeypatch):
+    # The last task cannot finish before its signal, however fast the machine is.
+    monkeypatch.setenv("ABPG", str(script("held", f"""
+        ((SLURM_ARRAY_TASK_ID < 2 || SLURM_RESTART_COUNT)) && exec {PROGRAM} "$@"
+        trap 'stopped=1' USR1
+        {PROGRAM} "$@" -abpg_max_it 20
+        until ((stopped)); do sleep 0.1; done
+        exit 75""")))
+    words = ["-generate", "lp", "-m", 300, "-n", 500, "-abpg_type", "fista"]
+    weights = [0.3, 0.1, 1e-4]
+    job = call(JOBS / "submit.sh", "--parsable", "sweep", "sweep", "-l1",
+               ",".join(map(str, weights)), *words, "-checkpoint_every", 0).strip()
+    # That task has the array's own id.
+    until(Path(f"abpg-{job}.checkpoint").exists)
+    call("scancel", "--batch", "--signal=USR1", f"{job}_2")
+    drain()
+    for task, weight in enumerate(weights):
+        interrupted = task == 2
+        assert f" Restarts={interrupted:d} " in call("scontrol", "show", "job", f"{job}_{task}")
+        assert ("requeueing" in Path(f"slurm-{job}_{task}.out").read_text()) == interrupted
+        report, alone = abpg.json(f"sweep/{task}.json"), abpg.solve(*words, l1=weight)
+        assert report["status"] == "converged" and (report["resumed_at"] is not None) == interrupted
+        close(report["objective"], alone.report["objective"], 1e-6)
+        close(np.load(f"sweep/{task}.npy"), alone.x, 1e-3)
+    assert not list(Path().glob("*.checkpoint"))
 
 
 def test_a_scaling_study(abpg):
