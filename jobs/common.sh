@@ -23,12 +23,20 @@ find_program() {
   fail "cannot find the abpg program; set ABPG to its path"
 }
 
+# Overrides the cluster's defaults for srun, whatever launcher calls it.
+prepare_launch() {
+  # Every rank exits with 3 or 75. Under KillOnBadExit, srun would kill the slower ones and give the
+  # signal as the status. Ranks end together, so those that outlive a crashed one are still killed.
+  export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=${SLURM_WAIT:-60}
+}
+
 # Runs `abpg solve` with a checkpoint. SLURM sends USR1 to this shell before the time limit; the
 # solver then saves its state and exits with 75, and the job goes back into the queue.
 solve_and_requeue() {
   local checkpoint=${ABPG_CHECKPOINT-abpg-$SLURM_JOB_ID.checkpoint} saving=()
   local pid='' cancelled='' status
   if [[ -n $checkpoint ]]; then saving=(-checkpoint "$checkpoint" -resume); fi
+  prepare_launch
   trap 'kill -USR1 "$pid" 2>/dev/null' USR1
   trap 'cancelled=yes' TERM
   "${launcher[@]}" "$abpg" solve "${saving[@]}" "$@" &
@@ -68,6 +76,7 @@ scaling_run() {
     if [[ -n $sparse ]]; then options+=(-n $((columns * count))); fi
   fi
   mkdir -p -- "$folder"
+  prepare_launch
   "${launcher[@]}" "$abpg" solve "${options[@]}" -report "$folder/$kind-$count.json" || status=$?
   # The run is meant to end at its iteration limit.
   return $((status == 3 ? 0 : status))

@@ -1,6 +1,7 @@
 """The job scripts under a private SLURM of two nodes, on the loopback interface."""
 import getpass
 import os
+import re
 import shlex
 import shutil
 import socket
@@ -31,6 +32,7 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 MailProg=/bin/true
+KillOnBadExit=1
 StateSaveLocation={home}
 SlurmdSpoolDir={home}/%n
 TmpFS={home}/%n
@@ -64,6 +66,12 @@ def script(name, text):
     path.write_text("#!/bin/bash\n" + text)
     path.chmod(0o755)
     return path
+
+
+def exit_status(job):
+    """As status:signal, once the job has ended."""
+    drain()
+    return re.search(r" ExitCode=(\S+)", call("scontrol", "show", "job", job))[1]
 
 
 def free_ports(count):
@@ -182,6 +190,37 @@ def test_an_interrupted_task_of_a_sweep_restarts_alone(abpg, monkeypatch):
         close(report["objective"], alone.report["objective"], 1e-6)
         close(np.load(f"sweep/{task}.npy"), alone.x, 1e-3)
     assert not list(Path().glob("*.checkpoint"))
+
+
+@pytest.fixture
+def lingering(abpg, monkeypatch):
+    """Rank 0 outlives the others, which is when KillOnBadExit strikes."""
+    monkeypatch.setenv("ABPG", str(script("lingering", f"""trap : USR1
+        {PROGRAM} "$@"
+        status=$?
+        ((SLURM_PROCID)) || sleep 2
+        exit $status
+        """)))
+
+
+@pytest.mark.parametrize("status", [3, 75])
+def test_an_unfinished_solve_keeps_its_status_and_results(abpg, lingering, monkeypatch, status):
+    monkeypatch.setenv("ABPG_SITE", str(script("site", "max_requeues=0\n")))
+    limit = ["-abpg_max_it", 5] if status == 3 else []
+    job = call("sbatch", "--parsable", "-N2", JOBS / "solve.sbatch", "-generate", "lp", "-n", 500,
+               "-l1", 1e-5, "-abpg_type", "pg", *limit, "-checkpoint_every", 0, "-o", "x.npy",
+               "-report", "run.json").strip()
+    until(Path(f"abpg-{job}.checkpoint").exists)
+    if status == 75:
+        call("scancel", "--batch", "--signal=USR1", job)
+    assert exit_status(job) == f"{status}:0"
+    assert abpg.json("run.json")["ranks"] == 2 and np.load("x.npy").shape == (500,)
+    assert ("not requeued" in Path(f"slurm-{job}.out").read_text()) == (status == 75)
+
+
+def test_a_scaling_run_succeeds_at_its_iteration_limit(abpg, lingering):
+    job = call(JOBS / "scaling.sh", "--parsable", "strong", "study", 2, "-generate", "lp").strip()
+    assert exit_status(job) == "0:0" and abpg.json("study/strong-2.json")["iterations"] == 30
 
 
 def test_a_scaling_study(abpg):
