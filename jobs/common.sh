@@ -2,6 +2,18 @@
 # What the job scripts share. They set $jobs to this folder first.
 : "${jobs:?}"
 
+# Under --export=NONE only SLURM_* variables reach a job, so `submit` sends these under such names.
+# A value that sbatch's --export gives takes precedence.
+settings=(ABPG ABPG_JOBS ABPG_SITE ABPG_CHECKPOINT)
+for name in "${settings[@]}"; do
+  sent=SLURM_SENT_$name
+  if [[ -n ${!sent+set} && ,${SLURM_EXPORT_ENV:-} != *,$name=* ]]; then export "$name=${!sent}"; fi
+  unset "$sent"
+done
+# The job's own PATH comes first.
+if [[ ${SLURM_SENT_PATH:-$PATH} != "$PATH" ]]; then export PATH=$PATH:$SLURM_SENT_PATH; fi
+unset SLURM_SENT_PATH
+
 # shellcheck source=jobs/site.sh
 source "$jobs/site.sh"
 if [[ -n ${ABPG_SITE:-} ]]; then
@@ -14,8 +26,32 @@ fail() {
   exit 2
 }
 
+# Runs sbatch with the site's options and these arguments.
+submit() (
+  export ABPG_JOBS=$jobs
+  for name in "${settings[@]}"; do
+    if printenv "$name" >/dev/null; then export "SLURM_SENT_$name=${!name}"; fi
+  done
+  export SLURM_SENT_PATH=$PATH
+  exec sbatch "${sbatch_options[@]}" "$@"
+)
+
+# `module` is a shell function, so a job that is not given the environment may lack it.
+define_module() {
+  local file
+  if [[ ${SLURM_EXPORT_ENV:-ALL} == ALL* ]] || command -v module >/dev/null; then return; fi
+  for file in ${MODULESHOME:+"$MODULESHOME/init/bash"} /etc/profile.d/*{lmod,modules}.sh; do
+    if [[ -r $file ]]; then
+      # shellcheck source=/dev/null
+      source "$file"
+      return
+    fi
+  done
+}
+
 # Sets $abpg: $ABPG, or the program of this checkout or installation, or the one on the PATH.
 find_program() {
+  define_module
   load_modules
   for abpg in "${ABPG:-}" "$jobs/../build/abpg" "$jobs/../../../bin/abpg" "$(command -v abpg)"; do
     if [[ -f $abpg && -x $abpg ]]; then return; fi
@@ -28,6 +64,8 @@ prepare_launch() {
   # Every rank exits with 3 or 75. Under KillOnBadExit, srun would kill the slower ones and give the
   # signal as the status. Ranks end together, so those that outlive a crashed one are still killed.
   export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=${SLURM_WAIT:-60}
+  # srun would inherit sbatch's --export=NONE, and keep the modules' variables from the ranks.
+  export SLURM_EXPORT_ENV=ALL
 }
 
 # Runs `abpg solve` with a checkpoint. SLURM sends USR1 to this shell before the time limit; the

@@ -45,7 +45,6 @@ for count in "${counts[@]}"; do
     launcher=(mpirun --quiet -n "$count")
     scaling_run "$kind" "$folder" "$count" -quiet "$@"
   else
-    ABPG_JOBS=$jobs sbatch "${sbatch_options[@]}" --nodes="$count" "$jobs/scaling.sbatch" \
-      "$kind" "$folder" "$@"
+    submit --nodes="$count" "$jobs/scaling.sbatch" "$kind" "$folder" "$@"
   fi
 done

@@ -9,7 +9,7 @@
 
 # SLURM runs a copy of this script, but remembers where the original is.
 script=$(scontrol show job "$SLURM_JOB_ID" | sed -n 's/^ *Command=\(.*\/\)solve\.sbatch.*/\1/p;T;q')
-jobs=${ABPG_JOBS:-$script}
+jobs=${ABPG_JOBS:-${SLURM_SENT_ABPG_JOBS:-$script}}
 # shellcheck source=jobs/common.sh
 source "$jobs/common.sh" || exit 2
 

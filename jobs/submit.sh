@@ -22,4 +22,4 @@ case ${1:-} in
     ;;
   *) fail "$usage" ;;
 esac
-ABPG_JOBS=$jobs exec sbatch "${sbatch_options[@]}" "$jobs/$1.sbatch" "${@:2}"
+submit "$jobs/$1.sbatch" "${@:2}"

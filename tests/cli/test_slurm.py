@@ -223,6 +223,52 @@ def test_a_scaling_run_succeeds_at_its_iteration_limit(abpg, lingering):
     assert exit_status(job) == "0:0" and abpg.json("study/strong-2.json")["iterations"] == 30
 
 
+@pytest.fixture
+def site(abpg, monkeypatch):
+    """A program that needs a module, and scripts that have no program beside them."""
+    shutil.copytree(JOBS, "my jobs")
+    script("modules/init/bash", """module() {
+        export LOADED=$2 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,tcp OMPI_MCA_btl_tcp_if_include=lo
+        }""")
+    monkeypatch.setenv("ABPG_SITE", str(script("my site, $(touch owned)", """
+        MODULESHOME=$PWD/modules
+        load_modules() { module load petsc; }""")))
+    monkeypatch.setenv("ABPG", str(script("my bin/abpg", f"""
+        [[ $LOADED == petsc && ! -v PRIVATE ]] && exec {PROGRAM} "$@" """)))
+    monkeypatch.setenv("PRIVATE", "yes")
+
+
+def test_settings_reach_a_job_that_gets_no_environment(abpg, site, monkeypatch):
+    monkeypatch.setenv("ABPG_CHECKPOINT", "my state, $(touch owned)")
+    job = call("my jobs/submit.sh", "--parsable", "--export=NONE", "--nodes=2", "solve",
+               "-generate", "lp", "-l1", 0.1, "-report", "run.json").strip()
+    assert exit_status(job) == "0:0" and abpg.json("run.json")["ranks"] == 2
+    assert Path("my state, $(touch owned)").exists() and not Path("owned").exists()
+
+
+def test_the_program_on_the_path_reaches_a_job_that_gets_no_environment(abpg, site, monkeypatch):
+    monkeypatch.delenv("ABPG")
+    monkeypatch.setenv("PATH", str(abpg.folder / "my bin"), prepend=":")
+    monkeypatch.setenv("SBATCH_EXPORT", "NONE")
+    job = call("my jobs/scaling.sh", "--parsable", "strong", "study", 2, "-generate", "lp").strip()
+    assert exit_status(job) == "0:0" and abpg.json("study/strong-2.json")["ranks"] == 2
+
+
+def test_a_setting_given_to_sbatch_wins(abpg, monkeypatch):
+    monkeypatch.setenv("ABPG_CHECKPOINT", "inherited")
+    job = call(JOBS / "submit.sh", "--parsable", "--export=ABPG,ABPG_CHECKPOINT=given", "solve",
+               "-generate", "lp", "-l1", 0.1).strip()
+    assert exit_status(job) == "0:0" and Path("given").exists() and not Path("inherited").exists()
+
+
+def test_plain_sbatch_needs_no_environment(abpg):
+    shutil.copytree(JOBS, "jobs")
+    script("build/abpg", f'OMPI_MCA_pml=ob1 exec {PROGRAM} "$@"')
+    job = call("sbatch", "--parsable", "--export=NONE", "jobs/solve.sbatch", "-generate", "lp",
+               "-l1", 0.1, "-report", "run.json").strip()
+    assert exit_status(job) == "0:0" and abpg.json("run.json")["status"] == "converged"
+
+
 def test_a_scaling_study(abpg):
     for kind in ("strong", "weak"):
         call(JOBS / "scaling.sh", kind, "study", "1,2", "-generate", "lp", "-m", 200, "-n", 300,
