@@ -22,8 +22,8 @@ IFS=, read -r -a values <<<"$3"
 shift 3
 ((task < ${#values[@]})) || fail "task $task has no value; there are ${#values[@]}"
 
-# Each task has a checkpoint of its own.
-unset ABPG_CHECKPOINT
+# Each task has a checkpoint of its own, or none.
+if [[ -n ${ABPG_CHECKPOINT:-} ]]; then unset ABPG_CHECKPOINT; fi
 find_program
 mkdir -p -- "$folder"
 solve_and_requeue "$@" "$option" "${values[task]}" -o "$folder/$task.npy" -report "$folder/$task.json"

@@ -269,6 +269,13 @@ def test_plain_sbatch_needs_no_environment(abpg):
     assert exit_status(job) == "0:0" and abpg.json("run.json")["status"] == "converged"
 
 
+def test_a_sweep_of_paths_runs_without_checkpoints(abpg, monkeypatch):
+    monkeypatch.setenv("ABPG_CHECKPOINT", "")
+    job = call(JOBS / "submit.sh", "--parsable", "--export=NONE", "sweep", "sweep", "-l2", 0.5,
+               "-generate", "lp", "-l1", "0.2,0.1").strip()
+    assert exit_status(job) == "0:0" and len(abpg.json("sweep/0.json")["path"]) == 2
+
+
 def test_a_scaling_study(abpg):
     for kind in ("strong", "weak"):
         call(JOBS / "scaling.sh", kind, "study", "1,2", "-generate", "lp", "-m", 200, "-n", 300,
