@@ -86,8 +86,8 @@ solve_and_requeue() {
   if ((status == 0)) && [[ -z ${ABPG_CHECKPOINT:-} ]]; then rm -f -- "$checkpoint"; fi
   if ((status != 75)) || [[ -n $cancelled || -z $checkpoint ]]; then return "$status"; fi
   if ((${SLURM_RESTART_COUNT:-0} >= max_requeues)); then
-    echo "not requeued after $max_requeues restarts; to go on, submit again with" \
-      "ABPG_CHECKPOINT=$checkpoint" >&2
+    echo "not requeued after $max_requeues restarts; to go on, add your sbatch options to" \
+      "ABPG_CHECKPOINT=$(printf '%q ' "$checkpoint" "$jobs/submit.sh" solve "$@")" >&2
     return "$status"
   fi
   # One task of an array has the array's own id, which alone would name every task.

@@ -192,6 +192,21 @@ def test_an_interrupted_task_of_a_sweep_restarts_alone(abpg, monkeypatch):
     assert not list(Path().glob("*.checkpoint"))
 
 
+def test_a_task_that_gives_up_says_how_to_go_on(abpg, monkeypatch):
+    monkeypatch.setenv("ABPG_SITE", str(script("site", "max_requeues=0\n")))
+    folder = "my $(touch owned) sweep"
+    job = call(JOBS / "submit.sh", "--parsable", "sweep", folder, "-l1", 1e-5, "-generate", "lp",
+               "-abpg_type", "pg", "-checkpoint_every", 0).strip()
+    until(Path(f"abpg-{job}.checkpoint").exists)
+    call("scancel", "--batch", "--signal=USR1", job)
+    assert exit_status(job) == "75:0"
+    done = abpg.json(f"{folder}/0.json")["iterations"]
+    advice = re.search("ABPG_CHECKPOINT=.*", Path(f"slurm-{job}_0.out").read_text())[0]
+    call("bash", "-c", f"{advice} -abpg_max_it {done + 1}")
+    drain()
+    assert abpg.json(f"{folder}/0.json")["resumed_at"] == done and not Path("owned").exists()
+
+
 @pytest.fixture
 def lingering(abpg, monkeypatch):
     """Rank 0 outlives the others, which is when KillOnBadExit strikes."""
