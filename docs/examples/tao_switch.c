@@ -30,6 +30,7 @@ int main(int argc, char **argv) {
   Vec upper = NULL;
   TaoConvergedReason reason = TAO_CONTINUE_ITERATING;
   PetscReal least = 0;
+  PetscBool chosen = PETSC_FALSE;
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(AbpgRegisterTao()); /* the added line */
 
@@ -40,7 +41,8 @@ int main(int argc, char **argv) {
   PetscCall(VecSet(lower, PETSC_NINFINITY));
   PetscCall(VecSet(upper, 0.8));
   PetscCall(TaoCreate(PETSC_COMM_WORLD, &tao));
-  PetscCall(TaoSetType(tao, TAOBLMVM));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-tao_type", &chosen));
+  if (!chosen) PetscCall(TaoSetType(tao, TAOBLMVM)); /* TAO's default ignores bounds */
   PetscCall(TaoSetSolution(tao, x));
   PetscCall(TaoSetVariableBounds(tao, lower, upper));
   PetscCall(TaoSetObjectiveAndGradient(tao, NULL, Rosenbrock, NULL));

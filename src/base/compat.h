@@ -19,6 +19,7 @@
 
 #if PETSC_VERSION_LT(3, 22, 0)
 #define PETSC_INT_MAX PETSC_MAX_INT
+#define TaoParametersInitialize(tao) PETSC_SUCCESS /* TaoCreate sets the defaults */
 #endif
 
 #if PETSC_VERSION_LT(3, 23, 0)

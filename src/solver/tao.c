@@ -115,6 +115,8 @@ static PetscErrorCode Destroy(Tao tao) {
 
 static PetscErrorCode Create(Tao tao) {
   Adapter *adapter = NULL;
+  /* From PETSc 3.22 to 3.25, limits and tolerances are 0 until a type asks for their defaults. */
+  PetscCall(TaoParametersInitialize(tao));
   PetscCall(PetscNew(&adapter));
   adapter->tao = tao;
   tao->data = adapter;
