@@ -45,3 +45,10 @@ PetscErrorCode FaultShare(MPI_Comm comm, Fault *fault) {
   PetscCallMPI(MPI_Bcast(fault, sizeof *fault, MPI_BYTE, first, comm));
   return Fail(comm, fault->code, "%s", fault->message);
 }
+
+PetscErrorCode FaultShareCode(MPI_Comm comm, PetscErrorCode code, const char *what) {
+  int extremes[2] = {(int)code, -(int)code};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_INT, MPI_MAX, comm));
+  const PetscErrorCode shared = (PetscErrorCode)(extremes[0] > 0 ? extremes[0] : -extremes[1]);
+  return shared ? Fail(comm, shared, "%s failed with code %d", what, (int)shared) : PETSC_SUCCESS;
+}

@@ -34,6 +34,10 @@ PetscErrorCode FaultRelease(Fault *fault, PetscErrorCode code);
 /* Collective. Raises on all ranks the fault of the lowest rank that has one. */
 PetscErrorCode FaultShare(MPI_Comm comm, Fault *fault);
 
+/* Collective. For a user's collective function, which may fail on some ranks only and has raised
+ * its own error there: returns the code on all. */
+PetscErrorCode FaultShareCode(MPI_Comm comm, PetscErrorCode code, const char *what);
+
 /* Runs `call` unless `fault` is already set, and keeps its error there. */
 #define Attempt(fault, call) \
   do { \

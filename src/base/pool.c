@@ -43,6 +43,20 @@ PetscErrorCode PoolCopyText(Pool *pool, const char *text, const char **copy) {
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode PoolAllocateAll(MPI_Comm comm, Pool *pool, size_t count, size_t size, void *result) {
+  void *start = NULL;
+  Together(comm, PoolAllocate(pool, count, size, &start));
+  memcpy(result, &start, sizeof start);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PoolCopyTextAll(MPI_Comm comm, Pool *pool, const char *text, const char **copy) {
+  const char *made = NULL;
+  Together(comm, PoolCopyText(pool, text, &made));
+  *copy = made;
+  return PETSC_SUCCESS;
+}
+
 void PoolFree(Pool *pool) {
   while (*pool) {
     struct PoolBlock *block = *pool;

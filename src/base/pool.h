@@ -14,6 +14,14 @@ void PoolFree(Pool *pool);
 #define PoolNew(pool, count, result) \
   PoolAllocate(pool, (size_t)(count), sizeof(__typeof__(**(result))), result)
 
+/* Collective, and fails on all ranks if it does on one. Outside Together(), memory comes from
+ * these: a rank that returned alone would leave the others waiting. */
+PetscErrorCode PoolAllocateAll(MPI_Comm comm, Pool *pool, size_t count, size_t size, void *result);
+PetscErrorCode PoolCopyTextAll(MPI_Comm comm, Pool *pool, const char *text, const char **copy);
+
+#define PoolNewAll(comm, pool, count, result) \
+  PoolAllocateAll(comm, pool, (size_t)(count), sizeof(__typeof__(**(result))), result)
+
 /* Declares a pool that is freed on every way out of the block. */
 #define SCRATCH(name) __attribute__((cleanup(PoolFree))) Pool name = NULL
 

@@ -88,8 +88,8 @@ static PetscErrorCode MakeDense(MPI_Comm comm, const Family *family, Operator **
   double *values = NULL;
   double *sums = NULL;
   PetscCall(DenseCreate(comm, PETSC_DECIDE, PETSC_DECIDE, recipe->m, n, recipe->single, op));
-  PetscCall(PoolNew(&pool, n, &values));
-  PetscCall(PoolNew(&pool, 2 * (size_t)n, &sums));
+  PetscCall(PoolNewAll(comm, &pool, n, &values));
+  PetscCall(PoolNewAll(comm, &pool, 2 * (size_t)n, &sums));
   for (PetscInt i = 0; i < (*op)->rows; i++) {
     RandomNormals(RecipeStream(recipe, DRAW_MATRIX), (*op)->rowLayout->rstart + i, n, values);
     for (size_t j = 0; j < (size_t)n; j++) {
@@ -142,7 +142,7 @@ static PetscErrorCode MakeSparse(MPI_Comm comm, const Family *family, Operator *
   const double nonzeros = (double)rows * (double)recipe->rowNonzeros;
   PetscCall(RequireMemory(comm, SparseBytes(2 * (double)rows, nonzeros, 0, recipe->single),
                           "the sparse matrix"));
-  PetscCall(PoolNew(&pool, rows, &lengths));
+  PetscCall(PoolNewAll(comm, &pool, rows, &lengths));
   for (PetscInt i = 0; i < rows; i++) lengths[i] = recipe->rowNonzeros;
   PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, recipe->n, lengths, recipe->single, op));
   for (PetscInt i = 0; i < rows; i++) FillSparseRow(family, (Sparse *)*op, i);

@@ -18,8 +18,7 @@ PetscErrorCode CoupledSetUp(Coupled *coupled, bool saving, const char *what) {
                        &coupled->image,    &coupled->trial,          &coupled->move,
                        &coupled->search,   &coupled->remainder,      &coupled->preconditioned,
                        &coupled->earlier,  &coupled->earlierResidual};
-  for (int k = 0; k < COUNT(arrays); k++)
-    PetscCall(PoolNew(&model->pool, model->columns, arrays[k]));
+  for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, model->columns, arrays[k]));
   return CyclicCreate(model, saving, what, &coupled->factor);
 }
 

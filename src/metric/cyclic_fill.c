@@ -49,15 +49,17 @@ static PetscErrorCode Share(Cyclic *matrix, int owner, Panel *panel) {
 
 static PetscErrorCode ForEachPanel(Cyclic *matrix, Operator *op, const double *weights,
                                    PanelUse *use) {
-  const Channel *channel = matrix->model->channel;
+  const Model *model = matrix->model;
+  const Channel *channel = model->channel;
   const PetscInt *starts = op->rowLayout->range;
   SCRATCH(pool);
   Panel panel = {0};
-  PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.values));
+  PetscCall(ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.values));
   if (op->sparse)
-    PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.columns));
-  PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->rows, &panel.left));
-  PetscCall(PoolNew(&pool, (size_t)PANEL_ROWS * (size_t)matrix->columns, &panel.right));
+    PetscCall(
+        ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.columns));
+  PetscCall(ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->rows, &panel.left));
+  PetscCall(ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->columns, &panel.right));
   for (int owner = 0; owner < channel->size; owner++) {
     for (PetscInt first = starts[owner]; first < starts[owner + 1]; first += PANEL_ROWS) {
       panel.header = (PanelHeader){first, PetscMin(PANEL_ROWS, starts[owner + 1] - first), {0}};
@@ -129,9 +131,9 @@ static PetscErrorCode AddGramByProducts(Cyclic *matrix, const double *weights) {
   double *unit = NULL;
   double *column = NULL;
   double *product = NULL;
-  PetscCall(PoolNew(&pool, model->columns, &unit));
-  PetscCall(PoolNew(&pool, model->columns, &column));
-  PetscCall(PoolNew(&pool, model->rows, &product));
+  PetscCall(ModelScratch(model, &pool, model->columns, &unit));
+  PetscCall(ModelScratch(model, &pool, model->columns, &column));
+  PetscCall(ModelScratch(model, &pool, model->rows, &product));
   for (PetscInt k = 0; k < matrix->order; k++) {
     for (PetscInt j = 0; j < model->columns; j++) unit[j] = model->firstColumn + j == k;
     PetscCall(ModelGramProduct(model, weights, unit, product, column));

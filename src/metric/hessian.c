@@ -61,8 +61,8 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   hessian->base.apply = Apply;
   hessian->base.refactor = Refactor;
   hessian->base.patience = (int)Clip((double)model->globalColumns / 100, 8, 60);
-  PetscCall(PoolNew(&model->pool, model->columns, &hessian->separable));
-  PetscCall(PoolNew(&model->pool, model->rows, &hessian->product));
+  PetscCall(ModelNew(model, model->columns, &hessian->separable));
+  PetscCall(ModelNew(model, model->rows, &hessian->product));
   return ModelMeasureCurvature(model, point);
 }
 

@@ -75,8 +75,8 @@ static PetscErrorCode AcquireMatrix(Mahalanobis *kernel) {
           ", but x has %" PetscInt_FMT " entries",
           op->rowLayout->N, op->columnLayout->N, n);
   Require(comm, op->kind->getRow, "the mahalanobis kernel needs a matrix with stored entries");
-  PetscCall(PoolNew(&model->pool, op->columns, &kernel->in));
-  return PoolNew(&model->pool, op->rows, &kernel->out);
+  PetscCall(ModelNew(model, op->columns, &kernel->in));
+  return ModelNew(model, op->rows, &kernel->out);
 }
 
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
@@ -105,7 +105,7 @@ static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) 
   const PetscInt n = model->columns;
   SCRATCH(pool);
   double *product = NULL;
-  PetscCall(PoolNew(&pool, model->rows, &product));
+  PetscCall(ModelScratch(model, &pool, model->rows, &product));
   PetscCall(ModelMeasureCurvature(model, point));
   FillRandomly(model, 0, c->image);
   for (int step = 0; step < POWER_STEPS; step++) {

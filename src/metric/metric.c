@@ -26,10 +26,11 @@ PetscErrorCode KernelForModel(const Model *model, const Kernel **kernel) {
 
 PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, Model *model,
                             const Point *point, Metric **metric) {
-  PetscCall(PoolAllocate(&model->pool, 1, PetscMax(kernel->size, sizeof(Metric)), metric));
+  PetscCall(PoolAllocateAll(model->channel->comm, &model->pool, 1,
+                            PetscMax(kernel->size, sizeof(Metric)), metric));
   **metric = (Metric){.kernel = kernel, .model = model, .input = input};
-  PetscCall(PoolNew(&model->pool, model->columns, &(*metric)->h));
-  PetscCall(PoolNew(&model->pool, model->columns, &(*metric)->step));
+  PetscCall(ModelNew(model, model->columns, &(*metric)->h));
+  PetscCall(ModelNew(model, model->columns, &(*metric)->step));
   return kernel->setUp ? kernel->setUp(*metric, point) : PETSC_SUCCESS;
 }
 
@@ -64,7 +65,7 @@ static PetscErrorCode LossSmoothness(Model *model, const Point *point, const dou
                                      double *L) {
   SCRATCH(pool);
   double *curvature = NULL;
-  PetscCall(PoolNew(&pool, model->rows, &curvature));
+  PetscCall(ModelScratch(model, &pool, model->rows, &curvature));
   PetscCall(ModelRowCurvature(model, point, curvature));
   if (model->custom->smooth) PetscCall(ModelMeasureCurvature(model, point));
   return TopEigenpair(model, curvature, scales, LANCZOS_STEPS, L, NULL);

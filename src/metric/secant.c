@@ -20,10 +20,10 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   secant->mostRounds = cheap ? 12 : 5;
   secant->memory.gamma = 1;
   for (int k = 0; k < secant->capacity; k++) {
-    PetscCall(PoolNew(&model->pool, model->columns, &secant->s[k]));
-    PetscCall(PoolNew(&model->pool, model->columns, &secant->y[k]));
+    PetscCall(ModelNew(model, model->columns, &secant->s[k]));
+    PetscCall(ModelNew(model, model->columns, &secant->y[k]));
   }
-  PetscCall(PoolNew(&model->pool, model->columns, &secant->slope));
+  PetscCall(ModelNew(model, model->columns, &secant->slope));
   return ModelMeasureCurvature(model, point);
 }
 

@@ -43,14 +43,14 @@ PetscErrorCode CountsCheck(Model *model) {
   Together(model->channel->comm, CheckSigns(model));
   double *lower = model->penalty.lower;
   for (PetscInt j = 0; j < model->columns; j++) lower[j] = fmax(lower[j], 0);
-  if (!model->background) PetscCall(PoolNew(&model->pool, model->rows, &model->background));
+  if (!model->background) PetscCall(ModelNew(model, model->rows, &model->background));
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode CountsMeasure(Model *model) {
   double *allowed = model->scratch[0];
-  PetscCall(PoolNew(&model->pool, model->rows, &model->rowSums));
-  PetscCall(PoolNew(&model->pool, model->columns, &model->columnSums));
+  PetscCall(ModelNew(model, model->rows, &model->rowSums));
+  PetscCall(ModelNew(model, model->columns, &model->columnSums));
   for (PetscInt j = 0; j < model->columns; j++) allowed[j] = model->penalty.upper[j] > 0;
   Sweep sweep = TransposedSweep(model->weight, model->columnSums);
   sweep.x = allowed;

@@ -61,8 +61,8 @@ static PetscErrorCode FixColumnsOfZeroData(Model *model) {
   double *zero = NULL;
   double *touched = NULL;
   double count = 0;
-  PetscCall(PoolNew(&pool, model->rows, &zero));
-  PetscCall(PoolNew(&pool, model->columns, &touched));
+  PetscCall(ModelScratch(model, &pool, model->rows, &zero));
+  PetscCall(ModelScratch(model, &pool, model->columns, &touched));
   for (PetscInt i = 0; i < model->rows; i++) {
     zero[i] = model->b[i] == 0 && model->weight[i] > 0;
     count += zero[i];

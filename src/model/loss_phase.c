@@ -75,8 +75,8 @@ static PetscErrorCode SpectralStart(Model *model, double *x) {
   double *emphasis = NULL;
   double *scales = NULL;
   double sums[2] = {0, Sum(model->rows, model->weight)};
-  PetscCall(PoolNew(&pool, model->rows, &emphasis));
-  PetscCall(PoolNew(&pool, model->columns, &scales));
+  PetscCall(ModelScratch(model, &pool, model->rows, &emphasis));
+  PetscCall(ModelScratch(model, &pool, model->columns, &scales));
   for (PetscInt i = 0; i < model->rows; i++) sums[0] += model->weight[i] * fmax(model->b[i], 0);
   PetscCall(ChannelSum(model->channel, sums, 2));
   FillReals(x, 0, model->columns);

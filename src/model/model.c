@@ -62,14 +62,14 @@ PetscErrorCode PointCreate(Model *model, Point *point) {
   const Penalty *penalty = &model->penalty;
   const PetscInt n = model->columns;
   *point = (Point){0};
-  PetscCall(PoolNew(&model->pool, n, &point->x));
-  PetscCall(PoolNew(&model->pool, model->rows, &point->z));
-  PetscCall(PoolNew(&model->pool, n, &point->lossGradient));
+  PetscCall(ModelNew(model, n, &point->x));
+  PetscCall(ModelNew(model, model->rows, &point->z));
+  PetscCall(ModelNew(model, n, &point->lossGradient));
   point->coupled = point->lossGradient;
-  if (model->smoothCount) PetscCall(PoolNew(&model->pool, n, &point->coupled));
+  if (model->smoothCount) PetscCall(ModelNew(model, n, &point->coupled));
   point->gradient = point->coupled;
-  if (penalty->lp > 0) PetscCall(PoolNew(&model->pool, n, &point->lpGradient));
-  if (penalty->lp > 0 || penalty->l2 > 0) PetscCall(PoolNew(&model->pool, n, &point->gradient));
+  if (penalty->lp > 0) PetscCall(ModelNew(model, n, &point->lpGradient));
+  if (penalty->lp > 0 || penalty->l2 > 0) PetscCall(ModelNew(model, n, &point->gradient));
   return PETSC_SUCCESS;
 }
 
@@ -131,8 +131,8 @@ PetscErrorCode ModelRowCurvature(Model *model, const Point *point, double *h) {
 
 PetscErrorCode ModelMeasureCurvature(Model *model, const Point *point) {
   if (!model->diagonal) {
-    PetscCall(PoolNew(&model->pool, model->rows, &model->rowCurvature));
-    PetscCall(PoolNew(&model->pool, model->columns, &model->diagonal));
+    PetscCall(ModelNew(model, model->rows, &model->rowCurvature));
+    PetscCall(ModelNew(model, model->columns, &model->diagonal));
   }
   double *diagonal = model->diagonal;
   for (int k = 0; k < model->smoothCount; k++) {

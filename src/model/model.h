@@ -51,6 +51,12 @@ struct Model {
 };
 
 /* All that return an error code are collective. */
+
+/* Memory that lasts as long as the model, or as the SCRATCH pool. */
+#define ModelNew(model, count, result) ModelScratch(model, &(model)->pool, count, result)
+#define ModelScratch(model, pool, count, result) \
+  PoolNewAll((model)->channel->comm, pool, count, result)
+
 PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Model *model);
 PetscErrorCode ModelDestroy(Model *model);
 

@@ -8,11 +8,11 @@ static const double negligible = 1e-280;
 
 PetscErrorCode RayCreate(Model *model, Ray *ray) {
   *ray = (Ray){.model = model};
-  PetscCall(PoolNew(&model->pool, model->columns, &ray->y));
-  PetscCall(PoolNew(&model->pool, model->columns, &ray->d));
-  PetscCall(PoolNew(&model->pool, model->rows, &ray->w));
+  PetscCall(ModelNew(model, model->columns, &ray->y));
+  PetscCall(ModelNew(model, model->columns, &ray->d));
+  PetscCall(ModelNew(model, model->rows, &ray->w));
   for (int k = 0; k < PetscMax(model->loss->degree, 1); k++) {
-    PetscCall(PoolNew(&model->pool, model->columns, &ray->terms[k]));
+    PetscCall(ModelNew(model, model->columns, &ray->terms[k]));
   }
   return PETSC_SUCCESS;
 }

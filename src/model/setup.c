@@ -51,7 +51,7 @@ PetscErrorCode ModelReadUnknowns(Model *model, Vec from, const char *what, doubl
 
 static PetscErrorCode ReadOrFill(Model *model, Vec from, const char *role, PetscInt count,
                                  Range range, double absent, double **to) {
-  PetscCall(PoolNew(&model->pool, count, to));
+  PetscCall(ModelNew(model, count, to));
   if (from) return ReadChecked(model, from, role, count, range, NULL, *to);
   FillReals(*to, absent, count);
   return PETSC_SUCCESS;
@@ -85,7 +85,7 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
 }
 
 static PetscErrorCode ReadRows(Model *model, Vec from, const char *role, Range range, double **to) {
-  PetscCall(PoolNew(&model->pool, model->rows, to));
+  PetscCall(ModelNew(model, model->rows, to));
   return from ? ReadChecked(model, from, role, model->rows, range, model->weight, *to)
               : PETSC_SUCCESS;
 }
@@ -149,7 +149,7 @@ static PetscErrorCode ClassifyBounds(Model *model) {
 static PetscErrorCode MeasureData(Model *model) {
   SCRATCH(pool);
   double *zero = NULL;
-  PetscCall(PoolNew(&pool, model->rows, &zero));
+  PetscCall(ModelScratch(model, &pool, model->rows, &zero));
   const Rows rows = ModelRows(model, zero, 0, model->rows);
   double sums[3] = {Sum(model->rows, model->weight), Dot(model->rows, model->weight, model->b)};
   if (model->loss != &customLoss)
@@ -207,7 +207,7 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Model *mod
   PetscCall(SetUpOperator(problem, x, model));
   PetscCall(RequireSolverVectors(channel->comm, (double)model->rows, (double)model->columns));
   for (int k = 0; k < COUNT(model->scratch); k++) {
-    PetscCall(PoolNew(&model->pool, model->columns, &model->scratch[k]));
+    PetscCall(ModelNew(model, model->columns, &model->scratch[k]));
   }
   PetscCall(SetUpRows(problem, model));
   PetscCall(SetUpPenalty(problem, model));

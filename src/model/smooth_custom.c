@@ -16,7 +16,9 @@ typedef struct {
 static PetscErrorCode EvaluateTrial(UserSmooth *user) {
   const Custom *custom = user->model->custom;
   PetscCall(WriteVec(user->trial, user->x));
-  PetscCall(custom->smooth(user->x, &user->trialValue, user->gradient, custom->smoothContext));
+  const PetscErrorCode code =
+      custom->smooth(user->x, &user->trialValue, user->gradient, custom->smoothContext);
+  PetscCall(FaultShareCode(user->model->channel->comm, code, "the smooth term's function"));
   user->evaluated = true;
   return ReadVec(user->gradient, user->trialGradient);
 }
@@ -86,14 +88,14 @@ static PetscErrorCode Destroy(Smooth *smooth) {
 
 PetscErrorCode CustomSmoothCreate(Model *model, Vec like, Smooth **smooth) {
   UserSmooth *user = NULL;
-  PetscCall(PoolNew(&model->pool, 1, &user));
+  PetscCall(ModelNew(model, 1, &user));
   *user = (UserSmooth){.base = {Differentiate, Aim, Along, Measure, Destroy, .lipschitz = 1},
                        .model = model};
   *smooth = &user->base;
   double **arrays[] = {&user->base.curvature, &user->trial, &user->trialGradient, &user->origin,
                        &user->originGradient};
   for (int k = 0; k < COUNT(arrays); k++) {
-    PetscCall(PoolNew(&model->pool, model->columns, arrays[k]));
+    PetscCall(ModelNew(model, model->columns, arrays[k]));
   }
   PetscCall(VecDuplicate(like, &user->x));
   return VecDuplicate(like, &user->gradient);

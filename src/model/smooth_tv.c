@@ -141,9 +141,9 @@ static PetscErrorCode Allocate(Variation *tv) {
   const PetscInt reach = tv->axes ? tv->strides[tv->axes - 1] : 0;
   const PetscInt end = model->firstColumn + n;
   double **arrays[] = {&tv->base.curvature, &tv->norms, &tv->cross, &tv->squares, &tv->work};
-  for (int k = 0; k < COUNT(arrays); k++) PetscCall(PoolNew(&model->pool, n, arrays[k]));
-  for (int k = 0; k < tv->axes; k++) PetscCall(PoolNew(&model->pool, n, &tv->differences[k]));
-  PetscCall(PoolNew(&model->pool, (size_t)n + (size_t)reach, &tv->extended));
+  for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, n, arrays[k]));
+  for (int k = 0; k < tv->axes; k++) PetscCall(ModelNew(model, n, &tv->differences[k]));
+  PetscCall(ModelNew(model, (size_t)n + (size_t)reach, &tv->extended));
   const Span halo = {end, n ? PetscMin(reach, model->globalColumns - end) : 0};
   return ExchangeCreateSpan(model->op->columnLayout, halo, &model->pool, &tv->halo);
 }
@@ -155,7 +155,7 @@ PetscErrorCode TotalVariationCreate(Model *model, AbpgShape shape, double weight
           " for a signal or -shape ROWS,COLUMNS for an image",
           model->globalColumns);
   Variation *tv = NULL;
-  PetscCall(PoolNew(&model->pool, 1, &tv));
+  PetscCall(ModelNew(model, 1, &tv));
   *tv = (Variation){.base = {Differentiate, Aim, Along, .destroy = Destroy},
                     .model = model,
                     .weight = weight,

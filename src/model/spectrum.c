@@ -76,10 +76,10 @@ PetscErrorCode TopEigenpair(Model *model, const double *rowWeights, const double
   const PetscInt n = model->columns;
   SCRATCH(pool);
   Lanczos lanczos = {.model = model, .rowWeights = rowWeights, .columnScales = columnScales};
-  PetscCall(PoolNew(&pool, model->rows, &lanczos.product));
-  PetscCall(PoolNew(&pool, n, &lanczos.scaled));
-  PetscCall(PoolNew(&pool, n, &lanczos.next));
-  PetscCall(PoolNew(&pool, n, &lanczos.basis[0]));
+  PetscCall(ModelScratch(model, &pool, model->rows, &lanczos.product));
+  PetscCall(ModelScratch(model, &pool, n, &lanczos.scaled));
+  PetscCall(ModelScratch(model, &pool, n, &lanczos.next));
+  PetscCall(ModelScratch(model, &pool, n, &lanczos.basis[0]));
   for (PetscInt j = 0; j < n; j++) {
     lanczos.next[j] = RandomUniform((RandomStream){0}, 0, model->firstColumn + j) - 0.5;
   }
@@ -88,7 +88,7 @@ PetscErrorCode TopEigenpair(Model *model, const double *rowWeights, const double
   int size = 0;
   for (bool settled = false; !settled && size < PetscMin(steps, MOST_STEPS);) {
     /* Only the eigenvector needs the older basis vectors. */
-    if (vector || size == 0) PetscCall(PoolNew(&pool, n, &lanczos.basis[size + 1]));
+    if (vector || size == 0) PetscCall(ModelScratch(model, &pool, n, &lanczos.basis[size + 1]));
     if (!vector && size > 0) lanczos.basis[size + 1] = lanczos.basis[size - 1];
     PetscCall(Extend(&lanczos, size++));
     PetscCall(SolveTridiagonal(&lanczos, size, value));

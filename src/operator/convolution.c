@@ -98,8 +98,8 @@ static PetscErrorCode SetTaps(Convolution *c, Vec psf) {
   const char *name = NULL;
   PetscCall(NameOf(psf, "the point spread function", &name));
   PetscCall(GatherVec(psf, &c->base.pool, &c->taps[STENCIL_BACKWARD]));
-  PetscCall(PoolNew(&c->base.pool, count, &c->taps[STENCIL_FORWARD]));
-  PetscCall(PoolNew(&c->base.pool, count, &c->taps[STENCIL_SQUARED]));
+  PetscCall(OperatorNew(&c->base, count, &c->taps[STENCIL_FORWARD]));
+  PetscCall(OperatorNew(&c->base, count, &c->taps[STENCIL_SQUARED]));
   /* A blur that came out of a transform can round below 0. */
   const double rounding = 1e-13 * LargestMagnitude((PetscInt)count, c->taps[STENCIL_BACKWARD]);
   for (int64_t k = 0; k < count; k++) {
@@ -122,20 +122,20 @@ static PetscErrorCode SetUpHalo(Convolution *c, int64_t reach) {
   c->haloBefore = layout->n ? (PetscInt)PetscMin(reach, layout->rstart) : 0;
   const PetscInt count =
       c->haloBefore + (layout->n ? (PetscInt)PetscMin(reach, layout->N - layout->rend) : 0);
-  PetscCall(PoolNew(&pool, count, &indices));
+  PetscCall(PoolNewAll(layout->comm, &pool, count, &indices));
   for (PetscInt k = 0; k < count; k++)
     indices[k] = k - c->haloBefore + (k < c->haloBefore ? layout->rstart : layout->rend);
   return ExchangeCreate(layout, count, indices, &c->base.pool, &c->halo);
 }
 
 static PetscErrorCode SetUpBox(Convolution *c) {
-  MPI_Comm comm = c->base.channel.comm;
   for (int axis = 0; axis < 3; axis++)
     c->box[axis] = PetscMax(c->slab[axis], 1) + c->kernel[axis] / 2 * 2;
   c->base.entries =
       (double)c->base.rows * (double)PetscMin(Product(c->kernel), MOST_DIRECT_TAPS) / 8;
 #ifdef ABPG_HAVE_FFTW
   if (Product(c->kernel) > MOST_DIRECT_TAPS) {
+    MPI_Comm comm = c->base.channel.comm;
     for (int axis = 0; axis < 3; axis++) c->box[axis] = FourierLength(c->box[axis]);
     c->base.noise = 1e-13;
     PetscCall(RequireMemory(comm, 6 * sizeof(double) * (double)Product(c->box), "the convolution"));
@@ -143,8 +143,7 @@ static PetscErrorCode SetUpBox(Convolution *c) {
     return PETSC_SUCCESS;
   }
 #endif
-  Together(comm, PoolNew(&c->base.pool, Product(c->box) + RUN, &c->padded));
-  return PETSC_SUCCESS;
+  return OperatorNew(&c->base, Product(c->box) + RUN, &c->padded);
 }
 
 PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfShape, Mat *A) {

@@ -3,7 +3,7 @@
 PetscErrorCode ExchangeCreate(PetscLayout layout, PetscInt count, const PetscInt *indices,
                               Pool *pool, Exchange *exchange) {
   exchange->count = count;
-  PetscCall(PoolNew(pool, count, &exchange->copies));
+  PetscCall(PoolNewAll(layout->comm, pool, count, &exchange->copies));
   if (layout->size == 1) return PETSC_SUCCESS;
   PetscCall(PetscSFCreate(layout->comm, &exchange->graph));
   PetscCall(
@@ -14,7 +14,7 @@ PetscErrorCode ExchangeCreate(PetscLayout layout, PetscInt count, const PetscInt
 PetscErrorCode ExchangeCreateSpan(PetscLayout layout, Span span, Pool *pool, Exchange *exchange) {
   SCRATCH(scratch);
   PetscInt *indices = NULL;
-  PetscCall(PoolNew(&scratch, span.count, &indices));
+  PetscCall(PoolNewAll(layout->comm, &scratch, span.count, &indices));
   for (PetscInt k = 0; k < span.count; k++) indices[k] = span.first + k;
   return ExchangeCreate(layout, span.count, indices, pool, exchange);
 }

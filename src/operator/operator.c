@@ -21,11 +21,13 @@ PetscErrorCode EvenShare(MPI_Comm comm, int64_t total, Span *share) {
 PetscErrorCode OperatorCreate(MPI_Comm comm, const OperatorKind *kind, size_t size, PetscInt rows,
                               PetscInt columns, PetscInt globalRows, PetscInt globalColumns,
                               Operator **op) {
-  Pool pool = NULL;
-  PetscCall(PoolAllocate(&pool, 1, size, op));
-  Operator *made = *op;
+  SCRATCH(pool);
+  Operator *made = NULL;
+  PetscCall(PoolAllocateAll(comm, &pool, 1, size, &made));
+  *op = made;
   made->kind = kind;
   made->pool = pool;
+  pool = NULL;
   PetscCall(ChannelOpen(comm, &made->channel));
   PetscCall(PetscLayoutCreateFromSizes(comm, rows, globalRows, 1, &made->rowLayout));
   PetscCall(PetscLayoutCreateFromSizes(comm, columns, globalColumns, 1, &made->columnLayout));
@@ -135,7 +137,7 @@ PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Entry entry) 
 PetscErrorCode SweepInTwo(Operator *op, Channel *channel, const Sweep *sweep, TwoProducts *parts) {
   if (sweep->x) PetscCall(parts->forward(op, channel, sweep->x, sweep->product));
   for (int k = 0; k < sweep->outputs; k++) {
-    if (!parts->coefficients[k]) PetscCall(PoolNew(&op->pool, op->rows, &parts->coefficients[k]));
+    if (!parts->coefficients[k]) PetscCall(OperatorNew(op, op->rows, &parts->coefficients[k]));
   }
   if (sweep->outputs) sweep->map(sweep->context, 0, op->rows, parts->coefficients);
   for (int k = 0; k < sweep->outputs; k++) {

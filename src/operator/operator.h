@@ -65,6 +65,9 @@ PetscErrorCode OperatorCreate(MPI_Comm comm, const OperatorKind *kind, size_t si
                               Operator **op);
 PetscErrorCode OperatorDestroy(Operator **op);
 
+/* Collective. Memory that lasts as long as the operator. */
+#define OperatorNew(op, count, result) PoolNewAll((op)->channel.comm, &(op)->pool, count, result)
+
 /* Declares an operator that is destroyed on every way out of the block, unless a Mat took it. */
 #define NEW_OPERATOR(name) __attribute__((cleanup(OperatorDestroy))) Operator *name = NULL
 

@@ -9,7 +9,8 @@ typedef struct {
   Mat A;
   Vec left, right; /* without arrays of their own */
   TwoProducts parts;
-  PetscInt *columns; /* a copy of the last row */
+  PetscErrorCode failure; /* of a product in this sweep */
+  PetscInt *columns;      /* a copy of the last row */
   double *values;
   PetscInt capacity;
 } Plain;
@@ -18,8 +19,15 @@ static PetscErrorCode Apply(Plain *plain, const double *right, const double *lef
                             bool transposed) {
   PetscCall(VecPlaceArray(plain->right, right));
   PetscCall(VecPlaceArray(plain->left, left));
-  PetscCall(transposed ? MatMultTranspose(plain->A, plain->left, plain->right)
-                       : MatMult(plain->A, plain->right, plain->left));
+  const PetscErrorCode code = transposed ? MatMultTranspose(plain->A, plain->left, plain->right)
+                                         : MatMult(plain->A, plain->right, plain->left);
+  if (code) {
+    /* A failed product leaves its input locked. */
+    PetscInt locks = 0;
+    PetscCall(VecLockGet(transposed ? plain->left : plain->right, &locks));
+    if (locks > 0) PetscCall(VecLockReadPop(transposed ? plain->left : plain->right));
+    plain->failure = code;
+  }
   PetscCall(VecResetArray(plain->left));
   return VecResetArray(plain->right);
 }
@@ -34,8 +42,8 @@ static PetscErrorCode ProbeSquares(Plain *plain, const double *weights, double *
   SCRATCH(pool);
   double *noise = NULL;
   double *image = NULL;
-  PetscCall(PoolNew(&pool, op->rows, &noise));
-  PetscCall(PoolNew(&pool, op->columns, &image));
+  PetscCall(PoolNewAll(op->channel.comm, &pool, op->rows, &noise));
+  PetscCall(PoolNewAll(op->channel.comm, &pool, op->columns, &image));
   FillReals(out, 0, op->columns);
   for (int probe = 0; probe < PROBES; probe++) {
     for (PetscInt i = 0; i < op->rows; i++) {
@@ -53,7 +61,7 @@ static PetscErrorCode StoredSquares(Plain *plain, const double *weights, double 
   SCRATCH(pool);
   double *squares = NULL;
   Vec sums = NULL;
-  PetscCall(PoolNew(&pool, plain->capacity, &squares));
+  PetscCall(PoolNewAll(op->channel.comm, &pool, plain->capacity, &squares));
   PetscCall(VecDuplicate(plain->right, &sums));
   PetscCall(VecPlaceArray(sums, out));
   PetscCall(VecZeroEntries(sums));
@@ -81,7 +89,12 @@ static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, 
 }
 
 static PetscErrorCode PlainSweep(Operator *op, Channel *channel, const Sweep *sweep) {
-  return SweepInTwo(op, channel, sweep, &((Plain *)op)->parts);
+  Plain *plain = (Plain *)op;
+  plain->failure = PETSC_SUCCESS;
+  PetscCall(SweepInTwo(op, channel, sweep, &plain->parts));
+  /* A user's own product may fail on some ranks only. */
+  return op->kind->getRow ? plain->failure
+                          : FaultShareCode(channel->comm, plain->failure, "a product with A");
 }
 
 static PetscErrorCode PlainGetRow(Operator *op, PetscInt local, Row *row) {

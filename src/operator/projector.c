@@ -173,7 +173,7 @@ static PetscErrorCode SetAngles(Projector *p, Vec degrees) {
   const char *name = NULL;
   PetscCall(NameOf(degrees, "the angles", &name));
   PetscCall(GatherVec(degrees, &p->base.pool, &p->sines));
-  PetscCall(PoolNew(&p->base.pool, p->angles, &p->cosines));
+  PetscCall(OperatorNew(&p->base, p->angles, &p->cosines));
   for (int64_t a = 0; a < p->angles; a++) {
     const double angle = p->sines[a];
     Require(p->base.channel.comm, isfinite(angle), "%s: entry %" PRId64 " (counting from 1) is %g",
@@ -216,7 +216,7 @@ PetscErrorCode AbpgMatCreateProjector(AbpgShape image, Vec degrees, PetscInt bin
                    .center = center};
   op->entries = 2 * (double)op->columns * (double)angles->N;
   PetscCall(SetAngles(p, degrees));
-  PetscCall(PoolNew(&op->pool, p->rows + p->columns + p->bins + 2L * MARGIN, &p->line));
+  PetscCall(OperatorNew(op, p->rows + p->columns + p->bins + 2L * MARGIN, &p->line));
   PetscCall(SetUpFetch(op, slices, op->rowLayout, op->columnLayout, &p->images));
   PetscCall(SetUpFetch(op, slices, op->columnLayout, op->rowLayout, &p->sinograms));
   return OperatorToMat(&op, A);

@@ -28,7 +28,7 @@ PetscErrorCode SparseBalance(MPI_Comm comm, PetscInt evenRows, const int64_t *ev
   int size = 0;
   int *table = NULL;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(PoolNew(pool, 4 * size, &table));
+  PetscCall(PoolNewAll(comm, pool, 4 * size, &table));
   int *sent = table;
   int *sentStarts = sent + size;
   int *received = sentStarts + size;
@@ -40,7 +40,7 @@ PetscErrorCode SparseBalance(MPI_Comm comm, PetscInt evenRows, const int64_t *ev
     receivedStarts[rank] = receivedStarts[rank - 1] + received[rank - 1];
   }
   *rows = receivedStarts[size - 1] + received[size - 1];
-  PetscCall(PoolNew(pool, *rows, lengths));
+  PetscCall(PoolNewAll(comm, pool, *rows, lengths));
   PetscCallMPI(MPI_Alltoallv(evenLengths, sent, sentStarts, MPI_INT64_T, *lengths, received,
                              receivedStarts, MPI_INT64_T, comm));
   return PETSC_SUCCESS;

@@ -125,7 +125,7 @@ PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep) {
   const size_t stride = SlotLength(sweep->outputs);
   double **slots = &sparse->slots[sweep->outputs == MOST_OUTPUTS];
   if (!*slots) {
-    PetscCall(PoolNew(&op->pool, stride * (size_t)(op->columns + exchange->count), slots));
+    PetscCall(OperatorNew(op, stride * (size_t)(op->columns + exchange->count), slots));
   }
   double *ghostSlots = *slots + stride * (size_t)op->columns;
   if (sweep->x) PetscCall(ExchangeFetch(exchange, channel, sweep->x));

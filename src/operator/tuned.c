@@ -20,7 +20,7 @@ static PetscErrorCode CopySparse(Operator *from, Operator **to) {
   SCRATCH(pool);
   int64_t *lengths = NULL;
   Row row;
-  PetscCall(PoolNew(&pool, from->rows, &lengths));
+  PetscCall(PoolNewAll(from->channel.comm, &pool, from->rows, &lengths));
   for (PetscInt i = 0; i < from->rows; i++) {
     PetscCall(from->kind->getRow(from, i, &row));
     lengths[i] = row.count;

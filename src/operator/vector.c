@@ -101,7 +101,7 @@ PetscErrorCode WriteVec(const double *from, Vec to) {
 PetscErrorCode GatherVec(Vec from, Pool *pool, double **whole) {
   PetscLayout layout = NULL;
   PetscCall(VecGetLayout(from, &layout));
-  PetscCall(PoolNew(pool, layout->N, whole));
+  PetscCall(PoolNewAll(layout->comm, pool, layout->N, whole));
   PetscCall(ReadVec(from, *whole + layout->rstart));
   PetscCallMPI(
       MPI_Allreduce(MPI_IN_PLACE, *whole, (int)layout->N, MPI_DOUBLE, MPI_SUM, layout->comm));

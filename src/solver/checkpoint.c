@@ -72,7 +72,7 @@ static PetscErrorCode Describe(Solver *solver, Header *header) {
     header->bytes += header->records[k].count * (int64_t)sizeof(double);
   }
   if (!solver->identity) {
-    PetscCall(PoolNew(&solver->model.pool, 1, &solver->identity));
+    PetscCall(ModelNew(&solver->model, 1, &solver->identity));
     PetscCall(IdentityMeasure(solver, solver->identity));
   }
   header->identity = *solver->identity;

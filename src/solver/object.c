@@ -4,9 +4,12 @@
 #include "solver/settings.h"
 
 PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver) {
-  Pool pool = NULL;
-  PetscCall(PoolNew(&pool, 1, solver));
-  (*solver)->pool = pool;
+  SCRATCH(pool);
+  Abpg made = NULL;
+  PetscCall(PoolNewAll(comm, &pool, 1, &made));
+  *solver = made;
+  made->pool = pool;
+  pool = NULL;
   PetscCallMPI(MPI_Comm_dup(comm, &(*solver)->comm));
   SettingsSetDefaults(*solver);
   return PETSC_SUCCESS;
@@ -31,7 +34,7 @@ PetscErrorCode AbpgDestroy(Abpg *solver) {
 PetscErrorCode AbpgSetOptionsPrefix(Abpg solver, const char prefix[]) {
   Require(solver->comm, !prefix || (prefix[0] != '-' && strlen(prefix) < 200),
           "an options prefix is short, and has no leading hyphen");
-  return PoolCopyText(&solver->pool, prefix, &solver->prefix);
+  return PoolCopyTextAll(solver->comm, &solver->pool, prefix, &solver->prefix);
 }
 
 PetscErrorCode SettingsCheckRanks(Abpg abpg, void *object) {
@@ -198,7 +201,7 @@ PetscErrorCode AbpgSetCheckpoint(Abpg solver, const char path[], PetscReal secon
                                  PetscBool resume) {
   PetscCall(SettingsSetNumber(solver, "checkpoint_every", seconds));
   solver->settings.resume = resume;
-  return PoolCopyText(&solver->pool, path, &solver->settings.checkpoint);
+  return PoolCopyTextAll(solver->comm, &solver->pool, path, &solver->settings.checkpoint);
 }
 
 PetscErrorCode AbpgSetStopFlag(Abpg solver, const volatile sig_atomic_t *flag) {
@@ -213,7 +216,7 @@ PetscErrorCode AbpgSetMonitor(Abpg solver, AbpgMonitorFn *monitor, void *context
 }
 
 PetscErrorCode AbpgSetTrace(Abpg solver, const char path[]) {
-  return PoolCopyText(&solver->pool, path, &solver->settings.trace);
+  return PoolCopyTextAll(solver->comm, &solver->pool, path, &solver->settings.trace);
 }
 
 PetscErrorCode AbpgSetTruth(Abpg solver, Vec truth) {

@@ -109,7 +109,7 @@ static PetscErrorCode Parse(Abpg abpg, const Option *option, const char *label, 
     return PETSC_SUCCESS;
   case PATH:
     Require(abpg->comm, text && text[0], "%s needs a file name", label);
-    return PoolCopyText(&abpg->pool, text, field);
+    return PoolCopyTextAll(abpg->comm, &abpg->pool, text, field);
   case TYPE: return MethodFind(abpg->comm, text, field);
   case KERNEL: return KernelFind(abpg->comm, text, field);
   default: return LossFind(abpg->comm, text, field);

@@ -61,12 +61,13 @@ static PetscErrorCode CheckSolutionLayout(const Solver *solver) {
 
 static PetscErrorCode Allocate(Solver *solver) {
   Model *model = &solver->model;
-  PetscCall(CheckSolutionLayout(solver));
+  Together(model->channel->comm, CheckSolutionLayout(solver));
   PetscCall(PointCreate(model, &solver->point));
   PetscCall(RayCreate(model, &solver->ray));
-  PetscCall(PoolAllocate(&model->pool, 1, solver->method->size + 1, &solver->state));
-  if (solver->settings->truth) PetscCall(PoolNew(&model->pool, model->columns, &solver->truth));
-  if (!solver->method->monotone) PetscCall(PoolNew(&model->pool, model->columns, &solver->best));
+  PetscCall(PoolAllocateAll(model->channel->comm, &model->pool, 1, solver->method->size + 1,
+                            &solver->state));
+  if (solver->settings->truth) PetscCall(ModelNew(model, model->columns, &solver->truth));
+  if (!solver->method->monotone) PetscCall(ModelNew(model, model->columns, &solver->best));
   return PETSC_SUCCESS;
 }
 
@@ -90,7 +91,7 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   Require(comm, !settings->resume || settings->checkpoint, "-resume needs -checkpoint FILE");
   if (settings->checkpoint) PetscCall(AbpgCheckWritable(comm, settings->checkpoint, PETSC_FALSE));
   PetscCall(ModelCreate(&solver->abpg->problem, solver->x, &solver->channel, model));
-  Together(comm, Allocate(solver));
+  PetscCall(Allocate(solver));
   if (settings->truth) PetscCall(ModelReadUnknowns(model, settings->truth, "truth", solver->truth));
   solver->hasGap = ModelHasGap(model);
   solver->status->loss = model->loss->name;
