@@ -1,15 +1,15 @@
 /* The checkpoint file; docs/clusters.md gives its format. Vectors are stored in global order, so
- * any number of ranks can read them, and each rank writes and reads its own part. */
+ * any number of ranks can read them. */
 #include "io/replace.h"
+#include "io/shared_file.h"
 #include "solver/identity.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zlib.h>
 
-enum { VERSION = 1, PIECE = 1 << 20 };
+enum { VERSION = 1, WORD = sizeof(double) };
 
 static const char magic[8] = {'A', 'B', 'P', 'G', 'C', 'K', 'P', 'T'};
 
@@ -31,29 +31,6 @@ typedef struct {
 
 static const int64_t checkedFrom = offsetof(Header, bytes);
 
-static void CloseFile(const int *file) {
-  if (*file >= 0) (void)close(*file);
-}
-
-#define DESCRIPTOR(name) __attribute__((cleanup(CloseFile))) int name
-
-static bool Transfer(int file, bool writing, void *data, size_t bytes, int64_t offset) {
-  for (size_t done = 0; done < bytes;) {
-    char *at = (char *)data + done;
-    const ssize_t count = writing ? pwrite(file, at, bytes - done, offset + (int64_t)done)
-                                  : pread(file, at, bytes - done, offset + (int64_t)done);
-    if (count <= 0 && !(count < 0 && errno == EINTR)) return false;
-    done += (size_t)PetscMax(count, 0);
-  }
-  return true;
-}
-
-/* A CRC is linear, so the file's is the exclusive or of its pieces', each shifted to the end. */
-static uint64_t PieceChecksum(const Header *header, const void *data, size_t bytes,
-                              int64_t offset) {
-  return crc32_combine(crc32_z(0, data, bytes), 0, header->bytes - offset - (int64_t)bytes);
-}
-
 static PetscErrorCode Describe(Solver *solver, Header *header) {
   const AbpgStatus *status = solver->status;
   *header = (Header){.version = VERSION,
@@ -69,7 +46,7 @@ static PetscErrorCode Describe(Solver *solver, Header *header) {
     const Kept *kept = &solver->kept[k];
     (void)snprintf(header->records[k].name, sizeof header->records[k].name, "%s", kept->name);
     header->records[k].count = kept->vector ? solver->model.globalColumns : kept->count;
-    header->bytes += header->records[k].count * (int64_t)sizeof(double);
+    header->bytes += header->records[k].count * WORD;
   }
   if (!solver->identity) {
     PetscCall(ModelNew(&solver->model, 1, &solver->identity));
@@ -79,58 +56,76 @@ static PetscErrorCode Describe(Solver *solver, Header *header) {
   return PETSC_SUCCESS;
 }
 
-/* Writes or reads this rank's part of the first `count` records; rank 0 writes the shared ones. */
-static bool TransferRecords(Solver *solver, int file, bool writing, int count, Header *header) {
-  int64_t offset = sizeof *header;
-  for (int k = 0; k < count; k++) {
-    const Kept *kept = &solver->kept[k];
-    double *data = kept->vector ? *kept->vector : kept->numbers;
-    const PetscInt length = kept->vector                      ? solver->model.columns
-                            : writing && solver->channel.rank ? 0
-                                                              : kept->count;
-    const size_t bytes = (size_t)length * sizeof(double);
-    const int64_t at =
-        offset + (kept->vector ? solver->model.firstColumn : 0) * (int64_t)sizeof(double);
-    if (!Transfer(file, writing, data, bytes, at)) return false;
-    if (writing) header->checksum ^= PieceChecksum(header, data, bytes, at);
-    offset += header->records[k].count * (int64_t)sizeof(double);
-  }
-  return true;
+/* This rank's part of a record that starts at `offset`. */
+typedef struct {
+  double *values;
+  size_t bytes;
+  int64_t offset;
+} Piece;
+
+static Piece PieceOf(const Solver *solver, const Kept *kept, int64_t offset) {
+  const Model *model = &solver->model;
+  if (!kept->vector) return (Piece){kept->numbers, (size_t)kept->count * WORD, offset};
+  return (Piece){*kept->vector, (size_t)model->columns * WORD,
+                 offset + (int64_t)model->firstColumn * WORD};
 }
 
-static PetscErrorCode FailToWrite(const Solver *solver) {
+static PetscErrorCode CheckWritten(const Solver *solver, int file, int cause) {
+  if (!cause && fsync(file) && errno != EINVAL) cause = errno;
+  if (!cause) return PETSC_SUCCESS;
   return Fail(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "%s: cannot write the checkpoint: %s",
-              solver->settings->checkpoint, strerror(errno));
+              solver->settings->checkpoint, strerror(cause));
 }
 
-static PetscErrorCode WriteRecords(Solver *solver, const char *draft, Header *header) {
+/* Sets the header's checksum from what is in memory. */
+static PetscErrorCode WriteDraft(Solver *solver, const char *draft, Header *header) {
+  Channel *channel = &solver->channel;
+  PetscLayout layout = solver->model.op->columnLayout;
+  const bool root = channel->rank == 0;
   DESCRIPTOR(file) = open(draft, O_WRONLY | O_CLOEXEC);
-  const bool written = file >= 0 && TransferRecords(solver, file, true, solver->keptCount, header);
-  return written && (!fsync(file) || errno == EINVAL) ? PETSC_SUCCESS : FailToWrite(solver);
-}
-
-static PetscErrorCode WriteHeader(const Solver *solver, Replacement *replacement, Header *header) {
-  DESCRIPTOR(file) = open(replacement->draft, O_WRONLY | O_CLOEXEC);
-  header->checksum ^=
-      PieceChecksum(header, &header->bytes, sizeof *header - (size_t)checkedFrom, checkedFrom);
-  if (file < 0 || !Transfer(file, true, header, sizeof *header, 0)) return FailToWrite(solver);
-  return ReplacementCommit(replacement);
+  int cause = file < 0 ? errno : 0;
+  int64_t at = sizeof *header;
+  uint64_t checksum =
+      root ? PieceChecksum(&header->bytes, (size_t)(at - checkedFrom), checkedFrom, header->bytes)
+           : 0;
+  for (int k = 0; k < solver->keptCount; at += header->records[k++].count * WORD) {
+    const Kept *kept = &solver->kept[k];
+    const Piece piece = PieceOf(solver, kept, at);
+    if (kept->vector) PetscCall(SharedWrite(channel, file, at, layout, piece.values, &cause));
+    if (!kept->vector && root && !cause && !WriteAt(file, piece.values, piece.bytes, at))
+      cause = errno;
+    if (kept->vector || root)
+      checksum ^= PieceChecksum(piece.values, piece.bytes, piece.offset, header->bytes);
+  }
+  PetscCallMPI(
+      MPI_Allreduce(&checksum, &header->checksum, 1, MPI_UINT64_T, MPI_BXOR, channel->comm));
+  if (root && !cause && !WriteAt(file, header, sizeof *header, 0)) cause = errno;
+  Together(channel->comm, CheckWritten(solver, file, cause));
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode CheckpointSave(Solver *solver) {
   REPLACEMENT(replacement);
   MPI_Comm comm = solver->channel.comm;
+  const char *path = solver->settings->checkpoint;
   const bool root = solver->channel.rank == 0;
   Header header;
   char draft[sizeof replacement.draft];
+  uint64_t checksum = 0;
   PetscCall(Describe(solver, &header));
-  Together(comm, root ? ReplacementBegin(solver->settings->checkpoint, true, &replacement)
-                      : PETSC_SUCCESS);
+  Together(comm, root ? ReplacementBegin(path, true, &replacement) : PETSC_SUCCESS);
   memcpy(draft, replacement.draft, sizeof draft);
+  int direct = replacement.direct;
   PetscCallMPI(MPI_Bcast(draft, sizeof draft, MPI_CHAR, 0, comm));
-  Together(comm, WriteRecords(solver, draft, &header));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &header.checksum, 1, MPI_UINT64_T, MPI_BXOR, comm));
-  Together(comm, root ? WriteHeader(solver, &replacement, &header) : PETSC_SUCCESS);
+  PetscCallMPI(MPI_Bcast(&direct, 1, MPI_INT, 0, comm));
+  PetscCall(WriteDraft(solver, draft, &header));
+  if (direct) return PETSC_SUCCESS;
+  PetscCall(SharedChecksum(&solver->channel, draft, checkedFrom, header.bytes, &checksum));
+  if (checksum != header.checksum) {
+    return Fail(comm, PETSC_ERR_FILE_WRITE,
+                "%s: cannot write the checkpoint: it does not read back as it was written", path);
+  }
+  Together(comm, root ? ReplacementCommit(&replacement) : PETSC_SUCCESS);
   return PETSC_SUCCESS;
 }
 
@@ -138,7 +133,7 @@ static PetscErrorCode ReadHeader(const char *path, int file, Header *header) {
   struct stat about;
   *header = (Header){0};
   RequireHere(file >= 0 && !fstat(file, &about), "%s: %s", path, strerror(errno));
-  const bool whole = Transfer(file, false, header, sizeof *header, 0);
+  const bool whole = ReadAt(file, header, sizeof *header, 0);
   RequireHere(!memcmp(header->magic, magic, sizeof magic), "%s is not an abpg checkpoint", path);
   RequireHere(header->version == VERSION,
               "%s: the checkpoint has format version %" PRIu64
@@ -150,30 +145,15 @@ static PetscErrorCode ReadHeader(const char *path, int file, Header *header) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ChecksumShare(const Solver *solver, int file, const Header *header,
-                                    uint64_t *checksum) {
-  const Channel *channel = &solver->channel;
-  const int64_t end =
-      checkedFrom + EvenStart(header->bytes - checkedFrom, channel->rank + 1, channel->size);
-  SCRATCH(pool);
-  char *piece = NULL;
-  PetscCall(PoolNew(&pool, PIECE, &piece));
-  for (int64_t at =
-           checkedFrom + EvenStart(header->bytes - checkedFrom, channel->rank, channel->size);
-       at < end; at += PIECE) {
-    const size_t bytes = (size_t)PetscMin(PIECE, end - at);
-    RequireHere(Transfer(file, false, piece, bytes, at), "%s: cannot read the checkpoint",
-                solver->settings->checkpoint);
-    *checksum ^= PieceChecksum(header, piece, bytes, at);
-  }
-  return PETSC_SUCCESS;
-}
-
 /* The method's state is taken only if its layout is this release's; x always comes first. */
 static PetscErrorCode ReadRecords(Solver *solver, int file, Header *stored, const Header *own) {
   const bool alike = !memcmp(stored->records, own->records, sizeof own->records);
-  RequireHere(TransferRecords(solver, file, false, alike ? solver->keptCount : 1, stored),
-              "%s: cannot read the checkpoint", solver->settings->checkpoint);
+  int64_t at = sizeof *stored;
+  for (int k = 0; k < (alike ? solver->keptCount : 1); at += own->records[k++].count * WORD) {
+    const Piece piece = PieceOf(solver, &solver->kept[k], at);
+    RequireHere(ReadAt(file, piece.values, piece.bytes, piece.offset),
+                "%s: cannot read the checkpoint", solver->settings->checkpoint);
+  }
   return PETSC_SUCCESS;
 }
 
@@ -190,8 +170,8 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   uint64_t checksum = 0;
   errno = cause;
   Together(comm, ReadHeader(path, file, &stored));
-  Together(comm, ChecksumShare(solver, file, &stored, &checksum));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &checksum, 1, MPI_UINT64_T, MPI_BXOR, comm));
+  PetscCall(ChannelBroadcast(&solver->channel, &stored, sizeof stored));
+  PetscCall(SharedChecksum(&solver->channel, path, checkedFrom, stored.bytes, &checksum));
   Require(comm, checksum == stored.checksum, "%s: the checkpoint is damaged: its checksum is wrong",
           path);
   PetscCall(Describe(solver, &own));
