@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { VERSION = 1, WORD = sizeof(double) };
+enum { VERSION = 2, WORD = sizeof(double) };
 
 static const char magic[8] = {'A', 'B', 'P', 'G', 'C', 'K', 'P', 'T'};
 
@@ -18,7 +18,7 @@ typedef struct {
   int64_t count; /* of doubles */
 } Record;
 
-typedef struct {
+typedef struct CheckpointHeader {
   char magic[8];
   uint64_t version;
   uint64_t checksum; /* CRC-32 of all that follows it */
@@ -27,7 +27,14 @@ typedef struct {
   double iterations, fallbacks, products, passes, seconds;
   int64_t recordCount;
   Record records[MOST_KEPT];
+  /* From version 2 on. */
+  double givenLambda; /* NaN if the user gave none */
+  IdentityExtension extension;
 } Header;
+
+static int64_t HeaderBytes(const Header *header) {
+  return header->version == 1 ? offsetof(Header, givenLambda) : sizeof *header;
+}
 
 static const int64_t checkedFrom = offsetof(Header, bytes);
 
@@ -40,7 +47,8 @@ static PetscErrorCode Describe(Solver *solver, Header *header) {
                      .products = solver->model.products,
                      .passes = solver->model.passes,
                      .seconds = status->totalSeconds,
-                     .recordCount = solver->keptCount};
+                     .recordCount = solver->keptCount,
+                     .givenLambda = solver->settings->lambda};
   memcpy(header->magic, magic, sizeof magic);
   for (int k = 0; k < solver->keptCount; k++) {
     const Kept *kept = &solver->kept[k];
@@ -48,11 +56,14 @@ static PetscErrorCode Describe(Solver *solver, Header *header) {
     header->records[k].count = kept->vector ? solver->model.globalColumns : kept->count;
     header->bytes += header->records[k].count * WORD;
   }
-  if (!solver->identity) {
-    PetscCall(ModelNew(&solver->model, 1, &solver->identity));
-    PetscCall(IdentityMeasure(solver, solver->identity));
+  if (!solver->header) {
+    Header *first = NULL;
+    PetscCall(ModelNew(&solver->model, 1, &first));
+    PetscCall(IdentityMeasure(solver, &first->identity, &first->extension));
+    solver->header = first;
   }
-  header->identity = *solver->identity;
+  header->identity = solver->header->identity;
+  header->extension = solver->header->extension;
   return PETSC_SUCCESS;
 }
 
@@ -133,28 +144,34 @@ static PetscErrorCode ReadHeader(const char *path, int file, Header *header) {
   struct stat about;
   *header = (Header){0};
   RequireHere(file >= 0 && !fstat(file, &about), "%s: %s", path, strerror(errno));
-  const bool whole = ReadAt(file, header, sizeof *header, 0);
+  (void)ReadAt(file, header, sizeof *header, 0);
   RequireHere(!memcmp(header->magic, magic, sizeof magic), "%s is not an abpg checkpoint", path);
-  RequireHere(header->version == VERSION,
+  RequireHere(header->version >= 1 && header->version <= VERSION,
               "%s: the checkpoint has format version %" PRIu64
-              ", and this abpg reads version %d; it is "
+              ", and this abpg reads versions 1 to %d; it is "
               "damaged or from a later release",
               path, header->version, VERSION);
-  RequireHere(whole && header->bytes == about.st_size, "%s: the checkpoint is truncated or damaged",
-              path);
+  RequireHere(header->bytes >= HeaderBytes(header) && header->bytes == about.st_size,
+              "%s: the checkpoint is truncated or damaged", path);
   return PETSC_SUCCESS;
 }
 
 /* The method's state is taken only if its layout is this release's; x always comes first. */
 static PetscErrorCode ReadRecords(Solver *solver, int file, Header *stored, const Header *own) {
   const bool alike = !memcmp(stored->records, own->records, sizeof own->records);
-  int64_t at = sizeof *stored;
+  int64_t at = HeaderBytes(stored);
   for (int k = 0; k < (alike ? solver->keptCount : 1); at += own->records[k++].count * WORD) {
     const Piece piece = PieceOf(solver, &solver->kept[k], at);
     RequireHere(ReadAt(file, piece.values, piece.bytes, piece.offset),
                 "%s: cannot read the checkpoint", solver->settings->checkpoint);
   }
   return PETSC_SUCCESS;
+}
+
+/* The stored lambda may have adapted, and goes on unless the user now asks for another. */
+static bool KeepsLambda(const Header *stored, double given) {
+  const double earlier = stored->version > 1 ? stored->givenLambda : NAN;
+  return earlier == given || (isnan(earlier) && isnan(given));
 }
 
 PetscErrorCode CheckpointLoad(Solver *solver) {
@@ -176,9 +193,13 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
           path);
   PetscCall(Describe(solver, &own));
   const char *difference = IdentityDifference(&stored.identity, &own.identity);
+  if (!difference && stored.version > 1)
+    difference = IdentityExtensionDifference(&stored.extension, &own.extension);
   Require(comm, !difference, "%s is the checkpoint of another problem or run: it has %s", path,
           difference);
+  const double lambda = solver->lambda;
   Together(comm, ReadRecords(solver, file, &stored, &own));
+  if (!KeepsLambda(&stored, own.givenLambda)) solver->lambda = lambda;
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;
   solver->model.products += stored.products;

@@ -16,27 +16,37 @@ static uint64_t Hash(uint64_t salt, PetscInt first, PetscInt count, const double
   return sum;
 }
 
-static PetscErrorCode Probe(Solver *solver, Identity *identity) {
-  Model *model = &solver->model;
+static PetscErrorCode Probe(Operator *op, Channel *channel, double sums[2]) {
   const RandomStream stream = {0};
-  double *v = model->scratch[0];
-  double *product = solver->ray.w;
-  double sums[2] = {0};
-  for (PetscInt j = 0; j < model->columns; j++)
-    v[j] = 1 + RandomUniform(stream, 0, model->firstColumn + j);
-  PetscCall(ModelSweep(model, (Sweep){.x = v, .product = product}));
-  for (PetscInt i = 0; i < model->rows; i++) {
-    const double term = (1 + RandomUniform(stream, 1, model->firstRow + i)) * product[i];
+  SCRATCH(pool);
+  double *v = NULL;
+  double *product = NULL;
+  PetscCall(PoolNewAll(channel->comm, &pool, op->columns, &v));
+  PetscCall(PoolNewAll(channel->comm, &pool, op->rows, &product));
+  for (PetscInt j = 0; j < op->columns; j++)
+    v[j] = 1 + RandomUniform(stream, 0, op->columnLayout->rstart + j);
+  PetscCall(op->kind->sweep(op, channel, &(Sweep){.x = v, .product = product}));
+  sums[0] = sums[1] = 0;
+  for (PetscInt i = 0; i < op->rows; i++) {
+    const double term = (1 + RandomUniform(stream, 1, op->rowLayout->rstart + i)) * product[i];
     sums[0] += term;
     sums[1] += fabs(term);
   }
-  PetscCall(ChannelSum(model->channel, sums, 2));
-  identity->probe = sums[0];
-  identity->probeSize = sums[1];
-  return PETSC_SUCCESS;
+  return ChannelSum(channel, sums, 2);
 }
 
-PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity) {
+static bool ProbesDiffer(const double a[2], const double b[2]) {
+  return !(fabs(a[0] - b[0]) <= 1e-11 * a[1]);
+}
+
+static PetscErrorCode ProbeKernel(Solver *solver, double sums[2]) {
+  ACQUIRED_OPERATOR(op);
+  if (solver->metric->kernel != &mahalanobisKernel) return PETSC_SUCCESS;
+  PetscCall(OperatorAcquire(solver->settings->kernelInput.matrix, &op));
+  return Probe(op, &solver->channel, sums);
+}
+
+PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension) {
   const Model *model = &solver->model;
   const Problem *problem = &solver->abpg->problem;
   const Penalty *penalty = &model->penalty;
@@ -62,7 +72,9 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity) {
   (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);
   (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);
   (void)snprintf(identity->loss, sizeof identity->loss, "%s", solver->status->loss);
-  return Probe(solver, identity);
+  *extension = (IdentityExtension){0};
+  PetscCall(ProbeKernel(solver, extension->kernelProbe));
+  return Probe(model->op, model->channel, identity->probe);
 }
 
 const char *IdentityDifference(const Identity *a, const Identity *b) {
@@ -73,9 +85,13 @@ const char *IdentityDifference(const Identity *a, const Identity *b) {
   if (memcmp((const char *)a + offsetof(Identity, lp), (const char *)b + offsetof(Identity, lp),
              weights) != 0)
     return "other penalties";
-  if (!(fabs(a->probe - b->probe) <= 1e-11 * a->probeSize)) return "another matrix A";
+  if (ProbesDiffer(a->probe, b->probe)) return "another matrix A";
   if (a->dataHash != b->dataHash) return "other data b, weights or background";
   if (a->boundsHash != b->boundsHash) return "other bounds";
   if (memcmp(a->method, b->method, sizeof a->method) != 0) return "another method";
   return memcmp(a->kernel, b->kernel, sizeof a->kernel) != 0 ? "another kernel" : NULL;
+}
+
+const char *IdentityExtensionDifference(const IdentityExtension *a, const IdentityExtension *b) {
+  return ProbesDiffer(a->kernelProbe, b->kernelProbe) ? "another kernel matrix" : NULL;
 }

@@ -68,7 +68,7 @@ struct Solver {
   double *truth;
   double started, iterating, saved, earlierSeconds;
   FILE *trace;
-  struct Identity *identity;
+  struct CheckpointHeader *header; /* once the identity is measured */
   int keptCount;
   Kept kept[MOST_KEPT];
 };

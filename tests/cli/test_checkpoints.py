@@ -86,9 +86,26 @@ def test_foreign_and_damaged_checkpoints_are_refused_and_left(abpg):
         (good, ["-l1", 2], "penalties"), (good, ["-A", nudged], "matrix"),
         (good, ["-b", problem.b[::-1]], "data"), (good, ["-lower", 0], "bounds"),
         (good, ["-abpg_type", "pg"], "method"), (good[:-8], [], "truncated"),
-        (good[:-1] + b"\1", [], "checksum"), (good[:8] + b"\2" + good[9:], [], "version 2"),
+        (good[:-1] + b"\1", [], "checksum"), (good[:8] + b"\77" + good[9:], [], "version 63"),
         (b"notes", [], "not an abpg checkpoint"),
     ]:
         Path("state").write_bytes(content)
         abpg.refuses(*words, *more, saying=saying, ranks=2)
         assert Path("state").read_bytes() == content
+
+
+def test_another_kernel_matrix_is_another_run(abpg):
+    words = ["solve", "-generate", "lp", "-m", 9, "-n", 6, "-l1", 0.01, *SAVING]
+    abpg.run(*words, "-kernel_matrix", np.eye(6), "-abpg_max_it", 1, code=3)
+    abpg.refuses(*words, "-kernel_matrix", np.diag(np.arange(1.0, 7)), saying="kernel matrix")
+    abpg.run(*words, "-kernel_matrix", np.eye(6), ranks=2)
+
+
+def test_a_new_lambda_counts_on_resuming_and_an_adapted_one_goes_on(abpg):
+    def run(limit, **options):
+        return abpg.solve(*SAVING, generate="lp", m=9, n=6, l1=0.01, abpg_type="pgl", **options,
+                          abpg_max_it=limit, code=3).report["options"]["lambda"]
+
+    adapted = run(2, abpg_lambda=64)
+    assert adapted < 8 and run(2, abpg_lambda=64) == adapted
+    assert run(3, abpg_lambda=0.001) == 0.001 and run(4) > 0.1
