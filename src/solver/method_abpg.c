@@ -16,4 +16,5 @@ static PetscErrorCode Step(Solver *solver) {
   return solver->step.taken > 0 ? RayMove(ray, solver->step.taken, &solver->point) : PETSC_SUCCESS;
 }
 
-const Method abpgMethod = {.name = "abpg", .monotone = true, .setUp = SetUp, .step = Step};
+const Method abpgMethod = {
+    .name = "abpg", .monotone = true, .parameters = "c1 mu", .setUp = SetUp, .step = Step};

@@ -39,6 +39,11 @@ static PetscErrorCode SetUp(Solver *solver) {
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
   const bool savesSweep = !model->loss->degree && model->op->kind->fused;
   if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2;
+  if (SettingsAreGiven(solver->abpg, "lambda")) {
+    Warn(&solver->abpg->warnings,
+         "-abpg_lambda is ignored: the quasi-Newton metric sets its own scale; "
+         "it applies with -abpg_kernel or -abpg_type vmaw");
+  }
   solver->lambda = 1;
   qn->secant = (Secant *)solver->metric;
   qn->nextMeasure = model->loss->degree == 1 && model->builtIn ? INFINITY : FIRST_MEASURE;
@@ -90,6 +95,7 @@ static void Absorb(Solver *solver, const double *sums) {
 const Method quasiNewtonMethod = {.name = "vmaw-qn",
                                   .size = sizeof(QuasiNewton),
                                   .monotone = true,
+                                  .parameters = "c1 c2",
                                   .setUp = SetUp,
                                   .step = Step,
                                   .absorb = Absorb};

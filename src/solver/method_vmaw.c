@@ -21,4 +21,5 @@ static PetscErrorCode Step(Solver *solver) {
   return solver->step.taken > 0 ? RayMove(ray, solver->step.taken, &solver->point) : PETSC_SUCCESS;
 }
 
-const Method vmawMethod = {.name = "vmaw", .monotone = true, .setUp = SetUp, .step = Step};
+const Method vmawMethod = {
+    .name = "vmaw", .monotone = true, .parameters = "c1 c2 mu eta", .setUp = SetUp, .step = Step};

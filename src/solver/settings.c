@@ -80,7 +80,15 @@ static PetscErrorCode Store(Abpg abpg, const Option *option, const char *label, 
           (value > range->low || (range->lowAllowed && value == range->low)) && value < range->high,
           "%s must be %s%s, not %g", label, isinf(value) ? "finite and " : "", range->text, value);
   *(double *)Field(abpg, option) = value;
+  abpg->settings.given |= (uint64_t)1 << (size_t)(option - options);
   return PETSC_SUCCESS;
+}
+
+bool SettingsAreGiven(Abpg abpg, const char *name) {
+  for (size_t k = 0; k < COUNT(options); k++) {
+    if (!strcmp(options[k].name, name)) return abpg->settings.given >> k & 1U;
+  }
+  return false;
 }
 
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value) {

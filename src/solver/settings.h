@@ -17,6 +17,7 @@ typedef struct {
   const char *checkpoint, *trace;
   double checkpointSeconds;
   bool resume;
+  uint64_t given; /* a bit for each number that the user set */
   Vec truth;
   AbpgMonitorFn *monitor;
   void *monitorContext;
@@ -37,6 +38,7 @@ struct AbpgObject {
 
 /* Checks the number's range. For the method's numbers, PETSC_DEFAULT changes nothing. */
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value);
+bool SettingsAreGiven(Abpg abpg, const char *name);
 void SettingsSetDefaults(Abpg abpg);
 
 /* Refuses a Mat or Vec whose communicator has other ranks than the solver's. */

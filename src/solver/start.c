@@ -84,6 +84,18 @@ static void KeepCommonState(Solver *solver) {
   SolverKeep(solver, (Kept){"lowest", &solver->bestObjective, 1, NULL});
 }
 
+static void WarnOfUnusedParameters(Solver *solver) {
+  static const char *const names[] = {"c1", "c2", "mu", "eta"};
+  const Method *method = solver->method;
+  for (int k = 0; k < COUNT(names); k++) {
+    const bool used = method->parameters && strstr(method->parameters, names[k]);
+    if (used || !SettingsAreGiven(solver->abpg, names[k])) continue;
+    Warn(&solver->abpg->warnings,
+         "-abpg_%s is ignored: the %s method has no use for it; it applies with -abpg_type vmaw",
+         names[k], method->name);
+  }
+}
+
 PetscErrorCode SolverSetUp(Solver *solver) {
   const Settings *settings = solver->settings;
   Model *model = &solver->model;
@@ -98,6 +110,7 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   solver->status->convex = model->convex ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ChooseStart(solver));
   KeepCommonState(solver);
+  WarnOfUnusedParameters(solver);
   PetscCall(solver->method->setUp(solver));
   return settings->resume ? CheckpointLoad(solver) : PETSC_SUCCESS;
 }

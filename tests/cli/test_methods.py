@@ -102,3 +102,12 @@ def test_reproduce_writes_every_experiment(abpg):
     assert rows["lp"]["iterations"][0] < 200 < rows["lp"]["iterations"][1]
     close(rows["kl"]["objective"][0], -np.expm1(-0.05), 1e-2)
     assert rows["phase"]["objective"][0] < rows["phase"]["objective"][1]
+
+
+@pytest.mark.parametrize("method, name", [("vmaw-qn", "lambda"), ("vmaw-qn", "mu"), ("abpg", "c2"),
+                                          ("fista", "c1")])
+def test_a_parameter_that_the_method_ignores_is_named(abpg, method, name):
+    options = {"generate": "lp", "m": 20, "n": 5, "l1": 0.1, f"abpg_{name}": 0.9}
+    abpg.warns(**options, abpg_type=method, saying=f"-abpg_{name} is ignored")
+    assert abpg.solve(**options, abpg_type="vmaw", **{} if name == "c1" else {"abpg_c1": 0.5}
+                      ).report["warnings"] == []
