@@ -4,6 +4,7 @@
 #include "model/custom.h"
 
 typedef struct Model Model;
+struct Point;
 
 /* A stretch of local rows. */
 typedef struct {
@@ -54,6 +55,8 @@ typedef struct {
   /* The rest may be NULL. */
   double (*dualCost)(double c, LossSums sums); /* the move's part of the gap; at most c misfit */
   PetscErrorCode (*prepare)(Model *model);     /* collective: checks and adapts the data */
+  /* Collective: counts the rows whose loss the point could lower for ever. */
+  PetscErrorCode (*countSeparated)(Model *model, const struct Point *point, double *count);
   PetscErrorCode (*start)(Model *model, double *x); /* collective; the default is 0 */
 } Loss;
 

@@ -13,7 +13,7 @@ typedef struct {
 } Penalty;
 
 /* An iterate with what is kept up to date beside it. Arrays that would be equal are the same. */
-typedef struct {
+typedef struct Point {
   double *x;
   double *z;            /* Ax + background */
   double *lossGradient; /* A^T slopes */

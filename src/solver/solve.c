@@ -28,6 +28,24 @@ static PetscErrorCode MeasureSolution(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode WarnOfNoMinimiser(Solver *solver) {
+  Model *model = &solver->model;
+  Warnings *warnings = &solver->abpg->warnings;
+  const AbpgReason reason = solver->status->reason;
+  double rows = 0;
+  if (reason == ABPG_STOPPED_INTERRUPTED || reason == ABPG_STOPPED_TIME) return PETSC_SUCCESS;
+  if (model->loss->countSeparated)
+    PetscCall(model->loss->countSeparated(model, &solver->point, &rows));
+  if (rows > 0) {
+    Warn(warnings,
+         "the labels are separable in %.0f row%s, so there is no minimiser, and x grows without "
+         "bound as the tolerance shrinks; add a penalty such as -l2",
+         rows, rows == 1 ? "" : "s");
+  }
+  solver->status->warningCount = warnings->count;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode MeasurePhases(Solver *solver) {
   Channel *channel = &solver->channel;
   AbpgStatus *status = solver->status;
@@ -59,6 +77,7 @@ static PetscErrorCode Solve(Solver *solver) {
   PetscCall(SolverRun(solver));
   PetscCall(MeasurePhases(solver));
   PetscCall(MeasureSolution(solver));
+  PetscCall(WarnOfNoMinimiser(solver));
   return WriteVec(solver->point.x, solver->x);
 }
 

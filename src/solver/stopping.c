@@ -45,6 +45,14 @@ static bool HasLostDigits(const Solver *solver) {
   return solver->lossRounding > fmax(solver->settings->rtol, 1e-9) * solver->optimality.scale;
 }
 
+/* Only a user's term can do this: the search ran out of rounds while its step kept growing, or the
+ * objective is beyond anything that the start suggested. */
+static bool FallsWithoutBound(const Solver *solver) {
+  const bool searchRanOut = solver->step.fallback && solver->step.t > 1e20;
+  const bool farDown = solver->optimality.objective < -1e100 * fmax(solver->model.dataScale, 1);
+  return solver->optimality.objective < 0 && (searchRanOut || farDown);
+}
+
 static AbpgReason TestOptimality(const Solver *solver) {
   const Optimality *now = &solver->optimality;
   const double rtol = solver->settings->rtol;
@@ -89,6 +97,11 @@ static PetscErrorCode Verify(Solver *solver) {
 
 PetscErrorCode SolverJudge(Solver *solver) {
   AbpgStatus *status = solver->status;
+  if (FallsWithoutBound(solver)) {
+    Warn(&solver->abpg->warnings, "the objective falls without bound, so there is no minimiser");
+    status->reason = ABPG_STOPPED_STALLED;
+    return PETSC_SUCCESS;
+  }
   Remember(solver);
   if (TestOptimality(solver) || IsStuck(solver) || !isfinite(status->objective)) {
     PetscCall(Verify(solver));

@@ -88,3 +88,31 @@ def test_rounding_below_zero_is_a_zero_count_or_tap(abpg):
           [1, 2, 3], 1e-3)
     abpg.refuses("solve", "-A", np.eye(2), "-b", np.array([1e9, -1]), "-loss", "poisson",
                  saying="entry 2")
+
+
+def labelled(seed, strength):
+    rng = np.random.default_rng(seed)
+    A = np.c_[np.ones(200), rng.normal(size=(200, 3)), np.eye(4)[np.arange(200) % 4][:, 1:]]
+    return A, 1.0 * (strength * A[:, 1] + rng.logistic(size=200) > 0)
+
+
+@pytest.mark.parametrize("method", ["vmaw-qn", "fista"])
+def test_separable_labels_are_named(abpg, method):
+    A, b = labelled(0, 1e9)
+    abpg.warns(A=A, b=b, loss="logistic", abpg_type=method, saying="separable", abpg_max_it=3000,
+               code=0 if method == "vmaw-qn" else 3)
+
+
+@pytest.mark.parametrize("level, model", [(0, {}), (2, {}), (2, dict(lower=-5))])
+def test_one_level_with_one_label_is_named(abpg, level, model):
+    A, b = labelled(level, 1)
+    b[level::4] = 1
+    abpg.warns(A=A, b=b, loss="logistic", **model, saying="separable in 50 rows")
+
+
+@pytest.mark.parametrize("strength, model", [(12, {}), (1e9, dict(l2=1e-6)),
+                                             (1e9, dict(lower=-30, upper=30))])
+def test_sure_predictions_alone_are_no_separation(abpg, strength, model):
+    A, b = labelled(1, strength)
+    got = abpg.solve(A=A, b=b, loss="logistic", **model, ranks=2)
+    assert abs(A @ got.x).max() > 20 and got.report["warnings"] == []

@@ -188,10 +188,27 @@ static void ErrorsReachAllRanksAndLeaveTheSolverUsable(void **state) {
   HostDestroy(&host);
 }
 
+static PetscErrorCode Slope(Vec x, PetscReal *value, Vec gradient, void *context) {
+  PetscCall(VecSum(x, value));
+  return VecSet(gradient, 1);
+}
+
+static void AnObjectiveWithoutALowerBoundIsNamed(void **state) {
+  Host host = HostCreate(PETSC_COMM_WORLD, MATAIJ);
+  OK(AbpgSetOperator(host.solver, NULL) || AbpgSetData(host.solver, NULL));
+  OK(AbpgSetSmoothTerm(host.solver, Slope, NULL) || AbpgSetLimits(host.solver, 50, PETSC_DEFAULT));
+  OK(AbpgSolve(host.solver, host.x));
+  assert_true(host.status->reason < 0);
+  assert_int_equal(host.status->warningCount, 1);
+  assert_non_null(strstr(host.status->warnings[0], "no minimiser"));
+  HostDestroy(&host);
+}
+
 int RunTests(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(SolversOnSplitRanksReadTheirOwnOptions),
                                      cmocka_unit_test(AWarmStartFollowsNewDataAndWeights),
                                      cmocka_unit_test(CallbacksGiveTheBuiltInAnswer),
+                                     cmocka_unit_test(AnObjectiveWithoutALowerBoundIsNamed),
                                      cmocka_unit_test(AFlagOnOneRankStopsAll),
                                      cmocka_unit_test(ErrorsReachAllRanksAndLeaveTheSolverUsable)};
   return cmocka_run_group_tests(tests, NULL, NULL);
