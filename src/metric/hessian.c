@@ -4,12 +4,14 @@
 #include "metric/coupled.h"
 #include "operator/vector.h"
 
-static const double ridge = 1e-13;
+static const double leastRidge = 1e-13;
+static const double mostRidge = 1e-4;
 
 typedef struct {
   Coupled base;
   double *separable; /* all of H but A^T W A */
   double *product;
+  double ridge;
 } Hessian;
 
 static PetscErrorCode Apply(Coupled *coupled, const double *v, double *out) {
@@ -39,7 +41,7 @@ static PetscErrorCode Refactor(Coupled *coupled, const double *free) {
   double *added = model->scratch[0];
   PetscInt failedAt = 1;
   for (int attempt = 0; failedAt && attempt < 6; attempt++) {
-    const double extra = ridge * (pow(1e3, attempt) - 1);
+    const double extra = leastRidge * (pow(1e3, attempt) - 1);
     for (PetscInt j = 0; j < model->columns; j++) {
       added[j] = free[j] > 0 ? hessian->separable[j] + extra * coupled->base.h[j] : INFINITY;
     }
@@ -66,6 +68,19 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   return ModelMeasureCurvature(model, point);
 }
 
+/* The solution has <grad f, d> + g(y) - g(x) <= -<Hd, d> / lambda; half will do. */
+static PetscErrorCode CheckStep(Coupled *c, const Point *point, double lambda, const double *y,
+                                bool *solved) {
+  Model *model = c->base.model;
+  AddScaled(model->columns, y, -1, point->x, c->move);
+  PetscCall(Apply(c, c->move, c->image));
+  double sums[2] = {PenaltyDecrease(&model->penalty, point->x, point->gradient, c->move),
+                    Dot(model->columns, c->move, c->image)};
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  *solved = sums[0] < -sums[1] / (2 * lambda);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, double *y,
                             double *bend) {
   Hessian *hessian = (Hessian *)metric;
@@ -75,10 +90,17 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
   if (model->loss->degree != 1) PetscCall(ModelMeasureCurvature(model, point));
   ModelCoupledDiagonal(model, 1, 0, n, separable);
   PenaltyCurvature(&model->penalty, point, separable, metric->h);
-  for (PetscInt j = 0; j < n; j++) {
-    separable[j] = metric->h[j] - model->diagonal[j] + ridge * metric->h[j];
+  /* Along a null space only the ridge holds a step back. Where g has kinks, so long a step loses
+   * its way among them, and is taken again with a larger ridge, as by Levenberg and Marquardt. */
+  for (hessian->ridge = fmax(hessian->ridge / 1e3, leastRidge);; hessian->ridge *= 1e3) {
+    for (PetscInt j = 0; j < n; j++)
+      separable[j] = metric->h[j] - model->diagonal[j] + hessian->ridge * metric->h[j];
+    PetscCall(CoupledSolve(metric, point, lambda, y, bend));
+    if (!PenaltyHasKinks(&model->penalty) || hessian->ridge > mostRidge / 2) return PETSC_SUCCESS;
+    bool solved = false;
+    PetscCall(CheckStep(&hessian->base, point, lambda, y, &solved));
+    if (solved) return PETSC_SUCCESS;
   }
-  return CoupledSolve(metric, point, lambda, y, bend);
 }
 
 const Kernel hessianKernel = {.name = "hessian",

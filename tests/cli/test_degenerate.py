@@ -116,3 +116,9 @@ def test_sure_predictions_alone_are_no_separation(abpg, strength, model):
     A, b = labelled(1, strength)
     got = abpg.solve(A=A, b=b, loss="logistic", **model, ranks=2)
     assert abs(A @ got.x).max() > 20 and got.report["warnings"] == []
+
+
+def test_the_hessian_kernel_solves_a_lasso_with_more_columns_than_rows(abpg):
+    words = dict(generate="lp", m=40, n=70, l1=1e-3)
+    close(abpg.solve(**words, abpg_kernel="hessian").report["objective"],
+          abpg.solve(**words).report["objective"], 1e-6)
