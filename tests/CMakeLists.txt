@@ -68,6 +68,9 @@ foreach(folder ${PROJECT_SOURCE_DIR}/docs/examples ${releases})
   endforeach()
 endforeach()
 
+add_executable(solve_many cli/solve_many.c ${leaks})
+target_link_libraries(solve_many PRIVATE abpg abpg_flags)
+
 add_library(count_collectives MODULE cli/count_collectives.c)
 target_link_libraries(count_collectives PRIVATE abpg::petsc)
 

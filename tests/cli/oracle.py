@@ -17,6 +17,7 @@ class Problem:
 
     def rows(self, z):
         b, power = self.b, self.model.get("loss_p")
+        z = z.astype(float)
         if self.loss == "ls":
             return (z - b) ** 2 / 2, z - b
         if self.loss == "phase":
@@ -50,6 +51,14 @@ class Problem:
 
     def prox(self, v, step):
         return np.clip(np.sign(v) * np.maximum(abs(v) - step * self.l1, 0), self.lower, self.upper)
+
+    def gain(self, x):
+        """The most that a proximal step in one coordinate takes off the objective."""
+        gradient, value = self.smooth(x)[1], self.objective(x)
+        with np.errstate(all="ignore"):
+            steps = np.outer(np.logspace(-16, 2, 19), value / np.maximum(gradient ** 2, 1e-200))
+            return max(value - self.objective(np.where(np.arange(len(x)) == j, y, x))
+                       for y in self.prox(x - steps * gradient, steps) for j in range(len(x)))
 
     def least_found(self, start):
         """An upper bound on the optimum, by L-BFGS-B on x = u - v with u, v >= 0."""
