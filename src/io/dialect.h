@@ -1,6 +1,7 @@
 /* How a table of numbers is written, and how that is found out. */
 #pragma once
 
+#include "io/cells.h"
 #include "io/format.h"
 
 typedef struct {
@@ -14,9 +15,3 @@ typedef struct {
 /* Follows the options -csv_delimiter, -csv_decimal, -csv_header and -csv_labels where they are
  * given, and refuses a file that could be read in two ways. */
 PetscErrorCode DialectDetect(const Source *source, Dialect *dialect);
-
-/* Whether a line is a comment or has nothing but delimiters. */
-bool IsEmptyRow(const char *line);
-
-/* Ends the next cell with a 0, without its quotes and blanks. `*cursor` is NULL after the last. */
-char *NextCell(char **cursor, char delimiter);

@@ -1,0 +1,13 @@
+/* The cells of a table's line. */
+#pragma once
+
+#include "io/text.h"
+
+/* What spreadsheets and R write in place of a number. */
+bool IsMissingValue(const char *text);
+
+/* Whether a line is a comment or has nothing but delimiters. */
+bool IsEmptyRow(const char *line);
+
+/* Ends the next cell with a 0, without its quotes and blanks. `*cursor` is NULL after the last. */
+char *NextCell(char **cursor, char delimiter);
