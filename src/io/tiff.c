@@ -1,27 +1,6 @@
 /* Grey TIFF images of any real type, in strips or tiles. Several pages are a stack. */
 #include "io/numbers.h"
-
-#include <tiffio.h>
-
-typedef struct {
-  TIFF *file;
-  TIFFErrorHandler error, warning;
-} Image;
-
-static void ImageClose(Image *image) {
-  if (image->file) TIFFClose(image->file);
-  (void)TIFFSetErrorHandler(image->error);
-  (void)TIFFSetWarningHandler(image->warning);
-}
-
-/* libtiff prints unless its handlers are taken away. */
-static Image ImageOpen(const char *path, const char *mode) {
-  Image image = {NULL, TIFFSetErrorHandler(NULL), TIFFSetWarningHandler(NULL)};
-  image.file = TIFFOpen(path, mode);
-  return image;
-}
-
-#define IMAGE(name) __attribute__((cleanup(ImageClose))) Image name
+#include "io/tiff_handles.h"
 
 typedef struct {
   uint32_t width, height;
@@ -123,30 +102,4 @@ PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink) {
     PetscCall(ScanPage(source, image.file, page * sink->columns, sink));
   }
   return PETSC_SUCCESS;
-}
-
-static void BeginPage(TIFF *file, uint32_t height, uint32_t width) {
-  (void)TIFFSetField(file, TIFFTAG_IMAGEWIDTH, width);
-  (void)TIFFSetField(file, TIFFTAG_IMAGELENGTH, height);
-  (void)TIFFSetField(file, TIFFTAG_BITSPERSAMPLE, 64);
-  (void)TIFFSetField(file, TIFFTAG_SAMPLEFORMAT, SAMPLEFORMAT_IEEEFP);
-  (void)TIFFSetField(file, TIFFTAG_SAMPLESPERPIXEL, 1);
-  (void)TIFFSetField(file, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
-  (void)TIFFSetField(file, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG);
-  (void)TIFFSetField(file, TIFFTAG_ROWSPERSTRIP, TIFFDefaultStripSize(file, 0));
-}
-
-static PetscErrorCode WriteRow(const Feed *feed, int64_t index, const double *values, void *file) {
-  const int64_t *extents = feed->extents + (feed->dimensions == 3);
-  const uint32_t row = (uint32_t)(index % extents[0]);
-  if (row == 0) BeginPage(file, (uint32_t)extents[0], (uint32_t)extents[1]);
-  const bool good = TIFFWriteScanline(file, (void *)values, row, 0) > 0 &&
-                    (row + 1 < extents[0] || TIFFWriteDirectory(file));
-  return good ? PETSC_SUCCESS : FeedFail(feed, NULL);
-}
-
-PetscErrorCode TiffWrite(Feed *feed, const char *path) {
-  IMAGE(image) = ImageOpen(path, FeedSize(feed) < (1 << 28) ? "w" : "w8");
-  if (!image.file) return FeedFail(feed, NULL);
-  return FeedRuns(feed, feed->extents[1 + (feed->dimensions == 3)], WriteRow, image.file);
 }
