@@ -38,6 +38,19 @@ static PetscErrorCode AddObject(Source *source, const double words[4], int64_t p
   return PETSC_SUCCESS;
 }
 
+/* With more nonzeros than 32 bits count, PETSc writes the largest count, and only the rows' lengths
+ * tell the true one. */
+static PetscErrorCode SumLengths(Numbers lengths, double *sum) {
+  double piece[SAMPLE];
+  *sum = 0;
+  for (int64_t first = 0; first < lengths.count; first += SAMPLE) {
+    const int64_t count = PetscMin(SAMPLE, lengths.count - first);
+    PetscCall(lengths.read(&lengths, first, count, piece));
+    for (int64_t k = 0; k < count; k++) *sum += piece[k];
+  }
+  return PETSC_SUCCESS;
+}
+
 /* Lists the objects under these widths, and says whether they fill the file. */
 static PetscErrorCode Walk(Source *source, Stream *stream, Widths widths, bool *fits) {
   const int64_t word = widths.index.size;
@@ -53,6 +66,8 @@ static PetscErrorCode Walk(Source *source, Stream *stream, Widths widths, bool *
     if ((!matrix && words[0] != VEC_ID && words[0] != IS_ID) || at > source->size)
       return PETSC_SUCCESS;
     if (matrix) PetscCall(header.read(&header, 2, 2, words + 2));
+    if (word == 4 && words[3] == INT32_MAX)
+      PetscCall(SumLengths(StreamNumbers(stream, at, (int64_t)words[1], widths.index), &words[3]));
     const double values = !matrix ? words[1] : words[3] == DENSE ? words[1] * words[2] : words[3];
     const double indices = matrix && words[3] != DENSE ? words[1] + words[3] : 0;
     const double bytes =

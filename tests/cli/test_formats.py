@@ -94,6 +94,17 @@ def test_petsc_of_any_width(abpg, index, value):
     same(abpg.read("system:b"), np.arange(9.0))
 
 
+def test_petsc_with_a_saturated_count_of_nonzeros(abpg):
+    content = petsc_bytes(SPARSE, np.arange(9.0), ">i4", ">f8")
+    Path("system").write_bytes(content[:12] + b"\x7f\xff\xff\xff" + content[16:])
+    same(abpg.read("system:A", ranks=2), SPARSE)
+    with open("large", "wb") as file:  # holes take no room on the disk
+        file.write(np.array([1211216, 3, 10 ** 9, 2 ** 31 - 1] + [10 ** 9] * 3, ">i4").tobytes())
+        file.truncate(28 + 12 * 3 * 10 ** 9)
+    assert "3000000000 nonzeros" in abpg.run("info", "large").stdout
+    Path("large").unlink()
+
+
 @pytest.mark.parametrize("field", ["real", "integer", "pattern"])
 @pytest.mark.parametrize("symmetry", ["general", "symmetric", "skew-symmetric"])
 def test_matrix_market_kinds(abpg, field, symmetry):
