@@ -12,14 +12,19 @@ target_include_directories(abpg_dependencies SYSTEM INTERFACE ${RANDOM123_INCLUD
 target_link_libraries(abpg_dependencies INTERFACE abpg::petsc ${SCALAPACK_LIBRARY} LAPACK::LAPACK ZLIB::ZLIB m)
 
 # Uses a library if ABPG_WITH_<name> is on and pkg-config finds one of `modules`; otherwise leaves
-# out the source files that follow.
+# out the source files that follow. A module Package::Target is found by CMake instead.
 function(abpg_optional name modules)
   option(ABPG_WITH_${name} "Use ${name} where it is found" ${ABPG_WITH_OPTIONAL})
-  if(ABPG_WITH_${name})
+  set(library "")
+  if(ABPG_WITH_${name} AND modules MATCHES "^(.+)::")
+    find_package(${CMAKE_MATCH_1} QUIET)
+    set(library ${modules})
+  elseif(ABPG_WITH_${name})
     pkg_search_module(ABPG_${name} QUIET IMPORTED_TARGET GLOBAL ${modules})
+    set(library PkgConfig::ABPG_${name})
   endif()
-  if(ABPG_WITH_${name} AND ABPG_${name}_FOUND)
-    target_link_libraries(abpg_dependencies INTERFACE PkgConfig::ABPG_${name})
+  if(TARGET "${library}")
+    target_link_libraries(abpg_dependencies INTERFACE ${library})
     target_compile_definitions(abpg_dependencies INTERFACE ABPG_HAVE_${name})
   else()
     message(STATUS "abpg: building without ${name}")

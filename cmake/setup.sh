@@ -10,7 +10,7 @@ shift || true
 
 packages=(gcc make cmake pkg-config openmpi-bin libopenmpi-dev libpetsc-real-dev libopenblas-dev
   libscalapack-openmpi-dev librandom123-dev libjansson-dev zlib1g-dev libhdf5-openmpi-dev
-  libmatio-dev libzip-dev libtiff-dev libpng-dev libfftw3-dev gnuplot-nox)
+  libmatio-dev libzip-dev libbz2-dev libtiff-dev libpng-dev libfftw3-dev gnuplot-nox)
 for_tests=(g++ git file dpkg-dev libcmocka-dev python3-pytest python3-pytest-xdist python3-numpy
   python3-scipy python3-h5py python3-skimage)
 for_ci=(clang clang-format clang-tidy libclang-rt-dev shellcheck flake8 mypy slurm-wlm munge
@@ -46,8 +46,8 @@ install_missing() {
 name_requirements() {
   echo "abpg needs a C compiler, CMake, pkg-config, Open MPI, PETSc 3.18 or later (found by" \
     "pkg-config, or PETSC_DIR and PETSC_ARCH), ScaLAPACK, Random123, Jansson and zlib." \
-    "HDF5, matio, libzip, libtiff, libpng and FFTW are optional. Load or install them, and" \
-    "run this again." >&2
+    "HDF5, matio, libzip, libbz2, libtiff, libpng and FFTW are optional. Load or install them," \
+    "and run this again." >&2
 }
 
 # Someone who names a PETSc has their own MPI and libraries too.

@@ -8,7 +8,7 @@ static PetscErrorCode CheckLengths(const Source *source) {
   STREAM(stream);
   char order[2];
   PetscCall(StreamOpen(source->path, &stream));
-  RequireHere(!stream.compressed, "%s: unpack this gzipped MATLAB file first", source->path);
+  RequireHere(!stream.compressed, "%s: unpack this compressed MATLAB file first", source->path);
   PetscCall(StreamReadAt(&stream, FILE_HEADER - 2, order, sizeof order));
   for (int64_t at = FILE_HEADER; at < stream.size;) {
     double tag[2];

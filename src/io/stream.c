@@ -1,7 +1,9 @@
 #include "io/stream.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum { DEFLATE_RATIO = 1032, SKIP = 1 << 16 };
 
@@ -25,12 +27,31 @@ static void FileClose(Stream *stream) {
   (void)gzclose(stream->handle);
 }
 
+bool FileHasAt(const char *path, int64_t position, const char *signature) {
+  char found[16];
+  const size_t length = PetscMin(strlen(signature), sizeof found);
+  const int file = open(path, O_RDONLY | O_CLOEXEC);
+  if (file < 0) return false;
+  const bool whole = pread(file, found, length, position) == (ssize_t)length;
+  (void)close(file);
+  return whole && !memcmp(found, signature, length);
+}
+
 PetscErrorCode StreamOpen(const char *path, Stream *stream) {
   struct stat about;
   RequireHere(!stat(path, &about), "%s: %s", path, strerror(errno));
   RequireHere(S_ISREG(about.st_mode), "%s is %s", path,
               S_ISDIR(about.st_mode) ? "a directory"
                                      : "not a regular file, which every rank must be able to read");
+  if (FileHasAt(path, 0, "BZh") && FileHasAt(path, 4, "1AY&SY")) {
+#ifdef ABPG_HAVE_BZIP2
+    return Bzip2Open(path, about.st_size, stream);
+#else
+    return Refuse(PETSC_COMM_SELF,
+                  "%s: bzip2 files need the library libbz2, which this abpg was built without",
+                  path);
+#endif
+  }
   gzFile file = gzopen(path, "rbe");
   RequireHere(file, "%s: %s", path, strerror(errno));
   const bool compressed = !gzdirect(file);
@@ -68,6 +89,10 @@ PetscErrorCode StreamReadAt(Stream *stream, int64_t position, void *to, size_t b
   if (stream->seek && !near) {
     PetscCall(stream->seek(stream, position));
     stream->position = position;
+  }
+  if (stream->rewind && position < stream->position) {
+    stream->rewind(stream);
+    stream->position = 0;
   }
   PetscCall(SkipTo(stream, position));
   size_t got = 0;

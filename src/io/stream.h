@@ -1,4 +1,5 @@
-/* Bytes from a file, a gzipped file or a member of a zip archive. Nothing here is collective. */
+/* Bytes from a file, a gzip or bzip2 file, or a member of a zip archive. Nothing here is
+ * collective. */
 #pragma once
 
 #include "base/fault.h"
@@ -17,11 +18,15 @@ struct Stream {
   /* Gives fewer bytes only at the end. */
   PetscErrorCode (*read)(Stream *stream, void *to, size_t bytes, size_t *got);
   PetscErrorCode (*seek)(Stream *stream, int64_t position); /* NULL: forward only, by reading */
+  void (*rewind)(Stream *stream); /* without `seek`, the way back; may be NULL */
   void (*close)(Stream *stream);
 };
 
 /* Declares a stream that is closed on every way out of the block. */
 #define STREAM(name) __attribute__((cleanup(StreamClose))) Stream name = {0}
+
+/* Whether the file, as it is stored, has these bytes there; at most 16, and none of them 0. */
+bool FileHasAt(const char *path, int64_t position, const char *signature);
 
 PetscErrorCode StreamOpen(const char *path, Stream *stream);
 void StreamClose(Stream *stream);
@@ -32,3 +37,6 @@ PetscErrorCode StreamReadAt(Stream *stream, int64_t position, void *to, size_t b
 
 /* Reads a compressed stream to its end, where its checksum is. */
 PetscErrorCode StreamVerify(Stream *stream);
+
+/* For StreamOpen, in a build with libbz2. The file has `bytes` bytes. */
+PetscErrorCode Bzip2Open(const char *path, int64_t bytes, Stream *stream);

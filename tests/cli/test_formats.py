@@ -1,4 +1,5 @@
 """Binary formats and Matrix Market, against NumPy, SciPy, h5py and the imaging libraries."""
+import bz2
 import gzip
 from pathlib import Path
 
@@ -103,6 +104,19 @@ def test_petsc_with_a_saturated_count_of_nonzeros(abpg):
         file.truncate(28 + 12 * 3 * 10 ** 9)
     assert "3000000000 nonzeros" in abpg.run("info", "large").stdout
     Path("large").unlink()
+
+
+def test_bzip2_in_one_stream_or_several(abpg):
+    tall = np.random.default_rng(1).normal(size=(9000, 2))
+    text = "".join(f"1 1:{u!r} 2:{v!r}\n" for u, v in tall.tolist()).encode()
+    Path("train.bz2").write_bytes(bz2.compress(text[:1001]) + bz2.compress(text[1001:], 1))
+    same(abpg.read("train.bz2:A", ranks=2), tall)
+    Path("system").write_bytes(bz2.compress(petsc_bytes(SPARSE, np.arange(9.0), ">i4", ">f8")))
+    same(abpg.read("system:A", ranks=2), SPARSE)
+    whole = bz2.compress(text)
+    for content, saying in [(whole[:-3], "truncated"), (whole[:-9] + bytes(9), "damaged")]:
+        Path("bad").write_bytes(content)
+        abpg.refuses("convert", "bad:A", "y.npy", saying=["bzip2", saying])
 
 
 @pytest.mark.parametrize("field", ["real", "integer", "pattern"])
