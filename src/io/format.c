@@ -9,9 +9,13 @@ static bool IsZip(Head head) {
   return !memcmp(head.bytes, "PK\x03\x04", 4) || !memcmp(head.bytes, "PK\x05\x06", 4);
 }
 
-/* MATLAB's version 7.3 is HDF5 after a block of text. */
+/* The signature may follow a user block of 512 bytes, as in MATLAB's version 7.3, or of a greater
+ * power of 2. */
 static bool IsHdf5(Head head) {
-  return !memcmp(head.bytes, "\x89HDF", 4) || !memcmp(head.bytes + 512, "\x89HDF", 4);
+  bool found = !memcmp(head.bytes, "\x89HDF", 4) || !memcmp(head.bytes + 512, "\x89HDF", 4);
+  for (int64_t at = HEAD; !found && at < head.source->size; at *= 2)
+    found = FileHasAt(head.source->path, at, "\x89HDF\r\n\x1a\n");
+  return found;
 }
 
 static bool IsMatlab(Head head) {
@@ -95,7 +99,7 @@ PetscErrorCode FormatRecognise(Source *source) {
   PetscCall(TextOpen(source->path, &text));
   const bool isText = IsText(text.buffer, text.filled);
   text.buffer[PetscMin(text.filled, TEXT_BUFFER - 1)] = 0;
-  const Head head = {bytes, isText ? text.buffer + text.at : NULL};
+  const Head head = {bytes, isText ? text.buffer + text.at : NULL, source};
   source->size = stream.size;
   for (int k = 0; k < COUNT(formats); k++) {
     source->format = formats[k];

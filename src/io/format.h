@@ -35,8 +35,9 @@ typedef struct {
 
 /* The start of a file. */
 typedef struct {
-  const char *bytes; /* padded with zeros to 1 KB */
-  const char *text;  /* decoded; NULL if the file is binary */
+  const char *bytes;    /* padded with zeros to 1 KB */
+  const char *text;     /* decoded; NULL if the file is binary */
+  const Source *source; /* for a signature further on */
 } Head;
 
 struct Format {
