@@ -27,7 +27,8 @@ target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
 # Emulated gathers are slower here than plain loads.
 set_source_files_properties(src/operator/sparse_sweep.c PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
-abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/hdf5.c src/io/hdf5_write.c)
+abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/hdf5.c src/io/hdf5_sources.c
+              src/io/hdf5_write.c)
 abpg_optional(MATIO matio src/io/matlab.c src/io/matlab_write.c)
 abpg_optional(ZIP libzip src/io/npz.c)
 abpg_optional(BZIP2 BZip2::BZip2 src/io/bzip2.c)

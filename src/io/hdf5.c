@@ -1,7 +1,7 @@
 /* Reading HDF5, and MATLAB's version 7.3, which stores each array transposed. Every rank opens the
  * file and reads the tiles of its own rows. A sparse matrix is a group: MATLAB's, or AnnData's with
  * data, indices, indptr and the attributes shape and encoding-type. */
-#include "io/hdf5_handles.h"
+#include "io/hdf5_sources.h"
 #include "io/numbers.h"
 
 enum { TILE = 1 << 21, ROW_MAJOR = 0, COLUMN_MAJOR = 1 };
@@ -108,6 +108,24 @@ static PetscErrorCode AddSparse(Source *source, const char *name, hid_t group) {
   return PETSC_SUCCESS;
 }
 
+/* It is listed, so that no other array is taken in its place. */
+static PetscErrorCode AddBrokenLink(Source *source, hid_t root, const char *name,
+                                    const H5L_info_t *link) {
+  char value[2 * NAME_LENGTH] = "";
+  char obstacle[3 * NAME_LENGTH];
+  const char *file = "";
+  const char *object = value;
+  Array *array = NULL;
+  (void)H5Lget_val(root, name, value, sizeof value - 1, H5P_DEFAULT);
+  if (link->type == H5L_TYPE_EXTERNAL)
+    (void)H5Lunpack_elink_val(value, sizeof value, NULL, &file, &object);
+  (void)snprintf(obstacle, sizeof obstacle, "is a link to %s%s%s, which is missing", file,
+                 file[0] ? ":" : "", object);
+  PetscCall(SourceAdd(source, name, 1, (int64_t[]){0}, &array));
+  return PoolCopyText(&source->pool, link->type == H5L_TYPE_HARD ? "is damaged" : obstacle,
+                      &array->obstacle);
+}
+
 typedef struct {
   Source *source;
   PetscErrorCode code;
@@ -123,7 +141,9 @@ static herr_t VisitLink(hid_t root, const char *name, const H5L_info_t *link, vo
   Visit *visit = context;
   if (name[0] == '#' || IsInsideSparse(visit->source, name)) return 0;
   HANDLE(object) = H5Oopen(root, name, H5P_DEFAULT);
-  if (H5Iget_type(object) == H5I_DATASET) {
+  if (object < 0) {
+    visit->code = AddBrokenLink(visit->source, root, name, link);
+  } else if (H5Iget_type(object) == H5I_DATASET) {
     visit->code = AddDataset(visit->source, name, object);
   } else if (HasAttribute(object, "MATLAB_sparse") ||
              AttributeStartsWith(object, "encoding-type", "cs")) {
@@ -148,6 +168,9 @@ static PetscErrorCode ScanSparse(const Source *source, const Array *array, hid_t
   HANDLE(outer) = H5Dopen2(group, matlab ? "jc" : "indptr", H5P_DEFAULT);
   HANDLE(inner) = H5Dopen2(group, matlab ? "ir" : "indices", H5P_DEFAULT);
   HANDLE(values) = H5Dopen2(group, "data", H5P_DEFAULT);
+  const hid_t datasets[] = {outer, inner, values};
+  for (int k = 0; k < COUNT(datasets); k++)
+    PetscCall(Hdf5RequireSources(source->path, datasets[k]));
   Compressed parts = {(Compression)array->place, DatasetNumbers(source, outer),
                       DatasetNumbers(source, inner), DatasetNumbers(source, values)};
   return ScanCompressed(source->path, array, &parts, sink);
@@ -197,6 +220,7 @@ PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink) {
   PetscCall(OpenFile(source, &file));
   HANDLE(object) = H5Oopen(file, array->name, H5P_DEFAULT);
   if (array->sparse) return ScanSparse(source, array, object, sink);
+  PetscCall(Hdf5RequireSources(source->path, object));
   const Tile size = TileSize(array, object, sink->columns);
   SCRATCH(pool);
   double *values = NULL;

@@ -14,3 +14,60 @@ def test_hdf5_after_a_user_block(abpg, block):
         file["A"] = DENSE
     Path("A.h5").write_bytes(b"1 2\n" * (block // 4) + Path("A.h5").read_bytes()[block:])
     assert np.array_equal(abpg.read("A.h5"), DENSE)
+
+
+def write_virtual(path, *sources):
+    layout = h5py.VirtualLayout((len(sources), 5), float)
+    for row, source in enumerate(sources):
+        layout[row] = h5py.VirtualSource(source, "frames", (7, 5))[row]
+    with h5py.File(path, "w") as file:
+        file.create_virtual_dataset("frames", layout)
+
+
+def write_frames(path, frames=DENSE, name="frames"):
+    with h5py.File(path, "w") as file:
+        file[name] = frames
+
+
+def test_a_virtual_dataset_finds_its_sources_as_hdf5_does(abpg, monkeypatch):
+    for path in ["scan/beside.h5", "scan/moved.h5", "far/away.h5", "here.h5"]:
+        Path(path).parent.mkdir(exist_ok=True)
+        write_frames(path)
+    write_virtual("scan/master.h5", "beside.h5", "/beamline/moved.h5", "away.h5", "here.h5")
+    monkeypatch.setenv("HDF5_VDS_PREFIX", "far")
+    assert np.array_equal(abpg.read("scan/master.h5", ranks=2), DENSE[:4])
+
+
+@pytest.mark.parametrize("write, saying", [
+    (lambda path: None, "second.h5 is missing"),
+    (lambda path: write_frames(path, name="other"), "frames is missing"),
+    (lambda path: write_frames(path, DENSE[:1]), "too small"),
+    (lambda path: write_virtual(path, "first.h5", "third.h5"), "third.h5 is missing"),
+    (lambda path: write_virtual(path, "first.h5", "master.h5"), "its own source"),
+])
+def test_a_virtual_dataset_needs_every_source(abpg, write, saying):
+    write_frames("first.h5")
+    write("second.h5")
+    write_virtual("master.h5", "first.h5", "second.h5")
+    abpg.refuses("convert", "master.h5", "y.npy", saying=saying, ranks=2)
+
+
+def test_a_link_needs_its_target(abpg):
+    with h5py.File("master.h5", "w") as file:
+        file.update(b=h5py.ExternalLink("data.h5", "frames"), dark=np.ones(7))
+    abpg.refuses("solve", "-A", DENSE, "-b", "master.h5", saying=["data.h5:frames", "missing"])
+    write_frames("data.h5")
+    assert np.array_equal(abpg.read("master.h5:b"), DENSE)
+
+
+def test_external_storage_must_be_whole(abpg, monkeypatch):
+    with h5py.File("A.h5", "w") as file:
+        file.create_dataset("A", data=DENSE, external=[("A.raw", 16, h5py.h5f.UNLIMITED)])
+    assert np.array_equal(abpg.read("A.h5"), DENSE)
+    Path("far").mkdir()
+    raw = Path("A.raw").rename("far/A.raw")
+    abpg.refuses("convert", "A.h5", "y.npy", saying=["A.raw", "missing"])
+    monkeypatch.setenv("HDF5_EXTFILE_PREFIX", "far")
+    assert np.array_equal(abpg.read("A.h5"), DENSE)
+    raw.write_bytes(raw.read_bytes()[:-8])
+    abpg.refuses("convert", "A.h5", "y.npy", saying=["A.raw", "truncated"])
