@@ -1,6 +1,8 @@
 /* The table of formats, and the choice among them. */
 #include "io/format.h"
 
+#include "io/numbers.h"
+
 #include <strings.h>
 
 enum { HEAD = 1024 };
@@ -18,8 +20,21 @@ static bool IsHdf5(Head head) {
   return found;
 }
 
+/* Version 4 has no signature. A variable opens with its type, rows, columns, whether it is complex,
+ * and the length of its name with the closing 0. The type's thousands are 1 if it is big-endian. */
+static bool IsMatlab4(Head head) {
+  const bool big = !head.bytes[0] && head.bytes[2];
+  const char *name = head.bytes + 20;
+  double words[5];
+  DecodeScalars((Scalar){'u', 4, big}, head.bytes, COUNT(words), words);
+  const double type = words[0] - 1000 * big;
+  return type >= 0 && type <= 52 && fmod(type, 10) <= 2 && words[3] <= 1 && words[4] >= 2 &&
+         words[4] == (double)strnlen(name, NAME_LENGTH) + 1;
+}
+
 static bool IsMatlab(Head head) {
-  return !memcmp(head.bytes + 124, "\0\1IM", 4) || !memcmp(head.bytes + 124, "\1\0MI", 4);
+  return IsMatlab4(head) || !memcmp(head.bytes + 124, "\0\1IM", 4) ||
+         !memcmp(head.bytes + 124, "\1\0MI", 4);
 }
 
 static bool IsTiff(Head head) {

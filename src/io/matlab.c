@@ -1,22 +1,41 @@
-/* MATLAB's version 5 to 7 files, through matio. A variable has at most 2 GB and is often compressed
+/* MATLAB's version 4 to 7 files, through matio. A variable has at most 2 GB and is often compressed
  * as a whole, so a rank reads all of one; version 7.3 is read in parts, as HDF5. */
 #include "io/matlab_handles.h"
 #include "io/numbers.h"
 
+static const char complexObstacle[] = "is complex; abpg solves real problems";
+
+/* Moves `at` past a variable of version 4, in whose type the tens give the kind of number. */
+static PetscErrorCode SkipVersion4(Stream *stream, bool big, double *at) {
+  static const double sizes[10] = {8, 4, 4, 2, 2, 1};
+  double words[5];
+  Numbers header = StreamNumbers(stream, (int64_t)*at, COUNT(words), (Scalar){'u', 4, big});
+  PetscCall(header.read(&header, 0, COUNT(words), words));
+  *at += 20 + words[4] + words[1] * words[2] * (1 + words[3]) * sizes[(int64_t)words[0] / 10 % 10];
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SkipVersion5(Stream *stream, bool big, double *at) {
+  double tag[2];
+  Numbers words = StreamNumbers(stream, (int64_t)*at, COUNT(tag), (Scalar){'u', 4, big});
+  PetscCall(words.read(&words, 0, COUNT(tag), tag));
+  *at += 8 + tag[1];
+  return PETSC_SUCCESS;
+}
+
 /* matio reads a truncated file without complaint, as zeros. */
 static PetscErrorCode CheckLengths(const Source *source) {
   STREAM(stream);
-  char order[2];
+  char start[4];
   PetscCall(StreamOpen(source->path, &stream));
   RequireHere(!stream.compressed, "%s: unpack this compressed MATLAB file first", source->path);
-  PetscCall(StreamReadAt(&stream, FILE_HEADER - 2, order, sizeof order));
-  for (int64_t at = FILE_HEADER; at < stream.size;) {
-    double tag[2];
-    Numbers words = StreamNumbers(&stream, at, 2, (Scalar){'u', 4, order[0] == 'M'});
-    PetscCall(words.read(&words, 0, 2, tag));
-    at += 8 + (int64_t)tag[1];
-    RequireHere(at <= stream.size, "%s: the MATLAB file is truncated", source->path);
-  }
+  PetscCall(StreamReadAt(&stream, 0, start, sizeof start));
+  const bool version4 = memchr(start, 0, sizeof start); /* later versions open with text */
+  const bool big = version4 ? start[2] != 0 : FileHasAt(source->path, FILE_HEADER - 2, "MI");
+  double at = version4 ? 0 : FILE_HEADER;
+  while (at < (double)stream.size)
+    PetscCall(version4 ? SkipVersion4(&stream, big, &at) : SkipVersion5(&stream, big, &at));
+  RequireHere(at == (double)stream.size, "%s: the MATLAB file is truncated", source->path);
   return PETSC_SUCCESS;
 }
 
@@ -39,13 +58,17 @@ static PetscErrorCode AddVariable(Source *source, const matvar_t *variable) {
   array->sparse = variable->class_type == MAT_C_SPARSE;
   array->single = variable->class_type == MAT_C_SINGLE;
   if (!IsNumeric(variable)) array->obstacle = "does not hold plain numbers";
-  if (variable->isComplex) array->obstacle = "is complex; abpg solves real problems";
+  if (variable->isComplex) array->obstacle = complexObstacle;
   if (!array->sparse && ArraySize(array) > 1100 * (double)source->size)
     array->obstacle = "declares more than the file holds";
   if (!array->sparse || array->obstacle) return PETSC_SUCCESS;
   VARIABLE(whole) = NULL;
   PetscCall(ReadVariable(source, variable->name, &whole));
   array->stored = ((const mat_sparse_t *)whole->data)->ndata;
+  /* Version 4 has these among the values, not in the header. */
+  for (int k = 0; k < 2; k++) array->extents[k] = (int64_t)whole->dims[k];
+  if (whole->isComplex) array->obstacle = complexObstacle;
+  if (ArraySize(array) == 0) array->obstacle = "is empty";
   return PETSC_SUCCESS;
 }
 

@@ -4,8 +4,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse as sp
 
 DENSE = np.random.default_rng(0).normal(size=(7, 5))
+SPARSE = sp.random(9, 6, 0.3, "csc", random_state=1)
 
 
 @pytest.mark.parametrize("block", [1024, 65536])
@@ -71,3 +74,17 @@ def test_external_storage_must_be_whole(abpg, monkeypatch):
     assert np.array_equal(abpg.read("A.h5"), DENSE)
     raw.write_bytes(raw.read_bytes()[:-8])
     abpg.refuses("convert", "A.h5", "y.npy", saying=["A.raw", "truncated"])
+
+
+def test_matlab_version_4(abpg):
+    counts = np.arange(6, dtype="i2").reshape(2, 3)
+    arrays = dict(A=DENSE, who="a lab", S=SPARSE, waves=SPARSE * 1j, counts=counts)
+    scipy.io.savemat("old.mat", arrays, format="4")
+    for name, expected in [("A", DENSE), ("S", SPARSE.toarray()), ("counts", counts)]:
+        assert np.array_equal(abpg.read("old.mat:" + name, ranks=2), expected)
+    abpg.refuses("convert", "old.mat:waves", "y.npy", saying="complex")
+    header = np.array([1000, 7, 5, 0, 2], ">i4").tobytes() + b"A\0"
+    Path("big.mat").write_bytes(header + DENSE.T.astype(">f8").tobytes())
+    assert np.array_equal(abpg.read("big.mat"), DENSE)
+    Path("big.mat").write_bytes(Path("big.mat").read_bytes()[:-8])
+    abpg.refuses("convert", "big.mat", "y.npy", saying="truncated")
