@@ -43,27 +43,44 @@ static bool IsNumeric(const matvar_t *variable) {
   return variable->class_type >= MAT_C_SPARSE && variable->class_type <= MAT_C_UINT64;
 }
 
-static PetscErrorCode ReadVariable(const Source *source, const char *name, matvar_t **variable) {
+static bool IsOneStruct(const matvar_t *variable) {
+  return variable->class_type == MAT_C_STRUCT && variable->rank == 2 && variable->dims[0] == 1 &&
+         variable->dims[1] == 1 && variable->data;
+}
+
+/* Reads the variable that `name` starts with, and follows the rest of the name to a field. */
+static PetscErrorCode ReadVariable(const Source *source, const char *name, matvar_t **owner,
+                                   matvar_t **variable) {
   FILE_HANDLE(file) = Mat_Open(source->path, MAT_ACC_RDONLY);
-  *variable = file ? Mat_VarRead(file, name) : NULL;
-  RequireHere(*variable && (*variable)->data, "%s: the variable %s is damaged", source->path, name);
+  char parts[NAME_LENGTH];
+  char *rest = parts;
+  (void)snprintf(parts, sizeof parts, "%s", name);
+  *variable = *owner = file ? Mat_VarRead(file, strsep(&rest, "/")) : NULL;
+  while (rest && *variable && IsOneStruct(*variable))
+    *variable = Mat_VarGetStructFieldByName(*variable, strsep(&rest, "/"), 0);
+  RequireHere(!rest && *variable && (*variable)->data, "%s: the variable %s is damaged",
+              source->path, name);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode AddVariable(Source *source, const matvar_t *variable) {
+static PetscErrorCode AddVariable(Source *source, const char *name, const matvar_t *variable) {
   int64_t extents[3] = {0};
   Array *array = NULL;
   for (int k = 0; k < PetscMin(variable->rank, 3); k++) extents[k] = (int64_t)variable->dims[k];
-  PetscCall(SourceAdd(source, variable->name, variable->rank, extents, &array));
+  PetscCall(SourceAdd(source, name, variable->rank, extents, &array));
   array->sparse = variable->class_type == MAT_C_SPARSE;
   array->single = variable->class_type == MAT_C_SINGLE;
   if (!IsNumeric(variable)) array->obstacle = "does not hold plain numbers";
+  if (variable->class_type == MAT_C_STRUCT)
+    array->obstacle = ArraySize(array) == 1 ? "is a struct; name a field, as in FILE:run/A"
+                                            : "is an array of structs; save one of them";
   if (variable->isComplex) array->obstacle = complexObstacle;
   if (!array->sparse && ArraySize(array) > 1100 * (double)source->size)
     array->obstacle = "declares more than the file holds";
   if (!array->sparse || array->obstacle) return PETSC_SUCCESS;
-  VARIABLE(whole) = NULL;
-  PetscCall(ReadVariable(source, variable->name, &whole));
+  VARIABLE(owner) = NULL;
+  matvar_t *whole = NULL;
+  PetscCall(ReadVariable(source, name, &owner, &whole));
   array->stored = ((const mat_sparse_t *)whole->data)->ndata;
   /* Version 4 has these among the values, not in the header. */
   for (int k = 0; k < 2; k++) array->extents[k] = (int64_t)whole->dims[k];
@@ -72,16 +89,42 @@ static PetscErrorCode AddVariable(Source *source, const matvar_t *variable) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode MatlabList(Source *source) {
-  PetscCall(CheckLengths(source));
+/* Lists the numeric fields as parent/field, as far as there is room. The length of a name limits
+ * the depth. NOLINTNEXTLINE(misc-no-recursion) */
+static PetscErrorCode AddFields(Source *source, const char *parent, matvar_t *variable) {
+  if (!IsOneStruct(variable)) return PETSC_SUCCESS;
+  char *const *names = Mat_VarGetStructFieldnames(variable);
+  for (size_t k = 0; names && k < Mat_VarGetNumberOfFields(variable); k++) {
+    char name[NAME_LENGTH];
+    matvar_t *field = Mat_VarGetStructFieldByIndex(variable, k, 0);
+    if (!field || !field->dims || !names[k] || source->count == MOST_ARRAYS) continue;
+    if (snprintf(name, sizeof name, "%s/%s", parent, names[k]) >= NAME_LENGTH) continue;
+    PetscCall(IsNumeric(field) ? AddVariable(source, name, field) : AddFields(source, name, field));
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode AddAll(Source *source, bool fields) {
   FILE_HANDLE(file) = Mat_Open(source->path, MAT_ACC_RDONLY);
   RequireHere(file, "%s: the MATLAB file is damaged", source->path);
   for (;;) {
     VARIABLE(variable) = Mat_VarReadNextInfo(file);
     if (!variable) return PETSC_SUCCESS;
-    if (variable->name && variable->name[0] && variable->dims)
-      PetscCall(AddVariable(source, variable));
+    if (!variable->name || !variable->name[0] || !variable->dims) continue;
+    PetscCall(fields ? AddFields(source, variable->name, variable)
+                     : AddVariable(source, variable->name, variable));
   }
+}
+
+/* The variables come first, so that FILE:3 is the third of them. */
+PetscErrorCode MatlabList(Source *source) {
+  PetscCall(CheckLengths(source));
+  PetscCall(AddAll(source, false));
+  for (int k = 0; k < source->count; k++) {
+    /* Only a variable that cannot be read as it is may be a struct. */
+    if (source->arrays[k].obstacle) return AddAll(source, true);
+  }
+  return PETSC_SUCCESS;
 }
 
 static Scalar ScalarOf(enum matio_types type) {
@@ -92,8 +135,9 @@ static Scalar ScalarOf(enum matio_types type) {
 }
 
 PetscErrorCode MatlabScan(const Source *source, const Array *array, Sink *sink) {
-  VARIABLE(variable) = NULL;
-  PetscCall(ReadVariable(source, array->name, &variable));
+  VARIABLE(owner) = NULL;
+  matvar_t *variable = NULL;
+  PetscCall(ReadVariable(source, array->name, &owner, &variable));
   const Scalar scalar = ScalarOf(variable->data_type);
   if (!array->sparse) {
     RequireHere(scalar.size && (double)variable->nbytes >= ArraySize(array) * scalar.size,

@@ -88,3 +88,15 @@ def test_matlab_version_4(abpg):
     assert np.array_equal(abpg.read("big.mat"), DENSE)
     Path("big.mat").write_bytes(Path("big.mat").read_bytes()[:-8])
     abpg.refuses("convert", "big.mat", "y.npy", saying="truncated")
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_matlab_structs_at_any_depth(abpg, compressed):
+    run = dict(who="a lab", system=dict(A=DENSE, parts=dict(S=SPARSE), none=np.zeros((0, 0))),
+               b=np.arange(7, dtype="u1"))
+    scipy.io.savemat("run.mat", dict(run=run, last=DENSE.T), do_compression=compressed)
+    for name, expected in [("run/system/A", DENSE), ("run/system/parts/S", SPARSE.toarray()),
+                           ("run/b", [np.arange(7)]), ("2", DENSE.T)]:
+        assert np.array_equal(abpg.read("run.mat:" + name, ranks=2), expected)
+    abpg.refuses("convert", "run.mat:run", "y.npy", saying="name a field")
+    abpg.refuses("convert", "run.mat:run/A", "y.npy", saying="run/system/A (7 x 5)")
