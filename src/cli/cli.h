@@ -16,13 +16,27 @@ typedef struct {
   const char **words;
 } Arguments;
 
+typedef enum { INPUT, INPUT_OR_NUMBER, OUTPUT } FileRole;
+
+/* An option whose value is a file. A list of them ends with one without a name. */
+typedef struct {
+  const char *name;
+  FileRole role;
+  bool prefixed;          /* the solver takes it too, with -abpg_, and that spelling counts */
+  const char *mayReplace; /* the one input that this output may be */
+  const char *draft;      /* the suffix of a name under which this output is written first */
+} FileOption;
+
+extern const FileOption solveFiles[];
+
 typedef struct {
   const char *name;
   const char *help;
-  const char *const *options; /* all that it takes, but for the solver's own */
+  const char *const *options; /* all that it takes, but for `files` and the solver's own */
   int mostArguments;
   bool solves;
   PetscErrorCode (*run)(Arguments arguments, int *exitCode);
+  const FileOption *files; /* may be NULL */
 } Command;
 
 extern const Command solveCommand, generateCommand, convertCommand, infoCommand;
@@ -50,6 +64,9 @@ void MakePrintable(char *text);
 /* Refuses stray words and unknown options. `arguments` points into a copy of argv to be freed. */
 PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Arguments *arguments);
 
+/* For an option that takes a number or a file. */
+bool IsNumber(const char *text);
+
 /* Each leaves its value alone if the option is absent. */
 PetscErrorCode OptionText(const char *name, const char **text);
 PetscErrorCode OptionReal(const char *name, PetscReal *value);
@@ -58,8 +75,12 @@ PetscErrorCode OptionFlag(const char *name, PetscBool *value);
 PetscErrorCode OptionShape(const char *name, AbpgShape *shape);
 PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe);
 
-/* Collective. Whether writing `output` would replace `input`, which may be FILE:NAME. */
-bool IsSameFile(const char *input, const char *output);
+/* Collective. These refuse an output that would replace an input or another output, under any name
+ * or link. A command gives all its outputs, then its inputs, and only then writes. `what` names the
+ * file's use in the message. */
+PetscErrorCode ProtectOptions(const FileOption *files);
+PetscErrorCode ProtectOutput(const char *what, const char *path);
+PetscErrorCode ProtectInput(const char *what, const char *path);
 
 /* Collective. Creates the folder and its parents. */
 PetscErrorCode MakeFolder(const char *path);

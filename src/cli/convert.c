@@ -17,7 +17,8 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(OptionText("-o", &to));
   Demand(arguments.count && to,
          "give the file to read and the file to write: abpg convert FROM TO");
-  Demand(!IsSameFile(arguments.words[0], to), "%s would replace the file that is read", to);
+  PetscCall(ProtectOutput("the copy", to));
+  PetscCall(ProtectInput("convert to read", arguments.words[0]));
   return AbpgConvert(WORLD, arguments.words[0], to);
 }
 

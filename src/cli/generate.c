@@ -45,6 +45,14 @@ static PetscErrorCode Save(Target *target, const char *name, Vec v, AbpgShape sh
   return PETSC_SUCCESS;
 }
 
+/* Links in the folder may join two of its files. */
+static PetscErrorCode ProtectAll(Target *target) {
+  static const char *const names[] = {"A", "angles", "psf", "b", "truth", "x0"};
+  for (int k = 0; k < COUNT(names); k++)
+    PetscCall(ProtectOutput(names[k], PathOf(target, names[k])));
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance) {
   if (!instance->parameters) {
     PetscCall(AbpgSaveMatrix(instance->A, PathOf(target, "A")));
@@ -66,6 +74,7 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(OptionText("-format", &target.format));
   Demand(target.folder, "give -o FOLDER for the files");
   PetscCall(MakeFolder(target.folder));
+  PetscCall(ProtectAll(&target));
   PetscCall(AbpgCheckWritable(WORLD, PathOf(&target, "b"), PETSC_TRUE));
   PetscCall(AbpgGenerate(WORLD, &recipe, &instance));
   return SaveAll(&target, &instance);

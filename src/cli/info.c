@@ -20,6 +20,7 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(OptionText("-A", &arguments.words[arguments.count]));
   Demand(arguments.words[0], "give a file: abpg info FILE");
   for (const char **path = arguments.words; *path; path++) {
+    PetscCall(ProtectInput("info", *path));
     PetscCall(AbpgViewFile(*path, ranks, PETSC_VIEWER_STDOUT_WORLD));
   }
   return PETSC_SUCCESS;

@@ -100,13 +100,12 @@ static PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wa
 static PetscErrorCode LoadLike(const char *option, Vec like, AbpgShape shape, bool constant,
                                Vec *v) {
   const char *text = NULL;
-  char *end = NULL;
   AbpgShape found;
   PetscCall(OptionText(option, &text));
   if (!text) return PETSC_SUCCESS;
   if (!*v) PetscCall(VecDuplicate(like, v));
-  const double number = strtod(text, &end);
-  if (constant && !*end) {
+  if (constant && IsNumber(text)) {
+    const double number = strtod(text, NULL);
     Demand(!isnan(number), "%s: '%s' is not a number", option, text);
     PetscCall(PetscObjectSetName((PetscObject)*v, option));
     return VecSet(*v, number);
@@ -162,22 +161,4 @@ PetscErrorCode InputsLoad(Job *job) {
   PetscCall(LoadRowVectors(job));
   PetscCall(LoadColumnVectors(job));
   return LoadKernelMatrix(job);
-}
-
-PetscErrorCode InputsProtect(void) {
-  enum { OUTPUTS = 5 };
-  static const char *const names[] = {
-      "-o",     "-report", "-trace",         "-checkpoint", "-path",       "-A",
-      "-b",     "-psf",    "-angles",        "-weights",    "-background", "-lower",
-      "-upper", "-truth",  "-kernel_matrix", "-x0"};
-  const char *paths[COUNT(names)] = {0};
-  for (int k = 0; k < COUNT(names); k++) PetscCall(OptionText(names[k], &paths[k]));
-  for (int out = 0; out < OUTPUTS; out++) {
-    /* The solution may replace the start. */
-    for (int k = out + 1; paths[out] && k < COUNT(names) - (out == 0); k++) {
-      Demand(!paths[k] || !IsSameFile(paths[k], paths[out]),
-             "%s would replace %s, which is also given to %s", names[out], paths[out], names[k]);
-    }
-  }
-  return PETSC_SUCCESS;
 }

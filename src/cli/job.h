@@ -46,9 +46,6 @@ typedef struct {
 /* Reads or generates the problem, and gives it to the solver. */
 PetscErrorCode InputsLoad(Job *job);
 
-/* Refuses an output that would replace an input or another output. */
-PetscErrorCode InputsProtect(void);
-
 /* Takes the value of a penalty's option: one weight for the solver, or a series for the path. */
 PetscErrorCode PathParse(Job *job, const char *penalty, const char *text);
 PetscErrorCode PathSolve(Job *job);

@@ -77,6 +77,7 @@ static PetscErrorCode Dispatch(int argc, char **argv, Arguments *arguments, int 
   if (commands[index] == &solveCommand) (void)LaunchCatchSignals();
   PetscCall(OptionsCheck(commands[index], argc, argv, arguments));
   PetscCall(LaunchCheck());
+  PetscCall(ProtectOptions(commands[index]->files));
   return commands[index]->run(*arguments, exitCode);
 }
 
@@ -109,6 +110,8 @@ static int Run(int argc, char **argv) {
   const PetscErrorCode code = Dispatch(argc, argv, &arguments, &exitCode);
   free((void *)arguments.words);
   if (code) PrintError();
+  /* Bad usage changes no file, and PETSc would still write the profile's. */
+  if (code == PETSC_ERR_USER_INPUT) (void)PetscOptionsClearValue(NULL, "-log_view");
   if (PetscPopErrorHandler() || PetscFinalize()) return EXIT_FAILED;
   return !code ? exitCode : code == PETSC_ERR_USER_INPUT ? EXIT_USAGE : EXIT_FAILED;
 }

@@ -36,6 +36,8 @@ static PetscErrorCode ListNames(const Command *command, Names *names) {
   const char *name = "";
   const char *value = NULL;
   for (const char *const *option = command->options; *option; option++) AddName(names, "", *option);
+  for (const FileOption *file = command->files; file && file->name; file++)
+    AddName(names, "", file->name);
   AddName(names, "", "-single_process");
   AddName(names, "", "-options_file");
   AddName(names, "", "-log_view");
@@ -87,6 +89,12 @@ PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Argum
   const PetscErrorCode code = CheckNames(command, count, names);
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   return code ? code : CollectArguments(command, argc, argv, arguments);
+}
+
+bool IsNumber(const char *text) {
+  char *end = NULL;
+  (void)strtod(text, &end);
+  return !*end;
 }
 
 PetscErrorCode OptionText(const char *name, const char **text) {

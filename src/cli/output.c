@@ -65,23 +65,3 @@ void SheetFree(Sheet *sheet) {
   if (sheet->file) (void)fclose(sheet->file);
   free(sheet->text);
 }
-
-static bool NamesOneFile(const char *input, const char *output) {
-  char file[TEXT_LENGTH];
-  struct stat in;
-  struct stat out;
-  if (stat(output, &out)) return !strcmp(input, output);
-  (void)snprintf(file, sizeof file, "%s", input);
-  while (stat(file, &in)) {
-    char *colon = strrchr(file, ':');
-    if (!colon) return false;
-    *colon = 0;
-  }
-  return S_ISREG(out.st_mode) && in.st_dev == out.st_dev && in.st_ino == out.st_ino;
-}
-
-bool IsSameFile(const char *input, const char *output) {
-  int same = IsRoot() && NamesOneFile(input, output);
-  (void)MPI_Bcast(&same, 1, MPI_INT, 0, WORLD);
-  return same;
-}

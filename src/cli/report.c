@@ -40,23 +40,22 @@ static json_t *Value(const char *text) {
   return text[0] ? Text(text) : json_null();
 }
 
+static void AddGiven(json_t *options, const char *name, bool isText) {
+  const char *text = NULL;
+  PetscBool given = PETSC_FALSE;
+  (void)PetscOptionsFindPair(NULL, NULL, name, &text, &given);
+  if (given)
+    json_object_set_new(options, name + 1, !text ? json_true() : isText ? Text(text) : Value(text));
+}
+
 static json_t *Options(const Job *job) {
-  static const char *const files[] = {"-A",     "-b", "-psf",    "-angles", "-x0",
-                                      "-truth", "-o", "-report", "-path",   "-kernel_matrix"};
   json_t *options = json_object();
   const char *name = NULL;
   const char *text = NULL;
-  for (const char *const *option = solveCommand.options; *option; option++) {
-    PetscBool given = PETSC_FALSE;
-    bool isFile = false;
-    (void)PetscOptionsFindPair(NULL, NULL, *option, &text, &given);
-    for (int k = 0; k < COUNT(files); k++) isFile = isFile || !strcmp(*option, files[k]);
-    if (given)
-      json_object_set_new(options, *option + 1,
-                          !text    ? json_true()
-                          : isFile ? Text(text)
-                                   : Value(text));
-  }
+  for (const FileOption *file = solveFiles; file->name; file++)
+    AddGiven(options, file->name, file->role != INPUT_OR_NUMBER);
+  for (const char *const *option = solveCommand.options; *option; option++)
+    AddGiven(options, *option, false);
   for (PetscInt k = 0; !AbpgGetOption(job->solver, k, &name, &text) && name; k++) {
     const bool isFile = text[0] && (!strcmp(name, "trace") || !strcmp(name, "checkpoint"));
     json_object_set_new(options, name, isFile ? Text(text) : Value(text));

@@ -213,6 +213,15 @@ static PetscErrorCode Lambda(Study *study) {
   return SheetSave(&sheet, PathOf(study, "lambda", NULL));
 }
 
+/* An experiment writes its table, and a comparison a trace for each of its methods too. */
+static PetscErrorCode ProtectExperiment(Study *study, const char *name) {
+  const char *const *methods = !strcmp(name, "lp") ? lpMethods : NULL;
+  if (!strcmp(name, "kl") || !strcmp(name, "phase")) methods = bregmanMethods;
+  for (int k = 0; methods && k < METHODS; k++)
+    PetscCall(ProtectOutput(name, PathOf(study, name, methods[k])));
+  return ProtectOutput(name, PathOf(study, name, NULL));
+}
+
 static PetscErrorCode RunStudy(Arguments arguments, Study *study) {
   static const char *const names[] = {"lp", "table", "steps", "lambda", "kl", "phase", "all", NULL};
   static PetscErrorCode (*const experiments[])(Study *) = {
@@ -231,7 +240,11 @@ static PetscErrorCode RunStudy(Arguments arguments, Study *study) {
   Demand(study->instances > 0, "-instances must be 1 or more");
   PetscCall(MakeFolder(study->folder));
   for (int k = 0; k < COUNT(experiments); k++) {
-    if (wanted[k] || wanted[COUNT(experiments)]) PetscCall(experiments[k](study));
+    wanted[k] = wanted[k] || wanted[COUNT(experiments)];
+    if (wanted[k]) PetscCall(ProtectExperiment(study, names[k]));
+  }
+  for (int k = 0; k < COUNT(experiments); k++) {
+    if (wanted[k]) PetscCall(experiments[k](study));
   }
   return PETSC_SUCCESS;
 }

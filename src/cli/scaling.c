@@ -54,10 +54,10 @@ static PetscErrorCode Tabulate(Arguments arguments, Measurement *runs) {
   SHEET(sheet);
   const char *table = NULL;
   PetscCall(OptionText("-o", &table));
+  if (table) PetscCall(ProtectOutput("-o", table));
   for (int k = 0; k < arguments.count; k++) {
+    PetscCall(ProtectInput("scaling as a report", arguments.words[k]));
     PetscCall(Read(arguments.words[k], &runs[k]));
-    Demand(!table || !IsSameFile(arguments.words[k], table), "-o would replace the report %s",
-           table);
   }
   qsort(runs, (size_t)arguments.count, sizeof *runs, ByRanks);
   Say("%6s %6s %11s %12s %9s %10s %7s %7s %7s %7s %9s\n", "nodes", "ranks", "rows", "s/iteration",

@@ -48,23 +48,24 @@ static const char help[] =
     "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n"
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
-static const char *const options[] = {"-A",           "-b",
-                                      "-psf",         "-angles",
-                                      "-center",      "-generate",
-                                      "-shape",       "-x0",
-                                      "-truth",       "-loss",
-                                      "-loss_p",      "-background",
-                                      "-weights",     "-lp",
-                                      "-p",           "-l1",
-                                      "-l2",          "-tv",
-                                      "-tv_eps",      "-lower",
-                                      "-upper",       "-path",
-                                      "-noise_level", "-kernel_matrix",
-                                      "-checkpoint",  "-checkpoint_every",
-                                      "-resume",      "-o",
-                                      "-report",      "-trace",
-                                      "-quiet",       RECIPE_OPTIONS,
-                                      TABLE_OPTIONS,  NULL};
+static const char *const options[] = {"-center",
+                                      "-generate",
+                                      "-shape",
+                                      "-loss",
+                                      "-loss_p",
+                                      "-lp",
+                                      "-p",
+                                      "-l1",
+                                      "-l2",
+                                      "-tv",
+                                      "-tv_eps",
+                                      "-noise_level",
+                                      "-checkpoint_every",
+                                      "-resume",
+                                      "-quiet",
+                                      RECIPE_OPTIONS,
+                                      TABLE_OPTIONS,
+                                      NULL};
 
 /* The solver's options that the program also takes without their prefix. */
 static PetscErrorCode ForwardOptions(Job *job) {
@@ -145,7 +146,6 @@ static PetscErrorCode Configure(Job *job) {
   Demand(job->path.noiseLevel > 0 || !IsGiven("-noise_level"), "-noise_level must be more than 0");
   PetscCall(OptionFlag("-quiet", &job->quiet));
   PetscCall(CheckCombinations(job));
-  PetscCall(InputsProtect());
   if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
   const char *texts[] = {job->report, job->path.table, JobSetting(job, "trace"),
                          JobSetting(job, "checkpoint")};
@@ -208,4 +208,5 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   return code;
 }
 
-const Command solveCommand = {"solve", help, options, .solves = true, .run = Run};
+const Command solveCommand = {"solve",        help,       options,
+                              .solves = true, .run = Run, .files = solveFiles};

@@ -1,0 +1,23 @@
+/* The files of `abpg solve`. A line here makes an option known, protects its file, and puts it in
+ * the report. */
+#include "cli/cli.h"
+
+const FileOption solveFiles[] = {
+    {"-A", INPUT},
+    {"-b", INPUT},
+    {"-psf", INPUT},
+    {"-angles", INPUT},
+    {"-x0", INPUT},
+    {"-truth", INPUT},
+    {"-kernel_matrix", INPUT},
+    {"-weights", INPUT_OR_NUMBER},
+    {"-background", INPUT_OR_NUMBER},
+    {"-lower", INPUT_OR_NUMBER},
+    {"-upper", INPUT_OR_NUMBER},
+    {"-o", OUTPUT, .mayReplace = "-x0"},
+    {"-report", OUTPUT},
+    {"-path", OUTPUT},
+    {"-trace", OUTPUT, .prefixed = true},
+    {"-checkpoint", OUTPUT, .prefixed = true, .draft = ".partial"},
+    {NULL},
+};
