@@ -63,25 +63,24 @@ static PetscErrorCode LoadOperator(const Files *files, AbpgInstance *data) {
                         &data->dataShape);
 }
 
-static PetscErrorCode LoadProblem(AbpgInstance *data) {
-  Files files = {0};
+static PetscErrorCode LoadProblem(Files *files, AbpgInstance *data) {
   AbpgRecipe recipe;
-  PetscCall(OptionText("-A", &files.A));
-  PetscCall(OptionText("-b", &files.b));
-  PetscCall(OptionText("-psf", &files.psf));
-  PetscCall(OptionText("-angles", &files.angles));
-  PetscCall(OptionText("-generate", &files.family));
+  PetscCall(OptionText("-A", &files->A));
+  PetscCall(OptionText("-b", &files->b));
+  PetscCall(OptionText("-psf", &files->psf));
+  PetscCall(OptionText("-angles", &files->angles));
+  PetscCall(OptionText("-generate", &files->family));
   Demand(
-      !!files.A + !!files.psf + !!files.angles + !!files.family == 1,
+      !!files->A + !!files->psf + !!files->angles + !!files->family == 1,
       "give one of -A FILE, -psf FILE, -angles FILE and -generate FAMILY; see 'abpg solve -help'");
-  if (files.family) {
-    Demand(!files.b, "-generate makes its own data, so it does not go with -b");
-    PetscCall(OptionRecipe(files.family, &recipe));
+  if (files->family) {
+    Demand(!files->b, "-generate makes its own data, so it does not go with -b");
+    PetscCall(OptionRecipe(files->family, &recipe));
     PetscCall(AbpgGenerate(WORLD, &recipe, data));
     PetscCall(VecDestroy(&data->start));
   }
   PetscCall(OptionShape("-shape", &data->shape));
-  return files.family ? PETSC_SUCCESS : LoadOperator(&files, data);
+  return files->family ? PETSC_SUCCESS : LoadOperator(files, data);
 }
 
 /* An image of the right size but the wrong shape is most likely transposed. */
@@ -153,12 +152,21 @@ static PetscErrorCode LoadKernelMatrix(Job *job) {
   return AbpgSetKernelMatrix(job->solver, matrix);
 }
 
+static PetscErrorCode CheckImaging(Job *job, const Files *files) {
+  if (files->psf) return CheckPsf(job, files->psf);
+  if (!files->angles) return PETSC_SUCCESS;
+  PetscCall(CheckAngles(job, files->angles));
+  return CheckSinogram(job, files->b);
+}
+
 PetscErrorCode InputsLoad(Job *job) {
-  PetscCall(LoadProblem(&job->data));
+  Files files = {0};
+  PetscCall(LoadProblem(&files, &job->data));
   PetscCall(AbpgSetOperator(job->solver, job->data.A));
   PetscCall(AbpgSetData(job->solver, job->data.b));
   PetscCall(AbpgSetShape(job->solver, job->data.shape));
   PetscCall(LoadRowVectors(job));
   PetscCall(LoadColumnVectors(job));
-  return LoadKernelMatrix(job);
+  PetscCall(LoadKernelMatrix(job));
+  return CheckImaging(job, &files);
 }

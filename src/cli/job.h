@@ -61,6 +61,11 @@ PetscErrorCode JobSolve(Job *job);
 __attribute__((format(printf, 2, 3))) void JobWarn(Job *job, const char *format, ...);
 void JobPassWarningsOn(Job *job, const AbpgStatus *status);
 
+/* Collective. Warnings on the job's parameters, or on its b, which were read from `path`. */
+PetscErrorCode CheckPsf(Job *job, const char *path);
+PetscErrorCode CheckAngles(Job *job, const char *path);
+PetscErrorCode CheckSinogram(Job *job, const char *path);
+
 void ProgressShow(Progress *progress, const AbpgStatus *status);
 void ProgressErase(Progress *progress);
 void SummaryPrint(const Job *job);

@@ -75,3 +75,37 @@ def test_the_time_limit_ends_the_whole_path(abpg):
 
 def test_a_noise_level_that_no_weight_reaches_is_a_warning(abpg):
     abpg.warns(generate="lp", m=20, n=30, l1="1,0.1", noise_level=1e-9, saying="-noise_level")
+
+
+def square_scan(noise=0.05):
+    row, column = np.mgrid[:40, :40]
+    image = 1.0 * (np.hypot((row - 17) / 2, column - 23) < 6)
+    angles = np.linspace(0, 180, 40, endpoint=False)
+    sinogram = radon(image, angles).T
+    return angles, sinogram + np.random.default_rng(0).normal(0, noise * sinogram.max(), (40, 40))
+
+
+ANGLES, SINOGRAM = square_scan()
+TILTS = np.linspace(-60, 60, 40)
+
+
+@pytest.mark.parametrize("model, saying", [
+    (dict(angles=np.radians(ANGLES), b=SINOGRAM), "radians"),
+    (dict(angles=np.linspace(-np.pi, np.pi, 40), b=SINOGRAM), "radians"),
+    (dict(angles=ANGLES, b=SINOGRAM.T), "transposed"),
+    (dict(angles=ANGLES, b=np.stack([SINOGRAM.T] * 2)), "transposed"),
+    (dict(psf=np.ones((3, 3)), b=SINOGRAM), "sums to 9,"),
+    (dict(psf=np.full((2, 2), 0.01), b=SINOGRAM), "sums to 0.04,"),
+])
+def test_another_convention_is_a_warning(abpg, model, saying):
+    abpg.warns(**model, l2=1, abpg_max_it=0, code=3, saying=saying)
+
+
+@pytest.mark.parametrize("model", [
+    dict(angles=ANGLES, b=SINOGRAM), dict(angles=ANGLES, b=square_scan(noise=5)[1]),
+    dict(angles=np.arange(5.0), b=SINOGRAM[:5]),
+    dict(angles=TILTS, b=np.outer(1 / np.cos(np.radians(TILTS)), np.ones(40))),  # a wide slab
+    dict(psf=np.array([-1, 2.1, -1]), b=SINOGRAM[0]), dict(psf=np.full(3, 0.31), b=SINOGRAM[0]),
+])
+def test_ordinary_images_have_no_warning(abpg, model):
+    assert abpg.solve(**model, l2=1, abpg_max_it=0, code=3, ranks=3).report["warnings"] == []
