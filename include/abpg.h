@@ -240,6 +240,23 @@ ABPG_API PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], Pets
 /* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
 ABPG_API PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer);
 
+/* A file with options of its own. The calls above follow -csv_* in PETSc's options database; this
+ * follows AbpgFileSetOption alone. Each reading opens it anew. `comm` must outlive it. */
+typedef struct AbpgFileObject *AbpgFile;
+
+ABPG_API PetscErrorCode AbpgFileCreate(MPI_Comm comm, const char path[], AbpgFile *file);
+ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
+
+/* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels. */
+ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
+
+/* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. */
+ABPG_API PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A);
+ABPG_API PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v,
+                                           AbpgShape *shape);
+ABPG_API PetscErrorCode AbpgFileConvert(AbpgFile file, const char to[]);
+ABPG_API PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer);
+
 /* Generated problems, the same for a seed on any number of ranks. */
 
 typedef struct {

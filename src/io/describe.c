@@ -1,6 +1,6 @@
 /* What a file holds, and what solving with it would need. */
 #include "base/capacity.h"
-#include "io/format.h"
+#include "io/file.h"
 #include "operator/dense.h"
 
 /* MPI, PETSc and the other libraries. */
@@ -38,20 +38,22 @@ static PetscErrorCode ViewArray(const Array *array, PetscInt ranks, PetscViewer 
   return PetscViewerASCIIPrintf(viewer, "    it needs a PETSc with 64-bit indices\n");
 }
 
-PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer) {
-  MPI_Comm comm = PetscObjectComm((PetscObject)viewer);
-  SOURCE(source);
-  const char *name = NULL;
+PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer) {
+  const Source *source = &file->source;
   const Array *chosen = NULL;
-  source.wantsMatrix = true;
-  Require(comm, ranks > 0, "the number of ranks must be 1 or more");
-  Together(comm, SourceOpen(path, &source, &name));
-  if (name || source.count == 1)
-    Together(comm, SourceChoose(&source, name, ABPG_ARRAY_ANY, &chosen));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %s\n", source.path, source.format->name));
-  for (int k = 0; k < source.count; k++) {
-    if (!chosen || chosen == &source.arrays[k])
-      PetscCall(ViewArray(&source.arrays[k], ranks, viewer));
+  Require(file->comm, ranks > 0, "the number of ranks must be 1 or more");
+  Together(file->comm, FileList(file, ABPG_ARRAY_MATRIX, 0));
+  if (file->name || source->count == 1)
+    Together(file->comm, SourceChoose(source, file->name, ABPG_ARRAY_ANY, &chosen));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %s\n", source->path, source->format->name));
+  for (int k = 0; k < source->count; k++) {
+    if (!chosen || chosen == &source->arrays[k])
+      PetscCall(ViewArray(&source->arrays[k], ranks, viewer));
   }
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer) {
+  FILE_AT(file, PetscObjectComm((PetscObject)viewer), path);
+  return AbpgFileView(&file, ranks, viewer);
 }

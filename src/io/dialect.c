@@ -82,38 +82,6 @@ static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census 
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ReadCountOption(const char *name, int64_t *value) {
-  const char *text = NULL;
-  PetscBool given = PETSC_FALSE;
-  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, &given));
-  RequireHere(!given || (text && ParseIndex(text, value)), "%s needs a whole number of 0 or more",
-              name);
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode ReadMarkOption(const char *name, const char *const names[], const char *marks,
-                                     char *mark) {
-  const char *text = NULL;
-  PetscBool given = PETSC_FALSE;
-  PetscInt index = 0;
-  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, &given));
-  if (!given) return PETSC_SUCCESS;
-  PetscCall(AbpgParseChoice(PETSC_COMM_SELF, name, text, names, &index));
-  *mark = marks[index];
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode ReadOptions(Dialect *dialect) {
-  *dialect = (Dialect){.headerLines = -1};
-  PetscCall(ReadMarkOption("-csv_delimiter",
-                           (const char *[]){"comma", "semicolon", "tab", "space", NULL}, ",;\t ",
-                           &dialect->delimiter));
-  PetscCall(ReadMarkOption("-csv_decimal", (const char *[]){"point", "comma", NULL}, ".,",
-                           &dialect->decimalMark));
-  PetscCall(ReadCountOption("-csv_header", &dialect->headerLines));
-  return ReadCountOption("-csv_labels", &dialect->labelColumns);
-}
-
 static PetscErrorCode CountRows(const char *path, int64_t from, int64_t *rows) {
   TEXT(text);
   PetscCall(TextOpen(path, &text));
@@ -192,7 +160,9 @@ static PetscErrorCode CheckHeader(const char *path, const Census *census, const 
 
 PetscErrorCode DialectDetect(const Source *source, Dialect *dialect) {
   Census census = {0};
-  PetscCall(ReadOptions(dialect));
+  const FileOptions *options = &source->options;
+  *dialect = (Dialect){options->delimiter, options->decimalMark, options->headerLines,
+                       PetscMax(options->labelColumns, 0)};
   PetscCall(TakeCensus(source->path, dialect, &census));
   if (!dialect->delimiter) PetscCall(ChooseDelimiter(source, &census, dialect));
   if (!dialect->decimalMark) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "io/feed.h"
+#include "io/file_options.h"
 #include "io/sink.h"
 #include "io/text.h"
 
@@ -24,6 +25,7 @@ typedef struct Format Format;
 typedef struct {
   const Format *format;
   const char *path;
+  FileOptions options;
   Pool pool;
   int64_t size;     /* bytes, at most */
   int64_t expected; /* the entries that the caller expects, or 0 */
@@ -50,7 +52,8 @@ struct Format {
   PetscErrorCode (*write)(Feed *feed, const char *path); /* may be NULL */
 };
 
-#define SOURCE(name) __attribute__((cleanup(SourceClose))) Source name = {0}
+#define SOURCE(name) \
+  __attribute__((cleanup(SourceClose))) Source name = {.options = NO_FILE_OPTIONS}
 
 /* Opens FILE or FILE:NAME and lists its arrays. `name` is NULL or within `path`. */
 PetscErrorCode SourceOpen(const char *path, Source *source, const char **name);

@@ -1,13 +1,12 @@
 /* From a file to a distributed Mat or Vec. Each rank reads its own part. */
 #include "base/capacity.h"
 #include "base/shape.h"
-#include "io/format.h"
+#include "io/file.h"
 #include "operator/dense.h"
 
-static PetscErrorCode Open(const char *path, AbpgArray which, Source *source, const Array **array) {
-  const char *name = NULL;
-  PetscCall(SourceOpen(path, source, &name));
-  return SourceChoose(source, name, which, array);
+static PetscErrorCode Open(AbpgFile file, AbpgArray which, int64_t expected, const Array **array) {
+  PetscCall(FileList(file, which, expected));
+  return SourceChoose(&file->source, file->name, which, array);
 }
 
 static Sink SinkForRows(const Array *array, int64_t firstRow, int64_t endRow) {
@@ -88,13 +87,16 @@ static PetscErrorCode LoadMatrix(MPI_Comm comm, const Source *source, const Arra
   return OperatorToMat(&op, A);
 }
 
-PetscErrorCode AbpgLoadMatrix(MPI_Comm comm, const char path[], Mat *A) {
-  SOURCE(source);
+PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A) {
   const Array *array = NULL;
-  source.wantsMatrix = true;
-  Together(comm, Open(path, ABPG_ARRAY_MATRIX, &source, &array));
-  PetscCall(LoadMatrix(comm, &source, array, A));
-  return PetscObjectSetName((PetscObject)*A, path);
+  Together(file->comm, Open(file, ABPG_ARRAY_MATRIX, 0, &array));
+  PetscCall(LoadMatrix(file->comm, &file->source, array, A));
+  return PetscObjectSetName((PetscObject)*A, file->path);
+}
+
+PetscErrorCode AbpgLoadMatrix(MPI_Comm comm, const char path[], Mat *A) {
+  FILE_AT(file, comm, path);
+  return AbpgFileLoadMatrix(&file, A);
 }
 
 static PetscErrorCode FillVector(const Source *source, const Array *array, Vec v) {
@@ -119,12 +121,21 @@ static AbpgShape ShapeOf(const Array *array) {
   return shape;
 }
 
+/* One row too many is most often a header of numbers. */
+static const char *SizeAdvice(const Source *source, const Array *array) {
+  const double surplus = ArraySize(array) - (double)source->expected;
+  if (surplus == 1 && source->format == &tableFormat)
+    return "; if its first line is a header, say so for this input, as in -b_csv_header 1";
+  return surplus == -1 ? "; if A is a table under a header of numbers, give -A_csv_header 1" : "";
+}
+
 static PetscErrorCode LoadVector(MPI_Comm comm, const Source *source, const Array *array, Vec *v) {
   char text[NAME_LENGTH + 80];
   int size = 0;
   Require(comm, !*v || ArraySize(array) == (double)source->expected,
-          "%s has %.0f entries (%s), but the size of A calls for %" PRId64, source->path,
-          ArraySize(array), ArrayExtentsText(array, text), source->expected);
+          "%s has %.0f entries (%s), but the size of A calls for %" PRId64 "%s", source->path,
+          ArraySize(array), ArrayExtentsText(array, text), source->expected,
+          SizeAdvice(source, array));
   (void)snprintf(text, sizeof text, "%s: the number of entries", source->path);
   PetscCall(RequireIndexable(comm, ArraySize(array), text));
   PetscCallMPI(MPI_Comm_size(comm, &size));
@@ -138,39 +149,46 @@ static PetscErrorCode LoadVector(MPI_Comm comm, const Source *source, const Arra
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode AbpgLoadVector(MPI_Comm comm, const char path[], AbpgArray which, Vec *v,
-                              AbpgShape *shape) {
-  SOURCE(source);
+PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v, AbpgShape *shape) {
   const Array *array = NULL;
   PetscInt expected = 0;
   if (*v) PetscCall(VecGetSize(*v, &expected));
-  source.expected = expected;
-  source.wantsMatrix = which == ABPG_ARRAY_COMPANION;
-  Together(comm, Open(path, which, &source, &array));
-  PetscCall(LoadVector(comm, &source, array, v));
+  Together(file->comm, Open(file, which, expected, &array));
+  PetscCall(LoadVector(file->comm, &file->source, array, v));
   if (shape) *shape = ShapeOf(array);
-  return PetscObjectSetName((PetscObject)*v, which == ABPG_ARRAY_COMPANION ? source.path : path);
+  return PetscObjectSetName((PetscObject)*v,
+                            which == ABPG_ARRAY_COMPANION ? file->source.path : file->path);
 }
 
-static PetscErrorCode Convert(MPI_Comm comm, const char *from, const char *to, Mat *A, Vec *v) {
-  SOURCE(source);
+PetscErrorCode AbpgLoadVector(MPI_Comm comm, const char path[], AbpgArray which, Vec *v,
+                              AbpgShape *shape) {
+  FILE_AT(file, comm, path);
+  return AbpgFileLoadVector(&file, which, v, shape);
+}
+
+static PetscErrorCode Convert(AbpgFile file, const char *to, Mat *A, Vec *v) {
   const Array *array = NULL;
-  PetscCall(AbpgCheckWritable(comm, to, PETSC_TRUE));
-  Together(comm, Open(from, ABPG_ARRAY_ANY, &source, &array));
+  PetscCall(AbpgCheckWritable(file->comm, to, PETSC_TRUE));
+  Together(file->comm, Open(file, ABPG_ARRAY_ANY, 0, &array));
   const bool isVector = !array->sparse && (array->extents[1] == 1 || array->dimensions == 3);
   if (!isVector) {
-    PetscCall(LoadMatrix(comm, &source, array, A));
+    PetscCall(LoadMatrix(file->comm, &file->source, array, A));
     return AbpgSaveMatrix(*A, to);
   }
-  PetscCall(LoadVector(comm, &source, array, v));
+  PetscCall(LoadVector(file->comm, &file->source, array, v));
   return AbpgSaveVector(*v, ShapeOf(array), to);
 }
 
-PetscErrorCode AbpgConvert(MPI_Comm comm, const char from[], const char to[]) {
+PetscErrorCode AbpgFileConvert(AbpgFile file, const char to[]) {
   Mat A = NULL;
   Vec v = NULL;
-  const PetscErrorCode code = Convert(comm, from, to, &A, &v);
+  const PetscErrorCode code = Convert(file, to, &A, &v);
   PetscCall(MatDestroy(&A));
   PetscCall(VecDestroy(&v));
   return code;
+}
+
+PetscErrorCode AbpgConvert(MPI_Comm comm, const char from[], const char to[]) {
+  FILE_AT(file, comm, from);
+  return AbpgFileConvert(&file, to);
 }

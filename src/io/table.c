@@ -92,6 +92,8 @@ static PetscErrorCode CheckNumbering(const Source *source, const Table *table) {
 static PetscErrorCode List(Source *source) {
   Dialect *dialect = NULL;
   Array *array = NULL;
+  if (source->options.fromDatabase)
+    PetscCall(FileOptionsFromDatabase(&source->options, &source->pool));
   PetscCall(PoolNew(&source->pool, 1, &dialect));
   PetscCall(DialectDetect(source, dialect));
   source->state = dialect;

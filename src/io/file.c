@@ -1,0 +1,52 @@
+#include "io/file.h"
+
+static PetscErrorCode Create(MPI_Comm comm, const char *path, Pool *pool, AbpgFile *file) {
+  PetscCall(PoolNew(pool, 1, file));
+  **file = (struct AbpgFileObject){.comm = comm, .options = NO_FILE_OPTIONS};
+  return PoolCopyText(pool, path, &(*file)->path);
+}
+
+PetscErrorCode AbpgFileCreate(MPI_Comm comm, const char path[], AbpgFile *file) {
+  SCRATCH(pool);
+  AbpgFile created = NULL;
+  *file = NULL;
+  Together(comm, Create(comm, path, &pool, &created));
+  created->pool = pool;
+  pool = NULL;
+  *file = created;
+  return PETSC_SUCCESS;
+}
+
+void FileClose(AbpgFile file) {
+  Pool pool = file->pool;
+  SourceClose(&file->source);
+  PoolFree(&pool);
+}
+
+PetscErrorCode AbpgFileDestroy(AbpgFile *file) {
+  if (*file) FileClose(*file);
+  *file = NULL;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]) {
+  file->listsMatrix = false;
+  Together(file->comm, FileOptionsSet(&file->options, &file->pool, name, value));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
+  /* Listing a text file reads all of it, so b beside the matrix shares the matrix's list. */
+  if (which != ABPG_ARRAY_COMPANION || !file->listsMatrix) {
+    file->listsMatrix = false;
+    SourceClose(&file->source);
+    file->source =
+        (Source){.options = file->options,
+                 .expected = expected,
+                 .wantsMatrix = which == ABPG_ARRAY_MATRIX || which == ABPG_ARRAY_COMPANION};
+    PetscCall(SourceOpen(file->path, &file->source, &file->name));
+    file->listsMatrix = file->source.wantsMatrix;
+  }
+  file->source.expected = expected;
+  return PETSC_SUCCESS;
+}

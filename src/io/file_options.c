@@ -1,0 +1,53 @@
+#include "io/file_options.h"
+
+#include "io/text.h"
+
+#include <abpg.h>
+
+typedef enum { DELIMITER, DECIMAL, HEADER, LABELS, OPTIONS } Option;
+
+static const char *const names[OPTIONS + 1] = {[DELIMITER] = "csv_delimiter",
+                                               [DECIMAL] = "csv_decimal",
+                                               [HEADER] = "csv_header",
+                                               [LABELS] = "csv_labels"};
+
+static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
+  RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SetMark(const char *label, const char *text, const char *const choices[],
+                              const char *marks, char *mark) {
+  PetscInt index = 0;
+  PetscCall(AbpgParseChoice(PETSC_COMM_SELF, label, text, choices, &index));
+  *mark = marks[index];
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name,
+                              const char *text) {
+  static const char *const delimiters[] = {"comma", "semicolon", "tab", "space", NULL};
+  static const char *const marks[] = {"point", "comma", NULL};
+  char label[32];
+  PetscInt option = 0;
+  PetscCall(AbpgParseChoice(PETSC_COMM_SELF, "file option", name, names, &option));
+  (void)snprintf(label, sizeof label, "-%s", names[option]);
+  switch (option) {
+  case DELIMITER: return SetMark(label, text, delimiters, ",;\t ", &options->delimiter);
+  case DECIMAL: return SetMark(label, text, marks, ".,", &options->decimalMark);
+  case HEADER: return SetCount(label, text, &options->headerLines);
+  default: return SetCount(label, text, &options->labelColumns);
+  }
+}
+
+PetscErrorCode FileOptionsFromDatabase(FileOptions *options, Pool *pool) {
+  for (int option = DELIMITER; option <= LABELS; option++) {
+    char label[32];
+    const char *text = NULL;
+    PetscBool given = PETSC_FALSE;
+    (void)snprintf(label, sizeof label, "-%s", names[option]);
+    PetscCall(PetscOptionsFindPair(NULL, NULL, label, &text, &given));
+    if (given) PetscCall(FileOptionsSet(options, pool, names[option], text));
+  }
+  return PETSC_SUCCESS;
+}

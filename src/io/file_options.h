@@ -1,0 +1,20 @@
+/* What the user says of how a file is to be read. */
+#pragma once
+
+#include "base/fault.h"
+#include "base/pool.h"
+
+enum { NOT_GIVEN = -1 };
+
+typedef struct {
+  char delimiter, decimalMark; /* or 0 */
+  int64_t headerLines, labelColumns;
+  bool fromDatabase; /* the four above are PETSc's options -csv_*, read once a table needs them */
+} FileOptions;
+
+#define NO_FILE_OPTIONS \
+  { .headerLines = NOT_GIVEN, .labelColumns = NOT_GIVEN }
+
+/* Neither call is collective. `pool` keeps a copy of the text. */
+PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name, const char *text);
+PetscErrorCode FileOptionsFromDatabase(FileOptions *options, Pool *pool);
