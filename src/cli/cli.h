@@ -8,7 +8,7 @@
 #define WORLD PETSC_COMM_WORLD
 
 enum { EXIT_USAGE = 2, EXIT_UNFINISHED = 3, EXIT_FAILED = 4, EXIT_INTERRUPTED = 75 };
-enum { TEXT_LENGTH = PETSC_MAX_PATH_LEN + 256 };
+enum { TEXT_LENGTH = PETSC_MAX_PATH_LEN + 256, OPTION_LENGTH = 64 };
 
 /* The words of the command line that are not options. */
 typedef struct {
@@ -44,7 +44,8 @@ extern const Command reproduceCommand, scalingCommand;
 
 #define RECIPE_OPTIONS \
   "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
-#define TABLE_OPTIONS "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels"
+/* How files are read. Each also applies to one input alone, as in -A_csv_header. */
+#define READING_OPTIONS "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels"
 
 /* A usage error that all ranks raise alike. */
 __attribute__((format(printf, 1, 2))) void RaiseUsage(const char *format, ...);
@@ -74,6 +75,23 @@ PetscErrorCode OptionCount(const char *name, PetscInt *value);
 PetscErrorCode OptionFlag(const char *name, PetscBool *value);
 PetscErrorCode OptionShape(const char *name, AbpgShape *shape);
 PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe);
+
+/* The files that a command reads, each with the options that apply to it. */
+typedef struct {
+  int count;
+  struct {
+    const char *option; /* that names it, or NULL for an argument */
+    AbpgFile file;
+  } inputs[32];
+} Readers;
+#define READERS(name) __attribute__((cleanup(ReadersClose))) Readers name = {0}
+
+/* The index-th reading option for one input, as -A_csv_header; NULL after the last. */
+const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]);
+
+/* `file` belongs to `readers`. */
+PetscErrorCode ReadersOpen(Readers *readers, const char *option, const char *path, AbpgFile *file);
+void ReadersClose(Readers *readers);
 
 /* Collective. These refuse an output that would replace an input or another output, under any name
  * or link. A command gives all its outputs, then its inputs, and only then writes. `what` names the

@@ -10,16 +10,19 @@ static const char help[] =
     "example:\n"
     "  abpg convert system.mat:A A.petsc\n";
 
-static const char *const options[] = {"-o", TABLE_OPTIONS, NULL};
+static const char *const options[] = {"-o", READING_OPTIONS, NULL};
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
+  READERS(readers);
+  AbpgFile file = NULL;
   const char *to = arguments.words[1];
   PetscCall(OptionText("-o", &to));
   Demand(arguments.count && to,
          "give the file to read and the file to write: abpg convert FROM TO");
   PetscCall(ProtectOutput("the copy", to));
   PetscCall(ProtectInput("convert to read", arguments.words[0]));
-  return AbpgConvert(WORLD, arguments.words[0], to);
+  PetscCall(ReadersOpen(&readers, NULL, arguments.words[0], &file));
+  return AbpgFileConvert(file, to);
 }
 
 const Command convertCommand = {"convert", help, options, .mostArguments = 2, .run = Run};

@@ -1,5 +1,5 @@
-/* The files of `abpg solve`. A line here makes an option known, protects its file, and puts it in
- * the report. */
+/* The files of `abpg solve`. A line here makes an option known, protects its file, puts it in
+ * the report, and gives an input its own reading options. */
 #include "cli/cli.h"
 
 const FileOption solveFiles[] = {

@@ -10,7 +10,7 @@ static const char help[] = "usage: abpg info FILE... [-ranks N]\n"
                            "example:\n"
                            "  abpg info A.npy -ranks 64\n";
 
-static const char *const options[] = {"-ranks", "-A", TABLE_OPTIONS, NULL};
+static const char *const options[] = {"-ranks", "-A", READING_OPTIONS, NULL};
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   int size = 0;
@@ -20,8 +20,11 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(OptionText("-A", &arguments.words[arguments.count]));
   Demand(arguments.words[0], "give a file: abpg info FILE");
   for (const char **path = arguments.words; *path; path++) {
+    READERS(readers);
+    AbpgFile file = NULL;
     PetscCall(ProtectInput("info", *path));
-    PetscCall(AbpgViewFile(*path, ranks, PETSC_VIEWER_STDOUT_WORLD));
+    PetscCall(ReadersOpen(&readers, NULL, *path, &file));
+    PetscCall(AbpgFileView(file, ranks, PETSC_VIEWER_STDOUT_WORLD));
   }
   return PETSC_SUCCESS;
 }

@@ -14,8 +14,6 @@ static AbpgShape Squeezed(AbpgShape shape) {
 }
 
 static PetscErrorCode MakeConvolution(const Files *files, AbpgInstance *data) {
-  PetscCall(
-      AbpgLoadVector(WORLD, files->psf, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
   if (!data->shape.dimensions) data->shape = Squeezed(data->dataShape);
   const AbpgShape psf =
       data->shape.dimensions == 1 ? Squeezed(data->parameterShape) : data->parameterShape;
@@ -29,7 +27,6 @@ static PetscErrorCode MakeProjector(const Files *files, AbpgInstance *data) {
   const AbpgShape sinogram = data->dataShape;
   const bool stack = sinogram.dimensions == 3;
   PetscInt angles = 0;
-  PetscCall(AbpgLoadVector(WORLD, files->angles, ABPG_ARRAY_ANY, &data->parameters, NULL));
   PetscCall(VecGetSize(data->parameters, &angles));
   Demand(sinogram.dimensions >= 2 && sinogram.extents[stack] == angles,
          "%s must be angles x bins, or slices x angles x bins, with the %" PetscInt_FMT
@@ -46,24 +43,35 @@ static PetscErrorCode MakeProjector(const Files *files, AbpgInstance *data) {
   return AbpgMatCreateProjector(data->shape, data->parameters, bins, center, &data->A);
 }
 
-static PetscErrorCode LoadOperator(const Files *files, AbpgInstance *data) {
-  if (files->A) {
-    PetscCall(AbpgLoadMatrix(WORLD, files->A, &data->A));
-  } else {
-    /* The data's shape decides the operator, whose layout then decides the data's. */
-    Demand(files->b, "there is no data: give -b FILE");
-    PetscCall(AbpgLoadVector(WORLD, files->b, ABPG_ARRAY_DATA, &data->b, &data->dataShape));
-    PetscCall(VecDestroy(&data->b));
-    PetscCall(files->psf ? MakeConvolution(files, data) : MakeProjector(files, data));
-    PetscCall(PetscObjectSetName((PetscObject)data->A, files->psf ? files->psf : files->angles));
-  }
-  PetscCall(MatCreateVecs(data->A, NULL, &data->b));
-  return AbpgLoadVector(WORLD, files->b ? files->b : files->A,
-                        files->b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
-                        &data->dataShape);
+/* The data's shape decides the operator, whose layout then decides the data's. */
+static PetscErrorCode MakeOperator(Job *job, const Files *files, AbpgFile b) {
+  AbpgInstance *data = &job->data;
+  AbpgFile parameters = NULL;
+  const char *path = files->psf ? files->psf : files->angles;
+  Demand(b, "there is no data: give -b FILE");
+  PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &data->b, &data->dataShape));
+  PetscCall(VecDestroy(&data->b));
+  PetscCall(ReadersOpen(&job->readers, files->psf ? "-psf" : "-angles", path, &parameters));
+  PetscCall(
+      AbpgFileLoadVector(parameters, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
+  PetscCall(files->psf ? MakeConvolution(files, data) : MakeProjector(files, data));
+  return PetscObjectSetName((PetscObject)data->A, path);
 }
 
-static PetscErrorCode LoadProblem(Files *files, AbpgInstance *data) {
+static PetscErrorCode LoadSystem(Job *job, const Files *files) {
+  AbpgInstance *data = &job->data;
+  AbpgFile A = NULL;
+  AbpgFile b = NULL;
+  if (files->A) PetscCall(ReadersOpen(&job->readers, "-A", files->A, &A));
+  if (files->b) PetscCall(ReadersOpen(&job->readers, "-b", files->b, &b));
+  PetscCall(A ? AbpgFileLoadMatrix(A, &data->A) : MakeOperator(job, files, b));
+  PetscCall(MatCreateVecs(data->A, NULL, &data->b));
+  return AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
+                            &data->dataShape);
+}
+
+static PetscErrorCode LoadProblem(Job *job, Files *files) {
+  AbpgInstance *data = &job->data;
   AbpgRecipe recipe;
   PetscCall(OptionText("-A", &files->A));
   PetscCall(OptionText("-b", &files->b));
@@ -80,7 +88,7 @@ static PetscErrorCode LoadProblem(Files *files, AbpgInstance *data) {
     PetscCall(VecDestroy(&data->start));
   }
   PetscCall(OptionShape("-shape", &data->shape));
-  return files->family ? PETSC_SUCCESS : LoadOperator(files, data);
+  return files->family ? PETSC_SUCCESS : LoadSystem(job, files);
 }
 
 /* An image of the right size but the wrong shape is most likely transposed. */
@@ -96,9 +104,10 @@ static PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wa
 }
 
 /* A file, or where `constant` allows it a number. `*v` stays NULL without the option. */
-static PetscErrorCode LoadLike(const char *option, Vec like, AbpgShape shape, bool constant,
-                               Vec *v) {
+static PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgShape shape,
+                               bool constant, Vec *v) {
   const char *text = NULL;
+  AbpgFile file = NULL;
   AbpgShape found;
   PetscCall(OptionText(option, &text));
   if (!text) return PETSC_SUCCESS;
@@ -109,16 +118,16 @@ static PetscErrorCode LoadLike(const char *option, Vec like, AbpgShape shape, bo
     PetscCall(PetscObjectSetName((PetscObject)*v, option));
     return VecSet(*v, number);
   }
-  PetscCall(
-      AbpgLoadVector(WORLD, text, constant ? ABPG_ARRAY_ANY : ABPG_ARRAY_UNKNOWNS, v, &found));
+  PetscCall(ReadersOpen(&job->readers, option, text, &file));
+  PetscCall(AbpgFileLoadVector(file, constant ? ABPG_ARRAY_ANY : ABPG_ARRAY_UNKNOWNS, v, &found));
   return CheckShape(text, found, shape);
 }
 
 static PetscErrorCode LoadRowVectors(Job *job) {
   VEC(weights);
   VEC(background);
-  PetscCall(LoadLike("-weights", job->data.b, job->data.dataShape, true, &weights));
-  PetscCall(LoadLike("-background", job->data.b, job->data.dataShape, true, &background));
+  PetscCall(LoadLike(job, "-weights", job->data.b, job->data.dataShape, true, &weights));
+  PetscCall(LoadLike(job, "-background", job->data.b, job->data.dataShape, true, &background));
   PetscCall(AbpgSetWeights(job->solver, weights));
   return AbpgSetBackground(job->solver, background);
 }
@@ -128,19 +137,20 @@ static PetscErrorCode LoadColumnVectors(Job *job) {
   VEC(lower);
   VEC(upper);
   PetscCall(MatCreateVecs(data->A, &job->x, NULL));
-  PetscCall(LoadLike("-lower", job->x, data->shape, true, &lower));
-  PetscCall(LoadLike("-upper", job->x, data->shape, true, &upper));
+  PetscCall(LoadLike(job, "-lower", job->x, data->shape, true, &lower));
+  PetscCall(LoadLike(job, "-upper", job->x, data->shape, true, &upper));
   PetscCall(AbpgSetBounds(job->solver, lower, upper));
-  PetscCall(LoadLike("-truth", job->x, data->shape, false, &data->truth));
+  PetscCall(LoadLike(job, "-truth", job->x, data->shape, false, &data->truth));
   PetscCall(AbpgSetTruth(job->solver, data->truth));
   const char *start = NULL;
   PetscCall(OptionText("-x0", &start));
   if (start) PetscCall(AbpgSetWarmStart(job->solver, PETSC_TRUE));
-  return LoadLike("-x0", job->x, data->shape, false, &job->x);
+  return LoadLike(job, "-x0", job->x, data->shape, false, &job->x);
 }
 
 static PetscErrorCode LoadKernelMatrix(Job *job) {
   __attribute__((cleanup(MatDestroy))) Mat matrix = NULL;
+  AbpgFile file = NULL;
   const char *path = NULL;
   const char *kernel = "mahalanobis";
   PetscCall(OptionText("-kernel_matrix", &path));
@@ -148,7 +158,8 @@ static PetscErrorCode LoadKernelMatrix(Job *job) {
   PetscCall(OptionText("-abpg_kernel", &kernel));
   Demand(!strcasecmp(kernel, "mahalanobis"),
          "-kernel_matrix goes with the mahalanobis kernel, not %s", kernel);
-  PetscCall(AbpgLoadMatrix(WORLD, path, &matrix));
+  PetscCall(ReadersOpen(&job->readers, "-kernel_matrix", path, &file));
+  PetscCall(AbpgFileLoadMatrix(file, &matrix));
   return AbpgSetKernelMatrix(job->solver, matrix);
 }
 
@@ -161,7 +172,7 @@ static PetscErrorCode CheckImaging(Job *job, const Files *files) {
 
 PetscErrorCode InputsLoad(Job *job) {
   Files files = {0};
-  PetscCall(LoadProblem(&files, &job->data));
+  PetscCall(LoadProblem(job, &files));
   PetscCall(AbpgSetOperator(job->solver, job->data.A));
   PetscCall(AbpgSetData(job->solver, job->data.b));
   PetscCall(AbpgSetShape(job->solver, job->data.shape));

@@ -33,6 +33,7 @@ typedef struct {
 typedef struct {
   Abpg solver;
   AbpgInstance data;
+  Readers readers;
   Vec x;
   const char *output, *report;
   PetscBool quiet;

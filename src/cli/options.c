@@ -1,7 +1,7 @@
 /* Strict reading of PETSc's options database. */
 #include "cli/cli.h"
 
-enum { MOST_NAMES = 128 };
+enum { MOST_NAMES = 512 };
 
 /* Families of PETSc's own options that it reads only later, or at the end. */
 static const char *const petscFamilies[] = {
@@ -21,7 +21,7 @@ static bool IsForOthers(const char *name) {
 
 typedef struct {
   int count;
-  char texts[MOST_NAMES][40];
+  char texts[MOST_NAMES][OPTION_LENGTH];
   const char *list[MOST_NAMES + 1];
 } Names;
 
@@ -36,8 +36,12 @@ static PetscErrorCode ListNames(const Command *command, Names *names) {
   const char *name = "";
   const char *value = NULL;
   for (const char *const *option = command->options; *option; option++) AddName(names, "", *option);
-  for (const FileOption *file = command->files; file && file->name; file++)
+  for (const FileOption *file = command->files; file && file->name; file++) {
+    char own[OPTION_LENGTH];
     AddName(names, "", file->name);
+    for (int k = 0; file->role != OUTPUT && InputOption(file->name, k, own); k++)
+      AddName(names, "", own);
+  }
   AddName(names, "", "-single_process");
   AddName(names, "", "-options_file");
   AddName(names, "", "-log_view");

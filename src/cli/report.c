@@ -52,8 +52,11 @@ static json_t *Options(const Job *job) {
   json_t *options = json_object();
   const char *name = NULL;
   const char *text = NULL;
-  for (const FileOption *file = solveFiles; file->name; file++)
+  for (const FileOption *file = solveFiles; file->name; file++) {
+    char own[OPTION_LENGTH];
     AddGiven(options, file->name, file->role != INPUT_OR_NUMBER);
+    for (int k = 0; InputOption(file->name, k, own); k++) AddGiven(options, own, false);
+  }
   for (const char *const *option = solveCommand.options; *option; option++)
     AddGiven(options, *option, false);
   for (PetscInt k = 0; !AbpgGetOption(job->solver, k, &name, &text) && name; k++) {

@@ -14,6 +14,7 @@ static const char help[] =
     "  -generate FAMILY       make the problem in memory; see 'abpg generate -help'\n"
     "  -shape R,C             x is an image\n"
     "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
+    "  -csv_header LINES, -csv_labels COLUMNS   for all tables; -A_csv_header for A alone\n"
     "model:\n"
     "  -loss NAME             ls (default), kl, phase, poisson, lp, logistic\n"
     "  -loss_p P              the lp loss's power\n"
@@ -64,7 +65,7 @@ static const char *const options[] = {"-center",
                                       "-resume",
                                       "-quiet",
                                       RECIPE_OPTIONS,
-                                      TABLE_OPTIONS,
+                                      READING_OPTIONS,
                                       NULL};
 
 /* The solver's options that the program also takes without their prefix. */
@@ -115,6 +116,11 @@ static PetscErrorCode CheckCombinations(const Job *job) {
   }
   for (int k = 0; k < COUNT(recipe); k++)
     Demand(!IsGiven(recipe[k]) || IsGiven("-generate"), "%s goes with -generate", recipe[k]);
+  for (const FileOption *file = solveFiles; file->name; file++) {
+    char own[OPTION_LENGTH];
+    for (int k = 0; InputOption(file->name, k, own); k++)
+      Demand(!IsGiven(own) || IsGiven(file->name), "%s needs %s too", own, file->name);
+  }
   const bool lpLoss = !strcmp(JobSetting(job, "loss"), "lp");
   Demand(lpLoss == (JobSetting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
   Demand(job->path.penalty || (!job->path.table && !IsGiven("-noise_level")),
@@ -202,6 +208,7 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   Job job = {0};
   const PetscErrorCode code = RunJob(&job, exitCode);
+  ReadersClose(&job.readers);
   PetscCall(AbpgDestroy(&job.solver));
   PetscCall(AbpgInstanceDestroy(&job.data));
   PetscCall(VecDestroy(&job.x));

@@ -56,3 +56,14 @@ def test_faults_have_a_position(abpg, content, saying):
 def test_a_vector_is_a_row_a_column_or_an_image(abpg, content):
     Path("b").write_text(content)
     assert np.allclose(abpg.solve(A=np.eye(4), b="b", ranks=3).x, [1.5, 2, 3.25, 4])
+
+
+def test_an_option_may_apply_to_one_input(abpg):
+    Path("A").write_text("400,410\n1,0\n0,1\n1,1\n")
+    Path("b").write_text("2\n3\n50\n")
+    Path("w").write_text("7 1\n8 1\n9 0\n")
+    abpg.refuses("solve", "-A", "A", "-b", "b", saying="-A_csv_header 1")
+    for options in [dict(A_csv_header=1), dict(csv_header=0, A_csv_header=1)]:
+        got = abpg.solve(A="A", b="b", weights="w", weights_csv_labels=1, **options, ranks=2)
+        assert np.allclose(got.x, [2, 3]) and got.report["options"]["A_csv_header"] == 1
+    abpg.refuses("solve", "-A", "A", "-b", "b", "-x0_csv_header", 1, saying="needs -x0")
