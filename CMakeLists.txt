@@ -32,7 +32,8 @@ abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/hdf5.c src/io/hdf5_sou
 abpg_optional(MATIO matio src/io/matlab.c src/io/matlab_write.c)
 abpg_optional(ZIP libzip src/io/npz.c)
 abpg_optional(BZIP2 BZip2::BZip2 src/io/bzip2.c)
-abpg_optional(TIFF libtiff-4 src/io/tiff.c src/io/tiff_write.c)
+abpg_optional(TIFF libtiff-4>=4.1 src/io/tiff.c src/io/tiff_axes.c src/io/tiff_page.c
+              src/io/tiff_write.c)
 abpg_optional(PNG libpng src/io/png.c)
 abpg_optional(FFTW fftw3 src/operator/convolution_fft.c)
 

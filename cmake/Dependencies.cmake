@@ -9,7 +9,8 @@ find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack HINTS ${ABPG_PE
 
 add_library(abpg_dependencies INTERFACE)
 target_include_directories(abpg_dependencies SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR})
-target_link_libraries(abpg_dependencies INTERFACE abpg::petsc ${SCALAPACK_LIBRARY} LAPACK::LAPACK ZLIB::ZLIB m)
+target_link_libraries(abpg_dependencies INTERFACE abpg::petsc ${SCALAPACK_LIBRARY} LAPACK::LAPACK ZLIB::ZLIB
+                      PkgConfig::JANSSON m)
 
 # Uses a library if ABPG_WITH_<name> is on and pkg-config finds one of `modules`; otherwise leaves
 # out the source files that follow. A module Package::Target is found by CMake instead.

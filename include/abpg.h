@@ -247,15 +247,22 @@ typedef struct AbpgFileObject *AbpgFile;
 ABPG_API PetscErrorCode AbpgFileCreate(MPI_Comm comm, const char path[], AbpgFile *file);
 ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
 
-/* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels. */
+/* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels,
+ * channel and frame. One that is for another format is ignored. */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
-/* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. */
+/* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. With a NULL viewer, the last
+ * only finds what the file holds. */
 ABPG_API PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A);
 ABPG_API PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v,
                                            AbpgShape *shape);
 ABPG_API PetscErrorCode AbpgFileConvert(AbpgFile file, const char to[]);
 ABPG_API PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer);
+
+/* The calls below are not collective, and tell what the latest reading found. */
+
+/* Each is 1 unless the file is an image with several. Either pointer may be NULL. */
+ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames);
 
 /* Generated problems, the same for a seed on any number of ranks. */
 

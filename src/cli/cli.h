@@ -45,7 +45,8 @@ extern const Command reproduceCommand, scalingCommand;
 #define RECIPE_OPTIONS \
   "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */
-#define READING_OPTIONS "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels"
+#define READING_OPTIONS \
+  "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels", "-channel", "-frame"
 
 /* A usage error that all ranks raise alike. */
 __attribute__((format(printf, 1, 2))) void RaiseUsage(const char *format, ...);
@@ -91,6 +92,9 @@ const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]);
 
 /* `file` belongs to `readers`. */
 PetscErrorCode ReadersOpen(Readers *readers, const char *option, const char *path, AbpgFile *file);
+
+/* After the reading: refuses a channel or a frame that no input has. */
+PetscErrorCode ReadersCheckUse(const Readers *readers);
 void ReadersClose(Readers *readers);
 
 /* Collective. These refuse an output that would replace an input or another output, under any name

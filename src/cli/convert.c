@@ -12,6 +12,16 @@ static const char help[] =
 
 static const char *const options[] = {"-o", READING_OPTIONS, NULL};
 
+/* Before anything is written. A list of the arrays tells how many channels and frames there are. */
+static PetscErrorCode CheckChoices(const Readers *readers, AbpgFile file) {
+  PetscInt channel = 0;
+  PetscInt frame = 0;
+  PetscCall(OptionCount("-channel", &channel));
+  PetscCall(OptionCount("-frame", &frame));
+  if (channel || frame) PetscCall(AbpgFileView(file, 1, NULL));
+  return ReadersCheckUse(readers);
+}
+
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   READERS(readers);
   AbpgFile file = NULL;
@@ -22,6 +32,7 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(ProtectOutput("the copy", to));
   PetscCall(ProtectInput("convert to read", arguments.words[0]));
   PetscCall(ReadersOpen(&readers, NULL, arguments.words[0], &file));
+  PetscCall(CheckChoices(&readers, file));
   return AbpgFileConvert(file, to);
 }
 

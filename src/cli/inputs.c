@@ -179,5 +179,6 @@ PetscErrorCode InputsLoad(Job *job) {
   PetscCall(LoadRowVectors(job));
   PetscCall(LoadColumnVectors(job));
   PetscCall(LoadKernelMatrix(job));
+  PetscCall(ReadersCheckUse(&job->readers));
   return CheckImaging(job, &files);
 }

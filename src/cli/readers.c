@@ -24,6 +24,31 @@ PetscErrorCode ReadersOpen(Readers *readers, const char *option, const char *pat
   return PETSC_SUCCESS;
 }
 
+/* An image whose metadata are lost has one channel, and another must not be taken for given. */
+static PetscErrorCode CheckChoice(const Readers *readers, const char *name, bool frames) {
+  PetscInt forAll = 0;
+  PetscInt most = 1;
+  PetscCall(OptionCount(name, &forAll));
+  for (int k = 0; k < readers->count; k++) {
+    char own[OPTION_LENGTH];
+    PetscInt counts[2];
+    PetscInt chosen = 0;
+    PetscCall(AbpgFileGetChannels(readers->inputs[k].file, &counts[0], &counts[1]));
+    most = PetscMax(most, counts[frames]);
+    if (!readers->inputs[k].option) continue;
+    (void)snprintf(own, sizeof own, "%s_%s", readers->inputs[k].option, name + 1);
+    PetscCall(OptionCount(own, &chosen));
+    Demand(chosen < counts[frames], "%s: that input has only one %s", own, name + 1);
+  }
+  Demand(!forAll || most > 1, "%s: no input has more than one %s", name, name + 1);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ReadersCheckUse(const Readers *readers) {
+  PetscCall(CheckChoice(readers, "-channel", false));
+  return CheckChoice(readers, "-frame", true);
+}
+
 void ReadersClose(Readers *readers) {
   while (readers->count) (void)AbpgFileDestroy(&readers->inputs[--readers->count].file);
 }

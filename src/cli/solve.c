@@ -14,6 +14,7 @@ static const char help[] =
     "  -generate FAMILY       make the problem in memory; see 'abpg generate -help'\n"
     "  -shape R,C             x is an image\n"
     "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
+    "  -channel K, -frame K   of a TIFF file with several, from 0\n"
     "  -csv_header LINES, -csv_labels COLUMNS   for all tables; -A_csv_header for A alone\n"
     "model:\n"
     "  -loss NAME             ls (default), kl, phase, poisson, lp, logistic\n"

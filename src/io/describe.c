@@ -43,7 +43,9 @@ PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer) {
   const Array *chosen = NULL;
   Require(file->comm, ranks > 0, "the number of ranks must be 1 or more");
   Together(file->comm, FileList(file, ABPG_ARRAY_MATRIX, 0));
-  if (file->name || source->count == 1)
+  if (!viewer) return PETSC_SUCCESS;
+  /* An image that awaits the choice of a channel or a frame is shown all the same. */
+  if (file->name || (source->count == 1 && source->channels <= 1 && source->frames <= 1))
     Together(file->comm, SourceChoose(source, file->name, ABPG_ARRAY_ANY, &chosen));
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s: %s\n", source->path, source->format->name));
   for (int k = 0; k < source->count; k++) {

@@ -50,3 +50,9 @@ PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
   file->source.expected = expected;
   return PETSC_SUCCESS;
 }
+
+PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames) {
+  if (channels) *channels = (PetscInt)PetscMax(file->source.channels, 1);
+  if (frames) *frames = (PetscInt)PetscMax(file->source.frames, 1);
+  return PETSC_SUCCESS;
+}

@@ -4,12 +4,11 @@
 
 #include <abpg.h>
 
-typedef enum { DELIMITER, DECIMAL, HEADER, LABELS, OPTIONS } Option;
+typedef enum { DELIMITER, DECIMAL, HEADER, LABELS, CHANNEL, FRAME, OPTIONS } Option;
 
-static const char *const names[OPTIONS + 1] = {[DELIMITER] = "csv_delimiter",
-                                               [DECIMAL] = "csv_decimal",
-                                               [HEADER] = "csv_header",
-                                               [LABELS] = "csv_labels"};
+static const char *const names[OPTIONS + 1] = {
+    [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal", [HEADER] = "csv_header",
+    [LABELS] = "csv_labels",       [CHANNEL] = "channel",     [FRAME] = "frame"};
 
 static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
   RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
@@ -36,7 +35,9 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
   case DELIMITER: return SetMark(label, text, delimiters, ",;\t ", &options->delimiter);
   case DECIMAL: return SetMark(label, text, marks, ".,", &options->decimalMark);
   case HEADER: return SetCount(label, text, &options->headerLines);
-  default: return SetCount(label, text, &options->labelColumns);
+  case LABELS: return SetCount(label, text, &options->labelColumns);
+  case CHANNEL: return SetCount(label, text, &options->channel);
+  default: return SetCount(label, text, &options->frame);
   }
 }
 

@@ -10,10 +10,11 @@ typedef struct {
   char delimiter, decimalMark; /* or 0 */
   int64_t headerLines, labelColumns;
   bool fromDatabase; /* the four above are PETSc's options -csv_*, read once a table needs them */
+  int64_t channel, frame;
 } FileOptions;
 
 #define NO_FILE_OPTIONS \
-  { .headerLines = NOT_GIVEN, .labelColumns = NOT_GIVEN }
+  { .headerLines = NOT_GIVEN, .labelColumns = NOT_GIVEN, .channel = NOT_GIVEN, .frame = NOT_GIVEN }
 
 /* Neither call is collective. `pool` keeps a copy of the text. */
 PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name, const char *text);

@@ -32,7 +32,8 @@ typedef struct {
   bool wantsMatrix;
   int count;
   Array *arrays;
-  void *state; /* the format's own, in the pool */
+  int64_t channels, frames; /* of an image that states them, or 0 */
+  void *state;              /* the format's own, in the pool */
 } Source;
 
 /* The start of a file. */

@@ -1,105 +1,192 @@
-/* Grey TIFF images of any real type, in strips or tiles. Several pages are a stack. */
-#include "io/numbers.h"
-#include "io/tiff_handles.h"
+/* TIFF images and stacks. The file is a series of planes, a page each or several in one page. The
+ * array is those of one channel and, where one is chosen, of one frame. */
+#include "io/tiff_axes.h"
+#include "io/tiff_page.h"
 
 typedef struct {
-  uint32_t width, height;
-  uint32_t pieceWidth, pieceHeight; /* of a tile or strip */
-  Scalar scalar;
-} Page;
+  Axes axes;
+  int64_t chosen[MOST_AXES]; /* the place along each axis, or NOT_GIVEN for all */
+  int sample;
+  int64_t pages, pagePlanes;
+  bool keepsThumbnails; /* the file has nothing else */
+} Stack;
 
-static PetscErrorCode ReadPage(const Source *source, TIFF *file, Page *page) {
-  uint16_t bits = 0;
-  uint16_t samples = 0;
-  uint16_t format = 0;
-  uint16_t meaning = PHOTOMETRIC_MINISBLACK;
-  *page = (Page){0};
-  (void)TIFFGetField(file, TIFFTAG_IMAGEWIDTH, &page->width);
-  (void)TIFFGetField(file, TIFFTAG_IMAGELENGTH, &page->height);
-  (void)TIFFGetField(file, TIFFTAG_PHOTOMETRIC, &meaning);
-  (void)TIFFGetFieldDefaulted(file, TIFFTAG_BITSPERSAMPLE, &bits);
-  (void)TIFFGetFieldDefaulted(file, TIFFTAG_SAMPLESPERPIXEL, &samples);
-  (void)TIFFGetFieldDefaulted(file, TIFFTAG_SAMPLEFORMAT, &format);
-  page->pieceWidth = page->width;
-  if (TIFFIsTiled(file)) (void)TIFFGetField(file, TIFFTAG_TILEWIDTH, &page->pieceWidth);
-  (void)TIFFGetFieldDefaulted(file, TIFFIsTiled(file) ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP,
-                              &page->pieceHeight);
-  if (!TIFFIsTiled(file)) page->pieceHeight = PetscMin(page->pieceHeight, page->height);
-  page->scalar = (Scalar){format == SAMPLEFORMAT_IEEEFP ? 'f'
-                          : format == SAMPLEFORMAT_INT  ? 'i'
-                                                        : 'u',
-                          bits / 8, false};
-  RequireHere(format < SAMPLEFORMAT_COMPLEXINT,
-              "%s: the image is complex; abpg solves real problems", source->path);
-  RequireHere(samples == 1 && meaning != PHOTOMETRIC_PALETTE,
-              "%s: the image has colours; save one grey channel", source->path);
-  RequireHere(bits == 16 || bits == 32 || bits == 64 || (bits == 8 && page->scalar.kind != 'f'),
-              "%s: images with %d bits a pixel are not read", source->path, bits);
-  const double pixels =
-      fmax((double)page->width * page->height, (double)page->pieceWidth * page->pieceHeight);
-  RequireHere(page->pieceWidth && page->pieceHeight && pixels <= 4e4 * (double)source->size,
-              "%s: the image declares more than the file holds", source->path);
+static bool IsThumbnail(TIFF *file) {
+  uint32_t kind = 0;
+  (void)TIFFGetField(file, TIFFTAG_SUBFILETYPE, &kind);
+  return kind & (unsigned)(FILETYPE_REDUCEDIMAGE | FILETYPE_MASK);
+}
+
+/* Goes to the first page of the stack, or to the next. */
+static PetscErrorCode TurnPage(const Source *source, const Stack *stack, TIFF *file, bool first,
+                               bool *found) {
+  RequireHere(file, "%s: the TIFF file is truncated or damaged", source->path);
+  *found = first && (stack->keepsThumbnails || !IsThumbnail(file));
+  while (!*found && !TIFFLastDirectory(file)) {
+    RequireHere(TIFFReadDirectory(file), "%s: the TIFF file is truncated or damaged", source->path);
+    *found = stack->keepsThumbnails || !IsThumbnail(file);
+  }
   return PETSC_SUCCESS;
+}
+
+/* ImageJ above 4 GB, and tifffile when asked, write one directory with all planes after it. A page
+ * that was cut out of a stack has the same description, but not the room for a second plane. */
+static PetscErrorCode CountPlanesBeyond(const Source *source, TIFF *file, const Page *page,
+                                        Stack *stack) {
+  const double bytes = (double)page->width * page->height * page->samples * page->scalar.size;
+  const double room = ((double)source->size - (double)TIFFGetStrileOffset(file, 0)) / bytes;
+  const bool stated = stack->axes.statedBy == BY_IMAGEJ || stack->axes.statedBy == BY_TIFFFILE;
+  const bool beyond = stated && TIFFLastDirectory(file) && room >= 2;
+  const double planes = beyond ? fmax(stack->axes.planes, page->depth) : page->depth;
+  RequireHere(planes == 1 || planes <= room,
+              "%s: the TIFF file is truncated: it holds %.0f of %.0f planes", source->path,
+              floor(room), planes);
+  stack->pagePlanes = (int64_t)planes;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CountPages(const Source *source, Stack *stack, Page *first) {
+  IMAGE(image) = ImageOpen(source->path, "rm");
+  const char *description = NULL;
+  bool found = false;
+  PetscCall(TurnPage(source, stack, image.file, true, &found));
+  if (!found) return PETSC_SUCCESS;
+  PetscCall(PageDescribe(source, image.file, true, first));
+  (void)TIFFGetField(image.file, TIFFTAG_IMAGEDESCRIPTION, &description);
+  stack->axes = AxesParse(description, (double)first->width * first->height, first->samples);
+  stack->pagePlanes = first->depth;
+  if (first->plain) PetscCall(CountPlanesBeyond(source, image.file, first, stack));
+  for (; found; stack->pages++) {
+    Page page;
+    PetscCall(PageDescribe(source, image.file, true, &page));
+    RequireHere(page.width == first->width && page.height == first->height &&
+                    page.depth == first->depth && page.samples == first->samples &&
+                    page.scalar.size == first->scalar.size,
+                "%s: page %" PRId64 " differs from the first in size or type", source->path,
+                stack->pages + 1);
+    PetscCall(TurnPage(source, stack, image.file, false, &found));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Where the description has another number of planes, the pages are taken as a plain stack, unless
+ * that could mix channels, frames or OME's separate images. */
+static PetscErrorCode MatchAxes(const Source *source, Stack *stack) {
+  const Axes *axes = &stack->axes;
+  const int64_t planes = stack->pages * stack->pagePlanes;
+  RequireHere(
+      !axes->channelsInPlanes,
+      "%s: the channels are stored as a page's rows or columns; save them as the first axis",
+      source->path);
+  if (axes->planes == (double)planes) return PETSC_SUCCESS;
+  const bool oneAxis = axes->count == 1 && axes->kinds[0] != 'C' &&
+                       (axes->statedBy != BY_OME || (double)planes < axes->planes);
+  bool oneOfSeveralFiles = false; /* OME may keep each channel's slices in a file of their own */
+  for (int k = 0; axes->statedBy == BY_OME && k < axes->count; k++)
+    oneOfSeveralFiles |= axes->kinds[k] != 'C' && axes->lengths[k] == planes;
+  RequireHere(planes == 1 || !axes->count || oneAxis || oneOfSeveralFiles,
+              "%s: the description has %.0f planes, but the file has %" PRId64
+              "; save one stack in a file",
+              source->path, axes->planes, planes);
+  stack->axes = (Axes){axes->statedBy, planes > 1, {'Z'}, {planes}, (double)planes};
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Choose(const Source *source, const char *what, int64_t given, int64_t count,
+                             int64_t *chosen) {
+  RequireHere(given < count, "%s has no %s %" PRId64 ": its %" PRId64 " %ss count from 0",
+              source->path, what, given, count, what);
+  *chosen = given;
+  return PETSC_SUCCESS;
+}
+
+/* The channels are a pixel's samples first, and then the places along the axis C. */
+static PetscErrorCode ChoosePlanes(Source *source, Stack *stack, int samples) {
+  const Axes *axes = &stack->axes;
+  int64_t channel = 0;
+  source->channels = samples;
+  for (int k = 0; k < axes->count; k++) {
+    if (axes->kinds[k] == 'C') source->channels *= axes->lengths[k];
+    if (axes->kinds[k] == 'T') source->frames = axes->lengths[k];
+  }
+  if (source->channels > 1)
+    PetscCall(Choose(source, "channel", PetscMax(source->options.channel, 0), source->channels,
+                     &channel));
+  stack->sample = (int)(channel % samples);
+  channel /= samples;
+  for (int k = 0; k < axes->count; k++) {
+    stack->chosen[k] = axes->kinds[k] == 'C' ? channel % axes->lengths[k] : NOT_GIVEN;
+    if (axes->kinds[k] == 'C') channel /= axes->lengths[k];
+    if (axes->kinds[k] == 'T')
+      PetscCall(
+          Choose(source, "frame", source->options.frame, axes->lengths[k], &stack->chosen[k]));
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode AddStack(Source *source, const Stack *stack, const Page *page) {
+  int64_t extents[MOST_AXES + 2];
+  int dimensions = 0;
+  char obstacle[100] = "";
+  Array *array = NULL;
+  for (int k = stack->axes.count - 1; k >= 0; k--) {
+    if (stack->chosen[k] == NOT_GIVEN) extents[dimensions++] = stack->axes.lengths[k];
+  }
+  extents[dimensions++] = page->height;
+  extents[dimensions++] = page->width;
+  const bool channels = source->channels > 1 && source->options.channel == NOT_GIVEN;
+  const bool frames = dimensions > 3 && source->frames > 1 && source->options.frame == NOT_GIVEN;
+  const int shown = frames ? 3 : dimensions;
+  PetscCall(SourceAdd(source, "", shown, extents + dimensions - shown, &array));
+  array->single = ScalarFitsFloat(page->scalar);
+  if (!channels && !frames) return PETSC_SUCCESS;
+  const char *what = channels ? "channel" : "frame";
+  (void)snprintf(obstacle, sizeof obstacle, "has %" PRId64 " %ss; choose one with -%s, from 0",
+                 channels ? source->channels : source->frames, what, what);
+  return PoolCopyText(&source->pool, obstacle, &array->obstacle);
 }
 
 PetscErrorCode TiffList(Source *source) {
-  IMAGE(image) = ImageOpen(source->path, "rm");
-  Page first;
-  Array *array = NULL;
-  RequireHere(image.file, "%s: the TIFF file is truncated or damaged", source->path);
-  PetscCall(ReadPage(source, image.file, &first));
-  int64_t extents[3] = {1, first.height, first.width};
-  for (; !TIFFLastDirectory(image.file); extents[0]++) {
-    Page page;
-    RequireHere(TIFFReadDirectory(image.file), "%s: the TIFF file is truncated or damaged",
-                source->path);
-    PetscCall(ReadPage(source, image.file, &page));
-    RequireHere(page.width == first.width && page.height == first.height &&
-                    page.scalar.size == first.scalar.size,
-                "%s: page %" PRId64 " differs from the first in size or type", source->path,
-                extents[0] + 1);
-  }
-  PetscCall(SourceAdd(source, "", extents[0] > 1 ? 3 : 2, extents + (extents[0] == 1), &array));
-  array->single = ScalarFitsFloat(first.scalar);
-  return PETSC_SUCCESS;
+  Stack *stack = NULL;
+  Page first = {0};
+  PetscCall(PoolNew(&source->pool, 1, &stack));
+  source->state = stack;
+  PetscCall(CountPages(source, stack, &first));
+  stack->keepsThumbnails = !stack->pages;
+  if (!stack->pages) PetscCall(CountPages(source, stack, &first));
+  RequireHere(first.samples, "%s: the TIFF file is damaged", source->path);
+  PetscCall(MatchAxes(source, stack));
+  PetscCall(ChoosePlanes(source, stack, first.samples));
+  return AddStack(source, stack, &first);
 }
 
-static PetscErrorCode ScanPage(const Source *source, TIFF *file, int64_t origin, Sink *sink) {
-  Page page;
-  SCRATCH(pool);
-  double *piece = NULL;
-  PetscCall(ReadPage(source, file, &page));
-  PetscCall(PoolNew(&pool, (size_t)page.pieceWidth * page.pieceHeight, &piece));
-  for (int64_t top = 0; top < page.height; top += page.pieceHeight) {
-    const int64_t rows = PetscMin(page.pieceHeight, page.height - top);
-    const int64_t first = origin + top * page.width;
-    if (first >= sink->end || first + rows * page.width <= sink->first) continue;
-    for (int64_t left = 0; left < page.width; left += page.pieceWidth) {
-      const tmsize_t bytes = rows * page.pieceWidth * page.scalar.size;
-      const tmsize_t got =
-          TIFFIsTiled(file)
-              ? TIFFReadEncodedTile(
-                    file, TIFFComputeTile(file, (uint32_t)left, (uint32_t)top, 0, 0), piece, bytes)
-              : TIFFReadEncodedStrip(file, TIFFComputeStrip(file, (uint32_t)top, 0), piece, bytes);
-      RequireHere(got == bytes, "%s: the TIFF file is truncated or damaged at row %" PRId64,
-                  source->path, top + 1);
-      DecodeScalars(page.scalar, piece, rows * page.pieceWidth, piece);
-      for (int64_t r = 0; r < rows; r++) {
-        SinkRun(sink, first + r * page.width + left, PetscMin(page.pieceWidth, page.width - left),
-                piece + r * page.pieceWidth);
-      }
-    }
+static bool IsChosen(const Stack *stack, int64_t plane) {
+  for (int k = 0; k < stack->axes.count; plane /= stack->axes.lengths[k++]) {
+    if (stack->chosen[k] != NOT_GIVEN && stack->chosen[k] != plane % stack->axes.lengths[k])
+      return false;
   }
-  return PETSC_SUCCESS;
+  return true;
 }
 
 PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink) {
   IMAGE(image) = ImageOpen(source->path, "rm");
-  const int64_t pages = array->dimensions == 3 ? array->extents[0] : 1;
-  for (int64_t page = 0; page < pages; page++) {
-    RequireHere(image.file && (!page || TIFFReadDirectory(image.file)),
+  const Stack *stack = source->state;
+  const int64_t *extents = array->extents + (array->dimensions == 3);
+  int64_t origin = 0;
+  for (int64_t k = 0; k < stack->pages && origin < sink->end; k++) {
+    Page page;
+    bool found = false;
+    PetscCall(TurnPage(source, stack, image.file, k == 0, &found));
+    PetscCall(PageDescribe(source, image.file, stack->axes.statedBy == BY_IMAGEJ, &page));
+    RequireHere(found && page.height == extents[0] && page.width == extents[1] &&
+                    page.samples > stack->sample,
                 "%s changed while it was being read", source->path);
-    PetscCall(ScanPage(source, image.file, page * sink->columns, sink));
+    for (int64_t z = 0; z < stack->pagePlanes && origin < sink->end; z++) {
+      if (!IsChosen(stack, k * stack->pagePlanes + z)) continue;
+      if (origin + extents[0] * extents[1] > sink->first)
+        PetscCall(PageScan(source, image.file, &page, z, stack->sample, origin, sink));
+      origin += extents[0] * extents[1];
+    }
   }
   return PETSC_SUCCESS;
 }
