@@ -13,7 +13,10 @@ static bool Recognise(Head head) {
     const char *gap = line + strspn(line, "+-.0123456789eE");
     const char *index = SkipBlanks(gap);
     const size_t digits = strncmp(index, "qid:", 4) ? strspn(index, "0123456789") : 3;
-    if (gap > line && index > gap && digits && index[digits] == ':') return true;
+    /* A date before a time, as in 2026-01-31 12:00, is no label. */
+    const char *inner = gap > line ? memchr(line + 1, '-', (size_t)(gap - line - 1)) : NULL;
+    const bool date = inner && !strchr("eE", inner[-1]);
+    if (gap > line && !date && index > gap && digits && index[digits] == ':') return true;
   }
   return false;
 }

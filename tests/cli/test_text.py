@@ -67,3 +67,8 @@ def test_an_option_may_apply_to_one_input(abpg):
         got = abpg.solve(A="A", b="b", weights="w", weights_csv_labels=1, **options, ranks=2)
         assert np.allclose(got.x, [2, 3]) and got.report["options"]["A_csv_header"] == 1
     abpg.refuses("solve", "-A", "A", "-b", "b", "-x0_csv_header", 1, saying="needs -x0")
+
+
+def test_a_time_stamp_is_not_libsvm(abpg):
+    Path("log").write_text("2026-01-31 12:00,1.5,2\n2026-01-31 12:05,3,4\n")
+    assert np.array_equal(abpg.read("log", "-csv_labels", 1), [[1.5, 2], [3, 4]])
