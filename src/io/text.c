@@ -1,27 +1,40 @@
 #include "io/text.h"
 
+#include <iconv.h>
 #include <locale.h>
 #include <strings.h>
 
 static const size_t longestLine = (size_t)1 << 30U;
 
-/* Keeps ASCII, in which all that matters is written. */
-static void NarrowUtf16(Text *text) {
-  const unsigned char *bytes = (const unsigned char *)text->buffer;
+static size_t EncodeUtf8(uint32_t code, char *to) {
+  const unsigned more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+  to[0] = (char)(more ? (0xff80U >> more) | code >> (6 * more) : code);
+  for (unsigned k = 1; k <= more; k++) to[k] = (char)(0x80U | (code >> (6 * (more - k)) & 0x3fU));
+  return more + 1;
+}
+
+/* A surrogate pair may span two buffers. */
+static void DecodeUtf16(Text *text) {
+  unsigned char bytes[TEXT_BUFFER];
   const size_t low = text->encoding == UTF16_BIG;
-  const size_t whole = text->filled / 2;
-  for (size_t k = 0; k < whole; k++) {
-    const bool ascii = !bytes[2 * k + 1 - low] && bytes[2 * k + low] < 0x80;
-    text->buffer[k] = (char)(ascii ? bytes[2 * k + low] : '?');
+  const size_t count = text->filled;
+  memcpy(bytes, text->buffer, count);
+  text->filled = 0;
+  for (size_t k = 0; k + 1 < count; k += 2) {
+    uint32_t code = (uint32_t)bytes[k + 1 - low] << 8U | bytes[k + low];
+    const uint32_t high = text->surrogate;
+    text->surrogate = code >> 10U == 0x36 ? code : 0;
+    if (code >> 10U == 0x37)
+      code = high ? 0x10000 + ((high & 0x3ffU) << 10U | (code & 0x3ffU)) : '?';
+    if (!text->surrogate) text->filled += EncodeUtf8(code, text->buffer + text->filled);
   }
-  if (text->filled % 2) text->buffer[whole] = '?';
-  text->filled -= whole;
+  if (count % 2) text->buffer[text->filled++] = '?';
 }
 
 static PetscErrorCode Refill(Text *text) {
   text->at = 0;
   PetscCall(StreamRead(&text->stream, text->buffer, TEXT_BUFFER, &text->filled));
-  if (text->encoding != BYTES) NarrowUtf16(text);
+  if (text->encoding != BYTES) DecodeUtf16(text);
   return PETSC_SUCCESS;
 }
 
@@ -36,8 +49,8 @@ PetscErrorCode TextOpen(const char *path, Text *text) {
     text->encoding = UTF16_LITTLE;
   if (bigMark || (long4 && !start[0] && start[1] && !start[2] && start[3]))
     text->encoding = UTF16_BIG;
-  text->at = !memcmp(start, "\xef\xbb\xbf", 3) ? 3 : littleMark || bigMark;
-  if (text->encoding != BYTES) NarrowUtf16(text);
+  if (text->encoding != BYTES) DecodeUtf16(text);
+  text->at = text->filled >= 3 && !memcmp(start, "\xef\xbb\xbf", 3) ? 3 : 0;
   return PETSC_SUCCESS;
 }
 
@@ -81,6 +94,30 @@ PetscErrorCode TextNextLine(Text *text) {
     text->line = NULL;
     text->capacity = 0;
   }
+  return PETSC_SUCCESS;
+}
+
+static bool Recode(const char *encoding, const char *from, char *to) {
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  char *rest = (char *)from;
+  size_t left = strlen(from) + 1;
+  size_t room = 3 * left;
+  if ((intptr_t)converter == -1) return false;
+  (void)iconv(converter, &rest, &left, &to, &room);
+  (void)iconv_close(converter);
+  return !left;
+}
+
+PetscErrorCode CopyAsUtf8(Pool *pool, const char *from, const char **copy) {
+  char *to = NULL;
+  bool ascii = true;
+  PetscCall(PoolNew(pool, 3 * (strlen(from) + 1), &to));
+  *copy = to;
+  for (const char *at = from; *at; at++) ascii = ascii && (unsigned char)*at < 0x80;
+  if (!ascii && (Recode("UTF-8", from, to) || Recode("WINDOWS-1252", from, to)))
+    return PETSC_SUCCESS;
+  for (; *from; from++) to += EncodeUtf8((unsigned char)*from, to);
+  *to = 0;
   return PETSC_SUCCESS;
 }
 

@@ -10,7 +10,8 @@ typedef struct {
   Stream stream;
   Pool pool;
   enum { BYTES, UTF16_LITTLE, UTF16_BIG } encoding;
-  char buffer[TEXT_BUFFER];
+  char buffer[2 * TEXT_BUFFER]; /* UTF-8 may be longer than the UTF-16 that was read */
+  uint32_t surrogate;           /* the first half of a pair, or 0 */
   size_t at, filled;
   bool afterReturn;
   char *line; /* without its end; NULL after the last */
@@ -29,6 +30,9 @@ typedef struct {
 PetscErrorCode TextOpen(const char *path, Text *text);
 void TextClose(Text *text);
 PetscErrorCode TextNextLine(Text *text);
+
+/* Text that is not UTF-8 is taken for Windows-1252, as Western spreadsheets save it. */
+PetscErrorCode CopyAsUtf8(Pool *pool, const char *from, const char **copy);
 
 static inline char *SkipBlanks(const char *at) {
   while (*at == ' ' || *at == '\t') at++;
