@@ -3,6 +3,8 @@
 #include <ctype.h>
 #include <strings.h>
 
+enum { MOST_JOINED_LINES = 100 };
+
 static bool StartsWithAny(const char *text, const char *const words[]) {
   for (; *words; words++) {
     if (!strncasecmp(text, *words, strlen(*words)) && !isalnum((unsigned char)text[strlen(*words)]))
@@ -23,18 +25,65 @@ bool IsEmptyRow(const char *line) {
   return !*start || (strchr("#%", *start) && start == SkipBlanks(line) && !IsMissingValue(start));
 }
 
+/* Within quotes, spreadsheets write a quote as "" and R's write.table as \". */
+static bool IsEscapedQuote(const char *at) {
+  return at[1] == '"' && (at[0] == '"' || (at[0] == '\\' && !strchr(",;\t|", at[2])));
+}
+
+char *ClosingQuote(const char *opening) {
+  for (const char *at = opening + 1; *at; at++) {
+    if (IsEscapedQuote(at)) {
+      at++;
+    } else if (*at == '"') {
+      return (char *)at;
+    }
+  }
+  return NULL;
+}
+
+static bool EndsWithinQuotes(const char *line) {
+  for (const char *at = strchr(line, '"'); at; at = strchr(at + 1, '"')) {
+    if (at > line && !strchr(",;\t| ", at[-1])) continue;
+    const bool spaced = at > line && at[-1] == ' '; /* as in a title, which need not close it */
+    at = ClosingQuote(at);
+    if (!at) return !spaced;
+  }
+  return false;
+}
+
+PetscErrorCode NextRow(Text *text) {
+  PetscCall(TextNextLine(text));
+  const int64_t first = text->number;
+  while (text->line && EndsWithinQuotes(text->line) && !IsEmptyRow(text->line)) {
+    RequireHere(text->ended && text->number - first < MOST_JOINED_LINES,
+                "%s: line %" PRId64 ": a quote is not closed", text->stream.path, first);
+    PetscCall(TextJoinLine(text));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Returns the new end. */
+static char *Unescape(char *cell, const char *end) {
+  char *to = cell;
+  for (const char *at = cell; at < end; at++) {
+    at += at + 1 < end && IsEscapedQuote(at);
+    *to++ = *at;
+  }
+  return to;
+}
+
 char *NextCell(char **cursor, char delimiter) {
   const char *blanks = delimiter == '\t' ? " " : " \t";
   const char stops[] = {delimiter, (char)(delimiter == ' ' ? '\t' : 0), 0};
   char *cell = *cursor + strspn(*cursor, blanks);
-  char *closing = *cell == '"' ? strchr(cell + 1, '"') : NULL;
+  char *closing = *cell == '"' ? ClosingQuote(cell) : NULL;
   char *end = closing ? closing : cell;
   end += strcspn(end, stops);
   *cursor = *end && (delimiter != ' ' || *SkipBlanks(end)) ? end + 1 : NULL;
   while (end > cell && strchr(blanks, end[-1])) end--;
   if (closing && end == closing + 1) {
     cell = SkipBlanks(cell + 1);
-    for (end = closing; end > cell && end[-1] == ' ';) end--;
+    for (end = Unescape(cell, closing); end > cell && end[-1] == ' ';) end--;
   }
   *end = 0;
   return cell;

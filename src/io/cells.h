@@ -9,5 +9,11 @@ bool IsMissingValue(const char *text);
 /* Whether a line is a comment or has nothing but delimiters. */
 bool IsEmptyRow(const char *line);
 
+/* As TextNextLine, but a line break within a quoted cell becomes a blank. */
+PetscErrorCode NextRow(Text *text);
+
+/* NULL if there is none. */
+char *ClosingQuote(const char *opening);
+
 /* Ends the next cell with a 0, without its quotes and blanks. `*cursor` is NULL after the last. */
 char *NextCell(char **cursor, char delimiter);

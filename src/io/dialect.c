@@ -62,7 +62,7 @@ static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census 
   TEXT(text);
   int headerRows = 0;
   PetscCall(TextOpen(path, &text));
-  PetscCall(TextNextLine(&text));
+  PetscCall(NextRow(&text));
   while (text.line && census->rows < SAMPLED_ROWS) {
     const bool skipped = text.number <= given->headerLines || IsEmptyRow(text.line);
     if (!skipped && (census->rows || given->headerLines >= 0 || StartsLikeData(text.line))) {
@@ -73,7 +73,7 @@ static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census 
       census->lastHeader = text.number;
       census->headerCommas = strchr(text.line, ',') != NULL;
     }
-    PetscCall(TextNextLine(&text));
+    PetscCall(NextRow(&text));
   }
   RequireHere(census->rows,
               "%s: no line starts with a number, so this is no table that abpg reads; "
@@ -85,10 +85,10 @@ static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census 
 static PetscErrorCode CountRows(const char *path, int64_t from, int64_t *rows) {
   TEXT(text);
   PetscCall(TextOpen(path, &text));
-  PetscCall(TextNextLine(&text));
+  PetscCall(NextRow(&text));
   while (text.line) {
     *rows += text.number >= from && !IsEmptyRow(text.line);
-    PetscCall(TextNextLine(&text));
+    PetscCall(NextRow(&text));
   }
   return PETSC_SUCCESS;
 }
@@ -135,7 +135,7 @@ static PetscErrorCode CheckHeader(const char *path, const Census *census, const 
   bool unnamed = false;
   PetscCall(TextOpen(path, &text));
   while (text.number < census->dataStart) {
-    PetscCall(TextNextLine(&text));
+    PetscCall(NextRow(&text));
     const bool header = text.number == census->lastHeader;
     if (!header && text.number != census->dataStart) continue;
     for (char *cursor = text.line; cursor; cells[header]++) {

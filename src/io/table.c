@@ -60,14 +60,14 @@ static PetscErrorCode ReadRow(Text *text, Table *table) {
 static PetscErrorCode ReadRows(const char *path, Table *table) {
   TEXT(text);
   PetscCall(TextOpen(path, &text));
-  PetscCall(TextNextLine(&text));
+  PetscCall(NextRow(&text));
   while (text.line) {
     if (text.number > table->dialect->headerLines && !IsEmptyRow(text.line)) {
       if (!table->sink || !table->rows || SinkWants(table->sink, table->rows))
         PetscCall(ReadRow(&text, table));
       table->rows++;
     }
-    PetscCall(TextNextLine(&text));
+    PetscCall(NextRow(&text));
   }
   return PETSC_SUCCESS;
 }

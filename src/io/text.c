@@ -72,8 +72,7 @@ static PetscErrorCode Extend(Text *text, size_t used, const char *piece, size_t 
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode TextNextLine(Text *text) {
-  size_t used = 0;
+static PetscErrorCode ReadLine(Text *text, size_t used) {
   text->number++;
   for (text->ended = false; !text->ended;) {
     if (text->at == text->filled) PetscCall(Refill(text));
@@ -95,6 +94,16 @@ PetscErrorCode TextNextLine(Text *text) {
     text->capacity = 0;
   }
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode TextNextLine(Text *text) {
+  return ReadLine(text, 0);
+}
+
+PetscErrorCode TextJoinLine(Text *text) {
+  const size_t used = strlen(text->line);
+  PetscCall(Extend(text, used, " ", 1));
+  return ReadLine(text, used + 1);
 }
 
 static bool Recode(const char *encoding, const char *from, char *to) {

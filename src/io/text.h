@@ -31,6 +31,9 @@ PetscErrorCode TextOpen(const char *path, Text *text);
 void TextClose(Text *text);
 PetscErrorCode TextNextLine(Text *text);
 
+/* Appends a blank and the next line to the present one. */
+PetscErrorCode TextJoinLine(Text *text);
+
 /* Text that is not UTF-8 is taken for Windows-1252, as Western spreadsheets save it. */
 PetscErrorCode CopyAsUtf8(Pool *pool, const char *from, const char **copy);
 

@@ -15,6 +15,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
     EUROPEAN.replace(";", "\t"), EUROPEAN.replace(";", " "), CLEAN.replace(",", "\t"),
     CLEAN.replace(",", "   "), CLEAN.replace(",", " , "), CLEAN.replace("\n", ",\n"),
     "a,b,c\n" + CLEAN, "Run 12 of the März series\n\nx1,x2,x3\n" + CLEAN, "sep=;\n" + EUROPEAN,
+    '"weight\n(kg)","say ""a, b""",c\n' + CLEAN,
     "2026 results\n" + CLEAN, "# note\n" + CLEAN.replace("\n", "\n,,\n\n"),
     '"1,5","-2","0,03"\n"4","5,25","6"\n', "+15D-1 -2. 3E-2\n.4d+1 5.25 6\n",
     "%%MATRIXMARKET Matrix Array Real General\r\n%\r\n\r\n2 3\r\n1.5\n4\n-2\n5.25\n3D-2\n6\n",
