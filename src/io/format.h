@@ -75,6 +75,7 @@ bool HasExtension(const char *path, const char *extension);
 PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **format);
 
 extern const Format npyFormat, petscFormat, marketFormat, libsvmFormat, tableFormat;
+PetscErrorCode TableWrite(Feed *feed, const char *path);
 
 /* The formats that need a library; format.c knows their signatures without it. */
 PetscErrorCode NpzList(Source *source);
