@@ -248,7 +248,9 @@ ABPG_API PetscErrorCode AbpgFileCreate(MPI_Comm comm, const char path[], AbpgFil
 ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
 
 /* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels,
- * channel and frame. One that is for another format is ignored. */
+ * csv_drop, channel and frame, each ignored by the formats that it is not for; and target, with
+ * which a table holds the arrays A and b. Besides, "missing" may be "keep", to read a missing value
+ * in b or in a table without a target as NaN, or "refuse", to refuse even the number NaN there. */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
 /* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. With a NULL viewer, the last
@@ -259,7 +261,15 @@ ABPG_API PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *
 ABPG_API PetscErrorCode AbpgFileConvert(AbpgFile file, const char to[]);
 ABPG_API PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer);
 
-/* The calls below are not collective, and tell what the latest reading found. */
+/* The calls below are not collective, and tell what the latest reading found. Their texts are
+ * UTF-8, and last until the next reading; but that of ABPG_ARRAY_COMPANION after the matrix's keeps
+ * them. */
+
+/* The header's name for each column of a table's matrix, and then NULL. NULL without a header. */
+ABPG_API PetscErrorCode AbpgFileGetColumnNames(AbpgFile file, const char *const *names[]);
+
+/* The words that were read as 0 and 1 in a table's b. Both are NULL if it holds numbers. */
+ABPG_API PetscErrorCode AbpgFileGetLabelWords(AbpgFile file, const char *words[2]);
 
 /* Each is 1 unless the file is an image with several. Either pointer may be NULL. */
 ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames);

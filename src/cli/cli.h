@@ -46,7 +46,7 @@ extern const Command reproduceCommand, scalingCommand;
   "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */
 #define READING_OPTIONS \
-  "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels", "-channel", "-frame"
+  "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels", "-csv_drop", "-channel", "-frame"
 
 /* A usage error that all ranks raise alike. */
 __attribute__((format(printf, 1, 2))) void RaiseUsage(const char *format, ...);
@@ -62,6 +62,9 @@ __attribute__((format(printf, 1, 2))) void Say(const char *format, ...);
 
 /* Text quoted from a file must not act on the terminal. */
 void MakePrintable(char *text);
+
+/* Prints which words of a table became 0 and 1, if any did. */
+void SayLabels(const char *const words[2]);
 
 /* Refuses stray words and unknown options. `arguments` points into a copy of argv to be freed. */
 PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Arguments *arguments);

@@ -10,7 +10,7 @@ static const char help[] =
     "example:\n"
     "  abpg convert system.mat:A A.petsc\n";
 
-static const char *const options[] = {"-o", READING_OPTIONS, NULL};
+static const char *const options[] = {"-o", "-target", READING_OPTIONS, NULL};
 
 /* Before anything is written. A list of the arrays tells how many channels and frames there are. */
 static PetscErrorCode CheckChoices(const Readers *readers, AbpgFile file) {
@@ -25,6 +25,7 @@ static PetscErrorCode CheckChoices(const Readers *readers, AbpgFile file) {
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   READERS(readers);
   AbpgFile file = NULL;
+  const char *words[2];
   const char *to = arguments.words[1];
   PetscCall(OptionText("-o", &to));
   Demand(arguments.count && to,
@@ -33,7 +34,10 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(ProtectInput("convert to read", arguments.words[0]));
   PetscCall(ReadersOpen(&readers, NULL, arguments.words[0], &file));
   PetscCall(CheckChoices(&readers, file));
-  return AbpgFileConvert(file, to);
+  PetscCall(AbpgFileConvert(file, to));
+  PetscCall(AbpgFileGetLabelWords(file, words));
+  SayLabels(words);
+  return PETSC_SUCCESS;
 }
 
 const Command convertCommand = {"convert", help, options, .mostArguments = 2, .run = Run};

@@ -10,7 +10,7 @@ static const char help[] = "usage: abpg info FILE... [-ranks N]\n"
                            "example:\n"
                            "  abpg info A.npy -ranks 64\n";
 
-static const char *const options[] = {"-ranks", "-A", READING_OPTIONS, NULL};
+static const char *const options[] = {"-ranks", "-A", "-target", READING_OPTIONS, NULL};
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   int size = 0;

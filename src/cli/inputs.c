@@ -62,12 +62,20 @@ static PetscErrorCode LoadSystem(Job *job, const Files *files) {
   AbpgInstance *data = &job->data;
   AbpgFile A = NULL;
   AbpgFile b = NULL;
+  const char *target = NULL;
+  const char *weights = NULL;
+  PetscCall(OptionText("-target", &target));
+  PetscCall(OptionText("-weights", &weights));
   if (files->A) PetscCall(ReadersOpen(&job->readers, "-A", files->A, &A));
   if (files->b) PetscCall(ReadersOpen(&job->readers, "-b", files->b, &b));
+  /* Weights can mask what is missing in b, and the solver checks that they do. */
+  if (b || target) PetscCall(AbpgFileSetOption(b ? b : A, "missing", weights ? "keep" : "refuse"));
   PetscCall(A ? AbpgFileLoadMatrix(A, &data->A) : MakeOperator(job, files, b));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
-  return AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
-                            &data->dataShape);
+  PetscCall(AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
+                               &data->dataShape));
+  if (A) PetscCall(AbpgFileGetColumnNames(A, &job->columnNames));
+  return AbpgFileGetLabelWords(b ? b : A, job->labelWords);
 }
 
 static PetscErrorCode LoadProblem(Job *job, Files *files) {

@@ -34,6 +34,9 @@ typedef struct {
   Abpg solver;
   AbpgInstance data;
   Readers readers;
+  /* From a table, or NULL. These texts belong to `readers`. */
+  const char *const *columnNames; /* of A, ending with NULL */
+  const char *labelWords[2];      /* that b has for 0 and 1 */
   Vec x;
   const char *output, *report;
   PetscBool quiet;

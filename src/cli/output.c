@@ -25,6 +25,14 @@ void MakePrintable(char *text) {
   }
 }
 
+void SayLabels(const char *const words[2]) {
+  char text[TEXT_LENGTH];
+  if (!words[0]) return;
+  (void)snprintf(text, sizeof text, "'%.200s' is 0 and '%.200s' is 1", words[0], words[1]);
+  MakePrintable(text);
+  Say("labels     %s\n", text);
+}
+
 void RaiseUsage(const char *format, ...) {
   char message[1500];
   va_list arguments;

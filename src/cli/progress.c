@@ -29,6 +29,7 @@ static const char *Verdict(const AbpgStatus *result) {
 void SummaryPrint(const Job *job) {
   const AbpgStatus *result = &job->result;
   Say("\n");
+  SayLabels(job->labelWords);
   if (job->path.penalty)
     Say("weight     -%s %g\n", job->path.penalty, job->path.points[job->path.chosen].weight);
   if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);

@@ -21,7 +21,9 @@ PetscErrorCode ReadersOpen(Readers *readers, const char *option, const char *pat
     if (option) PetscCall(OptionText(InputOption(option, k, own), &value));
     if (value) PetscCall(AbpgFileSetOption(*file, readingOptions[k] + 1, value));
   }
-  return PETSC_SUCCESS;
+  const char *target = NULL;
+  if (!option || !strcmp(option, "-A")) PetscCall(OptionText("-target", &target));
+  return target ? AbpgFileSetOption(*file, "target", target) : PETSC_SUCCESS;
 }
 
 /* An image whose metadata are lost has one channel, and another must not be taken for given. */

@@ -44,6 +44,8 @@ static void AddGiven(json_t *options, const char *name, bool isText) {
   const char *text = NULL;
   PetscBool given = PETSC_FALSE;
   (void)PetscOptionsFindPair(NULL, NULL, name, &text, &given);
+  /* A column's name may look like a number. */
+  isText = isText || !strcmp(name, "-target") || strstr(name, "csv_drop");
   if (given)
     json_object_set_new(options, name + 1, !text ? json_true() : isText ? Text(text) : Value(text));
 }
@@ -93,6 +95,10 @@ static json_t *WarningTexts(const JobWarnings *warnings) {
   return texts;
 }
 
+static json_t *Labels(const char *const words[2]) {
+  return words[0] ? json_pack("[oo]", Text(words[0]), Text(words[1])) : json_null();
+}
+
 static json_t *Criterion(AbpgReason reason) {
   static const char *const names[] = {[ABPG_CONVERGED_GAP] = "gap",
                                       [ABPG_CONVERGED_RESIDUAL] = "residual",
@@ -134,6 +140,7 @@ static json_t *Build(const Job *job, Sizes sizes) {
       {"nodes", Whole(sizes.nodes)},
       {"rows", Whole((double)sizes.rows)},
       {"columns", Whole((double)sizes.columns)},
+      {"labels", Labels(job->labelWords)},
       {"peak_memory_bytes", Whole(sizes.peakBytes)},
       {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", job->setupSeconds,
                             "solve", job->solveSeconds, "write", job->writeSeconds)},

@@ -8,6 +8,7 @@ static const char help[] =
     "\n"
     "data:\n"
     "  -A FILE, -b FILE       .npy .npz .mtx(.gz) PETSc HDF5 .mat LIBSVM CSV TIFF PNG\n"
+    "  -target NAME           b is this column of A's table, by header or by number from 1\n"
     "  -psf FILE              A is convolution with this kernel; x has b's shape\n"
     "  -angles FILE           A is the parallel-beam projector (degrees); b is a sinogram\n"
     "  -center C              the bin of the axis of rotation (bins / 2)\n"
@@ -15,7 +16,7 @@ static const char help[] =
     "  -shape R,C             x is an image\n"
     "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
     "  -channel K, -frame K   of a TIFF file with several, from 0\n"
-    "  -csv_header LINES, -csv_labels COLUMNS   for all tables; -A_csv_header for A alone\n"
+    "  -csv_header LINES, -csv_drop NAME,NAME   for all tables; -A_csv_header for A alone\n"
     "model:\n"
     "  -loss NAME             ls (default), kl, phase, poisson, lp, logistic\n"
     "  -loss_p P              the lp loss's power\n"
@@ -66,6 +67,7 @@ static const char *const options[] = {"-center",
                                       "-resume",
                                       "-quiet",
                                       RECIPE_OPTIONS,
+                                      "-target",
                                       READING_OPTIONS,
                                       NULL};
 
@@ -109,6 +111,7 @@ static PetscErrorCode CheckCombinations(const Job *job) {
                                          {"-lp", "-p"},
                                          {"-tv_eps", "-tv"},
                                          {"-center", "-angles"},
+                                         {"-target", "-A"},
                                          {"-resume", "-checkpoint"},
                                          {"-checkpoint_every", "-checkpoint"}};
   for (int k = 0; k < COUNT(pairs); k++) {
@@ -122,6 +125,8 @@ static PetscErrorCode CheckCombinations(const Job *job) {
     for (int k = 0; InputOption(file->name, k, own); k++)
       Demand(!IsGiven(own) || IsGiven(file->name), "%s needs %s too", own, file->name);
   }
+  Demand(!IsGiven("-target") || !IsGiven("-b"),
+         "-target takes b from A's table, so it does not go with -b");
   const bool lpLoss = !strcmp(JobSetting(job, "loss"), "lp");
   Demand(lpLoss == (JobSetting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
   Demand(job->path.penalty || (!job->path.table && !IsGiven("-noise_level")),

@@ -13,16 +13,31 @@ static bool StartsWithAny(const char *text, const char *const words[]) {
   return false;
 }
 
-bool IsMissingValue(const char *text) {
+bool StartsWithMissingValue(const char *text) {
   static const char *const words[] = {"#N/A",  "#DIV/0", "#VALUE", "#REF",     "#NUM",
                                       "#NAME", "#NULL",  "NA",     "N/A",      "null",
                                       "None",  "nan",    "inf",    "infinity", NULL};
-  return StartsWithAny(text, words);
+  const bool sodium = !strncmp(text, "Na", 2) && !isalpha((unsigned char)text[2]);
+  return !sodium && StartsWithAny(text, words);
+}
+
+CellKind ParseCell(const char *cell, char decimalMark, double *value) {
+  static const char *const missing[] = {"",     "NA",   "na",   "N/A",  "n/a",
+                                        "<NA>", "null", "NULL", "None", "?"};
+  if (ParseNumber(cell, decimalMark, value)) return isnan(*value) ? CELL_MISSING : CELL_NUMBER;
+  *value = !strcasecmp(cell, "true");
+  if (*value == 1 || !strcasecmp(cell, "false")) return CELL_NUMBER;
+  *value = NAN;
+  for (int k = 0; k < COUNT(missing); k++) {
+    if (!strcmp(cell, missing[k])) return CELL_MISSING;
+  }
+  return *cell == '#' && StartsWithMissingValue(cell) ? CELL_MISSING : CELL_WORD;
 }
 
 bool IsEmptyRow(const char *line) {
   const char *start = line + strspn(line, " \t,;|\"");
-  return !*start || (strchr("#%", *start) && start == SkipBlanks(line) && !IsMissingValue(start));
+  return !*start ||
+         (strchr("#%", *start) && start == SkipBlanks(line) && !StartsWithMissingValue(start));
 }
 
 /* Within quotes, spreadsheets write a quote as "" and R's write.table as \". */

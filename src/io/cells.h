@@ -4,7 +4,12 @@
 #include "io/text.h"
 
 /* What spreadsheets and R write in place of a number. */
-bool IsMissingValue(const char *text);
+bool StartsWithMissingValue(const char *text);
+
+typedef enum { CELL_NUMBER, CELL_MISSING, CELL_WORD } CellKind;
+
+/* True and false are the numbers 1 and 0. Any other kind has the value NaN. */
+CellKind ParseCell(const char *cell, char decimalMark, double *value);
 
 /* Whether a line is a comment or has nothing but delimiters. */
 bool IsEmptyRow(const char *line);

@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-enum { SAMPLED_ROWS = 2000, MOST_HEADER_ROWS = 100 };
+enum { SAMPLED_ROWS = 2000 };
 
 /* A number or a missing value, but not a title such as "2026 results". */
 static bool StartsLikeData(const char *line) {
@@ -10,10 +10,10 @@ static bool StartsLikeData(const char *line) {
   const char *digit = start + strspn(start, "+-.");
   const char *word = SkipBlanks(digit + strspn(digit, "0123456789-/:."));
   const bool title = word > digit && word[-1] == ' ' && isalpha((unsigned char)word[0]) &&
-                     isalpha((unsigned char)word[1]) && !IsMissingValue(word);
+                     isalpha((unsigned char)word[1]) && !StartsWithMissingValue(word);
   if (title) return false;
   /* U+2212, the typographic minus, starts a number that cannot be read, not a title. */
-  return isdigit((unsigned char)*digit) || IsMissingValue(digit) ||
+  return isdigit((unsigned char)*digit) || StartsWithMissingValue(digit) ||
          !strncmp(start, "\xe2\x88\x92", 3) || (*digit == '?' && isdigit((unsigned char)digit[1]));
 }
 
@@ -27,6 +27,8 @@ typedef struct {
   bool leadingZeros;  /* after a comma, as in 1,05 */
   int64_t fewestCommas, mostCommas;
   int64_t headerCommas;
+  int64_t numberRows, textRows; /* by how they start; a missing value is neither */
+  bool digits;
 } Census;
 
 static void NoteComma(const char *line, const char *at, Census *census) {
@@ -37,13 +39,26 @@ static void NoteComma(const char *line, const char *at, Census *census) {
   census->leadingZeros |= digits > 1 && at[1] == '0';
 }
 
+/* Whether the quotes that open here hold a word, whose marks say nothing of the numbers. */
+static bool QuotesText(const char *opening, const char *closing) {
+  return closing && opening + 1 + strspn(opening + 1, "0123456789+-.,eEdD ") < closing;
+}
+
 static void NoteRow(const char *row, Census *census) {
   const char *line = SkipBlanks(row);
   bool quoted = false;
   int64_t commas = 0;
   for (const char *at = line; *at; at++) {
+    if (isdigit((unsigned char)*at)) {
+      census->digits = true;
+      continue;
+    }
+    if (*at == '"' && !quoted && QuotesText(at, ClosingQuote(at))) {
+      at = ClosingQuote(at);
+      continue;
+    }
     quoted ^= *at == '"';
-    census->points |= *at == '.';
+    census->points |= *at == '.' && (at == line || !isalpha((unsigned char)at[-1]));
     census->quotedCommas |= quoted && *at == ',';
     if (*at == ',') NoteComma(line, at, census);
     if (quoted) continue;
@@ -51,21 +66,27 @@ static void NoteRow(const char *row, Census *census) {
     census->tabs |= *at == '\t' && *SkipBlanks(at) && at[-1] != ',';
     census->semicolons |= *at == ';';
     census->bars |= *at == '|';
-    census->blanks |= *at == ' ' && isdigit((unsigned char)at[-1]) && !strchr(",", *SkipBlanks(at));
+    census->blanks |= *at == ' ' && isdigit((unsigned char)at[-1]) &&
+                      !strchr(",", *SkipBlanks(at)) && !isalpha((unsigned char)*SkipBlanks(at));
   }
+  const char *start = line + strspn(line, " \t,;|\"");
+  if (!StartsWithMissingValue(start))
+    ++*(StartsLikeData(line) ? &census->numberRows : &census->textRows);
   census->commas |= commas > 0;
   census->fewestCommas = census->rows++ ? PetscMin(census->fewestCommas, commas) : commas;
   census->mostCommas = PetscMax(census->mostCommas, commas);
 }
 
-static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census *census) {
+/* The rows are those after `headerLines`, or without it from the first that starts like data. */
+static PetscErrorCode TakeCensus(const char *path, int64_t headerLines, Census *census) {
   TEXT(text);
   int headerRows = 0;
+  *census = (Census){0};
   PetscCall(TextOpen(path, &text));
   PetscCall(NextRow(&text));
   while (text.line && census->rows < SAMPLED_ROWS) {
-    const bool skipped = text.number <= given->headerLines || IsEmptyRow(text.line);
-    if (!skipped && (census->rows || given->headerLines >= 0 || StartsLikeData(text.line))) {
+    const bool skipped = text.number <= headerLines || IsEmptyRow(text.line);
+    if (!skipped && (census->rows || headerLines >= 0 || StartsLikeData(text.line))) {
       if (!census->rows) census->dataStart = text.number;
       NoteRow(text.line, census);
     } else if (!skipped) {
@@ -75,10 +96,19 @@ static PetscErrorCode TakeCensus(const char *path, const Dialect *given, Census 
     }
     PetscCall(NextRow(&text));
   }
-  RequireHere(census->rows,
-              "%s: no line starts with a number, so this is no table that abpg reads; "
-              "if its rows start with labels, give -csv_header LINES and -csv_labels COLUMNS",
-              path);
+  return PETSC_SUCCESS;
+}
+
+/* Where rows start with text, nothing sets the header apart yet, so the census begins half way down
+ * the lines that were passed over. */
+static PetscErrorCode FindRows(const Source *source, Census *census, int64_t *dataStart) {
+  const int64_t given = source->options.headerLines;
+  PetscCall(TakeCensus(source->path, given, census));
+  const bool text = given < 0 && !census->numberRows && (census->textRows || !census->rows);
+  *dataStart = text ? 0 : census->dataStart;
+  if (text) PetscCall(TakeCensus(source->path, census->lastHeader / 2, census));
+  RequireHere(census->rows, "%s: no line holds data, so this is no table that abpg reads",
+              source->path);
   return PETSC_SUCCESS;
 }
 
@@ -118,52 +148,25 @@ static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census
                               : census->bars                    ? '|'
                               : census->tabs && !census->blanks ? '\t'
                                                                 : ' ');
+  /* A lone column of words may have blanks within them. */
+  if (dialect->delimiter == ' ' && source->takesWords && !census->digits && !census->commas &&
+      source->options.labelColumns <= 0)
+    dialect->delimiter = '\t';
   if (dialect->delimiter != ' ' || !census->commas || dialect->decimalMark == ',')
     return PETSC_SUCCESS;
   if (inNumbers && (census->blanks || census->tabs)) return PETSC_SUCCESS;
-  if (inNumbers && census->mostCommas == 1)
+  const FileOptions *options = &source->options;
+  const bool several = options->target || options->dropped || options->labelColumns > 0;
+  if (inNumbers && census->mostCommas == 1 && !several)
     return SettleLoneComma(source, census, &dialect->delimiter);
   dialect->delimiter = ',';
   return PETSC_SUCCESS;
 }
 
-/* A line that is skipped as a header must not be a row of data with one bad cell. */
-static PetscErrorCode CheckHeader(const char *path, const Census *census, const Dialect *dialect) {
-  TEXT(text);
-  int64_t cells[2] = {0};
-  int64_t numbers = 0;
-  bool unnamed = false;
-  PetscCall(TextOpen(path, &text));
-  while (text.number < census->dataStart) {
-    PetscCall(NextRow(&text));
-    const bool header = text.number == census->lastHeader;
-    if (!header && text.number != census->dataStart) continue;
-    for (char *cursor = text.line; cursor; cells[header]++) {
-      double value = 0;
-      const char *cell = NextCell(&cursor, dialect->delimiter);
-      numbers += header && ParseNumber(cell, dialect->decimalMark, &value);
-      unnamed |= header && !cells[header] && !*cell;
-    }
-  }
-  if (cells[0] != cells[1]) return PETSC_SUCCESS;
-  RequireHere(!unnamed || dialect->labelColumns,
-              "%s: column 1 has no name in line %" PRId64
-              ", so it may hold row labels; give -csv_header %" PRId64
-              " with -csv_labels 1 or -csv_labels 0",
-              path, census->lastHeader, census->lastHeader);
-  RequireHere(!numbers,
-              "%s: line %" PRId64
-              " mixes text and numbers; if it is a header, give -csv_header %" PRId64,
-              path, census->lastHeader, census->lastHeader);
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode DialectDetect(const Source *source, Dialect *dialect) {
   Census census = {0};
-  const FileOptions *options = &source->options;
-  *dialect = (Dialect){options->delimiter, options->decimalMark, options->headerLines,
-                       PetscMax(options->labelColumns, 0)};
-  PetscCall(TakeCensus(source->path, dialect, &census));
+  *dialect = (Dialect){source->options.delimiter, source->options.decimalMark};
+  PetscCall(FindRows(source, &census, &dialect->dataStart));
   if (!dialect->delimiter) PetscCall(ChooseDelimiter(source, &census, dialect));
   if (!dialect->decimalMark) {
     const bool commas = census.quotedCommas || (census.commas && dialect->delimiter != ',');
@@ -173,8 +176,5 @@ PetscErrorCode DialectDetect(const Source *source, Dialect *dialect) {
                 source->path);
     dialect->decimalMark = commas && !census.points ? ',' : '.';
   }
-  if (census.lastHeader) PetscCall(CheckHeader(source->path, &census, dialect));
-  dialect->headerGiven = dialect->headerLines >= 0;
-  dialect->headerLines = census.dataStart - 1;
   return PETSC_SUCCESS;
 }

@@ -1,17 +1,16 @@
-/* How a table of numbers is written, and how that is found out. */
+/* How a table's cells and numbers are written, and how that is found out. */
 #pragma once
 
 #include "io/cells.h"
 #include "io/format.h"
 
+enum { MOST_HEADER_ROWS = 100 };
+
 typedef struct {
   char delimiter; /* ' ' stands for any run of blanks */
   char decimalMark;
-  int64_t headerLines;  /* lines before the data, of any kind */
-  int64_t labelColumns; /* columns before the data */
-  bool headerGiven;     /* by the user */
+  int64_t dataStart; /* the first line that starts like data; 0 if the rows start with text */
 } Dialect;
 
-/* Follows the options -csv_delimiter, -csv_decimal, -csv_header and -csv_labels where they are
- * given, and refuses a file that could be read in two ways. */
+/* Follows the options where they are given, and refuses a file that could be read in two ways. */
 PetscErrorCode DialectDetect(const Source *source, Dialect *dialect);

@@ -43,6 +43,7 @@ PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
     file->source =
         (Source){.options = file->options,
                  .expected = expected,
+                 .takesWords = which == ABPG_ARRAY_DATA && !file->options.fromDatabase,
                  .wantsMatrix = which == ABPG_ARRAY_MATRIX || which == ABPG_ARRAY_COMPANION};
     PetscCall(SourceOpen(file->path, &file->source, &file->name));
     file->listsMatrix = file->source.wantsMatrix;
@@ -54,5 +55,15 @@ PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
 PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames) {
   if (channels) *channels = (PetscInt)PetscMax(file->source.channels, 1);
   if (frames) *frames = (PetscInt)PetscMax(file->source.frames, 1);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgFileGetColumnNames(AbpgFile file, const char *const *names[]) {
+  *names = file->source.columnNames;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgFileGetLabelWords(AbpgFile file, const char *words[2]) {
+  for (int k = 0; k < 2; k++) words[k] = file->source.words[k];
   return PETSC_SUCCESS;
 }

@@ -4,11 +4,23 @@
 
 #include <abpg.h>
 
-typedef enum { DELIMITER, DECIMAL, HEADER, LABELS, CHANNEL, FRAME, OPTIONS } Option;
+typedef enum {
+  DELIMITER,
+  DECIMAL,
+  HEADER,
+  LABELS,
+  DROP,
+  TARGET,
+  MISSING,
+  CHANNEL,
+  FRAME,
+  OPTIONS
+} Option;
 
 static const char *const names[OPTIONS + 1] = {
     [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal", [HEADER] = "csv_header",
-    [LABELS] = "csv_labels",       [CHANNEL] = "channel",     [FRAME] = "frame"};
+    [LABELS] = "csv_labels",       [DROP] = "csv_drop",       [TARGET] = "target",
+    [MISSING] = "missing",         [CHANNEL] = "channel",     [FRAME] = "frame"};
 
 static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
   RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
@@ -21,6 +33,12 @@ static PetscErrorCode SetMark(const char *label, const char *text, const char *c
   PetscCall(AbpgParseChoice(PETSC_COMM_SELF, label, text, choices, &index));
   *mark = marks[index];
   return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SetColumns(const char *label, const char *text, Pool *pool,
+                                 const char **value) {
+  RequireHere(text && text[0], "%s needs a column's name or number", label);
+  return CopyAsUtf8(pool, text, value);
 }
 
 PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name,
@@ -36,6 +54,11 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
   case DECIMAL: return SetMark(label, text, marks, ".,", &options->decimalMark);
   case HEADER: return SetCount(label, text, &options->headerLines);
   case LABELS: return SetCount(label, text, &options->labelColumns);
+  case DROP: return SetColumns(label, text, pool, &options->dropped);
+  case TARGET: return SetColumns(label, text, pool, &options->target);
+  case MISSING:
+    return SetMark(label, text, (const char *[]){"keep", "refuse", NULL},
+                   (char[]){MISSING_KEEP, MISSING_REFUSE}, &options->missing);
   case CHANNEL: return SetCount(label, text, &options->channel);
   default: return SetCount(label, text, &options->frame);
   }

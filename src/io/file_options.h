@@ -6,10 +6,15 @@
 
 enum { NOT_GIVEN = -1 };
 
+/* What becomes of a missing value in b. Unless one is chosen, only the number NaN is kept. */
+enum { MISSING_KEEP = 1, MISSING_REFUSE };
+
 typedef struct {
   char delimiter, decimalMark; /* or 0 */
   int64_t headerLines, labelColumns;
   bool fromDatabase; /* the four above are PETSc's options -csv_*, read once a table needs them */
+  const char *target, *dropped; /* a column, and a list of them; or NULL */
+  char missing;
   int64_t channel, frame;
 } FileOptions;
 

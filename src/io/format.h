@@ -30,9 +30,12 @@ typedef struct {
   int64_t size;     /* bytes, at most */
   int64_t expected; /* the entries that the caller expects, or 0 */
   bool wantsMatrix;
+  bool takesWords; /* as the labels in a table of one column */
   int count;
   Array *arrays;
   int64_t channels, frames; /* of an image that states them, or 0 */
+  const char **columnNames; /* of a table's matrix, ending with NULL; or NULL */
+  const char *words[2];     /* that a table's b has for 0 and 1, or NULL */
   void *state;              /* the format's own, in the pool */
 } Source;
 

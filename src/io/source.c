@@ -23,6 +23,9 @@ PetscErrorCode SourceOpen(const char *path, Source *source, const char **name) {
   PetscCall(SplitPath(path, source, name));
   PetscCall(PoolNew(&source->pool, MOST_ARRAYS, &source->arrays));
   PetscCall(FormatRecognise(source));
+  RequireHere(!source->options.target || source->format == &tableFormat,
+              "%s: -target picks a column of a text table, but this file's format is %s",
+              source->path, source->format->name);
   PetscCall(source->format->list(source));
   RequireHere(source->count > 0, "%s holds no array", source->path);
   return PETSC_SUCCESS;

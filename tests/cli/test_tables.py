@@ -1,0 +1,104 @@
+"""Tables from R, pandas and spreadsheets: names, labels, a target, and missing values."""
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import close
+
+A = np.array([[1.5, 2], [3, -1], [0.5, 4]])
+B = A @ [2, -3]
+
+
+def write(content, name="table"):
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return name
+
+
+def rows(header, pattern, labels=("no", "yes", "no")):
+    return header + "".join(pattern.format(k=k + 1, u=u, v=v, b=b, w=w) + "\n"
+                            for k, ((u, v), b, w) in enumerate(zip(A, B, labels)))
+
+
+@pytest.mark.parametrize("content, options", [
+    (rows('"u" "v"\n', '"{k}" {u} {v}'), []), (rows('"u","v"\n', '"Fiat {k}",{u},{v}'), []),
+    (rows("u v\n", "{k} {u} {v}"), ["-csv_labels", 1]), (rows("title\n", "{u},{v}"), []),
+    (rows("u,v,,\n", "{u},{v},,"), []), (rows("Na;Mg;note\n", "{u};{v};"), []),
+    (rows("name,u,v\n", "s{k},{u},{v}"), ["-csv_labels", 1]),
+    (rows("u\tward\tv\n", "{u}\troom {k} b, left\t{v}"), ["-csv_drop", "ward"]),
+])
+def test_what_is_no_data_is_left_out(abpg, content, options):
+    assert np.array_equal(abpg.read(write(content), *options), A)
+
+
+@pytest.mark.parametrize("content, options", [
+    (rows("u,y,v\n", "{u},{b},{v}"), ["y"]), (rows("", "{u},{b},{v}"), [2]),
+    (rows("y of 2026\nu v y\n", "{u} {v} {b}"), ["y"]), (rows("# u v y\n", "{u} {v} {b}"), ["y"]),
+    (rows("400,410,y\n", "{u},{v},{b}"), ["y"]), (rows(",y,u,v\n", "{k},{b},{u},{v}"), ["y"]),
+    (rows("3,1,2\n", "{b},{u},{v}"), [3, "-A_csv_header", 1]),
+    (rows("u y v\n", "{k} {u} {b} {v}"), ["y"]), (rows("u,v,y\nm,s,kg\n", "{u},{v},{b}"), ["y"]),
+    (rows('id,"u, m",v,"a ""y"""\r\n', '"Ng, Dr. {k}",{u},{v},{b}\r').encode("utf-8-sig"),
+     ['a "y"', "-csv_labels", 1]),
+    (rows("u;v;Größe\n", "{u};{v};{b}").replace(".", ",").encode("cp1252"), ["Größe"]),
+    (rows("u\tv\tλ🙂\n", "{u}\t{v}\t{b}").encode("utf-16"), ["λ🙂"]),
+], ids=lambda value: "")
+def test_a_target_is_b(abpg, content, options):
+    got = abpg.solve("-A", write(content), "-target", *options, abpg_rtol=1e-12)
+    close(got.x, np.array([2, -3]), 1e-8)
+    assert got.report["options"]["target"] == str(options[0]) and got.report["rows"] == 3
+
+
+@pytest.mark.parametrize("content, words, labels", [
+    (rows("u,v,ill\n", "{u},{v},{w}"), ["-target", "ill"], ["no", "yes"]),
+    (rows("", "{w},{u},{v}", ["benign", "Malign", "benign"]), ["-target", 1], ["benign", "Malign"]),
+    (rows("u,v,spam\n", "{u},{v},{w}", ["ham", "spam", "ham"]), ["-target", "spam"],
+     ["ham", "spam"]),
+    ("state\nnot ill\nvery ill\nnot ill\n", [], ["not ill", "very ill"]), ("1a\n2b\n1a\n", [],
+                                                                            ["1a", "2b"]),
+    (rows('"x"\n', '"{k}" "{w}"'), [], ["no", "yes"]), ("ill\nFalse\nTRUE\nfalse\n", [], None),
+])
+def test_two_words_are_0_and_1(abpg, content, words, labels):
+    files = ["-A", write(content), *words] if words else ["-A", A, "-b", write(content)]
+    got = abpg.solve(*files, abpg_rtol=1e-12, ranks=2)
+    close(got.x, np.linalg.lstsq(A, [0, 1, 0], rcond=None)[0], 1e-6)
+    assert got.report["labels"] == labels
+    assert not labels or "'{}' is 0 and '{}' is 1".format(*labels) in got.output
+
+
+@pytest.mark.parametrize("content, words, saying", [
+    (rows("u v\n", "{k} {u} {v}"), ["-b", B], "-csv_labels 1"),
+    (rows("id,400,410\n", "s{k},{u},{v}"), ["-b", B, "-csv_labels", 1], "-csv_header 1"),
+    (rows("u,v,y\n", "{u},{v},{w}", "abc"), ["-target", "y"], ["line 4", "third word"]),
+    (rows("u,v,y\n", "{u},{v},{w}", "aaa"), ["-target", "y"], "only the word 'a'"),
+    (rows("u,v,y\n", "{u},{v},{w}", "1a2"), ["-target", "y"], ["line 3", "'a' is not"]),
+    (rows("u,v,y\n", "{u},{v},{b}"), ["-target", "z"], "'u', 'v', 'y'"),
+    (rows("u,y,y\n", "{u},{v},{b}"), ["-target", "y"], "both named"),
+    (rows("u,v,y\n", "{u},{v},{b}"), ["-target", "y", "-b", B], "-b"),
+    (rows("u,v,y\n", "{u},{w},{b}"), ["-target", "y"], ["column 2 (v)", "-csv_drop"]),
+    (rows("SampleId,v,y\n", "{k},{v},{b}"), ["-target", "y"], "-csv_labels 1"),
+    (rows('"u" "y"\n', '"{k}" {u} {b}'), ["-target", 2], "column's name"),
+    ("u,y\n1.5,2\n2,3\nNA,4\n", ["-target", "y", "-weights", 1], ["line 4", "missing"]),
+    ("1.5,\n2,3\n4,5\n", ["-b", B], "line 1: column 2 is empty"),
+    ("1 1:2\n", ["-target", 1], "LIBSVM"),
+])
+def test_refusals_name_the_cause(abpg, content, words, saying):
+    abpg.refuses("solve", "-A", write(content), *words, saying=saying)
+
+
+def test_true_and_false_are_numbers_anywhere(abpg):
+    assert np.array_equal(abpg.read(write("p,q\nTrue,2.5\nFALSE,true\n")), [[1, 2.5], [0, 1]])
+
+
+@pytest.mark.parametrize("content, line", [
+    ("signal\n1\n2\n\n4\n", 4), ('b\n""\n2\n3\n4\n', 2), ("1\nNaN\n3\n4\n", 2),
+    ("#N/A\n2\n3\n4\n", 1), ("1.0,\n3,4\n", 1), ("no\nNA\nyes\nno\n", 2),
+])
+def test_a_missing_value_is_named_or_left_to_the_weights(abpg, content, line):
+    words = ["solve", "-A", np.eye(4), "-b", write(content)]
+    abpg.refuses(*words, saying=[f"line {line}", "-weights"], ranks=2)
+    entry = 2 if "," in content else line - content.startswith(("signal", "b"))
+    abpg.refuses(*words, "-weights", np.ones(4), saying=f"entry {entry}", ranks=2)
+
+
+@pytest.mark.parametrize("content", ["1\r\r\n2\r\r\n3\r\r\n", "b\n\n1\n# note\n2\n3\n\n\n"])
+def test_spacing_is_no_missing_value(abpg, content):
+    assert np.array_equal(abpg.read(write(content)), [[1], [2], [3]])
