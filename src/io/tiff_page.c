@@ -92,7 +92,8 @@ static PetscErrorCode ReadBeyond(Stream *stream, TIFF *file, const Page *page, P
                       values);
 }
 
-/* libtiff's own reading of a tile stops after its first plane. */
+/* libtiff's own reading of a tile stops after its first plane. Some codecs decode only a whole one.
+ */
 static tmsize_t ReadDeepTile(const Source *source, TIFF *file, uint32_t tile, void *to,
                              tmsize_t bytes) {
   SCRATCH(pool);
@@ -110,15 +111,15 @@ static PetscErrorCode ReadPiece(const Source *source, TIFF *file, const Page *pa
   const int64_t row = (int64_t)page->pieceWidth * (page->interleaved ? page->samples : 1);
   const tmsize_t before = piece.z % page->pieceDepth * page->pieceHeight * row * page->scalar.size;
   const tmsize_t bytes = piece.rows * row * page->scalar.size;
+  const tmsize_t whole = row * page->pieceHeight * page->pieceDepth * page->scalar.size;
   const uint32_t top = (uint32_t)piece.top;
   const uint32_t index = TIFFIsTiled(file) ? TIFFComputeTile(file, (uint32_t)piece.left, top,
                                                              (uint32_t)piece.z, sample)
                                            : TIFFComputeStrip(file, top, sample);
-  const tmsize_t got = !TIFFIsTiled(file) ? TIFFReadEncodedStrip(file, index, values, bytes)
-                       : page->pieceDepth > 1
-                           ? ReadDeepTile(source, file, index, values, before + bytes)
-                           : TIFFReadEncodedTile(file, index, values, bytes);
-  RequireHere(got == before + bytes, "%s: the TIFF file is truncated or damaged at row %" PRId64,
+  const tmsize_t got = !TIFFIsTiled(file)     ? TIFFReadEncodedStrip(file, index, values, bytes)
+                       : page->pieceDepth > 1 ? ReadDeepTile(source, file, index, values, whole)
+                                              : TIFFReadEncodedTile(file, index, values, bytes);
+  RequireHere(got >= before + bytes, "%s: the TIFF file is truncated or damaged at row %" PRId64,
               source->path, piece.top + 1);
   if (before) memmove(values, (char *)values + before, (size_t)bytes);
   DecodeScalars(page->scalar, values, piece.rows * row, values);
