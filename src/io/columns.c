@@ -1,5 +1,7 @@
 #include "io/columns.h"
 
+#include <strings.h>
+
 static PetscErrorCode RefuseUnknown(const Source *source, const Header *header, const char *option,
                                     const char *name) {
   char list[FAULT_LENGTH / 2] = "";
@@ -16,13 +18,15 @@ static PetscErrorCode RefuseUnknown(const Source *source, const Header *header, 
                 source->path, option, name, header->first.filled);
 }
 
-/* A name in the header comes before a number. */
+/* The name as it is comes first, then the name in another case, then a number. */
 static PetscErrorCode Find(const Source *source, const Header *header, const char *option,
                            const char *name, int64_t *column) {
   int64_t number = 0;
+  bool exact = false;
   *column = NOT_GIVEN;
+  for (int64_t k = 0; k < header->named; k++) exact = exact || !strcmp(header->names[k], name);
   for (int64_t k = 0; k < header->named; k++) {
-    if (strcmp(header->names[k], name) != 0) continue;
+    if ((exact ? strcmp : strcasecmp)(header->names[k], name) != 0) continue;
     RequireHere(*column < 0,
                 "%s: %s: columns %" PRId64 " and %" PRId64 " are both named '%s'; give a number",
                 source->path, option, *column + 1, k + 1, name);

@@ -60,7 +60,7 @@ static PetscErrorCode FindByTarget(Search *search) {
       return PETSC_SUCCESS;
     }
     for (int64_t k = 0; k < cells.filled; k++)
-      named = named || !strcmp(cells.cells[k], search->source->options.target);
+      named = named || !strcasecmp(cells.cells[k], search->source->options.target);
     if (named && cells.filled > 1 && (row || !header->line)) header->line = text.number;
     /* Below the first line that starts like data, the name is a label among them. */
     if (!named && search->dialect->dataStart && text.number >= search->dialect->dataStart) break;
@@ -201,7 +201,8 @@ static PetscErrorCode TakeNames(Search *search) {
       count >= header->first.filled && above->filled + header->rowNames <= header->first.count;
   /* A title in a spreadsheet's first cell has empty cells beside it. */
   const bool title = above->filled == 1 && header->first.filled > 1 + header->rowNames;
-  if (!header->line || !(search->certain || (fits && !title))) return PETSC_SUCCESS;
+  if (!header->line || !(search->certain ? count >= header->first.filled : fits && !title))
+    return PETSC_SUCCESS;
   PetscCall(PoolNew(&search->source->pool, count, &header->names));
   header->named = count;
   header->names[0] = "";
@@ -228,7 +229,7 @@ static PetscErrorCode CheckHeader(const Search *search) {
   const bool unnamed = labelsOpen && !*header->names[0];
   if (unnamed && search->certain) header->labelColumns = 1;
   RequireHere(!labelsOpen || !options->target || options->dropped ||
-                  !IsIdentifier(header->names[0]) || !strcmp(header->names[0], options->target),
+                  !IsIdentifier(header->names[0]) || !strcasecmp(header->names[0], options->target),
               "%s: column 1, '%.40s', may label the rows or be part of A; give -csv_labels 1 or "
               "-csv_labels 0",
               path, header->names[0]);
