@@ -1,5 +1,7 @@
 #include "io/rows.h"
 
+#include <ctype.h>
+
 /* `line` and the column's number, with its name where there is one. */
 static const char *Position(const Reading *reading, int64_t line, int64_t column,
                             char text[FAULT_LENGTH]) {
@@ -25,7 +27,7 @@ static PetscErrorCode AllowMissing(const Reading *reading, int64_t line, int64_t
   if (data && (missing == MISSING_KEEP || (!missing && ParseNumber(cell, '.', &value))))
     return PETSC_SUCCESS;
   const char *advice = data && missing ? "; fill it in, or mask it with -weights" : "";
-  if (!reading->rows && !column && !*cell)
+  if (!reading->rows && !column && !*cell && !reading->table->header.line)
     advice = "; if the file has a header and row labels, give -csv_header 1 -csv_labels 1";
   RequireHere(*cell, "%s is empty%s", Position(reading, line, column, at), advice);
   return Refuse(PETSC_COMM_SELF, "%s: '%.40s' is a missing value%s",
@@ -36,9 +38,11 @@ static PetscErrorCode RefuseWord(const Reading *reading, int64_t column, const c
   char at[FAULT_LENGTH];
   const bool imaginary = strpbrk(cell, "ij") && strpbrk(cell, "0123456789") &&
                          !cell[strspn(cell, "0123456789+-.eEij() ")];
-  const char *advice = imaginary       ? "; complex data is not supported"
-                       : reading->rows ? ""
-                                       : "; -csv_drop leaves out a column of text";
+  const char *advice = imaginary ? "; complex data is not supported" : "";
+  if (!reading->rows && isalpha((unsigned char)*cell))
+    advice = "; -csv_drop leaves out a column of text";
+  if (strchr(cell, ',') && !cell[strspn(cell, "0123456789+-.,' \xc2\xa0")])
+    advice = "; save the file without thousands marks, or give -csv_decimal";
   return Refuse(PETSC_COMM_SELF, "%s: '%.40s' is not a number%s",
                 Position(reading, reading->text->number, column, at), cell, advice);
 }
