@@ -1,5 +1,6 @@
 #include "io/header.h"
 
+#include <ctype.h>
 #include <strings.h>
 
 enum { SAMPLED_ROWS = 200 };
@@ -124,6 +125,17 @@ static PetscErrorCode FindByNumbers(Search *search) {
   return numbers ? PETSC_SUCCESS : FindAmongWords(search);
 }
 
+/* As in "about 1.5", or with the full-width digits U+FF10 to U+FF19. */
+static bool HasFraction(const char *line) {
+  for (const char *at = line; at[0] && at[1]; at++) {
+    if (isdigit((unsigned char)at[0]) && strchr(".,", at[1]) && isdigit((unsigned char)at[2]))
+      return true;
+    if (!strncmp(at, "\xef\xbc", 2) && (unsigned char)at[2] >= 0x90 && (unsigned char)at[2] <= 0x99)
+      return true;
+  }
+  return false;
+}
+
 static PetscErrorCode ReadFirstLines(Search *search) {
   Header *header = search->header;
   Source *source = search->source;
@@ -134,6 +146,7 @@ static PetscErrorCode ReadFirstLines(Search *search) {
   PetscCall(NextRow(&text));
   while (text.line && text.number < header->dataStart) {
     if (search->certain ? text.number == header->line : !IsEmptyRow(text.line)) {
+      header->doubtful = *above && HasFraction(text.line);
       header->line = text.number;
       PoolFree(&pool);
       PetscCall(PoolCopyText(&pool, Uncommented(text.line), &above));

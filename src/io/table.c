@@ -24,6 +24,17 @@ static PetscErrorCode SettleGaps(const Source *source, Reading *survey) {
   return PETSC_SUCCESS;
 }
 
+/* In one column, nothing but its look tells a first value with a fault from a header. */
+static PetscErrorCode CheckFirstValue(const Source *source, const Reading *survey) {
+  const Header *header = &survey->table->header;
+  RequireHere(!header->doubtful || survey->table->columns.width > 1 ||
+                  survey->rows == source->expected || source->options.headerLines != NOT_GIVEN ||
+                  header->line + 1 < header->dataStart,
+              "%s: line %" PRId64 " is not a number; if it is a header, give -csv_header %" PRId64,
+              source->path, header->line, header->line);
+  return PETSC_SUCCESS;
+}
+
 /* The later word in the alphabet is 1. */
 static PetscErrorCode SettleWords(Source *source, Table *table) {
   const char *first = table->words[0];
@@ -90,6 +101,7 @@ static PetscErrorCode List(Source *source) {
                     .indexed = true};
   PetscCall(ReadRows(&survey));
   PetscCall(SettleGaps(source, &survey));
+  PetscCall(CheckFirstValue(source, &survey));
   PetscCall(SettleWords(source, table));
   PetscCall(ColumnsFinish(source, &table->header, &table->columns, &columns));
   PetscCall(CheckNumbering(source, &survey, columns));

@@ -45,6 +45,7 @@ def test_the_message_names_the_option_that_settles_it(abpg, content, saying, opt
     ("1.5,2,3\n4,,6\n", "line 2: column 2 is empty"), ("1.5,2,3\n4,5\n", "line 2: the row is rag"),
     ("1.5\n2\n3\n#N/A\n", "line 4"), ("NA\n2\n", "line 1"), ("1.5,2\n3,4\n5,6+1j\n", "complex"),
     ("1.5;2\n3;4,5\n", "line 2"), ("\u22121.5\n2\n", "line 1"), ("a\nb\n", "no line"),
+    ("signal\nabout 1.5\n2\n", "line 2"), ("signal\n\uff11\n2\n", "line 2"),
     ("1 1:2 1:3\n", "repeated"), ("1 1:2\n1 2:x\n", "line 2"), ("1.5\n2\ntotal\n", "line 3"),
 ])
 def test_faults_have_a_position(abpg, content, saying):
