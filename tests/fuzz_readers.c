@@ -35,6 +35,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   (void)snprintf(path, sizeof path, "/proc/self/fd/%d", file);
   SOURCE(source);
   source.expected = (int64_t)(size % 4);
+  source.takesWords = size % 3 == 0;
+  source.options.missing = (char)(size / 4 % 3);
+  source.options.target = (const char *[]){"y", "2", NULL, NULL, NULL}[size % 5];
+  source.options.dropped = size % 7 ? NULL : "1";
+  source.options.labelColumns = size % 11 ? NOT_GIVEN : 1;
+  source.options.channel = source.options.frame = size % 2 ? 1 : NOT_GIVEN;
   if (SourceOpen(path, &source, &name)) return 0;
   for (int k = 0; k < source.count; k++) Scan(&source, &source.arrays[k]);
   return 0;
