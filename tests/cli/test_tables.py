@@ -1,9 +1,11 @@
 """Tables from R, pandas and spreadsheets: names, labels, a target, and missing values."""
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import close
+from conftest import BUILD, close
 
 A = np.array([[1.5, 2], [3, -1], [0.5, 4]])
 B = A @ [2, -3]
@@ -103,3 +105,39 @@ def test_a_missing_value_is_named_or_left_to_the_weights(abpg, content, line):
 @pytest.mark.parametrize("content", ["1\r\r\n2\r\r\n3\r\r\n", "b\n\n1\n# note\n2\n3\n\n\n"])
 def test_spacing_is_no_missing_value(abpg, content):
     assert np.array_equal(abpg.read(write(content)), [[1], [2], [3]])
+
+
+CLIENT = """
+import ctypes as c, sys
+library = c.CDLL(sys.argv[1], c.RTLD_GLOBAL)
+file, A, b = c.c_void_p(), c.c_void_p(), c.c_void_p()
+names, words = c.POINTER(c.c_char_p)(), (c.c_char_p * 2)()
+assert not library.PetscInitializeNoArguments()
+world = c.c_void_p.in_dll(library, "PETSC_COMM_WORLD")
+assert not library.PetscOptionsSetValue(None, b"-csv_header", b"1")
+assert not library.AbpgConvert(world, b"plain", b"released.npy")
+assert not library.AbpgFileCreate(world, b"plain", c.byref(file))
+assert not library.AbpgFileConvert(file, b"handle.npy")
+assert not library.AbpgFileGetColumnNames(file, c.byref(names)) and not names
+assert not library.AbpgFileDestroy(c.byref(file)) and not file
+assert not library.AbpgFileCreate(world, b"table", c.byref(file))
+for option in [(b"target", b"y"), (b"csv_labels", b"1"), (b"missing", b"keep")]:
+    assert not library.AbpgFileSetOption(file, *option)
+assert not library.AbpgFileLoadMatrix(file, c.byref(A))
+assert not library.AbpgFileGetColumnNames(file, c.byref(names))
+assert not library.AbpgFileLoadVector(file, 4, c.byref(b), None)
+assert not library.AbpgFileGetLabelWords(file, words)
+print(ascii([text and text.decode() for text in names[:3] + words[:]]))
+assert not library.PetscFinalize()
+"""
+
+
+@pytest.mark.skipif(b"libasan" in (BUILD / "libabpg.so").read_bytes(),
+                    reason="Python cannot load a sanitized library")
+def test_the_handle_gives_names_and_only_the_released_calls_read_the_database(abpg):
+    write("1.5\n2\n", "plain")
+    write(rows('id,"µ, ""m""",y,v,\n', "{k},{u},{w},{v},", ["sí", "NA", "no"]).encode("cp1252"))
+    done = subprocess.run([sys.executable, "-c", CLIENT, BUILD / "libabpg.so"], text=True,
+                          capture_output=True, timeout=60)
+    assert done.stdout == ascii(['µ, "m"', "v", None, "no", "sí"]) + "\n", done.stderr
+    assert np.load("released.npy").size == 1 and np.load("handle.npy").size == 2
