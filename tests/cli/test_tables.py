@@ -55,8 +55,8 @@ def test_a_target_is_b(abpg, content, options):
     (rows("", "{w},{u},{v}", ["benign", "Malign", "benign"]), ["-target", 1], ["benign", "Malign"]),
     (rows("u,v,spam\n", "{u},{v},{w}", ["ham", "spam", "ham"]), ["-target", "spam"],
      ["ham", "spam"]),
-    ("state\nnot ill\nvery ill\nnot ill\n", [], ["not ill", "very ill"]), ("1a\n2b\n1a\n", [],
-                                                                            ["1a", "2b"]),
+    ("state\nnot ill\nvery ill\nnot ill\n", [], ["not ill", "very ill"]),
+    ("1a\n2b\n1a\n", [], ["1a", "2b"]),
     (rows('"x"\n', '"{k}" "{w}"'), [], ["no", "yes"]), ("ill\nFalse\nTRUE\nfalse\n", [], None),
 ])
 def test_two_words_are_0_and_1(abpg, content, words, labels):
