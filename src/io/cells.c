@@ -87,15 +87,20 @@ static char *Unescape(char *cell, const char *end) {
   return to;
 }
 
+static inline bool IsPadding(char c, char delimiter) {
+  return c == ' ' || (c == '\t' && delimiter != '\t');
+}
+
+/* Cells are short, so plain loops beat strspn and strcspn. */
 char *NextCell(char **cursor, char delimiter) {
-  const char *blanks = delimiter == '\t' ? " " : " \t";
-  const char stops[] = {delimiter, (char)(delimiter == ' ' ? '\t' : 0), 0};
-  char *cell = *cursor + strspn(*cursor, blanks);
+  const char other = (char)(delimiter == ' ' ? '\t' : 0);
+  char *cell = *cursor;
+  while (IsPadding(*cell, delimiter)) cell++;
   char *closing = *cell == '"' ? ClosingQuote(cell) : NULL;
   char *end = closing ? closing : cell;
-  end += strcspn(end, stops);
+  while (*end && *end != delimiter && *end != other) end++;
   *cursor = *end && (delimiter != ' ' || *SkipBlanks(end)) ? end + 1 : NULL;
-  while (end > cell && strchr(blanks, end[-1])) end--;
+  while (end > cell && IsPadding(end[-1], delimiter)) end--;
   if (closing && end == closing + 1) {
     cell = SkipBlanks(cell + 1);
     for (end = Unescape(cell, closing); end > cell && end[-1] == ' ';) end--;
