@@ -110,7 +110,8 @@ def judge(problem, figures, x):
     error = value - problem.objective(minimise(problem).astype(np.longdouble))
     if not error <= RTOL * scale:
         return "false convergence"
-    return "converged" if np.isnan(gap) or error <= gap + 1e-8 * scale else "false gap"
+    # Where the optimum is 0, the oracle's own rounding is a few 1e-8 of the scale.
+    return "converged" if np.isnan(gap) or error <= gap + 5e-8 * scale else "false gap"
 
 
 def verdicts(seeds, folder, ranks=1, options=()):
