@@ -249,8 +249,9 @@ ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
 
 /* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels,
  * csv_drop, channel and frame, each ignored by the formats that it is not for; and target, with
- * which a table holds the arrays A and b. Besides, "missing" may be "keep", to read a missing value
- * in b or in a table without a target as NaN, or "refuse", to refuse even the number NaN there. */
+ * which a table holds the arrays A and b. Besides, "missing" may be "keep" or "refuse". Kept, a
+ * missing value is NaN in a vector, and 0 in a matrix, whose row then needs a weight of 0 in a
+ * solve. Refused, even the number NaN in a table is. */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
 /* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. With a NULL viewer, the last

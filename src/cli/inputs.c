@@ -62,14 +62,13 @@ static PetscErrorCode LoadSystem(Job *job, const Files *files) {
   AbpgInstance *data = &job->data;
   AbpgFile A = NULL;
   AbpgFile b = NULL;
-  const char *target = NULL;
   const char *weights = NULL;
-  PetscCall(OptionText("-target", &target));
   PetscCall(OptionText("-weights", &weights));
   if (files->A) PetscCall(ReadersOpen(&job->readers, "-A", files->A, &A));
   if (files->b) PetscCall(ReadersOpen(&job->readers, "-b", files->b, &b));
-  /* Weights can mask what is missing in b, and the solver checks that they do. */
-  if (b || target) PetscCall(AbpgFileSetOption(b ? b : A, "missing", weights ? "keep" : "refuse"));
+  /* Weights can mask what is missing, and the solver checks that they do. */
+  if (A) PetscCall(AbpgFileSetOption(A, "missing", weights ? "keep" : "refuse"));
+  if (b) PetscCall(AbpgFileSetOption(b, "missing", weights ? "keep" : "refuse"));
   PetscCall(A ? AbpgFileLoadMatrix(A, &data->A) : MakeOperator(job, files, b));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
   PetscCall(AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,

@@ -4,9 +4,29 @@
 #include "io/file.h"
 #include "operator/dense.h"
 
-static PetscErrorCode Open(AbpgFile file, AbpgArray which, int64_t expected, const Array **array) {
+static PetscErrorCode Choose(AbpgFile file, AbpgArray which, int64_t expected,
+                             const Array **array) {
   PetscCall(FileList(file, which, expected));
   return SourceChoose(&file->source, file->name, which, array);
+}
+
+static PetscErrorCode CheckAgainstRoot(const char *path, const int64_t *own, const int64_t *roots,
+                                       size_t bytes) {
+  RequireHere(!memcmp(own, roots, bytes), "%s is not the same file on every rank", path);
+  return PETSC_SUCCESS;
+}
+
+/* Collective. Every rank lists the file for itself, and they must not go different ways after. */
+static PetscErrorCode Open(AbpgFile file, AbpgArray which, int64_t expected, const Array **array) {
+  Together(file->comm, Choose(file, which, expected, array));
+  const Array *a = *array;
+  const int64_t own[] = {a->dimensions, a->extents[0], a->extents[1], a->extents[2],
+                         a->sparse,     a->single,     a->stored};
+  int64_t roots[COUNT(own)];
+  memcpy(roots, own, sizeof own);
+  PetscCallMPI(MPI_Bcast(roots, COUNT(own), MPI_INT64_T, 0, file->comm));
+  Together(file->comm, CheckAgainstRoot(file->source.path, own, roots, sizeof own));
+  return PETSC_SUCCESS;
 }
 
 static Sink SinkForRows(const Array *array, int64_t firstRow, int64_t endRow) {
@@ -27,6 +47,7 @@ static PetscErrorCode LoadDense(MPI_Comm comm, const Source *source, const Array
   sink.values = DenseEntries(*op);
   sink.single = array->single;
   Together(comm, source->format->scan(source, array, &sink));
+  (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return DenseFinish(*op, source->path);
 }
 
@@ -72,6 +93,7 @@ static PetscErrorCode LoadSparse(MPI_Comm comm, const Source *source, const Arra
   sink.lengths = lengths;
   sink.sparse = (Sparse *)*op;
   Together(comm, Fill(source, array, &sink));
+  (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return SparseFinish(*op, source->path);
 }
 
@@ -89,7 +111,7 @@ static PetscErrorCode LoadMatrix(MPI_Comm comm, const Source *source, const Arra
 
 PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A) {
   const Array *array = NULL;
-  Together(file->comm, Open(file, ABPG_ARRAY_MATRIX, 0, &array));
+  PetscCall(Open(file, ABPG_ARRAY_MATRIX, 0, &array));
   PetscCall(LoadMatrix(file->comm, &file->source, array, A));
   return PetscObjectSetName((PetscObject)*A, file->path);
 }
@@ -153,7 +175,7 @@ PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v, AbpgSh
   const Array *array = NULL;
   PetscInt expected = 0;
   if (*v) PetscCall(VecGetSize(*v, &expected));
-  Together(file->comm, Open(file, which, expected, &array));
+  PetscCall(Open(file, which, expected, &array));
   PetscCall(LoadVector(file->comm, &file->source, array, v));
   if (shape) *shape = ShapeOf(array);
   return PetscObjectSetName((PetscObject)*v,
@@ -169,7 +191,7 @@ PetscErrorCode AbpgLoadVector(MPI_Comm comm, const char path[], AbpgArray which,
 static PetscErrorCode Convert(AbpgFile file, const char *to, Mat *A, Vec *v) {
   const Array *array = NULL;
   PetscCall(AbpgCheckWritable(file->comm, to, PETSC_TRUE));
-  Together(file->comm, Open(file, ABPG_ARRAY_ANY, 0, &array));
+  PetscCall(Open(file, ABPG_ARRAY_ANY, 0, &array));
   const bool isVector = !array->sparse && (array->extents[1] == 1 || array->dimensions == 3);
   if (!isVector) {
     PetscCall(LoadMatrix(file->comm, &file->source, array, A));

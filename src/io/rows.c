@@ -13,20 +13,13 @@ static const char *Position(const Reading *reading, int64_t line, int64_t column
   return text;
 }
 
-static bool IsData(const Reading *reading, int64_t column) {
-  const int64_t target = reading->table->columns.target;
-  return target == NOT_GIVEN || column == target;
-}
-
 static PetscErrorCode AllowMissing(const Reading *reading, int64_t line, int64_t column,
                                    const char *cell) {
   char at[FAULT_LENGTH];
   double value = 0;
-  const bool data = IsData(reading, column);
   const char missing = reading->source->options.missing;
-  if (data && (missing == MISSING_KEEP || (!missing && ParseNumber(cell, '.', &value))))
-    return PETSC_SUCCESS;
-  const char *advice = data && missing ? "; fill it in, or mask it with -weights" : "";
+  if (missing == MISSING_KEEP || (!missing && ParseNumber(cell, '.', &value))) return PETSC_SUCCESS;
+  const char *advice = missing ? "; fill it in, or mask it with -weights" : "";
   if (!reading->rows && !column && !*cell && !reading->table->header.line)
     advice = "; if the file has a header and row labels, give -csv_header 1 -csv_labels 1";
   RequireHere(*cell, "%s is empty%s", Position(reading, line, column, at), advice);

@@ -90,9 +90,21 @@ static PetscErrorCode ReadRows(Model *model, Vec from, const char *role, Range r
               : PETSC_SUCCESS;
 }
 
+static PetscErrorCode CheckMissingEntries(const Model *model) {
+  const PetscInt *missing = model->op->missing;
+  for (PetscInt i = 0; missing && i < model->rows; i++) {
+    RequireHere(!missing[i] || model->weight[i] == 0,
+                "%s: a missing value, NaN or Inf at row %" PetscInt_FMT ", column %" PetscInt_FMT
+                " (counting from 1), in a row whose weight is not 0",
+                model->matrixName, model->firstRow + i + 1, missing[i]);
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode SetUpRows(const Problem *problem, Model *model) {
   PetscCall(
       ReadOrFill(model, problem->weights, "weights", model->rows, NONNEGATIVE, 1, &model->weight));
+  Together(model->channel->comm, CheckMissingEntries(model));
   PetscCall(ReadRows(model, problem->b, "b", ANY_FINITE, &model->b));
   if (!problem->background) return PETSC_SUCCESS;
   Require(model->channel->comm, model->loss == &poissonLoss || model->loss == &customLoss,

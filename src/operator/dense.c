@@ -176,6 +176,10 @@ static PetscErrorCode InspectRows(Operator *op, const char *origin) {
     for (PetscInt j = 0; j < row.count; j++) {
       const Entry entry = {true, op->rowLayout->rstart + i, j, row.values[j]};
       PetscCall(OperatorNoteEntry(op, origin, entry));
+      const size_t size = EntryBytes(op->single);
+      if (!isfinite(entry.value))
+        memset((char *)DenseEntries(op) + ((size_t)i * (size_t)row.count + (size_t)j) * size, 0,
+               size);
     }
   }
   return PETSC_SUCCESS;

@@ -127,6 +127,11 @@ PetscErrorCode OperatorRelease(Operator **op) {
 }
 
 PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Entry entry) {
+  if (op->keepsMissing && !isfinite(entry.value)) {
+    if (!op->missing) PetscCall(PoolNew(&op->pool, op->rows, &op->missing));
+    op->missing[entry.row - op->rowLayout->rstart] = entry.column + 1;
+    return PETSC_SUCCESS;
+  }
   RequireHere(isfinite(entry.value),
               "%s: %s at row %" PetscInt_FMT ", column %" PetscInt_FMT " (counting from 1)", origin,
               isnan(entry.value) ? "NaN" : "Inf", entry.row + 1, entry.column + 1);

@@ -57,6 +57,9 @@ struct Operator {
   double entries; /* local multiply-adds in a product */
   double noise;   /* a product's error relative to its largest entry, where 0 is not exact */
   Entry negative; /* this rank's first negative entry */
+  /* With `keepsMissing`, NaN and Inf are stored as 0, and their rows need a weight of 0. */
+  bool keepsMissing;
+  PetscInt *missing; /* NULL, or for each row such a column, counted from 1, or 0 */
 };
 
 /* Collective. `size` is that of the kind's struct; a local size may be PETSC_DECIDE. */
@@ -85,7 +88,8 @@ bool OperatorIsPlain(const Operator *op);
 /* The sweep out = A^T u. */
 Sweep TransposedSweep(const double *u, double *out);
 
-/* Records a stored entry that is not an ordinary nonnegative number; fails if it is not finite. */
+/* Records a stored entry that is not an ordinary nonnegative number; fails if it is not finite,
+ * unless the operator keeps those. */
 PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Entry entry);
 
 /* For kinds whose two products are separate: runs `sweep` with them. */

@@ -83,7 +83,8 @@ static PetscErrorCode TidyRow(Sparse *sparse, PetscInt i, size_t from, const cha
     if (!(entry.value >= 0 && entry.value <= DBL_MAX)) {
       PetscCall(OperatorNoteEntry(&sparse->base, origin, entry));
     }
-    if (entry.value != 0) SparsePut(sparse, to++, entry.column, entry.value);
+    if (entry.value != 0 && isfinite(entry.value))
+      SparsePut(sparse, to++, entry.column, entry.value);
   }
   sparse->starts[i + 1] = to;
   return PETSC_SUCCESS;

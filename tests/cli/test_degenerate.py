@@ -5,6 +5,7 @@ from conftest import close
 from numpy.linalg import lstsq, norm
 from oracle import random_problem
 from scipy.signal import convolve
+from scipy.sparse import coo_matrix
 
 
 def factors(seed, rows):
@@ -122,3 +123,14 @@ def test_the_hessian_kernel_solves_a_lasso_with_more_columns_than_rows(abpg):
     words = dict(generate="lp", m=40, n=70, l1=1e-3)
     close(abpg.solve(**words, abpg_kernel="hessian").report["objective"],
           abpg.solve(**words).report["objective"], 1e-6)
+
+
+@pytest.mark.parametrize("form", ["dense", "single", "sparse", "table"])
+def test_a_masked_row_of_the_matrix_may_hold_anything(abpg, form):
+    A, b = np.array([[1, 2], [np.nan, 1], [3, -1], [2, np.inf]]), np.array([-4, 7, 9, 7.0])
+    (abpg.folder / "t.csv").write_text("u,v,b\n1,2,-4\nNA,1,7\n3,-1,9\n2,,7\n")
+    words = ["-A", "t.csv", "-target", "b"] if form == "table" else [
+        "-A", dict(dense=A, single=A.astype("f4"), sparse=coo_matrix(A))[form], "-b", b]
+    close(abpg.solve(*words, weights=np.array([1, 0, 1, 0.0]), ranks=2).x, [2, -3], 1e-6)
+    abpg.refuses("solve", *words, "-weights", np.array([1, 0, 1, 1.0]), saying="row 4, column 2",
+                 ranks=2)

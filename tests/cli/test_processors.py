@@ -24,3 +24,14 @@ def test_mixed_processors_reach_the_answer(abpg, options):
     subprocess.run(["mpirun", "--timeout", "200", "-n", "2", "sh", "-c", MIXED, "sh",
                     BUILD / "abpg", *words, "two.json"], check=True, stdin=subprocess.DEVNULL)
     close(abpg.json("two.json")["objective"], abpg.json("one.json")["objective"], 1e-6)
+
+
+def test_ranks_that_see_different_files_say_so(abpg):
+    for rank in range(2):
+        (abpg.folder / str(rank)).mkdir()
+        (abpg.folder / f"{rank}/A.txt").write_text("1.5 2\n" * (3 + rank))
+    done = subprocess.run(["mpirun", "--timeout", "200", "-n", "2", "sh", "-c",
+                           'cd "$OMPI_COMM_WORLD_RANK" && exec "$@"', "sh", BUILD / "abpg",
+                           "convert", "A.txt", "A.npy"], stdin=subprocess.DEVNULL,
+                          capture_output=True, text=True)
+    assert done.returncode == 2 and "not the same file" in done.stderr

@@ -79,7 +79,8 @@ def test_two_words_are_0_and_1(abpg, content, words, labels):
     (rows("u,v,y\n", "{u},{w},{b}"), ["-target", "y"], ["column 2 (v)", "-csv_drop"]),
     (rows("SampleId,v,y\n", "{k},{v},{b}"), ["-target", "y"], "-csv_labels 1"),
     (rows('"u" "y"\n', '"{k}" {u} {b}'), ["-target", 2], "column's name"),
-    ("u,y\n1.5,2\n2,3\nNA,4\n", ["-target", "y", "-weights", 1], ["line 4", "missing"]),
+    ("u,y\n1.5,2\n2,3\nNA,4\n", ["-target", "y", "-weights", 1], ["row 3", "missing"]),
+    ("u,y\n1.5,2\n2,3\nNA,4\n", ["-target", "y"], ["line 4", "-weights"]),
     ("1.5,\n2,3\n4,5\n", ["-b", B], "line 1: column 2 is empty"),
     ("1 1:2\n", ["-target", 1], "LIBSVM"), ("1,5;1.200,25\n", ["-b", B], "thousands"),
 ])
