@@ -18,23 +18,22 @@ include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 include(cmake/Compiler.cmake)
 
-file(GLOB sources CONFIGURE_DEPENDS src/base/*.c src/operator/*.c src/model/*.c src/metric/*.c
-     src/solver/*.c src/io/*.c)
-list(FILTER sources EXCLUDE REGEX "/operator/strip\\.c$")
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
+list(FILTER sources EXCLUDE REGEX "/src/(cli/[a-z_]+|operator/strip)\\.c$")
 add_library(abpg_objects OBJECT ${sources})
 target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
 
 # Emulated gathers are slower here than plain loads.
 set_source_files_properties(src/operator/sparse_sweep.c PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
-abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/hdf5.c src/io/hdf5_sources.c
-              src/io/hdf5_write.c)
-abpg_optional(MATIO matio src/io/matlab.c src/io/matlab_write.c)
-abpg_optional(ZIP libzip src/io/npz.c)
+abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/formats/hdf5.c src/io/formats/hdf5_sources.c
+              src/io/formats/hdf5_write.c)
+abpg_optional(MATIO matio src/io/formats/matlab.c src/io/formats/matlab_write.c)
+abpg_optional(ZIP libzip src/io/formats/npz.c)
 abpg_optional(BZIP2 BZip2::BZip2 src/io/bzip2.c)
-abpg_optional(TIFF libtiff-4>=4.1 src/io/tiff.c src/io/tiff_axes.c src/io/tiff_page.c
-              src/io/tiff_write.c)
-abpg_optional(PNG libpng src/io/png.c)
+abpg_optional(TIFF libtiff-4>=4.1 src/io/formats/tiff.c src/io/formats/tiff_axes.c src/io/formats/tiff_page.c
+              src/io/formats/tiff_write.c)
+abpg_optional(PNG libpng src/io/formats/png.c)
 abpg_optional(FFTW fftw3 src/operator/convolution_fft.c)
 
 set(objects $<TARGET_OBJECTS:abpg_objects>)

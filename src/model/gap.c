@@ -1,7 +1,7 @@
 /* The penalties' part of the duality gap. With r all separable terms of a coordinate, it is
  * max over y of r(x) - r(y) + v (x - y): what the coordinate could gain if the rest were linear. */
-#include "model/optimality.h"
-#include "model/power.h"
+#include "base/power.h"
+#include "model/certificate.h"
 
 INLINE double LinearGain(double x, double y, double v, double l1) {
   return l1 * (fabs(x) - fabs(y)) + v * (x - y);

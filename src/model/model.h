@@ -1,9 +1,9 @@
 /* The objective loss(Ax) + penalties, ready for a solver: checked, and in local arrays. */
 #pragma once
 
-#include "model/penalty.h"
-#include "model/smooth.h"
 #include "operator/operator.h"
+#include "term/penalty.h"
+#include "term/smooth.h"
 
 /* The problem as the user stated it. Optional objects are NULL. */
 typedef struct {

@@ -2,7 +2,7 @@
  * objective's excess over its tangent at each. */
 #pragma once
 
-#include "model/loss.h"
+#include "loss/loss.h"
 
 enum { SEARCH_BATCH = 8, SEARCH_ROUNDS = 24 };
 

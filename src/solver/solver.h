@@ -1,7 +1,7 @@
 /* One run of AbpgSolve, and the interface of a method. */
 #pragma once
 
-#include "model/optimality.h"
+#include "model/certificate.h"
 #include "solver/search_driver.h"
 #include "solver/settings.h"
 

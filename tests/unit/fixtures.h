@@ -1,7 +1,7 @@
 /* What the unit tests share. Every rank makes the same assertions. */
 #pragma once
 
-#include "model/optimality.h"
+#include "model/certificate.h"
 #include "model/ray.h"
 #include "operator/vector.h"
 

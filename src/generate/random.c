@@ -1,0 +1,187 @@
+/* The paper's families: normal entries, and b = A truth or its square.
+ *   lp:    columns of norm 1, and a truth of norm 1.
+ *   kl:    absolute values, columns of sum 1, and a truth of sum 1.
+ *   phase: no scaling.
+ * The columns of a sparse matrix have that norm or sum on average. */
+#include "base/capacity.h"
+#include "generate/generate.h"
+#include "operator/dense.h"
+#include "operator/sparse.h"
+#include "operator/vector.h"
+
+typedef struct {
+  const AbpgRecipe *recipe;
+  bool counts, phase;
+  int64_t support; /* the truth's nonzeros */
+  double truthScale;
+} Family;
+
+static double Term(const Family *family, double value) {
+  return family->counts ? value : value * value;
+}
+
+static double ScaleFor(const Family *family, double sum) {
+  return family->phase ? 1 : 1 / (family->counts ? sum : sqrt(sum));
+}
+
+static double Normal(const Family *family, Draw draw, int64_t row, int64_t column) {
+  const double value = RandomNormal(RecipeStream(family->recipe, draw), row, column);
+  return family->counts ? fabs(value) : value;
+}
+
+/* a b / c, rounded down. */
+static int64_t Proportion(int64_t a, int64_t b, int64_t c) {
+  int64_t product = 0;
+  if (__builtin_mul_overflow(a, b, &product)) return (int64_t)((__int128)a * b / c);
+  return product / c;
+}
+
+/* A random place in the k-th of `parts` even parts of `length`. */
+static int64_t PlaceInPart(RandomStream stream, int64_t row, int64_t k, int64_t parts,
+                           int64_t length) {
+  const int64_t first = Proportion(k, length, parts);
+  const int64_t end = Proportion(k + 1, length, parts);
+  return first + (int64_t)(RandomUniform(stream, row, k) * (double)(end - first));
+}
+
+static double Truth(const Family *family, int64_t j) {
+  const int64_t n = family->recipe->n;
+  const int64_t part = family->support - 1 - Proportion(n - 1 - j, family->support, n);
+  const bool nonzero =
+      j == PlaceInPart(RecipeStream(family->recipe, DRAW_SUPPORT), 0, part, family->support, n);
+  return nonzero ? family->truthScale * Normal(family, DRAW_TRUTH, 0, j) : 0;
+}
+
+static PetscErrorCode SetUnknowns(Family *family, AbpgInstance *instance) {
+  PetscLayout layout = NULL;
+  double *truth = NULL;
+  double *start = NULL;
+  double sums[4] = {0};
+  PetscCall(VecDuplicate(instance->truth, &instance->start));
+  PetscCall(VecGetLayout(instance->truth, &layout));
+  PetscCall(VecGetArray(instance->truth, &truth));
+  PetscCall(VecGetArray(instance->start, &start));
+  for (PetscInt j = 0; j < layout->n; j++) {
+    truth[j] = Truth(family, layout->rstart + j);
+    start[j] = Normal(family, DRAW_START, 0, layout->rstart + j);
+    AddExactly(sums, Term(family, truth[j]));
+    AddExactly(sums + 2, start[j]);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPI_DOUBLE, MPI_SUM, layout->comm));
+  family->truthScale = ScaleFor(family, sums[0] + sums[1]);
+  Scale(layout->n, family->truthScale, truth, truth);
+  if (family->counts) Scale(layout->n, 1 / (sums[2] + sums[3]), start, start);
+  PetscCall(VecRestoreArray(instance->start, &start));
+  return VecRestoreArray(instance->truth, &truth);
+}
+
+static void StoreRow(Operator *op, size_t i, size_t width, const double *values) {
+  for (size_t j = 0; op->single && j < width; j++)
+    ((float *)DenseEntries(op))[i * width + j] = (float)values[j];
+  if (!op->single) memcpy((double *)DenseEntries(op) + i * width, values, width * sizeof *values);
+}
+
+static PetscErrorCode MakeDense(MPI_Comm comm, const Family *family, Operator **op) {
+  const AbpgRecipe *recipe = family->recipe;
+  const PetscInt n = recipe->n;
+  SCRATCH(pool);
+  double *values = NULL;
+  double *sums = NULL;
+  PetscCall(DenseCreate(comm, PETSC_DECIDE, PETSC_DECIDE, recipe->m, n, recipe->single, op));
+  PetscCall(PoolNewAll(comm, &pool, n, &values));
+  PetscCall(PoolNewAll(comm, &pool, 2 * (size_t)n, &sums));
+  for (PetscInt i = 0; i < (*op)->rows; i++) {
+    RandomNormals(RecipeStream(recipe, DRAW_MATRIX), (*op)->rowLayout->rstart + i, n, values);
+    for (size_t j = 0; j < (size_t)n; j++) {
+      if (family->counts) values[j] = fabs(values[j]);
+      AddExactly(sums + 2 * j, Term(family, values[j]));
+    }
+    StoreRow(*op, (size_t)i, (size_t)n, values);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2 * (int)n, MPI_DOUBLE, MPI_SUM, comm));
+  for (size_t j = 0; j < (size_t)n; j++) sums[j] = ScaleFor(family, sums[2 * j] + sums[2 * j + 1]);
+  for (PetscInt i = 0; i < (*op)->rows; i++) {
+    Row row;
+    PetscCall((*op)->kind->getRow(*op, i, &row));
+    Multiply(n, row.values, sums, values);
+    StoreRow(*op, (size_t)i, (size_t)n, values);
+  }
+  return DenseFinish(*op, "A");
+}
+
+/* A row has one entry in each of rowNonzeros even parts of the band around the diagonal. */
+static void FillSparseRow(const Family *family, Sparse *sparse, PetscInt local) {
+  const AbpgRecipe *recipe = family->recipe;
+  const int64_t i = sparse->base.rowLayout->rstart + local;
+  const int64_t band = recipe->band ? recipe->band : recipe->n;
+  const int64_t left = Proportion(i, recipe->n, recipe->m) + recipe->n - band / 2;
+  const double perColumn = (double)recipe->m * (double)recipe->rowNonzeros / (double)recipe->n;
+  const double scale = ScaleFor(family, perColumn * (family->counts ? sqrt(2 / M_PI) : 1));
+  RandomNormals(RecipeStream(recipe, DRAW_MATRIX), i, recipe->rowNonzeros, sparse->rowValues);
+  for (PetscInt k = 0; k < recipe->rowNonzeros; k++) {
+    const int64_t place =
+        PlaceInPart(RecipeStream(recipe, DRAW_PATTERN), i, k, recipe->rowNonzeros, band);
+    const double value =
+        scale * (family->counts ? fabs(sparse->rowValues[k]) : sparse->rowValues[k]);
+    SparsePut(sparse, sparse->starts[local] + (size_t)k,
+              (PetscInt)(recipe->band ? (left + place) % recipe->n : place), value);
+  }
+}
+
+static PetscErrorCode MakeSparse(MPI_Comm comm, const Family *family, Operator **op) {
+  const AbpgRecipe *recipe = family->recipe;
+  SCRATCH(pool);
+  int64_t *lengths = NULL;
+  PetscInt rows = PETSC_DECIDE;
+  PetscInt m = recipe->m;
+  Require(comm,
+          recipe->band <= recipe->n &&
+              recipe->rowNonzeros <= (recipe->band ? recipe->band : recipe->n),
+          "-row_nonzeros must be at most -band, and that at most -n");
+  PetscCall(PetscSplitOwnership(comm, &rows, &m));
+  const double nonzeros = (double)rows * (double)recipe->rowNonzeros;
+  PetscCall(RequireMemory(comm, SparseBytes(2 * (double)rows, nonzeros, 0, recipe->single),
+                          "the sparse matrix"));
+  PetscCall(PoolNewAll(comm, &pool, rows, &lengths));
+  for (PetscInt i = 0; i < rows; i++) lengths[i] = recipe->rowNonzeros;
+  PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, recipe->n, lengths, recipe->single, op));
+  for (PetscInt i = 0; i < rows; i++) FillSparseRow(family, (Sparse *)*op, i);
+  return SparseFinish(*op, "A");
+}
+
+/* Each sum runs in the order of the columns, whichever rank makes it. */
+static PetscErrorCode SetData(const Family *family, Operator *op, AbpgInstance *instance) {
+  SCRATCH(pool);
+  double *truth = NULL;
+  double *b = NULL;
+  if (!op->sparse) PetscCall(GatherVec(instance->truth, &pool, &truth));
+  PetscCall(VecGetArray(instance->b, &b));
+  for (PetscInt i = 0; i < op->rows; i++) {
+    Row row;
+    double z = 0;
+    PetscCall(op->kind->getRow(op, i, &row));
+    for (PetscInt k = 0; k < row.count; k++)
+      z += row.values[k] * (truth ? truth[k] : Truth(family, row.columns[k]));
+    b[i] = family->phase ? z * z : z;
+  }
+  return VecRestoreArray(instance->b, &b);
+}
+
+PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance) {
+  Family family = {recipe, !strcmp(recipe->family, "kl"), !strcmp(recipe->family, "phase"),
+                   PetscMax(1, llround(recipe->density * (double)recipe->n)), 1};
+  NEW_OPERATOR(made);
+  int size = 0;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCall(RequireSolverVectors(comm, (double)recipe->m / size, (double)recipe->n / size));
+  PetscCall(recipe->rowNonzeros ? MakeSparse(comm, &family, &made)
+                                : MakeDense(comm, &family, &made));
+  Operator *op = made;
+  PetscCall(OperatorToMat(&made, &instance->A));
+  PetscCall(MatCreateVecs(instance->A, &instance->truth, &instance->b));
+  PetscCall(SetUnknowns(&family, instance));
+  PetscCall(SetData(&family, op, instance));
+  const double m = (double)recipe->m;
+  const double scale = family.phase ? (double)family.support : family.counts ? 1 / m : 1 / sqrt(m);
+  return AddNoise(recipe, scale, family.counts ? 1e-3 : NAN, instance->b);
+}

@@ -1,0 +1,16 @@
+/* How a table's cells and numbers are written, and how that is found out. */
+#pragma once
+
+#include "io/format.h"
+#include "io/formats/cells.h"
+
+enum { MOST_HEADER_ROWS = 100 };
+
+typedef struct {
+  char delimiter; /* ' ' stands for any run of blanks */
+  char decimalMark;
+  int64_t dataStart; /* the first line that starts like data; 0 if the rows start with text */
+} Dialect;
+
+/* Follows the options where they are given, and refuses a file that could be read in two ways. */
+PetscErrorCode DialectDetect(const Source *source, Dialect *dialect);

@@ -1,0 +1,287 @@
+#include "io/formats/header.h"
+
+#include <ctype.h>
+#include <strings.h>
+
+enum { SAMPLED_ROWS = 200 };
+
+typedef struct {
+  Source *source;
+  const Dialect *dialect;
+  Header *header;
+  Cells above;  /* the header's line */
+  bool certain; /* that line has the target's name, so it is no title */
+} Search;
+
+/* Splits a copy of the line. */
+static PetscErrorCode Split(Pool *pool, const char *line, char delimiter, Cells *cells) {
+  const char *copy = NULL;
+  int64_t most = 1;
+  for (const char *at = line; *at; at++) most += *at == delimiter || *at == '\t';
+  *cells = (Cells){.quoted = *SkipBlanks(line) == '"'};
+  PetscCall(CopyAsUtf8(pool, line, &copy));
+  PetscCall(PoolNew(pool, most + 1, &cells->cells));
+  for (char *cursor = (char *)copy; cursor;) {
+    const char *cell = cells->cells[cells->count++] = NextCell(&cursor, delimiter);
+    if (*cell) cells->filled = cells->count;
+  }
+  return PETSC_SUCCESS;
+}
+
+/* NumPy's savetxt writes its header as a comment. */
+static const char *Uncommented(const char *line) {
+  return IsEmptyRow(line) ? line + strspn(line, " \t#%") : line;
+}
+
+static bool HasData(const Cells *cells, char decimalMark, bool orMissing) {
+  for (int64_t k = 0; k < cells->filled; k++) {
+    double value = 0;
+    const CellKind kind = ParseCell(cells->cells[k], decimalMark, &value);
+    if (kind == CELL_NUMBER || (orMissing && kind == CELL_MISSING && *cells->cells[k])) return true;
+  }
+  return false;
+}
+
+/* The header is the last line with the target's name before the data; and it may hold numbers. */
+static PetscErrorCode FindByTarget(Search *search) {
+  Header *header = search->header;
+  TEXT(text);
+  PetscCall(TextOpen(search->source->path, &text));
+  PetscCall(NextRow(&text));
+  for (int64_t rows = 0; text.line && rows < MOST_HEADER_ROWS;) {
+    SCRATCH(pool);
+    Cells cells;
+    bool named = false;
+    const bool row = !IsEmptyRow(text.line);
+    PetscCall(Split(&pool, Uncommented(text.line), search->dialect->delimiter, &cells));
+    const bool data = row && HasData(&cells, search->dialect->decimalMark, true);
+    if (header->line && data) {
+      header->dataStart = text.number;
+      search->certain = true;
+      return PETSC_SUCCESS;
+    }
+    for (int64_t k = 0; k < cells.filled; k++)
+      named = named || !strcasecmp(cells.cells[k], search->source->options.target);
+    if (named && cells.filled > 1 && (row || !header->line)) header->line = text.number;
+    /* Below the first line that starts like data, the name is a label among them. */
+    if (!named && search->dialect->dataStart && text.number >= search->dialect->dataStart) break;
+    rows += row;
+    PetscCall(NextRow(&text));
+  }
+  header->line = 0;
+  return PETSC_SUCCESS;
+}
+
+/* In a table of words alone, the first row is a header if the two labels are other words. */
+static PetscErrorCode FindAmongWords(Search *search) {
+  TEXT(text);
+  SCRATCH(pool);
+  const char *seen[3] = {NULL};
+  int64_t lines[2] = {0};
+  bool recurs = false;
+  PetscCall(TextOpen(search->source->path, &text));
+  PetscCall(NextRow(&text));
+  while (text.line && !recurs && !seen[2]) {
+    const char *cell = "";
+    double value = 0;
+    const bool row = !IsEmptyRow(text.line);
+    if (row && !lines[1]) lines[lines[0] != 0] = text.number;
+    for (char *cursor = text.line; row && cursor;) {
+      const char *next = NextCell(&cursor, search->dialect->delimiter);
+      if (*next) cell = next;
+    }
+    if (ParseCell(cell, '.', &value) == CELL_WORD) {
+      int k = 0;
+      while (k < 2 && seen[k] && strcmp(seen[k], cell) != 0) k++;
+      recurs = k == 0 && seen[0];
+      if (!seen[k]) PetscCall(PoolCopyText(&pool, cell, &seen[k]));
+    }
+    PetscCall(NextRow(&text));
+  }
+  search->header->dataStart = lines[seen[2] != NULL];
+  return PETSC_SUCCESS;
+}
+
+/* Rows that start with text are told from a header by their numbers. */
+static PetscErrorCode FindByNumbers(Search *search) {
+  const Source *source = search->source;
+  TEXT(text);
+  bool numbers = false;
+  PetscCall(TextOpen(source->path, &text));
+  PetscCall(NextRow(&text));
+  for (int64_t rows = 0; text.line && !numbers && rows < SAMPLED_ROWS;) {
+    SCRATCH(pool);
+    Cells cells = {0};
+    if (!IsEmptyRow(text.line))
+      PetscCall(Split(&pool, text.line, search->dialect->delimiter, &cells));
+    if (!search->header->dataStart && HasData(&cells, search->dialect->decimalMark, true))
+      search->header->dataStart = text.number;
+    numbers = HasData(&cells, search->dialect->decimalMark, false);
+    rows += cells.count > 0;
+    PetscCall(NextRow(&text));
+  }
+  RequireHere(numbers || source->takesWords,
+              "%s: no line holds a number, so this is no table that abpg reads", source->path);
+  return numbers ? PETSC_SUCCESS : FindAmongWords(search);
+}
+
+/* As in "about 1.5", or with the full-width digits U+FF10 to U+FF19. */
+static bool HasFraction(const char *line) {
+  for (const char *at = line; at[0] && at[1]; at++) {
+    if (isdigit((unsigned char)at[0]) && strchr(".,", at[1]) && isdigit((unsigned char)at[2]))
+      return true;
+    if (!strncmp(at, "\xef\xbc", 2) && (unsigned char)at[2] >= 0x90 && (unsigned char)at[2] <= 0x99)
+      return true;
+  }
+  return false;
+}
+
+static PetscErrorCode ReadFirstLines(Search *search) {
+  Header *header = search->header;
+  Source *source = search->source;
+  TEXT(text);
+  SCRATCH(pool);
+  const char *above = "";
+  PetscCall(TextOpen(source->path, &text));
+  PetscCall(NextRow(&text));
+  while (text.line && text.number < header->dataStart) {
+    if (search->certain ? text.number == header->line : !IsEmptyRow(text.line)) {
+      header->doubtful = *above && HasFraction(text.line);
+      header->line = text.number;
+      PoolFree(&pool);
+      PetscCall(PoolCopyText(&pool, Uncommented(text.line), &above));
+    }
+    PetscCall(NextRow(&text));
+  }
+  RequireHere(text.line, "%s changed while it was being read", source->path);
+  PetscCall(Split(&source->pool, text.line, search->dialect->delimiter, &header->first));
+  return Split(&source->pool, above, search->dialect->delimiter, &search->above);
+}
+
+/* Whether the first cells could be R's row numbers: whole, from 1 up, and none repeated. */
+static PetscErrorCode HasRowNumbers(const Search *search, bool *numbered) {
+  TEXT(text);
+  int64_t numbers[SAMPLED_ROWS];
+  int count = 0;
+  *numbered = true;
+  PetscCall(TextOpen(search->source->path, &text));
+  PetscCall(NextRow(&text));
+  while (text.line && *numbered && count < SAMPLED_ROWS) {
+    char *cursor = text.line;
+    if (text.number >= search->header->dataStart && !IsEmptyRow(text.line)) {
+      *numbered = ParseIndex(NextCell(&cursor, search->dialect->delimiter), &numbers[count]) &&
+                  numbers[count] > 0;
+      for (int k = 0; *numbered && k < count; k++) *numbered = numbers[k] != numbers[count];
+      count++;
+    }
+    PetscCall(NextRow(&text));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* R's write.table gives the row names no cell in the header. A title may be one cell short too. */
+static PetscErrorCode FindRowNames(Search *search) {
+  Header *header = search->header;
+  const Source *source = search->source;
+  const Cells *first = &header->first;
+  double value = 0;
+  bool numbered = false;
+  const int64_t cells = search->above.filled;
+  if (!header->line ||
+      (first->filled != cells + 1 && (first->count != cells + 1 || !first->quoted)))
+    return PETSC_SUCCESS;
+  if (search->above.count == first->count && !first->quoted) return PETSC_SUCCESS;
+  header->rowNames = source->options.labelColumns > 0;
+  if (source->options.labelColumns != NOT_GIVEN) return PETSC_SUCCESS;
+  const bool word = ParseCell(first->cells[0], search->dialect->decimalMark, &value) == CELL_WORD;
+  if (!word) PetscCall(HasRowNumbers(search, &numbered));
+  const bool quoted = first->quoted && search->above.quoted;
+  header->rowNames = (word || numbered) && (quoted || search->certain);
+  RequireHere(header->rowNames || !numbered,
+              "%s: line %" PRId64
+              " is one cell short, so column 1 may number the rows, as R writes "
+              "them; give -csv_labels 1 or -csv_labels 0",
+              source->path, header->line);
+  header->labelColumns = header->rowNames;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode TakeNames(Search *search) {
+  Header *header = search->header;
+  const Cells *above = &search->above;
+  const int64_t count = above->count + header->rowNames;
+  const bool fits =
+      count >= header->first.filled && above->filled + header->rowNames <= header->first.count;
+  /* A title in a spreadsheet's first cell has empty cells beside it. */
+  const bool title = above->filled == 1 && header->first.filled > 1 + header->rowNames;
+  if (!header->line || !(search->certain ? count >= header->first.filled : fits && !title))
+    return PETSC_SUCCESS;
+  PetscCall(PoolNew(&search->source->pool, count, &header->names));
+  header->named = count;
+  header->names[0] = "";
+  for (int64_t k = 0; k < above->count; k++) header->names[k + header->rowNames] = above->cells[k];
+  return PETSC_SUCCESS;
+}
+
+/* As in id, Index, sample_id and PassengerId. */
+static bool IsIdentifier(const char *name) {
+  const size_t length = strlen(name);
+  const char *end = name + (length < 3 ? 0 : length - 3);
+  return !strcasecmp(name, "id") || !strcasecmp(name, "index") || !strcmp(name, "Unnamed: 0") ||
+         (length >= 3 && !strcasecmp(end + 1, "id") &&
+          (strchr("_ .", *end) || (end[1] == 'I' && *end >= 'a')));
+}
+
+/* A line that is skipped as a header must not be a row of data with one bad cell, nor a column of
+ * labels pass for data. */
+static PetscErrorCode CheckHeader(const Search *search) {
+  Header *header = search->header;
+  const FileOptions *options = &search->source->options;
+  const char *path = search->source->path;
+  const bool labelsOpen = options->labelColumns == NOT_GIVEN && !header->rowNames && header->names;
+  const bool unnamed = labelsOpen && !*header->names[0];
+  if (unnamed && search->certain) header->labelColumns = 1;
+  RequireHere(!labelsOpen || !options->target || options->dropped ||
+                  !IsIdentifier(header->names[0]) || !strcasecmp(header->names[0], options->target),
+              "%s: column 1, '%.40s', may label the rows or be part of A; give -csv_labels 1 or "
+              "-csv_labels 0",
+              path, header->names[0]);
+  if (search->certain || options->headerLines != NOT_GIVEN) return PETSC_SUCCESS;
+  RequireHere(!unnamed || options->dropped,
+              "%s: column 1 has no name in line %" PRId64
+              ", so it may hold row labels; give -csv_labels 1 or -csv_labels 0",
+              path, header->line);
+  RequireHere(header->line || search->dialect->dataStart ||
+                  (options->labelColumns <= 0 && !options->dropped) ||
+                  !HasData(&header->first, search->dialect->decimalMark, false),
+              "%s: line %" PRId64
+              " may be a header or a row with a label; give -csv_header %" PRId64
+              " or -csv_header 0",
+              path, header->dataStart, header->dataStart);
+  bool numbers = false;
+  for (int64_t k = 0; k < search->above.filled; k++) {
+    double value = 0;
+    numbers = numbers || ParseNumber(search->above.cells[k], search->dialect->decimalMark, &value);
+  }
+  RequireHere(!numbers || (search->above.count != header->first.count && !header->names),
+              "%s: line %" PRId64
+              " mixes text and numbers; if it is a header, give -csv_header %" PRId64,
+              path, header->line, header->line);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode HeaderDetect(Source *source, const Dialect *dialect, Header *header) {
+  const FileOptions *options = &source->options;
+  Search search = {source, dialect, header};
+  double number = 0;
+  *header =
+      (Header){.dataStart = dialect->dataStart, .labelColumns = PetscMax(options->labelColumns, 0)};
+  if (options->target && options->headerLines == NOT_GIVEN &&
+      !ParseNumber(options->target, '.', &number))
+    PetscCall(FindByTarget(&search));
+  if (!header->dataStart) PetscCall(FindByNumbers(&search));
+  PetscCall(ReadFirstLines(&search));
+  PetscCall(FindRowNames(&search));
+  PetscCall(TakeNames(&search));
+  return CheckHeader(&search);
+}

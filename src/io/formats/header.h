@@ -1,0 +1,26 @@
+/* Where a table's data start, and what the lines above them say. */
+#pragma once
+
+#include "io/formats/dialect.h"
+
+typedef struct {
+  int64_t count;  /* of the cells */
+  int64_t filled; /* without the empty ones at the end */
+  const char **cells;
+  bool quoted; /* the first cell */
+} Cells;
+
+typedef struct {
+  int64_t line;      /* the last that is no comment before the data, or 0 */
+  int64_t dataStart; /* the line of the first row */
+  Cells first;       /* that row */
+  /* UTF-8, one for each cell of a row up to `named`; NULL if no line has the rows' width. */
+  const char **names;
+  int64_t named;
+  int64_t labelColumns;
+  bool doubtful; /* `line` has a fraction in it, and another line above it could be the header */
+  bool rowNames; /* the header has no cell for the first column, as R writes it */
+} Header;
+
+/* Refuses a file that could be read in two ways. The texts are in the source's pool. */
+PetscErrorCode HeaderDetect(Source *source, const Dialect *dialect, Header *header);

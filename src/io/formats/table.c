@@ -1,0 +1,120 @@
+/* CSV, TSV and plain text: a row a line. With a target, the table holds the arrays A and b. */
+#include "io/formats/rows.h"
+
+#include <strings.h>
+
+static bool Recognise(Head head) {
+  return head.text != NULL;
+}
+
+/* Empty lines are no rows if the size is right without them, or if the file is double-spaced. */
+static PetscErrorCode SettleGaps(const Source *source, Reading *survey) {
+  const bool spaced = survey->rows > 2 && survey->rowsAfterGaps == survey->rows - 1 &&
+                      survey->gaps % survey->rowsAfterGaps == 0 &&
+                      survey->rows + survey->gaps != source->expected;
+  if (survey->table->columns.width > 1 || !survey->gaps || spaced ||
+      survey->rows == source->expected)
+    return PETSC_SUCCESS;
+  RequireHere(
+      source->options.missing == MISSING_KEEP,
+      "%s: line %" PRId64 " is empty, so a value is missing there; fill it in%s or remove the line",
+      source->path, survey->firstGap, source->options.missing ? ", mask it with -weights," : "");
+  survey->table->gapsAreRows = true;
+  survey->rows += survey->gaps;
+  return PETSC_SUCCESS;
+}
+
+/* In one column, nothing but its look tells a first value with a fault from a header. */
+static PetscErrorCode CheckFirstValue(const Source *source, const Reading *survey) {
+  const Header *header = &survey->table->header;
+  RequireHere(!header->doubtful || survey->table->columns.width > 1 ||
+                  survey->rows == source->expected || source->options.headerLines != NOT_GIVEN ||
+                  header->line + 1 < header->dataStart,
+              "%s: line %" PRId64 " is not a number; if it is a header, give -csv_header %" PRId64,
+              source->path, header->line, header->line);
+  return PETSC_SUCCESS;
+}
+
+/* The later word in the alphabet is 1. */
+static PetscErrorCode SettleWords(Source *source, Table *table) {
+  const char *first = table->words[0];
+  const char *second = table->words[1];
+  if (!first) return PETSC_SUCCESS;
+  RequireHere(second, "%s: b holds only the word '%.40s'; it needs numbers, or two words as labels",
+              source->path, first);
+  const int order = strcasecmp(first, second);
+  if ((order ? order : strcmp(first, second)) > 0) {
+    table->words[0] = second;
+    table->words[1] = first;
+  }
+  for (int k = 0; k < 2; k++)
+    PetscCall(CopyAsUtf8(&source->pool, table->words[k], &source->words[k]));
+  return PETSC_SUCCESS;
+}
+
+/* pandas writes the numbers of the columns and rows, unless it is told not to. */
+static PetscErrorCode CheckNumbering(const Source *source, const Reading *survey, int64_t columns) {
+  const Table *table = survey->table;
+  const bool sizeAgrees = source->expected == survey->rows * columns;
+  if (source->options.headerLines != NOT_GIVEN || columns < 2 || !survey->fractions || sizeAgrees)
+    return PETSC_SUCCESS;
+  RequireHere(
+      !survey->numbered || table->header.dataStart > 1,
+      "%s: line 1 is 0, 1, ..., which may be a header or data; give -csv_header 1 or -csv_header 0",
+      source->path);
+  RequireHere(!survey->indexed || table->header.dataStart == 1 || survey->rows < 3 ||
+                  table->columns.places[0] < 0 || source->options.labelColumns != NOT_GIVEN,
+              "%s: column 1 is 0, 1, 2, ..., which may number the rows or be data; give "
+              "-csv_labels 1 or -csv_labels 0",
+              source->path);
+  return PETSC_SUCCESS;
+}
+
+/* The target, or b's only column. */
+static int64_t LabelCell(const Source *source, const Columns *columns) {
+  int64_t cell = columns->target;
+  if (cell != NOT_GIVEN || !source->takesWords) return cell;
+  for (int64_t k = 0; k < columns->width; k++) {
+    if (columns->places[k] > 0) return NOT_GIVEN;
+    if (columns->places[k] == 0) cell = k;
+  }
+  return cell;
+}
+
+static PetscErrorCode List(Source *source) {
+  Table *table = NULL;
+  Array *array = NULL;
+  int64_t columns = 0;
+  if (source->options.fromDatabase)
+    PetscCall(FileOptionsFromDatabase(&source->options, &source->pool));
+  PetscCall(PoolNew(&source->pool, 1, &table));
+  source->state = table;
+  PetscCall(DialectDetect(source, &table->dialect));
+  PetscCall(HeaderDetect(source, &table->dialect, &table->header));
+  PetscCall(ColumnsAssign(source, &table->header, &table->columns));
+  table->labelCell = LabelCell(source, &table->columns);
+  Reading survey = {source,
+                    table,
+                    .pool = &source->pool,
+                    .narrowest = table->header.first.count,
+                    .numbered = true,
+                    .indexed = true};
+  PetscCall(ReadRows(&survey));
+  PetscCall(SettleGaps(source, &survey));
+  PetscCall(CheckFirstValue(source, &survey));
+  PetscCall(SettleWords(source, table));
+  PetscCall(ColumnsFinish(source, &table->header, &table->columns, &columns));
+  PetscCall(CheckNumbering(source, &survey, columns));
+  const bool both = table->columns.target != NOT_GIVEN;
+  PetscCall(SourceAdd(source, both ? "A" : "", 2, (int64_t[]){survey.rows, columns}, &array));
+  return both ? SourceAdd(source, "b", 1, &survey.rows, &array) : PETSC_SUCCESS;
+}
+
+static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
+  return ReadRows(
+      &(Reading){source, source->state, .sink = sink, .target = array->dimensions == 1});
+}
+
+const Format tableFormat = {"text table",           {".csv", ".tsv", ".txt"},
+                            .recognise = Recognise, .list = List,
+                            .scan = Scan,           .write = TableWrite};

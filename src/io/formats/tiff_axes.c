@@ -1,0 +1,93 @@
+#include "io/formats/tiff_axes.h"
+
+#include <ctype.h>
+#include <jansson.h>
+
+static void Append(Axes *axes, char kind, int64_t length) {
+  if (length <= 1) return;
+  axes->planes *= (double)length;
+  if (axes->count == MOST_AXES) return;
+  axes->kinds[axes->count] = kind;
+  axes->lengths[axes->count++] = length;
+}
+
+/* What follows the word `key`, its = and any quote; empty if there is no such word. */
+static const char *ValueOf(const char *text, const char *key) {
+  for (const char *at = strstr(text, key); at; at = strstr(at + 1, key)) {
+    const char *after = at + strlen(key);
+    if (at > text && isspace((unsigned char)at[-1]) && *after == '=')
+      return after + 1 + (after[1] == '"' || after[1] == '\'');
+  }
+  return "";
+}
+
+static int64_t CountOf(const char *text, const char *key) {
+  return strtoll(ValueOf(text, key), NULL, 10);
+}
+
+/* `keys` name the lengths of C, Z and T, and `order` has those letters, the fastest first. */
+static void AppendInOrder(Axes *axes, const char *text, const char *order,
+                          const char *const keys[]) {
+  static const char kinds[] = "CZT";
+  if (strspn(order, "CZTczt") < 3) order = kinds;
+  for (int k = 0; k < 3; k++) {
+    const char *kind = strchr(kinds, toupper((unsigned char)order[k]));
+    Append(axes, *kind, CountOf(text, keys[kind - kinds]));
+  }
+}
+
+/* Lines such as channels=2. */
+static void ParseImageJ(const char *text, Axes *axes) {
+  axes->statedBy = BY_IMAGEJ;
+  AppendInOrder(axes, text, ValueOf(text, "order"),
+                (const char *[]){"channels", "slices", "frames"});
+  if (!axes->count) Append(axes, 'Z', CountOf(text, "images"));
+}
+
+/* The attributes of the first element Pixels. Its SizeC counts a pixel's samples too. */
+static void ParseOme(const char *text, int samples, Axes *axes) {
+  Axes stated = {.planes = 1};
+  const char *order = ValueOf(text, "DimensionOrder");
+  axes->statedBy = BY_OME;
+  AppendInOrder(&stated, text, order + strspn(order, "XY"),
+                (const char *[]){"SizeC", "SizeZ", "SizeT"});
+  for (int k = 0; k < stated.count; k++)
+    Append(axes, stated.kinds[k], stated.lengths[k] / (stated.kinds[k] == 'C' ? samples : 1));
+}
+
+/* JSON such as {"shape": [4, 2, 9, 8], "axes": "ZCYX"}. The last axes are a plane's own. */
+static void ParseShaped(const char *text, double pixels, int samples, Axes *axes) {
+  json_t *root = json_loads(text, JSON_DISABLE_EOF_CHECK, NULL);
+  const json_t *shape = json_object_get(root, "shape");
+  const char *names = json_string_value(json_object_get(root, "axes"));
+  const bool named = names && strlen(names) == json_array_size(shape);
+  Axes stated = {.statedBy = BY_TIFFFILE, .planes = 1};
+  double within = 1;
+  for (size_t k = json_array_size(shape); k-- > 0;) {
+    const int64_t length = json_integer_value(json_array_get(shape, k));
+    const char kind = (char)(named ? toupper((unsigned char)names[k]) : 'Q');
+    if (within < pixels * samples) {
+      within *= (double)length;
+      stated.channelsInPlanes |= kind == 'C' && length > 1 && length != samples;
+    } else {
+      Append(&stated, kind, length);
+    }
+  }
+  /* A program that crops an image may keep its description. */
+  if (within == pixels * samples) *axes = stated;
+  json_decref(root);
+}
+
+Axes AxesParse(const char *description, double pixels, int samples) {
+  Axes axes = {.planes = 1};
+  if (!description) return axes;
+  const char *ome = strstr(description, "OME") ? strstr(description, "Pixels ") : NULL;
+  if (!strncmp(description, "ImageJ=", 7) || !strncmp(description, "SCIFIO=", 7)) {
+    ParseImageJ(description, &axes);
+  } else if (description[0] == '{') {
+    ParseShaped(description, pixels, samples, &axes);
+  } else if (ome) {
+    ParseOme(ome, samples, &axes);
+  }
+  return axes;
+}

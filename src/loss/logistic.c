@@ -1,0 +1,93 @@
+/* log(1 + exp(-bz)), once the two labels in b have become -1 and +1. */
+#include "base/simd.h"
+#include "loss/separation.h"
+
+/* Far from the boundary the curvature underflows, which would make steps unbounded. */
+static const double leastCurvature = 1e-12;
+
+VECTORISED static double Value(const Rows *rows) {
+  const Rows r = *rows;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < r.count; i++) {
+    sum += r.weight[i] * (Larger(-r.b[i] * r.z[i], 0) + Log1p(Exp(-fabs(r.z[i]))));
+  }
+  return sum;
+}
+
+VECTORISED static void Slope(const Rows *rows, double *u) {
+  const Rows r = *rows;
+#pragma omp simd
+  for (PetscInt i = 0; i < r.count; i++) u[i] = -r.weight[i] * r.b[i] / (1 + Exp(r.b[i] * r.z[i]));
+}
+
+VECTORISED static void Curvature(const Rows *rows, double meanLoss, double *h) {
+  const Rows r = *rows;
+#pragma omp simd
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double e = Exp(-fabs(r.z[i]));
+    h[i] = r.weight[i] * Larger(e / ((1 + e) * (1 + e)), leastCurvature * meanLoss);
+  }
+}
+
+/* The excess is even in (z, w), so it is taken on the side where the exponent is negative. */
+VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+  const Rows r = *rows;
+  double value = 0;
+  double slope = 0;
+#pragma omp simd reduction(+ : value, slope)
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double rate = r.z[i] > 0 ? -w[i] : w[i];
+    const double end = t * rate - fabs(r.z[i]);
+    const bool near = fabs(t * rate) < 1;
+    const double e = Exp(-fabs(r.z[i]));
+    const double share = e / (1 + e);
+    const Exponential next = SplitExponential(near ? t * rate : -fabs(end));
+    const double growth = (next.scale - 1) + next.scale * next.fraction;
+    const double eEnd = next.scale + next.scale * next.fraction;
+    const double rise = Log1p(near ? share * growth : (eEnd - e) / (1 + e));
+    const double nearChange = share * (1 - share) * growth / (1 + share * growth);
+    const double farChange = (end > 0 ? 1 : eEnd) / (1 + eEnd) - share;
+    value += r.weight[i] * (rise + (near ? 0 : Larger(end, 0)) - share * t * rate);
+    slope += r.weight[i] * rate * (near ? nearChange : farChange);
+  }
+  excess->smooth += value;
+  excess->smoothSlope += slope;
+}
+
+static PetscErrorCode Relabel(Model *model, double low, double high) {
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const double label = model->b[i];
+    RequireHere(label == low || label == high || model->weight[i] == 0,
+                "%s: the logistic loss needs two labels, but besides %g and %g entry %" PetscInt_FMT
+                " (counting from 1) is %g",
+                model->dataName, low, high, model->firstRow + i + 1, label);
+    model->b[i] = label == high ? 1 : -1;
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Prepare(Model *model) {
+  double extremes[2] = {-INFINITY, -INFINITY};
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (model->weight[i] == 0) continue;
+    extremes[0] = fmax(extremes[0], -model->b[i]);
+    extremes[1] = fmax(extremes[1], model->b[i]);
+  }
+  PetscCall(ChannelMax(model->channel, extremes, 2));
+  Require(model->channel->comm, -extremes[0] < extremes[1],
+          "%s: the logistic loss needs two labels, but there is only one", model->dataName);
+  Together(model->channel->comm, Relabel(model, -extremes[0], extremes[1]));
+  return PETSC_SUCCESS;
+}
+
+const Loss logisticLoss = {.name = "logistic",
+                           .formula = "sum log(1 + exp(-y Ax))",
+                           .convex = true,
+                           .dualMove = {.shrink = 1},
+                           .value = Value,
+                           .slope = Slope,
+                           .curvature = Curvature,
+                           .along = Along,
+                           .prepare = Prepare,
+                           .countSeparated = CountSeparatedRows};

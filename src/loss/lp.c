@@ -1,0 +1,61 @@
+/* |z - b|^p / p, for p > 1. */
+#include "base/power.h"
+#include "model/model.h"
+
+/* The curvature is 0 or infinite at a fit, so residuals count as this share of a typical one. */
+static const double leastResidual = 1e-3;
+
+VECTORISED static double Value(const Rows *rows) {
+  const Rows r = *rows;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < r.count; i++) sum += r.weight[i] * AbsPower(r.z[i] - r.b[i], r.power);
+  return sum / r.power;
+}
+
+VECTORISED static void Slope(const Rows *rows, double *u) {
+  const Rows r = *rows;
+#pragma omp simd
+  for (PetscInt i = 0; i < r.count; i++) u[i] = PowerSlope(r.z[i] - r.b[i], r.weight[i], r.power);
+}
+
+VECTORISED static void Curvature(const Rows *rows, double meanLoss, double *h) {
+  const Rows r = *rows;
+  const double least = leastResidual * pow(r.power * meanLoss, 1 / r.power);
+#pragma omp simd
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double residual = Larger(fabs(r.z[i] - r.b[i]), least);
+    h[i] = r.weight[i] * (r.power - 1) * AbsPower(residual, r.power - 2);
+  }
+}
+
+VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+  const Rows r = *rows;
+  double value = 0;
+  double slope = 0;
+#pragma omp simd reduction(+ : value, slope)
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double residual = r.z[i] - r.b[i];
+    const double u = PowerSlope(residual, r.weight[i], r.power);
+    const PowerExcess term = PowerAlong(residual, u, t * w[i], r.weight[i], r.power);
+    value += term.value;
+    slope += term.slope * w[i];
+  }
+  excess->smooth += value;
+  excess->smoothSlope += slope;
+}
+
+static PetscErrorCode Prepare(Model *model) {
+  Require(model->channel->comm, model->lossPower > 1, "the lp loss needs its power, -loss_p P");
+  return PETSC_SUCCESS;
+}
+
+const Loss lpLoss = {.name = "lp",
+                     .formula = "sum |Ax - b|^P / P",
+                     .convex = true,
+                     .dualMove = {.shrink = 1},
+                     .value = Value,
+                     .slope = Slope,
+                     .curvature = Curvature,
+                     .along = Along,
+                     .prepare = Prepare};

@@ -1,0 +1,82 @@
+/* The Poisson likelihood of counts b: b log(b / z) + z - b. */
+#include "base/simd.h"
+#include "loss/counts.h"
+
+VECTORISED static double Value(const Rows *rows) {
+  const Rows r = *rows;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double term = r.b[i] * LogRatio(r.b[i], r.z[i]) - (r.b[i] - r.z[i]);
+    const double counted = r.z[i] > 0 ? term : INFINITY;
+    sum += r.weight[i] * (r.b[i] > 0 ? counted : r.z[i]);
+  }
+  return sum;
+}
+
+VECTORISED static void Slope(const Rows *rows, double *u) {
+  const Rows r = *rows;
+#pragma omp simd
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double slope = (r.z[i] - r.b[i]) / r.z[i];
+    u[i] = r.weight[i] * (r.b[i] > 0 ? slope : 1);
+  }
+}
+
+static void Curvature(const Rows *rows, double meanLoss, double *h) {
+  for (PetscInt i = 0; i < rows->count; i++) {
+    h[i] = rows->b[i] > 0 ? rows->weight[i] * rows->b[i] / rows->z[i] / rows->z[i] : 0;
+  }
+}
+
+VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+  const Rows r = *rows;
+  double value = 0;
+  double slope = 0;
+#pragma omp simd reduction(+ : value, slope)
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double relative = t * w[i] / r.z[i];
+    const double s = r.b[i] > 0 ? relative : 0;
+    const double counts = r.weight[i] * r.b[i];
+    value += StaysPositive(s) ? counts * (s - Log1p(s)) : INFINITY;
+    slope += counts * s * s / (1 + s);
+  }
+  excess->smooth += value;
+  excess->smoothSlope += slope / t;
+}
+
+static double DualCost(double c, LossSums sums) {
+  return (-c - log1p(-c)) * sums.dataSum;
+}
+
+static PetscErrorCode CheckExplained(Model *model) {
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (model->weight[i] == 0) model->b[i] = 0;
+    RequireHere(model->b[i] == 0 || model->rowSums[i] + model->background[i] > 0,
+                "%s: the poisson loss is infinite: entry %" PetscInt_FMT " (counting from 1) has "
+                "counts, but no x reaches it; give a -background, or mask it with -weights",
+                model->dataName, model->firstRow + i + 1);
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Prepare(Model *model) {
+  PetscCall(CountsCheck(model));
+  PetscCall(CountsMeasure(model));
+  Together(model->channel->comm, CheckExplained(model));
+  return PETSC_SUCCESS;
+}
+
+const Loss poissonLoss = {.name = "poisson",
+                          .formula = "KL(b, Ax + background)",
+                          .kernel = "entropy",
+                          .convex = true,
+                          .nonnegative = true,
+                          .dualMove = {.shrink = 1, .shift = 1},
+                          .value = Value,
+                          .slope = Slope,
+                          .curvature = Curvature,
+                          .along = Along,
+                          .dualCost = DualCost,
+                          .prepare = Prepare,
+                          .start = CountsStart};
