@@ -1,14 +1,14 @@
 #include "base/channel.h"
 
 /* NOLINTNEXTLINE(readability-non-const-parameter): MPI fixes the signature */
-static void CombineTallies(void *from, void *into, int *tallies, MPI_Datatype *type) {
+static void CombineRecords(void *from, void *into, int *records, MPI_Datatype *type) {
   int bytes = 0;
   (void)MPI_Type_size(*type, &bytes);
   const int length = bytes / (int)sizeof(double);
   const double *other = from;
   double *own = into;
-  for (int i = 0; i < *tallies * length; i++) {
-    own[i] = i % length < TALLY_MAXIMA ? fmax(own[i], other[i]) : own[i] + other[i];
+  for (int i = 0; i < *records * length; i++) {
+    own[i] = i % length < RECORD_MAXIMA ? fmax(own[i], other[i]) : own[i] + other[i];
   }
 }
 
@@ -16,7 +16,7 @@ PetscErrorCode ChannelOpen(MPI_Comm comm, Channel *channel) {
   *channel = (Channel){.comm = comm, .since = MPI_Wtime()};
   PetscCallMPI(MPI_Comm_rank(comm, &channel->rank));
   PetscCallMPI(MPI_Comm_size(comm, &channel->size));
-  PetscCallMPI(MPI_Op_create(CombineTallies, 1, &channel->combine));
+  PetscCallMPI(MPI_Op_create(CombineRecords, 1, &channel->combine));
   return PETSC_SUCCESS;
 }
 
@@ -77,19 +77,19 @@ PetscErrorCode ChannelMax(Channel *channel, double *values, int count) {
   return ReduceEverywhere(channel, values, count, MPI_MAX);
 }
 
-static PetscErrorCode ReduceTally(Channel *channel, void *tally, size_t bytes, bool everywhere) {
+static PetscErrorCode ReduceRecord(Channel *channel, void *record, size_t bytes, bool everywhere) {
   if (channel->size == 1) return PETSC_SUCCESS;
   const int length = (int)(bytes / sizeof(double));
-  /* One item of a whole-tally type, so that MPI never splits it. */
+  /* One item of a whole-record type, so that MPI never splits it. */
   MPI_Datatype type = MPI_DATATYPE_NULL;
   ChannelBegin(channel, length);
   PetscCallMPI(MPI_Type_contiguous(length, MPI_DOUBLE, &type));
   PetscCallMPI(MPI_Type_commit(&type));
   if (everywhere) {
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, tally, 1, type, channel->combine, channel->comm));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, record, 1, type, channel->combine, channel->comm));
   } else {
-    const void *share = channel->rank ? tally : MPI_IN_PLACE;
-    void *total = channel->rank ? NULL : tally;
+    const void *share = channel->rank ? record : MPI_IN_PLACE;
+    void *total = channel->rank ? NULL : record;
     PetscCallMPI(MPI_Reduce(share, total, 1, type, channel->combine, 0, channel->comm));
   }
   PetscCallMPI(MPI_Type_free(&type));
@@ -97,12 +97,12 @@ static PetscErrorCode ReduceTally(Channel *channel, void *tally, size_t bytes, b
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ChannelTally(Channel *channel, void *tally, size_t bytes) {
-  return ReduceTally(channel, tally, bytes, true);
+PetscErrorCode ChannelMaxAndSum(Channel *channel, void *record, size_t bytes) {
+  return ReduceRecord(channel, record, bytes, true);
 }
 
-PetscErrorCode ChannelTallyAtRoot(Channel *channel, void *tally, size_t bytes) {
-  return ReduceTally(channel, tally, bytes, false);
+PetscErrorCode ChannelMaxAndSumAtRoot(Channel *channel, void *record, size_t bytes) {
+  return ReduceRecord(channel, record, bytes, false);
 }
 
 PetscErrorCode ChannelBroadcast(Channel *channel, void *data, size_t bytes) {

@@ -14,9 +14,9 @@ typedef struct {
   double collectives, bytes;
 } Channel;
 
-/* A tally is an array whose first TALLY_MAXIMA entries are reduced by maximum and the rest by
+/* A record is an array whose first RECORD_MAXIMA entries are reduced by maximum and the rest by
  * sum, in one call. */
-enum { TALLY_MAXIMA = 4 };
+enum { RECORD_MAXIMA = 4 };
 
 PetscErrorCode ChannelOpen(MPI_Comm comm, Channel *channel);
 PetscErrorCode ChannelClose(Channel *channel);
@@ -33,6 +33,6 @@ void ChannelEnd(Channel *channel);
 PetscErrorCode ChannelSum(Channel *channel, double *values, PetscInt count);
 PetscErrorCode ChannelSumAtRoot(Channel *channel, double *values, int count);
 PetscErrorCode ChannelMax(Channel *channel, double *values, int count);
-PetscErrorCode ChannelTally(Channel *channel, void *tally, size_t bytes);
-PetscErrorCode ChannelTallyAtRoot(Channel *channel, void *tally, size_t bytes);
+PetscErrorCode ChannelMaxAndSum(Channel *channel, void *record, size_t bytes);
+PetscErrorCode ChannelMaxAndSumAtRoot(Channel *channel, void *record, size_t bytes);
 PetscErrorCode ChannelBroadcast(Channel *channel, void *data, size_t bytes);

@@ -6,7 +6,7 @@
 typedef struct {
   double value; /* beyond the tangent */
   double slope; /* the change of the derivative */
-} PowerExcess;
+} PowerRemainder;
 
 INLINE double PowerSlope(double x, double weight, double p) {
   return copysign(weight * AbsPower(x, p - 1), x);
@@ -14,7 +14,7 @@ INLINE double PowerSlope(double x, double weight, double p) {
 
 /* `slope` is the derivative at x. A short step is taken relative to x, where nothing cancels; both
  * cases share one logarithm and one exponential. */
-INLINE PowerExcess PowerAlong(double x, double slope, double step, double weight, double p) {
+INLINE PowerRemainder PowerAlong(double x, double slope, double step, double weight, double p) {
   const bool near = fabs(step) < 0.5 * fabs(x);
   const double s = step / x;
   const double end = x + step;
@@ -25,6 +25,6 @@ INLINE PowerExcess PowerAlong(double x, double slope, double step, double weight
   const double endSlope = end == 0 ? 0 : copysign(weight * (e.scale + e.scale * e.fraction), end);
   const double nearValue = slope * x * (growth * (1 + s) - (p - 1) * s);
   const double farValue = endSlope * end - slope * x - p * slope * step;
-  return (PowerExcess){(near ? nearValue : farValue) * (1 / p),
-                       near ? slope * growth : endSlope - slope};
+  return (PowerRemainder){(near ? nearValue : farValue) * (1 / p),
+                          near ? slope * growth : endSlope - slope};
 }

@@ -60,7 +60,7 @@ static void Curvature(const Rows *rows, double meanLoss, double *h) {
   }
 }
 
-static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+static void Along(const Rows *rows, const double *w, double t, Remainder *remainder) {
   for (PetscInt at = 0; at < rows->count; at += CHUNK) {
     Sample here;
     Sample there;
@@ -69,9 +69,9 @@ static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
     AddScaled(here.count, rows->z + at, t, w + at, z);
     Evaluate(rows, at, z, &there);
     for (PetscInt i = 0; i < here.count; i++) {
-      excess->smooth += ExcessBetween(here.values[i], here.slopes[i], there.values[i],
-                                      there.slopes[i], t * w[at + i]);
-      excess->smoothSlope += (there.slopes[i] - here.slopes[i]) * w[at + i];
+      remainder->smooth += RemainderBetween(here.values[i], here.slopes[i], there.values[i],
+                                            there.slopes[i], t * w[at + i]);
+      remainder->smoothSlope += (there.slopes[i] - here.slopes[i]) * w[at + i];
     }
   }
 }

@@ -23,7 +23,7 @@ static void Curvature(const Rows *rows, double meanLoss, double *h) {
   for (PetscInt i = 0; i < rows->count; i++) h[i] = rows->weight[i] / rows->z[i];
 }
 
-VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+VECTORISED static void Along(const Rows *rows, const double *w, double t, Remainder *remainder) {
   const Rows r = *rows;
   double value = 0;
   double slope = 0;
@@ -34,8 +34,8 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess
     value += StaysPositive(s) ? r.weight[i] * r.z[i] * ((1 + s) * change - s) : INFINITY;
     slope += r.weight[i] * change * w[i];
   }
-  excess->smooth += value;
-  excess->smoothSlope += slope;
+  remainder->smooth += value;
+  remainder->smoothSlope += slope;
 }
 
 static double DualCost(double c, LossSums sums) {

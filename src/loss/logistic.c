@@ -30,8 +30,8 @@ VECTORISED static void Curvature(const Rows *rows, double meanLoss, double *h) {
   }
 }
 
-/* The excess is even in (z, w), so it is taken on the side where the exponent is negative. */
-VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+/* The remainder is even in (z, w), so it is taken on the side where the exponent is negative. */
+VECTORISED static void Along(const Rows *rows, const double *w, double t, Remainder *remainder) {
   const Rows r = *rows;
   double value = 0;
   double slope = 0;
@@ -51,8 +51,8 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess
     value += r.weight[i] * (rise + (near ? 0 : Larger(end, 0)) - share * t * rate);
     slope += r.weight[i] * rate * (near ? nearChange : farChange);
   }
-  excess->smooth += value;
-  excess->smoothSlope += slope;
+  remainder->smooth += value;
+  remainder->smoothSlope += slope;
 }
 
 static PetscErrorCode Relabel(Model *model, double low, double high) {

@@ -19,7 +19,7 @@ typedef struct {
 typedef struct {
   double smooth, smoothSlope;
   double kink, kinkSlope;
-} Excess;
+} Remainder;
 
 /* The duality gap needs a dual point that the penalties allow. The loss's slopes u are moved by
  * an amount c to (1 - shrink c) u + shift c weight. */
@@ -46,9 +46,9 @@ typedef struct {
   /* The second derivative, or a finite nonnegative stand-in for it. */
   void (*curvature)(const Rows *rows, double meanLoss, double *h);
 
-  /* Either `along`, which adds the excess at z + tw, or for a slope that is a polynomial of this
+  /* Either `along`, which adds the remainder at z + tw, or for a slope that is a polynomial of this
    * degree `expand`, which gives its terms: u(z + tw) = u(z) + t terms[0] + t^2 terms[1] + ... */
-  void (*along)(const Rows *rows, const double *w, double t, Excess *excess);
+  void (*along)(const Rows *rows, const double *w, double t, Remainder *remainder);
   int degree;
   void (*expand)(const Rows *rows, const double *w, double *const terms[]);
 

@@ -29,7 +29,7 @@ VECTORISED static void Curvature(const Rows *rows, double meanLoss, double *h) {
   }
 }
 
-VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+VECTORISED static void Along(const Rows *rows, const double *w, double t, Remainder *remainder) {
   const Rows r = *rows;
   double value = 0;
   double slope = 0;
@@ -37,12 +37,12 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess
   for (PetscInt i = 0; i < r.count; i++) {
     const double residual = r.z[i] - r.b[i];
     const double u = PowerSlope(residual, r.weight[i], r.power);
-    const PowerExcess term = PowerAlong(residual, u, t * w[i], r.weight[i], r.power);
+    const PowerRemainder term = PowerAlong(residual, u, t * w[i], r.weight[i], r.power);
     value += term.value;
     slope += term.slope * w[i];
   }
-  excess->smooth += value;
-  excess->smoothSlope += slope;
+  remainder->smooth += value;
+  remainder->smoothSlope += slope;
 }
 
 static PetscErrorCode Prepare(Model *model) {

@@ -29,7 +29,7 @@ static void Curvature(const Rows *rows, double meanLoss, double *h) {
   }
 }
 
-VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess *excess) {
+VECTORISED static void Along(const Rows *rows, const double *w, double t, Remainder *remainder) {
   const Rows r = *rows;
   double value = 0;
   double slope = 0;
@@ -41,8 +41,8 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Excess
     value += StaysPositive(s) ? counts * (s - Log1p(s)) : INFINITY;
     slope += counts * s * s / (1 + s);
   }
-  excess->smooth += value;
-  excess->smoothSlope += slope / t;
+  remainder->smooth += value;
+  remainder->smoothSlope += slope / t;
 }
 
 static double DualCost(double c, LossSums sums) {

@@ -16,7 +16,7 @@ PetscErrorCode CoupledSetUp(Coupled *coupled, bool saving, const char *what) {
           "the %s kernel cannot go with a separable term of your own", coupled->base.kernel->name);
   double **arrays[] = {&coupled->residual, &coupled->free,           &coupled->direction,
                        &coupled->image,    &coupled->trial,          &coupled->move,
-                       &coupled->search,   &coupled->remainder,      &coupled->preconditioned,
+                       &coupled->search,   &coupled->defect,         &coupled->preconditioned,
                        &coupled->earlier,  &coupled->earlierResidual};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, model->columns, arrays[k]));
   return CyclicCreate(model, saving, what, &coupled->factor);
@@ -33,12 +33,12 @@ static PetscErrorCode GlobalDot(Model *model, const double *a, const double *b, 
 
 static PetscErrorCode Precondition(Coupled *c, double *product) {
   Model *model = c->base.model;
-  PetscCall(CyclicSolve(&c->factor, c->remainder, c->preconditioned));
+  PetscCall(CyclicSolve(&c->factor, c->defect, c->preconditioned));
   Multiply(model->columns, c->preconditioned, c->free, c->preconditioned);
-  return GlobalDot(model, c->remainder, c->preconditioned, product);
+  return GlobalDot(model, c->defect, c->preconditioned, product);
 }
 
-/* Adds to `direction` the solution of H e = remainder on the free entries. */
+/* Adds to `direction` the solution of H e = defect on the free entries. */
 static PetscErrorCode ConjugateGradients(Coupled *c, int mostSteps, bool *solved) {
   Model *model = c->base.model;
   const PetscInt n = model->columns;
@@ -47,13 +47,13 @@ static PetscErrorCode ConjugateGradients(Coupled *c, int mostSteps, bool *solved
   CopyReals(c->search, c->preconditioned, n);
   double product = first;
   for (int step = 0; step < mostSteps && product > tolerance * first; step++) {
-    double bend = 0;
+    double curvature = 0;
     PetscCall(c->apply(c, c->search, c->image));
     Multiply(n, c->image, c->free, c->image);
-    PetscCall(GlobalDot(model, c->search, c->image, &bend));
-    if (!(bend > 0)) break;
-    AddScaled(n, c->direction, product / bend, c->search, c->direction);
-    AddScaled(n, c->remainder, -product / bend, c->image, c->remainder);
+    PetscCall(GlobalDot(model, c->search, c->image, &curvature));
+    if (!(curvature > 0)) break;
+    AddScaled(n, c->direction, product / curvature, c->search, c->direction);
+    AddScaled(n, c->defect, -product / curvature, c->image, c->defect);
     const double previous = product;
     PetscCall(Precondition(c, &product));
     AddScaled(n, c->preconditioned, product / previous, c->search, c->search);
@@ -66,7 +66,7 @@ static PetscErrorCode FindNewtonDirection(Coupled *c, const Penalty *g, const do
   PenaltyProxSlope(g, y, c->residual, c->base.step, y, c->free);
   for (PetscInt j = 0; j < g->count; j++) {
     c->free[j] = c->free[j] > 0;
-    c->remainder[j] = -c->free[j] * (c->residual[j] + copysign(g->l1, y[j]));
+    c->defect[j] = -c->free[j] * (c->residual[j] + copysign(g->l1, y[j]));
     c->direction[j] = 0;
   }
   bool solved = false;
@@ -79,7 +79,7 @@ static PetscErrorCode FindNewtonDirection(Coupled *c, const Penalty *g, const do
 }
 
 typedef struct {
-  double decrease, bend, cut; /* the last counts the entries that the projection changed */
+  double decrease, curvature, cut; /* the last counts the entries that the projection changed */
 } Outcome;
 
 /* Tries the projection of y + s direction, in which no entry crosses the l1 term's kink. */
@@ -95,7 +95,7 @@ static PetscErrorCode Try(Coupled *c, const Penalty *g, const double *y, double 
   }
   PetscCall(c->apply(c, c->move, c->image));
   outcome->decrease = PenaltyDecrease(g, y, c->residual, c->move);
-  outcome->bend = Dot(g->count, c->move, c->image);
+  outcome->curvature = Dot(g->count, c->move, c->image);
   return ChannelSum(c->base.model->channel, &outcome->decrease, 3);
 }
 
@@ -103,7 +103,7 @@ static PetscErrorCode Try(Coupled *c, const Penalty *g, const double *y, double 
 static double Take(Coupled *c, const Penalty *g, Outcome outcome, double *y) {
   CopyReals(y, c->trial, g->count);
   AddScaled(g->count, c->residual, 1, c->image, c->residual);
-  return -outcome.decrease - outcome.bend / 2;
+  return -outcome.decrease - outcome.curvature / 2;
 }
 
 static PetscErrorCode Descend(Coupled *c, const Penalty *g, double *y, double *gain) {
@@ -111,19 +111,19 @@ static PetscErrorCode Descend(Coupled *c, const Penalty *g, double *y, double *g
   for (int halving = 0; halving < MOST_HALVINGS; halving++) {
     Outcome outcome;
     PetscCall(Try(c, g, y, s, &outcome));
-    if (outcome.decrease == 0 && outcome.bend == 0) break;
-    if (outcome.decrease + outcome.bend / 2 < 1e-2 * fmin(outcome.decrease, 0)) {
+    if (outcome.decrease == 0 && outcome.curvature == 0) break;
+    if (outcome.decrease + outcome.curvature / 2 < 1e-2 * fmin(outcome.decrease, 0)) {
       *gain += Take(c, g, outcome, y);
       break;
     }
-    s *= outcome.decrease < 0 ? Clip(-outcome.decrease / outcome.bend, 0.25, 0.5) : 0.5;
+    s *= outcome.decrease < 0 ? Clip(-outcome.decrease / outcome.curvature, 0.25, 0.5) : 0.5;
   }
   return PETSC_SUCCESS;
 }
 
 /* Where H is badly conditioned, cutting a Newton step costs far more than it gains, until the free
  * entries have made up for the cut. So whole steps are taken until none is cut, and judged then. */
-static PetscErrorCode Dive(Coupled *c, const Penalty *g, double *y, double *gain) {
+static PetscErrorCode ProjectedNewton(Coupled *c, const Penalty *g, double *y, double *gain) {
   Outcome outcome = {.cut = 1};
   double total = 0;
   CopyReals(c->earlier, y, g->count);
@@ -149,11 +149,11 @@ static PetscErrorCode VisitFace(Coupled *c, const Penalty *g, double *y, double 
     AddScaled(g->count, c->direction, -1, y, c->direction);
     PetscCall(Descend(c, g, y, gain));
   }
-  return Dive(c, g, y, gain);
+  return ProjectedNewton(c, g, y, gain);
 }
 
 PetscErrorCode CoupledSolve(Metric *metric, const Point *point, double lambda, double *y,
-                            double *bend) {
+                            double *curvature) {
   Coupled *c = (Coupled *)metric;
   Penalty g = metric->model->penalty;
   g.l1 *= lambda;
@@ -169,6 +169,6 @@ PetscErrorCode CoupledSolve(Metric *metric, const Point *point, double lambda, d
   }
   AddScaled(g.count, y, -1, point->x, c->move);
   AddScaled(g.count, c->residual, -lambda, point->gradient, c->image);
-  *bend = Dot(g.count, c->move, c->image);
+  *curvature = Dot(g.count, c->move, c->image);
   return PETSC_SUCCESS;
 }

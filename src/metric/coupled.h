@@ -15,11 +15,11 @@ struct Coupled {
   PetscErrorCode (*refactor)(Coupled *coupled, const double *free);
   bool factored;
   int patience; /* the conjugate gradient steps that a new factor is worth */
-  double *residual, *free, *direction, *image, *trial, *move, *search, *remainder, *preconditioned;
+  double *residual, *free, *direction, *image, *trial, *move, *search, *defect, *preconditioned;
   double *earlier, *earlierResidual;
 };
 
 PetscErrorCode CoupledSetUp(Coupled *coupled, bool saving, const char *what);
 PetscErrorCode CoupledSolve(Metric *metric, const Point *point, double lambda, double *y,
-                            double *bend);
+                            double *curvature);
 PetscErrorCode CoupledDestroy(Metric *metric);

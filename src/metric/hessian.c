@@ -82,7 +82,7 @@ static PetscErrorCode CheckStep(Coupled *c, const Point *point, double lambda, c
 }
 
 static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, double *y,
-                            double *bend) {
+                            double *curvature) {
   Hessian *hessian = (Hessian *)metric;
   Model *model = metric->model;
   const PetscInt n = model->columns;
@@ -95,7 +95,7 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
   for (hessian->ridge = fmax(hessian->ridge / 1e3, leastRidge);; hessian->ridge *= 1e3) {
     for (PetscInt j = 0; j < n; j++)
       separable[j] = metric->h[j] - model->diagonal[j] + hessian->ridge * metric->h[j];
-    PetscCall(CoupledSolve(metric, point, lambda, y, bend));
+    PetscCall(CoupledSolve(metric, point, lambda, y, curvature));
     if (!PenaltyHasKinks(&model->penalty) || hessian->ridge > mostRidge / 2) return PETSC_SUCCESS;
     bool solved = false;
     PetscCall(CheckStep(&hessian->base, point, lambda, y, &solved));

@@ -41,18 +41,18 @@ PetscErrorCode MetricDestroy(Metric **metric) {
 }
 
 PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, double *y,
-                             double *bend) {
+                             double *curvature) {
   const PetscInt n = metric->model->columns;
   metric->kernel->diagonal(metric, point, lambda, metric->h);
   Invert(n, lambda, metric->h, metric->step);
   PenaltyProx(&metric->model->penalty, point->x, point->gradient, metric->step, y);
-  *bend = WeightedSquaredDistance(n, metric->h, y, point->x);
+  *curvature = WeightedSquaredDistance(n, metric->h, y, point->x);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode MetricStep(Metric *metric, const Point *point, double lambda, double *y) {
-  double bend = 0;
-  return metric->kernel->solve(metric, point, lambda, y, &bend);
+  double curvature = 0;
+  return metric->kernel->solve(metric, point, lambda, y, &curvature);
 }
 
 double PenaltySmoothness(const Model *model) {

@@ -13,12 +13,12 @@ typedef struct {
   void *context;
 } KernelInput;
 
-/* All collective. `bend` is this rank's share of <Hd, d>, with d = y - x. */
+/* All collective. `curvature` is this rank's share of <Hd, d>, with d = y - x. */
 typedef struct {
   const char *name;
   size_t size; /* of the kernel's own struct, which begins with a Metric; 0 for none */
   PetscErrorCode (*solve)(Metric *metric, const Point *point, double lambda, double *y,
-                          double *bend);
+                          double *curvature);
   /* L, for which f is smooth relative to the kernel. NULL says that H is f's own curvature. */
   PetscErrorCode (*smoothness)(Metric *metric, const Point *point, double *L);
 
@@ -58,7 +58,7 @@ PetscErrorCode MetricStep(Metric *metric, const Point *point, double lambda, dou
 
 /* `solve` for a kernel with a `diagonal`. */
 PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, double *y,
-                             double *bend);
+                             double *curvature);
 
 /* `smoothness` from f's curvature at the point: for H >= I, and relative to the `diagonal`. */
 PetscErrorCode EuclideanSmoothness(Metric *metric, const Point *point, double *L);

@@ -48,7 +48,7 @@ static PetscErrorCode FindAlong(Metric *metric, const Point *point, double lambd
 }
 
 static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, double *y,
-                            double *bend) {
+                            double *curvature) {
   Model *model = metric->model;
   const PetscInt n = model->columns;
   double sums[2] = {Dot(n, point->x, point->x), Dot(n, point->x, point->gradient)};
@@ -59,8 +59,8 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
   FillReals(metric->step, lambda / sigma, n);
   StepAlong(metric, point, lambda, root.at, y);
   if (PenaltyHasKinks(&model->penalty)) PetscCall(FindAlong(metric, point, lambda, &root, y));
-  *bend = sigma * SquaredDistance(n, y, point->x);
-  if (model->channel->rank == 0) *bend += 2 * root.at * root.at;
+  *curvature = sigma * SquaredDistance(n, y, point->x);
+  if (model->channel->rank == 0) *curvature += 2 * root.at * root.at;
   return PETSC_SUCCESS;
 }
 

@@ -34,4 +34,4 @@ void SecantAbsorb(Secant *secant, const double sums[SECANT_SUMS]);
 void SecantForget(Secant *secant);
 
 PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, double *y,
-                           double *bend);
+                           double *curvature);

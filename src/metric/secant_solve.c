@@ -16,13 +16,13 @@ static const double tolerance = 1e-3;
 /* A vector in the space of W's columns. */
 typedef struct {
   double s[MOST_PAIRS], y[MOST_PAIRS];
-} Small;
+} Compact;
 
 /* What a round adds up. F is the diagonal matrix of the prox's slopes. */
 typedef struct {
   double decrease; /* <grad f, d> + g(y) - g(x) */
-  double diagonalBend;
-  Small image;     /* W^T d */
+  double diagonalCurvature;
+  Compact image;   /* W^T d */
   Gram ss, sy, yy; /* the change in S^T (D - DFD) S, S^T DF Y and Y^T F Y */
   /* In the first round only. */
   double newest[MOST_PAIRS];
@@ -102,7 +102,7 @@ VECTORISED static void Shift(PetscInt count, const double *gradient, const doubl
 }
 
 /* Sets a chunk of y, and gives the shifted gradient that it came from. */
-static void StepChunk(const Subproblem *problem, const Small *alpha, PetscInt at, PetscInt count,
+static void StepChunk(const Subproblem *problem, const Compact *alpha, PetscInt at, PetscInt count,
                       double *shifted) {
   const Secant *secant = problem->secant;
   const Penalty part = PenaltyPart(&secant->base.model->penalty, at, count);
@@ -115,7 +115,7 @@ static void StepChunk(const Subproblem *problem, const Small *alpha, PetscInt at
   PenaltyProx(&part, problem->point->x + at, shifted, secant->base.step + at, problem->y + at);
 }
 
-static void Step(const Subproblem *problem, const Small *alpha) {
+static void Step(const Subproblem *problem, const Compact *alpha) {
   const PetscInt n = problem->secant->base.model->columns;
   double shifted[CHUNK];
   for (PetscInt at = 0; at < n; at += CHUNK) {
@@ -138,7 +138,7 @@ static void MeasureChunk(const Subproblem *problem, const Penalty *part, PetscIn
   AddScaled(part->count, problem->y + at, -1, point->x + at, d);
   if (problem->kinks) {
     sums->decrease += PenaltyDecrease(part, point->x + at, point->gradient + at, d);
-    sums->diagonalBend += SquaresOver(part->count, d, metric->step + at);
+    sums->diagonalCurvature += SquaresOver(part->count, d, metric->step + at);
   }
   BundleDots(part->count, y, d, sums->image.y);
   Multiply(part->count, d, metric->h + at, d);
@@ -206,7 +206,7 @@ static PetscErrorCode FirstRound(Subproblem *problem, Sums *sums) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode NextRound(Subproblem *problem, const Small *alpha, Sums *sums) {
+static PetscErrorCode NextRound(Subproblem *problem, const Compact *alpha, Sums *sums) {
   const Secant *secant = problem->secant;
   Model *model = secant->base.model;
   Changes changes;
@@ -231,22 +231,22 @@ static PetscErrorCode NextRound(Subproblem *problem, const Small *alpha, Sums *s
   return PETSC_SUCCESS;
 }
 
-static double *At(Small *v, int pairs, int i) {
+static double *At(Compact *v, int pairs, int i) {
   return i < pairs ? &v->s[i] : &v->y[i - pairs];
 }
 
-static double SmallDot(Small a, Small b) {
+static double CompactDot(Compact a, Compact b) {
   return Dot(MOST_PAIRS, a.s, b.s) + Dot(MOST_PAIRS, a.y, b.y);
 }
 
-static Small SmallSum(Small a, double factor, Small b) {
+static Compact CompactSum(Compact a, double factor, Compact b) {
   AddScaled(MOST_PAIRS, a.s, factor, b.s, a.s);
   AddScaled(MOST_PAIRS, a.y, factor, b.y, a.y);
   return a;
 }
 
-static Small Apply(int pairs, double matrix[ORDER][ORDER], Small v) {
-  Small out = {{0}, {0}};
+static Compact Apply(int pairs, double matrix[ORDER][ORDER], Compact v) {
+  Compact out = {{0}, {0}};
   for (int i = 0; i < 2 * pairs; i++) {
     *At(&out, pairs, i) = Dot(pairs, matrix[i], v.s) + Dot(pairs, matrix[i] + pairs, v.y);
   }
@@ -254,7 +254,7 @@ static Small Apply(int pairs, double matrix[ORDER][ORDER], Small v) {
 }
 
 /* Each pair is scaled to s^T y = 1 first. A singular matrix gives 0. */
-static Small SolveSmall(const Subproblem *problem, double matrix[ORDER][ORDER], Small v) {
+static Compact SolveCompact(const Subproblem *problem, double matrix[ORDER][ORDER], Compact v) {
   const int m = problem->pairs;
   const PetscBLASInt order = 2 * m;
   const PetscBLASInt stride = ORDER;
@@ -270,53 +270,53 @@ static Small SolveSmall(const Subproblem *problem, double matrix[ORDER][ORDER], 
     x[i] = scales[i] * *At(&v, m, i);
   }
   LAPACKgesv_(&order, &one, scaled[0], &stride, pivots, x, &stride, &info);
-  Small out = {{0}, {0}};
+  Compact out = {{0}, {0}};
   for (int i = 0; !info && i < order; i++) *At(&out, m, i) = scales[i] * x[i];
-  return isfinite(SmallDot(out, out)) ? out : (Small){{0}, {0}};
+  return isfinite(CompactDot(out, out)) ? out : (Compact){{0}, {0}};
 }
 
 /* The least value of the quadratic model between x and y. */
 static double Merit(Subproblem *problem, const Sums *sums) {
-  const double correction = SmallDot(sums->image, SolveSmall(problem, problem->n, sums->image));
-  const double bend = fmax(sums->diagonalBend - correction, 0);
-  const double t = Clip(-sums->decrease / bend, 0, 1);
-  return t * sums->decrease + t * t * bend / 2;
+  const double correction = CompactDot(sums->image, SolveCompact(problem, problem->n, sums->image));
+  const double curvature = fmax(sums->diagonalCurvature - correction, 0);
+  const double t = Clip(-sums->decrease / curvature, 0, 1);
+  return t * sums->decrease + t * t * curvature / 2;
 }
 
 /* What rank 0 tells the others after a round. */
 typedef struct {
   enum { NEXT_ROUND, LAST_STEP, SOLVED } action;
-  Small alpha;
+  Compact alpha;
 } Order;
 
 typedef struct {
   int round;
-  Small alpha, best;
+  Compact alpha, best;
   double bestMerit;
 } Newton;
 
 /* A round that is no better than the best so far is followed by one halfway back to it. */
 static Order Decide(Subproblem *problem, const Sums *sums, Newton *newton) {
-  if (!problem->kinks) return (Order){LAST_STEP, SolveSmall(problem, problem->k, sums->image)};
+  if (!problem->kinks) return (Order){LAST_STEP, SolveCompact(problem, problem->k, sums->image)};
   const int m = problem->pairs;
-  const Small alpha = newton->alpha;
+  const Compact alpha = newton->alpha;
   const double merit = Merit(problem, sums);
   const bool better = merit < newton->bestMerit;
   if (better) newton->best = alpha;
   newton->bestMerit = fmin(merit, newton->bestMerit);
-  const Small residual = SmallSum(sums->image, -1, Apply(m, problem->n, alpha));
-  const Small move = SolveSmall(problem, problem->k, residual);
-  const double change = SmallDot(move, Apply(m, problem->n, move)) - SmallDot(move, residual);
-  const bool solved = ++newton->round > 1 && change <= tolerance * sums->diagonalBend;
+  const Compact residual = CompactSum(sums->image, -1, Apply(m, problem->n, alpha));
+  const Compact move = SolveCompact(problem, problem->k, residual);
+  const double change = CompactDot(move, Apply(m, problem->n, move)) - CompactDot(move, residual);
+  const bool solved = ++newton->round > 1 && change <= tolerance * sums->diagonalCurvature;
   if (solved || newton->round >= problem->secant->mostRounds)
     return (Order){better ? SOLVED : LAST_STEP, newton->best};
-  newton->alpha =
-      better ? SmallSum(alpha, 1, move) : SmallSum(alpha, 0.5, SmallSum(newton->best, -1, alpha));
+  newton->alpha = better ? CompactSum(alpha, 1, move)
+                         : CompactSum(alpha, 0.5, CompactSum(newton->best, -1, alpha));
   return (Order){NEXT_ROUND, newton->alpha};
 }
 
 PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, double *y,
-                           double *bend) {
+                           double *curvature) {
   Secant *secant = (Secant *)metric;
   Subproblem problem = {.secant = secant,
                         .point = point,
@@ -324,7 +324,7 @@ PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, do
                         .kinks = PenaltyHasKinks(&metric->model->penalty),
                         .y = y};
   Sums sums = {0};
-  *bend = 0; /* this metric's line search does without */
+  *curvature = 0; /* this metric's line search does without */
   PetscCall(FirstRound(&problem, &sums));
   Channel *channel = metric->model->channel;
   Newton newton = {.bestMerit = INFINITY};

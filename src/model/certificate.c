@@ -10,8 +10,8 @@ static const double zeroShare = 1e-8;
 enum { CHUNK = 512 };
 
 typedef struct {
-  double alarm, dualMove, unused[TALLY_MAXIMA - 2];
-  double misfit, smooth, rest, gap, slopeSquares, passengers[PASSENGERS];
+  double request, dualMove, unused[RECORD_MAXIMA - 2];
+  double misfit, smooth, rest, gap, slopeSquares, piggyback[PIGGYBACK_SUMS];
 } FirstRound;
 
 typedef struct {
@@ -87,31 +87,31 @@ static double ToleranceScale(const Model *model, double objective) {
 }
 
 static PetscErrorCode RunFirstRound(Model *model, const Point *point, bool gap, bool residual,
-                                    Passengers *passengers, FirstRound *first) {
+                                    Piggyback *piggyback, FirstRound *first) {
   const Rows rows = ModelRows(model, point->z, 0, model->rows);
-  *first = (FirstRound){.alarm = passengers->alarm,
+  *first = (FirstRound){.request = piggyback->request,
                         .misfit = model->loss->value(&rows) + model->constant,
                         .smooth = point->smoothValue,
                         .rest = PenaltyValue(&model->penalty, point)};
-  CopyReals(first->passengers, passengers->sums, COUNT(passengers->sums));
+  CopyReals(first->piggyback, piggyback->sums, COUNT(piggyback->sums));
   if (gap && MovesDualPoint(model)) first->dualMove = LeastDualMove(model, point);
   if (gap && !MovesDualPoint(model))
     first->gap = PenaltyGap(&model->penalty, point, point->coupled);
   if (residual && model->loss->degree != 1 && model->builtIn)
     first->slopeSquares = SlopeSquares(model, point);
-  PetscCall(ChannelTally(model->channel, first, sizeof *first));
-  passengers->alarm = first->alarm;
-  CopyReals(passengers->sums, first->passengers, COUNT(passengers->sums));
+  PetscCall(ChannelMaxAndSum(model->channel, first, sizeof *first));
+  piggyback->request = first->request;
+  CopyReals(piggyback->sums, first->piggyback, COUNT(piggyback->sums));
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode ModelAssess(Model *model, const Point *point, bool gap, bool residual,
-                           Passengers *passengers, Optimality *optimality) {
+                           Piggyback *piggyback, Optimality *optimality) {
   FirstRound first;
   SecondRound second = {0};
   const bool moved = gap && MovesDualPoint(model);
   if (residual && !model->diagonal) PetscCall(ModelMeasureCurvature(model, point));
-  PetscCall(RunFirstRound(model, point, gap, residual, passengers, &first));
+  PetscCall(RunFirstRound(model, point, gap, residual, piggyback, &first));
   if (moved) second.gap = MovedGap(model, point, &first);
   if (residual) {
     /* The diagonal may date from another point; this brings it to the present scale. */

@@ -3,13 +3,13 @@
 
 #include "model/model.h"
 
-enum { PASSENGERS = 6 };
+enum { PIGGYBACK_SUMS = 6 };
 
 /* Values that travel in the measures' own reduction, which saves the solver one. */
 typedef struct {
-  double alarm;            /* reduced by maximum */
-  double sums[PASSENGERS]; /* by sum */
-} Passengers;
+  double request;              /* reduced by maximum */
+  double sums[PIGGYBACK_SUMS]; /* by sum */
+} Piggyback;
 
 typedef struct {
   double objective, misfit;
@@ -23,7 +23,7 @@ bool ModelHasGap(const Model *model);
 
 /* Collective. */
 PetscErrorCode ModelAssess(Model *model, const Point *point, bool gap, bool residual,
-                           Passengers *passengers, Optimality *optimality);
+                           Piggyback *piggyback, Optimality *optimality);
 
 /* This rank's share of the gap that the penalties leave when the coupled terms' gradient is v. */
 double PenaltyGap(const Penalty *penalty, const Point *point, const double *v);

@@ -39,7 +39,7 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
   ray->from = from;
   AddScaled(model->columns, ray->y, -1, from->x, ray->d);
   ray->slope = PenaltySlope(&model->penalty, from->x, from->gradient, ray->d);
-  ray->reach = fmax(1, PenaltyReach(&model->penalty, from->x, ray->d));
+  ray->maxStep = fmax(1, PenaltyMaxStep(&model->penalty, from->x, ray->d));
   /* The guess is free only where both products share one pass. */
   ray->knowsUnitGradient = !degree && expectUnitStep && model->op->kind->fused;
   ray->unitSlopeSquares = 0;
@@ -73,34 +73,34 @@ VECTORISED static bool ReachesZero(PetscInt count, const double *x, const double
 void RayStopAtKink(Ray *ray) {
   const Penalty *penalty = &ray->model->penalty;
   if (penalty->custom || (penalty->l1 > 0 && ReachesZero(penalty->count, ray->from->x, ray->y)))
-    ray->reach = 1;
+    ray->maxStep = 1;
 }
 
-static void LossAlong(const Ray *ray, double t, Excess *excess) {
+static void LossAlong(const Ray *ray, double t, Remainder *remainder) {
   const Model *model = ray->model;
   if (!model->loss->degree) {
     const Rows rows = ModelRows(model, ray->from->z, 0, model->rows);
-    model->loss->along(&rows, ray->w, t, excess);
+    model->loss->along(&rows, ray->w, t, remainder);
   }
   double power = t;
   for (int k = 0; k < model->loss->degree; k++) {
-    excess->smoothSlope += power * ray->moments[k];
+    remainder->smoothSlope += power * ray->moments[k];
     power *= t;
-    excess->smooth += power * ray->moments[k] / (k + 2);
+    remainder->smooth += power * ray->moments[k] / (k + 2);
   }
 }
 
-PetscErrorCode RayEvaluate(Ray *ray, double t, Excess *excess) {
-  *excess = (Excess){0};
+PetscErrorCode RayEvaluate(Ray *ray, double t, Remainder *remainder) {
+  *remainder = (Remainder){0};
   for (int k = 0; k < ray->model->smoothCount; k++) {
-    PetscCall(ray->model->smooth[k]->along(ray->model->smooth[k], t, excess));
+    PetscCall(ray->model->smooth[k]->along(ray->model->smooth[k], t, remainder));
   }
-  if (t <= ray->reach) {
-    LossAlong(ray, t, excess);
-    PenaltyAlong(&ray->model->penalty, ray->from, ray->d, t, excess);
+  if (t <= ray->maxStep) {
+    LossAlong(ray, t, remainder);
+    PenaltyAlong(&ray->model->penalty, ray->from, ray->d, t, remainder);
   }
-  if (t > ray->reach || !isfinite(excess->smooth + excess->smoothSlope + excess->kink)) {
-    *excess = (Excess){.smooth = INFINITY};
+  if (t > ray->maxStep || !isfinite(remainder->smooth + remainder->smoothSlope + remainder->kink)) {
+    *remainder = (Remainder){.smooth = INFINITY};
   }
   return PETSC_SUCCESS;
 }

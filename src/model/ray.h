@@ -12,8 +12,8 @@ typedef struct {
   double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
   bool knowsUnitGradient;
   double unitSlopeSquares;
-  double slope; /* this rank's share of the objective's derivative at t = 0 */
-  double reach; /* the largest t that this rank's bounds allow; at least 1 */
+  double slope;   /* this rank's share of the objective's derivative at t = 0 */
+  double maxStep; /* the largest t that this rank's bounds allow; at least 1 */
 } Ray;
 
 /* All collective. */
@@ -34,8 +34,8 @@ SlopeError RaySlopeError(const Ray *ray);
 /* Ends the ray at y if a step beyond would carry an entry through a kink that y puts it on. */
 void RayStopAtKink(Ray *ray);
 
-/* This rank's share of the excess at t: infinite outside the objective's domain, never NaN. */
-PetscErrorCode RayEvaluate(Ray *ray, double t, Excess *excess);
+/* This rank's share of the remainder at t: infinite outside the objective's domain, never NaN. */
+PetscErrorCode RayEvaluate(Ray *ray, double t, Remainder *remainder);
 
 /* Sets `to`, which may be the ray's own origin, to the point at t. */
 PetscErrorCode RayMove(Ray *ray, double t, Point *to);

@@ -13,19 +13,20 @@ PetscErrorCode SolverRefresh(Solver *solver) {
   return PointRefresh(&solver->model, &solver->point);
 }
 
-static Alarm LocalAlarm(const Solver *solver) {
+static Request LocalRequest(const Solver *solver) {
   const Settings *settings = solver->settings;
   const double now = MPI_Wtime();
-  if (solver->model.custom->failure) return ALARM_CALLBACK;
-  if (settings->stopFlag && *settings->stopFlag) return ALARM_STOP;
-  if (now - solver->started >= settings->maxSeconds) return ALARM_TIME;
-  if (settings->checkpoint && now - solver->saved >= settings->checkpointSeconds) return ALARM_SAVE;
-  return ALARM_NONE;
+  if (solver->model.custom->failure) return REQUEST_CALLBACK;
+  if (settings->stopFlag && *settings->stopFlag) return REQUEST_STOP;
+  if (now - solver->started >= settings->maxSeconds) return REQUEST_TIME;
+  if (settings->checkpoint && now - solver->saved >= settings->checkpointSeconds)
+    return REQUEST_SAVE;
+  return REQUEST_NONE;
 }
 
 static void MeasureError(Solver *solver) {
   const PetscInt n = solver->model.columns;
-  double *sums = solver->passengers.sums;
+  double *sums = solver->piggyback.sums;
   sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, solver->point.x, solver->truth);
   if (solver->model.loss != &phaseLoss) return;
   double *mirrored = solver->model.scratch[0];
@@ -36,7 +37,7 @@ static void MeasureError(Solver *solver) {
 static void UpdateStatus(Solver *solver) {
   AbpgStatus *status = solver->status;
   const Optimality *optimality = &solver->optimality;
-  const double *sums = solver->passengers.sums;
+  const double *sums = solver->piggyback.sums;
   const double now = MPI_Wtime();
   status->objective = optimality->objective;
   status->misfit = optimality->misfit;
@@ -53,11 +54,11 @@ static void UpdateStatus(Solver *solver) {
 }
 
 static PetscErrorCode Assess(Solver *solver, bool residual) {
-  solver->passengers.alarm = LocalAlarm(solver);
+  solver->piggyback.request = LocalRequest(solver);
   if (solver->truth) MeasureError(solver);
   PetscCall(ModelAssess(&solver->model, &solver->point, solver->hasGap, residual,
-                        &solver->passengers, &solver->optimality));
-  if (solver->passengers.alarm == ALARM_CALLBACK) {
+                        &solver->piggyback, &solver->optimality));
+  if (solver->piggyback.request == REQUEST_CALLBACK) {
     return Fail(solver->channel.comm, PETSC_ERR_USER,
                 "a callback failed, or gave a kernel that is not positive and finite");
   }
@@ -67,7 +68,7 @@ static PetscErrorCode Assess(Solver *solver, bool residual) {
 }
 
 PetscErrorCode SolverAssess(Solver *solver) {
-  solver->passengers = (Passengers){0};
+  solver->piggyback = (Piggyback){0};
   return Assess(solver, true);
 }
 
@@ -76,14 +77,14 @@ static PetscErrorCode RecordStep(Solver *solver) {
   const Plan step = solver->step;
   const double *d = solver->ray.d;
   solver->stale++;
-  solver->passengers.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
+  solver->piggyback.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
   PetscCall(Assess(solver, !solver->hasGap));
-  if (solver->method->absorb) solver->method->absorb(solver, solver->passengers.sums + SUM_METHOD);
+  if (solver->method->absorb) solver->method->absorb(solver, solver->piggyback.sums + SUM_METHOD);
   status->iterations++;
   status->fallbacks += step.fallback;
   status->t = step.t;
   status->tookSubproblemPoint = step.taken != step.t ? PETSC_TRUE : PETSC_FALSE;
-  status->stepNorm = step.taken * sqrt(solver->passengers.sums[SUM_STEP]);
+  status->stepNorm = step.taken * sqrt(solver->piggyback.sums[SUM_STEP]);
   return PETSC_SUCCESS;
 }
 
@@ -91,7 +92,7 @@ static PetscErrorCode RecordStep(Solver *solver) {
 static PetscErrorCode Advance(Solver *solver) {
   const bool fellFar = solver->freshObjective > mostStaleFall * solver->optimality.scale;
   if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(SolverRefresh(solver));
-  solver->passengers = (Passengers){0};
+  solver->piggyback = (Piggyback){0};
   PetscCall(solver->method->step(solver));
   if (solver->step.taken == 0 && solver->stale) {
     PetscCall(SolverRefresh(solver));
@@ -136,14 +137,14 @@ static PetscErrorCode Conclude(Solver *solver, bool isNew) {
   PetscCall(SolverJudge(solver));
   KeepBest(solver);
   if (isNew) PetscCall(MonitorsCall(solver));
-  const bool due = solver->status->reason || solver->passengers.alarm == ALARM_SAVE;
+  const bool due = solver->status->reason || solver->piggyback.request == REQUEST_SAVE;
   return due ? Save(solver) : PETSC_SUCCESS;
 }
 
 PetscErrorCode SolverRun(Solver *solver) {
   AbpgStatus *status = solver->status;
   status->t = status->stepNorm = NAN;
-  solver->passengers = (Passengers){0};
+  solver->piggyback = (Piggyback){0};
   PetscCall(Assess(solver, !solver->hasGap));
   PetscCall(Conclude(solver, status->resumedAt < 0));
   while (!status->reason) {

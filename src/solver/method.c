@@ -62,10 +62,10 @@ PetscErrorCode SolverSetUpSearch(Solver *solver, Plan (*next)(const Search *), d
 
 PetscErrorCode SolverTryUnitStep(Solver *solver, UnitTrial *trial) {
   Ray *ray = &solver->ray;
-  Excess excess;
+  Remainder remainder;
   const Phase previous = ChannelEnter(&solver->channel, PHASE_SEARCH);
-  PetscCall(RayEvaluate(ray, 1, &excess));
-  *trial = (UnitTrial){ray->slope, excess.smooth + excess.kink, excess.smooth,
+  PetscCall(RayEvaluate(ray, 1, &remainder));
+  *trial = (UnitTrial){ray->slope, remainder.smooth + remainder.kink, remainder.smooth,
                        Dot(solver->model.columns, ray->d, ray->d)};
   (void)ChannelEnter(&solver->channel, previous);
   return ChannelSum(&solver->channel, &trial->slope, sizeof *trial / sizeof(double));
@@ -80,7 +80,7 @@ PetscErrorCode SolverBacktrack(Solver *solver, const Point *from) {
     PetscCall(SolverTryUnitStep(solver, &trial));
     if (trial.squares == 0) break;
     /* Rounding must not halve a step at which the lemma is an equality. */
-    if (trial.smoothExcess <= (1 + 1e-12) * trial.squares / (2 * solver->lambda) &&
+    if (trial.smoothRemainder <= (1 + 1e-12) * trial.squares / (2 * solver->lambda) &&
         isfinite(trial.squares)) {
       solver->step = (Plan){.t = 1, .taken = 1};
       break;

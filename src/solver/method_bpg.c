@@ -26,7 +26,7 @@ static PetscErrorCode Step(Solver *solver) {
     PetscCall(metric->kernel->exactStep(metric, &solver->point, solver->lambda, solver->ray.y));
     PetscCall(RayAim(&solver->ray, &solver->point, true));
     PetscCall(SolverTryUnitStep(solver, &trial));
-    const double change = trial.slope + trial.excess;
+    const double change = trial.slope + trial.remainder;
     if (trial.squares == 0 || (mustDescend && isfinite(change) && trial.slope >= 0)) break;
     if (isfinite(change) && (change <= 0 || !mustDescend)) {
       solver->step.t = solver->step.taken = 1;

@@ -77,7 +77,7 @@ static PetscErrorCode Step(Solver *solver) {
   /* The solver measures the step by the ray's d. */
   double *move = model->scratch[0];
   AddScaled(model->columns, next.x, -1, fista->previous.x, move);
-  solver->passengers.sums[SUM_METHOD] = Dot(model->columns, ray->d, move);
+  solver->piggyback.sums[SUM_METHOD] = Dot(model->columns, ray->d, move);
   CopyReals(ray->d, move, model->columns);
   return PETSC_SUCCESS;
 }

@@ -84,7 +84,7 @@ static PetscErrorCode Step(Solver *solver) {
   }
   if (solver->step.taken == 0) return PETSC_SUCCESS;
   return SecantMove(qn->secant, &solver->ray, solver->step.taken, &solver->point,
-                    solver->passengers.sums + SUM_METHOD);
+                    solver->piggyback.sums + SUM_METHOD);
 }
 
 static void Absorb(Solver *solver, const double *sums) {

@@ -14,10 +14,10 @@ static PetscErrorCode Step(Solver *solver) {
   Metric *metric = solver->metric;
   Ray *ray = &solver->ray;
   const Plan last = solver->step;
-  double bend = 0;
-  PetscCall(metric->kernel->solve(metric, &solver->point, solver->lambda, ray->y, &bend));
+  double curvature = 0;
+  PetscCall(metric->kernel->solve(metric, &solver->point, solver->lambda, ray->y, &curvature));
   PetscCall(RayAim(ray, &solver->point, last.taken == 1));
-  PetscCall(SearchRay(ray, solver->rule, bend / (2 * solver->lambda), last.t, &solver->step));
+  PetscCall(SearchRay(ray, solver->rule, curvature / (2 * solver->lambda), last.t, &solver->step));
   return solver->step.taken > 0 ? RayMove(ray, solver->step.taken, &solver->point) : PETSC_SUCCESS;
 }
 

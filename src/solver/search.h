@@ -1,5 +1,5 @@
 /* A line search as a state machine without MPI: it proposes batches of steps, and is told the
- * objective's excess over its tangent at each. */
+ * objective's remainder over its tangent at each. */
 #pragma once
 
 #include "loss/loss.h"
@@ -30,14 +30,14 @@ typedef struct {
 
 typedef struct {
   double t;
-  Excess excess;
+  Remainder remainder;
 } Trial;
 
 struct Search {
   SearchRule rule;
-  double slope; /* the objective's, at t = 0 */
-  double bend;  /* <Hd, d> / (2 lambda), where the rule counts it */
-  double reach; /* the largest t within the bounds */
+  double slope;     /* the objective's, at t = 0 */
+  double curvature; /* <Hd, d> / (2 lambda), where the rule counts it */
+  double maxStep;   /* the largest t within the bounds */
   int rounds, count;
   Trial trials[SEARCH_BATCH * SEARCH_ROUNDS]; /* the first is t = 1 */
 };
@@ -49,19 +49,19 @@ Plan NearExactNext(const Search *search);
 
 /* The paper's Delta. */
 static inline double SearchDelta(const Search *search) {
-  return search->slope + search->trials[0].excess.kink + search->bend;
+  return search->slope + search->trials[0].remainder.kink + search->curvature;
 }
 
-static inline double TrialExcess(const Trial *trial) {
-  return trial->excess.smooth + trial->excess.kink;
+static inline double TrialRemainder(const Trial *trial) {
+  return trial->remainder.smooth + trial->remainder.kink;
 }
 
 static inline double TrialChange(const Search *search, const Trial *trial) {
-  return trial->t * search->slope + TrialExcess(trial);
+  return trial->t * search->slope + TrialRemainder(trial);
 }
 
 static inline bool TrialMeetsArmijo(const Search *search, const Trial *trial) {
-  return trial->t <= search->reach &&
+  return trial->t <= search->maxStep &&
          TrialChange(search, trial) < search->rule.c1 * trial->t * SearchDelta(search);
 }
 

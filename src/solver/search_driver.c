@@ -2,19 +2,19 @@
 #include "solver/search_driver.h"
 
 typedef struct {
-  double negatedReach, unused[TALLY_MAXIMA - 1];
-  double slope, bend;
+  double negatedMaxStep, unused[RECORD_MAXIMA - 1];
+  double slope, curvature;
   SlopeError error;
-  Excess excess[SEARCH_BATCH];
+  Remainder remainder[SEARCH_BATCH];
 } Round;
 
 static void Learn(Search *search, const Plan *plan, const Round *round) {
   search->slope = round->slope;
-  search->bend = round->bend;
-  search->reach = -round->negatedReach;
+  search->curvature = round->curvature;
+  search->maxStep = -round->negatedMaxStep;
   search->rounds++;
   for (int k = 0; k < plan->count; k++) {
-    search->trials[search->count++] = (Trial){plan->steps[k], round->excess[k]};
+    search->trials[search->count++] = (Trial){plan->steps[k], round->remainder[k]};
   }
 }
 
@@ -27,17 +27,20 @@ static bool FollowsRounding(const Round *round, double t, double rows) {
   return -round->slope < 30 * sqrt(rows) * DBL_EPSILON * length * size && t * length > 1e-3 * size;
 }
 
-PetscErrorCode SearchRay(Ray *ray, SearchRule rule, double bend, double hint, Plan *verdict) {
+PetscErrorCode SearchRay(Ray *ray, SearchRule rule, double curvature, double hint, Plan *verdict) {
   Channel *channel = ray->model->channel;
   const Phase previous = ChannelEnter(channel, PHASE_SEARCH);
   const SlopeError error = RaySlopeError(ray);
   Search search = {.rule = rule};
   Plan plan = {.count = hint > 0 && hint != 1 ? 2 : 1, .steps = {1, hint}};
   while (plan.count) {
-    Round round = {.negatedReach = -ray->reach, .slope = ray->slope, .bend = bend, .error = error};
+    Round round = {.negatedMaxStep = -ray->maxStep,
+                   .slope = ray->slope,
+                   .curvature = curvature,
+                   .error = error};
     for (int k = 0; k < plan.count; k++)
-      PetscCall(RayEvaluate(ray, plan.steps[k], &round.excess[k]));
-    PetscCall(ChannelTallyAtRoot(channel, &round, sizeof round));
+      PetscCall(RayEvaluate(ray, plan.steps[k], &round.remainder[k]));
+    PetscCall(ChannelMaxAndSumAtRoot(channel, &round, sizeof round));
     if (channel->rank == 0) {
       Learn(&search, &plan, &round);
       plan = rule.next(&search);

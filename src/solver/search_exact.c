@@ -5,7 +5,7 @@
 #include "solver/search.h"
 
 static double SlopeChange(const Trial *trial) {
-  return trial->excess.smoothSlope + trial->excess.kinkSlope;
+  return trial->remainder.smoothSlope + trial->remainder.kinkSlope;
 }
 
 static bool IsShort(const Search *search, const Trial *trial) {
@@ -18,16 +18,16 @@ static bool IsGood(const Search *search, const Trial *trial) {
          fabs(search->slope + SlopeChange(trial)) <= -c2 * search->slope;
 }
 
-/* Takes the excess for a power of t. */
+/* Takes the remainder for a power of t. */
 static double Extrapolate(const Search *search, const Trial *trial) {
-  const double power = trial->t * SlopeChange(trial) / TrialExcess(trial);
+  const double power = trial->t * SlopeChange(trial) / TrialRemainder(trial);
   return trial->t * pow(-search->slope / SlopeChange(trial), 1 / Clip(power - 1, 0.2, 10));
 }
 
 static double Propose(const Search *search, const Trial *low, const Trial *high) {
   const double from = low ? low->t : 0;
   const double guess = Extrapolate(search, &search->trials[search->count - 1]);
-  if (!high) return fmin(guess > from && isfinite(guess) ? guess : 16 * from, search->reach);
+  if (!high) return fmin(guess > from && isfinite(guess) ? guess : 16 * from, search->maxStep);
   const double width = high->t - from;
   if (guess > from && guess < high->t && search->rounds % 4) return guess;
   if (!low) return high->t / pow(2, search->rounds * search->rounds);
@@ -38,9 +38,9 @@ static double Propose(const Search *search, const Trial *low, const Trial *high)
 
 /* Where f is quadratic and g has no kink on the way, the first trial gives the minimiser. */
 static bool SolveQuadratic(const Search *search, Plan *plan) {
-  const Excess unit = search->trials[0].excess;
+  const Remainder unit = search->trials[0].remainder;
   const double best = -search->slope / unit.smoothSlope;
-  const double t = fmin(best, search->reach);
+  const double t = fmin(best, search->maxStep);
   *plan = (Plan){.t = t, .taken = t, .capped = t < best};
   const bool smooth = unit.kink == 0 && (t <= 1 || !search->rule.kinked);
   return search->rule.quadratic && smooth && unit.smoothSlope > 0 && isfinite(t) && t > 0;
@@ -59,7 +59,7 @@ Plan NearExactNext(const Search *search) {
   for (const Trial *trial = search->trials; trial <= last; trial++) {
     *(IsShort(search, trial) ? &low : &high) = trial;
   }
-  if (low && low->t >= search->reach) {
+  if (low && low->t >= search->maxStep) {
     plan = SearchAccept(search, low);
     plan.capped = true;
     return plan;

@@ -37,7 +37,7 @@ static void Want(Plan *plan, double t) {
 static bool Armijo(Replay *replay, double t) {
   const Search *search = replay->search;
   const Trial *trial = Find(search, t);
-  if (t > search->reach) return false;
+  if (t > search->maxStep) return false;
   if (trial) return TrialMeetsArmijo(search, trial);
   if (!search->rule.convex) {
     Want(replay->plan, t);
@@ -57,8 +57,8 @@ static bool Wolfe(const Search *search, double t) {
   for (int k = 0; k < search->count; k++) {
     const Trial *trial = &search->trials[k];
     const bool telling = trial->t == t || (search->rule.convex && trial->t > t);
-    if (!telling || !isfinite(trial->excess.smooth)) continue;
-    if (!(trial->excess.smoothSlope > (search->rule.c2 - 1) * search->slope)) return false;
+    if (!telling || !isfinite(trial->remainder.smooth)) continue;
+    if (!(trial->remainder.smoothSlope > (search->rule.c2 - 1) * search->slope)) return false;
   }
   return true;
 }
@@ -96,17 +96,18 @@ static double BracketAndBisect(Replay *replay) {
   return 0;
 }
 
-/* Takes the excess for a power of t, fitted to the trial that is nearest to the threshold. */
+/* Takes the remainder for a power of t, fitted to the trial that is nearest to the threshold. */
 static double GuessThreshold(const Search *search, double low, double high) {
   const double allowed = search->rule.c1 * SearchDelta(search) - search->slope;
   double nearest = INFINITY;
   double guess = NAN;
   for (int k = 0; k < search->count; k++) {
     const Trial *trial = &search->trials[k];
-    const double excess = TrialExcess(trial);
-    const double distance = log(allowed * trial->t / excess);
+    const double remainder = TrialRemainder(trial);
+    const double distance = log(allowed * trial->t / remainder);
     if (!(fabs(distance) < nearest)) continue;
-    const double power = trial->t * (trial->excess.smoothSlope + trial->excess.kinkSlope) / excess;
+    const double power =
+        trial->t * (trial->remainder.smoothSlope + trial->remainder.kinkSlope) / remainder;
     nearest = fabs(distance);
     guess = trial->t * exp(distance / fmax(power - 1, 0.05));
   }

@@ -57,12 +57,12 @@ static PetscErrorCode MeasurePhases(Solver *solver) {
   const Channel account = *channel;
   for (int phase = 0; phase < PHASES; phase++) {
     const double seconds = account.seconds[phase];
-    double tally[TALLY_MAXIMA + 1] = {-seconds, seconds, account.collectives, account.bytes,
-                                      seconds};
-    PetscCall(ChannelTally(channel, tally, sizeof tally));
-    *spreads[phase] = (AbpgSpread){-tally[0], tally[TALLY_MAXIMA] / channel->size, tally[1]};
-    status->collectives = tally[2];
-    status->bytes = tally[3];
+    double record[RECORD_MAXIMA + 1] = {-seconds, seconds, account.collectives, account.bytes,
+                                        seconds};
+    PetscCall(ChannelMaxAndSum(channel, record, sizeof record));
+    *spreads[phase] = (AbpgSpread){-record[0], record[RECORD_MAXIMA] / channel->size, record[1]};
+    status->collectives = record[2];
+    status->bytes = record[3];
   }
   return PETSC_SUCCESS;
 }

@@ -57,7 +57,7 @@ struct Solver {
   SearchRule rule;
   double lambda;
   Plan step;
-  Passengers passengers;
+  Piggyback piggyback;
   Optimality optimality;
   History history;
   double centredShare, lossRounding; /* as of the last verification; see conditioning.h */
@@ -88,7 +88,7 @@ PetscErrorCode SolverSetUpSearch(Solver *solver, Plan (*next)(const Search *), d
 
 /* The sums over all ranks at t = 1 of an aimed ray. */
 typedef struct {
-  double slope, excess, smoothExcess, squares;
+  double slope, remainder, smoothRemainder, squares;
 } UnitTrial;
 PetscErrorCode SolverTryUnitStep(Solver *solver, UnitTrial *trial);
 
@@ -104,13 +104,13 @@ PetscErrorCode SolverSetUp(Solver *solver);
 PetscErrorCode SolverRun(Solver *solver);
 PetscErrorCode SolverRefresh(Solver *solver);
 
-/* Measures the point, and agrees on the alarms. */
+/* Measures the point, and agrees on the request. */
 PetscErrorCode SolverAssess(Solver *solver);
 
 /* Sets the status's reason. */
 PetscErrorCode SolverJudge(Solver *solver);
 
-typedef enum { ALARM_NONE, ALARM_SAVE, ALARM_TIME, ALARM_STOP, ALARM_CALLBACK } Alarm;
+typedef enum { REQUEST_NONE, REQUEST_SAVE, REQUEST_TIME, REQUEST_STOP, REQUEST_CALLBACK } Request;
 
 PetscErrorCode MonitorsOpen(Solver *solver);
 PetscErrorCode MonitorsCall(Solver *solver);

@@ -74,10 +74,10 @@ static AbpgReason TestLimits(const Solver *solver) {
   const AbpgStatus *status = solver->status;
   const double stepNorm = solver->stalled ? 0 : status->stepNorm;
   if (settings->xtol > 0 && stepNorm <= settings->xtol) return ABPG_CONVERGED_STEP;
-  if (solver->passengers.alarm == ALARM_STOP) return ABPG_STOPPED_INTERRUPTED;
+  if (solver->piggyback.request == REQUEST_STOP) return ABPG_STOPPED_INTERRUPTED;
   if (IsStuck(solver)) return ABPG_STOPPED_STALLED;
   if ((double)status->iterations >= settings->maxIterations) return ABPG_STOPPED_ITERATIONS;
-  return solver->passengers.alarm == ALARM_TIME ? ABPG_STOPPED_TIME : ABPG_ITERATING;
+  return solver->piggyback.request == REQUEST_TIME ? ABPG_STOPPED_TIME : ABPG_ITERATING;
 }
 
 /* The residual rests on the loss's curvature, so that is measured afresh too. */

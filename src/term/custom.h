@@ -21,10 +21,10 @@ static inline void CustomNote(Custom *custom, PetscErrorCode code) {
   if (!custom->failure) custom->failure = code;
 }
 
-/* The excess of a function known only by its values and slopes at two ends of a step. Where the
+/* The remainder of a function known only by its values and slopes at two ends of a step. Where the
  * values cancel, the trapezoid rule on the slopes is the more accurate. */
-static inline double ExcessBetween(double value, double slope, double endValue, double endSlope,
-                                   double step) {
+static inline double RemainderBetween(double value, double slope, double endValue, double endSlope,
+                                      double step) {
   const double direct = endValue - value - slope * step;
   const double trapezoid = (endSlope - slope) * step / 2;
   return fabs(direct - trapezoid) <= 1e-13 * fabs(value) ? trapezoid : direct;

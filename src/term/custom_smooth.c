@@ -44,7 +44,7 @@ static PetscErrorCode Aim(Smooth *smooth, const double *d) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Along(Smooth *smooth, double t, Excess *excess) {
+static PetscErrorCode Along(Smooth *smooth, double t, Remainder *remainder) {
   UserSmooth *user = (UserSmooth *)smooth;
   const Penalty *penalty = &user->model->penalty;
   const PetscInt n = penalty->count;
@@ -55,8 +55,9 @@ static PetscErrorCode Along(Smooth *smooth, double t, Excess *excess) {
   double slopes[2] = {Dot(n, user->originGradient, user->d), Dot(n, user->trialGradient, user->d)};
   PetscCall(ChannelSum(user->model->channel, slopes, 2));
   if (user->model->channel->rank) return PETSC_SUCCESS;
-  excess->smooth += ExcessBetween(user->originValue, slopes[0], user->trialValue, slopes[1], t);
-  excess->smoothSlope += slopes[1] - slopes[0];
+  remainder->smooth +=
+      RemainderBetween(user->originValue, slopes[0], user->trialValue, slopes[1], t);
+  remainder->smoothSlope += slopes[1] - slopes[0];
   return PETSC_SUCCESS;
 }
 

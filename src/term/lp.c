@@ -9,7 +9,7 @@ VECTORISED static void Differentiate(const Penalty *penalty, const double *x, do
 }
 
 VECTORISED static void Along(const Penalty *penalty, const Point *point, const double *d, double t,
-                             Excess *excess) {
+                             Remainder *remainder) {
   const Penalty p = *penalty;
   const double *x = point->x;
   const double *gradient = point->lpGradient;
@@ -17,12 +17,12 @@ VECTORISED static void Along(const Penalty *penalty, const Point *point, const d
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
   for (PetscInt j = 0; j < p.count; j++) {
-    const PowerExcess term = PowerAlong(x[j], gradient[j], t * d[j], p.lp, p.p);
+    const PowerRemainder term = PowerAlong(x[j], gradient[j], t * d[j], p.lp, p.p);
     value += term.value;
     slope += term.slope * d[j];
   }
-  excess->smooth += value;
-  excess->smoothSlope += slope;
+  remainder->smooth += value;
+  remainder->smoothSlope += slope;
 }
 
 /* The minimiser's size a solves h a + lp a^(p-1) = |pull|. In logarithms the left side is convex,
@@ -66,8 +66,8 @@ void LpDifferentiate(const Penalty *penalty, const double *x, double *lpGradient
 }
 
 void LpAlong(const Penalty *penalty, const Point *point, const double *d, double t,
-             Excess *excess) {
-  Along(penalty, point, d, t, excess);
+             Remainder *remainder) {
+  Along(penalty, point, d, t, remainder);
 }
 
 void LpCurvature(const Penalty *penalty, const Point *point, const double *base, double *out) {

@@ -120,25 +120,25 @@ double PenaltySlope(const Penalty *penalty, const double *x, const double *gradi
 
 VECTORISED static double NearestBound(const Penalty *penalty, const double *x, const double *d) {
   const Penalty p = *penalty;
-  double reach = INFINITY;
-#pragma omp simd reduction(min : reach)
+  double maxStep = INFINITY;
+#pragma omp simd reduction(min : maxStep)
   for (PetscInt j = 0; j < p.count; j++) {
     const double lower = p.lower[j];
     const double upper = p.upper[j];
     const double t = ((d[j] > 0 ? upper : lower) - x[j]) / d[j];
-    reach = Smaller(d[j] != 0 ? t : INFINITY, reach);
+    maxStep = Smaller(d[j] != 0 ? t : INFINITY, maxStep);
   }
-  return reach;
+  return maxStep;
 }
 
-double PenaltyReach(const Penalty *penalty, const double *x, const double *d) {
+double PenaltyMaxStep(const Penalty *penalty, const double *x, const double *d) {
   return penalty->bounded ? NearestBound(penalty, x, d) : INFINITY;
 }
 
 /* |x| leaves its tangent only where a coordinate has crossed 0. A step that ends at 0 may round to
  * either side, and has not crossed. */
 VECTORISED static void L1Along(const Penalty *penalty, const double *x, const double *d, double t,
-                               Excess *excess) {
+                               Remainder *remainder) {
   const PetscInt count = penalty->count;
   double value = 0;
   double slope = 0;
@@ -148,29 +148,29 @@ VECTORISED static void L1Along(const Penalty *penalty, const double *x, const do
     value += Larger(beyond, 0);
     slope += beyond > 4 * DBL_EPSILON * fabs(x[j]) ? fabs(d[j]) : 0;
   }
-  excess->kink += 2 * penalty->l1 * value;
-  excess->kinkSlope += 2 * penalty->l1 * slope;
+  remainder->kink += 2 * penalty->l1 * value;
+  remainder->kinkSlope += 2 * penalty->l1 * slope;
 }
 
 double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient,
                        const double *d) {
-  Excess excess = {0};
-  if (penalty->l1 > 0) L1Along(penalty, x, d, 1, &excess);
-  return PenaltySlope(penalty, x, gradient, d) + excess.kink;
+  Remainder remainder = {0};
+  if (penalty->l1 > 0) L1Along(penalty, x, d, 1, &remainder);
+  return PenaltySlope(penalty, x, gradient, d) + remainder.kink;
 }
 
 void PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, double t,
-                  Excess *excess) {
-  if (penalty->lp > 0) LpAlong(penalty, point, d, t, excess);
-  if (penalty->l1 > 0) L1Along(penalty, point->x, d, t, excess);
+                  Remainder *remainder) {
+  if (penalty->lp > 0) LpAlong(penalty, point, d, t, remainder);
+  if (penalty->l1 > 0) L1Along(penalty, point->x, d, t, remainder);
   if (penalty->custom && t != 1) {
-    excess->kink +=
+    remainder->kink +=
         CustomChange(penalty, point->x, d, t) - t * CustomChange(penalty, point->x, d, 1);
   }
   if (penalty->l2 > 0) {
     const double slope = t * penalty->l2 * Dot(penalty->count, d, d);
-    excess->smooth += t * slope / 2;
-    excess->smoothSlope += slope;
+    remainder->smooth += t * slope / 2;
+    remainder->smoothSlope += slope;
   }
 }
 

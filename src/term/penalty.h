@@ -51,9 +51,9 @@ double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gr
 /* The objective's derivative along d, and the largest t that keeps x + td within the bounds. */
 double PenaltySlope(const Penalty *penalty, const double *x, const double *gradient,
                     const double *d);
-double PenaltyReach(const Penalty *penalty, const double *x, const double *d);
+double PenaltyMaxStep(const Penalty *penalty, const double *x, const double *d);
 void PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, double t,
-                  Excess *excess);
+                  Remainder *remainder);
 
 /* out = base + the curvature of the l2 and lp terms. That of lp is the secant from x to the
  * coordinate's minimiser under the curvature `base`: unlike the tangent it is finite at 0, and it
@@ -61,7 +61,8 @@ void PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, d
 void PenaltyCurvature(const Penalty *penalty, const Point *point, const double *base, double *out);
 
 void LpDifferentiate(const Penalty *penalty, const double *x, double *lpGradient);
-void LpAlong(const Penalty *penalty, const Point *point, const double *d, double t, Excess *excess);
+void LpAlong(const Penalty *penalty, const Point *point, const double *d, double t,
+             Remainder *remainder);
 void LpCurvature(const Penalty *penalty, const Point *point, const double *base, double *out);
 
 double CustomValue(const Penalty *penalty, const double *x);

@@ -12,7 +12,7 @@ struct Smooth {
   /* Adds to `value` and `gradient`. The other calls refer to the x that this one saw last. */
   PetscErrorCode (*differentiate)(Smooth *smooth, const double *x, double *value, double *gradient);
   PetscErrorCode (*aim)(Smooth *smooth, const double *d);
-  PetscErrorCode (*along)(Smooth *smooth, double t, Excess *excess);
+  PetscErrorCode (*along)(Smooth *smooth, double t, Remainder *remainder);
   PetscErrorCode (*measure)(Smooth *smooth); /* NULL if `differentiate` keeps the curvature */
   PetscErrorCode (*destroy)(Smooth *smooth);
   double *curvature; /* an estimate of the Hessian's diagonal */

@@ -107,7 +107,7 @@ static PetscErrorCode Aim(Smooth *smooth, const double *d) {
   return PETSC_SUCCESS;
 }
 
-VECTORISED static void AddExcess(const Variation *tv, double t, Excess *excess) {
+VECTORISED static void AddRemainder(const Variation *tv, double t, Remainder *remainder) {
   const Variation v = *tv;
   const PetscInt n = tv->model->columns;
   double value = 0;
@@ -118,16 +118,16 @@ VECTORISED static void AddExcess(const Variation *tv, double t, Excess *excess) 
     const double growth = t * (2 * v.cross[j] + t * v.squares[j]);
     const double end = sqrt(Larger(norm * norm + growth, v.epsilon * v.epsilon));
     const double inverse = 1 / (norm * (end + norm));
-    const double bend = t * v.squares[j] - v.cross[j] * growth * inverse;
-    value += t * bend * norm * inverse;
-    slope += bend / end;
+    const double rise = t * v.squares[j] - v.cross[j] * growth * inverse;
+    value += t * rise * norm * inverse;
+    slope += rise / end;
   }
-  excess->smooth += v.weight * value;
-  excess->smoothSlope += v.weight * slope;
+  remainder->smooth += v.weight * value;
+  remainder->smoothSlope += v.weight * slope;
 }
 
-static PetscErrorCode Along(Smooth *smooth, double t, Excess *excess) {
-  AddExcess((Variation *)smooth, t, excess);
+static PetscErrorCode Along(Smooth *smooth, double t, Remainder *remainder) {
+  AddRemainder((Variation *)smooth, t, remainder);
   return PETSC_SUCCESS;
 }
 
@@ -138,14 +138,14 @@ static PetscErrorCode Destroy(Smooth *smooth) {
 static PetscErrorCode Allocate(Variation *tv) {
   Model *model = tv->model;
   const PetscInt n = model->columns;
-  const PetscInt reach = tv->axes ? tv->strides[tv->axes - 1] : 0;
+  const PetscInt halo = tv->axes ? tv->strides[tv->axes - 1] : 0;
   const PetscInt end = model->firstColumn + n;
   double **arrays[] = {&tv->base.curvature, &tv->norms, &tv->cross, &tv->squares, &tv->work};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, n, arrays[k]));
   for (int k = 0; k < tv->axes; k++) PetscCall(ModelNew(model, n, &tv->differences[k]));
-  PetscCall(ModelNew(model, (size_t)n + (size_t)reach, &tv->extended));
-  const Span halo = {end, n ? PetscMin(reach, model->globalColumns - end) : 0};
-  return ExchangeCreateSpan(model->op->columnLayout, halo, &model->pool, &tv->halo);
+  PetscCall(ModelNew(model, (size_t)n + (size_t)halo, &tv->extended));
+  const Span span = {end, n ? PetscMin(halo, model->globalColumns - end) : 0};
+  return ExchangeCreateSpan(model->op->columnLayout, span, &model->pool, &tv->halo);
 }
 
 PetscErrorCode TotalVariationCreate(Model *model, AbpgShape shape, double weight, double epsilon,

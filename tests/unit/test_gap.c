@@ -48,7 +48,7 @@ static void ThePenaltysGapIsItsLargestGain(void **state) {
 static Optimality Assess(Fixture *f) {
   Optimality optimality;
   OK(PointRefresh(&f->model, &f->point));
-  OK(ModelAssess(&f->model, &f->point, true, false, &(Passengers){0}, &optimality));
+  OK(ModelAssess(&f->model, &f->point, true, false, &(Piggyback){0}, &optimality));
   return optimality;
 }
 

@@ -27,15 +27,15 @@ static double CheckSubproblem(Fixture *f, Matrix h, double step, const double *y
                               double tolerance) {
   double *slopes = Whole(f, f->point.gradient);
   double *d = Whole(f, y);
-  double bend = 0;
+  double curvature = 0;
   const double size = LargestMagnitude(COLUMNS, slopes);
   AddScaled(COLUMNS, d, -1, Whole(f, f->point.x), d);
   for (int i = 0; i < COLUMNS; i++) {
     slopes[i] += Dot(COLUMNS, h[i], d) / step;
-    bend += d[i] * Dot(COLUMNS, h[i], d);
+    curvature += d[i] * Dot(COLUMNS, h[i], d);
   }
   CheckOptimal(f, slopes, y, tolerance * size);
-  return bend;
+  return curvature;
 }
 
 static double Tridiagonal(PetscInt i, PetscInt j, const void *context) {
@@ -79,7 +79,7 @@ static void CheckKernel(const Kernel *kernel, int kink) {
   Metric *metric = NULL;
   Matrix h;
   double y[COLUMNS];
-  double bend = 0;
+  double curvature = 0;
   const double step = kernel == &hessianKernel ? 1 : lambda;
   Mat matrix = MakeMatrix(PETSC_COMM_WORLD, NULL, COLUMNS, COLUMNS, kink % 2 ? MATAIJ : MATDENSE,
                           Tridiagonal, NULL);
@@ -93,9 +93,9 @@ static void CheckKernel(const Kernel *kernel, int kink) {
   for (int k = 0; k < COLUMNS * COLUMNS; k++)
     h[k / COLUMNS][k % COLUMNS] = HessianEntry(kernel, x, k / COLUMNS, k % COLUMNS);
   OK(MetricCreate(kernel, (KernelInput){.matrix = matrix}, &f.model, &f.point, &metric));
-  OK(kernel->solve(metric, &f.point, step, y, &bend));
+  OK(kernel->solve(metric, &f.point, step, y, &curvature));
   const double expected = CheckSubproblem(&f, h, step, y, kernel->size ? 1e-4 : 1e-11);
-  NEAR(GlobalSum(bend), expected, 1e-9 * expected);
+  NEAR(GlobalSum(curvature), expected, 1e-9 * expected);
   if (kernel->exactStep && kernel->exactStep != MetricStep) CheckExactStep(&f, metric, y);
   OK(MetricDestroy(&metric));
   OK(MatDestroy(&matrix));

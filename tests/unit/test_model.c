@@ -29,7 +29,7 @@ static void ForEachModel(void (*check)(Fixture *)) {
 static double Objective(Model *model, Point *point) {
   Optimality optimality;
   OK(PointRefresh(model, point));
-  OK(ModelAssess(model, point, false, false, &(Passengers){0}, &optimality));
+  OK(ModelAssess(model, point, false, false, &(Piggyback){0}, &optimality));
   return optimality.objective;
 }
 
@@ -61,21 +61,21 @@ static void CheckRay(Fixture *f) {
   for (int k = 0; k < COUNT(steps); k++) {
     const double t = steps[k];
     const double before = Objective(model, &f->point);
-    Excess excess;
+    Remainder remainder;
     for (PetscInt j = 0; j < model->columns; j++) {
       const double draw = Normal(7, 0, model->firstColumn + j);
       ray.y[j] = model->nonnegative ? f->point.x[j] * (0.5 + fabs(draw)) : draw;
     }
     OK(RayAim(&ray, &f->point, true));
-    OK(RayEvaluate(&ray, t, &excess));
+    OK(RayEvaluate(&ray, t, &remainder));
     OK(RayMove(&ray, t, &moved));
     const double *updated = Whole(f, moved.gradient);
     const double after = Objective(model, &moved);
     const double *fresh = Whole(f, moved.gradient);
     const double slope = GlobalSum(PenaltySlope(&model->penalty, moved.x, moved.gradient, ray.d));
-    NEAR(GlobalSum(t * ray.slope + excess.smooth + excess.kink), after - before,
+    NEAR(GlobalSum(t * ray.slope + remainder.smooth + remainder.kink), after - before,
          1e-12 * (after + before));
-    NEAR(GlobalSum(ray.slope + excess.smoothSlope + excess.kinkSlope), slope,
+    NEAR(GlobalSum(ray.slope + remainder.smoothSlope + remainder.kinkSlope), slope,
          1e-11 * (after + before));
     for (PetscInt j = 0; j < COLUMNS; j++) NEAR(updated[j], fresh[j], 1e-12 * (after + before));
   }
@@ -84,8 +84,8 @@ static void CheckRay(Fixture *f) {
 /* Differences of objectives would be all rounding here. */
 static void CheckTinySteps(Fixture *f) {
   Ray ray;
-  Excess small;
-  Excess tiny;
+  Remainder small;
+  Remainder tiny;
   OK(RayCreate(&f->model, &ray));
   Scale(f->model.columns, 1.5, f->point.x, ray.y);
   OK(RayAim(&ray, &f->point, false));
@@ -110,13 +110,13 @@ static void ATrialOutsideTheDomainIsInfinite(void **state) {
   for (int k = 0; k < 2; k++) {
     Fixture f;
     Ray ray;
-    Excess excess;
+    Remainder remainder;
     FixtureCreate((Problem){.loss = k ? &klLoss : &poissonLoss}, -INFINITY, INFINITY, &f);
     OK(RayCreate(&f.model, &ray));
     OK(RayAim(&ray, &f.point, true));
     for (int t = 1; t <= 2; t++) {
-      OK(RayEvaluate(&ray, t, &excess));
-      assert_true(GlobalSum(excess.smooth) == INFINITY);
+      OK(RayEvaluate(&ray, t, &remainder));
+      assert_true(GlobalSum(remainder.smooth) == INFINITY);
     }
     FixtureDestroy(&f);
   }
@@ -127,11 +127,11 @@ static void AStepThatEndsAtZeroCrossesNoKink(void **state) {
   for (int k = 0; k < 200; k++) {
     double x = fabs(Normal(1, k, 0));
     const double d = -fabs(Normal(1, k, 1));
-    Excess excess = {0};
-    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -x / d, &excess);
-    NEAR(excess.kinkSlope, 0, 0);
-    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -1.001 * x / d, &excess);
-    NEAR(excess.kinkSlope, -2 * d, 0);
+    Remainder remainder = {0};
+    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -x / d, &remainder);
+    NEAR(remainder.kinkSlope, 0, 0);
+    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -1.001 * x / d, &remainder);
+    NEAR(remainder.kinkSlope, -2 * d, 0);
   }
 }
 

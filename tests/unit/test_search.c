@@ -4,7 +4,7 @@
 
 /* -t + a t^power + wave (1 - cos t), and infinite from `edge` on. */
 typedef struct {
-  double a, power, wave, edge, reach, bend;
+  double a, power, wave, edge, maxStep, curvature;
 } Curve;
 
 static Trial Try(Curve c, double t) {
@@ -16,7 +16,7 @@ static Trial Try(Curve c, double t) {
 
 static Plan RecordSearch(Curve c, SearchRule rule, Search *search) {
   Plan plan = {.count = 1, .steps = {1}};
-  *search = (Search){.rule = rule, .slope = -1, .bend = c.bend, .reach = c.reach};
+  *search = (Search){.rule = rule, .slope = -1, .curvature = c.curvature, .maxStep = c.maxStep};
   while (plan.count) {
     assert_true(++search->rounds <= SEARCH_ROUNDS);
     for (int k = 0; k < plan.count; k++) search->trials[search->count++] = Try(c, plan.steps[k]);
@@ -33,11 +33,11 @@ static Plan RunSearch(Curve c, SearchRule rule, int *rounds) {
 }
 
 static double Change(Curve c, double t) {
-  return -t + Try(c, t).excess.smooth;
+  return -t + Try(c, t).remainder.smooth;
 }
 
 static bool Armijo(Curve c, SearchRule rule, double t) {
-  return Change(c, t) < rule.c1 * t * (c.bend - 1);
+  return Change(c, t) < rule.c1 * t * (c.curvature - 1);
 }
 
 /* Adds the steps that it tries to `trials`. */
@@ -54,7 +54,7 @@ static double Printed(Curve c, SearchRule rule, int *trials) {
   for (int k = 0; k < 40; k++) {
     const double t = (alpha + beta) / 2;
     ++*trials;
-    if (Armijo(c, rule, t) && -1 + Try(c, t).excess.smoothSlope > -rule.c2) return t;
+    if (Armijo(c, rule, t) && -1 + Try(c, t).remainder.smoothSlope > -rule.c2) return t;
     *(Armijo(c, rule, t) ? &alpha : &beta) = t;
   }
   return NAN;
@@ -134,7 +134,7 @@ static void BacktrackingGivesTheFirstStepThatDescends(void **state) {
     int rounds = 0;
     double t = 1;
     rule.next = BacktrackingNext;
-    c.bend = 0;
+    c.curvature = 0;
     while (!Armijo(c, rule, t)) t *= rule.mu;
     NEAR(RunSearch(c, rule, &rounds).taken, t, 0);
   }
@@ -145,10 +145,10 @@ static void TheNearExactSearchMeetsBothConditions(void **state) {
     const SearchRule rule = {NearExactNext, .c1 = 1e-4, .c2 = 0.1};
     Curve c = RandomCurve(k, true);
     int rounds = 0;
-    c.bend = 0;
+    c.curvature = 0;
     const Plan plan = RunSearch(c, rule, &rounds);
     assert_true(Armijo(c, rule, plan.t));
-    NEAR(Try(c, plan.t).excess.smoothSlope, 1, 0.1);
+    NEAR(Try(c, plan.t).remainder.smoothSlope, 1, 0.1);
   }
 }
 
@@ -163,7 +163,7 @@ static void ASearchThatCannotEndFallsBack(void **state) {
 static void AStepPastYIsTriedWhereAKinkMayLie(void **state) {
   Search search = {.rule = {NearExactNext, .c1 = 1e-4, .c2 = 0.1, .quadratic = true},
                    .slope = -1,
-                   .reach = INFINITY,
+                   .maxStep = INFINITY,
                    .rounds = 1,
                    .count = 1};
   search.trials[0] = Try((Curve){0.01, 2, 0, INFINITY}, 1);
