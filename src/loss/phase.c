@@ -1,6 +1,6 @@
 /* Phase retrieval: (z^2 - b)^2 / 4. */
 #include "base/simd.h"
-#include "model/spectrum.h"
+#include "operator/spectrum.h"
 #include "operator/vector.h"
 
 enum { SPECTRAL_STEPS = 30 };

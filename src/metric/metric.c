@@ -1,6 +1,6 @@
 #include "metric/metric.h"
 
-#include "model/spectrum.h"
+#include "operator/spectrum.h"
 #include "operator/vector.h"
 
 enum { LANCZOS_STEPS = 20 };

@@ -1,5 +1,5 @@
 /* When to stop. "Converged" is said only of a point that was computed afresh from its x. */
-#include "model/conditioning.h"
+#include "model/curvature.h"
 #include "solver/solver.h"
 
 /* A residual that rounding cannot tell from 0. */

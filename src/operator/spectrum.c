@@ -1,5 +1,5 @@
 /* The Lanczos method, from a start that does not depend on the number of ranks. */
-#include "model/spectrum.h"
+#include "operator/spectrum.h"
 
 #include "base/random.h"
 #include "operator/vector.h"

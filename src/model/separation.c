@@ -2,7 +2,7 @@
  * and Anderson, 1984). The solver runs out along such a v, so x is v plus a part that stays finite.
  * Conjugate gradients take that part out: they minimise |Av|^2, from v = x, over the rows that x
  * does not fit with certainty. Only a v that is then seen to separate counts. */
-#include "loss/separation.h"
+#include "model/separation.h"
 
 #include "operator/vector.h"
 

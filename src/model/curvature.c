@@ -1,4 +1,4 @@
-#include "model/conditioning.h"
+#include "model/curvature.h"
 
 #include "operator/vector.h"
 
