@@ -16,6 +16,10 @@ PetscErrorCode ChannelOpen(MPI_Comm comm, Channel *channel) {
   *channel = (Channel){.comm = comm, .since = MPI_Wtime()};
   PetscCallMPI(MPI_Comm_rank(comm, &channel->rank));
   PetscCallMPI(MPI_Comm_size(comm, &channel->size));
+  static const char *const names[] = {
+      [PHASE_VECTOR] = "AbpgSolve", [PHASE_SWEEP] = "AbpgSweep", [PHASE_SEARCH] = "AbpgLineSearch"};
+  for (int k = 0; k < COUNT(names); k++)
+    PetscCall(PetscLogEventRegister(names[k], PETSC_OBJECT_CLASSID, &channel->events[k]));
   PetscCallMPI(MPI_Op_create(CombineRecords, 1, &channel->combine));
   return PETSC_SUCCESS;
 }
@@ -40,6 +44,16 @@ Phase ChannelEnter(Channel *channel, Phase phase) {
   channel->since = now;
   channel->phase = phase;
   return previous;
+}
+
+PhaseVisit PhaseBegin(Channel *channel, Phase phase) {
+  (void)PetscLogEventBegin(channel->events[phase], 0, 0, 0, 0);
+  return (PhaseVisit){channel, ChannelEnter(channel, phase)};
+}
+
+void PhaseEnd(const PhaseVisit *visit) {
+  const Phase phase = ChannelEnter(visit->channel, visit->previous);
+  (void)PetscLogEventEnd(visit->channel->events[phase], 0, 0, 0, 0);
 }
 
 void ChannelBegin(Channel *channel, double values) {

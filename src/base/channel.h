@@ -1,4 +1,5 @@
-/* A communicator that keeps account of its collective calls, their bytes, and where time goes. */
+/* A communicator that keeps account of the work: collective calls, their bytes, products, and time.
+ */
 #pragma once
 
 #include "base/compat.h"
@@ -10,8 +11,10 @@ typedef struct {
   int rank, size;
   MPI_Op combine;
   Phase phase, interrupted;
+  PetscLogEvent events[PHASES];
   double since, seconds[PHASES];
   double collectives, bytes;
+  double products, passes; /* with A or its transpose, and readings of A; these are never reset */
 } Channel;
 
 /* A record is an array whose first RECORD_MAXIMA entries are reduced by maximum and the rest by
@@ -24,6 +27,16 @@ void ChannelResetAccount(Channel *channel);
 
 /* Charges time to `phase` from now on, and returns the phase that was running. */
 Phase ChannelEnter(Channel *channel, Phase phase);
+
+/* Charges the rest of the block to a phase, which PETSc's -log_view shows as an event too. */
+#define IN_PHASE(channel, phase) \
+  __attribute__((cleanup(PhaseEnd), unused)) const PhaseVisit visit_ = PhaseBegin(channel, phase)
+typedef struct {
+  Channel *channel;
+  Phase previous;
+} PhaseVisit;
+PhaseVisit PhaseBegin(Channel *channel, Phase phase);
+void PhaseEnd(const PhaseVisit *visit);
 
 /* These bracket one collective exchange in which this rank sends or receives `values` doubles. */
 void ChannelBegin(Channel *channel, double values);

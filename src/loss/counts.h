@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/simd.h"
-#include "model/model.h"
+#include "loss/loss.h"
 
 /* log(a / b), without the quotient's rounding where the two are close. */
 INLINE double LogRatio(double a, double b) {
@@ -20,10 +20,10 @@ INLINE bool StaysPositive(double s) {
 /* All collective. */
 
 /* Refuses negative data, and bounds x below by 0. */
-PetscErrorCode CountsCheck(Model *model);
+PetscErrorCode CountsCheck(Fit *fit);
 
-/* Sets the model's columnSums, and its rowSums over the unknowns that may be positive. */
-PetscErrorCode CountsMeasure(Model *model);
+/* Sets the fit's columnSums, and its rowSums over the unknowns that may be positive. */
+PetscErrorCode CountsMeasure(Fit *fit);
 
 /* The constant x whose Ax has the data's total. */
-PetscErrorCode CountsStart(Model *model, double *x);
+PetscErrorCode CountsStart(const Fit *fit, double *x);

@@ -1,5 +1,5 @@
 /* A user's row loss, known by its values and slopes. */
-#include "model/model.h"
+#include "loss/loss.h"
 #include "operator/vector.h"
 
 enum { CHUNK = 256 };
@@ -78,6 +78,7 @@ static void Along(const Rows *rows, const double *w, double t, Remainder *remain
 
 const Loss customLoss = {.name = "custom",
                          .formula = "loss(Ax, b)",
+                         .takesBackground = true,
                          .value = Value,
                          .slope = Slope,
                          .curvature = Curvature,

@@ -1,4 +1,5 @@
-/* The Kullback-Leibler divergence of z from b: z log(z / b) + b - z. */
+/* The Kullback-Leibler divergence of z from b, as in the paper's problem (5.3): z log(z / b) + b -
+ * z. */
 #include "base/simd.h"
 #include "loss/counts.h"
 
@@ -42,50 +43,49 @@ static double DualCost(double c, LossSums sums) {
   return (expm1(c) - c) * sums.modelSum;
 }
 
-static PetscErrorCode FixColumns(Model *model, const double *touched) {
-  Penalty *penalty = &model->penalty;
-  for (PetscInt j = 0; j < model->columns; j++) {
+static PetscErrorCode FixColumns(Fit *fit, const double *touched) {
+  for (PetscInt j = 0; j < fit->op->columns; j++) {
     if (touched[j] == 0) continue;
-    RequireHere(penalty->lower[j] <= 0,
+    RequireHere(fit->lower[j] <= 0,
                 "the kl loss is infinite: a zero in b forces entry %" PetscInt_FMT
                 " of x to 0, below its lower bound",
-                model->firstColumn + j + 1);
-    penalty->upper[j] = 0;
+                fit->op->columnLayout->rstart + j + 1);
+    fit->upper[j] = 0;
   }
   return PETSC_SUCCESS;
 }
 
 /* A row with b = 0 is finite only at z = 0, which fixes at 0 every unknown that it touches. */
-static PetscErrorCode FixColumnsOfZeroData(Model *model) {
+static PetscErrorCode FixColumnsOfZeroData(Fit *fit) {
   SCRATCH(pool);
   double *zero = NULL;
   double *touched = NULL;
   double count = 0;
-  PetscCall(ModelScratch(model, &pool, model->rows, &zero));
-  PetscCall(ModelScratch(model, &pool, model->columns, &touched));
-  for (PetscInt i = 0; i < model->rows; i++) {
-    zero[i] = model->b[i] == 0 && model->weight[i] > 0;
+  PetscCall(FitNew(fit, &pool, fit->op->rows, &zero));
+  PetscCall(FitNew(fit, &pool, fit->op->columns, &touched));
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
+    zero[i] = fit->b[i] == 0 && fit->weight[i] > 0;
     count += zero[i];
   }
-  PetscCall(ChannelSum(model->channel, &count, 1));
+  PetscCall(ChannelSum(fit->channel, &count, 1));
   if (count == 0) return PETSC_SUCCESS;
-  PetscCall(ModelSweep(model, TransposedSweep(zero, touched)));
-  PetscCall(ModelClearNoise(model, model->columns, touched));
-  Together(model->channel->comm, FixColumns(model, touched));
+  PetscCall(OperatorSweep(fit->op, fit->channel, TransposedSweep(zero, touched)));
+  PetscCall(OperatorClearNoise(fit->op, fit->channel, fit->op->columns, touched));
+  Together(fit->channel->comm, FixColumns(fit, touched));
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Prepare(Model *model) {
-  PetscCall(CountsCheck(model));
-  PetscCall(FixColumnsOfZeroData(model));
-  PetscCall(CountsMeasure(model));
-  for (PetscInt i = 0; i < model->rows; i++) {
-    if (model->rowSums[i] > 0 && model->weight[i] > 0 && model->b[i] > 0) continue;
+static PetscErrorCode Prepare(Fit *fit) {
+  PetscCall(CountsCheck(fit));
+  PetscCall(FixColumnsOfZeroData(fit));
+  PetscCall(CountsMeasure(fit));
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
+    if (fit->rowSums[i] > 0 && fit->weight[i] > 0 && fit->b[i] > 0) continue;
     /* The row's z is 0 for every allowed x, and its term is the constant b. */
-    model->constant += model->weight[i] * model->b[i];
-    model->weight[i] = 0;
-    model->b[i] = 1;
-    model->background[i] = 1;
+    fit->constant += fit->weight[i] * fit->b[i];
+    fit->weight[i] = 0;
+    fit->b[i] = 1;
+    fit->background[i] = 1;
   }
   return PETSC_SUCCESS;
 }
@@ -95,7 +95,6 @@ const Loss klLoss = {.name = "kl",
                      .kernel = "entropy",
                      .convex = true,
                      .nonnegative = true,
-                     .dualMove = {.shift = 1},
                      .value = Value,
                      .slope = Slope,
                      .curvature = Curvature,

@@ -1,6 +1,6 @@
 /* log(1 + exp(-bz)), once the two labels in b have become -1 and +1. */
 #include "base/simd.h"
-#include "model/separation.h"
+#include "loss/loss.h"
 
 /* Far from the boundary the curvature underflows, which would make steps unbounded. */
 static const double leastCurvature = 1e-12;
@@ -55,39 +55,39 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Remain
   remainder->smoothSlope += slope;
 }
 
-static PetscErrorCode Relabel(Model *model, double low, double high) {
-  for (PetscInt i = 0; i < model->rows; i++) {
-    const double label = model->b[i];
-    RequireHere(label == low || label == high || model->weight[i] == 0,
+static PetscErrorCode Relabel(Fit *fit, double low, double high) {
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
+    const double label = fit->b[i];
+    RequireHere(label == low || label == high || fit->weight[i] == 0,
                 "%s: the logistic loss needs two labels, but besides %g and %g entry %" PetscInt_FMT
                 " (counting from 1) is %g",
-                model->dataName, low, high, model->firstRow + i + 1, label);
-    model->b[i] = label == high ? 1 : -1;
+                fit->dataName, low, high, fit->op->rowLayout->rstart + i + 1, label);
+    fit->b[i] = label == high ? 1 : -1;
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Prepare(Model *model) {
+static PetscErrorCode Prepare(Fit *fit) {
   double extremes[2] = {-INFINITY, -INFINITY};
-  for (PetscInt i = 0; i < model->rows; i++) {
-    if (model->weight[i] == 0) continue;
-    extremes[0] = fmax(extremes[0], -model->b[i]);
-    extremes[1] = fmax(extremes[1], model->b[i]);
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
+    if (fit->weight[i] == 0) continue;
+    extremes[0] = fmax(extremes[0], -fit->b[i]);
+    extremes[1] = fmax(extremes[1], fit->b[i]);
   }
-  PetscCall(ChannelMax(model->channel, extremes, 2));
-  Require(model->channel->comm, -extremes[0] < extremes[1],
-          "%s: the logistic loss needs two labels, but there is only one", model->dataName);
-  Together(model->channel->comm, Relabel(model, -extremes[0], extremes[1]));
+  PetscCall(ChannelMax(fit->channel, extremes, 2));
+  Require(fit->channel->comm, -extremes[0] < extremes[1],
+          "%s: the logistic loss needs two labels, but there is only one", fit->dataName);
+  Together(fit->channel->comm, Relabel(fit, -extremes[0], extremes[1]));
   return PETSC_SUCCESS;
 }
 
 const Loss logisticLoss = {.name = "logistic",
                            .formula = "sum log(1 + exp(-y Ax))",
                            .convex = true,
-                           .dualMove = {.shrink = 1},
+                           .dualShrink = 1,
                            .value = Value,
                            .slope = Slope,
                            .curvature = Curvature,
                            .along = Along,
                            .prepare = Prepare,
-                           .countSeparated = CountSeparatedRows};
+                           .labels = true};

@@ -1,12 +1,33 @@
-/* A loss: a weighted sum over rows of a function of z = Ax + background and the datum b. */
+/* The data term of f: sum_i weight_i loss(z_i, b_i), with z = Ax + background. */
 #pragma once
 
-#include "term/custom.h"
+#include "operator/operator.h"
+#include "term/term.h"
 
-typedef struct Model Model;
-struct Point;
+typedef struct Loss Loss;
 
-/* A stretch of local rows. */
+/* A loss with its data, checked, and in local arrays. */
+typedef struct {
+  const Loss *loss;
+  Operator *op;
+  Channel *channel;
+  Pool *pool;
+  const char *matrixName, *dataName; /* for messages */
+  double power;
+  Custom *custom;
+  double *b, *weight;
+  double *background;           /* may be NULL */
+  double *lower, *upper;        /* of x, which a loss's domain may tighten */
+  double *rowSums, *columnSums; /* for nonnegative losses, else NULL */
+  double constant;              /* the local terms of the loss that no x changes */
+  double weightSum, dataSum;    /* global; the second of weight times b */
+  double scale;                 /* global: the loss of a model that explains nothing */
+} Fit;
+
+/* Collective. Memory from `pool`, which is the fit's own or a SCRATCH. */
+#define FitNew(fit, pool, count, result) PoolNewAll((fit)->channel->comm, pool, count, result)
+
+/* A run of local rows. */
 typedef struct {
   PetscInt count, first; /* first is global */
   const double *z, *b, *weight;
@@ -14,18 +35,15 @@ typedef struct {
   Custom *custom;
 } Rows;
 
-/* What the objective gains along x + td beyond its tangent at t = 0, and that gain's derivative,
- * for f and for g. Summing these term by term keeps them accurate where objectives would cancel. */
-typedef struct {
-  double smooth, smoothSlope;
-  double kink, kinkSlope;
-} Remainder;
-
-/* The duality gap needs a dual point that the penalties allow. The loss's slopes u are moved by
- * an amount c to (1 - shrink c) u + shift c weight. */
-typedef struct {
-  double shrink, shift;
-} DualMove;
+static inline Rows FitRows(const Fit *fit, const double *z, PetscInt first, PetscInt count) {
+  return (Rows){count,
+                fit->op->rowLayout->rstart + first,
+                z,
+                fit->b + first,
+                fit->weight + first,
+                fit->power,
+                fit->custom};
+}
 
 typedef struct {
   double misfit;   /* the loss */
@@ -33,13 +51,18 @@ typedef struct {
   double modelSum; /* of weight times Ax */
 } LossSums;
 
-typedef struct {
+struct Loss {
   const char *name;
   const char *formula;
-  const char *kernel; /* the one that suits it, or NULL */
+  const char *kernel;      /* the one that suits it, or NULL */
+  const char *exactKernel; /* the one that it is smooth relative to, where that is another */
+
+  /* Traits. */
   bool convex;
   bool nonnegative; /* A, b and x are, and z must stay positive */
-  DualMove dualMove;
+  bool even;        /* in z, so that x and -x fit alike */
+  bool labels;      /* b has two, and z - b means nothing */
+  bool takesPower, takesBackground;
 
   double (*value)(const Rows *rows);
   void (*slope)(const Rows *rows, double *u); /* u may be z */
@@ -52,13 +75,19 @@ typedef struct {
   int degree;
   void (*expand)(const Rows *rows, const double *w, double *const terms[]);
 
-  /* The rest may be NULL. */
-  double (*dualCost)(double c, LossSums sums); /* the move's part of the gap; at most c misfit */
-  PetscErrorCode (*prepare)(Model *model);     /* collective: checks and adapts the data */
-  /* Collective: counts the rows whose loss the point could lower for ever. */
-  PetscErrorCode (*countSeparated)(Model *model, const struct Point *point, double *count);
-  PetscErrorCode (*start)(Model *model, double *x); /* collective; the default is 0 */
-} Loss;
+  /* Its conjugate, for gap.c: the slopes u can be moved to (1 - dualShrink c) u, plus c weight if
+   * it is nonnegative, at a `dualCost`. NULL stands for c misfit, which convexity gives. */
+  double dualShrink;
+  double (*dualCost)(double c, LossSums sums);
+
+  /* Collective, and may be NULL. */
+  PetscErrorCode (*prepare)(Fit *fit);                /* checks and adapts the data */
+  PetscErrorCode (*start)(const Fit *fit, double *x); /* the default is 0 */
+};
+
+static inline bool LossIsQuadratic(const Loss *loss) {
+  return loss->degree == 1;
+}
 
 extern const Loss leastSquaresLoss, klLoss, phaseLoss, poissonLoss, lpLoss, logisticLoss,
     customLoss;

@@ -1,6 +1,6 @@
 /* |z - b|^p / p, for p > 1. */
 #include "base/power.h"
-#include "model/model.h"
+#include "loss/loss.h"
 
 /* The curvature is 0 or infinite at a fit, so residuals count as this share of a typical one. */
 static const double leastResidual = 1e-3;
@@ -45,17 +45,12 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Remain
   remainder->smoothSlope += slope;
 }
 
-static PetscErrorCode Prepare(Model *model) {
-  Require(model->channel->comm, model->lossPower > 1, "the lp loss needs its power, -loss_p P");
-  return PETSC_SUCCESS;
-}
-
 const Loss lpLoss = {.name = "lp",
                      .formula = "sum |Ax - b|^P / P",
                      .convex = true,
-                     .dualMove = {.shrink = 1},
+                     .dualShrink = 1,
                      .value = Value,
                      .slope = Slope,
                      .curvature = Curvature,
                      .along = Along,
-                     .prepare = Prepare};
+                     .takesPower = true};

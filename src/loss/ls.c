@@ -1,6 +1,6 @@
 /* Least squares: (z - b)^2 / 2. */
 #include "base/simd.h"
-#include "model/model.h"
+#include "loss/loss.h"
 
 VECTORISED static double Value(const Rows *rows) {
   const Rows r = *rows;
@@ -32,7 +32,7 @@ static double DualCost(double c, LossSums sums) {
 const Loss leastSquaresLoss = {.name = "ls",
                                .formula = "|Ax - b|^2 / 2",
                                .convex = true,
-                               .dualMove = {.shrink = 1},
+                               .dualShrink = 1,
                                .value = Value,
                                .slope = Slope,
                                .curvature = Curvature,

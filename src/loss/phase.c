@@ -1,5 +1,6 @@
-/* Phase retrieval: (z^2 - b)^2 / 4. */
+/* Phase retrieval, the paper's problem (5.4): (z^2 - b)^2 / 4. */
 #include "base/simd.h"
+#include "loss/loss.h"
 #include "operator/spectrum.h"
 #include "operator/vector.h"
 
@@ -41,67 +42,68 @@ static void Expand(const Rows *rows, const double *w, double *const terms[]) {
 }
 
 /* Scales x so that (Ax)^2 fits b best. */
-static PetscErrorCode FitScale(Model *model, double *x, double *z) {
+static PetscErrorCode FitScale(const Fit *fit, double *x, double *z) {
   double sums[2] = {0, 0};
-  PetscCall(ModelSweep(model, (Sweep){.x = x, .product = z}));
-  for (PetscInt i = 0; i < model->rows; i++) {
+  PetscCall(OperatorSweep(fit->op, fit->channel, (Sweep){.x = x, .product = z}));
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
     const double square = z[i] * z[i];
-    sums[0] += model->weight[i] * square * fmax(model->b[i], 0);
-    sums[1] += model->weight[i] * square * square;
+    sums[0] += fit->weight[i] * square * fmax(fit->b[i], 0);
+    sums[1] += fit->weight[i] * square * square;
   }
-  PetscCall(ChannelSum(model->channel, sums, 2));
-  Scale(model->columns, sums[1] > 0 ? sqrt(sums[0] / sums[1]) : 0, x, x);
+  PetscCall(ChannelSum(fit->channel, sums, 2));
+  Scale(fit->op->columns, sums[1] > 0 ? sqrt(sums[0] / sums[1]) : 0, x, x);
   return PETSC_SUCCESS;
 }
 
 /* x and -x fit alike, so take the one that the bounds cut less. */
-static PetscErrorCode ChooseSign(Model *model, double *x) {
-  const Penalty *penalty = &model->penalty;
+static PetscErrorCode ChooseSign(const Fit *fit, double *x) {
   double advantage = 0;
-  for (PetscInt j = 0; j < model->columns; j++) {
-    advantage += fabs(x[j] - Clip(x[j], penalty->lower[j], penalty->upper[j])) -
-                 fabs(-x[j] - Clip(-x[j], penalty->lower[j], penalty->upper[j]));
+  for (PetscInt j = 0; j < fit->op->columns; j++) {
+    advantage += fabs(x[j] - Clip(x[j], fit->lower[j], fit->upper[j])) -
+                 fabs(-x[j] - Clip(-x[j], fit->lower[j], fit->upper[j]));
   }
-  PetscCall(ChannelSum(model->channel, &advantage, 1));
-  if (advantage > 0) Scale(model->columns, -1, x, x);
+  PetscCall(ChannelSum(fit->channel, &advantage, 1));
+  if (advantage > 0) Scale(fit->op->columns, -1, x, x);
   return PETSC_SUCCESS;
 }
 
 /* The top eigenvector of A^T T A, with A's columns scaled to one length. T rises with b and is
  * bounded, so that a few large data do not steer it; it is negative for data below the mean, which
  * says that x is nearly orthogonal to those rows. */
-static PetscErrorCode SpectralStart(Model *model, double *x) {
+static PetscErrorCode SpectralStart(const Fit *fit, double *x) {
   SCRATCH(pool);
   double *emphasis = NULL;
   double *scales = NULL;
-  double sums[2] = {0, Sum(model->rows, model->weight)};
-  PetscCall(ModelScratch(model, &pool, model->rows, &emphasis));
-  PetscCall(ModelScratch(model, &pool, model->columns, &scales));
-  for (PetscInt i = 0; i < model->rows; i++) sums[0] += model->weight[i] * fmax(model->b[i], 0);
-  PetscCall(ChannelSum(model->channel, sums, 2));
-  FillReals(x, 0, model->columns);
+  double sums[2] = {0, Sum(fit->op->rows, fit->weight)};
+  PetscCall(FitNew(fit, &pool, fit->op->rows, &emphasis));
+  PetscCall(FitNew(fit, &pool, fit->op->columns, &scales));
+  for (PetscInt i = 0; i < fit->op->rows; i++) sums[0] += fit->weight[i] * fmax(fit->b[i], 0);
+  PetscCall(ChannelSum(fit->channel, sums, 2));
+  FillReals(x, 0, fit->op->columns);
   if (sums[0] == 0) return PETSC_SUCCESS;
-  for (PetscInt i = 0; i < model->rows; i++) {
-    const double relative = fmax(model->b[i], 0) * sums[1] / sums[0];
-    emphasis[i] = model->weight[i] * (relative - 1) / (relative + 1);
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
+    const double relative = fmax(fit->b[i], 0) * sums[1] / sums[0];
+    emphasis[i] = fit->weight[i] * (relative - 1) / (relative + 1);
   }
-  PetscCall(ModelColumnSquares(model, model->weight, scales));
-  for (PetscInt j = 0; j < model->columns; j++) scales[j] = scales[j] > 0 ? 1 / sqrt(scales[j]) : 0;
+  PetscCall(OperatorColumnSquares(fit->op, fit->channel, fit->weight, scales));
+  for (PetscInt j = 0; j < fit->op->columns; j++)
+    scales[j] = scales[j] > 0 ? 1 / sqrt(scales[j]) : 0;
   double value = 0;
-  PetscCall(TopEigenpair(model, emphasis, scales, SPECTRAL_STEPS, &value, x));
+  PetscCall(TopEigenpair(fit->op, fit->channel, emphasis, scales, SPECTRAL_STEPS, &value, x));
   /* Without a positive eigenvalue the vector may lie in A's null space; T + 1 has one. */
   if (value < 1e-6) {
-    AddScaled(model->rows, emphasis, 1, model->weight, emphasis);
-    PetscCall(TopEigenpair(model, emphasis, scales, SPECTRAL_STEPS, &value, x));
+    AddScaled(fit->op->rows, emphasis, 1, fit->weight, emphasis);
+    PetscCall(TopEigenpair(fit->op, fit->channel, emphasis, scales, SPECTRAL_STEPS, &value, x));
   }
-  for (PetscInt j = 0; j < model->columns; j++) x[j] *= scales[j];
-  PetscCall(FitScale(model, x, emphasis));
-  return ChooseSign(model, x);
+  for (PetscInt j = 0; j < fit->op->columns; j++) x[j] *= scales[j];
+  PetscCall(FitScale(fit, x, emphasis));
+  return ChooseSign(fit, x);
 }
 
 const Loss phaseLoss = {.name = "phase",
                         .formula = "|(Ax)^2 - b|^2 / 4",
                         .kernel = "quartic",
+                        .even = true,
                         .value = Value,
                         .slope = Slope,
                         .curvature = Curvature,

@@ -49,21 +49,21 @@ static double DualCost(double c, LossSums sums) {
   return (-c - log1p(-c)) * sums.dataSum;
 }
 
-static PetscErrorCode CheckExplained(Model *model) {
-  for (PetscInt i = 0; i < model->rows; i++) {
-    if (model->weight[i] == 0) model->b[i] = 0;
-    RequireHere(model->b[i] == 0 || model->rowSums[i] + model->background[i] > 0,
+static PetscErrorCode CheckExplained(Fit *fit) {
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
+    if (fit->weight[i] == 0) fit->b[i] = 0;
+    RequireHere(fit->b[i] == 0 || fit->rowSums[i] + fit->background[i] > 0,
                 "%s: the poisson loss is infinite: entry %" PetscInt_FMT " (counting from 1) has "
                 "counts, but no x reaches it; give a -background, or mask it with -weights",
-                model->dataName, model->firstRow + i + 1);
+                fit->dataName, fit->op->rowLayout->rstart + i + 1);
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Prepare(Model *model) {
-  PetscCall(CountsCheck(model));
-  PetscCall(CountsMeasure(model));
-  Together(model->channel->comm, CheckExplained(model));
+static PetscErrorCode Prepare(Fit *fit) {
+  PetscCall(CountsCheck(fit));
+  PetscCall(CountsMeasure(fit));
+  Together(fit->channel->comm, CheckExplained(fit));
   return PETSC_SUCCESS;
 }
 
@@ -72,7 +72,9 @@ const Loss poissonLoss = {.name = "poisson",
                           .kernel = "entropy",
                           .convex = true,
                           .nonnegative = true,
-                          .dualMove = {.shrink = 1, .shift = 1},
+                          .takesBackground = true,
+                          .exactKernel = "burg",
+                          .dualShrink = 1,
                           .value = Value,
                           .slope = Slope,
                           .curvature = Curvature,

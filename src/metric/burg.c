@@ -7,6 +7,7 @@
 static const double mostGrowth = 1e6;
 
 static void Diagonal(Metric *metric, const Point *point, double lambda, double *h) {
+  OrthantTilt(metric);
   for (PetscInt j = 0; j < metric->model->columns; j++) {
     const double size = Larger(OrthantSize(metric, point, j), 1e-150);
     h[j] = 1 / (size * size);
@@ -15,16 +16,17 @@ static void Diagonal(Metric *metric, const Point *point, double lambda, double *
 
 static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) {
   const Model *model = metric->model;
-  if (model->loss != &poissonLoss) return DiagonalSmoothness(metric, point, L);
-  *L = model->dataSum + metric->typical * metric->typical * PenaltySmoothness(model);
+  if (!model->fit.loss->exactKernel) return DiagonalSmoothness(metric, point, L);
+  *L = model->fit.dataSum + metric->typical * metric->typical * PenaltySmoothness(&model->penalty);
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambda, double *y) {
   const Penalty *penalty = &metric->model->penalty;
+  OrthantTilt(metric);
   for (PetscInt j = 0; j < penalty->count; j++) {
     const double x = OrthantSize(metric, point, j);
-    y[j] = x / Larger(1 + lambda * x * (point->gradient[j] + penalty->l1), 1 / mostGrowth);
+    y[j] = x / Larger(1 + lambda * x * (point->gradient[j] + metric->tilt[j]), 1 / mostGrowth);
   }
   PenaltyClip(penalty, y);
   return PETSC_SUCCESS;

@@ -1,6 +1,6 @@
 /* Projected gradient steps find the entries that g leaves free, and conjugate gradients minimise
  * over them, preconditioned by the Cholesky factor (after More and Toraldo, 1991). Where g = 0 and
- * the factor is new, that is one step. The objective here is lambda times the subproblem's. */
+ * the factor is new, that is one step. */
 #include "metric/coupled.h"
 
 #include "base/simd.h"
@@ -10,91 +10,83 @@ enum { MOST_FACES = 60, MOST_HALVINGS = 30, MOST_STEPS = 300 };
 
 static const double tolerance = 1e-8; /* on squared residuals */
 
-PetscErrorCode CoupledSetUp(Coupled *coupled, bool saving, const char *what) {
-  Model *model = coupled->base.model;
-  Require(model->channel->comm, !model->penalty.custom,
-          "the %s kernel cannot go with a separable term of your own", coupled->base.kernel->name);
-  double **arrays[] = {&coupled->residual, &coupled->free,           &coupled->direction,
-                       &coupled->image,    &coupled->trial,          &coupled->move,
-                       &coupled->search,   &coupled->defect,         &coupled->preconditioned,
-                       &coupled->earlier,  &coupled->earlierResidual};
-  for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, model->columns, arrays[k]));
-  return CyclicCreate(model, saving, what, &coupled->factor);
-}
-
-PetscErrorCode CoupledDestroy(Metric *metric) {
-  return CyclicDestroy(&((Coupled *)metric)->factor);
-}
-
-static PetscErrorCode GlobalDot(Model *model, const double *a, const double *b, double *dot) {
-  *dot = Dot(model->columns, a, b);
-  return ChannelSum(model->channel, dot, 1);
-}
-
-static PetscErrorCode Precondition(Coupled *c, double *product) {
-  Model *model = c->base.model;
-  PetscCall(CyclicSolve(&c->factor, c->defect, c->preconditioned));
-  Multiply(model->columns, c->preconditioned, c->free, c->preconditioned);
-  return GlobalDot(model, c->defect, c->preconditioned, product);
-}
-
-/* Adds to `direction` the solution of H e = defect on the free entries. */
-static PetscErrorCode ConjugateGradients(Coupled *c, int mostSteps, bool *solved) {
-  Model *model = c->base.model;
-  const PetscInt n = model->columns;
-  double first = 0;
-  PetscCall(Precondition(c, &first));
-  CopyReals(c->search, c->preconditioned, n);
-  double product = first;
-  for (int step = 0; step < mostSteps && product > tolerance * first; step++) {
-    double curvature = 0;
-    PetscCall(c->apply(c, c->search, c->image));
-    Multiply(n, c->image, c->free, c->image);
-    PetscCall(GlobalDot(model, c->search, c->image, &curvature));
-    if (!(curvature > 0)) break;
-    AddScaled(n, c->direction, product / curvature, c->search, c->direction);
-    AddScaled(n, c->defect, -product / curvature, c->image, c->defect);
-    const double previous = product;
-    PetscCall(Precondition(c, &product));
-    AddScaled(n, c->preconditioned, product / previous, c->search, c->search);
-  }
-  *solved = !(product > tolerance * first);
+/* out = H v / lambda. */
+static PetscErrorCode Apply(Coupled *c, const double *v, double *out) {
+  PetscCall(c->apply(c, v, out));
+  Scale(c->base.model->columns, 1 / c->lambda, out, out);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode FindNewtonDirection(Coupled *c, const Penalty *g, const double *y) {
-  PenaltyProxSlope(g, y, c->residual, c->base.step, y, c->free);
-  for (PetscInt j = 0; j < g->count; j++) {
-    c->free[j] = c->free[j] > 0;
-    c->defect[j] = -c->free[j] * (c->residual[j] + copysign(g->l1, y[j]));
-    c->direction[j] = 0;
-  }
+static PetscErrorCode ApplyOnFace(void *context, const double *v, double *out) {
+  Coupled *c = context;
+  PetscCall(Apply(c, v, out));
+  for (PetscInt j = 0; j < c->base.model->columns; j++)
+    out[j] = c->free[j] * (out[j] + c->extra[j] * v[j]);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Precondition(void *context, const double *v, double *out) {
+  Coupled *c = context;
+  PetscCall(CyclicSolve(&c->factor, v, out));
+  Multiply(c->base.model->columns, out, c->free, out);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CoupledSetUp(Coupled *c, bool saving, const char *what) {
+  const Model *model = c->base.model;
+  Require(model->channel->comm, model->penalty.g->kind->nonsmooth->addSubgradient,
+          "the %s kernel cannot go with a separable term of your own", c->base.kernel->name);
+  double **arrays[] = {&c->gradient, &c->subgradient, &c->free, &c->extra,   &c->direction,
+                       &c->image,    &c->trial,       &c->move, &c->earlier, &c->earlierGradient};
+  for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, model->columns, arrays[k]));
+  PetscCall(CyclicCreate(model, saving, what, &c->factor));
+  c->krylov = (Krylov){ApplyOnFace, Precondition, c};
+  return KrylovSetUp(&c->krylov, model->op->columnLayout);
+}
+
+PetscErrorCode CoupledDestroy(Metric *metric) {
+  PetscCall(KrylovDestroy(&((Coupled *)metric)->krylov));
+  return CyclicDestroy(&((Coupled *)metric)->factor);
+}
+
+/* Solves (H / lambda + extra) direction = -(gradient + subgradient) on the free entries. */
+static PetscErrorCode FindNewtonDirection(Coupled *c, const Penalty *g, double *y) {
+  double *defect = c->move;
+  PetscInt steps = c->refactor ? c->patience : MOST_STEPS;
   bool solved = false;
+  PenaltySubgradient(g, y, c->subgradient);
+  PenaltyProxSlope(g, (Prox){y, c->gradient, c->base.step, y}, c->free);
+  for (PetscInt j = 0; j < g->count; j++) {
+    c->extra[j] = c->free[j] > 0 ? 1 / c->free[j] - 1 / c->base.step[j] : 0;
+    c->free[j] = c->free[j] > 0;
+    defect[j] = -c->free[j] * (c->gradient[j] + c->subgradient[j]);
+  }
   if (c->factored)
-    PetscCall(ConjugateGradients(c, c->refactor ? c->patience : MOST_STEPS, &solved));
+    PetscCall(KrylovSolve(&c->krylov, defect, sqrt(tolerance), &steps, c->direction, &solved));
   if (solved || !c->refactor) return PETSC_SUCCESS;
   PetscCall(c->refactor(c, c->free));
   c->factored = true;
-  return ConjugateGradients(c, c->patience, &solved);
+  steps = c->patience;
+  return KrylovSolve(&c->krylov, defect, sqrt(tolerance), &steps, c->direction, &solved);
 }
 
 typedef struct {
   double decrease, curvature, cut; /* the last counts the entries that the projection changed */
 } Outcome;
 
-/* Tries the projection of y + s direction, in which no entry crosses the l1 term's kink. */
+/* Tries the projection of y + s direction, in which no entry crosses a kink of g. */
 static PetscErrorCode Try(Coupled *c, const Penalty *g, const double *y, double s,
                           Outcome *outcome) {
   outcome->cut = 0;
   for (PetscInt j = 0; j < g->count; j++) {
     const double moved = y[j] + s * c->direction[j];
-    const bool crossed = g->l1 > 0 && ((y[j] > 0 && moved < 0) || (y[j] < 0 && moved > 0));
+    const bool crossed = c->subgradient[j] * moved < 0;
     c->trial[j] = Clip(crossed ? 0 : moved, g->lower[j], g->upper[j]);
     c->move[j] = c->trial[j] - y[j];
     outcome->cut += c->trial[j] != moved;
   }
-  PetscCall(c->apply(c, c->move, c->image));
-  outcome->decrease = PenaltyDecrease(g, y, c->residual, c->move);
+  PetscCall(Apply(c, c->move, c->image));
+  outcome->decrease = PenaltyDecrease(g, y, c->gradient, c->move);
   outcome->curvature = Dot(g->count, c->move, c->image);
   return ChannelSum(c->base.model->channel, &outcome->decrease, 3);
 }
@@ -102,7 +94,7 @@ static PetscErrorCode Try(Coupled *c, const Penalty *g, const double *y, double 
 /* Returns what the objective lost. */
 static double Take(Coupled *c, const Penalty *g, Outcome outcome, double *y) {
   CopyReals(y, c->trial, g->count);
-  AddScaled(g->count, c->residual, 1, c->image, c->residual);
+  AddScaled(g->count, c->gradient, 1, c->image, c->gradient);
   return -outcome.decrease - outcome.curvature / 2;
 }
 
@@ -127,7 +119,7 @@ static PetscErrorCode ProjectedNewton(Coupled *c, const Penalty *g, double *y, d
   Outcome outcome = {.cut = 1};
   double total = 0;
   CopyReals(c->earlier, y, g->count);
-  CopyReals(c->earlierResidual, c->residual, g->count);
+  CopyReals(c->earlierGradient, c->gradient, g->count);
   for (int step = 0; outcome.cut > 0 && step < MOST_FACES; step++) {
     PetscCall(FindNewtonDirection(c, g, y));
     PetscCall(Try(c, g, y, 1, &outcome));
@@ -138,14 +130,15 @@ static PetscErrorCode ProjectedNewton(Coupled *c, const Penalty *g, double *y, d
     return PETSC_SUCCESS;
   }
   CopyReals(y, c->earlier, g->count);
-  CopyReals(c->residual, c->earlierResidual, g->count);
+  CopyReals(c->gradient, c->earlierGradient, g->count);
   PetscCall(FindNewtonDirection(c, g, y));
   return Descend(c, g, y, gain);
 }
 
 static PetscErrorCode VisitFace(Coupled *c, const Penalty *g, double *y, double *gain) {
   if (PenaltyHasKinks(g)) {
-    PenaltyProx(g, y, c->residual, c->base.step, c->direction);
+    PenaltySubgradient(g, y, c->subgradient);
+    PenaltyProx(g, (Prox){y, c->gradient, c->base.step, c->direction});
     AddScaled(g->count, c->direction, -1, y, c->direction);
     PetscCall(Descend(c, g, y, gain));
   }
@@ -155,20 +148,20 @@ static PetscErrorCode VisitFace(Coupled *c, const Penalty *g, double *y, double 
 PetscErrorCode CoupledSolve(Metric *metric, const Point *point, double lambda, double *y,
                             double *curvature) {
   Coupled *c = (Coupled *)metric;
-  Penalty g = metric->model->penalty;
-  g.l1 *= lambda;
-  Invert(g.count, 1, metric->h, metric->step);
-  CopyReals(y, point->x, g.count);
-  Scale(g.count, lambda, point->gradient, c->residual);
+  const Penalty *g = &metric->model->penalty;
+  c->lambda = lambda;
+  Invert(g->count, lambda, metric->h, metric->step);
+  CopyReals(y, point->x, g->count);
+  CopyReals(c->gradient, point->gradient, g->count);
   double total = 0;
-  for (int face = 0; face < (PenaltyHasKinks(&g) ? MOST_FACES : 1); face++) {
+  for (int face = 0; face < (PenaltyHasKinks(g) ? MOST_FACES : 1); face++) {
     double gain = 0;
-    PetscCall(VisitFace(c, &g, y, &gain));
+    PetscCall(VisitFace(c, g, y, &gain));
     total += gain;
     if (gain <= tolerance * total) break;
   }
-  AddScaled(g.count, y, -1, point->x, c->move);
-  AddScaled(g.count, c->residual, -lambda, point->gradient, c->image);
-  *curvature = Dot(g.count, c->move, c->image);
+  AddScaled(g->count, y, -1, point->x, c->move);
+  AddScaled(g->count, c->gradient, -1, point->gradient, c->image);
+  *curvature = lambda * Dot(g->count, c->move, c->image);
   return PETSC_SUCCESS;
 }

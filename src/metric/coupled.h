@@ -3,6 +3,7 @@
 
 #include "metric/cyclic.h"
 #include "metric/metric.h"
+#include "operator/krylov.h"
 
 typedef struct Coupled Coupled;
 
@@ -15,8 +16,13 @@ struct Coupled {
   PetscErrorCode (*refactor)(Coupled *coupled, const double *free);
   bool factored;
   int patience; /* the conjugate gradient steps that a new factor is worth */
-  double *residual, *free, *direction, *image, *trial, *move, *search, *defect, *preconditioned;
-  double *earlier, *earlierResidual;
+  Krylov krylov;
+  double lambda;
+  double *gradient;    /* of the subproblem's smooth part, at y */
+  double *subgradient; /* of g, at y */
+  double *free;        /* 1 for the entries that g does not hold, else 0 */
+  double *extra;       /* g's own curvature on those */
+  double *direction, *image, *trial, *move, *earlier, *earlierGradient;
 };
 
 PetscErrorCode CoupledSetUp(Coupled *coupled, bool saving, const char *what);

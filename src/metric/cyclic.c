@@ -34,7 +34,7 @@ static Int CountOwned(Int order, Int place, Int places) {
 
 static PetscErrorCode NumberAxis(Cyclic *matrix, Int place, Int places, PetscInt **toGlobal,
                                  PetscInt **toLocal) {
-  Pool *pool = &matrix->model->pool;
+  Pool *pool = matrix->model->pool;
   PetscInt count = 0;
   PetscCall(PoolNew(pool, matrix->order, toGlobal));
   PetscCall(PoolNew(pool, matrix->order, toLocal));
@@ -50,7 +50,7 @@ static size_t Size(const Cyclic *matrix) {
 }
 
 static PetscErrorCode Allocate(Cyclic *matrix, bool saving) {
-  Pool *pool = &matrix->model->pool;
+  Pool *pool = matrix->model->pool;
   PetscCall(
       NumberAxis(matrix, matrix->gridRow, matrix->gridRows, &matrix->rowIndex, &matrix->localRow));
   PetscCall(NumberAxis(matrix, matrix->gridColumn, matrix->gridColumns, &matrix->columnIndex,
@@ -67,9 +67,9 @@ static void Describe(const Cyclic *matrix, Int columns, Int descriptor[9]) {
   memcpy(descriptor, fields, sizeof fields);
 }
 
-PetscErrorCode CyclicCreate(Model *model, bool saving, const char *what, Cyclic *matrix) {
+PetscErrorCode CyclicCreate(const Model *model, bool saving, const char *what, Cyclic *matrix) {
   const Channel *channel = model->channel;
-  const double order = (double)model->globalColumns;
+  const double order = (double)model->op->columnLayout->N;
   const double bytes = (1.0 + saving) * sizeof(double) * order * order / channel->size;
   PetscCall(RequireMemory(channel->comm, bytes, what));
   int gridRows = (int)sqrt(channel->size);
@@ -117,9 +117,9 @@ void CyclicRestore(Cyclic *matrix) {
 }
 
 PetscErrorCode CyclicGather(Cyclic *matrix, const double *v) {
-  Model *model = matrix->model;
+  const Model *model = matrix->model;
   FillReals(matrix->whole, 0, matrix->order);
-  CopyReals(matrix->whole + model->firstColumn, v, model->columns);
+  CopyReals(matrix->whole + model->op->columnLayout->rstart, v, model->columns);
   return ChannelSum(model->channel, matrix->whole, matrix->order);
 }
 
@@ -147,7 +147,7 @@ PetscErrorCode CyclicFactor(Cyclic *matrix, PetscInt *failedAt) {
 }
 
 PetscErrorCode CyclicSolve(Cyclic *matrix, const double *v, double *out) {
-  Model *model = matrix->model;
+  const Model *model = matrix->model;
   const Int rows = matrix->gridColumn == 0 ? matrix->rows : 0;
   PetscCall(CyclicGather(matrix, v));
   for (Int i = 0; i < rows; i++) matrix->part[i] = matrix->whole[matrix->rowIndex[i]];
@@ -158,6 +158,6 @@ PetscErrorCode CyclicSolve(Cyclic *matrix, const double *v, double *out) {
   FillReals(matrix->whole, 0, matrix->order);
   for (Int i = 0; i < rows; i++) matrix->whole[matrix->rowIndex[i]] = matrix->part[i];
   PetscCall(ChannelSum(model->channel, matrix->whole, matrix->order));
-  CopyReals(out, matrix->whole + model->firstColumn, model->columns);
+  CopyReals(out, matrix->whole + model->op->columnLayout->rstart, model->columns);
   return PETSC_SUCCESS;
 }

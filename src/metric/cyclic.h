@@ -7,7 +7,7 @@
 #include <petscblaslapack.h>
 
 typedef struct {
-  Model *model;
+  const Model *model;
   int system, grid;
   bool open;
   PetscBLASInt order, gridRows, gridColumns, gridRow, gridColumn;
@@ -21,7 +21,7 @@ typedef struct {
 } Cyclic;
 
 /* Refuses a matrix that will not fit, naming `what`. Only a `saving` one can save and restore. */
-PetscErrorCode CyclicCreate(Model *model, bool saving, const char *what, Cyclic *matrix);
+PetscErrorCode CyclicCreate(const Model *model, bool saving, const char *what, Cyclic *matrix);
 PetscErrorCode CyclicDestroy(Cyclic *matrix);
 void CyclicClear(Cyclic *matrix);
 void CyclicSave(Cyclic *matrix);

@@ -126,7 +126,7 @@ static void AddDenseGram(Cyclic *matrix, const Panel *panel) {
 
 /* Without stored entries, each column costs a sweep. */
 static PetscErrorCode AddGramByProducts(Cyclic *matrix, const double *weights) {
-  Model *model = matrix->model;
+  const Model *model = matrix->model;
   SCRATCH(pool);
   double *unit = NULL;
   double *column = NULL;
@@ -135,8 +135,9 @@ static PetscErrorCode AddGramByProducts(Cyclic *matrix, const double *weights) {
   PetscCall(ModelScratch(model, &pool, model->columns, &column));
   PetscCall(ModelScratch(model, &pool, model->rows, &product));
   for (PetscInt k = 0; k < matrix->order; k++) {
-    for (PetscInt j = 0; j < model->columns; j++) unit[j] = model->firstColumn + j == k;
-    PetscCall(ModelGramProduct(model, weights, unit, product, column));
+    for (PetscInt j = 0; j < model->columns; j++)
+      unit[j] = model->op->columnLayout->rstart + j == k;
+    PetscCall(OperatorGramProduct(model->op, model->channel, weights, unit, product, column));
     PetscCall(CyclicGather(matrix, column));
     for (PetscInt i = 0; matrix->localColumn[k] >= 0 && i < matrix->rows; i++) {
       *EntryAt(matrix, i, matrix->localColumn[k]) += matrix->whole[matrix->rowIndex[i]];
@@ -148,7 +149,7 @@ static PetscErrorCode AddGramByProducts(Cyclic *matrix, const double *weights) {
 PetscErrorCode CyclicAddGram(Cyclic *matrix, const double *weights) {
   Operator *op = matrix->model->op;
   if (!op->kind->getRow) return AddGramByProducts(matrix, weights);
-  matrix->model->passes++;
+  matrix->model->channel->passes++;
   return ForEachPanel(matrix, op, weights, op->sparse ? AddSparseGram : AddDenseGram);
 }
 

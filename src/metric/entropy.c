@@ -5,22 +5,24 @@
 #include "operator/vector.h"
 
 static void Diagonal(Metric *metric, const Point *point, double lambda, double *h) {
+  OrthantTilt(metric);
   for (PetscInt j = 0; j < metric->model->columns; j++) {
     h[j] = 1 + 1 / Larger(OrthantSize(metric, point, j), 1e-300);
   }
 }
 
 static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) {
-  Model *model = metric->model;
-  if (!model->columnSums) return EuclideanSmoothness(metric, point, L);
-  *L = LargestMagnitude(model->columns, model->columnSums) + PenaltySmoothness(model);
+  const Model *model = metric->model;
+  if (!model->fit.columnSums) return EuclideanSmoothness(metric, point, L);
+  *L = LargestMagnitude(model->columns, model->fit.columnSums) + PenaltySmoothness(&model->penalty);
   return ChannelMax(model->channel, L, 1);
 }
 
 static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambda, double *y) {
   const Penalty *penalty = &metric->model->penalty;
+  OrthantTilt(metric);
   for (PetscInt j = 0; j < penalty->count; j++) {
-    y[j] = OrthantSize(metric, point, j) * exp(-lambda * (point->gradient[j] + penalty->l1));
+    y[j] = OrthantSize(metric, point, j) * exp(-lambda * (point->gradient[j] + metric->tilt[j]));
   }
   PenaltyClip(penalty, y);
   return PETSC_SUCCESS;

@@ -16,8 +16,9 @@ typedef struct {
 
 static PetscErrorCode Apply(Coupled *coupled, const double *v, double *out) {
   Hessian *hessian = (Hessian *)coupled;
-  Model *model = coupled->base.model;
-  PetscCall(ModelGramProduct(model, model->rowCurvature, v, hessian->product, out));
+  const Model *model = coupled->base.model;
+  PetscCall(OperatorGramProduct(model->op, model->channel, coupled->base.curvature->rows, v,
+                                hessian->product, out));
   for (PetscInt j = 0; j < model->columns; j++) out[j] += hessian->separable[j] * v[j];
   return PETSC_SUCCESS;
 }
@@ -29,7 +30,7 @@ static PetscErrorCode FormGram(Coupled *coupled) {
     return PETSC_SUCCESS;
   }
   CyclicClear(matrix);
-  PetscCall(CyclicAddGram(matrix, coupled->base.model->rowCurvature));
+  PetscCall(CyclicAddGram(matrix, coupled->base.curvature->rows));
   if (matrix->saved) CyclicSave(matrix);
   return PETSC_SUCCESS;
 }
@@ -37,13 +38,15 @@ static PetscErrorCode FormGram(Coupled *coupled) {
 /* Rounding can make a nearly singular matrix indefinite; the factor then gets a larger ridge. */
 static PetscErrorCode Refactor(Coupled *coupled, const double *free) {
   const Hessian *hessian = (Hessian *)coupled;
-  Model *model = coupled->base.model;
-  double *added = model->scratch[0];
+  const Model *model = coupled->base.model;
+  double *added = coupled->trial;
   PetscInt failedAt = 1;
   for (int attempt = 0; failedAt && attempt < 6; attempt++) {
     const double extra = leastRidge * (pow(1e3, attempt) - 1);
     for (PetscInt j = 0; j < model->columns; j++) {
-      added[j] = free[j] > 0 ? hessian->separable[j] + extra * coupled->base.h[j] : INFINITY;
+      added[j] = free[j] > 0 ? hessian->separable[j] + coupled->lambda * coupled->extra[j] +
+                                   extra * coupled->base.h[j]
+                             : INFINITY;
     }
     PetscCall(FormGram(coupled));
     PetscCall(CyclicAddDiagonal(&coupled->factor, added));
@@ -55,23 +58,24 @@ static PetscErrorCode Refactor(Coupled *coupled, const double *free) {
 
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   Hessian *hessian = (Hessian *)metric;
-  Model *model = metric->model;
+  const Model *model = metric->model;
   /* A Gram matrix that is costly and never changes is worth its memory. */
-  const bool saving = model->loss->degree == 1 && !(model->op->sparse && model->op->kind->getRow);
+  const bool saving =
+      LossIsQuadratic(model->fit.loss) && !(model->op->sparse && model->op->kind->getRow);
   PetscCall(CoupledSetUp(&hessian->base, saving, "the hessian kernel's matrix"));
-  model->sharp = true;
+  metric->curvature->sharp = true;
   hessian->base.apply = Apply;
   hessian->base.refactor = Refactor;
-  hessian->base.patience = (int)Clip((double)model->globalColumns / 100, 8, 60);
+  hessian->base.patience = (int)Clip((double)model->op->columnLayout->N / 100, 8, 60);
   PetscCall(ModelNew(model, model->columns, &hessian->separable));
   PetscCall(ModelNew(model, model->rows, &hessian->product));
-  return ModelMeasureCurvature(model, point);
+  return CurvatureMeasure(model, point, metric->curvature);
 }
 
 /* The solution has <grad f, d> + g(y) - g(x) <= -<Hd, d> / lambda; half will do. */
 static PetscErrorCode CheckStep(Coupled *c, const Point *point, double lambda, const double *y,
                                 bool *solved) {
-  Model *model = c->base.model;
+  const Model *model = c->base.model;
   AddScaled(model->columns, y, -1, point->x, c->move);
   PetscCall(Apply(c, c->move, c->image));
   double sums[2] = {PenaltyDecrease(&model->penalty, point->x, point->gradient, c->move),
@@ -84,17 +88,18 @@ static PetscErrorCode CheckStep(Coupled *c, const Point *point, double lambda, c
 static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, double *y,
                             double *curvature) {
   Hessian *hessian = (Hessian *)metric;
-  Model *model = metric->model;
+  const Model *model = metric->model;
   const PetscInt n = model->columns;
   double *separable = hessian->separable;
-  if (model->loss->degree != 1) PetscCall(ModelMeasureCurvature(model, point));
-  ModelCoupledDiagonal(model, 1, 0, n, separable);
-  PenaltyCurvature(&model->penalty, point, separable, metric->h);
+  if (!LossIsQuadratic(model->fit.loss))
+    PetscCall(CurvatureMeasure(model, point, metric->curvature));
+  CurvatureCoupledDiagonal(model, metric->curvature, 1, 0, n, metric->h);
+  PenaltyAddCurvature(&model->penalty, point, metric->h);
   /* Along a null space only the ridge holds a step back. Where g has kinks, so long a step loses
    * its way among them, and is taken again with a larger ridge, as by Levenberg and Marquardt. */
   for (hessian->ridge = fmax(hessian->ridge / 1e3, leastRidge);; hessian->ridge *= 1e3) {
     for (PetscInt j = 0; j < n; j++)
-      separable[j] = metric->h[j] - model->diagonal[j] + hessian->ridge * metric->h[j];
+      separable[j] = metric->h[j] - metric->curvature->diagonal[j] + hessian->ridge * metric->h[j];
     PetscCall(CoupledSolve(metric, point, lambda, y, curvature));
     if (!PenaltyHasKinks(&model->penalty) || hessian->ridge > mostRidge / 2) return PETSC_SUCCESS;
     bool solved = false;

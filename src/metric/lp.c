@@ -2,23 +2,28 @@
 #include "base/simd.h"
 #include "metric/metric.h"
 
+/* The place among the separable terms of the one that this kernel suits, or -1. */
+static int FindTerm(const Penalty *penalty) {
+  int k = penalty->separableCount - 1;
+  while (k >= 0 && !penalty->separable[k]->kind->kernel) k--;
+  return k;
+}
+
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
-  Require(metric->model->channel->comm, metric->model->penalty.lp > 0,
+  Require(metric->model->channel->comm, FindTerm(&metric->model->penalty) >= 0,
           "the lp kernel takes its power from the lp penalty; give -lp and -p, or choose another "
           "kernel");
   return PETSC_SUCCESS;
 }
 
-/* Returns the number of entries at 0. */
-VECTORISED static int64_t Tangents(const Penalty *penalty, const Point *point, double *h) {
-  const Penalty p = *penalty;
-  const double *x = point->x;
-  const double *slope = point->lpGradient;
+/* From the term's gradient, which saves a power. Returns the number of entries at 0. */
+VECTORISED static int64_t Tangents(Term r, PetscInt count, const double *factor, At at, double *h) {
   int64_t zeros = 0;
 #pragma omp simd reduction(+ : zeros)
-  for (PetscInt j = 0; j < p.count; j++) {
-    h[j] = 1 + (p.p - 1) * slope[j] / (p.lp * x[j]);
-    zeros += x[j] == 0;
+  for (PetscInt j = 0; j < count; j++) {
+    const double tangent = (r.power - 1) * at.kept[j] / (r.weight * factor[j] * at.x[j]);
+    h[j] = 1 + (factor[j] > 0 ? tangent : 0);
+    zeros += at.x[j] == 0;
   }
   return zeros;
 }
@@ -26,11 +31,16 @@ VECTORISED static int64_t Tangents(const Penalty *penalty, const Point *point, d
 /* H is infinite at 0, where an entry would stay for good; there the penalty's secant stands in. */
 static void Diagonal(Metric *metric, const Point *point, double lambda, double *h) {
   const Penalty *penalty = &metric->model->penalty;
+  const int k = FindTerm(penalty);
   double *secant = metric->step;
-  if (!Tangents(penalty, point, h)) return;
-  FillReals(secant, 1 / lambda, penalty->count);
-  PenaltyCurvature(penalty, point, secant, secant);
-  for (PetscInt j = 0; j < penalty->count; j++) h[j] = point->x[j] == 0 ? lambda * secant[j] : h[j];
+  FOR_STRETCHES (penalty, s) {
+    const At at = PointAt(point, s, k);
+    if (!Tangents(*penalty->separable[k], s->count, s->factor, at, h + s->at)) continue;
+    FillReals(secant, 1 / lambda, s->count);
+    StretchAddCurvature(penalty, s, point, secant);
+    for (PetscInt j = 0; j < s->count; j++)
+      h[s->at + j] = at.x[j] == 0 ? lambda * secant[j] : h[s->at + j];
+  }
 }
 
 const Kernel lpKernel = {.name = "lp",

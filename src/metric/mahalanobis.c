@@ -13,34 +13,34 @@ typedef struct {
 
 static PetscErrorCode Apply(Coupled *coupled, const double *v, double *out) {
   Mahalanobis *kernel = (Mahalanobis *)coupled;
-  Model *model = coupled->base.model;
+  const Model *model = coupled->base.model;
   Operator *op = kernel->op;
   double *whole = coupled->factor.whole;
   PetscCall(CyclicGather(&coupled->factor, v));
   CopyReals(kernel->in, whole + op->columnLayout->rstart, op->columns);
   PetscCall(op->kind->sweep(op, model->channel, &(Sweep){.x = kernel->in, .product = kernel->out}));
-  FillReals(whole, 0, model->globalColumns);
+  FillReals(whole, 0, model->op->columnLayout->N);
   CopyReals(whole + op->rowLayout->rstart, kernel->out, op->rows);
-  PetscCall(ChannelSum(model->channel, whole, model->globalColumns));
-  CopyReals(out, whole + model->firstColumn, model->columns);
+  PetscCall(ChannelSum(model->channel, whole, model->op->columnLayout->N));
+  CopyReals(out, whole + model->op->columnLayout->rstart, model->columns);
   return PETSC_SUCCESS;
 }
 
 static void FillRandomly(const Model *model, int64_t draw, double *v) {
   for (PetscInt j = 0; j < model->columns; j++) {
-    v[j] = RandomUniform((RandomStream){0}, draw, model->firstColumn + j) - 0.5;
+    v[j] = RandomUniform((RandomStream){0}, draw, model->op->columnLayout->rstart + j) - 0.5;
   }
 }
 
 /* <u, Mv> = <Mu, v> for random u and v, up to the rounding of a float32 file. */
 static PetscErrorCode CheckSymmetry(Coupled *c) {
-  Model *model = c->base.model;
+  const Model *model = c->base.model;
   const PetscInt n = model->columns;
-  FillRandomly(model, 0, c->search);
+  FillRandomly(model, 0, c->direction);
   FillRandomly(model, 1, c->move);
-  PetscCall(Apply(c, c->search, c->image));
+  PetscCall(Apply(c, c->direction, c->image));
   PetscCall(Apply(c, c->move, c->trial));
-  double sums[2] = {Dot(n, c->move, c->image) - Dot(n, c->search, c->trial),
+  double sums[2] = {Dot(n, c->move, c->image) - Dot(n, c->direction, c->trial),
                     Dot(n, c->image, c->image) + Dot(n, c->trial, c->trial)};
   PetscCall(ChannelSum(model->channel, sums, 2));
   Require(model->channel->comm, fabs(sums[0]) <= 1e-6 * sqrt(sums[1]),
@@ -50,7 +50,7 @@ static PetscErrorCode CheckSymmetry(Coupled *c) {
 
 static PetscErrorCode ReadDiagonal(Coupled *c) {
   const Cyclic *matrix = &c->factor;
-  Model *model = c->base.model;
+  const Model *model = c->base.model;
   for (PetscInt k = 0; k < matrix->order; k++) {
     const PetscInt i = matrix->localRow[k];
     const PetscInt j = matrix->localColumn[k];
@@ -58,14 +58,14 @@ static PetscErrorCode ReadDiagonal(Coupled *c) {
         i >= 0 && j >= 0 ? matrix->entries[(size_t)j * (size_t)matrix->rows + (size_t)i] : 0;
   }
   PetscCall(ChannelSum(model->channel, matrix->whole, matrix->order));
-  CopyReals(c->base.h, matrix->whole + model->firstColumn, model->columns);
+  CopyReals(c->base.h, matrix->whole + model->op->columnLayout->rstart, model->columns);
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode AcquireMatrix(Mahalanobis *kernel) {
-  Model *model = kernel->base.base.model;
+  const Model *model = kernel->base.base.model;
   MPI_Comm comm = model->channel->comm;
-  const PetscInt n = model->globalColumns;
+  const PetscInt n = model->op->columnLayout->N;
   Require(comm, kernel->base.base.input.matrix,
           "the mahalanobis kernel needs its matrix: -kernel_matrix FILE, or AbpgSetKernelMatrix");
   PetscCall(OperatorAcquire(kernel->base.base.input.matrix, &kernel->op));
@@ -101,18 +101,19 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
 /* The largest eigenvalue of M^-1 times f's curvature, by the power method. */
 static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) {
   Coupled *c = (Coupled *)metric;
-  Model *model = metric->model;
+  const Model *model = metric->model;
   const PetscInt n = model->columns;
   SCRATCH(pool);
   double *product = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &product));
-  PetscCall(ModelMeasureCurvature(model, point));
+  PetscCall(CurvatureMeasure(model, point, metric->curvature));
   FillRandomly(model, 0, c->image);
   for (int step = 0; step < POWER_STEPS; step++) {
-    PetscCall(CyclicSolve(&c->factor, c->image, c->search));
-    PetscCall(ModelGramProduct(model, model->rowCurvature, c->search, product, c->trial));
-    AddScaled(n, c->trial, PenaltySmoothness(model), c->search, c->trial);
-    double sums[2] = {Dot(n, c->search, c->trial), Dot(n, c->search, c->image)};
+    PetscCall(CyclicSolve(&c->factor, c->image, c->direction));
+    PetscCall(OperatorGramProduct(model->op, model->channel, metric->curvature->rows, c->direction,
+                                  product, c->trial));
+    AddScaled(n, c->trial, PenaltySmoothness(&model->penalty), c->direction, c->trial);
+    double sums[2] = {Dot(n, c->direction, c->trial), Dot(n, c->direction, c->image)};
     PetscCall(ChannelSum(model->channel, sums, 2));
     *L = sums[0] / sums[1];
     if (!(*L > 0)) break;

@@ -19,16 +19,17 @@ PetscErrorCode KernelFind(MPI_Comm comm, const char *name, const Kernel **kernel
 }
 
 PetscErrorCode KernelForModel(const Model *model, const Kernel **kernel) {
-  if (model->loss->kernel) return KernelFind(model->channel->comm, model->loss->kernel, kernel);
-  *kernel = model->penalty.lp > 0 ? &lpKernel : &euclideanKernel;
-  return PETSC_SUCCESS;
+  const char *name = model->fit.loss->kernel;
+  for (int k = 0; !name && k < model->penalty.separableCount; k++)
+    name = model->penalty.separable[k]->kind->kernel;
+  return KernelFind(model->channel->comm, name ? name : euclideanKernel.name, kernel);
 }
 
-PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, Model *model,
-                            const Point *point, Metric **metric) {
-  PetscCall(PoolAllocateAll(model->channel->comm, &model->pool, 1,
+PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, const Model *model,
+                            Curvature *curvature, const Point *point, Metric **metric) {
+  PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1,
                             PetscMax(kernel->size, sizeof(Metric)), metric));
-  **metric = (Metric){.kernel = kernel, .model = model, .input = input};
+  **metric = (Metric){.kernel = kernel, .model = model, .curvature = curvature, .input = input};
   PetscCall(ModelNew(model, model->columns, &(*metric)->h));
   PetscCall(ModelNew(model, model->columns, &(*metric)->step));
   return kernel->setUp ? kernel->setUp(*metric, point) : PETSC_SUCCESS;
@@ -45,7 +46,7 @@ PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, 
   const PetscInt n = metric->model->columns;
   metric->kernel->diagonal(metric, point, lambda, metric->h);
   Invert(n, lambda, metric->h, metric->step);
-  PenaltyProx(&metric->model->penalty, point->x, point->gradient, metric->step, y);
+  PenaltyProx(&metric->model->penalty, (Prox){point->x, point->gradient, metric->step, y});
   *curvature = WeightedSquaredDistance(n, metric->h, y, point->x);
   return PETSC_SUCCESS;
 }
@@ -55,47 +56,48 @@ PetscErrorCode MetricStep(Metric *metric, const Point *point, double lambda, dou
   return metric->kernel->solve(metric, point, lambda, y, &curvature);
 }
 
-double PenaltySmoothness(const Model *model) {
-  double L = model->penalty.lp + model->penalty.l2;
-  for (int k = 0; k < model->smoothCount; k++) L += model->smooth[k]->lipschitz;
-  return L;
-}
-
-static PetscErrorCode LossSmoothness(Model *model, const Point *point, const double *scales,
+static PetscErrorCode LossSmoothness(Metric *metric, const Point *point, const double *scales,
                                      double *L) {
+  const Model *model = metric->model;
   SCRATCH(pool);
   double *curvature = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &curvature));
-  PetscCall(ModelRowCurvature(model, point, curvature));
-  if (model->custom->smooth) PetscCall(ModelMeasureCurvature(model, point));
-  return TopEigenpair(model, curvature, scales, LANCZOS_STEPS, L, NULL);
+  PetscCall(CurvatureOfRows(model, point, false, curvature));
+  if (model->fit.custom->smooth) PetscCall(CurvatureMeasure(model, point, metric->curvature));
+  return TopEigenpair(model->op, model->channel, curvature, scales, LANCZOS_STEPS, L, NULL);
 }
 
 PetscErrorCode EuclideanSmoothness(Metric *metric, const Point *point, double *L) {
-  PetscCall(LossSmoothness(metric->model, point, NULL, L));
-  *L += PenaltySmoothness(metric->model);
+  PetscCall(LossSmoothness(metric, point, NULL, L));
+  *L += PenaltySmoothness(&metric->model->penalty);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode DiagonalSmoothness(Metric *metric, const Point *point, double *L) {
-  Model *model = metric->model;
+  const Model *model = metric->model;
   double *scales = metric->step;
   metric->kernel->diagonal(metric, point, 1, metric->h);
   for (PetscInt j = 0; j < model->columns; j++) scales[j] = 1 / sqrt(metric->h[j]);
   double largest = LargestMagnitude(model->columns, scales);
   PetscCall(ChannelMax(model->channel, &largest, 1));
-  PetscCall(LossSmoothness(model, point, scales, L));
-  *L += largest * largest * PenaltySmoothness(model);
+  PetscCall(LossSmoothness(metric, point, scales, L));
+  *L += largest * largest * PenaltySmoothness(&model->penalty);
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode OrthantSetUp(Metric *metric, const Point *point) {
-  Model *model = metric->model;
+  const Model *model = metric->model;
   Require(model->channel->comm, model->nonnegative,
           "the %s kernel is defined for x >= 0 only; add -lower 0, or choose another kernel",
           metric->kernel->name);
+  PetscCall(ModelNew(model, model->columns, &metric->tilt));
   double sum = Sum(model->columns, point->x);
   PetscCall(ChannelSum(model->channel, &sum, 1));
-  metric->typical = sum > 0 ? sum / (double)model->globalColumns : 1;
+  metric->typical = sum > 0 ? sum / (double)model->op->columnLayout->N : 1;
   return PETSC_SUCCESS;
+}
+
+void OrthantTilt(Metric *metric) {
+  FillReals(metric->h, 1, metric->model->columns);
+  PenaltySubgradient(&metric->model->penalty, metric->h, metric->tilt);
 }

@@ -1,8 +1,8 @@
-/* A metric H, the Hessian of a kernel, and the subproblem that it defines:
+/* A metric H, the Hessian of a kernel, and the paper's subproblem (3.3) that it defines:
  *   y = argmin <grad f(x), u - x> + g(u) + <H (u - x), u - x> / (2 lambda). */
 #pragma once
 
-#include "model/model.h"
+#include "model/curvature.h"
 
 typedef struct Metric Metric;
 
@@ -32,9 +32,11 @@ typedef struct {
 
 struct Metric {
   const Kernel *kernel;
-  Model *model;
+  const Model *model;
+  Curvature *curvature; /* the solver's; a kernel may measure it */
   KernelInput input;
   double *h, *step; /* a value a column */
+  double *tilt;     /* for kernels on x >= 0: g's gradient there */
   double typical;   /* for kernels on x >= 0: the size of an entry */
 };
 
@@ -47,8 +49,8 @@ PetscErrorCode KernelFind(MPI_Comm comm, const char *name, const Kernel **kernel
 PetscErrorCode KernelForModel(const Model *model, const Kernel **kernel);
 
 /* The metric lives in the model's pool. */
-PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, Model *model,
-                            const Point *point, Metric **metric);
+PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, const Model *model,
+                            Curvature *curvature, const Point *point, Metric **metric);
 PetscErrorCode MetricDestroy(Metric **metric);
 
 /* The kernel's `solve` where only y is wanted. For a quadratic kernel it is the `exactStep` too. */
@@ -64,16 +66,16 @@ PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, 
 PetscErrorCode EuclideanSmoothness(Metric *metric, const Point *point, double *L);
 PetscErrorCode DiagonalSmoothness(Metric *metric, const Point *point, double *L);
 
-/* The part of L that is not the loss's. */
-double PenaltySmoothness(const Model *model);
-
 /* `setUp` for a kernel on x >= 0. */
 PetscErrorCode OrthantSetUp(Metric *metric, const Point *point);
+
+/* Sets `tilt` for the present weight; h is overwritten. */
+void OrthantTilt(Metric *metric);
 
 /* The x at which such a kernel is evaluated. Its H is infinite at 0, so an entry that is all but 0
  * and should grow would never do so; it takes the metric of a small entry. */
 static inline double OrthantSize(const Metric *metric, const Point *point, PetscInt j) {
   const bool frozen =
-      point->x[j] <= 1e-12 * metric->typical && point->gradient[j] + metric->model->penalty.l1 < 0;
+      point->x[j] <= 1e-12 * metric->typical && point->gradient[j] + metric->tilt[j] < 0;
   return frozen ? 1e-2 * metric->typical : point->x[j];
 }

@@ -7,6 +7,15 @@
 enum { MOST_ROUNDS = 60 };
 
 typedef struct {
+  Metric base;
+  double *slope;
+} Quartic;
+
+static PetscErrorCode SetUp(Metric *metric, const Point *point) {
+  return ModelNew(metric->model, metric->model->columns, &((Quartic *)metric)->slope);
+}
+
+typedef struct {
   double at, low, high;
 } Root;
 
@@ -23,17 +32,17 @@ static bool Refine(Root *root, double value, double proposal, double scale) {
 static void StepAlong(Metric *metric, const Point *point, double lambda, double along, double *y) {
   const Penalty *penalty = &metric->model->penalty;
   AddScaled(penalty->count, point->gradient, 2 * along / lambda, point->x, metric->h);
-  PenaltyProx(penalty, point->x, metric->h, metric->step, y);
+  PenaltyProx(penalty, (Prox){point->x, metric->h, metric->step, y});
 }
 
 static PetscErrorCode FindAlong(Metric *metric, const Point *point, double lambda, Root *root,
                                 double *y) {
-  Model *model = metric->model;
+  const Model *model = metric->model;
   const double *x = point->x;
-  double *slope = model->scratch[0];
+  double *slope = ((Quartic *)metric)->slope;
   for (int round = 0; round < MOST_ROUNDS; round++) {
     double sums[3] = {0};
-    PenaltyProxSlope(&model->penalty, x, metric->h, metric->step, y, slope);
+    PenaltyProxSlope(&model->penalty, (Prox){x, metric->h, metric->step, y}, slope);
     for (PetscInt j = 0; j < model->columns; j++) {
       sums[0] += x[j] * (y[j] - x[j]);
       sums[1] += x[j] * x[j] * slope[j];
@@ -49,7 +58,7 @@ static PetscErrorCode FindAlong(Metric *metric, const Point *point, double lambd
 
 static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, double *y,
                             double *curvature) {
-  Model *model = metric->model;
+  const Model *model = metric->model;
   const PetscInt n = model->columns;
   double sums[2] = {Dot(n, point->x, point->x), Dot(n, point->x, point->gradient)};
   PetscCall(ChannelSum(model->channel, sums, 2));
@@ -77,7 +86,7 @@ static double SolveCubic(double constant, double squares) {
 
 /* (|y|^2 + 1) y = (|x|^2 + 1) x - lambda (gradient + a subgradient of g at y). */
 static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambda, double *y) {
-  Model *model = metric->model;
+  const Model *model = metric->model;
   const Penalty *penalty = &model->penalty;
   double sigma = Dot(model->columns, point->x, point->x);
   PetscCall(ChannelSum(model->channel, &sigma, 1));
@@ -85,12 +94,11 @@ static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambd
   Root root = {sigma, 1 - DBL_EPSILON, INFINITY};
   for (int round = 0; round < MOST_ROUNDS; round++) {
     double sums[2] = {0}; /* over the entries at a bound, and the others */
-    for (PetscInt j = 0; j < model->columns; j++) {
-      const double pull =
-          SoftThreshold(sigma * point->x[j] - lambda * point->gradient[j], lambda * penalty->l1);
-      y[j] = Clip(pull / root.at, penalty->lower[j], penalty->upper[j]);
+    Scale(model->columns, sigma / root.at, point->x, metric->h);
+    FillReals(metric->step, lambda / root.at, model->columns);
+    PenaltyProx(penalty, (Prox){metric->h, point->gradient, metric->step, y});
+    for (PetscInt j = 0; j < model->columns; j++)
       sums[y[j] > penalty->lower[j] && y[j] < penalty->upper[j]] += y[j] * y[j];
-    }
     PetscCall(ChannelSum(model->channel, sums, 2));
     double proposal = SolveCubic(1 + sums[0], sums[1] * root.at * root.at);
     /* The bits of cbrt depend on the processor. */
@@ -100,22 +108,28 @@ static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambd
   return PETSC_SUCCESS;
 }
 
+/* The paper's L, for a loss whose slope is cubic. */
 static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) {
-  Model *model = metric->model;
+  const Model *model = metric->model;
   Operator *op = model->op;
-  if (model->loss != &phaseLoss || !op->kind->getRow) return EuclideanSmoothness(metric, point, L);
+  if (model->fit.loss->degree != 3 || !op->kind->getRow)
+    return EuclideanSmoothness(metric, point, L);
   *L = 0;
   for (PetscInt i = 0; i < model->rows; i++) {
     Row row;
     PetscCall(op->kind->getRow(op, i, &row));
     const double square = Dot(row.count, row.values, row.values);
-    *L += model->weight[i] * square * (3 * square + fabs(model->b[i]));
+    *L += model->fit.weight[i] * square * (3 * square + fabs(model->fit.b[i]));
   }
-  model->passes++;
+  model->channel->passes++;
   PetscCall(ChannelSum(model->channel, L, 1));
-  *L += PenaltySmoothness(model);
+  *L += PenaltySmoothness(&model->penalty);
   return PETSC_SUCCESS;
 }
 
-const Kernel quarticKernel = {
-    .name = "quartic", .solve = Solve, .smoothness = Smoothness, .exactStep = ExactStep};
+const Kernel quarticKernel = {.name = "quartic",
+                              .size = sizeof(Quartic),
+                              .setUp = SetUp,
+                              .solve = Solve,
+                              .smoothness = Smoothness,
+                              .exactStep = ExactStep};

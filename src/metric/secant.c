@@ -4,18 +4,21 @@
 #include "base/simd.h"
 #include "operator/vector.h"
 
-/* These keep H's eigenvalues bounded. */
+/* These keep H's eigenvalues bounded. A pair whose s and y are this near to orthogonal has lost
+ * half its digits, and so has a diagonal that is off by that factor. */
 static const double leastCosine = 1e-7;
 static const double mostGamma = 1e8;
 
-/* The work on the pairs should stay below that of a sweep. */
+/* The work on the pairs should stay below that of a sweep. With k pairs it is about 3 k^2
+ * multiply-adds a column: 400 for 12, and 200 for 8, which run from cache at a third of an entry's
+ * cost. Up to 4096 columns all of them stay in cache. */
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   Secant *secant = (Secant *)metric;
-  Model *model = metric->model;
+  const Model *model = metric->model;
   double entries = model->op->entries;
   PetscCall(ChannelSum(model->channel, &entries, 1));
-  const double perColumn = entries / (double)model->globalColumns;
-  const bool cheap = perColumn >= 400 || model->globalColumns <= 4096;
+  const double perColumn = entries / (double)model->op->columnLayout->N;
+  const bool cheap = perColumn >= 400 || model->op->columnLayout->N <= 4096;
   secant->capacity = cheap ? MOST_PAIRS : perColumn >= 60 || !model->builtIn ? 8 : 4;
   secant->mostRounds = cheap ? 12 : 5;
   secant->memory.gamma = 1;
@@ -24,7 +27,9 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
     PetscCall(ModelNew(model, model->columns, &secant->y[k]));
   }
   PetscCall(ModelNew(model, model->columns, &secant->slope));
-  return ModelMeasureCurvature(model, point);
+  for (int k = 0; k < COUNT(secant->work); k++)
+    PetscCall(ModelNew(model, model->penalty.longest + BATCH, &secant->work[k]));
+  return CurvatureMeasure(model, point, metric->curvature);
 }
 
 static void DropOldest(Secant *secant) {

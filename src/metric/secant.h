@@ -22,10 +22,10 @@ typedef struct {
   SecantMemory memory;
   double *s[MOST_PAIRS], *y[MOST_PAIRS]; /* oldest first */
   double *slope;                         /* PenaltyProxSlope at the last solution */
-
+  double *work[4];                       /* as long as any stretch or batch */
 } Secant;
 
-enum { SECANT_SUMS = 3 };
+enum { SECANT_SUMS = 3, BATCH = 64 };
 
 /* Moves along the ray and records the pair. Its sums need a reduction, and then SecantAbsorb. */
 PetscErrorCode SecantMove(Secant *secant, Ray *ray, double t, Point *point,

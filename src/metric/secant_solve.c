@@ -9,7 +9,7 @@
 
 #include <petscblaslapack.h>
 
-enum { CHUNK = 512, BATCH = 64, ORDER = 2 * MOST_PAIRS };
+enum { ORDER = 2 * MOST_PAIRS };
 /* Rounds end when the next would change y by less than this, squared and relative to d. */
 static const double tolerance = 1e-3;
 
@@ -31,10 +31,9 @@ typedef struct {
 
 typedef struct {
   Secant *secant;
-  const Point *point;
+  Prox whole; /* without the shift */
   int pairs;
   bool kinks;
-  double *y;
   double n[ORDER][ORDER], k[ORDER][ORDER]; /* N, and N - W^T F W */
 } Subproblem;
 
@@ -55,26 +54,27 @@ VECTORISED static void Weigh(PetscInt count, const double *h, const double *slop
 }
 
 /* `own` is 1 to include S^T D S, and 0 for a change of slopes. */
-static void AddGrams(PetscInt count, const double *h, const double *slope, double own,
-                     const Bundle *s, const Bundle *y, Sums *sums) {
-  double ss[CHUNK];
-  double sy[CHUNK];
+static void AddGrams(const Secant *secant, PetscInt count, const double *h, const double *slope,
+                     double own, const Bundle *s, const Bundle *y, Sums *sums) {
+  double *ss = secant->work[2];
+  double *sy = secant->work[3];
   Weigh(count, h, slope, own, ss, sy);
   BundleCross(count, ss, s, s, sums->ss);
   BundleCross(count, sy, s, y, sums->sy);
   BundleCross(count, slope, y, y, sums->yy);
 }
 
-static void FlushChanges(int pairs, Changes *changes, Sums *sums) {
+static void FlushChanges(const Subproblem *problem, Changes *changes, Sums *sums) {
   double *s[MOST_PAIRS];
   double *y[MOST_PAIRS];
   for (int k = 0; k < MOST_PAIRS; k++) {
     s[k] = changes->s[k];
     y[k] = changes->y[k];
   }
-  const Bundle sBundle = BundleAt(pairs, s, 0);
-  const Bundle yBundle = BundleAt(pairs, y, 0);
-  AddGrams(changes->count, changes->h, changes->change, 0, &sBundle, &yBundle, sums);
+  const Bundle sBundle = BundleAt(problem->pairs, s, 0);
+  const Bundle yBundle = BundleAt(problem->pairs, y, 0);
+  AddGrams(problem->secant, changes->count, changes->h, changes->change, 0, &sBundle, &yBundle,
+           sums);
   changes->count = 0;
 }
 
@@ -91,7 +91,7 @@ static void NoteChanges(const Subproblem *problem, PetscInt at, PetscInt count, 
       changes->s[k][to] = secant->s[k][j];
       changes->y[k][to] = secant->y[k][j];
     }
-    if (changes->count == BATCH) FlushChanges(problem->pairs, changes, sums);
+    if (changes->count == BATCH) FlushChanges(problem, changes, sums);
   }
 }
 
@@ -101,71 +101,60 @@ VECTORISED static void Shift(PetscInt count, const double *gradient, const doubl
   for (PetscInt j = 0; j < count; j++) yPart[j] = gradient[j] - h[j] * sPart[j] - yPart[j];
 }
 
-/* Sets a chunk of y, and gives the shifted gradient that it came from. */
-static void StepChunk(const Subproblem *problem, const Compact *alpha, PetscInt at, PetscInt count,
-                      double *shifted) {
+/* Sets a stretch of y, and returns its subproblem, whose gradient is shifted by -W alpha. */
+static Prox StepOn(const Subproblem *problem, const Stretch *part, const Compact *alpha) {
   const Secant *secant = problem->secant;
-  const Penalty part = PenaltyPart(&secant->base.model->penalty, at, count);
-  const Bundle s = BundleAt(problem->pairs, secant->s, at);
-  const Bundle y = BundleAt(problem->pairs, secant->y, at);
-  double sPart[CHUNK];
-  BundleCombine(count, &s, alpha->s, sPart);
-  BundleCombine(count, &y, alpha->y, shifted);
-  Shift(count, problem->point->gradient + at, secant->base.h + at, sPart, shifted);
-  PenaltyProx(&part, problem->point->x + at, shifted, secant->base.step + at, problem->y + at);
+  const Term *g = secant->base.model->penalty.g;
+  const Bundle s = BundleAt(problem->pairs, secant->s, part->at);
+  const Bundle y = BundleAt(problem->pairs, secant->y, part->at);
+  Prox p = ProxOn(part, problem->whole);
+  BundleCombine(part->count, &s, alpha->s, secant->work[1]);
+  BundleCombine(part->count, &y, alpha->y, secant->work[0]);
+  Shift(part->count, p.gradient, secant->base.h + part->at, secant->work[1], secant->work[0]);
+  p.gradient = secant->work[0];
+  g->kind->nonsmooth->prox(g, part, p);
+  return p;
 }
 
-static void Step(const Subproblem *problem, const Compact *alpha) {
-  const PetscInt n = problem->secant->base.model->columns;
-  double shifted[CHUNK];
-  for (PetscInt at = 0; at < n; at += CHUNK) {
-    StepChunk(problem, alpha, at, PetscMin(CHUNK, n - at), shifted);
-  }
-}
-
-VECTORISED static double SquaresOver(PetscInt count, const double *d, const double *step) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (PetscInt j = 0; j < count; j++) sum += d[j] * d[j] / step[j];
-  return sum;
-}
-
-static void MeasureChunk(const Subproblem *problem, const Penalty *part, PetscInt at,
-                         const Bundle *s, const Bundle *y, Sums *sums) {
-  const Metric *metric = &problem->secant->base;
-  const Point *point = problem->point;
-  double d[CHUNK];
-  AddScaled(part->count, problem->y + at, -1, point->x + at, d);
+static void Measure(const Subproblem *problem, const Stretch *part, Sums *sums) {
+  const Secant *secant = problem->secant;
+  const Bundle s = BundleAt(problem->pairs, secant->s, part->at);
+  const Bundle y = BundleAt(problem->pairs, secant->y, part->at);
+  const Prox p = ProxOn(part, problem->whole);
+  double *d = secant->work[0];
+  AddScaled(part->count, p.y, -1, p.x, d);
   if (problem->kinks) {
-    sums->decrease += PenaltyDecrease(part, point->x + at, point->gradient + at, d);
-    sums->diagonalCurvature += SquaresOver(part->count, d, metric->step + at);
+    sums->decrease += StretchDecrease(&secant->base.model->penalty, part, p.x, p.gradient, d);
+    sums->diagonalCurvature += SquaresOver(part->count, d, p.step);
   }
-  BundleDots(part->count, y, d, sums->image.y);
-  Multiply(part->count, d, metric->h + at, d);
-  BundleDots(part->count, s, d, sums->image.s);
+  BundleDots(part->count, &y, d, sums->image.y);
+  Multiply(part->count, d, secant->base.h + part->at, d);
+  BundleDots(part->count, &s, d, sums->image.s);
 }
 
-/* Also sets the metric's diagonals, while the chunk is in cache. */
-static void FirstChunk(const Subproblem *problem, PetscInt at, PetscInt count, Sums *sums) {
+/* Also sets the metric's diagonals, while the stretch is in cache. */
+static void FirstStep(const Subproblem *problem, const Point *point, const Stretch *part,
+                      Sums *sums) {
   const Secant *secant = problem->secant;
   const Model *model = secant->base.model;
-  const Penalty part = PenaltyPart(&model->penalty, at, count);
-  const Point point = PointPart(problem->point, at);
-  double *h = secant->base.h + at;
-  double *step = secant->base.step + at;
-  ModelCoupledDiagonal(model, 1, at, count, h);
-  Scale(count, secant->memory.gamma, h, h);
-  PenaltyCurvature(&part, &point, h, step);
-  Invert(count, 1, step, step);
-  PenaltyProx(&part, point.x, point.gradient, step, problem->y + at);
-  PenaltyProxSlope(&part, point.x, point.gradient, step, problem->y + at, secant->slope + at);
+  const Term *g = model->penalty.g;
+  const Prox p = ProxOn(part, problem->whole);
+  double *h = secant->base.h + part->at;
+  double *step = secant->base.step + part->at;
+  CurvatureCoupledDiagonal(model, secant->base.curvature, 1, part->at, part->count, h);
+  Scale(part->count, secant->memory.gamma, h, h);
+  CopyReals(step, h, part->count);
+  StretchAddCurvature(&model->penalty, part, point, step);
+  Invert(part->count, 1, step, step);
+  g->kind->nonsmooth->prox(g, part, p);
+  g->kind->nonsmooth->proxSlope(g, part, p, secant->slope + part->at, NULL);
   if (!problem->pairs) return;
-  const Bundle s = BundleAt(problem->pairs, secant->s, at);
-  const Bundle y = BundleAt(problem->pairs, secant->y, at);
-  AddGrams(count, h, secant->slope + at, 1, &s, &y, sums);
-  BundleDots(count, &y, s.vectors[problem->pairs - 1], sums->newest);
-  if (problem->kinks) BundleCross(count, h, &s, &s, sums->sds);
-  MeasureChunk(problem, &part, at, &s, &y, sums);
+  const Bundle s = BundleAt(problem->pairs, secant->s, part->at);
+  const Bundle y = BundleAt(problem->pairs, secant->y, part->at);
+  AddGrams(secant, part->count, h, secant->slope + part->at, 1, &s, &y, sums);
+  BundleDots(part->count, &y, s.vectors[problem->pairs - 1], sums->newest);
+  if (problem->kinks) BundleCross(part->count, h, &s, &s, sums->sds);
+  Measure(problem, part, sums);
 }
 
 static void SetSymmetric(double matrix[ORDER][ORDER], int i, int k, double value) {
@@ -184,13 +173,11 @@ static void AddToSystem(Subproblem *problem, const Sums *sums) {
   }
 }
 
-static PetscErrorCode FirstRound(Subproblem *problem, Sums *sums) {
-  Model *model = problem->secant->base.model;
+static PetscErrorCode FirstRound(Subproblem *problem, const Point *point, Sums *sums) {
+  const Model *model = problem->secant->base.model;
   SecantMemory *memory = &problem->secant->memory;
   const int m = problem->pairs;
-  for (PetscInt at = 0; at < model->columns; at += CHUNK) {
-    FirstChunk(problem, at, PetscMin(CHUNK, model->columns - at), sums);
-  }
+  FOR_STRETCHES (&model->penalty, part) FirstStep(problem, point, part, sums);
   if (!m) return PETSC_SUCCESS;
   PetscCall(ChannelSumAtRoot(model->channel, &sums->decrease, sizeof *sums / sizeof(double)));
   CopyReals(memory->sy[m - 1], sums->newest, m - 1);
@@ -208,30 +195,24 @@ static PetscErrorCode FirstRound(Subproblem *problem, Sums *sums) {
 
 static PetscErrorCode NextRound(Subproblem *problem, const Compact *alpha, Sums *sums) {
   const Secant *secant = problem->secant;
-  Model *model = secant->base.model;
+  const Model *model = secant->base.model;
   Changes changes;
   changes.count = 0;
   *sums = (Sums){0};
-  for (PetscInt at = 0; at < model->columns; at += CHUNK) {
-    const Penalty part = PenaltyPart(&model->penalty, at, PetscMin(CHUNK, model->columns - at));
-    const Bundle s = BundleAt(problem->pairs, secant->s, at);
-    const Bundle y = BundleAt(problem->pairs, secant->y, at);
-    double shifted[CHUNK];
-    double slope[CHUNK];
-    StepChunk(problem, alpha, at, part.count, shifted);
-    PenaltyProxSlope(&part, problem->point->x + at, shifted, secant->base.step + at,
-                     problem->y + at, slope);
-    NoteChanges(problem, at, part.count, slope, &changes, sums);
-    MeasureChunk(problem, &part, at, &s, &y, sums);
+  FOR_STRETCHES (&model->penalty, part) {
+    const Term *g = model->penalty.g;
+    g->kind->nonsmooth->proxSlope(g, part, StepOn(problem, part, alpha), secant->work[1], NULL);
+    NoteChanges(problem, part->at, part->count, secant->work[1], &changes, sums);
+    Measure(problem, part, sums);
   }
-  FlushChanges(problem->pairs, &changes, sums);
+  FlushChanges(problem, &changes, sums);
   PetscCall(
       ChannelSumAtRoot(model->channel, &sums->decrease, offsetof(Sums, newest) / sizeof(double)));
   AddToSystem(problem, sums);
   return PETSC_SUCCESS;
 }
 
-static double *At(Compact *v, int pairs, int i) {
+static double *Component(Compact *v, int pairs, int i) {
   return i < pairs ? &v->s[i] : &v->y[i - pairs];
 }
 
@@ -248,7 +229,7 @@ static Compact CompactSum(Compact a, double factor, Compact b) {
 static Compact Apply(int pairs, double matrix[ORDER][ORDER], Compact v) {
   Compact out = {{0}, {0}};
   for (int i = 0; i < 2 * pairs; i++) {
-    *At(&out, pairs, i) = Dot(pairs, matrix[i], v.s) + Dot(pairs, matrix[i] + pairs, v.y);
+    *Component(&out, pairs, i) = Dot(pairs, matrix[i], v.s) + Dot(pairs, matrix[i] + pairs, v.y);
   }
   return out;
 }
@@ -267,11 +248,11 @@ static Compact SolveCompact(const Subproblem *problem, double matrix[ORDER][ORDE
   for (int i = 0; i < order; i++) scales[i] = 1 / sqrt(problem->secant->memory.sy[i % m][i % m]);
   for (int i = 0; i < order; i++) {
     for (int j = 0; j < order; j++) scaled[i][j] = scales[i] * matrix[i][j] * scales[j];
-    x[i] = scales[i] * *At(&v, m, i);
+    x[i] = scales[i] * *Component(&v, m, i);
   }
   LAPACKgesv_(&order, &one, scaled[0], &stride, pivots, x, &stride, &info);
   Compact out = {{0}, {0}};
-  for (int i = 0; !info && i < order; i++) *At(&out, m, i) = scales[i] * x[i];
+  for (int i = 0; !info && i < order; i++) *Component(&out, m, i) = scales[i] * x[i];
   return isfinite(CompactDot(out, out)) ? out : (Compact){{0}, {0}};
 }
 
@@ -319,20 +300,20 @@ PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, do
                            double *curvature) {
   Secant *secant = (Secant *)metric;
   Subproblem problem = {.secant = secant,
-                        .point = point,
+                        .whole = {point->x, point->gradient, metric->step, y},
                         .pairs = (int)secant->memory.count,
-                        .kinks = PenaltyHasKinks(&metric->model->penalty),
-                        .y = y};
+                        .kinks = PenaltyHasKinks(&metric->model->penalty)};
   Sums sums = {0};
   *curvature = 0; /* this metric's line search does without */
-  PetscCall(FirstRound(&problem, &sums));
+  PetscCall(FirstRound(&problem, point, &sums));
   Channel *channel = metric->model->channel;
   Newton newton = {.bestMerit = INFINITY};
   for (Order order = {problem.pairs ? NEXT_ROUND : SOLVED}; order.action == NEXT_ROUND;) {
     if (channel->rank == 0) order = Decide(&problem, &sums, &newton);
     PetscCall(ChannelBroadcast(channel, &order, sizeof order));
     if (order.action == NEXT_ROUND) PetscCall(NextRound(&problem, &order.alpha, &sums));
-    if (order.action == LAST_STEP) Step(&problem, &order.alpha);
+    if (order.action != LAST_STEP) continue;
+    FOR_STRETCHES (&metric->model->penalty, part) (void)StepOn(&problem, part, &order.alpha);
   }
   return PETSC_SUCCESS;
 }

@@ -1,6 +1,6 @@
 #include "model/certificate.h"
 
-#include "base/simd.h"
+#include "model/gap.h"
 #include "operator/vector.h"
 
 /* Where the optimum may be 0, no relative test can pass; objectives below this share of the data's
@@ -11,35 +11,21 @@ enum { CHUNK = 512 };
 
 typedef struct {
   double request, dualMove, unused[RECORD_MAXIMA - 2];
-  double misfit, smooth, rest, gap, slopeSquares, piggyback[PIGGYBACK_SUMS];
+  double misfit, penalties, gap, slopeSquares, piggyback[PIGGYBACK_SUMS];
 } FirstRound;
 
-typedef struct {
-  double gap, stepSquares;
-} SecondRound;
-
-static bool StrictlyConvexPenalty(const Model *model) {
-  return model->penalty.lp > 0 || model->penalty.l2 > 0;
-}
-
-static bool MovesDualPoint(const Model *model) {
-  return !StrictlyConvexPenalty(model) && (model->penalty.l1 > 0 || model->columnSums);
-}
-
-bool ModelHasGap(const Model *model) {
-  return model->convex && model->builtIn &&
-         (StrictlyConvexPenalty(model) || MovesDualPoint(model) || model->boxed);
+Certificate CertificateFor(const Model *model, Curvature *curvature) {
+  return (Certificate){model, curvature, GapExists(model), .centredShare = 1};
 }
 
 /* The sum of slope^2 / curvature over the rows; twice the loss, if that is quadratic. */
-static double SlopeSquares(const Model *model, const Point *point) {
+static double SlopeSquares(const Model *model, const Point *point, const double *h) {
   double sum = 0;
-  for (PetscInt first = 0; first < model->rows; first += CHUNK) {
+  for (PetscInt first = 0; first < model->rows; first += CHUNK, h += CHUNK) {
     double u[CHUNK];
     const Rows rows =
-        ModelRows(model, point->z + first, first, PetscMin(CHUNK, model->rows - first));
-    const double *h = model->rowCurvature + first;
-    model->loss->slope(&rows, u);
+        FitRows(&model->fit, point->z + first, first, PetscMin(CHUNK, model->rows - first));
+    model->fit.loss->slope(&rows, u);
 #pragma omp simd reduction(+ : sum)
     for (PetscInt i = 0; i < rows.count; i++) sum += h[i] > 0 ? u[i] * (u[i] / h[i]) : 0;
   }
@@ -48,89 +34,72 @@ static double SlopeSquares(const Model *model, const Point *point) {
 
 /* The squared length of a proximal gradient step, in the metric of the objective's own diagonal
  * curvature; half of it is about what that step would gain. */
-static double StepSquares(const Model *model, const Point *point, double curvatureFactor) {
-  const PetscInt n = model->columns;
-  double *step = model->scratch[0];
-  double *y = model->scratch[1];
-  ModelCoupledDiagonal(model, curvatureFactor, 0, n, step);
-  PenaltyCurvature(&model->penalty, point, step, step);
-  Invert(n, 1, step, step);
-  PenaltyProx(&model->penalty, point->x, point->gradient, step, y);
+static double StepSquares(const Model *model, const Curvature *curvature, const Point *point,
+                          double factor) {
+  const Penalty *penalty = &model->penalty;
+  double *y = penalty->work[0];
+  double *step = penalty->work[1];
   double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (PetscInt j = 0; j < n; j++) sum += (y[j] - point->x[j]) * (y[j] - point->x[j]) / step[j];
+  FOR_STRETCHES (penalty, s) {
+    CurvatureCoupledDiagonal(model, curvature, factor, s->at, s->count, step);
+    StretchAddCurvature(penalty, s, point, step);
+    Invert(s->count, 1, step, step);
+    penalty->g->kind->nonsmooth->prox(penalty->g, s,
+                                      (Prox){point->x + s->at, point->gradient + s->at, step, y});
+    AddScaled(s->count, y, -1, point->x + s->at, y);
+    sum += SquaresOver(s->count, y, step);
+  }
   return sum;
 }
 
-/* This rank's share. The loss's part is a sum over ranks too, since it calls the C library, whose
- * bits depend on the processor. */
-static double MovedGap(const Model *model, const Point *point, const FirstRound *first) {
-  const DualMove move = model->loss->dualMove;
-  const double c = first->dualMove;
-  const double once = model->channel->rank == 0;
-  LossSums sums = {once * first->misfit, once * model->dataSum, 0};
-  double *v = model->scratch[0];
-  if (!(c < 1)) return INFINITY;
-  Scale(model->columns, 1 - move.shrink * c, point->coupled, v);
-  if (model->columnSums) {
-    AddScaled(model->columns, v, move.shift * c, model->columnSums, v);
-    sums.modelSum = Dot(model->columns, model->columnSums, point->x);
-  }
-  return PenaltyGap(&model->penalty, point, v) + c * move.shrink * point->smoothValue +
-         (model->loss->dualCost ? model->loss->dualCost(c, sums) : c * sums.misfit);
-}
-
 static double ToleranceScale(const Model *model, double objective) {
-  const bool penalised = StrictlyConvexPenalty(model) || model->penalty.l1 > 0;
-  const bool mayVanish = !penalised || model->loss->nonnegative || !model->builtIn;
-  return fmax(fmax(fabs(objective), mayVanish ? zeroShare * model->dataScale : 0), DBL_MIN);
+  const bool penalised = model->penalty.separableCount || model->penalty.kinked;
+  const bool mayVanish = !penalised || model->fit.loss->nonnegative || !model->builtIn;
+  return fmax(fmax(fabs(objective), mayVanish ? zeroShare * model->fit.scale : 0), DBL_MIN);
 }
 
-static PetscErrorCode RunFirstRound(Model *model, const Point *point, bool gap, bool residual,
-                                    Piggyback *piggyback, FirstRound *first) {
-  const Rows rows = ModelRows(model, point->z, 0, model->rows);
-  *first = (FirstRound){.request = piggyback->request,
-                        .misfit = model->loss->value(&rows) + model->constant,
-                        .smooth = point->smoothValue,
-                        .rest = PenaltyValue(&model->penalty, point)};
-  CopyReals(first->piggyback, piggyback->sums, COUNT(piggyback->sums));
-  if (gap && MovesDualPoint(model)) first->dualMove = LeastDualMove(model, point);
-  if (gap && !MovesDualPoint(model))
-    first->gap = PenaltyGap(&model->penalty, point, point->coupled);
-  if (residual && model->loss->degree != 1 && model->builtIn)
-    first->slopeSquares = SlopeSquares(model, point);
-  PetscCall(ChannelMaxAndSum(model->channel, first, sizeof *first));
-  piggyback->request = first->request;
-  CopyReals(piggyback->sums, first->piggyback, COUNT(piggyback->sums));
-  return PETSC_SUCCESS;
-}
+PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residual,
+                                 Piggyback *piggyback) {
+  const Model *model = c->model;
+  const bool moves = c->hasGap && GapNeedsMove(model);
+  if (residual && !c->curvature->diagonal) PetscCall(CurvatureMeasure(model, point, c->curvature));
+  FirstRound first = {.request = piggyback->request,
+                      .misfit = ModelMisfit(model, point->z) + model->fit.constant,
+                      .penalties = point->smoothValue + PenaltyValue(&model->penalty, point)};
+  CopyReals(first.piggyback, piggyback->sums, PIGGYBACK_SUMS);
+  if (moves) first.dualMove = GapLeastMove(model, point, point->coupled);
+  if (c->hasGap && !moves) first.gap = GapWithoutMove(model, point, point->coupled);
+  if (residual && !CurvatureIsConstant(model) && model->builtIn)
+    first.slopeSquares = SlopeSquares(model, point, c->curvature->rows);
+  PetscCall(ChannelMaxAndSum(model->channel, &first, sizeof first));
+  piggyback->request = first.request;
+  CopyReals(piggyback->sums, first.piggyback, PIGGYBACK_SUMS);
 
-PetscErrorCode ModelAssess(Model *model, const Point *point, bool gap, bool residual,
-                           Piggyback *piggyback, Optimality *optimality) {
-  FirstRound first;
-  SecondRound second = {0};
-  const bool moved = gap && MovesDualPoint(model);
-  if (residual && !model->diagonal) PetscCall(ModelMeasureCurvature(model, point));
-  PetscCall(RunFirstRound(model, point, gap, residual, piggyback, &first));
-  if (moved) second.gap = MovedGap(model, point, &first);
-  if (residual) {
-    /* The diagonal may date from another point; this brings it to the present scale. */
-    const double factor = first.slopeSquares / (2 * first.misfit);
-    second.stepSquares = StepSquares(model, point, factor > 0 && isfinite(factor) ? factor : 1);
-  }
-  if (moved || residual) {
-    PetscCall(ChannelSum(model->channel, &second.gap, sizeof second / sizeof(double)));
-  }
-  const double objective = first.misfit + first.smooth + first.rest;
-  const double scale = ToleranceScale(model, objective);
-  const double dualGap = moved ? second.gap : first.gap;
+  /* The diagonal may date from another point; this brings it to the present scale. */
+  const double factor = first.slopeSquares / (2 * first.misfit);
+  double second[2] = {
+      moves ? GapAfterMove(model, point, point->coupled, first.dualMove, first.misfit) : 0,
+      residual
+          ? StepSquares(model, c->curvature, point, factor > 0 && isfinite(factor) ? factor : 1)
+          : 0};
+  if (moves || residual) PetscCall(ChannelSum(model->channel, second, 2));
+
+  c->objective = first.misfit + first.penalties;
+  c->misfit = first.misfit;
+  c->scale = ToleranceScale(model, c->objective);
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
-  const double bound = model->builtIn ? fabs(objective) : INFINITY;
-  *optimality = (Optimality){
-      .objective = objective,
-      .misfit = first.misfit,
-      .scale = scale,
-      .gap = gap ? fmax(fmin(dualGap, bound), 0) : NAN,
-      .residual = residual ? fmin(sqrt(second.stepSquares / (2 * scale)), bound / scale) : NAN};
+  const double bound = model->builtIn ? fabs(c->objective) : INFINITY;
+  c->gap = c->hasGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
+  c->residual = residual ? fmin(sqrt(second[1] / (2 * c->scale)), bound / c->scale) : NAN;
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode CertificateExamine(Certificate *c, const Point *point, bool byResidual) {
+  RoundingSquares squares = CurvatureRounding(c->model, c->curvature, point, point->x);
+  PetscCall(ChannelSum(c->model->channel, &squares.vector, 2));
+  /* In the curvature's metric Ax is off by e = eps |x|, and the loss by e (|slopes| + e / 2). */
+  const double e = DBL_EPSILON * sqrt(squares.vector);
+  c->rounding = e * (sqrt(squares.slopes) + e / 2);
+  return byResidual ? CurvatureLeastCentredShare(c->model, c->curvature, &c->centredShare)
+                    : PETSC_SUCCESS;
 }

@@ -1,32 +1,33 @@
-/* How far a point is from optimal, by measures that do not depend on the method or its metric. */
+/* How far a point is from optimal, by measures that do not depend on the method or its metric. All
+ * calls are collective. */
 #pragma once
 
-#include "model/model.h"
+#include "model/curvature.h"
 
 enum { PIGGYBACK_SUMS = 6 };
 
-/* Values that travel in the measures' own reduction, which saves the solver one. */
+/* Values that travel in the certificate's own reduction, which saves the solver one. */
 typedef struct {
   double request;              /* reduced by maximum */
   double sums[PIGGYBACK_SUMS]; /* by sum */
 } Piggyback;
 
 typedef struct {
+  const Model *model;
+  Curvature *curvature; /* measured here if a residual needs it */
+  bool hasGap;
   double objective, misfit;
   double scale;    /* what tolerances are relative to: the objective, unless that is about 0 */
   double gap;      /* at least objective - optimum; NaN where the model has none */
   double residual; /* NaN unless it was asked for */
-} Optimality;
+  /* As of the last CertificateExamine. */
+  double centredShare; /* see curvature.h */
+  double rounding;     /* how far that of Ax may move the loss */
+} Certificate;
 
-/* Whether the model has a duality gap that goes to 0 at its solutions. */
-bool ModelHasGap(const Model *model);
+Certificate CertificateFor(const Model *model, Curvature *curvature);
+PetscErrorCode CertificateAssess(Certificate *certificate, const Point *point, bool residual,
+                                 Piggyback *piggyback);
 
-/* Collective. */
-PetscErrorCode ModelAssess(Model *model, const Point *point, bool gap, bool residual,
-                           Piggyback *piggyback, Optimality *optimality);
-
-/* This rank's share of the gap that the penalties leave when the coupled terms' gradient is v. */
-double PenaltyGap(const Penalty *penalty, const Point *point, const double *v);
-
-/* The least dual move on this rank that makes PenaltyGap finite and small. */
-double LeastDualMove(const Model *model, const Point *point);
+/* Measures what limits the proof that an assessment gives. */
+PetscErrorCode CertificateExamine(Certificate *certificate, const Point *point, bool byResidual);

@@ -5,31 +5,71 @@
 /* Below this a share is rounding, and the column a constant. */
 static const double constantShare = 1e-14;
 
-PetscErrorCode ModelLeastCentredShare(Model *model, double *share) {
-  const double total = model->meanCurvature * (double)model->op->rowLayout->N;
-  double *sums = model->scratch[0];
-  double negatedLeast = -1;
-  *share = 1;
-  if (!(total > 0)) return PETSC_SUCCESS;
-  PetscCall(ModelSweep(model, TransposedSweep(model->rowCurvature, sums)));
+PetscErrorCode CurvatureOfRows(const Model *model, const Point *point, bool sharp, double *h) {
+  const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
+  double misfit = model->fit.loss->value(&rows);
+  PetscCall(ChannelSum(model->channel, &misfit, 1));
+  const double meanLoss = misfit > 0 ? misfit / model->fit.weightSum : 1;
+  model->fit.loss->curvature(&rows, sharp ? 1e-12 * meanLoss : meanLoss, h);
+  return PETSC_SUCCESS;
+}
+
+/* A column that the loss does not bend takes the smallest curvature of those that it does, but
+ * enough that the noise in an inexact product does not move it. */
+static PetscErrorCode FillZeros(const Model *model, double *diagonal) {
+  double extremes[2] = {-INFINITY, LargestMagnitude(model->columns, diagonal)};
   for (PetscInt j = 0; j < model->columns; j++) {
-    const double own = 1 - sums[j] / total * (sums[j] / model->diagonal[j]);
+    if (diagonal[j] > 0 && -diagonal[j] > extremes[0]) extremes[0] = -diagonal[j];
+  }
+  PetscCall(ChannelMax(model->channel, extremes, 2));
+  const double least =
+      extremes[1] > 0 ? fmax(-extremes[0], sqrt(model->op->noise) * extremes[1]) : 1;
+  for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = diagonal[j] > 0 ? diagonal[j] : least;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvature *curvature) {
+  if (!curvature->rows) PetscCall(ModelNew(model, model->rows, &curvature->rows));
+  if (!curvature->diagonal) PetscCall(ModelNew(model, model->columns, &curvature->diagonal));
+  for (int k = 0; k < model->penalty.smoothCount; k++) {
+    Smooth *smooth = model->penalty.smooth[k];
+    if (smooth->base.kind->coupled->measure) PetscCall(smooth->base.kind->coupled->measure(smooth));
+  }
+  if (model->emptyMatrix) return PETSC_SUCCESS;
+  PetscCall(CurvatureOfRows(model, point, curvature->sharp, curvature->rows));
+  PetscCall(OperatorColumnSquares(model->op, model->channel, curvature->rows, curvature->diagonal));
+  curvature->mean = Sum(model->rows, curvature->rows) / (double)model->op->rowLayout->N;
+  PetscCall(ChannelSum(model->channel, &curvature->mean, 1));
+  return FillZeros(model, curvature->diagonal);
+}
+
+void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, double factor,
+                              PetscInt at, PetscInt count, double *out) {
+  Scale(count, factor, curvature->diagonal + at, out);
+  for (int k = 0; k < model->penalty.smoothCount; k++)
+    AddScaled(count, out, 1, model->penalty.smooth[k]->curvature + at, out);
+}
+
+RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,
+                                  const Point *point, const double *v) {
+  if (!(curvature->mean > 0)) return (RoundingSquares){0, 0};
+  return (RoundingSquares){WeightedSquares(model->columns, curvature->diagonal, v),
+                           point->slopeSquares / curvature->mean};
+}
+
+PetscErrorCode CurvatureLeastCentredShare(const Model *model, const Curvature *curvature,
+                                          double *share) {
+  const double total = curvature->mean * (double)model->op->rowLayout->N;
+  SCRATCH(pool);
+  double *sums = NULL;
+  double negatedLeast = -1;
+  PetscCall(ModelScratch(model, &pool, model->columns, &sums));
+  PetscCall(ModelSweep(model, TransposedSweep(curvature->rows, sums)));
+  for (PetscInt j = 0; total > 0 && j < model->columns; j++) {
+    const double own = 1 - sums[j] / total * (sums[j] / curvature->diagonal[j]);
     if (own > constantShare) negatedLeast = fmax(negatedLeast, -own);
   }
   PetscCall(ChannelMax(model->channel, &negatedLeast, 1));
   *share = -negatedLeast;
-  return PETSC_SUCCESS;
-}
-
-/* In the metric of the curvature, Ax is off by e = eps |x|, and the loss by e (|slopes| + e / 2).
- */
-PetscErrorCode ModelLossRounding(Model *model, const Point *point, double *error) {
-  *error = 0;
-  if (!(model->meanCurvature > 0)) return PETSC_SUCCESS;
-  double squares[2] = {WeightedSquares(model->columns, model->diagonal, point->x),
-                       point->slopeSquares / model->meanCurvature};
-  PetscCall(ChannelSum(model->channel, squares, 2));
-  const double e = DBL_EPSILON * sqrt(squares[0]);
-  *error = e * (sqrt(squares[1]) + e / 2);
   return PETSC_SUCCESS;
 }

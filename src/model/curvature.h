@@ -1,12 +1,39 @@
-/* What limits the proof that a small gradient gives. Both calls are collective, and need the
- * loss's curvature measured. */
+/* The loss's curvature, as it was at the point where it was last measured. The calls that return an
+ * error code are collective. */
 #pragma once
 
 #include "model/model.h"
 
+typedef struct {
+  double *rows;     /* W: the second derivative in each row, or a nonnegative stand-in */
+  double *diagonal; /* of A^T W A, with its zeros filled; both are NULL until measured */
+  double mean;      /* global: of W */
+  bool sharp;       /* the stand-in for an unbounded curvature follows it much further */
+} Curvature;
+
+/* Whether a measurement holds at every point. */
+static inline bool CurvatureIsConstant(const Model *model) {
+  return LossIsQuadratic(model->fit.loss) && model->builtIn;
+}
+
+/* Measures W alone, or everything. */
+PetscErrorCode CurvatureOfRows(const Model *model, const Point *point, bool sharp, double *h);
+PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvature *curvature);
+
+/* out = factor diagonal + the Smooth terms' curvature, on `count` entries from `at`. */
+void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, double factor,
+                              PetscInt at, PetscInt count, double *out);
+
+/* This rank's share of |v|^2 and of the loss's |slopes|^2 in the metric of the curvature. Entry j
+ * of A^T u is off by about eps |a_j| |u|, so <gradient, v> by eps times their roots. Both are 0
+ * until it is measured. */
+typedef struct {
+  double vector, slopes;
+} RoundingSquares;
+RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,
+                                  const Point *point, const double *v);
+
 /* The least share of a column's square that is left once its mean is taken out. Columns far from 0
  * are nearly parallel, and leave a direction whose curvature is that share of the diagonal's. */
-PetscErrorCode ModelLeastCentredShare(Model *model, double *share);
-
-/* How far the rounding of Ax may move the loss. */
-PetscErrorCode ModelLossRounding(Model *model, const Point *point, double *error);
+PetscErrorCode CurvatureLeastCentredShare(const Model *model, const Curvature *curvature,
+                                          double *share);

@@ -1,98 +1,80 @@
-/* The penalties' part of the duality gap. With r all separable terms of a coordinate, it is
- * max over y of r(x) - r(y) + v (x - y): what the coordinate could gain if the rest were linear. */
-#include "base/power.h"
-#include "model/certificate.h"
+#include "model/gap.h"
 
-INLINE double LinearGain(double x, double y, double v, double l1) {
-  return l1 * (fabs(x) - fabs(y)) + v * (x - y);
+#include "operator/vector.h"
+
+bool GapNeedsMove(const Model *model) {
+  return !model->penalty.separableCount && (model->penalty.kinked || model->fit.columnSums);
 }
 
-VECTORISED static double PolyhedralGap(const Penalty *penalty, const double *x, const double *v) {
-  const Penalty p = *penalty;
+bool GapExists(const Model *model) {
+  return model->convex && model->builtIn &&
+         (model->penalty.separableCount || GapNeedsMove(model) || model->boxed);
+}
+
+/* R(x) - R(y) + <v, x - y> at the y that makes it largest, where R is g with the k-th separable
+ * term. Both are separable, and g is a norm, so r'(y) is -v shrunk. */
+static double GainWith(const Penalty *penalty, const Stretch *s, const Point *point,
+                       const double *v, int k) {
+  const Term *g = penalty->g;
+  const Term *r = penalty->separable[k];
+  double *y = penalty->work[0];
+  for (int other = 0; other < penalty->separableCount; other++) {
+    if (other == k) continue;
+    const Term *tangent = penalty->separable[other];
+    tangent->kind->separable->addGradient(tangent, s, PointAt(point, s, other), v,
+                                          penalty->work[1]);
+    v = penalty->work[1];
+  }
+  Scale(s->count, -1, v, y);
+  if (penalty->kinked) g->kind->nonsmooth->shrink(g, s, y);
+  const double gain = r->kind->separable->gain(r, s, PointAt(point, s, k), v, y);
+  return penalty->kinked
+             ? gain + g->kind->value(g, s, (At){point->x + s->at}) - g->kind->value(g, s, (At){y})
+             : gain;
+}
+
+double GapWithoutMove(const Model *model, const Point *point, const double *v) {
+  const Penalty *penalty = &model->penalty;
   double gap = 0;
-#pragma omp simd reduction(+ : gap)
-  for (PetscInt j = 0; j < p.count; j++) {
-    const double lower = p.lower[j];
-    const double upper = p.upper[j];
-    const double inner = v[j] > p.l1 ? lower : Clip(0, lower, upper);
-    const double y = -v[j] > p.l1 ? upper : inner;
-    gap += fabs(y) <= DBL_MAX ? LinearGain(x[j], y, v[j], p.l1) : INFINITY;
+  if (!penalty->separableCount) return GapAfterMove(model, point, v, 0, 0);
+  FOR_STRETCHES (penalty, s) {
+    double least = INFINITY;
+    for (int k = 0; k < penalty->separableCount; k++)
+      least = fmin(least, GainWith(penalty, s, point, v + s->at, k));
+    gap += least;
   }
   return gap;
 }
 
-/* With an lp term too, that term is replaced by its tangent, which can only widen the gap. */
-VECTORISED static double QuadraticGap(const Penalty *penalty, const Point *point, const double *v) {
-  const Penalty p = *penalty;
-  const double *x = point->x;
-  const double *tangent = point->lpGradient ? point->lpGradient : x;
-  const double hasTangent = point->lpGradient != NULL;
-  double gap = 0;
-#pragma omp simd reduction(+ : gap)
-  for (PetscInt j = 0; j < p.count; j++) {
-    const double slope = v[j] + hasTangent * tangent[j];
-    const double y = Clip(SoftThreshold(-slope, p.l1) / p.l2, p.lower[j], p.upper[j]);
-    gap += LinearGain(x[j], y, slope + p.l2 * (x[j] + y) / 2, p.l1);
-  }
-  return gap;
-}
-
-/* Here the l2 term is replaced by its tangent. */
-INLINE double PowerGapOf(const Penalty *penalty, const Point *point, const double *v,
-                         bool bounded) {
-  const Penalty p = *penalty;
-  const double *x = point->x;
-  const double *lpGradient = point->lpGradient;
-  double gap = 0;
-#pragma omp simd reduction(+ : gap)
-  for (PetscInt j = 0; j < p.count; j++) {
-    const double slope = v[j] + p.l2 * x[j];
-    const double pull = SoftThreshold(-slope, p.l1);
-    const double unclipped = copysign(AbsPower(pull * (1 / p.lp), 1 / (p.p - 1)), pull);
-    const double y = bounded ? Clip(unclipped, p.lower[j], p.upper[j]) : unclipped;
-    const double slopeAtY = bounded ? PowerSlope(y, p.lp, p.p) : pull;
-    const double powerGain = (lpGradient[j] * x[j] - slopeAtY * y) * (1 / p.p);
-    gap += LinearGain(x[j], y, slope, p.l1) + powerGain;
-  }
-  return gap;
-}
-
-VECTORISED static double PowerGap(const Penalty *penalty, const Point *point, const double *v) {
-  return penalty->bounded ? PowerGapOf(penalty, point, v, true)
-                          : PowerGapOf(penalty, point, v, false);
-}
-
-double PenaltyGap(const Penalty *penalty, const Point *point, const double *v) {
-  if (penalty->lp == 0 && penalty->l2 == 0) return PolyhedralGap(penalty, point->x, v);
-  double gap = INFINITY;
-  if (penalty->lp > 0) gap = fmin(gap, PowerGap(penalty, point, v));
-  if (penalty->l2 > 0) gap = fmin(gap, QuadraticGap(penalty, point, v));
-  return gap;
-}
-
-/* A coordinate whose gradient outweighs the l1 term would run to its bound. If that is far away,
- * the dual point must move until the gradient no longer does. */
-VECTORISED static double LargestNeed(const Model *model, const Point *point) {
-  const Penalty p = model->penalty;
-  const DualMove move = model->loss->dualMove;
-  const double *x = point->x;
-  const double *v = point->coupled;
-  const double *sums = model->columnSums ? model->columnSums : x;
+double GapLeastMove(const Model *model, const Point *point, const double *v) {
+  const Term *g = model->penalty.g;
+  const Fit *fit = &model->fit;
   double most = 0;
-#pragma omp simd reduction(max : most)
-  for (PetscInt j = 0; j < p.count; j++) {
-    const double lower = p.lower[j];
-    const double upper = p.upper[j];
-    const bool far = fabs(v[j] < 0 ? upper : lower) > 100 * fabs(x[j]);
-    const double relief = move.shrink * fabs(v[j]) + (v[j] < 0 ? move.shift * sums[j] : 0);
-    /* A few roundings more, so that the moved gradient is inside and not on the edge. */
-    const double excess = fabs(v[j]) * (1 + 4 * DBL_EPSILON) - p.l1;
-    const bool helped = (v[j] < 0) | (move.shift == 0);
-    most = Larger((far & helped & (excess > 0)) ? excess / relief : 0, most);
+  FOR_STRETCHES (&model->penalty, s) {
+    const DualMove move = {fit->loss->dualShrink, fit->columnSums ? fit->columnSums + s->at : NULL};
+    most = fmax(most, g->kind->nonsmooth->leastMove(g, s, point->x + s->at, v + s->at, move));
   }
   return most;
 }
 
-double LeastDualMove(const Model *model, const Point *point) {
-  return LargestNeed(model, point);
+/* The loss's part is a share too, since it calls the C library, whose bits depend on the processor.
+ * A tangent that shrinks by c costs c times its term, as no term is negative. */
+double GapAfterMove(const Model *model, const Point *point, const double *v, double c,
+                    double misfit) {
+  const Penalty *penalty = &model->penalty;
+  const Fit *fit = &model->fit;
+  const double once = model->channel->rank == 0;
+  LossSums sums = {once * misfit, once * fit->dataSum, 0};
+  double *moved = penalty->work[0];
+  double gap = c * fit->loss->dualShrink * point->smoothValue;
+  if (!(c < 1)) return INFINITY;
+  FOR_STRETCHES (penalty, s) {
+    Scale(s->count, 1 - fit->loss->dualShrink * c, v + s->at, moved);
+    if (fit->columnSums) {
+      AddScaled(s->count, moved, c, fit->columnSums + s->at, moved);
+      sums.modelSum += Dot(s->count, fit->columnSums + s->at, point->x + s->at);
+    }
+    gap += penalty->g->kind->nonsmooth->gap(penalty->g, s, point->x + s->at, moved);
+  }
+  return gap + (fit->loss->dualCost ? fit->loss->dualCost(c, sums) : c * sums.misfit);
 }

@@ -4,7 +4,7 @@
 #include "model/model.h"
 
 typedef struct {
-  Model *model;
+  const Model *model;
   const Point *from;
   double *y; /* set by the caller: the point at t = 1, within the bounds */
   double *d, *w;
@@ -17,19 +17,12 @@ typedef struct {
 } Ray;
 
 /* All collective. */
-PetscErrorCode RayCreate(Model *model, Ray *ray);
+PetscErrorCode RayCreate(const Model *model, Ray *ray);
 
 /* Aims at ray->y from the point that was differentiated last. With `expectUnitStep` the sweep also
  * finds the gradient at t = 1, which saves the next sweep if that step is taken; a polynomial loss
  * needs no such guess. */
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep);
-
-/* This rank's share of |d|^2 and of the loss's |slopes|^2, in the metric of its curvature. The
- * slope's rounding error is proportional to their roots. Both are 0 until that is measured. */
-typedef struct {
-  double direction, gradient;
-} SlopeError;
-SlopeError RaySlopeError(const Ray *ray);
 
 /* Ends the ray at y if a step beyond would carry an entry through a kink that y puts it on. */
 void RayStopAtKink(Ray *ray);

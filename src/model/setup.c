@@ -37,7 +37,7 @@ static PetscErrorCode CopyChecked(Vec from, const char *name, PetscInt count, Ra
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ReadChecked(Model *model, Vec from, const char *role, PetscInt count,
+static PetscErrorCode ReadChecked(const Model *model, Vec from, const char *role, PetscInt count,
                                   Range range, const double *weights, double *to) {
   const char *name = NULL;
   PetscCall(NameOf(from, role, &name));
@@ -45,11 +45,11 @@ static PetscErrorCode ReadChecked(Model *model, Vec from, const char *role, Pets
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ModelReadUnknowns(Model *model, Vec from, const char *what, double *to) {
+PetscErrorCode ModelReadUnknowns(const Model *model, Vec from, const char *what, double *to) {
   return ReadChecked(model, from, what, model->columns, ANY_FINITE, NULL, to);
 }
 
-static PetscErrorCode ReadOrFill(Model *model, Vec from, const char *role, PetscInt count,
+static PetscErrorCode ReadOrFill(const Model *model, Vec from, const char *role, PetscInt count,
                                  Range range, double absent, double **to) {
   PetscCall(ModelNew(model, count, to));
   if (from) return ReadChecked(model, from, role, count, range, NULL, *to);
@@ -72,44 +72,43 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
     PetscCall(CreateEmptyMatrix(comm, x, &model->emptyMatrix));
   } else {
     Require(comm, problem->A && problem->b, "the problem needs a matrix A and data b");
-    PetscCall(NameOf(problem->A, "A", &model->matrixName));
-    PetscCall(NameOf(problem->b, "b", &model->dataName));
+    PetscCall(NameOf(problem->A, "A", &model->fit.matrixName));
+    PetscCall(NameOf(problem->b, "b", &model->fit.dataName));
   }
   PetscCall(OperatorAcquire(problem->A ? problem->A : model->emptyMatrix, &model->op));
+  model->fit.op = model->op;
   model->rows = model->op->rows;
   model->columns = model->op->columns;
-  model->firstRow = model->op->rowLayout->rstart;
-  model->firstColumn = model->op->columnLayout->rstart;
-  model->globalColumns = model->op->columnLayout->N;
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ReadRows(Model *model, Vec from, const char *role, Range range, double **to) {
+static PetscErrorCode ReadRows(const Model *model, Vec from, const char *role, Range range,
+                               double **to) {
   PetscCall(ModelNew(model, model->rows, to));
-  return from ? ReadChecked(model, from, role, model->rows, range, model->weight, *to)
+  return from ? ReadChecked(model, from, role, model->rows, range, model->fit.weight, *to)
               : PETSC_SUCCESS;
 }
 
 static PetscErrorCode CheckMissingEntries(const Model *model) {
   const PetscInt *missing = model->op->missing;
   for (PetscInt i = 0; missing && i < model->rows; i++) {
-    RequireHere(!missing[i] || model->weight[i] == 0,
+    RequireHere(!missing[i] || model->fit.weight[i] == 0,
                 "%s: a missing value, NaN or Inf at row %" PetscInt_FMT ", column %" PetscInt_FMT
                 " (counting from 1), in a row whose weight is not 0",
-                model->matrixName, model->firstRow + i + 1, missing[i]);
+                model->fit.matrixName, model->op->rowLayout->rstart + i + 1, missing[i]);
   }
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode SetUpRows(const Problem *problem, Model *model) {
-  PetscCall(
-      ReadOrFill(model, problem->weights, "weights", model->rows, NONNEGATIVE, 1, &model->weight));
+  PetscCall(ReadOrFill(model, problem->weights, "weights", model->rows, NONNEGATIVE, 1,
+                       &model->fit.weight));
   Together(model->channel->comm, CheckMissingEntries(model));
-  PetscCall(ReadRows(model, problem->b, "b", ANY_FINITE, &model->b));
+  PetscCall(ReadRows(model, problem->b, "b", ANY_FINITE, &model->fit.b));
   if (!problem->background) return PETSC_SUCCESS;
-  Require(model->channel->comm, model->loss == &poissonLoss || model->loss == &customLoss,
-          "-background goes with -loss poisson, not with %s", model->loss->name);
-  return ReadRows(model, problem->background, "background", NONNEGATIVE, &model->background);
+  Require(model->channel->comm, model->fit.loss->takesBackground,
+          "-background goes with -loss poisson, not with %s", model->fit.loss->name);
+  return ReadRows(model, problem->background, "background", NONNEGATIVE, &model->fit.background);
 }
 
 static PetscErrorCode CheckBoundsOrder(const Model *model) {
@@ -118,26 +117,20 @@ static PetscErrorCode CheckBoundsOrder(const Model *model) {
     RequireHere(penalty->lower[j] <= penalty->upper[j],
                 "the lower bound %g is above the upper bound %g at entry %" PetscInt_FMT
                 " (counting from 1)",
-                penalty->lower[j], penalty->upper[j], model->firstColumn + j + 1);
+                penalty->lower[j], penalty->upper[j], model->op->columnLayout->rstart + j + 1);
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SetUpPenalty(const Problem *problem, Model *model) {
+static PetscErrorCode SetUpBounds(const Problem *problem, Model *model) {
   const PetscInt n = model->columns;
   Penalty *penalty = &model->penalty;
-  *penalty = (Penalty){.count = n,
-                       .first = model->firstColumn,
-                       .lp = problem->lp,
-                       .p = problem->p,
-                       .l1 = problem->l1,
-                       .l2 = problem->l2,
-                       .custom = problem->custom.prox ? model->custom : NULL};
-  Require(model->channel->comm, penalty->lp == 0 || penalty->p > 1, "-lp needs its power, -p P");
-  Require(model->channel->comm, penalty->l1 == 0 || !penalty->custom,
-          "a separable term of your own takes the l1 term's place; add l1 to it instead");
+  penalty->count = n;
   PetscCall(ReadOrFill(model, problem->lower, "lower", n, LOWER_BOUND, -INFINITY, &penalty->lower));
   PetscCall(ReadOrFill(model, problem->upper, "upper", n, UPPER_BOUND, INFINITY, &penalty->upper));
+  PetscCall(ReadOrFill(model, NULL, "factors", n, NONNEGATIVE, 1, &penalty->factor));
+  model->fit.lower = penalty->lower;
+  model->fit.upper = penalty->upper;
   Together(model->channel->comm, CheckBoundsOrder(model));
   return PETSC_SUCCESS;
 }
@@ -162,16 +155,16 @@ static PetscErrorCode MeasureData(Model *model) {
   SCRATCH(pool);
   double *zero = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &zero));
-  const Rows rows = ModelRows(model, zero, 0, model->rows);
-  double sums[3] = {Sum(model->rows, model->weight), Dot(model->rows, model->weight, model->b)};
-  if (model->loss != &customLoss)
-    sums[2] = model->loss->nonnegative ? sums[1] : model->loss->value(&rows);
+  double sums[3] = {Sum(model->rows, model->fit.weight),
+                    Dot(model->rows, model->fit.weight, model->fit.b)};
+  if (!model->fit.custom->loss)
+    sums[2] = model->fit.loss->nonnegative ? sums[1] : ModelMisfit(model, zero);
   PetscCall(ChannelSum(model->channel, sums, 3));
-  model->weightSum = sums[0];
-  model->dataSum = sums[1];
-  model->dataScale = sums[2];
-  Require(model->channel->comm, isfinite(model->dataScale),
-          "%s is so large that the loss overflows; rescale the data", model->dataName);
+  model->fit.weightSum = sums[0];
+  model->fit.dataSum = sums[1];
+  model->fit.scale = sums[2];
+  Require(model->channel->comm, isfinite(model->fit.scale),
+          "%s is so large that the loss overflows; rescale the data", model->fit.dataName);
   return PETSC_SUCCESS;
 }
 
@@ -180,68 +173,66 @@ static PetscErrorCode MeasureData(Model *model) {
 static PetscErrorCode DisregardFarBox(Model *model) {
   static const double far = 1e4;
   const Penalty *penalty = &model->penalty;
-  double *squares = model->scratch[0];
+  SCRATCH(pool);
+  double *squares = NULL;
   double widest = 0;
-  if (!model->boxed || !model->builtIn || model->loss->nonnegative) return PETSC_SUCCESS;
-  PetscCall(ModelColumnSquares(model, model->weight, squares));
+  if (!model->boxed || !model->builtIn || !penalty->leavesFree || model->fit.loss->nonnegative)
+    return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, &pool, model->columns, &squares));
+  PetscCall(OperatorColumnSquares(model->op, model->channel, model->fit.weight, squares));
   for (PetscInt j = 0; j < model->columns; j++)
     widest = fmax(widest, sqrt(squares[j]) * (penalty->upper[j] / 2 - penalty->lower[j] / 2));
-  double data = WeightedSquares(model->rows, model->weight, model->b);
+  double data = WeightedSquares(model->rows, model->fit.weight, model->fit.b);
   PetscCall(ChannelMax(model->channel, &widest, 1));
   PetscCall(ChannelSum(model->channel, &data, 1));
   model->boxed = widest <= far * sqrt(data);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SetUpSmoothTerms(const Problem *problem, Vec x, Model *model) {
-  const AbpgShape shape = problem->shape;
-  Require(
-      model->channel->comm, !shape.dimensions || ShapeSize(shape) == (double)model->globalColumns,
-      "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(shape), model->globalColumns);
-  if (problem->tv > 0) {
-    PetscCall(TotalVariationCreate(model, shape, problem->tv, problem->tvEpsilon,
-                                   &model->smooth[model->smoothCount]));
-    model->smoothCount++;
-  }
-  if (!problem->custom.smooth) return PETSC_SUCCESS;
-  return CustomSmoothCreate(model, x, &model->smooth[model->smoothCount++]);
+static PetscErrorCode SetUpTerms(Problem *problem, Vec x, Model *model) {
+  PetscLayout layout = model->op->columnLayout;
+  Require(model->channel->comm,
+          !problem->shape.dimensions || ShapeSize(problem->shape) == (double)layout->N,
+          "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(problem->shape),
+          layout->N);
+  return PenaltySetUp(&model->penalty, problem->penalties,
+                      (TermInput){model->channel, model->pool, layout, x, .p = problem->p,
+                                  .tvEpsilon = problem->tvEpsilon, .shape = problem->shape,
+                                  .custom = &problem->custom});
 }
 
-PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Model *model) {
+PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool, Model *model) {
   Custom *custom = &problem->custom;
+  const Loss *loss = custom->loss ? &customLoss : problem->loss;
   custom->failure = PETSC_SUCCESS;
-  *model = (Model){.channel = channel,
-                   .loss = custom->loss ? &customLoss : problem->loss,
-                   .lossPower = problem->lossPower,
-                   .custom = custom,
-                   .builtIn = !custom->loss && !custom->smooth && !custom->prox};
-  model->convex = model->loss->convex && !custom->smooth;
+  *model = (Model){.pool = pool,
+                   .channel = channel,
+                   .fit = {loss, .channel = channel, .pool = pool, .power = problem->lossPower,
+                           .custom = custom},
+                   .builtIn = !custom->loss && !custom->smooth && !custom->prox,
+                   .convex = loss->convex && !custom->smooth};
+  Require(channel->comm, !loss->takesPower || problem->lossPower > 1,
+          "the %s loss needs its power, -loss_p P", loss->name);
   PetscCall(SetUpOperator(problem, x, model));
   PetscCall(RequireSolverVectors(channel->comm, (double)model->rows, (double)model->columns));
-  for (int k = 0; k < COUNT(model->scratch); k++) {
-    PetscCall(ModelNew(model, model->columns, &model->scratch[k]));
-  }
   PetscCall(SetUpRows(problem, model));
-  PetscCall(SetUpPenalty(problem, model));
-  PetscCall(SetUpSmoothTerms(problem, x, model));
-  if (model->loss->prepare) PetscCall(model->loss->prepare(model));
+  PetscCall(SetUpBounds(problem, model));
+  if (loss->prepare) PetscCall(loss->prepare(&model->fit));
   PetscCall(ClassifyBounds(model));
-  if (problem->l1 + problem->l2 + problem->lp == 0) PetscCall(DisregardFarBox(model));
+  PetscCall(SetUpTerms(problem, x, model));
+  PetscCall(DisregardFarBox(model));
   return MeasureData(model);
 }
 
 PetscErrorCode ModelDestroy(Model *model) {
-  for (int k = 0; k < COUNT(model->smooth); k++) {
-    if (model->smooth[k]) PetscCall(model->smooth[k]->destroy(model->smooth[k]));
-  }
-  PoolFree(&model->pool);
+  PetscCall(PenaltyDestroy(&model->penalty));
   PetscCall(OperatorRelease(&model->op));
   return MatDestroy(&model->emptyMatrix);
 }
 
-PetscErrorCode ModelDefaultStart(Model *model, double *x) {
+PetscErrorCode ModelDefaultStart(const Model *model, double *x) {
   FillReals(x, 0, model->columns);
-  if (model->loss->start) PetscCall(model->loss->start(model, x));
+  if (model->fit.loss->start) PetscCall(model->fit.loss->start(&model->fit, x));
   PenaltyClip(&model->penalty, x);
   return PETSC_SUCCESS;
 }

@@ -104,25 +104,18 @@ PetscErrorCode OperatorToMat(Operator **owner, Mat *A) {
   return PetscObjectComposeFunction((PetscObject)*A, markerName, ShellMult);
 }
 
-PetscErrorCode OperatorAcquire(Mat A, Operator **op) {
+PetscErrorCode OperatorOfMat(Mat A, Operator **op) {
   void (*marker)(void) = NULL;
+  *op = NULL;
   PetscCall(PetscObjectQueryFunction((PetscObject)A, markerName, &marker));
-  return marker ? MatShellGetContext(A, op) : PlainOperatorCreate(A, op);
+  return marker ? MatShellGetContext(A, op) : PETSC_SUCCESS;
 }
 
 PetscErrorCode AbpgMatGetStorage(Mat A, const char *storage[]) {
-  void (*marker)(void) = NULL;
   Operator *op = NULL;
-  PetscCall(PetscObjectQueryFunction((PetscObject)A, markerName, &marker));
-  if (!marker) return MatGetType(A, storage);
-  PetscCall(MatShellGetContext(A, &op));
+  PetscCall(OperatorOfMat(A, &op));
+  if (!op) return MatGetType(A, storage);
   *storage = !op->single ? op->kind->name : op->sparse ? "sparse float32" : "dense float32";
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode OperatorRelease(Operator **op) {
-  if (*op && OperatorIsPlain(*op)) PetscCall(OperatorDestroy(op));
-  *op = NULL;
   return PETSC_SUCCESS;
 }
 

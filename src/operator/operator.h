@@ -77,13 +77,30 @@ PetscErrorCode OperatorDestroy(Operator **op);
 /* Collective. The new Mat takes the operator, and `*owner` becomes NULL. */
 PetscErrorCode OperatorToMat(Operator **owner, Mat *A);
 
+/* The operator that a Mat took, or NULL for any other Mat. */
+PetscErrorCode OperatorOfMat(Mat A, Operator **op);
+
 #define ACQUIRED_OPERATOR(name) __attribute__((cleanup(OperatorRelease))) Operator *name = NULL
 
 /* Collective. A's own operator or a plain wrapper; give it back with OperatorRelease. */
 PetscErrorCode OperatorAcquire(Mat A, Operator **op);
 PetscErrorCode OperatorRelease(Operator **op);
-PetscErrorCode PlainOperatorCreate(Mat A, Operator **op);
-bool OperatorIsPlain(const Operator *op);
+
+/* All collective, and counted. A sweep is one call; it makes one pass over a fused kind's entries,
+ * and otherwise a pass a product. */
+PetscErrorCode OperatorSweep(Operator *op, Channel *channel, Sweep sweep);
+
+/* out_j = sum_i weights_i A_ij^2. */
+PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const double *weights,
+                                     double *out);
+
+/* product = A v, and out = A^T diag(weights) product. */
+PetscErrorCode OperatorGramProduct(Operator *op, Channel *channel, const double *weights,
+                                   const double *v, double *product, double *out);
+
+/* Zeroes what is only the operator's noise, in a product that cannot be negative. */
+PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt count,
+                                  double *product);
 
 /* The sweep out = A^T u. */
 Sweep TransposedSweep(const double *u, double *out);

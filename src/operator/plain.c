@@ -126,10 +126,6 @@ static const OperatorKind storedKind = {
 static const OperatorKind freeKind = {
     .name = "matrix-free", .sweep = PlainSweep, .destroy = PlainDestroy};
 
-bool OperatorIsPlain(const Operator *op) {
-  return op->kind->sweep == PlainSweep;
-}
-
 static PetscErrorCode InspectEntries(Operator *op) {
   op->entries = 0;
   for (PetscInt i = 0; i < op->rows; i++) {
@@ -144,7 +140,7 @@ static PetscErrorCode InspectEntries(Operator *op) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode PlainOperatorCreate(Mat A, Operator **op) {
+static PetscErrorCode Create(Mat A, Operator **op) {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
   PetscLayout rows = NULL;
   PetscLayout columns = NULL;
@@ -169,5 +165,16 @@ PetscErrorCode PlainOperatorCreate(Mat A, Operator **op) {
     PetscCall(VecCreateMPIWithArray(comm, 1, columns->n, columns->N, NULL, &plain->right));
   }
   if (dense || sparse) Together(comm, InspectEntries(*op));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OperatorAcquire(Mat A, Operator **op) {
+  PetscCall(OperatorOfMat(A, op));
+  return *op ? PETSC_SUCCESS : Create(A, op);
+}
+
+PetscErrorCode OperatorRelease(Operator **op) {
+  if (*op && (*op)->kind->sweep == PlainSweep) PetscCall(OperatorDestroy(op));
+  *op = NULL;
   return PETSC_SUCCESS;
 }

@@ -9,7 +9,8 @@
 enum { MOST_STEPS = 32 };
 
 typedef struct {
-  Model *model;
+  Operator *op;
+  Channel *channel;
   const double *rowWeights, *columnScales;
   double *product, *scaled, *next;
   double *basis[MOST_STEPS + 1];
@@ -19,33 +20,34 @@ typedef struct {
 
 static void ScaleColumns(const Lanczos *lanczos, const double *from, double *to) {
   const double *scales = lanczos->columnScales;
-  for (PetscInt j = 0; j < lanczos->model->columns; j++) to[j] = from[j] * (scales ? scales[j] : 1);
+  for (PetscInt j = 0; j < lanczos->op->columns; j++) to[j] = from[j] * (scales ? scales[j] : 1);
 }
 
-static PetscErrorCode Normalise(Model *model, const double *from, double *to, double *norm) {
+static PetscErrorCode Normalise(const Lanczos *lanczos, const double *from, double *to,
+                                double *norm) {
   /* Scaled first, since squares of the squares of A's entries may overflow. */
-  double largest = LargestMagnitude(model->columns, from);
-  PetscCall(ChannelMax(model->channel, &largest, 1));
-  Scale(model->columns, largest > 0 ? 1 / largest : 0, from, to);
-  double square = Dot(model->columns, to, to);
-  PetscCall(ChannelSum(model->channel, &square, 1));
-  Scale(model->columns, square > 0 ? 1 / sqrt(square) : 0, to, to);
+  double largest = LargestMagnitude(lanczos->op->columns, from);
+  PetscCall(ChannelMax(lanczos->channel, &largest, 1));
+  Scale(lanczos->op->columns, largest > 0 ? 1 / largest : 0, from, to);
+  double square = Dot(lanczos->op->columns, to, to);
+  PetscCall(ChannelSum(lanczos->channel, &square, 1));
+  Scale(lanczos->op->columns, square > 0 ? 1 / sqrt(square) : 0, to, to);
   *norm = largest * sqrt(square);
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Extend(Lanczos *lanczos, int k) {
-  Model *model = lanczos->model;
-  const PetscInt n = model->columns;
+  const PetscInt n = lanczos->op->columns;
   double *next = lanczos->next;
   ScaleColumns(lanczos, lanczos->basis[k], lanczos->scaled);
-  PetscCall(ModelGramProduct(model, lanczos->rowWeights, lanczos->scaled, lanczos->product, next));
+  PetscCall(OperatorGramProduct(lanczos->op, lanczos->channel, lanczos->rowWeights, lanczos->scaled,
+                                lanczos->product, next));
   ScaleColumns(lanczos, next, next);
   lanczos->diagonal[k] = Dot(n, next, lanczos->basis[k]);
-  PetscCall(ChannelSum(model->channel, &lanczos->diagonal[k], 1));
+  PetscCall(ChannelSum(lanczos->channel, &lanczos->diagonal[k], 1));
   AddScaled(n, next, -lanczos->diagonal[k], lanczos->basis[k], next);
   if (k) AddScaled(n, next, -lanczos->beside[k - 1], lanczos->basis[k - 1], next);
-  return Normalise(model, next, lanczos->basis[k + 1], &lanczos->beside[k]);
+  return Normalise(lanczos, next, lanczos->basis[k + 1], &lanczos->beside[k]);
 }
 
 static PetscErrorCode SolveTridiagonal(Lanczos *lanczos, int size, double *value) {
@@ -57,13 +59,13 @@ static PetscErrorCode SolveTridiagonal(Lanczos *lanczos, int size, double *value
   PetscBLASInt info = 0;
   CopyReals(values, lanczos->diagonal, size);
   CopyReals(beside, lanczos->beside, size);
-  Require(lanczos->model->channel->comm, isfinite(values[size - 1] + beside[size - 1]),
-          "products with %s overflow; rescale the data", lanczos->model->matrixName);
+  Require(lanczos->channel->comm, isfinite(values[size - 1] + beside[size - 1]),
+          "products with A overflow; rescale the data");
   LAPACKsteqr_("I", &order, values, beside, vectors, &order, work, &info);
   /* LAPACK's bits depend on the processor, so rank 0's count. */
   double top[1 + MOST_STEPS] = {values[size - 1]};
   CopyReals(top + 1, vectors + (ptrdiff_t)(size - 1) * size, size);
-  PetscCall(ChannelBroadcast(lanczos->model->channel, top, sizeof top));
+  PetscCall(ChannelBroadcast(lanczos->channel, top, sizeof top));
   *value = top[0];
   CopyReals(lanczos->ritz, top + 1, size);
   /* The eigenvector's sign is arbitrary; this one is the same on any number of ranks. */
@@ -71,24 +73,26 @@ static PetscErrorCode SolveTridiagonal(Lanczos *lanczos, int size, double *value
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode TopEigenpair(Model *model, const double *rowWeights, const double *columnScales,
-                            int steps, double *value, double *vector) {
-  const PetscInt n = model->columns;
+PetscErrorCode TopEigenpair(Operator *op, Channel *channel, const double *rowWeights,
+                            const double *columnScales, int steps, double *value, double *vector) {
+  const PetscInt n = op->columns;
   SCRATCH(pool);
-  Lanczos lanczos = {.model = model, .rowWeights = rowWeights, .columnScales = columnScales};
-  PetscCall(ModelScratch(model, &pool, model->rows, &lanczos.product));
-  PetscCall(ModelScratch(model, &pool, n, &lanczos.scaled));
-  PetscCall(ModelScratch(model, &pool, n, &lanczos.next));
-  PetscCall(ModelScratch(model, &pool, n, &lanczos.basis[0]));
+  Lanczos lanczos = {
+      .op = op, .channel = channel, .rowWeights = rowWeights, .columnScales = columnScales};
+  PetscCall(PoolNewAll(channel->comm, &pool, op->rows, &lanczos.product));
+  PetscCall(PoolNewAll(channel->comm, &pool, n, &lanczos.scaled));
+  PetscCall(PoolNewAll(channel->comm, &pool, n, &lanczos.next));
+  PetscCall(PoolNewAll(channel->comm, &pool, n, &lanczos.basis[0]));
   for (PetscInt j = 0; j < n; j++) {
-    lanczos.next[j] = RandomUniform((RandomStream){0}, 0, model->firstColumn + j) - 0.5;
+    lanczos.next[j] = RandomUniform((RandomStream){0}, 0, op->columnLayout->rstart + j) - 0.5;
   }
   double norm = 0;
-  PetscCall(Normalise(model, lanczos.next, lanczos.basis[0], &norm));
+  PetscCall(Normalise(&lanczos, lanczos.next, lanczos.basis[0], &norm));
   int size = 0;
   for (bool settled = false; !settled && size < PetscMin(steps, MOST_STEPS);) {
     /* Only the eigenvector needs the older basis vectors. */
-    if (vector || size == 0) PetscCall(ModelScratch(model, &pool, n, &lanczos.basis[size + 1]));
+    if (vector || size == 0)
+      PetscCall(PoolNewAll(channel->comm, &pool, n, &lanczos.basis[size + 1]));
     if (!vector && size > 0) lanczos.basis[size + 1] = lanczos.basis[size - 1];
     PetscCall(Extend(&lanczos, size++));
     PetscCall(SolveTridiagonal(&lanczos, size, value));

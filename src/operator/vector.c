@@ -22,6 +22,16 @@ VECTORISED static void InvertLoop(PetscInt count, double numerator, const double
   for (PetscInt j = 0; j < count; j++) out[j] = numerator / a[j];
 }
 
+VECTORISED static double SquaresLoop(PetscInt count, const double *c, const double *a,
+                                     bool divide) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(16)
+  for (PetscInt j = 0; j < (divide ? 0 : count); j++) sum += c[j] * a[j] * a[j];
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt j = 0; j < (divide ? count : 0); j++) sum += a[j] * a[j] / c[j];
+  return sum;
+}
+
 void Invert(PetscInt count, double numerator, const double *a, double *out) {
   InvertLoop(count, numerator, a, out);
 }
@@ -54,10 +64,11 @@ double LargestMagnitude(PetscInt count, const double *a) {
 }
 
 double WeightedSquares(PetscInt count, const double *weight, const double *a) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(8)
-  for (PetscInt j = 0; j < count; j++) sum += weight[j] * a[j] * a[j];
-  return sum;
+  return SquaresLoop(count, weight, a, false);
+}
+
+double SquaresOver(PetscInt count, const double *a, const double *divisor) {
+  return SquaresLoop(count, divisor, a, true);
 }
 
 double SquaredDistance(PetscInt count, const double *a, const double *b) {

@@ -7,6 +7,7 @@ double Dot(PetscInt count, const double *a, const double *b);
 double Sum(PetscInt count, const double *a);
 double LargestMagnitude(PetscInt count, const double *a);
 double WeightedSquares(PetscInt count, const double *weight, const double *a);
+double SquaresOver(PetscInt count, const double *a, const double *divisor);
 double SquaredDistance(PetscInt count, const double *a, const double *b);
 double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a,
                                const double *b);

@@ -44,8 +44,8 @@ static PetscErrorCode Describe(Solver *solver, Header *header) {
                      .bytes = sizeof *header,
                      .iterations = (double)status->iterations,
                      .fallbacks = (double)status->fallbacks,
-                     .products = solver->model.products,
-                     .passes = solver->model.passes,
+                     .products = solver->channel.products,
+                     .passes = solver->channel.passes,
                      .seconds = status->totalSeconds,
                      .recordCount = solver->keptCount,
                      .givenLambda = solver->settings->lambda};
@@ -53,7 +53,7 @@ static PetscErrorCode Describe(Solver *solver, Header *header) {
   for (int k = 0; k < solver->keptCount; k++) {
     const Kept *kept = &solver->kept[k];
     (void)snprintf(header->records[k].name, sizeof header->records[k].name, "%s", kept->name);
-    header->records[k].count = kept->vector ? solver->model.globalColumns : kept->count;
+    header->records[k].count = kept->vector ? solver->model.op->columnLayout->N : kept->count;
     header->bytes += header->records[k].count * WORD;
   }
   if (!solver->header) {
@@ -78,7 +78,7 @@ static Piece PieceOf(const Solver *solver, const Kept *kept, int64_t offset) {
   const Model *model = &solver->model;
   if (!kept->vector) return (Piece){kept->numbers, (size_t)kept->count * WORD, offset};
   return (Piece){*kept->vector, (size_t)model->columns * WORD,
-                 offset + (int64_t)model->firstColumn * WORD};
+                 offset + (int64_t)model->op->columnLayout->rstart * WORD};
 }
 
 static PetscErrorCode CheckWritten(const Solver *solver, int file, int cause) {
@@ -202,8 +202,9 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   if (!KeepsLambda(&stored, own.givenLambda)) solver->lambda = lambda;
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;
-  solver->model.products += stored.products;
-  solver->model.passes += stored.passes;
+  solver->channel.products += stored.products;
+  solver->channel.passes += stored.passes;
   solver->earlierSeconds = stored.seconds;
-  return SolverRefresh(solver);
+  solver->stale = 1; /* all but x is still that of the start */
+  return PETSC_SUCCESS;
 }

@@ -50,24 +50,25 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExten
   const Model *model = &solver->model;
   const Problem *problem = &solver->abpg->problem;
   const Penalty *penalty = &model->penalty;
-  uint64_t hashes[2] = {Hash(1, model->firstRow, model->rows, model->b) +
-                            Hash(2, model->firstRow, model->rows, model->weight) +
-                            Hash(3, model->firstRow, model->rows, model->background),
-                        Hash(4, penalty->first, penalty->count, penalty->lower) +
-                            Hash(5, penalty->first, penalty->count, penalty->upper)};
+  uint64_t hashes[2] = {
+      Hash(1, model->op->rowLayout->rstart, model->rows, model->fit.b) +
+          Hash(2, model->op->rowLayout->rstart, model->rows, model->fit.weight) +
+          Hash(3, model->op->rowLayout->rstart, model->rows, model->fit.background),
+      Hash(4, model->op->columnLayout->rstart, penalty->count, penalty->lower) +
+          Hash(5, model->op->columnLayout->rstart, penalty->count, penalty->upper)};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hashes, 2, MPI_UINT64_T, MPI_SUM, model->channel->comm));
   *identity = (Identity){.rows = (double)model->op->rowLayout->N,
-                         .columns = (double)model->globalColumns,
-                         .lossPower = model->loss == &lpLoss ? problem->lossPower : 0,
-                         .lp = problem->lp,
-                         .p = problem->lp > 0 ? problem->p : 0,
-                         .l1 = problem->l1,
-                         .l2 = problem->l2,
-                         .tv = problem->tv,
-                         .tvEpsilon = problem->tv > 0 ? problem->tvEpsilon : 0,
+                         .columns = (double)model->op->columnLayout->N,
+                         .lossPower = model->fit.loss->takesPower ? problem->lossPower : 0,
+                         .lp = ProblemWeight(problem, "lp"),
+                         .p = ProblemWeight(problem, "lp") > 0 ? problem->p : 0,
+                         .l1 = ProblemWeight(problem, "l1"),
+                         .l2 = ProblemWeight(problem, "l2"),
+                         .tv = ProblemWeight(problem, "tv"),
+                         .tvEpsilon = ProblemWeight(problem, "tv") > 0 ? problem->tvEpsilon : 0,
                          .dataHash = hashes[0],
                          .boundsHash = hashes[1]};
-  for (int k = 0; problem->tv > 0 && k < problem->shape.dimensions; k++)
+  for (int k = 0; ProblemWeight(problem, "tv") > 0 && k < problem->shape.dimensions; k++)
     identity->extents[k] = (double)problem->shape.extents[k];
   (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);
   (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);

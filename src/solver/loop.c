@@ -6,7 +6,7 @@
 enum { MOST_STALE_STEPS = 100 };
 static const double mostStaleFall = 1e10;
 
-PetscErrorCode SolverRefresh(Solver *solver) {
+static PetscErrorCode Refresh(Solver *solver) {
   if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
   solver->stale = 0;
   solver->freshObjective = NAN;
@@ -16,7 +16,7 @@ PetscErrorCode SolverRefresh(Solver *solver) {
 static Request LocalRequest(const Solver *solver) {
   const Settings *settings = solver->settings;
   const double now = MPI_Wtime();
-  if (solver->model.custom->failure) return REQUEST_CALLBACK;
+  if (solver->model.fit.custom->failure) return REQUEST_CALLBACK;
   if (settings->stopFlag && *settings->stopFlag) return REQUEST_STOP;
   if (now - solver->started >= settings->maxSeconds) return REQUEST_TIME;
   if (settings->checkpoint && now - solver->saved >= settings->checkpointSeconds)
@@ -28,27 +28,27 @@ static void MeasureError(Solver *solver) {
   const PetscInt n = solver->model.columns;
   double *sums = solver->piggyback.sums;
   sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, solver->point.x, solver->truth);
-  if (solver->model.loss != &phaseLoss) return;
-  double *mirrored = solver->model.scratch[0];
-  AddScaled(n, solver->point.x, 1, solver->truth, mirrored);
-  sums[SUM_MIRRORED_ERROR] = Dot(n, mirrored, mirrored);
+  if (!solver->model.fit.loss->even) return;
+  sums[SUM_MIRRORED_ERROR] = 0;
+  for (PetscInt j = 0; j < n; j++)
+    sums[SUM_MIRRORED_ERROR] += PetscSqr(solver->point.x[j] + solver->truth[j]);
 }
 
 static void UpdateStatus(Solver *solver) {
   AbpgStatus *status = solver->status;
-  const Optimality *optimality = &solver->optimality;
+  const Certificate *certificate = &solver->certificate;
   const double *sums = solver->piggyback.sums;
   const double now = MPI_Wtime();
-  status->objective = optimality->objective;
-  status->misfit = optimality->misfit;
-  status->gap = optimality->gap;
-  status->relativeGap = optimality->gap / optimality->scale;
-  status->residual = optimality->residual;
+  status->objective = certificate->objective;
+  status->misfit = certificate->misfit;
+  status->gap = certificate->gap;
+  status->relativeGap = certificate->gap / certificate->scale;
+  status->residual = certificate->residual;
   if (solver->truth) status->accuracy = sqrt(fmin(sums[SUM_ERROR], sums[SUM_MIRRORED_ERROR]));
   status->warningCount = solver->abpg->warnings.count;
   status->lambda = solver->lambda;
-  status->products = solver->model.products;
-  status->passes = solver->model.passes;
+  status->products = solver->channel.products;
+  status->passes = solver->channel.passes;
   status->solveSeconds = now - solver->iterating;
   status->totalSeconds = solver->earlierSeconds + now - solver->started;
 }
@@ -56,18 +56,17 @@ static void UpdateStatus(Solver *solver) {
 static PetscErrorCode Assess(Solver *solver, bool residual) {
   solver->piggyback.request = LocalRequest(solver);
   if (solver->truth) MeasureError(solver);
-  PetscCall(ModelAssess(&solver->model, &solver->point, solver->hasGap, residual,
-                        &solver->piggyback, &solver->optimality));
+  PetscCall(CertificateAssess(&solver->certificate, &solver->point, residual, &solver->piggyback));
   if (solver->piggyback.request == REQUEST_CALLBACK) {
     return Fail(solver->channel.comm, PETSC_ERR_USER,
                 "a callback failed, or gave a kernel that is not positive and finite");
   }
-  if (isnan(solver->freshObjective)) solver->freshObjective = solver->optimality.objective;
+  if (isnan(solver->freshObjective)) solver->freshObjective = solver->certificate.objective;
   UpdateStatus(solver);
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SolverAssess(Solver *solver) {
+static PetscErrorCode AssessFully(Solver *solver) {
   solver->piggyback = (Piggyback){0};
   return Assess(solver, true);
 }
@@ -78,7 +77,7 @@ static PetscErrorCode RecordStep(Solver *solver) {
   const double *d = solver->ray.d;
   solver->stale++;
   solver->piggyback.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
-  PetscCall(Assess(solver, !solver->hasGap));
+  PetscCall(Assess(solver, !solver->certificate.hasGap));
   if (solver->method->absorb) solver->method->absorb(solver, solver->piggyback.sums + SUM_METHOD);
   status->iterations++;
   status->fallbacks += step.fallback;
@@ -90,31 +89,31 @@ static PetscErrorCode RecordStep(Solver *solver) {
 
 /* Only a step that fails on a fresh point is a stall. */
 static PetscErrorCode Advance(Solver *solver) {
-  const bool fellFar = solver->freshObjective > mostStaleFall * solver->optimality.scale;
-  if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(SolverRefresh(solver));
+  const bool fellFar = solver->freshObjective > mostStaleFall * solver->certificate.scale;
+  if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(Refresh(solver));
   solver->piggyback = (Piggyback){0};
   PetscCall(solver->method->step(solver));
   if (solver->step.taken == 0 && solver->stale) {
-    PetscCall(SolverRefresh(solver));
+    PetscCall(Refresh(solver));
     PetscCall(solver->method->step(solver));
   }
   solver->stalled = solver->step.taken == 0;
-  return solver->stalled ? SolverAssess(solver) : RecordStep(solver);
+  return solver->stalled ? AssessFully(solver) : RecordStep(solver);
 }
 
 static void KeepBest(Solver *solver) {
-  if (!solver->best || !(solver->optimality.objective < solver->bestObjective)) return;
-  solver->bestObjective = solver->optimality.objective;
+  if (!solver->best || !(solver->certificate.objective < solver->bestObjective)) return;
+  solver->bestObjective = solver->certificate.objective;
   CopyReals(solver->best, solver->point.x, solver->model.columns);
 }
 
 /* The figures that a solve ends with are computed from the x that it returns. */
 static PetscErrorCode Finish(Solver *solver) {
   const bool worse = solver->best && solver->status->reason < 0 &&
-                     !(solver->optimality.objective <= solver->bestObjective);
+                     !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
-  if (worse || solver->stale) PetscCall(SolverRefresh(solver));
-  return SolverAssess(solver);
+  if (worse || solver->stale) PetscCall(Refresh(solver));
+  return AssessFully(solver);
 }
 
 /* A full disk must not cost the solution, so a failure is noted and the solve goes on. The trace is
@@ -133,8 +132,20 @@ static PetscErrorCode Save(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+/* The residual rests on the loss's curvature, so that is measured afresh too. */
+static PetscErrorCode Verify(Solver *solver) {
+  const bool byResidual = SolverJudgesByResidual(solver);
+  if (solver->stale) PetscCall(Refresh(solver));
+  if (byResidual && !CurvatureIsConstant(&solver->model))
+    PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
+  PetscCall(AssessFully(solver));
+  return CertificateExamine(&solver->certificate, &solver->point,
+                            byResidual && !solver->certificate.hasGap);
+}
+
 static PetscErrorCode Conclude(Solver *solver, bool isNew) {
-  PetscCall(SolverJudge(solver));
+  if (SolverNearsVerdict(solver)) PetscCall(Verify(solver));
+  SolverJudge(solver);
   KeepBest(solver);
   if (isNew) PetscCall(MonitorsCall(solver));
   const bool due = solver->status->reason || solver->piggyback.request == REQUEST_SAVE;
@@ -145,7 +156,8 @@ PetscErrorCode SolverRun(Solver *solver) {
   AbpgStatus *status = solver->status;
   status->t = status->stepNorm = NAN;
   solver->piggyback = (Piggyback){0};
-  PetscCall(Assess(solver, !solver->hasGap));
+  if (solver->stale) PetscCall(Refresh(solver));
+  PetscCall(Assess(solver, !solver->certificate.hasGap));
   PetscCall(Conclude(solver, status->resumedAt < 0));
   while (!status->reason) {
     PetscCall(Advance(solver));

@@ -23,8 +23,8 @@ PetscErrorCode SolverSetUpMetric(Solver *solver, const Kernel *preferred) {
   const Kernel *kernel = settings->kernelInput.matrix ? &mahalanobisKernel : preferred;
   if (settings->kernel) kernel = settings->kernel;
   if (!kernel) PetscCall(KernelForModel(&solver->model, &kernel));
-  PetscCall(
-      MetricCreate(kernel, settings->kernelInput, &solver->model, &solver->point, &solver->metric));
+  PetscCall(MetricCreate(kernel, settings->kernelInput, &solver->model, &solver->curvature,
+                         &solver->point, &solver->metric));
   solver->status->kernel = kernel->name;
   solver->lambda = settings->lambda;
   if (solver->lambda > 0) return PETSC_SUCCESS;
@@ -63,11 +63,10 @@ PetscErrorCode SolverSetUpSearch(Solver *solver, Plan (*next)(const Search *), d
 PetscErrorCode SolverTryUnitStep(Solver *solver, UnitTrial *trial) {
   Ray *ray = &solver->ray;
   Remainder remainder;
-  const Phase previous = ChannelEnter(&solver->channel, PHASE_SEARCH);
+  IN_PHASE(&solver->channel, PHASE_SEARCH);
   PetscCall(RayEvaluate(ray, 1, &remainder));
   *trial = (UnitTrial){ray->slope, remainder.smooth + remainder.kink, remainder.smooth,
                        Dot(solver->model.columns, ray->d, ray->d)};
-  (void)ChannelEnter(&solver->channel, previous);
   return ChannelSum(&solver->channel, &trial->slope, sizeof *trial / sizeof(double));
 }
 

@@ -12,7 +12,7 @@ static PetscErrorCode Step(Solver *solver) {
   const Plan last = solver->step;
   PetscCall(MetricStep(solver->metric, &solver->point, solver->lambda, ray->y));
   PetscCall(RayAim(ray, &solver->point, last.taken == 1));
-  PetscCall(SearchRay(ray, solver->rule, 0, last.t, &solver->step));
+  PetscCall(SearchRay(ray, &solver->curvature, solver->rule, 0, last.t, &solver->step));
   return solver->step.taken > 0 ? RayMove(ray, solver->step.taken, &solver->point) : PETSC_SUCCESS;
 }
 

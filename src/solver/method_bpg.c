@@ -1,4 +1,4 @@
-/* The Bregman proximal gradient method with the fixed step lambda:
+/* The Bregman proximal gradient method with the fixed step lambda, the paper's (3.2):
  *   x+ = argmin <grad f(x), u> + g(u) + D(u, x) / lambda.
  * With the Euclidean kernel it is the proximal gradient method, which may rise where f has no
  * Lipschitz gradient. Both halve lambda for a step that leaves the domain. BPG cannot rise under a
@@ -6,11 +6,15 @@
 #include "solver/solver.h"
 
 static PetscErrorCode SetUp(Solver *solver) {
-  /* Without a search, the Poisson loss needs the kernel that it is smooth relative to. */
-  PetscCall(SolverSetUpMetric(solver, solver->model.loss == &poissonLoss ? &burgKernel : NULL));
+  /* Without a search, a loss needs the kernel that it is smooth relative to. */
+  const char *exact = solver->model.fit.loss->exactKernel;
+  const Kernel *preferred = NULL;
+  if (exact) PetscCall(KernelFind(solver->channel.comm, exact, &preferred));
+  PetscCall(SolverSetUpMetric(solver, preferred));
   const Kernel *kernel = solver->metric->kernel;
   Require(solver->channel.comm,
-          kernel->exactStep && (!solver->model.penalty.custom || kernel == &euclideanKernel),
+          kernel->exactStep &&
+              (solver->model.penalty.g->kind->nonsmooth->shrink || kernel == &euclideanKernel),
           "the bpg step has no closed form for the %s kernel; use -abpg_type vmaw or abpg, which "
           "approximate it, or -abpg_kernel euclidean",
           kernel->name);

@@ -38,14 +38,14 @@ static PetscErrorCode Extrapolate(Solver *solver, double beta) {
   Overshoot(model->columns, solver->point.x, beta, v->x);
   Overshoot(model->rows, solver->point.z, beta, v->z);
   Overshoot(model->columns, solver->point.lossGradient, beta, v->lossGradient);
-  if (model->loss->degree == 1 || beta == 0) return PointDifferentiatePenalties(model, v);
-  const Rows rows = ModelRows(model, v->z, 0, model->rows);
-  double misfit = model->loss->value(&rows);
+  if (LossIsQuadratic(model->fit.loss) || beta == 0)
+    return PenaltyDifferentiate(&model->penalty, v);
+  double misfit = ModelMisfit(model, v->z);
   PetscCall(ChannelSum(model->channel, &misfit, 1));
   if (isfinite(misfit)) return PointDifferentiate(model, v);
   fista->theta = 1;
   CopyPoint(model, &solver->point, v);
-  return PointDifferentiatePenalties(model, v);
+  return PenaltyDifferentiate(&model->penalty, v);
 }
 
 /* A step that fails drops the momentum. */
@@ -75,7 +75,7 @@ static PetscErrorCode Step(Solver *solver) {
   fista->previous = solver->point;
   solver->point = next;
   /* The solver measures the step by the ray's d. */
-  double *move = model->scratch[0];
+  double *move = ray->y;
   AddScaled(model->columns, next.x, -1, fista->previous.x, move);
   solver->piggyback.sums[SUM_METHOD] = Dot(model->columns, ray->d, move);
   CopyReals(ray->d, move, model->columns);

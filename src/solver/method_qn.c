@@ -21,7 +21,7 @@ static void KeepMemory(Solver *solver, QuasiNewton *qn) {
   SolverKeep(solver,
              (Kept){"memory", &secant->memory.count, sizeof(SecantMemory) / sizeof(double), NULL});
   SolverKeep(solver, (Kept){"measure", &qn->nextMeasure, 1, NULL});
-  SolverKeep(solver, (Kept){"diagonal", .vector = &solver->model.diagonal});
+  SolverKeep(solver, (Kept){"diagonal", .vector = &solver->curvature.diagonal});
   for (int k = 0; k < secant->capacity; k++) {
     SolverKeep(solver, (Kept){"s", .vector = &secant->s[k]});
     SolverKeep(solver, (Kept){"y", .vector = &secant->y[k]});
@@ -33,12 +33,11 @@ static PetscErrorCode SetUp(Solver *solver) {
   const Model *model = &solver->model;
   PetscCall(SolverSetUpSearch(solver, NearExactNext, 1e-4, 0.1));
   PetscCall(SolverSetUpMetric(solver, &secantKernel));
-  solver->rule.quadratic =
-      model->loss->degree == 1 && model->penalty.lp == 0 && !model->smoothCount && model->builtIn;
-  solver->rule.kinked = model->penalty.l1 > 0;
+  solver->rule.quadratic = CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty);
+  solver->rule.kinked = model->penalty.kinked;
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
-  const bool savesSweep = !model->loss->degree && model->op->kind->fused;
-  if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2;
+  const bool savesSweep = !model->fit.loss->degree && model->op->kind->fused;
+  if (savesSweep || model->fit.custom->smooth) solver->rule.unitC2 = unitC2;
   if (SettingsAreGiven(solver->abpg, "lambda")) {
     Warn(&solver->abpg->warnings,
          "-abpg_lambda is ignored: the quasi-Newton metric sets its own scale; "
@@ -46,7 +45,7 @@ static PetscErrorCode SetUp(Solver *solver) {
   }
   solver->lambda = 1;
   qn->secant = (Secant *)solver->metric;
-  qn->nextMeasure = model->loss->degree == 1 && model->builtIn ? INFINITY : FIRST_MEASURE;
+  qn->nextMeasure = CurvatureIsConstant(model) ? INFINITY : FIRST_MEASURE;
   KeepMemory(solver, qn);
   return PETSC_SUCCESS;
 }
@@ -56,7 +55,7 @@ static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
   PetscCall(MetricStep(solver->metric, &solver->point, solver->lambda, ray->y));
   PetscCall(RayAim(ray, &solver->point, expectUnitStep));
   RayStopAtKink(ray);
-  return SearchRay(ray, solver->rule, 0, 0, &solver->step);
+  return SearchRay(ray, &solver->curvature, solver->rule, 0, 0, &solver->step);
 }
 
 static PetscErrorCode StepWithKernel(Solver *solver) {
@@ -73,7 +72,7 @@ static PetscErrorCode Step(Solver *solver) {
   QuasiNewton *qn = solver->state;
   if (!qn->secant) return StepWithKernel(solver);
   if ((double)solver->status->iterations >= qn->nextMeasure) {
-    PetscCall(ModelMeasureCurvature(&solver->model, &solver->point));
+    PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
     qn->nextMeasure = fmin(MEASURE_GROWTH * qn->nextMeasure, qn->nextMeasure + LONGEST_WAIT);
   }
   PetscCall(FindStep(solver, true));

@@ -59,10 +59,10 @@ static void WriteRow(FILE *file, const AbpgStatus *status) {
 static PetscErrorCode PrintLine(const Solver *solver) {
   const AbpgStatus *status = solver->status;
   char line[160];
-  const int used =
-      snprintf(line, sizeof line, "%6" PetscInt_FMT "  objective %.12e  %s %.2e",
-               status->iterations, status->objective, solver->hasGap ? "relative gap" : "residual",
-               solver->hasGap ? status->relativeGap : status->residual);
+  const int used = snprintf(line, sizeof line, "%6" PetscInt_FMT "  objective %.12e  %s %.2e",
+                            status->iterations, status->objective,
+                            solver->certificate.hasGap ? "relative gap" : "residual",
+                            solver->certificate.hasGap ? status->relativeGap : status->residual);
   if (!isnan(status->t))
     (void)snprintf(line + used, sizeof line - (size_t)used, "  t %.3g", status->t);
   return PetscPrintf(solver->channel.comm, "%s\n", line);
@@ -74,7 +74,7 @@ PetscErrorCode MonitorsCall(Solver *solver) {
   if (settings->printIterations) PetscCall(PrintLine(solver));
   if (!settings->monitor) return PETSC_SUCCESS;
   PetscCall(VecPlaceArray(solver->x, solver->point.x));
-  CustomNote(solver->model.custom,
+  CustomNote(solver->model.fit.custom,
              settings->monitor(solver->status, solver->x, settings->monitorContext));
   return VecResetArray(solver->x);
 }

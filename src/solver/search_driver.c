@@ -4,7 +4,7 @@
 typedef struct {
   double negatedMaxStep, unused[RECORD_MAXIMA - 1];
   double slope, curvature;
-  SlopeError error;
+  RoundingSquares error;
   Remainder remainder[SEARCH_BATCH];
 } Round;
 
@@ -22,15 +22,16 @@ static void Learn(Search *search, const Plan *plan, const Round *round) {
  * any length. So a slope within its error may only move x a little. Both are measured against |u|,
  * and the error grows as the root of the number of terms in A^T u. */
 static bool FollowsRounding(const Round *round, double t, double rows) {
-  const double length = sqrt(round->error.direction);
-  const double size = sqrt(round->error.gradient);
+  const double length = sqrt(round->error.vector);
+  const double size = sqrt(round->error.slopes);
   return -round->slope < 30 * sqrt(rows) * DBL_EPSILON * length * size && t * length > 1e-3 * size;
 }
 
-PetscErrorCode SearchRay(Ray *ray, SearchRule rule, double curvature, double hint, Plan *verdict) {
+PetscErrorCode SearchRay(Ray *ray, const Curvature *loss, SearchRule rule, double curvature,
+                         double hint, Plan *verdict) {
   Channel *channel = ray->model->channel;
-  const Phase previous = ChannelEnter(channel, PHASE_SEARCH);
-  const SlopeError error = RaySlopeError(ray);
+  IN_PHASE(channel, PHASE_SEARCH);
+  const RoundingSquares error = CurvatureRounding(ray->model, loss, ray->from, ray->d);
   Search search = {.rule = rule};
   Plan plan = {.count = hint > 0 && hint != 1 ? 2 : 1, .steps = {1, hint}};
   while (plan.count) {
@@ -50,6 +51,5 @@ PetscErrorCode SearchRay(Ray *ray, SearchRule rule, double curvature, double hin
     PetscCall(ChannelBroadcast(channel, &plan, sizeof plan));
   }
   *verdict = plan;
-  (void)ChannelEnter(channel, previous);
   return PETSC_SUCCESS;
 }

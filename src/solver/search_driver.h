@@ -1,8 +1,10 @@
 #pragma once
 
+#include "model/curvature.h"
 #include "model/ray.h"
 #include "solver/search.h"
 
 /* Collective. Runs a search on rank 0 over an aimed ray, and gives all ranks its verdict.
  * `curvature` is this rank's share; `hint` is a step that is likely to be near the answer, or 0. */
-PetscErrorCode SearchRay(Ray *ray, SearchRule rule, double curvature, double hint, Plan *verdict);
+PetscErrorCode SearchRay(Ray *ray, const Curvature *loss, SearchRule rule, double curvature,
+                         double hint, Plan *verdict);

@@ -24,14 +24,10 @@ typedef struct {
 
 #define AT(field) offsetof(struct AbpgObject, field)
 
-static const Option options[] = {
+static const Option fixed[] = {
     {"loss", LOSS, AT(problem.loss), NULL, 0},
     {"loss_p", NUMBER, AT(problem.lossPower), &aboveOne, NAN},
-    {"lp", NUMBER, AT(problem.lp), &nonnegative, 0},
     {"p", NUMBER, AT(problem.p), &aboveOne, NAN},
-    {"l1", NUMBER, AT(problem.l1), &nonnegative, 0},
-    {"l2", NUMBER, AT(problem.l2), &nonnegative, 0},
-    {"tv", NUMBER, AT(problem.tv), &nonnegative, 0},
     {"tv_eps", NUMBER, AT(problem.tvEpsilon), &positive, 1e-3},
     {"type", TYPE, AT(settings.method), NULL, 0},
     {"kernel", KERNEL, AT(settings.kernel), NULL, 0},
@@ -53,58 +49,71 @@ static const Option options[] = {
     {"resume", FLAG, AT(settings.resume), NULL, 0},
 };
 
-static void *Field(Abpg abpg, const Option *option) {
-  return (char *)abpg + option->offset;
+enum { OPTIONS = COUNT(fixed) + PENALTIES };
+
+/* Those of the table, and then a weight for each penalty. */
+static Option OptionAt(int index) {
+  const int k = index - COUNT(fixed);
+  if (k < 0) return fixed[index];
+  return (Option){penaltyKinds[k]->name, NUMBER, AT(problem.penalties) + (size_t)k * sizeof(double),
+                  &nonnegative, 0};
+}
+
+static int IndexOf(const char *name) {
+  int index = 0;
+  while (strcmp(OptionAt(index).name, name) != 0) index++;
+  return index;
+}
+
+static void *Field(Abpg abpg, Option option) {
+  return (char *)abpg + option.offset;
 }
 
 void SettingsSetDefaults(Abpg abpg) {
-  for (int k = 0; k < COUNT(options); k++) {
-    if (options[k].range) *(double *)Field(abpg, &options[k]) = options[k].initial;
+  for (int k = 0; k < OPTIONS; k++) {
+    if (OptionAt(k).range) *(double *)Field(abpg, OptionAt(k)) = OptionAt(k).initial;
   }
   abpg->problem.loss = &leastSquaresLoss;
   abpg->settings.method = &quasiNewtonMethod;
 }
 
-static PetscErrorCode Find(Abpg abpg, const char *name, const Option **option) {
-  const char *names[COUNT(options) + 1] = {0};
+static PetscErrorCode Find(Abpg abpg, const char *name, Option *option) {
+  const char *names[OPTIONS + 1] = {0};
   PetscInt index = 0;
-  for (int k = 0; k < COUNT(options); k++) names[k] = options[k].name;
+  for (int k = 0; k < OPTIONS; k++) names[k] = OptionAt(k).name;
   PetscCall(AbpgParseChoice(abpg->comm, "option", name, names, &index));
-  *option = &options[index];
+  *option = OptionAt((int)index);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Store(Abpg abpg, const Option *option, const char *label, double value) {
-  const Range *range = option->range;
+static PetscErrorCode Store(Abpg abpg, Option option, const char *label, double value) {
+  const Range *range = option.range;
   Require(abpg->comm,
           (value > range->low || (range->lowAllowed && value == range->low)) && value < range->high,
           "%s must be %s%s, not %g", label, isinf(value) ? "finite and " : "", range->text, value);
   *(double *)Field(abpg, option) = value;
-  abpg->settings.given |= (uint64_t)1 << (size_t)(option - options);
+  abpg->settings.given |= (uint64_t)1 << (unsigned)IndexOf(option.name);
   return PETSC_SUCCESS;
 }
 
 bool SettingsAreGiven(Abpg abpg, const char *name) {
-  for (size_t k = 0; k < COUNT(options); k++) {
-    if (!strcmp(options[k].name, name)) return abpg->settings.given >> k & 1U;
-  }
-  return false;
+  return abpg->settings.given >> (unsigned)IndexOf(name) & 1U;
 }
 
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value) {
-  const Option *option = NULL;
+  Option option;
   PetscCall(Find(abpg, name, &option));
-  const bool ofProblem = option->offset < AT(settings);
+  const bool ofProblem = option.offset < AT(settings);
   return !ofProblem && value == (double)PETSC_DEFAULT ? PETSC_SUCCESS
                                                       : Store(abpg, option, name, value);
 }
 
-static PetscErrorCode Parse(Abpg abpg, const Option *option, const char *label, const char *text) {
+static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const char *text) {
   void *field = Field(abpg, option);
   double number = 0;
   PetscInt count = 0;
   PetscBool flag = PETSC_FALSE;
-  switch (option->kind) {
+  switch (option.kind) {
   case NUMBER:
     PetscCall(AbpgParseReal(abpg->comm, label, text, &number));
     return Store(abpg, option, label, number);
@@ -125,22 +134,22 @@ static PetscErrorCode Parse(Abpg abpg, const Option *option, const char *label, 
 }
 
 PetscErrorCode AbpgSetOption(Abpg solver, const char name[], const char value[]) {
-  const Option *option = NULL;
+  Option option;
   char label[64];
   PetscCall(Find(solver, name, &option));
-  (void)snprintf(label, sizeof label, "-%s", option->name);
+  (void)snprintf(label, sizeof label, "-%s", option.name);
   return Parse(solver, option, label, value);
 }
 
 PetscErrorCode AbpgSetFromOptions(Abpg solver) {
-  for (int k = 0; k < COUNT(options); k++) {
+  for (int k = 0; k < OPTIONS; k++) {
     char label[256];
     const char *text = NULL;
     PetscBool given = PETSC_FALSE;
     (void)snprintf(label, sizeof label, "-%sabpg_%s", solver->prefix ? solver->prefix : "",
-                   options[k].name);
+                   OptionAt(k).name);
     PetscCall(PetscOptionsFindPair(NULL, NULL, label, &text, &given));
-    if (given) PetscCall(Parse(solver, &options[k], label, text));
+    if (given) PetscCall(Parse(solver, OptionAt(k), label, text));
   }
   return PETSC_SUCCESS;
 }
@@ -155,9 +164,9 @@ static const char *NumberText(Abpg abpg, double value) {
   return abpg->text;
 }
 
-static const char *Text(Abpg abpg, const Option *option) {
+static const char *Text(Abpg abpg, Option option) {
   const void *field = Field(abpg, option);
-  switch (option->kind) {
+  switch (option.kind) {
   case FLAG: return *(const bool *)field ? "true" : "false";
   case PATH: return *(const char *const *)field ? *(const char *const *)field : "";
   case TYPE: return abpg->settings.method->name;
@@ -168,8 +177,8 @@ static const char *Text(Abpg abpg, const Option *option) {
 }
 
 PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[], const char *value[]) {
-  const bool exists = index >= 0 && index < COUNT(options);
-  *name = exists ? options[index].name : NULL;
-  *value = exists ? Text(solver, &options[index]) : NULL;
+  const bool exists = index >= 0 && index < OPTIONS;
+  *name = exists ? OptionAt((int)index).name : NULL;
+  *value = exists ? Text(solver, OptionAt((int)index)) : NULL;
   return PETSC_SUCCESS;
 }

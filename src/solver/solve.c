@@ -1,31 +1,35 @@
 /* AbpgSolve: set up, iterate, give the account, and tear down on every way out. */
+#include "model/separation.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
+/* A penalty without its weight. A user's smooth term cannot be told from a coupled one. */
+static PetscErrorCode MeasureTerm(Solver *solver, const char *name, double *value) {
+  const Penalty *penalty = &solver->model.penalty;
+  const Term *term = penalty->named[PenaltyIndex(name)];
+  *value = NAN;
+  if (!term || term->weight == 0) return PETSC_SUCCESS;
+  if (!term->kind->coupled) *value = PenaltyValueOf(penalty, &solver->point, term) / term->weight;
+  if (term->kind->coupled && penalty->smoothCount == 1)
+    *value = solver->point.smoothValue / term->weight;
+  return ChannelSum(&solver->channel, value, 1);
+}
+
 static PetscErrorCode MeasureSolution(Solver *solver) {
   const Model *model = &solver->model;
-  const Problem *problem = &solver->abpg->problem;
-  const Point *point = &solver->point;
-  const PetscInt n = model->columns;
+  const Fit *fit = &model->fit;
   AbpgStatus *status = solver->status;
-  enum { NONZEROS, SQUARES, LP, L1, L2, TV, SUMS };
-  double sums[SUMS] = {
-      [SQUARES] = WeightedSquaredDistance(model->rows, model->weight, point->z, model->b),
-      [LP] = PenaltyValue(&(Penalty){.count = n, .lp = problem->lp, .p = problem->p}, point) /
-             problem->lp,
-      [L1] = PenaltyValue(&(Penalty){.count = n, .l1 = problem->l1}, point) / problem->l1,
-      [L2] = PenaltyValue(&(Penalty){.count = n, .l2 = problem->l2}, point) / problem->l2,
-      [TV] = problem->custom.smooth ? NAN : point->smoothValue / problem->tv};
-  for (PetscInt j = 0; j < n; j++) sums[NONZEROS] += point->x[j] != 0;
-  PetscCall(ChannelSum(&solver->channel, sums, SUMS));
-  if (model->loss == &phaseLoss) sums[SQUARES] = 4 * status->misfit;
-  status->nonzeros = sums[NONZEROS];
-  status->rmsResidual = model->loss == &logisticLoss ? NAN : sqrt(sums[SQUARES] / model->weightSum);
-  status->lpTerm = sums[LP];
-  status->l1Term = sums[L1];
-  status->l2Term = sums[L2];
-  status->tvTerm = sums[TV];
-  return PETSC_SUCCESS;
+  double sums[2] = {WeightedSquaredDistance(model->rows, fit->weight, solver->point.z, fit->b)};
+  for (PetscInt j = 0; j < model->columns; j++) sums[1] += solver->point.x[j] != 0;
+  PetscCall(ChannelSum(&solver->channel, sums, 2));
+  /* An even loss fits z^2 to b, and is a quarter of that residual's squares. */
+  if (fit->loss->even) sums[0] = 4 * status->misfit;
+  status->rmsResidual = fit->loss->labels ? NAN : sqrt(sums[0] / fit->weightSum);
+  status->nonzeros = sums[1];
+  PetscCall(MeasureTerm(solver, "lp", &status->lpTerm));
+  PetscCall(MeasureTerm(solver, "l1", &status->l1Term));
+  PetscCall(MeasureTerm(solver, "l2", &status->l2Term));
+  return MeasureTerm(solver, "tv", &status->tvTerm);
 }
 
 static PetscErrorCode WarnOfNoMinimiser(Solver *solver) {
@@ -34,8 +38,7 @@ static PetscErrorCode WarnOfNoMinimiser(Solver *solver) {
   const AbpgReason reason = solver->status->reason;
   double rows = 0;
   if (reason == ABPG_STOPPED_INTERRUPTED || reason == ABPG_STOPPED_TIME) return PETSC_SUCCESS;
-  if (model->loss->countSeparated)
-    PetscCall(model->loss->countSeparated(model, &solver->point, &rows));
+  if (model->fit.loss->labels) PetscCall(CountSeparatedRows(model, solver->point.x, &rows));
   if (rows > 0) {
     Warn(warnings,
          "the labels are separable in %.0f row%s, so there is no minimiser, and x grows without "
@@ -85,6 +88,7 @@ static PetscErrorCode TearDown(Solver *solver) {
   if (solver->trace) (void)fclose(solver->trace);
   PetscCall(MetricDestroy(&solver->metric));
   PetscCall(ModelDestroy(&solver->model));
+  PoolFree(&solver->pool);
   return ChannelClose(&solver->channel);
 }
 

@@ -48,8 +48,11 @@ struct Solver {
   const Method *method;
   AbpgStatus *status;
   Vec x;
+  Pool pool;
   Channel channel;
   Model model;
+  Curvature curvature;
+  Certificate certificate;
   Point point;
   Ray ray;
   Metric *metric;
@@ -58,10 +61,7 @@ struct Solver {
   double lambda;
   Plan step;
   Piggyback piggyback;
-  Optimality optimality;
   History history;
-  double centredShare, lossRounding; /* as of the last verification; see conditioning.h */
-  bool hasGap;
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */
   double freshObjective;       /* at that time */
@@ -102,13 +102,13 @@ void SolverKeep(Solver *solver, Kept kept);
 
 PetscErrorCode SolverSetUp(Solver *solver);
 PetscErrorCode SolverRun(Solver *solver);
-PetscErrorCode SolverRefresh(Solver *solver);
 
-/* Measures the point, and agrees on the request. */
-PetscErrorCode SolverAssess(Solver *solver);
+/* Notes the latest point, and says whether a verdict on it is near and needs a fresh one. */
+bool SolverNearsVerdict(Solver *solver);
+bool SolverJudgesByResidual(const Solver *solver);
 
 /* Sets the status's reason. */
-PetscErrorCode SolverJudge(Solver *solver);
+void SolverJudge(Solver *solver);
 
 typedef enum { REQUEST_NONE, REQUEST_SAVE, REQUEST_TIME, REQUEST_STOP, REQUEST_CALLBACK } Request;
 

@@ -9,8 +9,7 @@ static PetscErrorCode TryStart(Solver *solver, bool *finite) {
   Point *point = &solver->point;
   PenaltyClip(&model->penalty, point->x);
   PetscCall(PointRefresh(model, point));
-  const Rows rows = ModelRows(model, point->z, 0, model->rows);
-  double sums[2] = {model->loss->value(&rows) + point->smoothValue +
+  double sums[2] = {ModelMisfit(model, point->z) + point->smoothValue +
                         PenaltyValue(&model->penalty, point),
                     0 * Sum(model->columns, point->gradient)};
   PetscCall(ChannelSum(model->channel, sums, 2));
@@ -43,11 +42,11 @@ static PetscErrorCode ChooseStart(Solver *solver) {
   /* Zero is stationary or outside the domain for the losses that have a start of their own. */
   if (size == 0) PetscCall(ModelDefaultStart(model, x));
   PetscCall(TryStart(solver, &finite));
-  if (!finite && model->loss->nonnegative) PetscCall(Lift(solver, &finite));
+  if (!finite && model->fit.loss->nonnegative) PetscCall(Lift(solver, &finite));
   Require(model->channel->comm, finite,
           "the objective or its gradient is not finite at the start; check the start, the bounds "
           "and the scale of the data");
-  if (!model->builtIn) model->dataScale = fabs(solver->freshObjective);
+  if (!model->builtIn) model->fit.scale = fabs(solver->freshObjective);
   return PETSC_SUCCESS;
 }
 
@@ -64,7 +63,7 @@ static PetscErrorCode Allocate(Solver *solver) {
   Together(model->channel->comm, CheckSolutionLayout(solver));
   PetscCall(PointCreate(model, &solver->point));
   PetscCall(RayCreate(model, &solver->ray));
-  PetscCall(PoolAllocateAll(model->channel->comm, &model->pool, 1, solver->method->size + 1,
+  PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1, solver->method->size + 1,
                             &solver->state));
   if (solver->settings->truth) PetscCall(ModelNew(model, model->columns, &solver->truth));
   if (!solver->method->monotone) PetscCall(ModelNew(model, model->columns, &solver->best));
@@ -74,7 +73,6 @@ static PetscErrorCode Allocate(Solver *solver) {
 static void KeepCommonState(Solver *solver) {
   solver->history = (History){INFINITY, INFINITY, -INFINITY, INFINITY, INFINITY, 0};
   solver->bestObjective = INFINITY;
-  solver->centredShare = 1;
   SolverKeep(solver, (Kept){"x", .vector = &solver->point.x});
   SolverKeep(solver, (Kept){"lambda", &solver->lambda, 1, NULL});
   SolverKeep(solver, (Kept){"history", &solver->history.olderObjective,
@@ -102,11 +100,11 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   MPI_Comm comm = solver->channel.comm;
   Require(comm, !settings->resume || settings->checkpoint, "-resume needs -checkpoint FILE");
   if (settings->checkpoint) PetscCall(AbpgCheckWritable(comm, settings->checkpoint, PETSC_FALSE));
-  PetscCall(ModelCreate(&solver->abpg->problem, solver->x, &solver->channel, model));
+  PetscCall(ModelCreate(&solver->abpg->problem, solver->x, &solver->channel, &solver->pool, model));
   PetscCall(Allocate(solver));
   if (settings->truth) PetscCall(ModelReadUnknowns(model, settings->truth, "truth", solver->truth));
-  solver->hasGap = ModelHasGap(model);
-  solver->status->loss = model->loss->name;
+  solver->certificate = CertificateFor(model, &solver->curvature);
+  solver->status->loss = model->fit.loss->name;
   solver->status->convex = model->convex ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ChooseStart(solver));
   KeepCommonState(solver);

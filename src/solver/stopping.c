@@ -1,25 +1,32 @@
 /* When to stop. "Converged" is said only of a point that was computed afresh from its x. */
-#include "model/curvature.h"
 #include "solver/solver.h"
 
 /* A residual that rounding cannot tell from 0. */
 static const double roundingResidual = 1e-11;
 
+/* "At rest" looks back over the latest sixth of the run, so that slow progress shows too. */
+static const double leastLookBack = 5, lookBackShare = 1.0 / 6;
+
+/* Progress is a fall of the objective beyond its sum's rounding, or a measure that is clearly less.
+ * Methods that are not monotone can go a few hundred steps, or half the run, without either. */
+static const double leastFall = 1e-14, leastGain = 0.95;
+static const double leastPatience = 300, patienceShare = 0.5;
+
 static double Measure(const Solver *solver) {
-  return solver->hasGap ? solver->status->relativeGap : solver->status->residual;
+  return solver->certificate.hasGap ? solver->status->relativeGap : solver->status->residual;
 }
 
 static void Remember(Solver *solver) {
   History *history = &solver->history;
   const double k = (double)solver->status->iterations;
-  const double objective = solver->optimality.objective;
-  if (k - history->newerAt >= fmax(5, k / 6)) {
+  const double objective = solver->certificate.objective;
+  if (k - history->newerAt >= fmax(leastLookBack, lookBackShare * k)) {
     history->olderObjective = history->newerObjective;
     history->newerObjective = objective;
     history->newerAt = k;
   }
-  const bool fell = objective < history->recordObjective - 1e-14 * solver->optimality.scale;
-  const bool nearer = Measure(solver) < 0.95 * history->recordMeasure;
+  const bool fell = objective < history->recordObjective - leastFall * solver->certificate.scale;
+  const bool nearer = Measure(solver) < leastGain * history->recordMeasure;
   if (fell) history->recordObjective = objective;
   if (nearer) history->recordMeasure = Measure(solver);
   if (fell || nearer) history->recordAt = k;
@@ -28,45 +35,52 @@ static void Remember(Solver *solver) {
 /* The steps go on, but only rounding moves them. */
 static bool IsStuck(const Solver *solver) {
   const double k = (double)solver->status->iterations;
-  return solver->stalled ||
-         (solver->settings->rtol > 0 && k - solver->history.recordAt > fmax(300, k / 2));
+  return solver->stalled || (solver->settings->rtol > 0 &&
+                             k - solver->history.recordAt > fmax(leastPatience, patienceShare * k));
 }
 
 /* Along a direction with a share s of the diagonal's curvature, a residual r hides an error of
  * r^2 / s. The factor allows for columns that are correlated besides. */
 static double AllowedResidual(const Solver *solver) {
   const double rtol = solver->settings->rtol;
-  return fmin(rtol, sqrt(rtol * solver->centredShare / 100));
+  return fmin(rtol, sqrt(rtol * solver->certificate.centredShare / 100));
 }
 
 /* No test holds where Ax cancels so far that the objective itself is in doubt. The estimate is
  * generous, so it is not held to the tightest tolerances. */
 static bool HasLostDigits(const Solver *solver) {
-  return solver->lossRounding > fmax(solver->settings->rtol, 1e-9) * solver->optimality.scale;
+  return solver->certificate.rounding >
+         fmax(solver->settings->rtol, 1e-9) * solver->certificate.scale;
 }
 
 /* Only a user's term can do this: the search ran out of rounds while its step kept growing, or the
  * objective is beyond anything that the start suggested. */
 static bool FallsWithoutBound(const Solver *solver) {
   const bool searchRanOut = solver->step.fallback && solver->step.t > 1e20;
-  const bool farDown = solver->optimality.objective < -1e100 * fmax(solver->model.dataScale, 1);
-  return solver->optimality.objective < 0 && (searchRanOut || farDown);
+  const bool farDown = solver->certificate.objective < -1e100 * fmax(solver->model.fit.scale, 1);
+  return solver->certificate.objective < 0 && (searchRanOut || farDown);
+}
+
+/* No built-in term is negative, so an objective this small is as good as a gap. */
+static bool Fits(const Solver *solver) {
+  return solver->model.builtIn &&
+         solver->certificate.objective <= solver->settings->rtol * solver->certificate.scale;
 }
 
 static AbpgReason TestOptimality(const Solver *solver) {
-  const Optimality *now = &solver->optimality;
+  const Certificate *now = &solver->certificate;
   const double rtol = solver->settings->rtol;
   const double allowed = rtol * now->scale;
   if (rtol == 0) return ABPG_ITERATING;
   if (now->gap <= allowed) return ABPG_CONVERGED_GAP;
   /* Rounding in the gradient can keep a gap open at the solution itself. */
   const bool exact = IsStuck(solver) && now->residual <= fmin(rtol, roundingResidual);
-  if (solver->hasGap) return exact ? ABPG_CONVERGED_RESIDUAL : ABPG_ITERATING;
+  if (solver->certificate.hasGap) return exact ? ABPG_CONVERGED_RESIDUAL : ABPG_ITERATING;
   /* A small residual can hide a flat valley, so the objective must have come to rest too. */
   const bool atRest = IsStuck(solver) || solver->history.olderObjective - now->objective <= allowed;
-  const bool fits = solver->model.builtIn && now->objective <= allowed;
-  return fits || (atRest && now->residual <= AllowedResidual(solver)) ? ABPG_CONVERGED_RESIDUAL
-                                                                      : ABPG_ITERATING;
+  return Fits(solver) || (atRest && now->residual <= AllowedResidual(solver))
+             ? ABPG_CONVERGED_RESIDUAL
+             : ABPG_ITERATING;
 }
 
 static AbpgReason TestLimits(const Solver *solver) {
@@ -80,31 +94,22 @@ static AbpgReason TestLimits(const Solver *solver) {
   return solver->piggyback.request == REQUEST_TIME ? ABPG_STOPPED_TIME : ABPG_ITERATING;
 }
 
-/* The residual rests on the loss's curvature, so that is measured afresh too. */
-static PetscErrorCode Verify(Solver *solver) {
-  Model *model = &solver->model;
-  const bool curved = model->loss->degree != 1 || !model->builtIn;
-  if (solver->stale) PetscCall(SolverRefresh(solver));
-  const bool fits = model->builtIn && solver->optimality.objective <=
-                                          solver->settings->rtol * solver->optimality.scale;
-  const bool byResidual = !fits && (!solver->hasGap || IsStuck(solver));
-  if (curved && byResidual) PetscCall(ModelMeasureCurvature(model, &solver->point));
-  PetscCall(SolverAssess(solver));
-  if (byResidual && !solver->hasGap)
-    PetscCall(ModelLeastCentredShare(model, &solver->centredShare));
-  return ModelLossRounding(model, &solver->point, &solver->lossRounding);
+bool SolverNearsVerdict(Solver *solver) {
+  if (FallsWithoutBound(solver)) return false;
+  Remember(solver);
+  return TestOptimality(solver) || IsStuck(solver) || !isfinite(solver->status->objective);
 }
 
-PetscErrorCode SolverJudge(Solver *solver) {
+bool SolverJudgesByResidual(const Solver *solver) {
+  return !Fits(solver) && (!solver->certificate.hasGap || IsStuck(solver));
+}
+
+void SolverJudge(Solver *solver) {
   AbpgStatus *status = solver->status;
   if (FallsWithoutBound(solver)) {
     Warn(&solver->abpg->warnings, "the objective falls without bound, so there is no minimiser");
     status->reason = ABPG_STOPPED_STALLED;
-    return PETSC_SUCCESS;
-  }
-  Remember(solver);
-  if (TestOptimality(solver) || IsStuck(solver) || !isfinite(status->objective)) {
-    PetscCall(Verify(solver));
+    return;
   }
   status->reason = isfinite(status->objective) ? TestOptimality(solver) : ABPG_STOPPED_NOT_FINITE;
   if (status->reason > 0 && HasLostDigits(solver)) status->reason = ABPG_STOPPED_STALLED;
@@ -114,5 +119,4 @@ PetscErrorCode SolverJudge(Solver *solver) {
          "x is so large beside Ax that rounding hides the optimum; start from a smaller x, or "
          "centre the columns or drop dependent ones");
   }
-  return PETSC_SUCCESS;
 }

@@ -30,14 +30,16 @@ __attribute__((format(printf, 2, 3))) static void Append(char line[LINE], const 
 static void DescribeObjective(const Problem *problem, char line[LINE]) {
   const Loss *loss = problem->custom.loss ? &customLoss : problem->loss;
   Append(line, "minimise   %s", problem->A || !problem->custom.smooth ? loss->formula : "f(x)");
-  if (loss == &lpLoss) Append(line, " (P = %g)", problem->lossPower);
+  if (loss->takesPower) Append(line, " (P = %g)", problem->lossPower);
   if (problem->weights) Append(line, " (weighted)");
   if (problem->A && problem->custom.smooth) Append(line, " + f(x)");
-  if (problem->lp > 0) Append(line, " + %g sum |x|^%g / %g", problem->lp, problem->p, problem->p);
-  if (problem->l1 > 0) Append(line, " + %g |x|_1", problem->l1);
-  if (problem->l2 > 0) Append(line, " + %g |x|^2 / 2", problem->l2);
-  if (problem->tv > 0) Append(line, " + %g TV(x; %g)", problem->tv, problem->tvEpsilon);
+  for (int k = 0; k < PENALTIES; k++) {
+    const TermKind *kind = penaltyKinds[k];
+    if (problem->penalties[k] > 0) Append(line, " + %g %s", problem->penalties[k], kind->formula);
+  }
   if (problem->custom.prox) Append(line, " + g(x)");
+  if (ProblemWeight(problem, "lp") > 0) Append(line, ", p = %g", problem->p);
+  if (ProblemWeight(problem, "tv") > 0) Append(line, ", eps = %g", problem->tvEpsilon);
   if (loss->nonnegative) Append(line, ", x >= 0");
   if (problem->lower) Append(line, ", x >= lower");
   if (problem->upper) Append(line, ", x <= upper");

@@ -1,70 +1,80 @@
-/* A user's separable term, known by its values and its proximal map. Along a ray its chord from
- * t = 0 to t = 1 stands in for its tangent. */
+/* A user's part of g, known by its values and its proximal map. Along a ray its chord from t = 0 to
+ * t = 1 stands in for its tangent. */
 #include "base/simd.h"
 #include "operator/vector.h"
-#include "term/penalty.h"
+#include "term/term.h"
 
-enum { CHUNK = 256 };
+typedef struct {
+  Term base;
+  Custom *custom;
+  PetscLayout layout;
+  double *values, *before;
+} UserTerm;
 
-/* The values at x + td in the chunk that begins at `at`. */
-static PetscInt Evaluate(const Penalty *penalty, PetscInt at, const double *x, const double *d,
-                         double t, double values[CHUNK]) {
-  Custom *custom = penalty->custom;
-  const PetscInt count = PetscMin(CHUNK, penalty->count - at);
-  double moved[CHUNK];
-  AddScaled(count, x + at, t, d + at, moved);
-  memset(values, 0, CHUNK * sizeof *values);
-  CustomNote(custom, custom->separable(count, penalty->first + at, moved, values,
+static PetscErrorCode SetUp(Term *g, const TermInput *input) {
+  UserTerm *user = (UserTerm *)g;
+  user->custom = input->custom;
+  user->layout = input->layout;
+  PetscCall(TermNew(input, input->longest, &user->before));
+  return TermNew(input, input->longest, &user->values);
+}
+
+static void Evaluate(const UserTerm *user, const Stretch *s, const double *x, double *values) {
+  Custom *custom = user->custom;
+  FillReals(values, 0, s->count);
+  CustomNote(custom, custom->separable(s->count, user->layout->rstart + s->at, x, values,
                                        custom->separableContext));
-  return count;
 }
 
-double CustomValue(const Penalty *penalty, const double *x) {
-  double sum = 0;
-  for (PetscInt at = 0; at < penalty->count; at += CHUNK) {
-    double values[CHUNK];
-    sum += Sum(Evaluate(penalty, at, x, x, 0, values), values);
-  }
-  return sum;
+static double Value(const Term *g, const Stretch *s, At at) {
+  const UserTerm *user = (const UserTerm *)g;
+  Evaluate(user, s, at.x, user->values);
+  return Sum(s->count, user->values);
 }
 
-double CustomChange(const Penalty *penalty, const double *x, const double *d, double t) {
-  double sum = 0;
-  for (PetscInt at = 0; at < penalty->count; at += CHUNK) {
-    double here[CHUNK];
-    double there[CHUNK];
-    const PetscInt count = Evaluate(penalty, at, x, d, 0, here);
-    (void)Evaluate(penalty, at, x, d, t, there);
-    for (PetscInt j = 0; j < count; j++) sum += there[j] - here[j];
-  }
-  return sum;
+static double Change(const Term *g, const Stretch *s, const double *x, const double *d, double t) {
+  const UserTerm *user = (const UserTerm *)g;
+  AddScaled(s->count, x, t, d, g->work);
+  Evaluate(user, s, x, user->before);
+  Evaluate(user, s, g->work, user->values);
+  AddScaled(s->count, user->values, -1, user->before, user->values);
+  return Sum(s->count, user->values);
 }
 
-void CustomProx(const Penalty *penalty, const double *x, const double *gradient, const double *step,
-                double *y) {
-  Custom *custom = penalty->custom;
-  for (PetscInt j = 0; j < penalty->count; j++) y[j] = x[j] - step[j] * gradient[j];
-  CustomNote(custom,
-             custom->prox(penalty->count, penalty->first, step, y, custom->separableContext));
-  for (PetscInt j = 0; j < penalty->count; j++) {
-    y[j] = Clip(y[j], penalty->lower[j], penalty->upper[j]);
-  }
+static double Slope(const Term *g, const Stretch *s, const double *x, const double *d) {
+  return Change(g, s, x, d, 1);
+}
+
+static void Along(const Term *g, const Stretch *s, At at, const double *d, double t,
+                  Remainder *sum) {
+  if (t != 1) sum->kink += Change(g, s, at.x, d, t) - t * Slope(g, s, at.x, d);
+}
+
+static bool StopsAt(const Term *g, const Stretch *s, const double *x, const double *y) {
+  return true;
+}
+
+static void Step(const Term *g, const Stretch *s, Prox p) {
+  const UserTerm *user = (const UserTerm *)g;
+  Custom *custom = user->custom;
+  for (PetscInt j = 0; j < s->count; j++) p.y[j] = p.x[j] - p.step[j] * p.gradient[j];
+  CustomNote(custom, custom->prox(s->count, user->layout->rstart + s->at, p.step, p.y,
+                                  custom->separableContext));
+  for (PetscInt j = 0; j < s->count; j++) p.y[j] = Clip(p.y[j], s->lower[j], s->upper[j]);
 }
 
 /* By a difference, rounded so that a piecewise linear map gives the same slope twice. */
-void CustomProxSlope(const Penalty *penalty, const double *x, const double *gradient,
-                     const double *step, const double *y, double *slope) {
-  for (PetscInt at = 0; at < penalty->count; at += CHUNK) {
-    const Penalty part = PenaltyPart(penalty, at, PetscMin(CHUNK, penalty->count - at));
-    double nudged[CHUNK] = {0};
-    double next[CHUNK];
-    for (PetscInt j = at; j < at + part.count; j++) {
-      nudged[j - at] = x[j] + 1e-8 * (fabs(x[j]) + fabs(step[j] * gradient[j])) + DBL_MIN;
-    }
-    CustomProx(&part, nudged, gradient + at, step + at, next);
-    for (PetscInt j = at; j < at + part.count; j++) {
-      const double ratio = Clip((next[j - at] - y[j]) / (nudged[j - at] - x[j]), 0, 1);
-      slope[j] = step[j] * round(64 * ratio) / 64;
-    }
-  }
+static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, double *radial) {
+  double *nudged = g->work;
+  for (PetscInt j = 0; j < s->count; j++)
+    nudged[j] = p.x[j] + 1e-8 * (fabs(p.x[j]) + fabs(p.step[j] * p.gradient[j])) + DBL_MIN;
+  Step(g, s, (Prox){nudged, p.gradient, p.step, slope});
+  for (PetscInt j = 0; j < s->count; j++)
+    slope[j] = p.step[j] * round(64 * Clip((slope[j] - p.y[j]) / (nudged[j] - p.x[j]), 0, 1)) / 64;
 }
+
+static const NonsmoothKind convex = {Step, StepSlope, Slope, StopsAt};
+
+const TermKind customSeparableTerm = {
+    "custom",       "g(x)",         .size = sizeof(UserTerm), .setUp = SetUp,
+    .value = Value, .along = Along, .nonsmooth = &convex};

@@ -1,11 +1,12 @@
 /* A user's smooth term. A trial step costs a call, and moving to the last trial costs none. */
+#include "base/fault.h"
 #include "base/simd.h"
-#include "model/model.h"
 #include "operator/vector.h"
+#include "term/smooth.h"
 
 typedef struct {
   Smooth base;
-  Model *model;
+  const Custom *custom;
   Vec x, gradient;
   bool evaluated;
   double *trial, *trialGradient, trialValue;
@@ -14,27 +15,34 @@ typedef struct {
 } UserSmooth;
 
 static PetscErrorCode EvaluateTrial(UserSmooth *user) {
-  const Custom *custom = user->model->custom;
+  const Custom *custom = user->custom;
   PetscCall(WriteVec(user->trial, user->x));
   const PetscErrorCode code =
       custom->smooth(user->x, &user->trialValue, user->gradient, custom->smoothContext);
-  PetscCall(FaultShareCode(user->model->channel->comm, code, "the smooth term's function"));
+  PetscCall(FaultShareCode(user->base.channel->comm, code, "the smooth term's function"));
   user->evaluated = true;
   return ReadVec(user->gradient, user->trialGradient);
+}
+
+/* The user's function may not be defined beyond the bounds. */
+static PetscErrorCode TryStep(UserSmooth *user, double t, const double *d) {
+  for (PetscInt j = 0; j < user->base.count; j++)
+    user->trial[j] = Clip(user->origin[j] + t * d[j], user->base.lower[j], user->base.upper[j]);
+  return EvaluateTrial(user);
 }
 
 static PetscErrorCode Differentiate(Smooth *smooth, const double *x, double *value,
                                     double *gradient) {
   UserSmooth *user = (UserSmooth *)smooth;
-  const PetscInt n = user->model->columns;
+  const PetscInt n = smooth->count;
   double differs = !user->evaluated || memcmp(x, user->trial, (size_t)n * sizeof *x) != 0;
-  PetscCall(ChannelMax(user->model->channel, &differs, 1));
+  PetscCall(ChannelMax(smooth->channel, &differs, 1));
   CopyReals(user->trial, x, n);
   if (differs > 0) PetscCall(EvaluateTrial(user));
   CopyReals(user->origin, x, n);
   CopyReals(user->originGradient, user->trialGradient, n);
   user->originValue = user->trialValue;
-  if (user->model->channel->rank == 0) *value += user->originValue;
+  if (smooth->channel->rank == 0) *value += user->originValue;
   AddScaled(n, gradient, 1, user->originGradient, gradient);
   return PETSC_SUCCESS;
 }
@@ -46,15 +54,11 @@ static PetscErrorCode Aim(Smooth *smooth, const double *d) {
 
 static PetscErrorCode Along(Smooth *smooth, double t, Remainder *remainder) {
   UserSmooth *user = (UserSmooth *)smooth;
-  const Penalty *penalty = &user->model->penalty;
-  const PetscInt n = penalty->count;
-  /* The user's function may not be defined beyond the bounds. */
-  AddScaled(n, user->origin, t, user->d, user->trial);
-  PenaltyClip(penalty, user->trial);
-  PetscCall(EvaluateTrial(user));
+  const PetscInt n = smooth->count;
+  PetscCall(TryStep(user, t, user->d));
   double slopes[2] = {Dot(n, user->originGradient, user->d), Dot(n, user->trialGradient, user->d)};
-  PetscCall(ChannelSum(user->model->channel, slopes, 2));
-  if (user->model->channel->rank) return PETSC_SUCCESS;
+  PetscCall(ChannelSum(smooth->channel, slopes, 2));
+  if (smooth->channel->rank) return PETSC_SUCCESS;
   remainder->smooth +=
       RemainderBetween(user->originValue, slopes[0], user->trialValue, slopes[1], t);
   remainder->smoothSlope += slopes[1] - slopes[0];
@@ -64,17 +68,14 @@ static PetscErrorCode Along(Smooth *smooth, double t, Remainder *remainder) {
 /* One curvature for all unknowns, from a short step down the gradient. */
 static PetscErrorCode Measure(Smooth *smooth) {
   UserSmooth *user = (UserSmooth *)smooth;
-  Model *model = user->model;
-  const PetscInt n = model->columns;
+  const PetscInt n = smooth->count;
   double sizes[2] = {LargestMagnitude(n, user->origin), LargestMagnitude(n, user->originGradient)};
-  PetscCall(ChannelMax(model->channel, sizes, 2));
+  PetscCall(ChannelMax(smooth->channel, sizes, 2));
   const double step = sizes[1] > 0 ? 1e-5 * (sizes[0] > 0 ? sizes[0] : 1) / sizes[1] : 0;
-  AddScaled(n, user->origin, -step, user->originGradient, user->trial);
-  PenaltyClip(&model->penalty, user->trial);
-  PetscCall(EvaluateTrial(user));
+  PetscCall(TryStep(user, -step, user->originGradient));
   double squares[2] = {SquaredDistance(n, user->trialGradient, user->originGradient),
                        SquaredDistance(n, user->trial, user->origin)};
-  PetscCall(ChannelSum(model->channel, squares, 2));
+  PetscCall(ChannelSum(smooth->channel, squares, 2));
   const double curvature = sqrt(squares[0] / squares[1]);
   if (curvature > 0 && isfinite(curvature)) smooth->lipschitz = curvature;
   FillReals(smooth->curvature, smooth->lipschitz, n);
@@ -87,17 +88,17 @@ static PetscErrorCode Destroy(Smooth *smooth) {
   return VecDestroy(&user->gradient);
 }
 
-PetscErrorCode CustomSmoothCreate(Model *model, Vec like, Smooth **smooth) {
-  UserSmooth *user = NULL;
-  PetscCall(ModelNew(model, 1, &user));
-  *user = (UserSmooth){.base = {Differentiate, Aim, Along, Measure, Destroy, .lipschitz = 1},
-                       .model = model};
-  *smooth = &user->base;
-  double **arrays[] = {&user->base.curvature, &user->trial, &user->trialGradient, &user->origin,
-                       &user->originGradient};
-  for (int k = 0; k < COUNT(arrays); k++) {
-    PetscCall(ModelNew(model, model->columns, arrays[k]));
-  }
-  PetscCall(VecDuplicate(like, &user->x));
-  return VecDuplicate(like, &user->gradient);
+static PetscErrorCode SetUp(Term *term, const TermInput *input) {
+  UserSmooth *user = (UserSmooth *)term;
+  double **arrays[] = {&user->trial, &user->trialGradient, &user->origin, &user->originGradient};
+  user->custom = input->custom;
+  user->base.lipschitz = 1;
+  for (int k = 0; k < COUNT(arrays); k++) PetscCall(TermNew(input, user->base.count, arrays[k]));
+  PetscCall(VecDuplicate(input->like, &user->x));
+  return VecDuplicate(input->like, &user->gradient);
 }
+
+static const CoupledKind function = {Differentiate, Aim, Along, Measure, Destroy};
+
+const TermKind customSmoothTerm = {"custom", "f(x)", .size = sizeof(UserSmooth), .setUp = SetUp,
+                                   .coupled = &function};

@@ -1,28 +1,47 @@
-/* The penalty lp |x|^p / p, for p > 1. */
+/* The penalty of the paper's problem (5.1): weight sum factor |x|^p / p, for p > 1. */
+#include "base/fault.h"
 #include "base/power.h"
-#include "term/penalty.h"
+#include "operator/vector.h"
+#include "term/term.h"
 
-VECTORISED static void Differentiate(const Penalty *penalty, const double *x, double *gradient) {
-  const Penalty p = *penalty;
-#pragma omp simd
-  for (PetscInt j = 0; j < p.count; j++) gradient[j] = PowerSlope(x[j], p.lp, p.p);
+static PetscErrorCode SetUp(Term *r, const TermInput *input) {
+  Require(input->channel->comm, input->p > 1, "-lp needs its power, -p P");
+  r->power = input->p;
+  return PETSC_SUCCESS;
 }
 
-VECTORISED static void Along(const Penalty *penalty, const Point *point, const double *d, double t,
-                             Remainder *remainder) {
-  const Penalty p = *penalty;
-  const double *x = point->x;
-  const double *gradient = point->lpGradient;
+static double Value(const Term *r, const Stretch *s, At at) {
+  return Dot(s->count, at.x, at.kept) / r->power;
+}
+
+VECTORISED static void KeepGradient(const Term *term, const Stretch *stretch, const double *x,
+                                    double *kept) {
+  const Term r = *term;
+  const Stretch s = *stretch;
+#pragma omp simd
+  for (PetscInt j = 0; j < s.count; j++)
+    kept[j] = PowerSlope(x[j], r.weight * s.factor[j], r.power);
+}
+
+static void AddGradient(const Term *r, const Stretch *s, At at, const double *sum, double *out) {
+  AddScaled(s->count, sum, 1, at.kept, out);
+}
+
+VECTORISED static void Along(const Term *term, const Stretch *stretch, At at, const double *d,
+                             double t, Remainder *sum) {
+  const Term r = *term;
+  const Stretch s = *stretch;
   double value = 0;
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
-  for (PetscInt j = 0; j < p.count; j++) {
-    const PowerRemainder term = PowerAlong(x[j], gradient[j], t * d[j], p.lp, p.p);
-    value += term.value;
-    slope += term.slope * d[j];
+  for (PetscInt j = 0; j < s.count; j++) {
+    const PowerRemainder own =
+        PowerAlong(at.x[j], at.kept[j], t * d[j], r.weight * s.factor[j], r.power);
+    value += own.value;
+    slope += own.slope * d[j];
   }
-  remainder->smooth += value;
-  remainder->smoothSlope += slope;
+  sum->smooth += value;
+  sum->smoothSlope += slope;
 }
 
 /* The minimiser's size a solves h a + lp a^(p-1) = |pull|. In logarithms the left side is convex,
@@ -47,29 +66,44 @@ INLINE double Secant(double x, double slope, double pull, double h, double lp, d
   return Smaller(secant, 1e250);
 }
 
-VECTORISED static void Curvature(const Penalty *penalty, const Point *point, const double *base,
-                                 double *out) {
-  const Penalty p = *penalty;
-  const double *x = point->x;
-  const double *coupled = point->coupled;
-  const double *slope = point->lpGradient;
+/* The secant from x to the entry's minimiser: unlike the tangent it is finite at 0, and it does not
+ * overshoot. */
+VECTORISED static void AddCurvature(const Term *term, const Stretch *stretch, At at,
+                                    const double *pull, double *h) {
+  const Term r = *term;
+  const Stretch s = *stretch;
 #pragma omp simd
-  for (PetscInt j = 0; j < p.count; j++) {
-    const double pull = SoftThreshold(base[j] * x[j] - coupled[j], p.l1);
-    const double h = base[j] + p.l2;
-    out[j] = h + Secant(x[j], slope[j], pull, h, p.lp, p.p);
+  for (PetscInt j = 0; j < s.count; j++) {
+    const double secant =
+        Secant(at.x[j], at.kept[j], pull[j], h[j], r.weight * s.factor[j], r.power);
+    h[j] += s.factor[j] > 0 ? secant : 0;
   }
 }
 
-void LpDifferentiate(const Penalty *penalty, const double *x, double *lpGradient) {
-  Differentiate(penalty, x, lpGradient);
+/* A bound changes r'(y), which costs a second power; so that is left to a pass of its own. */
+VECTORISED static double Gain(const Term *term, const Stretch *stretch, At at, const double *v,
+                              double *y) {
+  const Term r = *term;
+  const Stretch s = *stretch;
+  double powers = 0;
+  double linear = 0;
+  int64_t clipped = 0;
+#pragma omp simd reduction(+ : powers, linear, clipped)
+  for (PetscInt j = 0; j < s.count; j++) {
+    const double slope = y[j];
+    const double free = copysign(
+        AbsPower(slope / Larger(r.weight * s.factor[j], DBL_MIN), 1 / (r.power - 1)), slope);
+    y[j] = Clip(free, s.lower[j], s.upper[j]);
+    clipped += y[j] != free;
+    powers += at.kept[j] * at.x[j] - slope * y[j];
+    linear += v[j] * (at.x[j] - y[j]);
+  }
+  if (!clipped) return linear + powers / r.power;
+  KeepGradient(term, stretch, y, r.work);
+  return linear + Value(term, stretch, at) - Value(term, stretch, (At){y, r.work});
 }
 
-void LpAlong(const Penalty *penalty, const Point *point, const double *d, double t,
-             Remainder *remainder) {
-  Along(penalty, point, d, t, remainder);
-}
+static const SeparableKind power = {false, KeepGradient, AddGradient, AddCurvature, Gain};
 
-void LpCurvature(const Penalty *penalty, const Point *point, const double *base, double *out) {
-  Curvature(penalty, point, base, out);
-}
+const TermKind lpTerm = {"lp",           "sum |x|^p / p",    "lp", .setUp = SetUp, .value = Value,
+                         .along = Along, .separable = &power};

@@ -1,73 +1,103 @@
-/* The separable terms, on the coordinates that a rank owns. As in the paper, the lp and l2 terms
- * are smooth and belong to f; the l1 term and the bounds make up g. */
+/* The sum of the penalties, on the entries that a rank owns. Only the calls that return an error
+ * code are collective; the others give this rank's share. */
 #pragma once
 
-#include "loss/loss.h"
+#include "term/smooth.h"
+
+enum { MOST_TERMS = PENALTIES + 2 };
 
 typedef struct {
-  PetscInt count, first; /* first is global */
-  double lp, p, l2, l1;
-  Custom *custom;        /* NULL without a user's separable term, which is part of g too */
-  double *lower, *upper; /* always present, maybe infinite */
-  bool bounded;          /* some bound on some rank is finite */
+  PetscInt count;
+  double *lower, *upper, *factor;
+  PetscInt stretchCount, longest;
+  Stretch *stretches;
+  double *work[2]; /* as long as any stretch */
+
+  Term *named[PENALTIES]; /* as in penaltyKinds; NULL where there is no such term */
+  const Term *g;          /* its outermost part */
+  int separableCount, smoothCount;
+  const Term *separable[MOST_TERMS];
+  Smooth *smooth[MOST_TERMS];
+
+  /* The same on all ranks. */
+  bool bounded;    /* some bound is finite */
+  bool kinked;     /* g is more than the bounds */
+  bool leavesFree; /* on some entry no term but a Smooth one acts */
 } Penalty;
 
 /* An iterate with what is kept up to date beside it. Arrays that would be equal are the same. */
 typedef struct Point {
   double *x;
-  double *z;            /* Ax + background */
-  double *lossGradient; /* A^T slopes */
-  double *coupled;      /* the gradient of the terms that are not separable */
-  double *lpGradient;   /* NULL without an lp term */
-  double *gradient;     /* of f */
-  double smoothValue;   /* this rank's share of the Smooth terms */
-  double slopeSquares;  /* its share of |slopes|^2 when A^T was last applied to them */
+  double *z;                /* Ax + background */
+  double *lossGradient;     /* A^T slopes */
+  double *coupled;          /* the gradient of the terms that are not separable */
+  double *kept[MOST_TERMS]; /* those of the separable terms that keep theirs */
+  double *gradient;         /* of f */
+  double smoothValue;       /* this rank's share of the Smooth terms */
+  double slopeSquares;      /* its share of |slopes|^2 when A^T was last applied to them */
 } Point;
 
-/* The penalty on a stretch of the local coordinates. */
-Penalty PenaltyPart(const Penalty *penalty, PetscInt at, PetscInt count);
-Point PointPart(const Point *point, PetscInt at);
+#define FOR_STRETCHES(penalty, s) \
+  for (const Stretch *s = (penalty)->stretches; \
+       s < (penalty)->stretches + (penalty)->stretchCount; s++)
+
+/* Once the count, bounds and factors are final. `weights` are in the order of penaltyKinds. */
+PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input);
+PetscErrorCode PenaltyDestroy(Penalty *penalty);
 
 /* Whether g is anything but 0. */
-bool PenaltyHasKinks(const Penalty *penalty);
+static inline bool PenaltyHasKinks(const Penalty *penalty) {
+  return penalty->kinked || penalty->bounded;
+}
+
+static inline bool PenaltyActsOn(const Penalty *penalty, PetscInt j) {
+  return penalty->kinked || penalty->separableCount;
+}
+
+/* Whether its smooth terms are. */
+bool PenaltyIsQuadratic(const Penalty *penalty);
+
 void PenaltyClip(const Penalty *penalty, double *x);
 
-/* Sets the point's lpGradient and gradient from its x and coupled. */
-void PenaltyDifferentiate(const Penalty *penalty, Point *point);
+/* Sets the point's other gradients from its x and lossGradient. */
+PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point);
+
+/* Of all terms but the Smooth ones, and of one of them. */
 double PenaltyValue(const Penalty *penalty, const Point *point);
+double PenaltyValueOf(const Penalty *penalty, const Point *point, const Term *term);
 
-/* y = argmin <gradient, y - x> + g(y) + sum (y - x)^2 / (2 step). A step of 0 keeps x. */
-void PenaltyProx(const Penalty *penalty, const double *x, const double *gradient,
-                 const double *step, double *y);
+/* Penalty... takes whole vectors, and Stretch... those that begin at the stretch. */
+void PenaltyProx(const Penalty *penalty, Prox p);
+void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope);
+void PenaltySubgradient(const Penalty *penalty, const double *x, double *out);
 
-/* How fast that y falls as the gradient rises: the step, or 0 where g holds the coordinate. */
-void PenaltyProxSlope(const Penalty *penalty, const double *x, const double *gradient,
-                      const double *step, const double *y, double *slope);
+static inline Prox ProxOn(const Stretch *s, Prox p) {
+  return (Prox){p.x + s->at, p.gradient + s->at, p.step + s->at, p.y + s->at};
+}
 
-/* <gradient, d> + g(x + d) - g(x). */
+/* <gradient, d> + g(x + d) - g(x), and its derivative <gradient, d> + g'(x; d). */
 double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient,
                        const double *d);
+double StretchDecrease(const Penalty *penalty, const Stretch *s, const double *x,
+                       const double *gradient, const double *d);
+double StretchSlope(const Penalty *penalty, const Stretch *s, const double *x,
+                    const double *gradient, const double *d);
 
-/* The objective's derivative along d, and the largest t that keeps x + td within the bounds. */
-double PenaltySlope(const Penalty *penalty, const double *x, const double *gradient,
-                    const double *d);
-double PenaltyMaxStep(const Penalty *penalty, const double *x, const double *d);
-void PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, double t,
-                  Remainder *remainder);
+/* The largest t that keeps x + td within the bounds. */
+double StretchMaxStep(const Stretch *s, const double *x, const double *d);
+bool PenaltyStopsAt(const Penalty *penalty, const double *x, const double *y);
 
-/* out = base + the curvature of the l2 and lp terms. That of lp is the secant from x to the
- * coordinate's minimiser under the curvature `base`: unlike the tangent it is finite at 0, and it
- * does not overshoot. `base` is positive, and out may be base. */
-void PenaltyCurvature(const Penalty *penalty, const Point *point, const double *base, double *out);
+/* Adds the remainder. Unless t is `inside` the bounds, only the collective terms are called. */
+PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, double t,
+                            bool inside, Remainder *sum);
 
-void LpDifferentiate(const Penalty *penalty, const double *x, double *lpGradient);
-void LpAlong(const Penalty *penalty, const Point *point, const double *d, double t,
-             Remainder *remainder);
-void LpCurvature(const Penalty *penalty, const Point *point, const double *base, double *out);
+/* Adds the separable terms' curvature to h > 0. */
+void PenaltyAddCurvature(const Penalty *penalty, const Point *point, double *h);
+void StretchAddCurvature(const Penalty *penalty, const Stretch *s, const Point *point, double *h);
 
-double CustomValue(const Penalty *penalty, const double *x);
-double CustomChange(const Penalty *penalty, const double *x, const double *d, double t);
-void CustomProx(const Penalty *penalty, const double *x, const double *gradient, const double *step,
-                double *y);
-void CustomProxSlope(const Penalty *penalty, const double *x, const double *gradient,
-                     const double *step, const double *y, double *slope);
+/* A bound on the curvature of all the smooth terms, relative to the kernel that suits them. */
+double PenaltySmoothness(const Penalty *penalty);
+
+static inline At PointAt(const Point *point, const Stretch *s, int term) {
+  return (At){point->x + s->at, point->kept[term] ? point->kept[term] + s->at : NULL};
+}

@@ -94,7 +94,7 @@ void FixtureCreate(Problem problem, double lower, double upper, Fixture *fixture
   own->lower = Constant(fixture->x, lower);
   own->upper = Constant(fixture->x, upper);
   OK(ChannelOpen(PETSC_COMM_WORLD, &fixture->channel));
-  OK(ModelCreate(own, fixture->x, &fixture->channel, &fixture->model));
+  OK(ModelCreate(own, fixture->x, &fixture->channel, &fixture->pool, &fixture->model));
   OK(PointCreate(&fixture->model, &fixture->point));
   OK(ReadVec(fixture->x, fixture->point.x));
   PenaltyClip(&fixture->model.penalty, fixture->point.x);
@@ -109,6 +109,13 @@ void FixtureDestroy(Fixture *fixture) {
   OK(MatDestroy(&own->A));
   for (int k = 0; k < COUNT(vectors); k++) OK(VecDestroy(vectors[k]));
   PoolFree(&fixture->pool);
+}
+
+Certificate Assess(Fixture *fixture, Point *point) {
+  Certificate certificate = CertificateFor(&fixture->model, &fixture->curvature);
+  OK(PointRefresh(&fixture->model, point));
+  OK(CertificateAssess(&certificate, point, false, &(Piggyback){0}));
+  return certificate;
 }
 
 double *Whole(Fixture *fixture, const double *local) {

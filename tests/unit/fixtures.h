@@ -35,6 +35,12 @@ double PositiveEntry(PetscInt row, PetscInt column, const void *seed);
 /* offset + scale normal, or offset + scale |normal|. */
 void FillVec(Vec v, int seed, double offset, double scale, bool positive);
 
+/* Weights in the initialiser of a Problem. */
+#define L2 .penalties[0]
+#define LP .penalties[1]
+#define L1 .penalties[2]
+#define TV .penalties[3]
+
 /* A small model with a point inside its domain. */
 enum { ROWS = 17, COLUMNS = 12 };
 typedef struct {
@@ -42,6 +48,7 @@ typedef struct {
   Problem problem;
   Channel channel;
   Model model;
+  Curvature curvature;
   Point point;
   Vec x;
 } Fixture;
@@ -49,6 +56,9 @@ typedef struct {
 /* Adds A, b and weights to the problem, and bounds where they are finite. */
 void FixtureCreate(Problem problem, double lower, double upper, Fixture *fixture);
 void FixtureDestroy(Fixture *fixture);
+
+/* Of the point, computed afresh. */
+Certificate Assess(Fixture *fixture, Point *point);
 
 /* All of a vector in the layout of x, in the fixture's pool. */
 double *Whole(Fixture *fixture, const double *local);

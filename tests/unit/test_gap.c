@@ -1,14 +1,19 @@
 /* The penalties' gap against a search over y, and the whole gap against solved problems. */
 #include "fixtures.h"
+#include "model/gap.h"
 
-static double Separable(const Penalty *g, double y) {
-  return g->l1 * fabs(y) + g->l2 * y * y / 2 + g->lp * pow(fabs(y), g->p) / g->p;
+typedef struct {
+  double l1, l2, lp, p, lower, upper, factor;
+} Scalar;
+
+static double Separable(const Scalar *g, double y) {
+  return g->factor * (g->l1 * fabs(y) + g->l2 * y * y / 2 + g->lp * pow(fabs(y), g->p) / g->p);
 }
 
 /* max over y of r(x) - r(y) + v (x - y), by ternary search. */
-static double LargestGain(const Penalty *g, double x, double v) {
-  double low = fmax(*g->lower, -1e9);
-  double high = fmin(*g->upper, 1e9);
+static double LargestGain(const Scalar *g, double x, double v) {
+  double low = fmax(g->lower, -1e9);
+  double high = fmin(g->upper, 1e9);
   for (int k = 0; k < 300; k++) {
     const double left = low + (high - low) / 3;
     const double right = high - (high - low) / 3;
@@ -18,38 +23,40 @@ static double LargestGain(const Penalty *g, double x, double v) {
   return fabs(low) > 1e8 ? INFINITY : Separable(g, x) - Separable(g, low) + v * (x - low);
 }
 
+static double GapOf(Scalar g, double x, double v) {
+  SCRATCH(pool);
+  Channel channel = {.comm = PETSC_COMM_SELF};
+  Model model = {&pool, &channel, .columns = 1, .fit.loss = &leastSquaresLoss,
+                 .penalty = {1, &g.lower, &g.upper, &g.factor}};
+  const Problem problem = {L1 = g.l1, L2 = g.l2, LP = g.lp};
+  Point point;
+  OK(PenaltySetUp(&model.penalty, problem.penalties,
+                  (TermInput){&channel, &pool, .p = g.p, .custom = &(Custom){0}}));
+  OK(PointCreate(&model, &point));
+  point.x[0] = x;
+  point.lossGradient[0] = v;
+  OK(PenaltyDifferentiate(&model.penalty, &point));
+  return GapWithoutMove(&model, &point, &v);
+}
+
 static void ThePenaltysGapIsItsLargestGain(void **state) {
   for (int k = 0; k < 3200; k++) {
-    double lower = k & 8 ? -fabs(Normal(1, k, 0)) + 0.3 : -INFINITY;
-    double upper = k & 16 ? 0.3 + fabs(Normal(1, k, 1)) : INFINITY;
-    const Penalty g = {.count = 1,
-                       .l1 = k & 1 ? 0.7 : 0,
-                       .l2 = k & 2 ? 0.4 : 0,
-                       .lp = k & 4 ? 0.9 : 0,
-                       .p = k % 3 ? 1.3 : 3,
-                       .lower = &lower,
-                       .upper = &upper,
-                       .bounded = k & 24};
-    double x = fmin(fmax(k % 5 ? Normal(1, k, 2) : 0, lower), upper);
-    double v = 1.5 * Normal(1, k, 3);
-    double slopes[2] = {0};
-    Point point = {
-        .x = &x, .coupled = &v, .lpGradient = g.lp > 0 ? slopes : NULL, .gradient = slopes + 1};
-    PenaltyDifferentiate(&g, &point);
-    const double gap = PenaltyGap(&g, &point, &v);
+    const Scalar g = {.l1 = k & 1 ? 0.7 : 0,
+                      .l2 = k & 2 ? 0.4 : 0,
+                      .lp = k & 4 ? 0.9 : 0,
+                      .p = k % 3 ? 1.3 : 3,
+                      .lower = k & 8 ? -fabs(Normal(1, k, 0)) + 0.3 : -INFINITY,
+                      .upper = k & 16 ? 0.3 + fabs(Normal(1, k, 1)) : INFINITY,
+                      .factor = k & 32 ? 1 : 0.5 + fabs(Normal(1, k, 4))};
+    const double x = fmin(fmax(k % 5 ? Normal(1, k, 2) : 0, g.lower), g.upper);
+    const double v = 1.5 * Normal(1, k, 3);
+    const double gap = GapOf(g, x, v);
     const double gain = LargestGain(&g, x, v);
     /* With both smooth terms one is replaced by its tangent, which gives a bound. */
     if (isinf(gain)) assert_true(gap == INFINITY);
     if (isfinite(gain)) AT_MOST(gain, gap + 1e-9 * (1 + gain));
     if (isfinite(gain) && (k & 6) != 6) NEAR(gap, gain, 1e-9 * (1 + gain));
   }
-}
-
-static Optimality Assess(Fixture *f) {
-  Optimality optimality;
-  OK(PointRefresh(&f->model, &f->point));
-  OK(ModelAssess(&f->model, &f->point, true, false, &(Piggyback){0}, &optimality));
-  return optimality;
 }
 
 static void Solve(Fixture *f) {
@@ -59,9 +66,10 @@ static void Solve(Fixture *f) {
      AbpgSetData(solver, p->b));
   OK(AbpgSetWeights(solver, p->weights) || AbpgSetBounds(solver, p->lower, p->upper));
   OK(AbpgSetLoss(solver, p->loss->name) || AbpgSetLossPower(solver, p->lossPower));
-  OK(AbpgSetL1Penalty(solver, p->l1) || AbpgSetL2Penalty(solver, p->l2) ||
-     AbpgSetLpPenalty(solver, p->lp, 1.5));
-  OK(AbpgSetShape(solver, p->shape) || AbpgSetTotalVariation(solver, p->tv, 0.1));
+  OK(AbpgSetL1Penalty(solver, ProblemWeight(p, "l1")) ||
+     AbpgSetL2Penalty(solver, ProblemWeight(p, "l2")) ||
+     AbpgSetLpPenalty(solver, ProblemWeight(p, "lp"), 1.5));
+  OK(AbpgSetShape(solver, p->shape) || AbpgSetTotalVariation(solver, ProblemWeight(p, "tv"), 0.1));
   OK(AbpgSetTolerances(solver, 1e-8, 0));
   OK(AbpgSolve(solver, f->x) || AbpgDestroy(&solver) || ReadVec(f->x, f->point.x));
 }
@@ -69,12 +77,11 @@ static void Solve(Fixture *f) {
 static void TheGapBoundsTheErrorAndCloses(void **state) {
   static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &poissonLoss, &lpLoss,
                                        &logisticLoss};
-  static const Problem penalties[] = {
-      {0},
-      {.l1 = 0.8},
-      {.l2 = 0.5, .l1 = 0.2},
-      {.lp = 0.6},
-      {.l1 = 0.5, .tv = 0.3, .tvEpsilon = 0.1, .shape = {2, {3, 4}}}};
+  static const Problem penalties[] = {{0},
+                                      {L1 = 0.8},
+                                      {L2 = 0.5, L1 = 0.2},
+                                      {LP = 0.6},
+                                      {L1 = 0.5, TV = 0.3, .tvEpsilon = 0.1, .shape = {2, {3, 4}}}};
   for (int k = 0; k < COUNT(losses) * COUNT(penalties); k++) {
     Problem problem = penalties[k % COUNT(penalties)];
     const double bound = k % COUNT(penalties) ? INFINITY : 0.9;
@@ -82,16 +89,16 @@ static void TheGapBoundsTheErrorAndCloses(void **state) {
     problem.loss = losses[k / COUNT(penalties)];
     problem.lossPower = problem.p = 1.5;
     FixtureCreate(problem, -bound, bound, &f);
-    assert_true(ModelHasGap(&f.model));
-    const double *start = Whole(&f, f.point.x) + f.model.firstColumn;
+    assert_true(GapExists(&f.model));
+    const double *start = Whole(&f, f.point.x) + f.model.op->columnLayout->rstart;
     Solve(&f);
-    const double *best = Whole(&f, f.point.x) + f.model.firstColumn;
-    const Optimality solved = Assess(&f);
+    const double *best = Whole(&f, f.point.x) + f.model.op->columnLayout->rstart;
+    const Certificate solved = Assess(&f, &f.point);
     AT_MOST(solved.gap, 1e-7 * solved.objective);
     for (int digits = 0; digits < 6; digits++) {
       for (PetscInt j = 0; j < f.model.columns; j++)
         f.point.x[j] = best[j] + pow(0.1, digits) * (start[j] - best[j]);
-      const Optimality here = Assess(&f);
+      const Certificate here = Assess(&f, &f.point);
       AT_MOST(here.objective - solved.objective, here.gap + 1e-13 * here.objective);
     }
     FixtureDestroy(&f);

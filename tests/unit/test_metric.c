@@ -15,10 +15,11 @@ static void CheckOptimal(const Fixture *f, const double *slopes, const double *y
                          double tolerance) {
   const Penalty *g = &f->model.penalty;
   for (PetscInt j = 0; j < g->count; j++) {
-    const double slope = slopes[g->first + j];
+    const double slope = slopes[f->model.op->columnLayout->rstart + j];
     assert_true(y[j] >= g->lower[j] && y[j] <= g->upper[j]);
-    if (y[j] < g->upper[j]) AT_MOST(-(slope + (y[j] >= 0 ? g->l1 : -g->l1)), tolerance);
-    if (y[j] > g->lower[j]) AT_MOST(slope + (y[j] > 0 ? g->l1 : -g->l1), tolerance);
+    if (y[j] < g->upper[j])
+      AT_MOST(-(slope + (y[j] >= 0 ? f->problem L1 : -f->problem L1)), tolerance);
+    if (y[j] > g->lower[j]) AT_MOST(slope + (y[j] > 0 ? f->problem L1 : -f->problem L1), tolerance);
   }
 }
 
@@ -84,15 +85,16 @@ static void CheckKernel(const Kernel *kernel, int kink) {
   Mat matrix = MakeMatrix(PETSC_COMM_WORLD, NULL, COLUMNS, COLUMNS, kink % 2 ? MATAIJ : MATDENSE,
                           Tridiagonal, NULL);
   const Problem problem = {.loss = &leastSquaresLoss,
-                           .l1 = kinks[kink].l1,
-                           .l2 = 0.25,
-                           .lp = kernel == &lpKernel,
+                           L1 = kinks[kink].l1,
+                           L2 = 0.25,
+                           LP = kernel == &lpKernel,
                            .p = 1.3};
   FixtureCreate(problem, kinks[kink].lower, kinks[kink].upper, &f);
   const double *x = Whole(&f, f.point.x);
   for (int k = 0; k < COLUMNS * COLUMNS; k++)
     h[k / COLUMNS][k % COLUMNS] = HessianEntry(kernel, x, k / COLUMNS, k % COLUMNS);
-  OK(MetricCreate(kernel, (KernelInput){.matrix = matrix}, &f.model, &f.point, &metric));
+  OK(MetricCreate(kernel, (KernelInput){.matrix = matrix}, &f.model, &f.curvature, &f.point,
+                  &metric));
   OK(kernel->solve(metric, &f.point, step, y, &curvature));
   const double expected = CheckSubproblem(&f, h, step, y, kernel->size ? 1e-4 : 1e-11);
   NEAR(GlobalSum(curvature), expected, 1e-9 * expected);
@@ -126,16 +128,16 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
     Fixture f;
     Metric *metric = NULL;
     Ray ray;
-    FixtureCreate((Problem){.loss = &leastSquaresLoss, .l1 = kinks[kink].l1, .l2 = 0.25},
+    FixtureCreate((Problem){.loss = &leastSquaresLoss, L1 = kinks[kink].l1, L2 = 0.25},
                   kinks[kink].lower, kinks[kink].upper, &f);
-    OK(MetricCreate(&secantKernel, (KernelInput){0}, &f.model, &f.point, &metric));
+    OK(MetricCreate(&secantKernel, (KernelInput){0}, &f.model, &f.curvature, &f.point, &metric));
     OK(RayCreate(&f.model, &ray));
     Secant *secant = (Secant *)metric;
     for (int iteration = 0; iteration < MOST_PAIRS + 3; iteration++) {
       Matrix h = {{0}};
       double sums[SECANT_SUMS];
       OK(MetricStep(metric, &f.point, 1, ray.y));
-      const double *diagonal = Whole(&f, f.model.diagonal);
+      const double *diagonal = Whole(&f, f.curvature.diagonal);
       for (int i = 0; i < COLUMNS; i++) h[i][i] = secant->memory.gamma * diagonal[i];
       for (int k = 0; k < (int)secant->memory.count; k++)
         UpdateBfgs(h, Whole(&f, secant->s[k]), Whole(&f, secant->y[k]));

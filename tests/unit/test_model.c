@@ -7,11 +7,11 @@ static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss,
 
 static const Problem penalties[] = {
     {0},
-    {.lp = 0.7, .p = 1.2},
-    {.lp = 0.3, .p = 3, .l2 = 0.4, .l1 = 0.5},
-    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {1, {COLUMNS}}},
-    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {2, {3, 4}}, .l1 = 0.2},
-    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {3, {2, 3, 2}}},
+    {LP = 0.7, .p = 1.2},
+    {LP = 0.3, .p = 3, L2 = 0.4, L1 = 0.5},
+    {TV = 0.6, .tvEpsilon = 0.05, .shape = {1, {COLUMNS}}},
+    {TV = 0.6, .tvEpsilon = 0.05, .shape = {2, {3, 4}}, L1 = 0.2},
+    {TV = 0.6, .tvEpsilon = 0.05, .shape = {3, {2, 3, 2}}},
 };
 
 static void ForEachModel(void (*check)(Fixture *)) {
@@ -26,13 +26,6 @@ static void ForEachModel(void (*check)(Fixture *)) {
   }
 }
 
-static double Objective(Model *model, Point *point) {
-  Optimality optimality;
-  OK(PointRefresh(model, point));
-  OK(ModelAssess(model, point, false, false, &(Piggyback){0}, &optimality));
-  return optimality.objective;
-}
-
 static void CheckGradient(Fixture *f) {
   Model *model = &f->model;
   const double *gradient = Whole(f, f->point.gradient);
@@ -41,12 +34,12 @@ static void CheckGradient(Fixture *f) {
     double values[2];
     for (int side = 0; side < 2; side++) {
       for (PetscInt j = 0; j < model->columns; j++) {
-        f->point.x[j] =
-            x[model->firstColumn + j] + (model->firstColumn + j == k) * (side ? 1e-6 : -1e-6);
+        f->point.x[j] = x[model->op->columnLayout->rstart + j] +
+                        (model->op->columnLayout->rstart + j == k) * (side ? 1e-6 : -1e-6);
       }
-      values[side] = Objective(model, &f->point);
+      values[side] = Assess(f, &f->point).objective;
     }
-    const double slope = gradient[k] + copysign(model->penalty.l1, x[k]);
+    const double slope = gradient[k] + copysign(f->problem L1, x[k]);
     NEAR((values[1] - values[0]) / 2e-6, slope, 1e-6 * (1 + fabs(slope)));
   }
 }
@@ -60,19 +53,22 @@ static void CheckRay(Fixture *f) {
   OK(PointCreate(model, &moved));
   for (int k = 0; k < COUNT(steps); k++) {
     const double t = steps[k];
-    const double before = Objective(model, &f->point);
+    const double before = Assess(f, &f->point).objective;
     Remainder remainder;
     for (PetscInt j = 0; j < model->columns; j++) {
-      const double draw = Normal(7, 0, model->firstColumn + j);
+      const double draw = Normal(7, 0, model->op->columnLayout->rstart + j);
       ray.y[j] = model->nonnegative ? f->point.x[j] * (0.5 + fabs(draw)) : draw;
     }
     OK(RayAim(&ray, &f->point, true));
     OK(RayEvaluate(&ray, t, &remainder));
     OK(RayMove(&ray, t, &moved));
     const double *updated = Whole(f, moved.gradient);
-    const double after = Objective(model, &moved);
+    const double after = Assess(f, &moved).objective;
     const double *fresh = Whole(f, moved.gradient);
-    const double slope = GlobalSum(PenaltySlope(&model->penalty, moved.x, moved.gradient, ray.d));
+    const double slope =
+        GlobalSum(model->columns ? StretchSlope(&model->penalty, model->penalty.stretches, moved.x,
+                                                moved.gradient, ray.d)
+                                 : 0);
     NEAR(GlobalSum(t * ray.slope + remainder.smooth + remainder.kink), after - before,
          1e-12 * (after + before));
     NEAR(GlobalSum(ray.slope + remainder.smoothSlope + remainder.kinkSlope), slope,
@@ -123,14 +119,15 @@ static void ATrialOutsideTheDomainIsInfinite(void **state) {
 }
 
 static void AStepThatEndsAtZeroCrossesNoKink(void **state) {
-  const Penalty penalty = {.count = 1, .l1 = 1};
+  const Term g = {&l1Term, 1};
+  const Stretch one = {.count = 1, .factor = (double[]){1}};
   for (int k = 0; k < 200; k++) {
     double x = fabs(Normal(1, k, 0));
     const double d = -fabs(Normal(1, k, 1));
     Remainder remainder = {0};
-    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -x / d, &remainder);
+    l1Term.along(&g, &one, (At){&x}, &d, -x / d, &remainder);
     NEAR(remainder.kinkSlope, 0, 0);
-    PenaltyAlong(&penalty, &(Point){.x = &x}, &d, -1.001 * x / d, &remainder);
+    l1Term.along(&g, &one, (At){&x}, &d, -1.001 * x / d, &remainder);
     NEAR(remainder.kinkSlope, -2 * d, 0);
   }
 }

@@ -1,0 +1,27 @@
+/* The duality gap. With L the loss as a function of z = Ax and R the penalties, the dual of
+ * min L(Ax) + R(x) is
+ *   max over u of -L*(u) - R*(-A^T u),
+ * so for any u, with v = A^T u, objective - optimum is at most
+ *   [L(z) + L*(u) - <u, z>] + [R(x) + R*(-v) + <v, x>].
+ * Each bracket is nonnegative. u starts as the loss's slopes, at which the first is 0. A smooth
+ * term whose conjugate is not used is replaced by its tangent, and joins v. Where R* is finite only
+ * on a ball, u is then moved by the least amount c that brings v inside.
+ *
+ * The calls give this rank's share, and none is collective. */
+#pragma once
+
+#include "model/model.h"
+
+/* Whether the model has a gap that goes to 0 at its solutions, and whether that needs a move. */
+bool GapExists(const Model *model);
+bool GapNeedsMove(const Model *model);
+
+/* The second bracket, by the conjugate of a separable term. */
+double GapWithoutMove(const Model *model, const Point *point, const double *v);
+
+/* c is the largest of these over the ranks. */
+double GapLeastMove(const Model *model, const Point *point, const double *v);
+
+/* Both brackets; `misfit` is global. */
+double GapAfterMove(const Model *model, const Point *point, const double *v, double c,
+                    double misfit);

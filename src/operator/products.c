@@ -1,0 +1,39 @@
+/* The products that a solver asks of any operator. */
+#include "operator/operator.h"
+#include "operator/vector.h"
+
+PetscErrorCode OperatorSweep(Operator *op, Channel *channel, Sweep sweep) {
+  const int products = (sweep.x != NULL) + sweep.outputs;
+  IN_PHASE(channel, PHASE_SWEEP);
+  channel->products += products;
+  channel->passes += op->kind->fused ? 1 : products;
+  return op->kind->sweep(op, channel, &sweep);
+}
+
+PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt count,
+                                  double *product) {
+  if (op->noise == 0) return PETSC_SUCCESS;
+  double noise = op->noise * LargestMagnitude(count, product);
+  PetscCall(ChannelMax(channel, &noise, 1));
+  for (PetscInt k = 0; k < count; k++) product[k] = product[k] > noise ? product[k] : 0;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const double *weights,
+                                     double *out) {
+  Sweep sweep = TransposedSweep(weights, out);
+  sweep.squared = true;
+  PetscCall(OperatorSweep(op, channel, sweep));
+  return OperatorClearNoise(op, channel, op->columns, out);
+}
+
+static void WeighProduct(void *context, PetscInt first, PetscInt count, double *const out[]) {
+  const double **factors = context;
+  Multiply(count, factors[0] + first, factors[1] + first, out[0]);
+}
+
+PetscErrorCode OperatorGramProduct(Operator *op, Channel *channel, const double *weights,
+                                   const double *v, double *product, double *out) {
+  const double *factors[] = {weights, product};
+  return OperatorSweep(op, channel, (Sweep){v, product, 1, WeighProduct, factors, {out}});
+}

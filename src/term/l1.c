@@ -1,0 +1,140 @@
+/* g = weight sum factor |x|, within the bounds. With a weight of 0 it is the bounds alone. */
+#include "base/simd.h"
+#include "term/term.h"
+
+VECTORISED static double Value(const Term *g, const Stretch *stretch, At at) {
+  const Stretch s = *stretch;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(8)
+  for (PetscInt j = 0; j < s.count; j++) sum += s.factor[j] * fabs(at.x[j]);
+  return g->weight * sum;
+}
+
+VECTORISED static void Step(const Term *g, const Stretch *stretch, Prox p) {
+  const Stretch s = *stretch;
+  const double weight = g->weight;
+#pragma omp simd
+  for (PetscInt j = 0; j < s.count; j++) {
+    /* The gradient and the weight nearly cancel at a solution, so they meet before x does. */
+    const double ifPositive = p.x[j] - p.step[j] * (p.gradient[j] + weight * s.factor[j]);
+    const double ifNegative = p.x[j] - p.step[j] * (p.gradient[j] - weight * s.factor[j]);
+    p.y[j] = Clip(Smaller(Larger(0, ifPositive), ifNegative), s.lower[j], s.upper[j]);
+  }
+}
+
+VECTORISED static void StepSlope(const Term *g, const Stretch *stretch, Prox p, double *slope,
+                                 double *radial) {
+  const Stretch s = *stretch;
+  const double weight = g->weight;
+#pragma omp simd
+  for (PetscInt j = 0; j < s.count; j++) {
+    const double own = p.step[j];
+    const bool onKink = (p.y[j] == 0) & (weight * s.factor[j] > 0);
+    slope[j] = ((p.y[j] > s.lower[j]) & (p.y[j] < s.upper[j]) & !onKink) ? own : 0;
+  }
+}
+
+/* The sign that x + td has for small t > 0. */
+INLINE double SignAhead(double x, double d) {
+  return copysign(1, x != 0 ? x : d);
+}
+
+VECTORISED static double Slope(const Term *g, const Stretch *stretch, const double *x,
+                               const double *d) {
+  const Stretch s = *stretch;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(8)
+  for (PetscInt j = 0; j < s.count; j++) sum += s.factor[j] * SignAhead(x[j], d[j]) * d[j];
+  return g->weight * sum;
+}
+
+/* |x| leaves its tangent only where an entry has crossed 0. A step that ends at 0 may round to
+ * either side, and has not crossed. */
+VECTORISED static void Along(const Term *g, const Stretch *stretch, At at, const double *d,
+                             double t, Remainder *sum) {
+  const Stretch s = *stretch;
+  double value = 0;
+  double slope = 0;
+#pragma omp simd reduction(+ : value, slope)
+  for (PetscInt j = 0; j < s.count; j++) {
+    const double beyond = -SignAhead(at.x[j], d[j]) * (at.x[j] + t * d[j]);
+    const double rate = s.factor[j] * fabs(d[j]);
+    value += s.factor[j] * Larger(beyond, 0);
+    slope += beyond > 4 * DBL_EPSILON * fabs(at.x[j]) ? rate : 0;
+  }
+  sum->kink += 2 * g->weight * value;
+  sum->kinkSlope += 2 * g->weight * slope;
+}
+
+VECTORISED static bool StopsAt(const Term *g, const Stretch *stretch, const double *x,
+                               const double *y) {
+  const Stretch s = *stretch;
+  int64_t reaching = 0;
+#pragma omp simd reduction(+ : reaching)
+  for (PetscInt j = 0; j < s.count; j++) reaching += (s.factor[j] * x[j] != 0) & (x[j] * y[j] <= 0);
+  return reaching > 0;
+}
+
+static void AddSubgradient(const Term *g, const Stretch *s, const double *x, double *out) {
+  for (PetscInt j = 0; j < s->count; j++)
+    out[j] += g->weight * s->factor[j] * ((x[j] > 0) - (x[j] < 0));
+}
+
+VECTORISED static void Shrink(const Term *g, const Stretch *stretch, double *w) {
+  const Stretch s = *stretch;
+  const double weight = g->weight;
+#pragma omp simd
+  for (PetscInt j = 0; j < s.count; j++) w[j] = SoftThreshold(w[j], weight * s.factor[j]);
+}
+
+/* An entry whose gradient outweighs the term would run to its bound. If that is far away, the
+ * gradient must move until it no longer does. A shift helps negative entries only. */
+VECTORISED static double LeastMove(const Term *g, const Stretch *stretch, const double *x,
+                                   const double *v, DualMove move) {
+  const Stretch s = *stretch;
+  const double weight = g->weight;
+  const double shifts = move.shift != NULL;
+  const double *shift = move.shift ? move.shift : x;
+  double most = 0;
+#pragma omp simd reduction(max : most)
+  for (PetscInt j = 0; j < s.count; j++) {
+    const double lower = s.lower[j];
+    const double upper = s.upper[j];
+    const double relief = move.shrink * fabs(v[j]) + shifts * shift[j];
+    /* A few roundings more, so that the moved gradient is inside and not on the edge. */
+    const double excess = fabs(v[j]) * (1 + 4 * DBL_EPSILON) - weight * s.factor[j];
+    const bool helped = (v[j] < 0) | (shifts == 0);
+    most = Larger((IsFar(v[j] < 0 ? upper : lower, x[j]) & helped & (excess > 0)) ? excess / relief
+                                                                                  : 0,
+                  most);
+  }
+  return most;
+}
+
+/* max over y of g(x) - g(y) + <v, x - y>, which lies at a bound or nearest to 0. */
+VECTORISED static double Gap(const Term *g, const Stretch *stretch, const double *x, double *v) {
+  const Stretch s = *stretch;
+  const double weight = g->weight;
+  double gap = 0;
+#pragma omp simd reduction(+ : gap)
+  for (PetscInt j = 0; j < s.count; j++) {
+    const double lower = s.lower[j];
+    const double upper = s.upper[j];
+    const double own = weight * s.factor[j];
+    const double inner = v[j] > own ? lower : Clip(0, lower, upper);
+    const double y = -v[j] > own ? upper : inner;
+    gap += fabs(y) <= DBL_MAX ? own * (fabs(x[j]) - fabs(y)) + v[j] * (x[j] - y) : INFINITY;
+  }
+  return gap;
+}
+
+static const NonsmoothKind norm = {.prox = Step,
+                                   .proxSlope = StepSlope,
+                                   .slope = Slope,
+                                   .stopsAt = StopsAt,
+                                   .addSubgradient = AddSubgradient,
+                                   .shrink = Shrink,
+                                   .leastMove = LeastMove,
+                                   .gap = Gap};
+
+const TermKind l1Term = {"l1", "|x|_1", .value = Value, .along = Along, .nonsmooth = &norm};

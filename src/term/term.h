@@ -1,0 +1,141 @@
+/* A penalty. In the paper's problem (1.1), min f(x) + g(x), it is one of three things:
+ *   a part of g, which is known by its proximal map and includes the bounds;
+ *   a smooth and separable part of f;
+ *   a smooth part of f that couples entries, as in smooth.h.
+ * The first two work on stretches of x, and every array that they get begins at the stretch. */
+#pragma once
+
+#include "base/channel.h"
+#include "base/pool.h"
+#include "term/custom.h"
+
+/* A run of whole blocks of a rank's entries, as short as the cache if the blocks allow. */
+typedef struct {
+  PetscInt at, count;
+  const double *lower, *upper; /* always present, maybe infinite */
+  const double *factor;        /* of each entry's separable terms */
+  PetscInt blocks;
+  const PetscInt *starts; /* of the blocks and after the last, like `at`; NULL for blocks of 1 */
+} Stretch;
+
+/* What a function gains along x + td beyond its tangent at t = 0, and that gain's derivative.
+ * Summing these term by term keeps them accurate where objectives would cancel. */
+typedef struct {
+  double smooth, smoothSlope; /* of f */
+  double kink, kinkSlope;     /* of g */
+} Remainder;
+
+/* For the duality gap, a gradient v is moved by an amount c to (1 - shrink c) v + c shift. */
+typedef struct {
+  double shrink;
+  const double *shift; /* nonnegative; NULL for 0 */
+} DualMove;
+
+/* Whether a bound is too far from x to limit what the entry could gain. */
+static inline bool IsFar(double bound, double x) {
+  return fabs(bound) > 100 * fabs(x);
+}
+
+typedef struct Term Term;
+
+/* The subproblem (3.3) in a diagonal metric: y = argmin <gradient, y - x> + g(y) + sum (y - x)^2 /
+ * (2 step). A step of 0 keeps x. */
+typedef struct {
+  const double *x, *gradient, *step;
+  double *y;
+} Prox;
+
+/* A part of g. Its value and derivatives add to those of the part that it is laid over; the other
+ * functions are those of the two together, with the bounds. */
+typedef struct {
+  void (*prox)(const Term *g, const Stretch *s, Prox p);
+  /* -dy / dgradient = diag(slope) + radial radial^T, block by block. The slope is 0 where g holds
+   * an entry. `radial` is NULL without blocks, and comes zeroed. */
+  void (*proxSlope)(const Term *g, const Stretch *s, Prox p, double *slope, double *radial);
+  /* The derivative at x in the direction d, and whether a step beyond y would cross a kink. */
+  double (*slope)(const Term *g, const Stretch *s, const double *x, const double *d);
+  bool (*stopsAt)(const Term *g, const Stretch *s, const double *x, const double *y);
+  bool needsOneStep; /* for all entries of a block */
+
+  /* The rest are those of a norm, whose conjugate is 0 on a ball; NULL for any other g. */
+
+  /* Adds the least subgradient at x. */
+  void (*addSubgradient)(const Term *g, const Stretch *s, const double *x, double *out);
+  /* Takes from w its projection on the ball. Of -gradient that leaves how far an entry at 0 is from
+   * entering. */
+  void (*shrink)(const Term *g, const Stretch *s, double *w);
+  /* The least c that brings v into the ball, but for what the bounds take up. */
+  double (*leastMove)(const Term *g, const Stretch *s, const double *x, const double *v,
+                      DualMove move);
+  /* g(x) + g*(-v) + <v, x>, or more, which is infinite outside the ball. v is overwritten. */
+  double (*gap)(const Term *g, const Stretch *s, const double *x, double *v);
+} NonsmoothKind;
+
+/* x, and the term's own gradient there if it `keepsGradient`. */
+typedef struct {
+  const double *x, *kept;
+} At;
+
+/* A separable and strictly convex part r of f. */
+typedef struct {
+  bool quadratic;
+  /* NULL, or sets a gradient that is too costly to compute twice. */
+  void (*keepGradient)(const Term *r, const Stretch *s, const double *x, double *kept);
+  /* out = sum + r'(x); out may be sum. */
+  void (*addGradient)(const Term *r, const Stretch *s, At at, const double *sum, double *out);
+  /* Adds r's curvature to h > 0. With a kept gradient it gets `pull`, for which the entry's
+   * minimiser solves h y + r'(y) = pull. */
+  void (*addCurvature)(const Term *r, const Stretch *s, At at, const double *pull, double *h);
+  /* Turns `y` from r'(y) into y within the bounds, and returns r(x) - r(y) + <v, x - y>. */
+  double (*gain)(const Term *r, const Stretch *s, At at, const double *v, double *y);
+} SeparableKind;
+
+typedef struct TermInput TermInput;
+
+typedef struct {
+  const char *name;    /* of the option that is its weight */
+  const char *formula; /* of the term over its weight */
+  const char *kernel;  /* the one that suits it, or NULL */
+  size_t size;         /* of its own struct, which begins with a Term; 0 for none */
+  PetscErrorCode (*setUp)(Term *term, const TermInput *input); /* collective; may be NULL */
+  double (*value)(const Term *term, const Stretch *s, At at);
+  void (*along)(const Term *term, const Stretch *s, At at, const double *d, double t,
+                Remainder *sum);
+  /* Exactly one of these. A coupled term has neither of the two functions above. */
+  const NonsmoothKind *nonsmooth;
+  const SeparableKind *separable;
+  const struct CoupledKind *coupled;
+} TermKind;
+
+struct Term {
+  const TermKind *kind;
+  double weight;
+  double power;      /* of the lp term */
+  const Term *inner; /* the part of g that this one is laid over, or NULL */
+  double *work;      /* as long as any stretch */
+};
+
+/* What a term may be set up from. */
+struct TermInput {
+  Channel *channel;
+  Pool *pool;
+  PetscLayout layout; /* of the entries that have penalties */
+  Vec like;           /* has that layout */
+  PetscInt longest;   /* stretch */
+  double p, tvEpsilon;
+  AbpgShape shape;
+  Custom *custom;
+};
+
+#define TermNew(input, count, result) \
+  PoolNewAll((input)->channel->comm, (input)->pool, count, result)
+
+enum { PENALTIES = 4 };
+
+/* Those that have an option. A part of g is laid over those before it. */
+extern const TermKind *const penaltyKinds[PENALTIES];
+extern const TermKind l2Term, lpTerm, l1Term, totalVariationTerm, customSeparableTerm,
+    customSmoothTerm;
+
+/* The place in that table, or -1. */
+int PenaltyIndex(const char *name);
