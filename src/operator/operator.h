@@ -54,9 +54,10 @@ struct Operator {
   PetscLayout rowLayout, columnLayout;
   PetscInt rows, columns; /* local */
   bool sparse, single;
-  double entries; /* local multiply-adds in a product */
-  double noise;   /* a product's error relative to its largest entry, where 0 is not exact */
-  Entry negative; /* this rank's first negative entry */
+  double entries;      /* local multiply-adds in a product */
+  double noise;        /* a product's error relative to its largest entry, where 0 is not exact */
+  double cancellation; /* how far the terms of a product outweigh those that its columns suggest */
+  Entry negative;      /* this rank's first negative entry */
   /* With `keepsMissing`, NaN and Inf are stored as 0, and their rows need a weight of 0. */
   bool keepsMissing;
   PetscInt *missing; /* NULL, or for each row such a column, counted from 1, or 0 */

@@ -1,0 +1,8 @@
+#pragma once
+
+#include "operator/operator.h"
+
+/* Collective. Each column's root mean square about `centre`, with weights on the rows, from stored
+ * entries. Differences are taken first, so a column far from 0 keeps its digits. */
+PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *weights,
+                                const double *centre, double *deviation);

@@ -1,0 +1,126 @@
+/* Scaled and centred columns, and a column of ones. Centring only adds one number to all of a
+ * product, so a sparse A stays sparse. */
+#include "operator/moments.h"
+#include "operator/vector.h"
+#include "operator/wrapper.h"
+
+/* A deviation below this share of the mean is the mean's own rounding. */
+static const double constantShare = 1e-12;
+
+typedef struct {
+  const Sweep *outer;
+  double offset;             /* of the product */
+  double sums[MOST_OUTPUTS]; /* of the coefficients */
+} Offsets;
+
+static void AddOffset(const Offsets *offsets, PetscInt first, PetscInt count) {
+  const double offset = offsets->offset;
+  double *product = offsets->outer->product;
+  for (PetscInt i = first; offset != 0 && i < first + count; i++) product[i] += offset;
+}
+
+static void Map(void *context, PetscInt first, PetscInt count, double *const u[]) {
+  Offsets *offsets = context;
+  const Sweep *outer = offsets->outer;
+  AddOffset(offsets, first, count);
+  outer->map(outer->context, first, count, u);
+  for (int k = 0; k < outer->outputs; k++) offsets->sums[k] += Sum(count, u[k]);
+}
+
+/* Runs `sweep` on the inner operator, and sums its coefficients. */
+static PetscErrorCode SweepInner(Standardised *s, Channel *channel, Sweep sweep, Offsets *offsets) {
+  Operator *inner = s->base.inner;
+  sweep.map = Map;
+  sweep.context = offsets;
+  PetscCall(inner->kind->sweep(inner, channel, &sweep));
+  if (!sweep.outputs) AddOffset(offsets, 0, inner->rows);
+  return s->intercept && sweep.outputs ? ChannelSum(channel, offsets->sums, sweep.outputs)
+                                       : PETSC_SUCCESS;
+}
+
+/* sum h (a - mean)^2 = sum h a^2 - mean (2 sum h a - mean sum h), and where that cancels, the
+ * variance stands in. */
+static PetscErrorCode Squares(Standardised *s, Channel *channel, const Sweep *sweep) {
+  const PetscInt n = s->base.inner->columns;
+  double *out = sweep->out[0];
+  Offsets offsets = {sweep};
+  PetscCall(SweepInner(s, channel, *sweep, &offsets));
+  if (s->base.base.cancellation > 1) {
+    PetscCall(SweepInner(s, channel, (Sweep){.outputs = 1, .out = {s->x}}, &(Offsets){sweep}));
+    for (PetscInt j = 0; j < n; j++) {
+      const double centred = out[j] - s->mean[j] * (2 * s->x[j] - s->mean[j] * offsets.sums[0]);
+      const double variance = s->variance[j] * offsets.sums[0];
+      out[j] = centred > 1e-10 * out[j] ? centred : variance;
+    }
+  }
+  for (PetscInt j = 0; j < n; j++) out[j] *= s->factor[j] * s->factor[j];
+  if (s->holdsIntercept) out[n] = offsets.sums[0];
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode StandardisedSweep(Operator *op, Channel *channel, const Sweep *sweep) {
+  Standardised *s = (Standardised *)op;
+  const PetscInt n = s->base.inner->columns;
+  Offsets offsets = {sweep};
+  Sweep inner = *sweep;
+  if (sweep->squared) return Squares(s, channel, sweep);
+  if (sweep->x) {
+    /* z = A x + c, with x = theta / sigma and c = theta_n - <mean, x>. */
+    Multiply(n, s->factor, sweep->x, s->x);
+    inner.x = s->x;
+    offsets.offset = (s->holdsIntercept ? sweep->x[n] : 0) - Dot(n, s->mean, s->x);
+    if (s->intercept) PetscCall(ChannelSum(channel, &offsets.offset, 1));
+  }
+  PetscCall(SweepInner(s, channel, inner, &offsets));
+  for (int k = 0; k < sweep->outputs; k++) {
+    /* (A^T u - mean sum u) / sigma, and sum u. */
+    AddScaled(n, sweep->out[k], -offsets.sums[k], s->mean, sweep->out[k]);
+    Multiply(n, s->factor, sweep->out[k], sweep->out[k]);
+    if (s->holdsIntercept) sweep->out[k][n] = offsets.sums[k];
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *weights,
+                              Standardisation how) {
+  Operator *inner = s->base.inner;
+  const PetscInt n = inner->columns;
+  double *deviation = s->x;
+  double total = Sum(inner->rows, weights);
+  double worst[2] = {1, 0}; /* the cancellation, and whether a square overflows */
+  PetscCall(ChannelSum(channel, &total, 1));
+  if (how.intercept) PetscCall(OperatorSweep(inner, channel, TransposedSweep(weights, s->mean)));
+  Scale(n, total > 0 ? 1 / total : 0, s->mean, s->mean);
+  PetscCall(ColumnDeviations(inner, channel, weights, s->mean, deviation));
+  for (PetscInt j = 0; j < n; j++) {
+    const bool constant = deviation[j] <= constantShare * fabs(s->mean[j]);
+    s->variance[j] = deviation[j] * deviation[j];
+    if (how.scaled) s->sigma[j] = constant ? 0 : deviation[j];
+    s->factor[j] = constant ? 0 : 1 / s->sigma[j];
+    if (!how.centred) s->mean[j] = 0;
+    if (!constant) worst[0] = fmax(worst[0], 1 + fabs(s->mean[j]) / deviation[j]);
+    if (!isfinite(deviation[j])) worst[1] = 1;
+  }
+  PetscCall(ChannelMax(channel, worst, 2));
+  Require(channel->comm, worst[1] == 0, "the squares of a column of A overflow; rescale the data");
+  s->base.base.cancellation = worst[0];
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const double *weights,
+                                  Standardisation how, Operator **op) {
+  const bool holds = how.intercept && channel->rank == channel->size - 1;
+  Require(channel->comm, !how.scaled || inner->kind->getRow,
+          "-standardize needs a matrix with stored entries");
+  PetscCall(WrapperCreate(inner, (OperatorKind){"standardised", .sweep = StandardisedSweep},
+                          sizeof(Standardised), inner->columns + holds, op));
+  Standardised *s = (Standardised *)*op;
+  double **arrays[] = {&s->sigma, &s->mean, &s->variance, &s->factor, &s->x};
+  s->intercept = how.intercept;
+  s->holdsIntercept = holds;
+  for (int k = 0; k < COUNT(arrays); k++) PetscCall(OperatorNew(*op, inner->columns, arrays[k]));
+  FillReals(s->sigma, 1, inner->columns);
+  FillReals(s->factor, 1, inner->columns);
+  how.centred &= inner->kind->getRow != NULL;
+  return how.scaled || how.centred ? Measure(s, channel, weights, how) : PETSC_SUCCESS;
+}
