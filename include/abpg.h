@@ -71,6 +71,51 @@ ABPG_API PetscErrorCode AbpgSetL2Penalty(Abpg solver, PetscReal weight);
 ABPG_API PetscErrorCode AbpgSetTotalVariation(Abpg solver, PetscReal weight, PetscReal epsilon);
 ABPG_API PetscErrorCode AbpgSetShape(Abpg solver, AbpgShape shape);
 
+/* Regression. x keeps its length, its order and its units with all of these. */
+
+/* Adds a constant to Ax, without penalty or bound; it is at least 0 with "kl" and "poisson". The
+ * status has its value. */
+ABPG_API PetscErrorCode AbpgSetIntercept(Abpg solver, PetscBool intercept);
+
+/* The penalties act on sigma x. sigma is a column's root mean square with the rows' weights, about
+ * its mean if there is an intercept. Where it is 0, so is x. A needs stored entries. */
+ABPG_API PetscErrorCode AbpgSetStandardize(Abpg solver, PetscBool standardize);
+
+/* Multiplies each entry's l1, l2 and lp terms; 0 leaves it free. */
+ABPG_API PetscErrorCode AbpgSetPenaltyFactors(Abpg solver, Vec factors);
+
+/* An integer for each entry of x; and weight sum sqrt(size) |x in group| over those groups. */
+ABPG_API PetscErrorCode AbpgSetGroups(Abpg solver, Vec groups);
+ABPG_API PetscErrorCode AbpgSetGroupPenalty(Abpg solver, PetscReal weight);
+
+/* Not about the solver: y = Ax + intercept, or with `adjoint` y = A^T x + intercept. */
+ABPG_API PetscErrorCode AbpgApply(Mat A, PetscBool adjoint, Vec x, PetscReal intercept, Vec y);
+
+/* Paths. With one, AbpgSolve takes each weight from the largest down, and gives the x and the
+ * status of the chosen one: the last, unless a noise level or cross-validation chooses. The reason
+ * is positive only if every solve converged. The time limit is for all of them. */
+
+/* `penalty` is "l1", "l2", "lp", "tv" or "group". Setting its single weight removes the path, and
+ * so does a count of 0. */
+ABPG_API PetscErrorCode AbpgSetPath(Abpg solver, const char penalty[], PetscInt count,
+                                    const PetscReal weights[]);
+
+/* For "l1" or "group": from the least weight at which all its entries are 0 down to `ratio` of it,
+ * in equal factors. PETSC_DEFAULT means 0.01 and 100. */
+ABPG_API PetscErrorCode AbpgSetAutomaticPath(Abpg solver, const char penalty[], PetscReal ratio,
+                                             PetscInt count);
+
+/* Chooses the largest weight whose root mean square residual is within it; 0 for none. */
+ABPG_API PetscErrorCode AbpgSetNoiseLevel(Abpg solver, PetscReal level);
+
+/* Chooses the weight of least held-out loss, over seeded folds (0 for none) or over those that an
+ * integer for each row gives. */
+ABPG_API PetscErrorCode AbpgSetCrossValidation(Abpg solver, PetscInt folds, PetscInt seed);
+ABPG_API PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds);
+
+/* Whether every weight's x is kept, for AbpgGetPathSolution. */
+ABPG_API PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep);
+
 /* Your own terms. The caller keeps each context alive; a NULL function removes the term. Callbacks
  * on arrays get `count` consecutive local entries, of which the first has the global index `first`.
  * They must not communicate. */
@@ -89,6 +134,13 @@ typedef PetscErrorCode AbpgSeparableFn(PetscInt count, PetscInt first, const Pet
 typedef PetscErrorCode AbpgProxFn(PetscInt count, PetscInt first, const PetscReal steps[],
                                   PetscReal y[], void *context);
 
+/* A convex term on each group of AbpgSetGroups, whose entries come in the order of x: its value,
+ * and y = argmin g(u) + |u - y|^2 / (2 step). It keeps its own bounds. */
+typedef PetscErrorCode AbpgBlockFn(PetscInt count, PetscInt group, const PetscReal x[],
+                                   PetscReal *value, void *context);
+typedef PetscErrorCode AbpgBlockProxFn(PetscInt count, PetscInt group, PetscReal step,
+                                       PetscReal y[], void *context);
+
 /* The second derivatives of a separable kernel; each is positive and finite. */
 typedef PetscErrorCode AbpgKernelFn(PetscInt count, PetscInt first, const PetscReal x[],
                                     PetscReal diagonal[], void *context);
@@ -97,6 +149,8 @@ ABPG_API PetscErrorCode AbpgSetRowLoss(Abpg solver, AbpgRowLossFn *loss, void *c
 ABPG_API PetscErrorCode AbpgSetSmoothTerm(Abpg solver, AbpgSmoothFn *smooth, void *context);
 ABPG_API PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value, AbpgProxFn *prox,
                                              void *context);
+ABPG_API PetscErrorCode AbpgSetBlockTerm(Abpg solver, AbpgBlockFn *value, AbpgBlockProxFn *prox,
+                                         void *context);
 ABPG_API PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context);
 
 /* The method. PETSC_DEFAULT leaves a number as it is. */
@@ -175,7 +229,28 @@ typedef struct {
    */
   PetscInt warningCount;
   const char *const *warnings;
+  PetscReal intercept, groupTerm;
+  /* On a path; otherwise NULL, NaN and 0. Counts are from 1, and fold 0 is the fit to all rows. */
+  const char *pathPenalty;
+  PetscReal weight;
+  PetscInt pathIndex, pathLength, fold, folds;
+  /* Set at the end: of all this run's solves. */
+  PetscReal allIterations, allPasses, allSeconds;
 } AbpgStatus;
+
+/* A solved weight of a path. Later releases add fields at its end. */
+typedef struct {
+  AbpgReason reason;
+  PetscInt iterations;
+  PetscReal weight, objective, misfit, penalty; /* the last without its weight */
+  PetscReal nonzeros, rmsResidual, accuracy, intercept;
+  PetscReal heldOutLoss; /* summed over all rows */
+} AbpgPathPoint;
+
+/* Not collective, and a monitor may call it. From index 0; `point` is NULL after the last that is
+ * solved. It lasts until the next solve. */
+ABPG_API PetscErrorCode AbpgGetPathPoint(Abpg solver, PetscInt index, const AbpgPathPoint **point);
+ABPG_API PetscErrorCode AbpgGetPathSolution(Abpg solver, PetscInt index, Vec x);
 
 /* Not collective. The status is the solver's, and changes with each iteration. */
 ABPG_API PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status);

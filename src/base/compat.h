@@ -33,3 +33,6 @@ typedef struct {
 } Span;
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
+
+/* Declares a Vec that is destroyed on every way out of the block. */
+#define VEC(name) __attribute__((cleanup(VecDestroy))) Vec name = NULL

@@ -39,7 +39,7 @@ typedef struct {
   const FileOption *files; /* may be NULL */
 } Command;
 
-extern const Command solveCommand, generateCommand, convertCommand, infoCommand;
+extern const Command solveCommand, applyCommand, generateCommand, convertCommand, infoCommand;
 extern const Command reproduceCommand, scalingCommand;
 
 #define RECIPE_OPTIONS \
@@ -71,6 +71,8 @@ PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Argum
 
 /* For an option that takes a number or a file. */
 bool IsNumber(const char *text);
+
+bool IsGiven(const char *name);
 
 /* Each leaves its value alone if the option is absent. */
 PetscErrorCode OptionText(const char *name, const char **text);
@@ -118,6 +120,9 @@ typedef struct {
 } Sheet;
 #define SHEET(name) __attribute__((cleanup(SheetFree))) Sheet name = {0}
 __attribute__((format(printf, 2, 3))) void SheetPrint(Sheet *sheet, const char *format, ...);
+/* A CSV cell that stays one cell, and stays text in a spreadsheet. */
+void SheetPrintCell(Sheet *sheet, const char *text);
+bool IsCsvName(const char *path);
 PetscErrorCode SheetSave(Sheet *sheet, const char *path);
 void SheetFree(Sheet *sheet);
 

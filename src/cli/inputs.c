@@ -1,8 +1,6 @@
 /* From the data options of `abpg solve` to the solver's problem. */
 #include "cli/job.h"
 
-#define VEC(name) __attribute__((cleanup(VecDestroy))) Vec name = NULL
-
 typedef struct {
   const char *A, *b, *psf, *angles, *family;
 } Files;
@@ -43,17 +41,22 @@ static PetscErrorCode MakeProjector(const Files *files, AbpgInstance *data) {
   return AbpgMatCreateProjector(data->shape, data->parameters, bins, center, &data->A);
 }
 
+static PetscErrorCode LoadParameters(Job *job, const Files *files) {
+  AbpgInstance *data = &job->data;
+  AbpgFile file = NULL;
+  PetscCall(ReadersOpen(&job->readers, files->psf ? "-psf" : "-angles",
+                        files->psf ? files->psf : files->angles, &file));
+  return AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape);
+}
+
 /* The data's shape decides the operator, whose layout then decides the data's. */
 static PetscErrorCode MakeOperator(Job *job, const Files *files, AbpgFile b) {
   AbpgInstance *data = &job->data;
-  AbpgFile parameters = NULL;
   const char *path = files->psf ? files->psf : files->angles;
   Demand(b, "there is no data: give -b FILE");
   PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &data->b, &data->dataShape));
   PetscCall(VecDestroy(&data->b));
-  PetscCall(ReadersOpen(&job->readers, files->psf ? "-psf" : "-angles", path, &parameters));
-  PetscCall(
-      AbpgFileLoadVector(parameters, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
+  PetscCall(LoadParameters(job, files));
   PetscCall(files->psf ? MakeConvolution(files, data) : MakeProjector(files, data));
   return PetscObjectSetName((PetscObject)data->A, path);
 }
@@ -110,31 +113,35 @@ static PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wa
   return PETSC_SUCCESS;
 }
 
-/* A file, or where `constant` allows it a number. `*v` stays NULL without the option. */
+/* A file, or for ABPG_ARRAY_ANY a number. `*v` stays NULL without the option. */
 static PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgShape shape,
-                               bool constant, Vec *v) {
+                               AbpgArray which, Vec *v) {
   const char *text = NULL;
   AbpgFile file = NULL;
   AbpgShape found;
   PetscCall(OptionText(option, &text));
   if (!text) return PETSC_SUCCESS;
   if (!*v) PetscCall(VecDuplicate(like, v));
-  if (constant && IsNumber(text)) {
+  if (which == ABPG_ARRAY_ANY && IsNumber(text)) {
     const double number = strtod(text, NULL);
     Demand(!isnan(number), "%s: '%s' is not a number", option, text);
     PetscCall(PetscObjectSetName((PetscObject)*v, option));
     return VecSet(*v, number);
   }
   PetscCall(ReadersOpen(&job->readers, option, text, &file));
-  PetscCall(AbpgFileLoadVector(file, constant ? ABPG_ARRAY_ANY : ABPG_ARRAY_UNKNOWNS, v, &found));
+  PetscCall(AbpgFileLoadVector(file, which, v, &found));
   return CheckShape(text, found, shape);
 }
 
 static PetscErrorCode LoadRowVectors(Job *job) {
   VEC(weights);
   VEC(background);
-  PetscCall(LoadLike(job, "-weights", job->data.b, job->data.dataShape, true, &weights));
-  PetscCall(LoadLike(job, "-background", job->data.b, job->data.dataShape, true, &background));
+  VEC(folds);
+  PetscCall(LoadLike(job, "-folds", job->data.b, job->data.dataShape, ABPG_ARRAY_ANY, &folds));
+  PetscCall(AbpgSetFolds(job->solver, folds));
+  PetscCall(LoadLike(job, "-weights", job->data.b, job->data.dataShape, ABPG_ARRAY_ANY, &weights));
+  PetscCall(
+      LoadLike(job, "-background", job->data.b, job->data.dataShape, ABPG_ARRAY_ANY, &background));
   PetscCall(AbpgSetWeights(job->solver, weights));
   return AbpgSetBackground(job->solver, background);
 }
@@ -143,16 +150,22 @@ static PetscErrorCode LoadColumnVectors(Job *job) {
   AbpgInstance *data = &job->data;
   VEC(lower);
   VEC(upper);
+  VEC(factors);
+  VEC(groups);
   PetscCall(MatCreateVecs(data->A, &job->x, NULL));
-  PetscCall(LoadLike(job, "-lower", job->x, data->shape, true, &lower));
-  PetscCall(LoadLike(job, "-upper", job->x, data->shape, true, &upper));
+  PetscCall(LoadLike(job, "-lower", job->x, data->shape, ABPG_ARRAY_ANY, &lower));
+  PetscCall(LoadLike(job, "-upper", job->x, data->shape, ABPG_ARRAY_ANY, &upper));
   PetscCall(AbpgSetBounds(job->solver, lower, upper));
-  PetscCall(LoadLike(job, "-truth", job->x, data->shape, false, &data->truth));
+  PetscCall(LoadLike(job, "-penalty_factor", job->x, data->shape, ABPG_ARRAY_ANY, &factors));
+  PetscCall(AbpgSetPenaltyFactors(job->solver, factors));
+  PetscCall(LoadLike(job, "-groups", job->x, data->shape, ABPG_ARRAY_ANY, &groups));
+  PetscCall(AbpgSetGroups(job->solver, groups));
+  PetscCall(LoadLike(job, "-truth", job->x, data->shape, ABPG_ARRAY_UNKNOWNS, &data->truth));
   PetscCall(AbpgSetTruth(job->solver, data->truth));
   const char *start = NULL;
   PetscCall(OptionText("-x0", &start));
   if (start) PetscCall(AbpgSetWarmStart(job->solver, PETSC_TRUE));
-  return LoadLike(job, "-x0", job->x, data->shape, false, &job->x);
+  return LoadLike(job, "-x0", job->x, data->shape, ABPG_ARRAY_UNKNOWNS, &job->x);
 }
 
 static PetscErrorCode LoadKernelMatrix(Job *job) {
@@ -175,6 +188,56 @@ static PetscErrorCode CheckImaging(Job *job, const Files *files) {
   if (!files->angles) return PETSC_SUCCESS;
   PetscCall(CheckAngles(job, files->angles));
   return CheckSinogram(job, files->b);
+}
+
+/* The shape of the data that an image gives. */
+static PetscErrorCode ShapeData(Job *job, const Files *files) {
+  AbpgInstance *data = &job->data;
+  data->dataShape = data->shape;
+  if (files->psf) return PETSC_SUCCESS;
+  const bool stack = data->shape.dimensions == 3;
+  Demand(data->shape.dimensions >= 2,
+         "%s must be an image, or a stack of them; -shape gives its shape", files->b);
+  PetscCall(VecGetSize(data->parameters, &data->dataShape.extents[stack]));
+  return OptionCount("-bins", &data->dataShape.extents[1 + stack]);
+}
+
+static PetscErrorCode MakeImagingOperator(Job *job, const Files *files, AbpgFile x, bool adjoint) {
+  AbpgInstance *data = &job->data;
+  AbpgShape found;
+  if (adjoint) return MakeOperator(job, files, x);
+  PetscCall(AbpgFileLoadVector(x, ABPG_ARRAY_UNKNOWNS, &job->x, &found));
+  PetscCall(VecDestroy(&job->x));
+  if (!data->shape.dimensions) data->shape = Squeezed(found);
+  PetscCall(LoadParameters(job, files));
+  PetscCall(ShapeData(job, files));
+  return files->psf ? MakeConvolution(files, data) : MakeProjector(files, data);
+}
+
+PetscErrorCode InputsLoadOperator(Job *job, bool adjoint) {
+  AbpgInstance *data = &job->data;
+  Files files = {0};
+  AbpgFile file = NULL;
+  AbpgShape found;
+  PetscCall(OptionText("-A", &files.A));
+  PetscCall(OptionText("-x", &files.b));
+  PetscCall(OptionText("-psf", &files.psf));
+  PetscCall(OptionText("-angles", &files.angles));
+  PetscCall(OptionShape("-shape", &data->shape));
+  Demand(!!files.A + !!files.psf + !!files.angles == 1 && files.b,
+         "give -x FILE, and one of -A FILE, -psf FILE and -angles FILE; see 'abpg apply -help'");
+  if (files.A) {
+    PetscCall(ReadersOpen(&job->readers, "-A", files.A, &file));
+    PetscCall(AbpgFileSetOption(file, "missing", "refuse"));
+    PetscCall(AbpgFileLoadMatrix(file, &data->A));
+  }
+  PetscCall(ReadersOpen(&job->readers, "-x", files.b, &file));
+  if (!files.A) PetscCall(MakeImagingOperator(job, &files, file, adjoint));
+  PetscCall(MatCreateVecs(data->A, adjoint ? &data->b : &job->x, adjoint ? &job->x : &data->b));
+  PetscCall(
+      AbpgFileLoadVector(file, adjoint ? ABPG_ARRAY_DATA : ABPG_ARRAY_UNKNOWNS, &job->x, &found));
+  PetscCall(CheckShape(files.b, found, adjoint ? data->dataShape : data->shape));
+  return ReadersCheckUse(&job->readers);
 }
 
 PetscErrorCode InputsLoad(Job *job) {

@@ -3,26 +3,10 @@
 
 #include "cli/cli.h"
 
-enum { MOST_WEIGHTS = 1000 };
-
-typedef struct {
-  double weight, misfit, penalty, nonzeros, rmsResidual, accuracy;
-  PetscInt iterations;
-  AbpgReason reason;
-} PathPoint;
-
-/* A series of weights for one penalty, from the largest down. */
-typedef struct {
-  const char *penalty; /* NULL without a path */
-  int count, solved, chosen;
-  PathPoint points[MOST_WEIGHTS];
-  double noiseLevel;
-  const char *table;
-} Path;
-
 typedef struct {
   bool wanted, live, shown;
-  double last;
+  double started, last;
+  PetscInt weightsShown;
 } Progress;
 
 typedef struct {
@@ -38,28 +22,45 @@ typedef struct {
   const char *const *columnNames; /* of A, ending with NULL */
   const char *labelWords[2];      /* that b has for 0 and 1 */
   Vec x;
-  const char *output, *report;
+  const char *output, *report, *pathTable, *pathSolutions;
   PetscBool quiet;
-  Path path;
   Progress progress;
   JobWarnings warnings;
   AbpgStatus result; /* of the x that is written */
-  double loadSeconds, setupSeconds, solveSeconds, writeSeconds;
+  double loadSeconds, writeSeconds;
 } Job;
+
+#define JOB(name) __attribute__((cleanup(JobDestroy))) Job name = {0}
+static inline void JobDestroy(Job *job) {
+  ReadersClose(&job->readers);
+  (void)AbpgDestroy(&job->solver);
+  (void)AbpgInstanceDestroy(&job->data);
+  (void)VecDestroy(&job->x);
+}
+
+/* Makes A alone, for `abpg apply`, and reads x, which is data if `adjoint`. */
+PetscErrorCode InputsLoadOperator(Job *job, bool adjoint);
 
 /* Reads or generates the problem, and gives it to the solver. */
 PetscErrorCode InputsLoad(Job *job);
 
-/* Takes the value of a penalty's option: one weight for the solver, or a series for the path. */
-PetscErrorCode PathParse(Job *job, const char *penalty, const char *text);
-PetscErrorCode PathSolve(Job *job);
+/* These write the path's table, and every weight's x. */
+PetscErrorCode PathSaveTable(const Job *job);
+PetscErrorCode PathSaveSolutions(const Job *job);
+
+/* Prints the weights that have been solved since the last call. */
+void PathShow(Job *job, const AbpgStatus *status);
+
+/* Collective. Writes x, with the columns' names where the format is CSV. */
+PetscErrorCode CoefficientsSave(const Job *job);
+PetscErrorCode CoefficientsPrintLargest(const Job *job);
+
+/* Collective. All of v on rank 0, in a new Vec, which is empty on the others. */
+PetscErrorCode GatherAtRoot(Vec v, Vec *whole);
 
 /* The value of a solver option that is in force; empty for a default that depends on the problem.
  * It lasts until the next call. */
 const char *JobSetting(const Job *job, const char *wanted);
-
-/* One AbpgSolve, with its progress and times. */
-PetscErrorCode JobSolve(Job *job);
 
 /* All ranks give the same text. */
 __attribute__((format(printf, 2, 3))) void JobWarn(Job *job, const char *format, ...);
@@ -72,7 +73,7 @@ PetscErrorCode CheckSinogram(Job *job, const char *path);
 
 void ProgressShow(Progress *progress, const AbpgStatus *status);
 void ProgressErase(Progress *progress);
-void SummaryPrint(const Job *job);
+PetscErrorCode SummaryPrint(const Job *job);
 
 const char *StatusWord(AbpgReason reason);
 PetscErrorCode ReportSave(const Job *job);

@@ -3,8 +3,9 @@
 
 #include <unistd.h>
 
-static const Command *const commands[] = {&solveCommand, &generateCommand,  &convertCommand,
-                                          &infoCommand,  &reproduceCommand, &scalingCommand};
+static const Command *const commands[] = {&solveCommand,   &applyCommand, &generateCommand,
+                                          &convertCommand, &infoCommand,  &reproduceCommand,
+                                          &scalingCommand};
 
 static const char overview[] =
     "abpg " ABPG_VERSION
@@ -13,6 +14,7 @@ static const char overview[] =
     "usage: [mpirun -n N] abpg COMMAND [options]\n"
     "\n"
     "  solve      solve a problem from files, or a generated one\n"
+    "  apply      multiply by A: to predict, or to simulate data\n"
     "  generate   write a test problem\n"
     "  convert    copy an array to another format\n"
     "  info       show a file's arrays and the memory that they need\n"

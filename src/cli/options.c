@@ -95,6 +95,12 @@ PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Argum
   return code ? code : CollectArguments(command, argc, argv, arguments);
 }
 
+bool IsGiven(const char *name) {
+  PetscBool given = PETSC_FALSE;
+  (void)PetscOptionsHasName(NULL, NULL, name, &given);
+  return given;
+}
+
 bool IsNumber(const char *text) {
   char *end = NULL;
   (void)strtod(text, &end);

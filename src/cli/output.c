@@ -64,6 +64,24 @@ void SheetPrint(Sheet *sheet, const char *format, ...) {
   va_end(arguments);
 }
 
+/* A spreadsheet runs a cell that starts with one of = + - @, even in quotes. A name that is
+ * a number gets the same mark, so that it is not read back as data. */
+void SheetPrintCell(Sheet *sheet, const char *text) {
+  const char first = text[strspn(text, " \t\r\n")];
+  char *end = NULL;
+  (void)strtod(text, &end);
+  const bool guarded = (first && strchr("=+-@", first)) || !*end;
+  const bool quoted = text[strcspn(text, ",;\"\t\r\n #%")];
+  SheetPrint(sheet, "%s%s", quoted ? "\"" : "", guarded ? "'" : "");
+  for (; *text; text++) SheetPrint(sheet, *text == '"' ? "\"\"" : "%c", *text);
+  if (quoted) SheetPrint(sheet, "\"");
+}
+
+bool IsCsvName(const char *path) {
+  const char *dot = strrchr(path, '.');
+  return dot && !strcasecmp(dot, ".csv");
+}
+
 PetscErrorCode SheetSave(Sheet *sheet, const char *path) {
   PetscCheck(sheet->file && !fflush(sheet->file), PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory");
   return AbpgSaveText(WORLD, sheet->text, path);

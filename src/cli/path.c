@@ -1,145 +1,94 @@
-/* A regularisation path: one solve a weight, from the largest down, each starting from the last. */
+/* What the program shows and writes of a path. */
 #include "cli/job.h"
 
-static int ByFallingWeight(const void *a, const void *b) {
-  const double difference = ((const PathPoint *)b)->weight - ((const PathPoint *)a)->weight;
-  return (difference > 0) - (difference < 0);
+static const AbpgPathPoint *PointAt(const Job *job, PetscInt index) {
+  const AbpgPathPoint *point = NULL;
+  (void)AbpgGetPathPoint(job->solver, index, &point);
+  return point;
 }
 
-static PetscErrorCode ParseSeries(const char *option, const char *text, char separator,
-                                  Path *path) {
-  for (const char *at = text;; at++) {
-    char word[64];
-    const size_t length = strcspn(at, (char[]){separator, 0});
-    (void)snprintf(word, sizeof word, "%.*s", (int)length, at);
-    Demand(path->count < MOST_WEIGHTS, "%s: a path has at most %d weights", option, MOST_WEIGHTS);
-    double *weight = &path->points[path->count++].weight;
-    PetscCall(AbpgParseReal(WORLD, option, word, weight));
-    Demand(*weight > 0 && isfinite(*weight),
-           "%s: the weights of a series must be more than 0; a decimal mark is a point, as in 0.5",
-           option);
-    at += length;
-    if (!*at) return PETSC_SUCCESS;
+void PathShow(Job *job, const AbpgStatus *status) {
+  PetscInt *shown = &job->progress.weightsShown;
+  for (const AbpgPathPoint *point; !job->quiet && (point = PointAt(job, *shown)); ++*shown) {
+    ProgressErase(&job->progress);
+    if (!*shown) {
+      Say("\n%12s %12s %12s %12s %10s %10s%s\n", status->pathPenalty, "misfit", "penalty",
+          "rms residual", "nonzeros", "iterations", status->folds ? "      cv loss" : "");
+    }
+    Say("%12.5g %12.5g %12.5g %12.5g %10.0f %10" PetscInt_FMT, point->weight, point->misfit,
+        point->penalty, point->rmsResidual, point->nonzeros, point->iterations);
+    if (status->folds) Say(" %12.6g", point->heldOutLoss);
+    Say("%s%s\n", point->reason > 0 ? "" : "  ",
+        point->reason > 0 ? "" : StatusWord(point->reason));
   }
 }
 
-static PetscErrorCode ExpandRange(const char *option, Path *path) {
-  const double from = path->points[0].weight;
-  const double to = path->points[1].weight;
-  const double count = path->points[2].weight;
-  Demand(path->count == 3 && count == floor(count) && count >= 2 && count <= MOST_WEIGHTS,
-         "%s: a range is FROM:TO:COUNT, with 2 to %d weights", option, MOST_WEIGHTS);
-  path->count = (int)count;
-  for (int k = 0; k < path->count; k++) {
-    path->points[k].weight = k + 1 == path->count ? to : from * pow(to / from, k / (count - 1));
-  }
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode SetWeight(Job *job, int index) {
-  char text[32];
-  (void)snprintf(text, sizeof text, "%.17g", job->path.points[index].weight);
-  return AbpgSetOption(job->solver, job->path.penalty, text);
-}
-
-PetscErrorCode PathParse(Job *job, const char *penalty, const char *text) {
-  Path *path = &job->path;
-  char option[16];
-  if (!strpbrk(text, ",:")) return AbpgSetOption(job->solver, penalty, text);
-  Demand(!path->penalty, "only one penalty can have a series of weights, not both -%s and -%s",
-         path->penalty, penalty);
-  (void)snprintf(option, sizeof option, "-%s", penalty);
-  path->penalty = penalty;
-  PetscCall(ParseSeries(option, text, strchr(text, ':') ? ':' : ',', path));
-  if (strchr(text, ':')) PetscCall(ExpandRange(option, path));
-  qsort(path->points, (size_t)path->count, sizeof *path->points, ByFallingWeight);
-  return SetWeight(job, 0);
-}
-
-static double PenaltyOf(const char *name, const AbpgStatus *status) {
-  if (!strcmp(name, "tv")) return status->tvTerm;
-  return !strcmp(name, "lp")   ? status->lpTerm
-         : !strcmp(name, "l1") ? status->l1Term
-                               : status->l2Term;
-}
-
-static PetscErrorCode SolvePoint(Job *job, int index) {
-  PathPoint *point = &job->path.points[index];
-  const AbpgStatus *result = &job->result;
-  PetscCall(SetWeight(job, index));
-  PetscCall(JobSolve(job));
-  *point =
-      (PathPoint){point->weight,      result->misfit,      PenaltyOf(job->path.penalty, result),
-                  result->nonzeros,   result->rmsResidual, result->accuracy,
-                  result->iterations, result->reason};
-  job->path.solved++;
-  if (!job->quiet) {
-    if (!index)
-      Say("\n%12s %12s %12s %12s %10s %10s\n", job->path.penalty, "misfit", "penalty",
-          "rms residual", "nonzeros", "iterations");
-    Say("%12.5g %12.5g %12.5g %12.5g %10.0f %10" PetscInt_FMT "%s%s\n", point->weight,
-        point->misfit, point->penalty, point->rmsResidual, point->nonzeros, point->iterations,
-        point->reason > 0 ? "" : "  ", point->reason > 0 ? "" : StatusWord(point->reason));
-  }
-  return AbpgSetWarmStart(job->solver, PETSC_TRUE);
-}
-
-static PetscErrorCode SaveTable(const Path *path) {
+PetscErrorCode PathSaveTable(const Job *job) {
   SHEET(sheet);
+  const AbpgPathPoint *point = NULL;
   SheetPrint(&sheet,
-             "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen\n");
-  for (int k = 0; k < path->solved; k++) {
-    const PathPoint *point = &path->points[k];
+             "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen%s%s\n",
+             isnan(job->result.intercept) ? "" : ",intercept", job->result.folds ? ",cv_loss" : "");
+  for (PetscInt k = 0; (point = PointAt(job, k)); k++) {
     const double cells[] = {point->weight,   point->misfit,      point->penalty,
                             point->nonzeros, point->rmsResidual, point->accuracy};
     for (int c = 0; c < COUNT(cells); c++)
       SheetPrint(&sheet, isnan(cells[c]) ? "," : "%.17g,", cells[c]);
-    SheetPrint(&sheet, "%" PetscInt_FMT ",%s,%d\n", point->iterations, StatusWord(point->reason),
-               k == path->chosen);
+    SheetPrint(&sheet, "%" PetscInt_FMT ",%s,%d", point->iterations, StatusWord(point->reason),
+               k + 1 == job->result.pathIndex);
+    if (!isnan(job->result.intercept)) SheetPrint(&sheet, ",%.17g", point->intercept);
+    if (job->result.folds) SheetPrint(&sheet, ",%.17g", point->heldOutLoss);
+    SheetPrint(&sheet, "\n");
   }
-  return SheetSave(&sheet, path->table);
+  return SheetSave(&sheet, job->pathTable);
 }
 
-/* After these the later weights are not tried. */
-static bool EndsThePath(AbpgReason reason) {
-  return reason == ABPG_STOPPED_TIME || reason == ABPG_STOPPED_INTERRUPTED ||
-         reason == ABPG_STOPPED_NOT_FINITE;
+/* Row `index` of a matrix that is a vector in row-major order. */
+static PetscErrorCode PlaceRow(Vec x, PetscInt index, Vec matrix) {
+  __attribute__((cleanup(ISDestroy))) IS places = NULL;
+  __attribute__((cleanup(VecScatterDestroy))) VecScatter scatter = NULL;
+  PetscLayout layout = NULL;
+  PetscCall(VecGetLayout(x, &layout));
+  PetscCall(ISCreateStride(WORLD, layout->n, index * layout->N + layout->rstart, 1, &places));
+  PetscCall(VecScatterCreate(x, NULL, matrix, places, &scatter));
+  PetscCall(VecScatterBegin(scatter, x, matrix, INSERT_VALUES, SCATTER_FORWARD));
+  return VecScatterEnd(scatter, x, matrix, INSERT_VALUES, SCATTER_FORWARD);
 }
 
-/* The time limit is that of the whole path; 0 means none. */
-static PetscErrorCode LeaveTime(Job *job, double limit, double spent) {
-  return limit > 0 ? AbpgSetLimits(job->solver, PETSC_DEFAULT, fmax(limit - spent, 0))
-                   : PETSC_SUCCESS;
+static PetscErrorCode SaveNamed(const Job *job, Vec matrix, PetscInt rows, PetscInt columns) {
+  SHEET(sheet);
+  VEC(whole);
+  const double *values = NULL;
+  for (PetscInt j = 0; j < columns; j++) {
+    SheetPrintCell(&sheet, job->columnNames[j]);
+    SheetPrint(&sheet, j + 1 < columns ? "," : "\n");
+  }
+  PetscCall(GatherAtRoot(matrix, &whole));
+  PetscCall(VecGetArrayRead(whole, &values));
+  for (PetscInt k = 0; IsRoot() && k < rows * columns; k++)
+    SheetPrint(&sheet, (k + 1) % columns ? "%.17g," : "%.17g\n", values[k]);
+  PetscCall(VecRestoreArrayRead(whole, &values));
+  return SheetSave(&sheet, job->pathSolutions);
 }
 
-/* The discrepancy principle chooses the largest weight whose residual is within the noise. Without
- * one that is, the last weight stands. */
-PetscErrorCode PathSolve(Job *job) {
-  Path *path = &job->path;
-  __attribute__((cleanup(VecDestroy))) Vec chosen = NULL;
-  AbpgStatus status = {0};
-  AbpgReason failure = ABPG_ITERATING;
-  bool fits = false;
-  const double limit = strtod(JobSetting(job, "max_time"), NULL);
-  PetscCall(VecDuplicate(job->x, &chosen));
-  for (int k = 0; k < path->count && !EndsThePath(failure); k++) {
-    PetscCall(LeaveTime(job, limit, job->setupSeconds + job->solveSeconds));
-    PetscCall(SolvePoint(job, k));
-    if (job->result.reason < 0) failure = job->result.reason;
-    if (fits) continue;
-    fits = path->noiseLevel > 0 && job->result.rmsResidual <= path->noiseLevel;
-    path->chosen = k;
-    status = job->result;
-    PetscCall(VecCopy(job->x, chosen));
+PetscErrorCode PathSaveSolutions(const Job *job) {
+  VEC(x);
+  VEC(matrix);
+  PetscInt rows = 0;
+  PetscInt columns = 0;
+  while (PointAt(job, rows)) rows++;
+  if (!rows) return PETSC_SUCCESS;
+  PetscCall(VecGetSize(job->x, &columns));
+  Demand((double)rows * (double)columns < (double)PETSC_MAX_INT,
+         "%s: the path's solutions are too many numbers for this PETSc's indices",
+         job->pathSolutions);
+  PetscCall(VecDuplicate(job->x, &x));
+  PetscCall(VecCreateMPI(WORLD, PETSC_DECIDE, rows * columns, &matrix));
+  for (PetscInt k = 0; k < rows; k++) {
+    PetscCall(AbpgGetPathSolution(job->solver, k, x));
+    PetscCall(PlaceRow(x, k, matrix));
   }
-  PetscCall(VecCopy(chosen, job->x));
-  PetscCall(SetWeight(job, path->chosen));
-  PetscCall(LeaveTime(job, limit, 0));
-  job->result = status;
-  if (failure) job->result.reason = failure;
-  if (path->noiseLevel > 0 && !fits) {
-    JobWarn(job, "no weight brings the residual down to -noise_level %g; the smallest is kept",
-            path->noiseLevel);
-  }
-  return path->table ? SaveTable(path) : PETSC_SUCCESS;
+  if (job->columnNames && IsCsvName(job->pathSolutions))
+    return SaveNamed(job, matrix, rows, columns);
+  return AbpgSaveVector(matrix, (AbpgShape){2, {rows, columns}}, job->pathSolutions);
 }

@@ -5,13 +5,17 @@
 void ProgressShow(Progress *progress, const AbpgStatus *status) {
   const double wait = progress->live ? 0.1 : fmin(fmax(progress->last, 1), 60);
   const bool gap = !isnan(status->gap);
-  if (!progress->wanted || status->solveSeconds < progress->last + wait) return;
-  progress->last = status->solveSeconds;
+  const double seconds = MPI_Wtime() - progress->started;
+  if (!progress->wanted || seconds < progress->last + wait) return;
+  progress->last = seconds;
   progress->shown = true;
-  Say("%siteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s",
-      progress->live ? "\r" : "", status->iterations, status->objective,
-      gap ? "relative gap" : "residual", gap ? status->relativeGap : status->residual,
-      status->solveSeconds, progress->live ? "\033[K" : "\n");
+  if (progress->live) Say("\r");
+  if (status->fold) Say("fold %" PetscInt_FMT "/%" PetscInt_FMT "  ", status->fold, status->folds);
+  if (status->pathLength)
+    Say("weight %" PetscInt_FMT "/%" PetscInt_FMT "  ", status->pathIndex, status->pathLength);
+  Say("iteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s", status->iterations,
+      status->objective, gap ? "relative gap" : "residual",
+      gap ? status->relativeGap : status->residual, seconds, progress->live ? "\033[K" : "\n");
   if (status->writeFailure && !progress->live) Say("warning: %s\n", status->writeFailure);
 }
 
@@ -26,12 +30,14 @@ static const char *Verdict(const AbpgStatus *result) {
   return result->convex ? "converged " : "stationary";
 }
 
-void SummaryPrint(const Job *job) {
+PetscErrorCode SummaryPrint(const Job *job) {
   const AbpgStatus *result = &job->result;
   Say("\n");
   SayLabels(job->labelWords);
-  if (job->path.penalty)
-    Say("weight     -%s %g\n", job->path.penalty, job->path.points[job->path.chosen].weight);
+  if (result->pathPenalty) {
+    Say("weight     -%s %g%s\n", result->pathPenalty, result->weight,
+        result->folds && result->reason > 0 ? ", of the least held-out loss" : "");
+  }
   if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);
   Say("%s after %" PetscInt_FMT " iterations: %s\n", Verdict(result), result->iterations,
       AbpgReasonText(result->reason));
@@ -44,7 +50,11 @@ void SummaryPrint(const Job *job) {
     Say("gap        %.2e (relative %.2e)\n", result->gap, result->relativeGap);
   }
   if (!isnan(result->accuracy)) Say("accuracy   %.6g from the truth\n", result->accuracy);
+  if (!isnan(result->intercept)) Say("intercept  %.12g\n", result->intercept);
+  PetscCall(CoefficientsPrintLargest(job));
   Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n",
-      job->loadSeconds, job->setupSeconds, job->solveSeconds, job->writeSeconds, result->passes);
+      job->loadSeconds, result->setupSeconds, result->allSeconds, job->writeSeconds,
+      result->allPasses);
   if (job->output && result->reason != ABPG_STOPPED_NOT_FINITE) Say("solution   %s\n", job->output);
+  return PETSC_SUCCESS;
 }

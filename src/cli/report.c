@@ -75,16 +75,18 @@ static json_t *Spread(AbpgSpread spread) {
   return json_pack("{sf sf sf}", "min", spread.least, "mean", spread.mean, "max", spread.most);
 }
 
-static json_t *PathPoints(const Path *path) {
-  json_t *points = path->penalty ? json_array() : json_null();
-  for (int k = 0; k < path->solved; k++) {
-    const PathPoint *point = &path->points[k];
+static json_t *PathPoints(const Job *job) {
+  json_t *points = job->result.pathPenalty ? json_array() : json_null();
+  const AbpgPathPoint *point = NULL;
+  for (PetscInt k = 0; !AbpgGetPathPoint(job->solver, k, &point) && point; k++) {
     json_array_append_new(
-        points, json_pack("{so so so so so so ss sb}", "weight", Real(point->weight), "misfit",
-                          Real(point->misfit), "penalty", Real(point->penalty), "nonzeros",
-                          Whole(point->nonzeros), "rms_residual", Real(point->rmsResidual),
-                          "iterations", Whole((double)point->iterations), "status",
-                          StatusWord(point->reason), "chosen", k == path->chosen));
+        points,
+        json_pack("{so so so so so so ss sb so so so}", "weight", Real(point->weight), "misfit",
+                  Real(point->misfit), "penalty", Real(point->penalty), "nonzeros",
+                  Whole(point->nonzeros), "rms_residual", Real(point->rmsResidual), "iterations",
+                  Whole((double)point->iterations), "status", StatusWord(point->reason), "chosen",
+                  k + 1 == job->result.pathIndex, "objective", Real(point->objective), "intercept",
+                  Real(point->intercept), "cv_loss", Real(point->heldOutLoss)));
   }
   return points;
 }
@@ -131,6 +133,7 @@ static json_t *Build(const Job *job, Sizes sizes) {
       {"residual", Real(r->residual)},
       {"accuracy", Real(r->accuracy)},
       {"nonzeros", Whole(r->nonzeros)},
+      {"intercept", Real(r->intercept)},
       {"iterations", Whole((double)r->iterations)},
       {"resumed_at", r->resumedAt < 0 ? json_null() : Whole((double)r->resumedAt)},
       {"fallbacks", Whole((double)r->fallbacks)},
@@ -142,15 +145,15 @@ static json_t *Build(const Job *job, Sizes sizes) {
       {"columns", Whole((double)sizes.columns)},
       {"labels", Labels(job->labelWords)},
       {"peak_memory_bytes", Whole(sizes.peakBytes)},
-      {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", job->setupSeconds,
-                            "solve", job->solveSeconds, "write", job->writeSeconds)},
+      {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", r->setupSeconds,
+                            "solve", r->allSeconds, "write", job->writeSeconds)},
       {"phases", json_pack("{so so so so}", "sweep", Spread(r->sweepSeconds), "vector",
                            Spread(r->vectorSeconds), "line_search", Spread(r->searchSeconds),
                            "communication", Spread(r->communicationSeconds))},
       {"per_iteration",
        json_pack("{so so so}", "seconds", Real(r->solveSeconds / steps), "collectives",
                  Real(r->collectives / steps), "bytes", Real(r->bytes / steps))},
-      {"path", PathPoints(&job->path)},
+      {"path", PathPoints(job)},
       {"options", Options(job)},
   };
   json_t *report = json_object();

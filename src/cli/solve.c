@@ -26,9 +26,16 @@ static const char help[] =
     "  -l1 T, -l2 T           T sum |x|; (T/2) sum x^2\n"
     "  -tv T [-tv_eps E]      smoothed total variation (E = 0.001)\n"
     "  -lower V, -upper V     bounds; a number or a file\n"
-    "  A weight T may be a list A,B,C or a logarithmic range FROM:TO:COUNT. Then:\n"
+    "  -intercept             add an unknown constant to Ax, without a penalty\n"
+    "  -standardize           the penalties act on x times its column's deviation\n"
+    "  -penalty_factor FILE   multiplies each entry's l1, l2 and lp terms; 0 leaves it free\n"
+    "  -group T -groups FILE  T sum sqrt(size) |x in group|; an integer for each entry\n"
+    "  A weight T may be a list A,B,C or a logarithmic range FROM:TO:COUNT, and for -l1 and\n"
+    "  -group also auto[:RATIO:COUNT], from where x is 0 down to RATIO of that (0.01:100). Then:\n"
     "  -path FILE             the table of the path, as CSV\n"
-    "  -noise_level SIGMA     choose the weight by the discrepancy principle\n"
+    "  -path_solutions FILE   every x, a row a weight\n"
+    "  -cv K [-cv_seed S]     choose the weight by cross-validation; or -folds FILE\n"
+    "  -noise_level SIGMA     choose it by the discrepancy principle\n"
     "solver:\n"
     "  -abpg_type NAME        vmaw-qn (default), vmaw, abpg, bpg, pg, pgl, fista\n"
     "  -abpg_kernel NAME      euclidean, lp, entropy, burg, quartic, hessian, mahalanobis\n"
@@ -48,34 +55,24 @@ static const char help[] =
     "\n"
     "examples:\n"
     "  abpg solve -A A.mtx -b b.mtx -lp 0.1 -p 1.2 -o x.npy -report run.json\n"
+    "  abpg solve -A table.csv -target price -intercept -standardize -l1 auto -cv 10 -o fit.csv\n"
     "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n"
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
-static const char *const options[] = {"-center",
-                                      "-generate",
-                                      "-shape",
-                                      "-loss",
-                                      "-loss_p",
-                                      "-lp",
-                                      "-p",
-                                      "-l1",
-                                      "-l2",
-                                      "-tv",
-                                      "-tv_eps",
-                                      "-noise_level",
-                                      "-checkpoint_every",
-                                      "-resume",
-                                      "-quiet",
-                                      RECIPE_OPTIONS,
-                                      "-target",
-                                      READING_OPTIONS,
-                                      NULL};
+static const char *const options[] = {
+    "-center",    "-generate",    "-shape",       "-loss",    "-loss_p",       "-lp",
+    "-p",         "-l1",          "-l2",          "-tv",      "-tv_eps",       "-group",
+    "-intercept", "-standardize", "-cv",          "-cv_seed", "-noise_level",  "-checkpoint_every",
+    "-resume",    "-quiet",       RECIPE_OPTIONS, "-target",  READING_OPTIONS, NULL};
+
+static const char *const weights[] = {"-lp", "-l1", "-l2", "-tv", "-group"};
 
 /* The solver's options that the program also takes without their prefix. */
 static PetscErrorCode ForwardOptions(Job *job) {
   static const char *const plain[] = {
-      "-loss", "-loss_p", "-p", "-tv_eps", "-trace", "-checkpoint", "-checkpoint_every", "-resume"};
-  static const char *const weights[] = {"-lp", "-l1", "-l2", "-tv"};
+      "-loss",       "-loss_p",           "-p",      "-tv_eps",    "-trace",
+      "-checkpoint", "-checkpoint_every", "-resume", "-intercept", "-standardize",
+      "-cv",         "-cv_seed"};
   for (int k = 0; k < COUNT(plain); k++) {
     const char *text = NULL;
     PetscBool given = PETSC_FALSE;
@@ -85,7 +82,7 @@ static PetscErrorCode ForwardOptions(Job *job) {
   for (int k = 0; k < COUNT(weights); k++) {
     const char *text = NULL;
     PetscCall(OptionText(weights[k], &text));
-    if (text) PetscCall(PathParse(job, weights[k] + 1, text));
+    if (text) PetscCall(AbpgSetOption(job->solver, weights[k] + 1, text));
   }
   return AbpgSetFromOptions(job->solver);
 }
@@ -98,18 +95,28 @@ const char *JobSetting(const Job *job, const char *wanted) {
   return value ? value : "";
 }
 
-static bool IsGiven(const char *name) {
-  PetscBool given = PETSC_FALSE;
-  (void)PetscOptionsHasName(NULL, NULL, name, &given);
-  return given;
+static bool HasSeries(void) {
+  bool series = false;
+  for (int k = 0; k < 2 * COUNT(weights); k++) {
+    char name[OPTION_LENGTH];
+    const char *text = "";
+    (void)snprintf(name, sizeof name, "-%s%s", k % 2 ? "abpg_" : "", weights[k / 2] + 1);
+    (void)OptionText(name, &text);
+    series |= !IsNumber(text);
+  }
+  return series;
 }
 
 /* Options that would be ignored are more likely a mistake. */
 static PetscErrorCode CheckCombinations(const Job *job) {
   static const char *const recipe[] = {RECIPE_OPTIONS};
+  static const char *const ofPath[] = {"-path", "-path_solutions", "-noise_level", "-cv", "-folds"};
   static const char *const pairs[][2] = {{"-p", "-lp"},
                                          {"-lp", "-p"},
                                          {"-tv_eps", "-tv"},
+                                         {"-group", "-groups"},
+                                         {"-groups", "-group"},
+                                         {"-cv_seed", "-cv"},
                                          {"-center", "-angles"},
                                          {"-target", "-A"},
                                          {"-resume", "-checkpoint"},
@@ -119,7 +126,9 @@ static PetscErrorCode CheckCombinations(const Job *job) {
            pairs[k][1]);
   }
   for (int k = 0; k < COUNT(recipe); k++)
-    Demand(!IsGiven(recipe[k]) || IsGiven("-generate"), "%s goes with -generate", recipe[k]);
+    Demand(!IsGiven(recipe[k]) || IsGiven("-generate") ||
+               (IsGiven("-cv") && !strcmp(recipe[k], "-seed")),
+           "%s goes with -generate", recipe[k]);
   for (const FileOption *file = solveFiles; file->name; file++) {
     char own[OPTION_LENGTH];
     for (int k = 0; InputOption(file->name, k, own); k++)
@@ -129,18 +138,34 @@ static PetscErrorCode CheckCombinations(const Job *job) {
          "-target takes b from A's table, so it does not go with -b");
   const bool lpLoss = !strcmp(JobSetting(job, "loss"), "lp");
   Demand(lpLoss == (JobSetting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
-  Demand(job->path.penalty || (!job->path.table && !IsGiven("-noise_level")),
-         "-path and -noise_level need a series of weights, such as -l1 1:0.001:10");
-  Demand(!job->path.penalty || (!JobSetting(job, "checkpoint")[0] && !JobSetting(job, "trace")[0]),
-         "-checkpoint and -trace go with one weight, not with a series");
+  for (int k = 0; k < COUNT(ofPath); k++) {
+    Demand(!IsGiven(ofPath[k]) || HasSeries(),
+           "%s needs a series of weights, such as -l1 auto or -l1 1:0.001:10", ofPath[k]);
+  }
+  Demand(!IsGiven("-cv") || strtod(JobSetting(job, "cv"), NULL) >= 2, "-cv needs at least 2 folds");
+  Demand(!IsGiven("-penalty_factor") || IsGiven("-l1") || IsGiven("-l2") || IsGiven("-lp") ||
+             IsGiven("-abpg_l1") || IsGiven("-abpg_l2") || IsGiven("-abpg_lp"),
+         "-penalty_factor needs -l1, -l2 or -lp too");
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Monitor(const AbpgStatus *status, Vec x, void *context) {
   Job *job = context;
   JobPassWarningsOn(job, status);
+  PathShow(job, status);
   ProgressShow(&job->progress, status);
   return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ConfigurePath(Job *job) {
+  double noiseLevel = 0;
+  PetscCall(OptionText("-path", &job->pathTable));
+  PetscCall(OptionText("-path_solutions", &job->pathSolutions));
+  PetscCall(OptionReal("-noise_level", &noiseLevel));
+  Demand(noiseLevel > 0 || !IsGiven("-noise_level"), "-noise_level must be more than 0");
+  if (job->pathSolutions) PetscCall(AbpgCheckWritable(WORLD, job->pathSolutions, PETSC_TRUE));
+  PetscCall(AbpgSetKeepSolutions(job->solver, job->pathSolutions ? PETSC_TRUE : PETSC_FALSE));
+  return AbpgSetNoiseLevel(job->solver, noiseLevel);
 }
 
 static PetscErrorCode Configure(Job *job) {
@@ -150,16 +175,17 @@ static PetscErrorCode Configure(Job *job) {
   if (!strcasecmp(family, "kl") || !strcasecmp(family, "phase"))
     PetscCall(AbpgSetLoss(job->solver, family));
   if (!strcasecmp(family, "deblur")) PetscCall(AbpgSetLoss(job->solver, "poisson"));
+  const char *seed = NULL;
+  PetscCall(OptionText("-seed", &seed));
+  if (seed && IsGiven("-cv")) PetscCall(AbpgSetOption(job->solver, "cv_seed", seed));
   PetscCall(ForwardOptions(job));
   PetscCall(OptionText("-o", &job->output));
   PetscCall(OptionText("-report", &job->report));
-  PetscCall(OptionText("-path", &job->path.table));
-  PetscCall(OptionReal("-noise_level", &job->path.noiseLevel));
-  Demand(job->path.noiseLevel > 0 || !IsGiven("-noise_level"), "-noise_level must be more than 0");
+  PetscCall(ConfigurePath(job));
   PetscCall(OptionFlag("-quiet", &job->quiet));
   PetscCall(CheckCombinations(job));
   if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
-  const char *texts[] = {job->report, job->path.table, JobSetting(job, "trace"),
+  const char *texts[] = {job->report, job->pathTable, JobSetting(job, "trace"),
                          JobSetting(job, "checkpoint")};
   for (int k = 0; k < COUNT(texts); k++) {
     if (texts[k] && texts[k][0]) PetscCall(AbpgCheckWritable(WORLD, texts[k], PETSC_FALSE));
@@ -170,18 +196,21 @@ static PetscErrorCode Configure(Job *job) {
   return AbpgSetStopFlag(job->solver, LaunchCatchSignals());
 }
 
-PetscErrorCode JobSolve(Job *job) {
+static PetscErrorCode Solve(Job *job) {
   const AbpgStatus *status = NULL;
+  char weight[32];
+  job->progress.started = MPI_Wtime();
   const PetscErrorCode code = AbpgSolve(job->solver, job->x);
   ProgressErase(&job->progress);
-  job->progress.last = 0;
   PetscCall(code);
   PetscCall(AbpgGetStatus(job->solver, &status));
+  PathShow(job, status);
   JobPassWarningsOn(job, status);
   job->result = *status;
-  job->setupSeconds += status->setupSeconds;
-  job->solveSeconds += status->solveSeconds;
-  return PETSC_SUCCESS;
+  /* The report's options have the chosen weight. */
+  (void)snprintf(weight, sizeof weight, "%.17g", status->weight);
+  return status->pathPenalty ? AbpgSetOption(job->solver, status->pathPenalty, weight)
+                             : PETSC_SUCCESS;
 }
 
 static int ExitCode(AbpgReason reason) {
@@ -196,14 +225,15 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(InputsLoad(job));
   job->loadSeconds = MPI_Wtime() - start;
   if (!job->quiet) PetscCall(AbpgView(job->solver, NULL));
-  PetscCall(job->path.penalty ? PathSolve(job) : JobSolve(job));
+  PetscCall(Solve(job));
   *exitCode = ExitCode(job->result.reason);
   start = MPI_Wtime();
-  if (job->output && *exitCode != EXIT_FAILED)
-    PetscCall(AbpgSaveVector(job->x, job->data.shape, job->output));
+  if (job->output && *exitCode != EXIT_FAILED) PetscCall(CoefficientsSave(job));
+  if (job->pathTable) PetscCall(PathSaveTable(job));
+  if (job->pathSolutions) PetscCall(PathSaveSolutions(job));
   job->writeSeconds = MPI_Wtime() - start;
   if (job->report) PetscCall(ReportSave(job));
-  if (!job->quiet) SummaryPrint(job);
+  if (!job->quiet) PetscCall(SummaryPrint(job));
   PetscCheck(!job->result.writeFailure, WORLD, PETSC_ERR_FILE_WRITE, "%s",
              job->result.writeFailure);
   PetscCheck(*exitCode != EXIT_FAILED, WORLD, PETSC_ERR_FP, "%s",
@@ -212,13 +242,8 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
 }
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
-  Job job = {0};
-  const PetscErrorCode code = RunJob(&job, exitCode);
-  ReadersClose(&job.readers);
-  PetscCall(AbpgDestroy(&job.solver));
-  PetscCall(AbpgInstanceDestroy(&job.data));
-  PetscCall(VecDestroy(&job.x));
-  return code;
+  JOB(job);
+  return RunJob(&job, exitCode);
 }
 
 const Command solveCommand = {"solve",        help,       options,

@@ -55,6 +55,24 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Remain
   remainder->smoothSlope += slope;
 }
 
+/* The conjugate is s log s + (1 - s) log(1 - s), for the probability s = -b u / weight. */
+VECTORISED static double DualGap(const Rows *rows, const double *u) {
+  const Rows r = *rows;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double exact = -r.b[i] * u[i] / Larger(r.weight[i], DBL_MIN);
+    const double s = Clip(exact, 0, 1);
+    const double entropy = s * Log(Larger(s, DBL_MIN)) + (1 - s) * Log(Larger(1 - s, DBL_MIN));
+    sum += fabs(s - exact) <= DBL_EPSILON ? r.weight[i] * entropy - u[i] * r.z[i] : INFINITY;
+  }
+  return sum + Value(rows);
+}
+
+static double LogOdds(double mean) {
+  return 2 * atanh(Clip(mean, DBL_EPSILON - 1, 1 - DBL_EPSILON));
+}
+
 static PetscErrorCode Relabel(Fit *fit, double low, double high) {
   for (PetscInt i = 0; i < fit->op->rows; i++) {
     const double label = fit->b[i];
@@ -89,5 +107,7 @@ const Loss logisticLoss = {.name = "logistic",
                            .slope = Slope,
                            .curvature = Curvature,
                            .along = Along,
+                           .dualGap = DualGap,
+                           .constantFit = LogOdds,
                            .prepare = Prepare,
                            .labels = true};

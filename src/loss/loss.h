@@ -79,11 +79,20 @@ struct Loss {
    * it is nonnegative, at a `dualCost`. NULL stands for c misfit, which convexity gives. */
   double dualShrink;
   double (*dualCost)(double c, LossSums sums);
+  /* L(z) + L*(u) - <u, z> for any u. Nonnegative losses need none. */
+  double (*dualGap)(const Rows *rows, const double *u);
+
+  /* The constant z that fits data of this mean, or one near it. May be NULL. */
+  double (*constantFit)(double mean);
 
   /* Collective, and may be NULL. */
   PetscErrorCode (*prepare)(Fit *fit);                /* checks and adapts the data */
   PetscErrorCode (*start)(const Fit *fit, double *x); /* the default is 0 */
 };
+
+static inline double MeanItself(double mean) {
+  return mean;
+}
 
 static inline bool LossIsQuadratic(const Loss *loss) {
   return loss->degree == 1;

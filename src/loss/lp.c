@@ -45,6 +45,19 @@ VECTORISED static void Along(const Rows *rows, const double *w, double t, Remain
   remainder->smoothSlope += slope;
 }
 
+/* The conjugate of |r|^p / p is |s|^q / q, with 1 / p + 1 / q = 1. */
+VECTORISED static double DualGap(const Rows *rows, const double *u) {
+  const Rows r = *rows;
+  const double q = r.power / (r.power - 1);
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double s = u[i] / Larger(r.weight[i], DBL_MIN);
+    sum += r.weight[i] * AbsPower(s, q) / q - u[i] * (r.z[i] - r.b[i]);
+  }
+  return sum + Value(rows);
+}
+
 const Loss lpLoss = {.name = "lp",
                      .formula = "sum |Ax - b|^P / P",
                      .convex = true,
@@ -53,4 +66,6 @@ const Loss lpLoss = {.name = "lp",
                      .slope = Slope,
                      .curvature = Curvature,
                      .along = Along,
+                     .dualGap = DualGap,
+                     .constantFit = MeanItself,
                      .takesPower = true};

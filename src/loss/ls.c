@@ -29,6 +29,15 @@ static double DualCost(double c, LossSums sums) {
   return c * c * sums.misfit;
 }
 
+static double DualGap(const Rows *rows, const double *u) {
+  double sum = 0;
+  for (PetscInt i = 0; i < rows->count; i++) {
+    const double off = u[i] - rows->weight[i] * (rows->z[i] - rows->b[i]);
+    if (rows->weight[i] > 0) sum += off * (off / rows->weight[i]);
+  }
+  return sum / 2;
+}
+
 const Loss leastSquaresLoss = {.name = "ls",
                                .formula = "|Ax - b|^2 / 2",
                                .convex = true,
@@ -38,4 +47,6 @@ const Loss leastSquaresLoss = {.name = "ls",
                                .curvature = Curvature,
                                .degree = 1,
                                .expand = Expand,
-                               .dualCost = DualCost};
+                               .dualCost = DualCost,
+                               .dualGap = DualGap,
+                               .constantFit = MeanItself};

@@ -35,7 +35,7 @@ static PetscErrorCode Precondition(void *context, const double *v, double *out) 
 PetscErrorCode CoupledSetUp(Coupled *c, bool saving, const char *what) {
   const Model *model = c->base.model;
   Require(model->channel->comm, model->penalty.g->kind->nonsmooth->addSubgradient,
-          "the %s kernel cannot go with a separable term of your own", c->base.kernel->name);
+          "the %s kernel cannot go with a nonsmooth term of your own", c->base.kernel->name);
   double **arrays[] = {&c->gradient, &c->subgradient, &c->free, &c->extra,   &c->direction,
                        &c->image,    &c->trial,       &c->move, &c->earlier, &c->earlierGradient};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, model->columns, arrays[k]));

@@ -27,6 +27,13 @@ PetscErrorCode KernelForModel(const Model *model, const Kernel **kernel) {
 
 PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, const Model *model,
                             Curvature *curvature, const Point *point, Metric **metric) {
+  Require(
+      model->channel->comm,
+      !(kernel == &mahalanobisKernel || kernel == &customKernel) ||
+          CoordinatesAreGiven(&model->coordinates),
+      "the %s kernel is given for x as it is, so it does not go with an intercept, standardised "
+      "columns or groups",
+      kernel->name);
   PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1,
                             PetscMax(kernel->size, sizeof(Metric)), metric));
   **metric = (Metric){.kernel = kernel, .model = model, .curvature = curvature, .input = input};
@@ -45,6 +52,7 @@ PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, 
                              double *curvature) {
   const PetscInt n = metric->model->columns;
   metric->kernel->diagonal(metric, point, lambda, metric->h);
+  PenaltyAdmit(&metric->model->penalty, metric->h);
   Invert(n, lambda, metric->h, metric->step);
   PenaltyProx(&metric->model->penalty, (Prox){point->x, point->gradient, metric->step, y});
   *curvature = WeightedSquaredDistance(n, metric->h, y, point->x);

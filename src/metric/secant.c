@@ -27,6 +27,7 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
     PetscCall(ModelNew(model, model->columns, &secant->y[k]));
   }
   PetscCall(ModelNew(model, model->columns, &secant->slope));
+  if (model->penalty.blocks.starts) PetscCall(ModelNew(model, model->columns, &secant->radial));
   for (int k = 0; k < COUNT(secant->work); k++)
     PetscCall(ModelNew(model, model->penalty.longest + BATCH, &secant->work[k]));
   return CurvatureMeasure(model, point, metric->curvature);

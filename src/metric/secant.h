@@ -21,7 +21,7 @@ typedef struct {
   int capacity, mostRounds;
   SecantMemory memory;
   double *s[MOST_PAIRS], *y[MOST_PAIRS]; /* oldest first */
-  double *slope;                         /* PenaltyProxSlope at the last solution */
+  double *slope, *radial;                /* of the prox, at the last solution */
   double *work[4];                       /* as long as any stretch or batch */
 } Secant;
 

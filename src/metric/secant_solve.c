@@ -18,7 +18,7 @@ typedef struct {
   double s[MOST_PAIRS], y[MOST_PAIRS];
 } Compact;
 
-/* What a round adds up. F is the diagonal matrix of the prox's slopes. */
+/* What a round adds up. F is the matrix of the prox's slopes. */
 typedef struct {
   double decrease; /* <grad f, d> + g(y) - g(x) */
   double diagonalCurvature;
@@ -95,6 +95,36 @@ static void NoteChanges(const Subproblem *problem, PetscInt at, PetscInt count, 
   }
 }
 
+/* A block's term of rank one in F enters like one more entry, whose s and y are W^T radial. */
+static void NoteRadial(const Subproblem *problem, const Stretch *part, double sign,
+                       Changes *changes, Sums *sums) {
+  const Secant *secant = problem->secant;
+  for (PetscInt b = 0; b < part->blocks.count; b++) {
+    const PetscInt at = part->blocks.starts[b];
+    const PetscInt count = part->blocks.starts[b + 1] - at;
+    const double *radial = secant->radial + at;
+    if (LargestMagnitude(count, radial) == 0) continue;
+    const PetscInt to = changes->count++;
+    Multiply(count, secant->base.h + at, radial, secant->work[2]);
+    changes->h[to] = 1;
+    changes->change[to] = sign;
+    for (int k = 0; k < problem->pairs; k++) {
+      changes->s[k][to] = Dot(count, secant->s[k] + at, secant->work[2]);
+      changes->y[k][to] = Dot(count, secant->y[k] + at, radial);
+    }
+    if (changes->count == BATCH) FlushChanges(problem, changes, sums);
+  }
+}
+
+static void FindSlopes(const Subproblem *problem, const Stretch *part, Prox p, double *slope,
+                       Changes *changes, Sums *sums) {
+  const Term *g = problem->secant->base.model->penalty.g;
+  double *radial = part->blocks.count ? problem->secant->radial + part->at : NULL;
+  if (radial) FillReals(radial, 0, part->count);
+  g->kind->nonsmooth->proxSlope(g, part, p, slope, radial);
+  if (problem->pairs) NoteRadial(problem, part, 1, changes, sums);
+}
+
 VECTORISED static void Shift(PetscInt count, const double *gradient, const double *h,
                              const double *sPart, double *yPart) {
 #pragma omp simd
@@ -134,7 +164,7 @@ static void Measure(const Subproblem *problem, const Stretch *part, Sums *sums) 
 
 /* Also sets the metric's diagonals, while the stretch is in cache. */
 static void FirstStep(const Subproblem *problem, const Point *point, const Stretch *part,
-                      Sums *sums) {
+                      Changes *changes, Sums *sums) {
   const Secant *secant = problem->secant;
   const Model *model = secant->base.model;
   const Term *g = model->penalty.g;
@@ -143,11 +173,13 @@ static void FirstStep(const Subproblem *problem, const Point *point, const Stret
   double *step = secant->base.step + part->at;
   CurvatureCoupledDiagonal(model, secant->base.curvature, 1, part->at, part->count, h);
   Scale(part->count, secant->memory.gamma, h, h);
+  StretchAdmit(&model->penalty, part, h);
   CopyReals(step, h, part->count);
   StretchAddCurvature(&model->penalty, part, point, step);
+  StretchAdmit(&model->penalty, part, step);
   Invert(part->count, 1, step, step);
   g->kind->nonsmooth->prox(g, part, p);
-  g->kind->nonsmooth->proxSlope(g, part, p, secant->slope + part->at, NULL);
+  FindSlopes(problem, part, p, secant->slope + part->at, changes, sums);
   if (!problem->pairs) return;
   const Bundle s = BundleAt(problem->pairs, secant->s, part->at);
   const Bundle y = BundleAt(problem->pairs, secant->y, part->at);
@@ -177,8 +209,11 @@ static PetscErrorCode FirstRound(Subproblem *problem, const Point *point, Sums *
   const Model *model = problem->secant->base.model;
   SecantMemory *memory = &problem->secant->memory;
   const int m = problem->pairs;
-  FOR_STRETCHES (&model->penalty, part) FirstStep(problem, point, part, sums);
+  Changes changes;
+  changes.count = 0;
+  FOR_STRETCHES (&model->penalty, part) FirstStep(problem, point, part, &changes, sums);
   if (!m) return PETSC_SUCCESS;
+  if (changes.count) FlushChanges(problem, &changes, sums);
   PetscCall(ChannelSumAtRoot(model->channel, &sums->decrease, sizeof *sums / sizeof(double)));
   CopyReals(memory->sy[m - 1], sums->newest, m - 1);
   for (int i = 0; i < m; i++) {
@@ -200,8 +235,8 @@ static PetscErrorCode NextRound(Subproblem *problem, const Compact *alpha, Sums 
   changes.count = 0;
   *sums = (Sums){0};
   FOR_STRETCHES (&model->penalty, part) {
-    const Term *g = model->penalty.g;
-    g->kind->nonsmooth->proxSlope(g, part, StepOn(problem, part, alpha), secant->work[1], NULL);
+    NoteRadial(problem, part, -1, &changes, sums);
+    FindSlopes(problem, part, StepOn(problem, part, alpha), secant->work[1], &changes, sums);
     NoteChanges(problem, part->at, part->count, secant->work[1], &changes, sums);
     Measure(problem, part, sums);
   }

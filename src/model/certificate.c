@@ -1,6 +1,7 @@
 #include "model/certificate.h"
 
 #include "model/gap.h"
+#include "model/projection.h"
 #include "operator/vector.h"
 
 /* Where the optimum may be 0, no relative test can pass; objectives below this share of the data's
@@ -14,8 +15,22 @@ typedef struct {
   double misfit, penalties, gap, slopeSquares, piggyback[PIGGYBACK_SUMS];
 } FirstRound;
 
-Certificate CertificateFor(const Model *model, Curvature *curvature) {
-  return (Certificate){model, curvature, GapExists(model), .centredShare = 1};
+PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certificate *c) {
+  *c = (Certificate){model, curvature, GapExists(model), .centredShare = 1};
+  return c->hasGap && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
+                                                : PETSC_SUCCESS;
+}
+
+PetscErrorCode CertificateProve(Certificate *c, const Point *point) {
+  const Model *model = c->model;
+  double gap = 0;
+  if (!c->projected) return PETSC_SUCCESS;
+  double objective =
+      ModelMisfit(model, point->z) + point->smoothValue + PenaltyValue(&model->penalty, point);
+  PetscCall(ChannelSum(model->channel, &objective, 1));
+  PetscCall(ProjectionGap(model, c->curvature, point, c->projected, &gap));
+  if (isfinite(objective - gap)) c->lowerBound = fmax(c->lowerBound, objective - fmax(gap, 0));
+  return PETSC_SUCCESS;
 }
 
 /* The sum of slope^2 / curvature over the rows; twice the loss, if that is quadratic. */
@@ -43,6 +58,7 @@ static double StepSquares(const Model *model, const Curvature *curvature, const 
   FOR_STRETCHES (penalty, s) {
     CurvatureCoupledDiagonal(model, curvature, factor, s->at, s->count, step);
     StretchAddCurvature(penalty, s, point, step);
+    StretchAdmit(penalty, s, step);
     Invert(s->count, 1, step, step);
     penalty->g->kind->nonsmooth->prox(penalty->g, s,
                                       (Prox){point->x + s->at, point->gradient + s->at, step, y});
@@ -53,8 +69,8 @@ static double StepSquares(const Model *model, const Curvature *curvature, const 
 }
 
 static double ToleranceScale(const Model *model, double objective) {
-  const bool penalised = model->penalty.separableCount || model->penalty.kinked;
-  const bool mayVanish = !penalised || model->fit.loss->nonnegative || !model->builtIn;
+  const bool mayVanish = !model->penalty.acts || model->penalty.leavesFree ||
+                         model->fit.loss->nonnegative || !model->builtIn;
   return fmax(fmax(fabs(objective), mayVanish ? zeroShare * model->fit.scale : 0), DBL_MIN);
 }
 
@@ -62,13 +78,16 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
                                  Piggyback *piggyback) {
   const Model *model = c->model;
   const bool moves = c->hasGap && GapNeedsMove(model);
-  if (residual && !c->curvature->diagonal) PetscCall(CurvatureMeasure(model, point, c->curvature));
+  const double *v = c->projected ? c->projected : GapGradient(model, point);
+  if ((residual || c->projected) && !c->curvature->diagonal)
+    PetscCall(CurvatureMeasure(model, point, c->curvature));
   FirstRound first = {.request = piggyback->request,
                       .misfit = ModelMisfit(model, point->z) + model->fit.constant,
                       .penalties = point->smoothValue + PenaltyValue(&model->penalty, point)};
   CopyReals(first.piggyback, piggyback->sums, PIGGYBACK_SUMS);
-  if (moves) first.dualMove = GapLeastMove(model, point, point->coupled);
-  if (c->hasGap && !moves) first.gap = GapWithoutMove(model, point, point->coupled);
+  if (c->projected) first.gap = ProjectionEstimate(model, c->curvature, point, c->projected);
+  if (moves) first.dualMove = GapLeastMove(model, point, v);
+  if (c->hasGap && !moves) first.gap += GapWithoutMove(model, point, v);
   if (residual && !CurvatureIsConstant(model) && model->builtIn)
     first.slopeSquares = SlopeSquares(model, point, c->curvature->rows);
   PetscCall(ChannelMaxAndSum(model->channel, &first, sizeof first));
@@ -77,11 +96,12 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
 
   /* The diagonal may date from another point; this brings it to the present scale. */
   const double factor = first.slopeSquares / (2 * first.misfit);
-  double second[2] = {
-      moves ? GapAfterMove(model, point, point->coupled, first.dualMove, first.misfit) : 0,
-      residual
-          ? StepSquares(model, c->curvature, point, factor > 0 && isfinite(factor) ? factor : 1)
-          : 0};
+  double second[2] = {moves ? GapAfterMove(model, point, v, first.dualMove) +
+                                  GapOfLoss(model, point, first.dualMove, first.misfit)
+                            : 0,
+                      residual ? StepSquares(model, c->curvature, point,
+                                             factor > 0 && isfinite(factor) ? factor : 1)
+                               : 0};
   if (moves || residual) PetscCall(ChannelSum(model->channel, second, 2));
 
   c->objective = first.misfit + first.penalties;
@@ -89,7 +109,8 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   c->scale = ToleranceScale(model, c->objective);
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
   const double bound = model->builtIn ? fabs(c->objective) : INFINITY;
-  c->gap = c->hasGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
+  c->estimate = c->hasGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
+  c->gap = c->projected ? fmax(fmin(c->objective - c->lowerBound, bound), 0) : c->estimate;
   c->residual = residual ? fmin(sqrt(second[1] / (2 * c->scale)), bound / c->scale) : NAN;
   return PETSC_SUCCESS;
 }

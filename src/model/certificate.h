@@ -16,16 +16,24 @@ typedef struct {
   const Model *model;
   Curvature *curvature; /* measured here if a residual needs it */
   bool hasGap;
+  double *projected; /* a value a column, where the gap needs a projection */
+  double lowerBound; /* on the optimum, from the projections so far */
   double objective, misfit;
   double scale;    /* what tolerances are relative to: the objective, unless that is about 0 */
   double gap;      /* at least objective - optimum; NaN where the model has none */
+  double estimate; /* of the gap that CertificateProve would give */
   double residual; /* NaN unless it was asked for */
   /* As of the last CertificateExamine. */
   double centredShare; /* see curvature.h */
   double rounding;     /* how far that of Ax may move the loss */
 } Certificate;
 
-Certificate CertificateFor(const Model *model, Curvature *curvature);
+PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
+                                 Certificate *certificate);
+
+/* Does the projection, if there is one, for the assessments that follow. */
+PetscErrorCode CertificateProve(Certificate *certificate, const Point *point);
+
 PetscErrorCode CertificateAssess(Certificate *certificate, const Point *point, bool residual,
                                  Piggyback *piggyback);
 

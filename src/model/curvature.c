@@ -53,7 +53,9 @@ void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, do
 RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,
                                   const Point *point, const double *v) {
   if (!(curvature->mean > 0)) return (RoundingSquares){0, 0};
-  return (RoundingSquares){WeightedSquares(model->columns, curvature->diagonal, v),
+  const double cancellation = model->op->cancellation;
+  return (RoundingSquares){cancellation * cancellation *
+                               WeightedSquares(model->columns, curvature->diagonal, v),
                            point->slopeSquares / curvature->mean};
 }
 

@@ -2,13 +2,30 @@
 
 #include "operator/vector.h"
 
+/* Otherwise every smooth term enters by its tangent. */
+static bool UsesConjugate(const Model *model) {
+  const Penalty *penalty = &model->penalty;
+  return penalty->separableCount && !penalty->blocks.starts &&
+         !(penalty->leavesFree && model->fit.columnSums);
+}
+
 bool GapNeedsMove(const Model *model) {
-  return !model->penalty.separableCount && (model->penalty.kinked || model->fit.columnSums);
+  return !UsesConjugate(model) && (model->penalty.kinked || model->fit.columnSums);
+}
+
+/* The move of a nonnegative loss serves for free entries too. */
+bool GapNeedsProjection(const Model *model) {
+  const bool unbounded = model->penalty.acts || CoordinatesHaveIntercept(&model->coordinates);
+  return model->penalty.leavesFree && !model->fit.columnSums && unbounded;
 }
 
 bool GapExists(const Model *model) {
   return model->convex && model->builtIn &&
-         (model->penalty.separableCount || GapNeedsMove(model) || model->boxed);
+         (model->penalty.acts || model->fit.columnSums || model->boxed);
+}
+
+const double *GapGradient(const Model *model, const Point *point) {
+  return UsesConjugate(model) ? point->coupled : point->gradient;
 }
 
 /* R(x) - R(y) + <v, x - y> at the y that makes it largest, where R is g with the k-th separable
@@ -36,7 +53,7 @@ static double GainWith(const Penalty *penalty, const Stretch *s, const Point *po
 double GapWithoutMove(const Model *model, const Point *point, const double *v) {
   const Penalty *penalty = &model->penalty;
   double gap = 0;
-  if (!penalty->separableCount) return GapAfterMove(model, point, v, 0, 0);
+  if (!penalty->separableCount) return GapAfterMove(model, point, v, 0);
   FOR_STRETCHES (penalty, s) {
     double least = INFINITY;
     for (int k = 0; k < penalty->separableCount; k++)
@@ -57,24 +74,30 @@ double GapLeastMove(const Model *model, const Point *point, const double *v) {
   return most;
 }
 
-/* The loss's part is a share too, since it calls the C library, whose bits depend on the processor.
- * A tangent that shrinks by c costs c times its term, as no term is negative. */
-double GapAfterMove(const Model *model, const Point *point, const double *v, double c,
-                    double misfit) {
+/* A tangent that shrinks by c costs c times its term, as no term is negative. */
+double GapAfterMove(const Model *model, const Point *point, const double *v, double c) {
   const Penalty *penalty = &model->penalty;
   const Fit *fit = &model->fit;
-  const double once = model->channel->rank == 0;
-  LossSums sums = {once * misfit, once * fit->dataSum, 0};
   double *moved = penalty->work[0];
-  double gap = c * fit->loss->dualShrink * point->smoothValue;
+  double tangents = point->smoothValue;
+  double gap = 0;
   if (!(c < 1)) return INFINITY;
+  for (int k = 0; k < penalty->separableCount; k++)
+    tangents += PenaltyValueOf(penalty, point, penalty->separable[k]);
   FOR_STRETCHES (penalty, s) {
     Scale(s->count, 1 - fit->loss->dualShrink * c, v + s->at, moved);
-    if (fit->columnSums) {
-      AddScaled(s->count, moved, c, fit->columnSums + s->at, moved);
-      sums.modelSum += Dot(s->count, fit->columnSums + s->at, point->x + s->at);
-    }
+    if (fit->columnSums) AddScaled(s->count, moved, c, fit->columnSums + s->at, moved);
     gap += penalty->g->kind->nonsmooth->gap(penalty->g, s, point->x + s->at, moved);
   }
-  return gap + (fit->loss->dualCost ? fit->loss->dualCost(c, sums) : c * sums.misfit);
+  return gap + c * fit->loss->dualShrink * tangents;
+}
+
+/* This is a share too, since it calls the C library, whose bits depend on the processor. */
+double GapOfLoss(const Model *model, const Point *point, double c, double misfit) {
+  const Fit *fit = &model->fit;
+  const double once = model->channel->rank == 0;
+  const LossSums sums = {once * misfit, once * fit->dataSum,
+                         fit->columnSums ? Dot(model->columns, fit->columnSums, point->x) : 0};
+  if (!(c < 1)) return INFINITY;
+  return fit->loss->dualCost ? fit->loss->dualCost(c, sums) : c * sums.misfit;
 }

@@ -5,16 +5,21 @@
  *   [L(z) + L*(u) - <u, z>] + [R(x) + R*(-v) + <v, x>].
  * Each bracket is nonnegative. u starts as the loss's slopes, at which the first is 0. A smooth
  * term whose conjugate is not used is replaced by its tangent, and joins v. Where R* is finite only
- * on a ball, u is then moved by the least amount c that brings v inside.
+ * on a ball, u is then moved by the least amount c that brings v inside. Where no term
+ * acts, R* needs v = 0, and u is first projected to make it so.
  *
  * The calls give this rank's share, and none is collective. */
 #pragma once
 
 #include "model/model.h"
 
-/* Whether the model has a gap that goes to 0 at its solutions, and whether that needs a move. */
+/* Whether the model has a gap that goes to 0 at its solutions, and what that needs. */
 bool GapExists(const Model *model);
 bool GapNeedsMove(const Model *model);
+bool GapNeedsProjection(const Model *model);
+
+/* v at the loss's own slopes. */
+const double *GapGradient(const Model *model, const Point *point);
 
 /* The second bracket, by the conjugate of a separable term. */
 double GapWithoutMove(const Model *model, const Point *point, const double *v);
@@ -22,6 +27,6 @@ double GapWithoutMove(const Model *model, const Point *point, const double *v);
 /* c is the largest of these over the ranks. */
 double GapLeastMove(const Model *model, const Point *point, const double *v);
 
-/* Both brackets; `misfit` is global. */
-double GapAfterMove(const Model *model, const Point *point, const double *v, double c,
-                    double misfit);
+/* The second bracket after the move, and the first at the loss's own slopes; `misfit` is global. */
+double GapAfterMove(const Model *model, const Point *point, const double *v, double c);
+double GapOfLoss(const Model *model, const Point *point, double c, double misfit);

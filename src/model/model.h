@@ -4,12 +4,14 @@
 #pragma once
 
 #include "loss/loss.h"
+#include "model/coordinates.h"
 #include "term/penalty.h"
 
 /* The problem as the user stated it. Optional objects are NULL. */
 typedef struct {
   Mat A;
-  Vec b, weights, background, lower, upper;
+  Vec b, weights, background, lower, upper, factors, groups;
+  bool intercept, standardize;
   const Loss *loss;
   double lossPower;
   double penalties[PENALTIES]; /* their weights, in the order of penaltyKinds */
@@ -25,15 +27,17 @@ static inline double ProblemWeight(const Problem *problem, const char *penalty) 
 typedef struct {
   Pool *pool;
   Channel *channel;
-  Operator *op;
+  Coordinates coordinates;
+  Operator *op;           /* in those */
   PetscInt rows, columns; /* local */
   Fit fit;
   Penalty penalty;
   Mat emptyMatrix; /* stands in for A where a user's smooth term is all of f */
   bool builtIn;    /* there is no user's term, so that no term is negative */
+  double constant; /* the best fit by an intercept alone, or near it; 0 without one */
   bool convex;
   bool nonnegative; /* every lower bound is at least 0 */
-  bool boxed;       /* every bound is finite, and near enough to give a gap */
+  bool boxed;       /* every bound of x is finite, and near enough to give a gap */
 } Model;
 
 /* All that return an error code are collective. */
@@ -46,9 +50,6 @@ typedef struct {
 /* The caller frees the pool, after ModelDestroy. */
 PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool, Model *model);
 PetscErrorCode ModelDestroy(Model *model);
-
-/* Copies a user's vector of the length of x, and refuses NaN and Inf. */
-PetscErrorCode ModelReadUnknowns(const Model *model, Vec from, const char *what, double *to);
 
 /* The loss's own start, within the bounds. */
 PetscErrorCode ModelDefaultStart(const Model *model, double *x);

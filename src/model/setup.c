@@ -2,58 +2,16 @@
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
+#include "model/checked.h"
 #include "model/model.h"
 #include "operator/sparse.h"
 #include "operator/vector.h"
 
-typedef enum { ANY_FINITE, NONNEGATIVE, LOWER_BOUND, UPPER_BOUND } Range;
-
-static bool InRange(double value, Range range) {
-  if (isfinite(value)) return range != NONNEGATIVE || value >= 0;
-  return (range == LOWER_BOUND && value < 0) || (range == UPPER_BOUND && value > 0);
-}
-
-/* An entry whose weight is 0 may hold anything; one that would spoil a sum becomes 0. */
-static PetscErrorCode CopyChecked(Vec from, const char *name, PetscInt count, Range range,
-                                  const double *weights, double *to) {
-  PetscInt first = 0;
-  PetscInt end = 0;
-  PetscCall(VecGetOwnershipRange(from, &first, &end));
-  RequireHere(end - first == count,
-              "%s does not match A: a rank holds %" PetscInt_FMT " entries where it should hold "
-              "%" PetscInt_FMT "; MatCreateVecs gives the right layout",
-              name, end - first, count);
-  PetscCall(ReadVec(from, to));
-  for (PetscInt k = 0; k < count; k++) {
-    const bool usable = InRange(to[k], range);
-    if (weights && weights[k] == 0 && !(usable && isfinite(to[k] * to[k]))) {
-      to[k] = 0;
-      continue;
-    }
-    RequireHere(usable, "%s: entry %" PetscInt_FMT " (counting from 1) is %g%s%s", name,
-                first + k + 1, to[k], range == NONNEGATIVE ? ", but must be 0 or more" : "",
-                weights && isnan(to[k]) ? "; a weight of 0 leaves a row out" : "");
-  }
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode ReadChecked(const Model *model, Vec from, const char *role, PetscInt count,
-                                  Range range, const double *weights, double *to) {
-  const char *name = NULL;
-  PetscCall(NameOf(from, role, &name));
-  Together(model->channel->comm, CopyChecked(from, name, count, range, weights, to));
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode ModelReadUnknowns(const Model *model, Vec from, const char *what, double *to) {
-  return ReadChecked(model, from, what, model->columns, ANY_FINITE, NULL, to);
-}
-
-static PetscErrorCode ReadOrFill(const Model *model, Vec from, const char *role, PetscInt count,
-                                 Range range, double absent, double **to) {
-  PetscCall(ModelNew(model, count, to));
-  if (from) return ReadChecked(model, from, role, count, range, NULL, *to);
-  FillReals(*to, absent, count);
+static PetscErrorCode ReadOrFill(const Model *model, Vec from, const char *role, PetscLayout layout,
+                                 Values values, double absent, double **to) {
+  PetscCall(ModelNew(model, layout->n, to));
+  if (from) return ReadChecked(from, role, layout, values, NULL, *to);
+  FillReals(*to, absent, layout->n);
   return PETSC_SUCCESS;
 }
 
@@ -75,17 +33,17 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
     PetscCall(NameOf(problem->A, "A", &model->fit.matrixName));
     PetscCall(NameOf(problem->b, "b", &model->fit.dataName));
   }
-  PetscCall(OperatorAcquire(problem->A ? problem->A : model->emptyMatrix, &model->op));
-  model->fit.op = model->op;
+  PetscCall(
+      OperatorAcquire(problem->A ? problem->A : model->emptyMatrix, &model->coordinates.given));
+  model->op = model->coordinates.given;
   model->rows = model->op->rows;
-  model->columns = model->op->columns;
-  return PETSC_SUCCESS;
+  return RequireSolverVectors(comm, (double)model->rows, (double)model->op->columns);
 }
 
-static PetscErrorCode ReadRows(const Model *model, Vec from, const char *role, Range range,
+static PetscErrorCode ReadRows(const Model *model, Vec from, const char *role, Values values,
                                double **to) {
   PetscCall(ModelNew(model, model->rows, to));
-  return from ? ReadChecked(model, from, role, model->rows, range, model->fit.weight, *to)
+  return from ? ReadChecked(from, role, model->op->rowLayout, values, model->fit.weight, *to)
               : PETSC_SUCCESS;
 }
 
@@ -101,7 +59,7 @@ static PetscErrorCode CheckMissingEntries(const Model *model) {
 }
 
 static PetscErrorCode SetUpRows(const Problem *problem, Model *model) {
-  PetscCall(ReadOrFill(model, problem->weights, "weights", model->rows, NONNEGATIVE, 1,
+  PetscCall(ReadOrFill(model, problem->weights, "weights", model->op->rowLayout, NONNEGATIVE, 1,
                        &model->fit.weight));
   Together(model->channel->comm, CheckMissingEntries(model));
   PetscCall(ReadRows(model, problem->b, "b", ANY_FINITE, &model->fit.b));
@@ -111,28 +69,75 @@ static PetscErrorCode SetUpRows(const Problem *problem, Model *model) {
   return ReadRows(model, problem->background, "background", NONNEGATIVE, &model->fit.background);
 }
 
-static PetscErrorCode CheckBoundsOrder(const Model *model) {
-  const Penalty *penalty = &model->penalty;
-  for (PetscInt j = 0; j < penalty->count; j++) {
-    RequireHere(penalty->lower[j] <= penalty->upper[j],
+static PetscErrorCode SetUpCoordinates(const Problem *problem, Model *model) {
+  MPI_Comm comm = model->channel->comm;
+  PetscLayout layout = model->op->columnLayout;
+  const TermKind *blocked = PenaltyOnBlocks(problem->penalties, &problem->custom);
+  /* Centred columns would not be nonnegative. */
+  const Standardisation how = {problem->standardize, problem->intercept,
+                               problem->intercept && !model->fit.loss->nonnegative};
+  Require(comm, !blocked || problem->groups, "the %s term needs the groups, -groups FILE",
+          blocked->name);
+  Require(comm, !model->emptyMatrix || !(how.scaled || how.intercept),
+          "an intercept and standardised columns need a matrix A");
+  if (blocked) {
+    SCRATCH(pool);
+    double *labels = NULL;
+    PetscCall(ModelScratch(model, &pool, layout->n, &labels));
+    PetscCall(ReadChecked(problem->groups, "groups", layout, INTEGER, NULL, labels));
+  }
+  PetscCall(CoordinatesWrap(&model->coordinates, model->fit.weight, how,
+                            blocked ? problem->groups : NULL));
+  model->fit.op = model->op = CoordinatesOperator(&model->coordinates);
+  model->penalty.count = model->columns = model->op->columns;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CheckBounds(const Coordinates *c) {
+  const Standardised *s = (const Standardised *)c->standardised;
+  for (PetscInt j = 0; j < c->given->columns; j++) {
+    const PetscInt entry = c->given->columnLayout->rstart + j + 1;
+    RequireHere(c->lower[j] <= c->upper[j],
                 "the lower bound %g is above the upper bound %g at entry %" PetscInt_FMT
                 " (counting from 1)",
-                penalty->lower[j], penalty->upper[j], model->op->columnLayout->rstart + j + 1);
+                c->lower[j], c->upper[j], entry);
+    RequireHere(!s || s->sigma[j] > 0 || (c->lower[j] <= 0 && c->upper[j] >= 0),
+                "column %" PetscInt_FMT " (counting from 1) is constant, so -standardize makes its "
+                "entry 0, which its bounds exclude",
+                entry);
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SetUpBounds(const Problem *problem, Model *model) {
-  const PetscInt n = model->columns;
-  Penalty *penalty = &model->penalty;
-  penalty->count = n;
-  PetscCall(ReadOrFill(model, problem->lower, "lower", n, LOWER_BOUND, -INFINITY, &penalty->lower));
-  PetscCall(ReadOrFill(model, problem->upper, "upper", n, UPPER_BOUND, INFINITY, &penalty->upper));
-  PetscCall(ReadOrFill(model, NULL, "factors", n, NONNEGATIVE, 1, &penalty->factor));
-  model->fit.lower = penalty->lower;
-  model->fit.upper = penalty->upper;
-  Together(model->channel->comm, CheckBoundsOrder(model));
-  return PETSC_SUCCESS;
+/* Replaces the user's values by the solver's. */
+static PetscErrorCode Import(Model *model, bool scaled, double intercept, double **values) {
+  const double *given = *values;
+  if (CoordinatesAreGiven(&model->coordinates)) return PETSC_SUCCESS;
+  PetscCall(ModelNew(model, model->columns, values));
+  return CoordinatesImport(&model->coordinates, given, scaled, intercept, *values);
+}
+
+static PetscErrorCode SetUpColumns(const Problem *problem, Model *model) {
+  Coordinates *c = &model->coordinates;
+  PetscLayout layout = c->given->columnLayout;
+  Penalty *g = &model->penalty;
+  PetscCall(ReadOrFill(model, problem->lower, "lower", layout, LOWER_BOUND, -INFINITY, &g->lower));
+  PetscCall(ReadOrFill(model, problem->upper, "upper", layout, UPPER_BOUND, INFINITY, &g->upper));
+  PetscCall(ReadOrFill(model, problem->factors, "the penalty factors", layout, NONNEGATIVE, 1,
+                       &g->factor));
+  c->lower = g->lower;
+  c->upper = g->upper;
+  Together(model->channel->comm, CheckBounds(c));
+  PetscCall(Import(model, true, -INFINITY, &g->lower));
+  PetscCall(Import(model, true, INFINITY, &g->upper));
+  model->fit.lower = g->lower;
+  model->fit.upper = g->upper;
+  return Import(model, false, 0, &g->factor);
+}
+
+/* The entries that are not the intercept. */
+static PetscInt Coefficients(const Model *model) {
+  return model->columns - CoordinatesHoldIntercept(&model->coordinates);
 }
 
 static PetscErrorCode ClassifyBounds(Model *model) {
@@ -141,7 +146,7 @@ static PetscErrorCode ClassifyBounds(Model *model) {
   double some[KINDS] = {0};
   for (PetscInt j = 0; j < penalty->count; j++) {
     if (isfinite(penalty->lower[j]) || isfinite(penalty->upper[j])) some[FINITE] = 1;
-    if (isinf(penalty->lower[j]) || isinf(penalty->upper[j])) some[INFINITE] = 1;
+    if (j < Coefficients(model) && isinf(penalty->upper[j] - penalty->lower[j])) some[INFINITE] = 1;
     if (penalty->lower[j] < 0) some[NEGATIVE] = 1;
   }
   PetscCall(ChannelMax(model->channel, some, KINDS));
@@ -151,18 +156,32 @@ static PetscErrorCode ClassifyBounds(Model *model) {
   return PETSC_SUCCESS;
 }
 
+static double BestConstant(const Model *model) {
+  const Fit *fit = &model->fit;
+  const double mean = fit->weightSum > 0 ? fit->dataSum / fit->weightSum : 0;
+  if (!CoordinatesHaveIntercept(&model->coordinates) || !fit->loss->constantFit) return 0;
+  return fit->loss->constantFit(mean);
+}
+
 static PetscErrorCode MeasureData(Model *model) {
+  Fit *fit = &model->fit;
   SCRATCH(pool);
-  double *zero = NULL;
-  PetscCall(ModelScratch(model, &pool, model->rows, &zero));
-  double sums[3] = {Sum(model->rows, model->fit.weight),
-                    Dot(model->rows, model->fit.weight, model->fit.b)};
-  if (!model->fit.custom->loss)
-    sums[2] = model->fit.loss->nonnegative ? sums[1] : ModelMisfit(model, zero);
-  PetscCall(ChannelSum(model->channel, sums, 3));
-  model->fit.weightSum = sums[0];
-  model->fit.dataSum = sums[1];
-  model->fit.scale = sums[2];
+  double *z = NULL;
+  PetscCall(ModelScratch(model, &pool, model->rows, &z));
+  double sums[2] = {Sum(model->rows, fit->weight), Dot(model->rows, fit->weight, fit->b)};
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  fit->weightSum = sums[0];
+  fit->dataSum = sums[1];
+  fit->scale = fit->loss->nonnegative ? fit->dataSum : 0;
+  model->constant = BestConstant(model);
+  if (!fit->custom->loss && !fit->loss->nonnegative) {
+    sums[0] = ModelMisfit(model, z);
+    FillReals(z, model->constant, model->rows);
+    sums[1] = ModelMisfit(model, z);
+    PetscCall(ChannelSum(model->channel, sums, 2));
+    /* Where b is a constant, rounding is all that the intercept leaves. */
+    fit->scale = fmax(sums[1], 1e-14 * sums[0]);
+  }
   Require(model->channel->comm, isfinite(model->fit.scale),
           "%s is so large that the loss overflows; rescale the data", model->fit.dataName);
   return PETSC_SUCCESS;
@@ -176,11 +195,11 @@ static PetscErrorCode DisregardFarBox(Model *model) {
   SCRATCH(pool);
   double *squares = NULL;
   double widest = 0;
-  if (!model->boxed || !model->builtIn || !penalty->leavesFree || model->fit.loss->nonnegative)
+  if (!model->boxed || !model->builtIn || penalty->acts || model->fit.loss->nonnegative)
     return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, model->columns, &squares));
   PetscCall(OperatorColumnSquares(model->op, model->channel, model->fit.weight, squares));
-  for (PetscInt j = 0; j < model->columns; j++)
+  for (PetscInt j = 0; j < Coefficients(model); j++)
     widest = fmax(widest, sqrt(squares[j]) * (penalty->upper[j] / 2 - penalty->lower[j] / 2));
   double data = WeightedSquares(model->rows, model->fit.weight, model->fit.b);
   PetscCall(ChannelMax(model->channel, &widest, 1));
@@ -190,11 +209,13 @@ static PetscErrorCode DisregardFarBox(Model *model) {
 }
 
 static PetscErrorCode SetUpTerms(Problem *problem, Vec x, Model *model) {
-  PetscLayout layout = model->op->columnLayout;
+  PetscLayout layout = model->coordinates.given->columnLayout;
+  const Reordered *sorted = (const Reordered *)model->coordinates.reordered;
   Require(model->channel->comm,
           !problem->shape.dimensions || ShapeSize(problem->shape) == (double)layout->N,
           "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(problem->shape),
           layout->N);
+  if (sorted) model->penalty.blocks = (Blocks){sorted->blocks, sorted->starts, sorted->labels};
   return PenaltySetUp(&model->penalty, problem->penalties,
                       (TermInput){model->channel, model->pool, layout, x, .p = problem->p,
                                   .tvEpsilon = problem->tvEpsilon, .shape = problem->shape,
@@ -205,18 +226,20 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool
   Custom *custom = &problem->custom;
   const Loss *loss = custom->loss ? &customLoss : problem->loss;
   custom->failure = PETSC_SUCCESS;
-  *model = (Model){.pool = pool,
-                   .channel = channel,
-                   .fit = {loss, .channel = channel, .pool = pool, .power = problem->lossPower,
-                           .custom = custom},
-                   .builtIn = !custom->loss && !custom->smooth && !custom->prox,
-                   .convex = loss->convex && !custom->smooth};
+  *model =
+      (Model){.pool = pool,
+              .channel = channel,
+              .coordinates = {channel},
+              .fit = {loss, .channel = channel, .pool = pool, .power = problem->lossPower,
+                      .custom = custom},
+              .builtIn = !custom->loss && !custom->smooth && !custom->prox && !custom->blockProx,
+              .convex = loss->convex && !custom->smooth};
   Require(channel->comm, !loss->takesPower || problem->lossPower > 1,
           "the %s loss needs its power, -loss_p P", loss->name);
   PetscCall(SetUpOperator(problem, x, model));
-  PetscCall(RequireSolverVectors(channel->comm, (double)model->rows, (double)model->columns));
   PetscCall(SetUpRows(problem, model));
-  PetscCall(SetUpBounds(problem, model));
+  PetscCall(SetUpCoordinates(problem, model));
+  PetscCall(SetUpColumns(problem, model));
   if (loss->prepare) PetscCall(loss->prepare(&model->fit));
   PetscCall(ClassifyBounds(model));
   PetscCall(SetUpTerms(problem, x, model));
@@ -226,12 +249,13 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool
 
 PetscErrorCode ModelDestroy(Model *model) {
   PetscCall(PenaltyDestroy(&model->penalty));
-  PetscCall(OperatorRelease(&model->op));
+  PetscCall(CoordinatesDestroy(&model->coordinates));
   return MatDestroy(&model->emptyMatrix);
 }
 
 PetscErrorCode ModelDefaultStart(const Model *model, double *x) {
   FillReals(x, 0, model->columns);
+  if (CoordinatesHoldIntercept(&model->coordinates)) x[model->columns - 1] = model->constant;
   if (model->fit.loss->start) PetscCall(model->fit.loss->start(&model->fit, x));
   PenaltyClip(&model->penalty, x);
   return PETSC_SUCCESS;

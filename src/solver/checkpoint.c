@@ -2,7 +2,7 @@
  * any number of ranks can read them. */
 #include "io/replace.h"
 #include "io/shared_file.h"
-#include "solver/identity.h"
+#include "solver/solver.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -18,7 +18,7 @@ typedef struct {
   int64_t count; /* of doubles */
 } Record;
 
-typedef struct CheckpointHeader {
+typedef struct {
   char magic[8];
   uint64_t version;
   uint64_t checksum; /* CRC-32 of all that follows it */
@@ -29,6 +29,7 @@ typedef struct CheckpointHeader {
   Record records[MOST_KEPT];
   /* From version 2 on. */
   double givenLambda; /* NaN if the user gave none */
+  double traceRows;
   IdentityExtension extension;
 } Header;
 
@@ -38,47 +39,54 @@ static int64_t HeaderBytes(const Header *header) {
 
 static const int64_t checkedFrom = offsetof(Header, bytes);
 
-static PetscErrorCode Describe(Solver *solver, Header *header) {
+/* The solver's records, and then the run's. */
+static Kept KeptAt(const Solver *solver, int k) {
+  Kept kept = k < solver->keptCount ? solver->kept[k] : solver->run->kept[k - solver->keptCount];
+  if (!kept.vector || kept.layout) return kept;
+  kept.layout = solver->model.op->columnLayout;
+  kept.count = 1;
+  return kept;
+}
+
+static void Describe(const Solver *solver, Header *header) {
   const AbpgStatus *status = solver->status;
   *header = (Header){.version = VERSION,
                      .bytes = sizeof *header,
+                     .identity = solver->run->identity,
                      .iterations = (double)status->iterations,
                      .fallbacks = (double)status->fallbacks,
                      .products = solver->channel.products,
                      .passes = solver->channel.passes,
                      .seconds = status->totalSeconds,
-                     .recordCount = solver->keptCount,
-                     .givenLambda = solver->settings->lambda};
+                     .recordCount = solver->keptCount + solver->run->keptCount,
+                     .givenLambda = solver->settings->lambda,
+                     .traceRows = solver->run->traceRows,
+                     .extension = solver->run->extension};
   memcpy(header->magic, magic, sizeof magic);
-  for (int k = 0; k < solver->keptCount; k++) {
-    const Kept *kept = &solver->kept[k];
-    (void)snprintf(header->records[k].name, sizeof header->records[k].name, "%s", kept->name);
-    header->records[k].count = kept->vector ? solver->model.op->columnLayout->N : kept->count;
+  for (int k = 0; k < header->recordCount; k++) {
+    const Kept kept = KeptAt(solver, k);
+    (void)snprintf(header->records[k].name, sizeof header->records[k].name, "%s", kept.name);
+    header->records[k].count = (int64_t)kept.count * (kept.vector ? kept.layout->N : 1);
     header->bytes += header->records[k].count * WORD;
   }
-  if (!solver->header) {
-    Header *first = NULL;
-    PetscCall(ModelNew(&solver->model, 1, &first));
-    PetscCall(IdentityMeasure(solver, &first->identity, &first->extension));
-    solver->header = first;
-  }
-  header->identity = solver->header->identity;
-  header->extension = solver->header->extension;
-  return PETSC_SUCCESS;
 }
 
-/* This rank's part of a record that starts at `offset`. */
+/* This rank's part of a record's numbers, or of one of its vectors. */
 typedef struct {
   double *values;
   size_t bytes;
-  int64_t offset;
+  int64_t start, offset; /* of the whole, and of the part */
 } Piece;
 
-static Piece PieceOf(const Solver *solver, const Kept *kept, int64_t offset) {
-  const Model *model = &solver->model;
-  if (!kept->vector) return (Piece){kept->numbers, (size_t)kept->count * WORD, offset};
-  return (Piece){*kept->vector, (size_t)model->columns * WORD,
-                 offset + (int64_t)model->op->columnLayout->rstart * WORD};
+static int PieceCount(Kept kept) {
+  return kept.vector ? kept.count : 1;
+}
+
+static Piece PieceOf(Kept kept, int index, int64_t at) {
+  if (!kept.vector) return (Piece){kept.numbers, (size_t)kept.count * WORD, at, at};
+  const int64_t start = at + (int64_t)index * kept.layout->N * WORD;
+  return (Piece){*kept.vector + (size_t)index * (size_t)kept.layout->n,
+                 (size_t)kept.layout->n * WORD, start, start + (int64_t)kept.layout->rstart * WORD};
 }
 
 static PetscErrorCode CheckWritten(const Solver *solver, int file, int cause) {
@@ -91,7 +99,6 @@ static PetscErrorCode CheckWritten(const Solver *solver, int file, int cause) {
 /* Sets the header's checksum from what is in memory. */
 static PetscErrorCode WriteDraft(Solver *solver, const char *draft, Header *header) {
   Channel *channel = &solver->channel;
-  PetscLayout layout = solver->model.op->columnLayout;
   const bool root = channel->rank == 0;
   DESCRIPTOR(file) = open(draft, O_WRONLY | O_CLOEXEC);
   int cause = file < 0 ? errno : 0;
@@ -99,14 +106,17 @@ static PetscErrorCode WriteDraft(Solver *solver, const char *draft, Header *head
   uint64_t checksum =
       root ? PieceChecksum(&header->bytes, (size_t)(at - checkedFrom), checkedFrom, header->bytes)
            : 0;
-  for (int k = 0; k < solver->keptCount; at += header->records[k++].count * WORD) {
-    const Kept *kept = &solver->kept[k];
-    const Piece piece = PieceOf(solver, kept, at);
-    if (kept->vector) PetscCall(SharedWrite(channel, file, at, layout, piece.values, &cause));
-    if (!kept->vector && root && !cause && !WriteAt(file, piece.values, piece.bytes, at))
-      cause = errno;
-    if (kept->vector || root)
-      checksum ^= PieceChecksum(piece.values, piece.bytes, piece.offset, header->bytes);
+  for (int k = 0; k < header->recordCount; at += header->records[k++].count * WORD) {
+    const Kept kept = KeptAt(solver, k);
+    for (int index = 0; index < PieceCount(kept); index++) {
+      const Piece piece = PieceOf(kept, index, at);
+      if (kept.vector)
+        PetscCall(SharedWrite(channel, file, piece.start, kept.layout, piece.values, &cause));
+      if (!kept.vector && root && !cause && !WriteAt(file, piece.values, piece.bytes, at))
+        cause = errno;
+      if (kept.vector || root)
+        checksum ^= PieceChecksum(piece.values, piece.bytes, piece.offset, header->bytes);
+    }
   }
   PetscCallMPI(
       MPI_Allreduce(&checksum, &header->checksum, 1, MPI_UINT64_T, MPI_BXOR, channel->comm));
@@ -123,7 +133,8 @@ PetscErrorCode CheckpointSave(Solver *solver) {
   Header header;
   char draft[sizeof replacement.draft];
   uint64_t checksum = 0;
-  PetscCall(Describe(solver, &header));
+  Describe(solver, &header);
+  PetscCall(ChannelBroadcast(&solver->channel, &header, sizeof header));
   Together(comm, root ? ReplacementBegin(path, true, &replacement) : PETSC_SUCCESS);
   memcpy(draft, replacement.draft, sizeof draft);
   int direct = replacement.direct;
@@ -156,55 +167,92 @@ static PetscErrorCode ReadHeader(const char *path, int file, Header *header) {
   return PETSC_SUCCESS;
 }
 
-/* The method's state is taken only if its layout is this release's; x always comes first. */
-static PetscErrorCode ReadRecords(Solver *solver, int file, Header *stored, const Header *own) {
-  const bool alike = !memcmp(stored->records, own->records, sizeof own->records);
-  int64_t at = HeaderBytes(stored);
-  for (int k = 0; k < (alike ? solver->keptCount : 1); at += own->records[k++].count * WORD) {
-    const Piece piece = PieceOf(solver, &solver->kept[k], at);
-    RequireHere(ReadAt(file, piece.values, piece.bytes, piece.offset),
-                "%s: cannot read the checkpoint", solver->settings->checkpoint);
+/* Reads the records from the first to before the last, which lie from `at` on. */
+static PetscErrorCode ReadRecords(Solver *solver, int file, const Header *own, int first, int last,
+                                  int64_t at) {
+  for (int k = first; k < last; at += own->records[k++].count * WORD) {
+    const Kept kept = KeptAt(solver, k);
+    for (int index = 0; index < PieceCount(kept); index++) {
+      const Piece piece = PieceOf(kept, index, at);
+      RequireHere(ReadAt(file, piece.values, piece.bytes, piece.offset),
+                  "%s: cannot read the checkpoint", solver->settings->checkpoint);
+    }
   }
   return PETSC_SUCCESS;
 }
 
 /* The stored lambda may have adapted, and goes on unless the user now asks for another. */
-static bool KeepsLambda(const Header *stored, double given) {
-  const double earlier = stored->version > 1 ? stored->givenLambda : NAN;
+static bool KeepsLambda(double earlier, double given) {
   return earlier == given || (isnan(earlier) && isnan(given));
 }
 
-PetscErrorCode CheckpointLoad(Solver *solver) {
+/* Format 1 has no probe of the kernel, and its trace a row for each iteration from 0. */
+static void Migrate(Header *stored, const Header *own) {
+  stored->givenLambda = NAN;
+  stored->traceRows = stored->iterations + 1;
+  stored->extension = (IdentityExtension){0};
+  CopyReals(stored->extension.kernelProbe, own->extension.kernelProbe, 2);
+}
+
+/* `file` is -1 if there is none. */
+static PetscErrorCode Open(Solver *solver, int *file, Header *stored, Header *own) {
   MPI_Comm comm = solver->channel.comm;
   const char *path = solver->settings->checkpoint;
-  DESCRIPTOR(file) = open(path, O_RDONLY | O_CLOEXEC);
+  *file = open(path, O_RDONLY | O_CLOEXEC);
   const int cause = errno;
-  double exists = file >= 0 || cause != ENOENT;
+  double exists = *file >= 0 || cause != ENOENT;
+  uint64_t checksum = 0;
   PetscCall(ChannelMax(&solver->channel, &exists, 1));
   if (exists == 0) return PETSC_SUCCESS;
-  Header stored;
-  Header own;
-  uint64_t checksum = 0;
   errno = cause;
-  Together(comm, ReadHeader(path, file, &stored));
-  PetscCall(ChannelBroadcast(&solver->channel, &stored, sizeof stored));
-  PetscCall(SharedChecksum(&solver->channel, path, checkedFrom, stored.bytes, &checksum));
-  Require(comm, checksum == stored.checksum, "%s: the checkpoint is damaged: its checksum is wrong",
-          path);
-  PetscCall(Describe(solver, &own));
-  const char *difference = IdentityDifference(&stored.identity, &own.identity);
-  if (!difference && stored.version > 1)
-    difference = IdentityExtensionDifference(&stored.extension, &own.extension);
+  Together(comm, ReadHeader(path, *file, stored));
+  PetscCall(ChannelBroadcast(&solver->channel, stored, sizeof *stored));
+  PetscCall(SharedChecksum(&solver->channel, path, checkedFrom, stored->bytes, &checksum));
+  Require(comm, checksum == stored->checksum,
+          "%s: the checkpoint is damaged: its checksum is wrong", path);
+  Describe(solver, own);
+  if (stored->version == 1) Migrate(stored, own);
+  const char *difference = IdentityDifference(&stored->identity, &own->identity);
+  if (!difference) difference = IdentityExtensionDifference(&stored->extension, &own->extension);
   Require(comm, !difference, "%s is the checkpoint of another problem or run: it has %s", path,
           difference);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
+  DESCRIPTOR(file) = -1;
+  Header stored = {0};
+  Header own = {0};
+  PetscCall(Open(solver, &file, &stored, &own));
+  *found = file >= 0;
+  if (!*found) return PETSC_SUCCESS;
+  int64_t at = stored.bytes;
+  for (int k = solver->keptCount; k < own.recordCount; k++) at -= own.records[k].count * WORD;
+  Together(solver->channel.comm,
+           ReadRecords(solver, file, &own, solver->keptCount, (int)own.recordCount, at));
+  solver->run->earlierSeconds = stored.seconds;
+  solver->run->traceRows = stored.traceRows;
+  return PETSC_SUCCESS;
+}
+
+/* The method's state is taken only if its layout is this release's; x always comes first. */
+PetscErrorCode CheckpointLoad(Solver *solver) {
+  DESCRIPTOR(file) = -1;
+  Header stored = {0};
+  Header own = {0};
   const double lambda = solver->lambda;
-  Together(comm, ReadRecords(solver, file, &stored, &own));
-  if (!KeepsLambda(&stored, own.givenLambda)) solver->lambda = lambda;
+  PetscCall(Open(solver, &file, &stored, &own));
+  if (file < 0) return PETSC_SUCCESS;
+  const bool alike = !memcmp(stored.records, own.records, sizeof own.records);
+  Together(solver->channel.comm,
+           ReadRecords(solver, file, &own, 0, alike ? solver->keptCount : 1, HeaderBytes(&stored)));
+  if (!KeepsLambda(stored.givenLambda, own.givenLambda)) solver->lambda = lambda;
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;
   solver->channel.products += stored.products;
   solver->channel.passes += stored.passes;
-  solver->earlierSeconds = stored.seconds;
+  solver->run->earlierSeconds = stored.seconds;
+  solver->run->traceRows = stored.traceRows;
   solver->stale = 1; /* all but x is still that of the start */
   return PETSC_SUCCESS;
 }

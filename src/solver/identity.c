@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "base/simd.h"
+#include "solver/solver.h"
 
 /* A sum of mixed bits, so that the order of the terms does not matter. */
 static uint64_t Hash(uint64_t salt, PetscInt first, PetscInt count, const double *values) {
@@ -46,19 +47,57 @@ static PetscErrorCode ProbeKernel(Solver *solver, double sums[2]) {
   return Probe(op, &solver->channel, sums);
 }
 
+static PetscErrorCode HashVec(Vec v, uint64_t *hash) {
+  PetscLayout layout = NULL;
+  const double *values = NULL;
+  if (!v) return PETSC_SUCCESS;
+  PetscCall(VecGetLayout(v, &layout));
+  PetscCall(VecGetArrayRead(v, &values));
+  *hash = Hash(6, layout->rstart, layout->n, values);
+  PetscCall(VecRestoreArrayRead(v, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hash, 1, MPI_UINT64_T, MPI_SUM, layout->comm));
+  return PETSC_SUCCESS;
+}
+
+/* Weights are taken in single precision, since pow gave their last bits. */
+static uint64_t HashPath(const PathSettings *path) {
+  const Series *series = &path->series;
+  const double choices[] = {series->penalty,  series->automatic,
+                            path->noiseLevel, path->keepsSolutions,
+                            path->foldCount,  path->foldCount > 0 ? path->seed : 0};
+  uint64_t hash = series->count ? Hash(0, 0, COUNT(choices), choices) : 0;
+  for (int k = 0; k < series->count; k++)
+    hash += Hash(7, k, 1, &(double){(float)series->weights[k]});
+  return hash;
+}
+
+static PetscErrorCode Extend(Solver *solver, IdentityExtension *extension) {
+  const Problem *problem = solver->problem;
+  *extension = (IdentityExtension){.intercept = problem->intercept,
+                                   .standardize = problem->standardize,
+                                   .group = ProblemWeight(problem, "group"),
+                                   .pathHash = HashPath(&solver->abpg->path)};
+  PetscCall(HashVec(problem->factors, &extension->factorsHash));
+  PetscCall(HashVec(solver->model.coordinates.reordered ? problem->groups : NULL,
+                    &extension->groupsHash));
+  PetscCall(HashVec(solver->abpg->path.folds, &extension->foldsHash));
+  return ProbeKernel(solver, extension->kernelProbe);
+}
+
 PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension) {
   const Model *model = &solver->model;
-  const Problem *problem = &solver->abpg->problem;
-  const Penalty *penalty = &model->penalty;
+  const Problem *problem = solver->problem;
+  const Coordinates *c = &model->coordinates;
+  PetscLayout columns = c->given->columnLayout;
   uint64_t hashes[2] = {
       Hash(1, model->op->rowLayout->rstart, model->rows, model->fit.b) +
           Hash(2, model->op->rowLayout->rstart, model->rows, model->fit.weight) +
           Hash(3, model->op->rowLayout->rstart, model->rows, model->fit.background),
-      Hash(4, model->op->columnLayout->rstart, penalty->count, penalty->lower) +
-          Hash(5, model->op->columnLayout->rstart, penalty->count, penalty->upper)};
+      Hash(4, columns->rstart, columns->n, c->lower) +
+          Hash(5, columns->rstart, columns->n, c->upper)};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hashes, 2, MPI_UINT64_T, MPI_SUM, model->channel->comm));
   *identity = (Identity){.rows = (double)model->op->rowLayout->N,
-                         .columns = (double)model->op->columnLayout->N,
+                         .columns = (double)columns->N,
                          .lossPower = model->fit.loss->takesPower ? problem->lossPower : 0,
                          .lp = ProblemWeight(problem, "lp"),
                          .p = ProblemWeight(problem, "lp") > 0 ? problem->p : 0,
@@ -73,9 +112,8 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExten
   (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);
   (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);
   (void)snprintf(identity->loss, sizeof identity->loss, "%s", solver->status->loss);
-  *extension = (IdentityExtension){0};
-  PetscCall(ProbeKernel(solver, extension->kernelProbe));
-  return Probe(model->op, model->channel, identity->probe);
+  PetscCall(Extend(solver, extension));
+  return Probe(c->given, model->channel, identity->probe);
 }
 
 const char *IdentityDifference(const Identity *a, const Identity *b) {
@@ -94,5 +132,11 @@ const char *IdentityDifference(const Identity *a, const Identity *b) {
 }
 
 const char *IdentityExtensionDifference(const IdentityExtension *a, const IdentityExtension *b) {
+  if (a->intercept != b->intercept) return a->intercept > 0 ? "an intercept" : "no intercept";
+  if (a->standardize != b->standardize) return "another choice of -standardize";
+  if (a->group != b->group || a->factorsHash != b->factorsHash) return "other penalties";
+  if (a->groupsHash != b->groupsHash) return "other groups";
+  if (a->pathHash != b->pathHash) return "another series of weights, or other options for it";
+  if (a->foldsHash != b->foldsHash) return "other folds";
   return ProbesDiffer(a->kernelProbe, b->kernelProbe) ? "another kernel matrix" : NULL;
 }

@@ -1,7 +1,9 @@
 /* What tells one problem from another, on any number of ranks. */
 #pragma once
 
-#include "solver/solver.h"
+#include "base/compat.h"
+
+struct Solver;
 
 /* Part of the checkpoint format: all fields have 8 bytes or a multiple. */
 typedef struct {
@@ -12,13 +14,16 @@ typedef struct {
   double probe[2]; /* <u, Av> and sum |u Av|, for fixed random u and v */
 } Identity;
 
-/* What format 2 adds to it. */
+/* What format 2 adds to it; all is 0 for a problem that format 1 can hold. */
 typedef struct {
   double kernelProbe[2]; /* of the mahalanobis kernel's matrix */
+  double intercept, standardize, group;
+  uint64_t factorsHash, groupsHash, pathHash, foldsHash; /* 0 where there are none */
 } IdentityExtension;
 
 /* Collective. */
-PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension);
+PetscErrorCode IdentityMeasure(struct Solver *solver, Identity *identity,
+                               IdentityExtension *extension);
 
 /* What differs, as in "another matrix A", or NULL. */
 const char *IdentityDifference(const Identity *a, const Identity *b);

@@ -18,20 +18,23 @@ static Request LocalRequest(const Solver *solver) {
   const double now = MPI_Wtime();
   if (solver->model.fit.custom->failure) return REQUEST_CALLBACK;
   if (settings->stopFlag && *settings->stopFlag) return REQUEST_STOP;
-  if (now - solver->started >= settings->maxSeconds) return REQUEST_TIME;
-  if (settings->checkpoint && now - solver->saved >= settings->checkpointSeconds)
+  if (now - solver->run->started >= settings->maxSeconds) return REQUEST_TIME;
+  if (settings->checkpoint && now - solver->run->saved >= settings->checkpointSeconds)
     return REQUEST_SAVE;
   return REQUEST_NONE;
 }
 
-static void MeasureError(Solver *solver) {
-  const PetscInt n = solver->model.columns;
+static PetscErrorCode MeasureError(Solver *solver) {
+  const Coordinates *coordinates = &solver->model.coordinates;
+  const PetscInt n = coordinates->given->columns;
   double *sums = solver->piggyback.sums;
-  sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, solver->point.x, solver->truth);
-  if (!solver->model.fit.loss->even) return;
+  const double *x = NULL;
+  PetscCall(CoordinatesExport(coordinates, solver->point.x, &x, &solver->status->intercept));
+  sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, x, solver->truth);
+  if (!solver->model.fit.loss->even) return PETSC_SUCCESS;
   sums[SUM_MIRRORED_ERROR] = 0;
-  for (PetscInt j = 0; j < n; j++)
-    sums[SUM_MIRRORED_ERROR] += PetscSqr(solver->point.x[j] + solver->truth[j]);
+  for (PetscInt j = 0; j < n; j++) sums[SUM_MIRRORED_ERROR] += PetscSqr(x[j] + solver->truth[j]);
+  return PETSC_SUCCESS;
 }
 
 static void UpdateStatus(Solver *solver) {
@@ -50,12 +53,12 @@ static void UpdateStatus(Solver *solver) {
   status->products = solver->channel.products;
   status->passes = solver->channel.passes;
   status->solveSeconds = now - solver->iterating;
-  status->totalSeconds = solver->earlierSeconds + now - solver->started;
+  status->totalSeconds = solver->run->earlierSeconds + now - solver->run->started;
 }
 
 static PetscErrorCode Assess(Solver *solver, bool residual) {
   solver->piggyback.request = LocalRequest(solver);
-  if (solver->truth) MeasureError(solver);
+  if (solver->truth) PetscCall(MeasureError(solver));
   PetscCall(CertificateAssess(&solver->certificate, &solver->point, residual, &solver->piggyback));
   if (solver->piggyback.request == REQUEST_CALLBACK) {
     return Fail(solver->channel.comm, PETSC_ERR_USER,
@@ -113,6 +116,7 @@ static PetscErrorCode Finish(Solver *solver) {
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
   if (worse || solver->stale) PetscCall(Refresh(solver));
+  if (solver->status->reason < 0) PetscCall(CertificateProve(&solver->certificate, &solver->point));
   return AssessFully(solver);
 }
 
@@ -121,6 +125,7 @@ static PetscErrorCode Finish(Solver *solver) {
 static PetscErrorCode Save(Solver *solver) {
   Fault *fault = &solver->abpg->writeFault;
   Fault traceFault = {0};
+  if (!solver->settings->checkpoint && !solver->settings->trace) return PETSC_SUCCESS;
   *fault = (Fault){0};
   Attempt(&traceFault, MonitorsFlush(solver));
   if (solver->settings->checkpoint && solver->status->reason != ABPG_STOPPED_NOT_FINITE) {
@@ -128,7 +133,7 @@ static PetscErrorCode Save(Solver *solver) {
   }
   if (!fault->code) *fault = traceFault;
   solver->status->writeFailure = fault->code ? fault->message : NULL;
-  solver->saved = MPI_Wtime();
+  solver->run->saved = MPI_Wtime();
   return PETSC_SUCCESS;
 }
 
@@ -138,6 +143,7 @@ static PetscErrorCode Verify(Solver *solver) {
   if (solver->stale) PetscCall(Refresh(solver));
   if (byResidual && !CurvatureIsConstant(&solver->model))
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
+  PetscCall(CertificateProve(&solver->certificate, &solver->point));
   PetscCall(AssessFully(solver));
   return CertificateExamine(&solver->certificate, &solver->point,
                             byResidual && !solver->certificate.hasGap);
@@ -148,12 +154,16 @@ static PetscErrorCode Conclude(Solver *solver, bool isNew) {
   SolverJudge(solver);
   KeepBest(solver);
   if (isNew) PetscCall(MonitorsCall(solver));
-  const bool due = solver->status->reason || solver->piggyback.request == REQUEST_SAVE;
+  const AbpgReason reason = solver->status->reason;
+  const bool due = (solver->continued ? EndsTheRun(reason) : reason) ||
+                   solver->piggyback.request == REQUEST_SAVE;
   return due ? Save(solver) : PETSC_SUCCESS;
 }
 
 PetscErrorCode SolverRun(Solver *solver) {
   AbpgStatus *status = solver->status;
+  ChannelResetAccount(&solver->channel);
+  solver->iterating = MPI_Wtime();
   status->t = status->stepNorm = NAN;
   solver->piggyback = (Piggyback){0};
   if (solver->stale) PetscCall(Refresh(solver));
@@ -163,5 +173,8 @@ PetscErrorCode SolverRun(Solver *solver) {
     PetscCall(Advance(solver));
     PetscCall(Conclude(solver, !solver->stalled));
   }
-  return Finish(solver);
+  PetscCall(Finish(solver));
+  solver->run->iterations += (double)(status->iterations - PetscMax(status->resumedAt, 0));
+  solver->run->passes += status->passes;
+  return PETSC_SUCCESS;
 }

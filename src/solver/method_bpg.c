@@ -12,9 +12,9 @@ static PetscErrorCode SetUp(Solver *solver) {
   if (exact) PetscCall(KernelFind(solver->channel.comm, exact, &preferred));
   PetscCall(SolverSetUpMetric(solver, preferred));
   const Kernel *kernel = solver->metric->kernel;
-  Require(solver->channel.comm,
-          kernel->exactStep &&
-              (solver->model.penalty.g->kind->nonsmooth->shrink || kernel == &euclideanKernel),
+  const Term *g = solver->model.penalty.g;
+  const bool separableNorm = g->kind->nonsmooth->shrink && !g->kind->onBlocks;
+  Require(solver->channel.comm, kernel->exactStep && (separableNorm || kernel == &euclideanKernel),
           "the bpg step has no closed form for the %s kernel; use -abpg_type vmaw or abpg, which "
           "approximate it, or -abpg_kernel euclidean",
           kernel->name);

@@ -90,9 +90,14 @@ static PetscErrorCode Refresh(Solver *solver) {
   return PointRefresh(&solver->model, &((Fista *)solver->state)->previous);
 }
 
+static void Restart(Solver *solver) {
+  ((Fista *)solver->state)->theta = 1;
+}
+
 const Method fistaMethod = {.name = "fista",
                             .size = sizeof(Fista),
                             .setUp = SetUp,
                             .step = Step,
                             .absorb = Absorb,
-                            .refresh = Refresh};
+                            .refresh = Refresh,
+                            .restart = Restart};

@@ -38,7 +38,7 @@ static PetscErrorCode SetUp(Solver *solver) {
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
   const bool savesSweep = !model->fit.loss->degree && model->op->kind->fused;
   if (savesSweep || model->fit.custom->smooth) solver->rule.unitC2 = unitC2;
-  if (SettingsAreGiven(solver->abpg, "lambda")) {
+  if (SettingsAreGiven(solver->settings, "lambda")) {
     Warn(&solver->abpg->warnings,
          "-abpg_lambda is ignored: the quasi-Newton metric sets its own scale; "
          "it applies with -abpg_kernel or -abpg_type vmaw");
@@ -91,10 +91,20 @@ static void Absorb(Solver *solver, const double *sums) {
   if (qn->secant) SecantAbsorb(qn->secant, sums);
 }
 
+/* The pairs hold the curvature of the loss, which a weight does not change, and of coupled terms.
+ */
+static void Restart(Solver *solver) {
+  QuasiNewton *qn = solver->state;
+  if (!qn->secant) return;
+  if (solver->model.penalty.smoothCount) SecantForget(qn->secant);
+  if (isfinite(qn->nextMeasure)) qn->nextMeasure = FIRST_MEASURE;
+}
+
 const Method quasiNewtonMethod = {.name = "vmaw-qn",
                                   .size = sizeof(QuasiNewton),
                                   .monotone = true,
                                   .parameters = "c1 c2",
                                   .setUp = SetUp,
                                   .step = Step,
-                                  .absorb = Absorb};
+                                  .absorb = Absorb,
+                                  .restart = Restart};

@@ -5,34 +5,43 @@
 #include <errno.h>
 #include <unistd.h>
 
-static const char header[] =
-    "iteration,seconds,objective,gap,residual,accuracy,t,took_y,step_norm,products,passes\n";
+static const char columns[] =
+    "iteration,seconds,objective,gap,residual,accuracy,t,took_y,step_norm,products,passes";
 
-/* Cuts the file after the last whole row up to the checkpoint's iteration. */
-static bool CutTrace(FILE *file, PetscInt iteration) {
+/* Cuts the file after the last whole row that the checkpoint knows of. */
+static bool CutTrace(FILE *file, const char *header, double iteration, double *rows) {
   char line[1024];
   long end = 0;
-  while (fgets(line, sizeof line, file) && strchr(line, '\n')) {
-    if (end == 0 ? strcmp(line, header) != 0 : strtod(line, NULL) > (double)iteration) break;
+  int64_t kept = -1;
+  while ((double)kept < *rows && fgets(line, sizeof line, file) && strchr(line, '\n')) {
+    if (end == 0 ? strcmp(line, header) != 0 : strtod(line, NULL) > iteration) break;
     end = ftell(file);
+    kept++;
   }
+  *rows = (double)PetscMax(kept, 0);
   return !fseek(file, end, SEEK_SET) && !ftruncate(fileno(file), end);
 }
 
-static PetscErrorCode OpenTrace(Solver *solver) {
+static PetscErrorCode OpenTrace(Solver *solver, bool resumed) {
   const char *path = solver->settings->trace;
-  const PetscInt resumedAt = solver->status->resumedAt;
+  Run *run = solver->run;
+  char header[sizeof columns + 16];
   if (solver->channel.rank) return PETSC_SUCCESS;
-  const bool continues = resumedAt >= 0 && !access(path, F_OK);
-  solver->trace = fopen(path, continues ? "r+" : "w");
-  RequireHere(solver->trace && (!continues || CutTrace(solver->trace, resumedAt)),
+  (void)snprintf(header, sizeof header, "%s%s\n", columns,
+                 solver->status->pathLength ? ",weight,fold" : "");
+  /* On a path the iterations start again, so only the count of rows tells. */
+  const double last = solver->status->pathLength ? INFINITY : (double)solver->status->resumedAt;
+  const bool continues = resumed && !access(path, F_OK);
+  if (!continues) run->traceRows = 0;
+  run->trace = fopen(path, continues ? "r+" : "w");
+  RequireHere(run->trace && (!continues || CutTrace(run->trace, header, last, &run->traceRows)),
               "%s: cannot write the trace: %s", path, strerror(errno));
-  if (ftell(solver->trace) <= 0) (void)fputs(header, solver->trace);
+  if (ftell(run->trace) <= 0) (void)fputs(header, run->trace);
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode MonitorsOpen(Solver *solver) {
-  if (solver->settings->trace) Together(solver->channel.comm, OpenTrace(solver));
+PetscErrorCode MonitorsOpen(Solver *solver, bool resumed) {
+  if (solver->settings->trace) Together(solver->channel.comm, OpenTrace(solver, resumed));
   return PETSC_SUCCESS;
 }
 
@@ -53,6 +62,8 @@ static void WriteRow(FILE *file, const AbpgStatus *status) {
     (void)fputc(',', file);
     if (!isnan(cells[k])) (void)fprintf(file, k ? "%.17g" : "%.6f", cells[k]);
   }
+  if (status->pathLength)
+    (void)fprintf(file, ",%.17g,%" PetscInt_FMT, status->weight, status->fold);
   (void)fputc('\n', file);
 }
 
@@ -70,17 +81,22 @@ static PetscErrorCode PrintLine(const Solver *solver) {
 
 PetscErrorCode MonitorsCall(Solver *solver) {
   const Settings *settings = solver->settings;
-  if (solver->trace) WriteRow(solver->trace, solver->status);
+  const double *x = NULL;
+  if (solver->run->trace) WriteRow(solver->run->trace, solver->status);
+  if (solver->run->trace) solver->run->traceRows++;
   if (settings->printIterations) PetscCall(PrintLine(solver));
   if (!settings->monitor) return PETSC_SUCCESS;
-  PetscCall(VecPlaceArray(solver->x, solver->point.x));
+  PetscCall(CoordinatesExport(&solver->model.coordinates, solver->point.x, &x,
+                              &solver->status->intercept));
+  PetscCall(VecPlaceArray(solver->x, x));
   CustomNote(solver->model.fit.custom,
              settings->monitor(solver->status, solver->x, settings->monitorContext));
   return VecResetArray(solver->x);
 }
 
 static PetscErrorCode FlushTrace(Solver *solver) {
-  if (!solver->trace || (!fflush(solver->trace) && !ferror(solver->trace))) return PETSC_SUCCESS;
+  if (!solver->run->trace || (!fflush(solver->run->trace) && !ferror(solver->run->trace)))
+    return PETSC_SUCCESS;
   return Fail(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "%s: cannot write the trace: %s",
               solver->settings->trace, strerror(errno));
 }

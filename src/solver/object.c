@@ -20,12 +20,14 @@ PetscErrorCode AbpgDestroy(Abpg *solver) {
   if (!old) return PETSC_SUCCESS;
   *solver = NULL;
   Problem *problem = &old->problem;
-  Vec *vectors[] = {&problem->b,     &problem->weights, &problem->background,
-                    &problem->lower, &problem->upper,   &old->settings.truth};
+  Vec *vectors[] = {&problem->b,       &problem->weights, &problem->background,
+                    &problem->lower,   &problem->upper,   &old->settings.truth,
+                    &problem->factors, &problem->groups,  &old->path.folds};
   for (int k = 0; k < COUNT(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   PetscCall(MatDestroy(&problem->A));
   PetscCall(MatDestroy(&old->settings.kernelInput.matrix));
   PetscCallMPI(MPI_Comm_free(&old->comm));
+  PoolFree(&old->results.pool);
   Pool pool = old->pool;
   PoolFree(&pool);
   return PETSC_SUCCESS;
@@ -50,7 +52,7 @@ static PetscErrorCode Reference(Abpg solver, void *object) {
   return PetscObjectReference(object);
 }
 
-static PetscErrorCode HoldVec(Abpg solver, Vec v, Vec *slot) {
+PetscErrorCode SettingsHoldVec(Abpg solver, Vec v, Vec *slot) {
   PetscCall(Reference(solver, v));
   PetscCall(VecDestroy(slot));
   *slot = v;
@@ -78,20 +80,20 @@ PetscErrorCode AbpgSetOperator(Abpg solver, Mat A) {
 }
 
 PetscErrorCode AbpgSetData(Abpg solver, Vec b) {
-  return HoldVec(solver, b, &solver->problem.b);
+  return SettingsHoldVec(solver, b, &solver->problem.b);
 }
 
 PetscErrorCode AbpgSetWeights(Abpg solver, Vec weights) {
-  return HoldVec(solver, weights, &solver->problem.weights);
+  return SettingsHoldVec(solver, weights, &solver->problem.weights);
 }
 
 PetscErrorCode AbpgSetBackground(Abpg solver, Vec background) {
-  return HoldVec(solver, background, &solver->problem.background);
+  return SettingsHoldVec(solver, background, &solver->problem.background);
 }
 
 PetscErrorCode AbpgSetBounds(Abpg solver, Vec lower, Vec upper) {
-  PetscCall(HoldVec(solver, lower, &solver->problem.lower));
-  return HoldVec(solver, upper, &solver->problem.upper);
+  PetscCall(SettingsHoldVec(solver, lower, &solver->problem.lower));
+  return SettingsHoldVec(solver, upper, &solver->problem.upper);
 }
 
 PetscErrorCode AbpgSetLoss(Abpg solver, const char name[]) {
@@ -125,6 +127,37 @@ PetscErrorCode AbpgSetShape(Abpg solver, AbpgShape shape) {
   Require(solver->comm, !shape.dimensions || ShapeIsValid(shape),
           "a shape has 1 to 3 positive extents");
   solver->problem.shape = shape;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetIntercept(Abpg solver, PetscBool intercept) {
+  solver->problem.intercept = intercept;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetStandardize(Abpg solver, PetscBool standardize) {
+  solver->problem.standardize = standardize;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetPenaltyFactors(Abpg solver, Vec factors) {
+  return SettingsHoldVec(solver, factors, &solver->problem.factors);
+}
+
+PetscErrorCode AbpgSetGroups(Abpg solver, Vec groups) {
+  return SettingsHoldVec(solver, groups, &solver->problem.groups);
+}
+
+PetscErrorCode AbpgSetGroupPenalty(Abpg solver, PetscReal weight) {
+  return SettingsSetNumber(solver, "group", weight);
+}
+
+PetscErrorCode AbpgSetBlockTerm(Abpg solver, AbpgBlockFn *value, AbpgBlockProxFn *prox,
+                                void *context) {
+  Require(solver->comm, !value == !prox, "a block term needs both its value and its prox");
+  solver->problem.custom.block = value;
+  solver->problem.custom.blockProx = prox;
+  solver->problem.custom.blockContext = context;
   return PETSC_SUCCESS;
 }
 
@@ -220,7 +253,7 @@ PetscErrorCode AbpgSetTrace(Abpg solver, const char path[]) {
 }
 
 PetscErrorCode AbpgSetTruth(Abpg solver, Vec truth) {
-  return HoldVec(solver, truth, &solver->settings.truth);
+  return SettingsHoldVec(solver, truth, &solver->settings.truth);
 }
 
 PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status) {

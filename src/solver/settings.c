@@ -1,7 +1,7 @@
 /* The table of options, behind the setters and the options database alike. */
 #include "solver/solver.h"
 
-typedef enum { NUMBER, COUNTER, FLAG, PATH, TYPE, KERNEL, LOSS } OptionKind;
+typedef enum { NUMBER, WEIGHT, COUNTER, FLAG, PATH, TYPE, KERNEL, LOSS } OptionKind;
 
 typedef struct {
   double low, high;
@@ -47,6 +47,10 @@ static const Option fixed[] = {
     {"checkpoint", PATH, AT(settings.checkpoint), NULL, 0},
     {"checkpoint_every", NUMBER, AT(settings.checkpointSeconds), &nonnegative, 600},
     {"resume", FLAG, AT(settings.resume), NULL, 0},
+    {"intercept", FLAG, AT(problem.intercept), NULL, 0},
+    {"standardize", FLAG, AT(problem.standardize), NULL, 0},
+    {"cv", COUNTER, AT(path.foldCount), &nonnegative, 0},
+    {"cv_seed", COUNTER, AT(path.seed), &nonnegative, 1},
 };
 
 enum { OPTIONS = COUNT(fixed) + PENALTIES };
@@ -55,7 +59,7 @@ enum { OPTIONS = COUNT(fixed) + PENALTIES };
 static Option OptionAt(int index) {
   const int k = index - COUNT(fixed);
   if (k < 0) return fixed[index];
-  return (Option){penaltyKinds[k]->name, NUMBER, AT(problem.penalties) + (size_t)k * sizeof(double),
+  return (Option){penaltyKinds[k]->name, WEIGHT, AT(problem.penalties) + (size_t)k * sizeof(double),
                   &nonnegative, 0};
 }
 
@@ -92,12 +96,13 @@ static PetscErrorCode Store(Abpg abpg, Option option, const char *label, double 
           (value > range->low || (range->lowAllowed && value == range->low)) && value < range->high,
           "%s must be %s%s, not %g", label, isinf(value) ? "finite and " : "", range->text, value);
   *(double *)Field(abpg, option) = value;
+  if (PenaltyIndex(option.name) == abpg->path.series.penalty) abpg->path.series.count = 0;
   abpg->settings.given |= (uint64_t)1 << (unsigned)IndexOf(option.name);
   return PETSC_SUCCESS;
 }
 
-bool SettingsAreGiven(Abpg abpg, const char *name) {
-  return abpg->settings.given >> (unsigned)IndexOf(name) & 1U;
+bool SettingsAreGiven(const Settings *settings, const char *name) {
+  return settings->given >> (unsigned)IndexOf(name) & 1U;
 }
 
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value) {
@@ -108,12 +113,31 @@ PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value) {
                                                       : Store(abpg, option, name, value);
 }
 
+/* An automatic series has no weight yet, and any will do for the set-up. */
+PetscErrorCode SettingsSetSeries(Abpg abpg, const Series *series) {
+  Series *own = &abpg->path.series;
+  Require(abpg->comm, !own->count || !series->count || own->penalty == series->penalty,
+          "only one penalty can have a series of weights, not both -%s and -%s",
+          penaltyKinds[own->penalty]->name, penaltyKinds[series->penalty]->name);
+  *own = *series;
+  if (series->count) abpg->problem.penalties[series->penalty] = series->weights[0];
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ParseSeries(Abpg abpg, Option option, const char *label, const char *text) {
+  Series series = {.penalty = PenaltyIndex(option.name)};
+  PetscCall(SeriesParse(abpg->comm, label, text, &series));
+  return SettingsSetSeries(abpg, &series);
+}
+
 static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const char *text) {
   void *field = Field(abpg, option);
   double number = 0;
   PetscInt count = 0;
   PetscBool flag = PETSC_FALSE;
+  if (option.kind == WEIGHT && IsSeries(text)) return ParseSeries(abpg, option, label, text);
   switch (option.kind) {
+  case WEIGHT:
   case NUMBER:
     PetscCall(AbpgParseReal(abpg->comm, label, text, &number));
     return Store(abpg, option, label, number);

@@ -3,6 +3,7 @@
 
 #include "base/warning.h"
 #include "metric/metric.h"
+#include "solver/series.h"
 
 typedef struct Method Method;
 
@@ -24,12 +25,30 @@ typedef struct {
   const volatile sig_atomic_t *stopFlag;
 } Settings;
 
+typedef struct {
+  Series series;
+  double noiseLevel;
+  double foldCount, seed;
+  Vec folds;
+  bool keepsSolutions;
+} PathSettings;
+
+/* Of the latest solve. */
+typedef struct {
+  Pool pool;
+  PetscInt solved, columns;
+  AbpgPathPoint *points;
+  double *solutions; /* NULL, or this rank's `columns` entries of each */
+} PathResults;
+
 struct AbpgObject {
   MPI_Comm comm; /* a duplicate of the user's */
   Pool pool;
   const char *prefix;
   Problem problem;
   Settings settings;
+  PathSettings path;
+  PathResults results;
   AbpgStatus status;
   Warnings warnings;
   Fault writeFault;
@@ -38,8 +57,12 @@ struct AbpgObject {
 
 /* Checks the number's range. For the method's numbers, PETSC_DEFAULT changes nothing. */
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value);
-bool SettingsAreGiven(Abpg abpg, const char *name);
+bool SettingsAreGiven(const Settings *settings, const char *name);
+PetscErrorCode SettingsSetSeries(Abpg abpg, const Series *series);
 void SettingsSetDefaults(Abpg abpg);
 
 /* Refuses a Mat or Vec whose communicator has other ranks than the solver's. */
 PetscErrorCode SettingsCheckRanks(Abpg abpg, void *object);
+
+/* Puts a reference to v, which may be NULL, in place of the slot's. */
+PetscErrorCode SettingsHoldVec(Abpg abpg, Vec v, Vec *slot);

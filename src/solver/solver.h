@@ -1,7 +1,8 @@
-/* One run of AbpgSolve, and the interface of a method. */
+/* A solver for one model, and the interface of a method. */
 #pragma once
 
 #include "model/certificate.h"
+#include "solver/identity.h"
 #include "solver/search_driver.h"
 #include "solver/settings.h"
 
@@ -21,17 +22,19 @@ struct Method {
   PetscErrorCode (*step)(Solver *solver);
   void (*absorb)(Solver *solver, const double *sums); /* may be NULL: gets the method's sums */
   PetscErrorCode (*refresh)(Solver *solver);          /* may be NULL: recomputes its other points */
+  void (*restart)(Solver *solver);                    /* may be NULL: a weight has changed */
 };
 
 extern const Method quasiNewtonMethod, vmawMethod, abpgMethod, bpgMethod, pgMethod, pglMethod;
 extern const Method fistaMethod;
 
-/* What a checkpoint holds: numbers that all ranks share, or a vector of the length of x. */
+/* What a checkpoint holds: numbers that all ranks share, or vectors. */
 typedef struct {
   const char *name;
   double *numbers;
-  int count;
+  int count; /* of the numbers, or of the vectors if they have a layout */
   double **vector;
+  PetscLayout layout; /* NULL for one vector in the solver's own */
 } Kept;
 
 /* What the stopping tests remember. Only doubles, for the checkpoint. */
@@ -40,14 +43,36 @@ typedef struct {
   double recordObjective, recordMeasure, recordAt; /* the last real progress */
 } History;
 
+/* The iteration and the estimated gap at which a projection was tried. */
+typedef struct {
+  double at, estimate;
+} Proof;
+
 enum { MOST_KEPT = 40 };
 
+/* What the solvers of one AbpgSolve share. */
+typedef struct {
+  double started, saved, earlierSeconds;
+  double iterations, passes; /* of those that have ended */
+  Identity identity;         /* of the whole problem, if there is a checkpoint */
+  IdentityExtension extension;
+  int keptCount;
+  Kept kept[4]; /* the driver's state, which follows a solver's in the checkpoint */
+  FILE *trace;
+  double traceRows;
+} Run;
+
 struct Solver {
+  /* The caller sets these. */
   Abpg abpg;
+  Run *run;
+  Problem *problem;
   const Settings *settings;
-  const Method *method;
   AbpgStatus *status;
   Vec x;
+  bool continued; /* another solve follows, so this one's end needs no checkpoint */
+
+  const Method *method;
   Pool pool;
   Channel channel;
   Model model;
@@ -62,14 +87,13 @@ struct Solver {
   Plan step;
   Piggyback piggyback;
   History history;
+  Proof lastProof;
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */
   double freshObjective;       /* at that time */
   double *best, bestObjective; /* for methods that may rise */
   double *truth;
-  double started, iterating, saved, earlierSeconds;
-  FILE *trace;
-  struct CheckpointHeader *header; /* once the identity is measured */
+  double iterating;
   int keptCount;
   Kept kept[MOST_KEPT];
 };
@@ -98,10 +122,29 @@ PetscErrorCode SolverBacktrack(Solver *solver, const Point *from);
 
 void SolverKeep(Solver *solver, Kept kept);
 
-/* The steps of a solve. */
+/* For drivers. All are collective, and SolverTearDown follows on every way out. */
 
+#define SOLVER(name) __attribute__((cleanup(SolverTearDown))) Solver name
 PetscErrorCode SolverSetUp(Solver *solver);
+PetscErrorCode SolverTearDown(Solver *solver);
+
+/* The next run has this weight, and starts from the present point, or from x if that is not NULL.
+ */
+PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const double *x);
+
+/* Iterates until there is a reason to stop. */
 PetscErrorCode SolverRun(Solver *solver);
+
+/* Completes the status after a run. */
+PetscErrorCode SolverMeasure(Solver *solver);
+PetscErrorCode SolverMeasureTerm(Solver *solver, int penalty, double *value);
+PetscErrorCode SolverWarnOfNoMinimiser(Solver *solver);
+
+/* After these no other solve is tried. */
+static inline bool EndsTheRun(AbpgReason reason) {
+  return reason == ABPG_STOPPED_TIME || reason == ABPG_STOPPED_INTERRUPTED ||
+         reason == ABPG_STOPPED_NOT_FINITE;
+}
 
 /* Notes the latest point, and says whether a verdict on it is near and needs a fresh one. */
 bool SolverNearsVerdict(Solver *solver);
@@ -112,9 +155,13 @@ void SolverJudge(Solver *solver);
 
 typedef enum { REQUEST_NONE, REQUEST_SAVE, REQUEST_TIME, REQUEST_STOP, REQUEST_CALLBACK } Request;
 
-PetscErrorCode MonitorsOpen(Solver *solver);
+/* Keeps the first `traceRows` rows of a trace that goes on. */
+PetscErrorCode MonitorsOpen(Solver *solver, bool resumed);
 PetscErrorCode MonitorsCall(Solver *solver);
 PetscErrorCode MonitorsFlush(Solver *solver);
 
 PetscErrorCode CheckpointSave(Solver *solver);
+
+/* Both leave all as it is if there is no file. The first reads the run's records. */
+PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found);
 PetscErrorCode CheckpointLoad(Solver *solver);

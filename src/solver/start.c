@@ -1,5 +1,6 @@
 /* From the settings to a first point, a method and its state. */
 #include "base/simd.h"
+#include "model/checked.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
@@ -29,16 +30,24 @@ static PetscErrorCode Lift(Solver *solver, bool *finite) {
   return TryStart(solver, finite);
 }
 
+static PetscErrorCode ReadStart(Solver *solver, double *size) {
+  const Model *model = &solver->model;
+  PetscLayout layout = model->coordinates.given->columnLayout;
+  SCRATCH(pool);
+  double *x = NULL;
+  PetscCall(ModelScratch(model, &pool, layout->n, &x));
+  PetscCall(ReadChecked(solver->x, "x0", layout, ANY_FINITE, NULL, x));
+  *size = LargestMagnitude(layout->n, x);
+  PetscCall(ChannelMax(model->channel, size, 1));
+  return CoordinatesImport(&model->coordinates, x, true, model->constant, solver->point.x);
+}
+
 static PetscErrorCode ChooseStart(Solver *solver) {
   Model *model = &solver->model;
   double *x = solver->point.x;
   double size = 0;
   bool finite = false;
-  if (solver->settings->warmStart) {
-    PetscCall(ModelReadUnknowns(model, solver->x, "x0", x));
-    size = LargestMagnitude(model->columns, x);
-    PetscCall(ChannelMax(model->channel, &size, 1));
-  }
+  if (solver->settings->warmStart) PetscCall(ReadStart(solver, &size));
   /* Zero is stationary or outside the domain for the losses that have a start of their own. */
   if (size == 0) PetscCall(ModelDefaultStart(model, x));
   PetscCall(TryStart(solver, &finite));
@@ -53,7 +62,7 @@ static PetscErrorCode ChooseStart(Solver *solver) {
 static PetscErrorCode CheckSolutionLayout(const Solver *solver) {
   PetscInt length = 0;
   PetscCall(VecGetLocalSize(solver->x, &length));
-  RequireHere(length == solver->model.columns,
+  RequireHere(length == solver->model.coordinates.given->columns,
               "x does not match A's columns; MatCreateVecs gives the right layout");
   return PETSC_SUCCESS;
 }
@@ -65,14 +74,32 @@ static PetscErrorCode Allocate(Solver *solver) {
   PetscCall(RayCreate(model, &solver->ray));
   PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1, solver->method->size + 1,
                             &solver->state));
-  if (solver->settings->truth) PetscCall(ModelNew(model, model->columns, &solver->truth));
+  PetscCall(CertificateCreate(model, &solver->curvature, &solver->certificate));
   if (!solver->method->monotone) PetscCall(ModelNew(model, model->columns, &solver->best));
   return PETSC_SUCCESS;
 }
 
-static void KeepCommonState(Solver *solver) {
+static PetscErrorCode ReadTruth(Solver *solver) {
+  PetscLayout layout = solver->model.coordinates.given->columnLayout;
+  PetscCall(ModelNew(&solver->model, layout->n, &solver->truth));
+  return ReadChecked(solver->settings->truth, "truth", layout, ANY_FINITE, NULL, solver->truth);
+}
+
+/* All that a run knows of its objective. */
+static void ForgetProgress(Solver *solver) {
+  AbpgStatus *status = solver->status;
   solver->history = (History){INFINITY, INFINITY, -INFINITY, INFINITY, INFINITY, 0};
+  solver->lastProof = (Proof){0, INFINITY};
   solver->bestObjective = INFINITY;
+  solver->certificate.lowerBound = 0;
+  solver->stalled = false;
+  solver->step = (Plan){0};
+  status->reason = ABPG_ITERATING;
+  status->iterations = status->fallbacks = 0;
+  status->resumedAt = -1;
+}
+
+static void KeepCommonState(Solver *solver) {
   SolverKeep(solver, (Kept){"x", .vector = &solver->point.x});
   SolverKeep(solver, (Kept){"lambda", &solver->lambda, 1, NULL});
   SolverKeep(solver, (Kept){"history", &solver->history.olderObjective,
@@ -87,7 +114,7 @@ static void WarnOfUnusedParameters(Solver *solver) {
   const Method *method = solver->method;
   for (int k = 0; k < COUNT(names); k++) {
     const bool used = method->parameters && strstr(method->parameters, names[k]);
-    if (used || !SettingsAreGiven(solver->abpg, names[k])) continue;
+    if (used || !SettingsAreGiven(solver->settings, names[k])) continue;
     Warn(&solver->abpg->warnings,
          "-abpg_%s is ignored: the %s method has no use for it; it applies with -abpg_type vmaw",
          names[k], method->name);
@@ -97,18 +124,39 @@ static void WarnOfUnusedParameters(Solver *solver) {
 PetscErrorCode SolverSetUp(Solver *solver) {
   const Settings *settings = solver->settings;
   Model *model = &solver->model;
-  MPI_Comm comm = solver->channel.comm;
-  Require(comm, !settings->resume || settings->checkpoint, "-resume needs -checkpoint FILE");
-  if (settings->checkpoint) PetscCall(AbpgCheckWritable(comm, settings->checkpoint, PETSC_FALSE));
-  PetscCall(ModelCreate(&solver->abpg->problem, solver->x, &solver->channel, &solver->pool, model));
+  solver->method = settings->method;
+  PetscCall(ChannelOpen(solver->abpg->comm, &solver->channel));
+  PetscCall(ModelCreate(solver->problem, solver->x, &solver->channel, &solver->pool, model));
   PetscCall(Allocate(solver));
-  if (settings->truth) PetscCall(ModelReadUnknowns(model, settings->truth, "truth", solver->truth));
-  solver->certificate = CertificateFor(model, &solver->curvature);
+  if (settings->truth) PetscCall(ReadTruth(solver));
+  solver->status->type = solver->method->name;
   solver->status->loss = model->fit.loss->name;
   solver->status->convex = model->convex ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ChooseStart(solver));
+  ForgetProgress(solver);
   KeepCommonState(solver);
   WarnOfUnusedParameters(solver);
-  PetscCall(solver->method->setUp(solver));
-  return settings->resume ? CheckpointLoad(solver) : PETSC_SUCCESS;
+  return solver->method->setUp(solver);
+}
+
+PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const double *x) {
+  /* The first run's count has the set-up's too. */
+  if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
+  solver->model.penalty.named[penalty]->weight = solver->status->weight = weight;
+  solver->freshObjective = NAN;
+  ForgetProgress(solver);
+  if (solver->method->restart) solver->method->restart(solver);
+  if (!x) return PenaltyDifferentiate(&solver->model.penalty, &solver->point);
+  CopyReals(solver->point.x, x, solver->model.columns);
+  solver->stale = 1;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SolverTearDown(Solver *solver) {
+  if (!solver->method) return PETSC_SUCCESS;
+  solver->method = NULL;
+  PetscCall(MetricDestroy(&solver->metric));
+  PetscCall(ModelDestroy(&solver->model));
+  PoolFree(&solver->pool);
+  return ChannelClose(&solver->channel);
 }

@@ -12,8 +12,12 @@ static const double leastLookBack = 5, lookBackShare = 1.0 / 6;
 static const double leastFall = 1e-14, leastGain = 0.95;
 static const double leastPatience = 300, patienceShare = 0.5;
 
+/* So many steps cost more than a projection does. */
+static const double leastWait = 20;
+
 static double Measure(const Solver *solver) {
-  return solver->certificate.hasGap ? solver->status->relativeGap : solver->status->residual;
+  const Certificate *now = &solver->certificate;
+  return now->hasGap ? now->estimate / now->scale : now->residual;
 }
 
 static void Remember(Solver *solver) {
@@ -94,10 +98,23 @@ static AbpgReason TestLimits(const Solver *solver) {
   return solver->piggyback.request == REQUEST_TIME ? ABPG_STOPPED_TIME : ABPG_ITERATING;
 }
 
+/* A proof that falls short is tried again once the estimate has halved, or the run has grown by
+ * half. That also keeps the gap that is shown near the truth. */
+static bool IsProofDue(Solver *solver) {
+  const Certificate *now = &solver->certificate;
+  const double k = (double)solver->status->iterations;
+  const bool near = now->estimate <= solver->settings->rtol * now->scale &&
+                    now->estimate <= solver->lastProof.estimate / 2;
+  if (!now->projected || (!near && k < 1.5 * solver->lastProof.at + leastWait)) return false;
+  solver->lastProof = (Proof){k, now->estimate > 0 ? now->estimate : -1};
+  return true;
+}
+
 bool SolverNearsVerdict(Solver *solver) {
   if (FallsWithoutBound(solver)) return false;
   Remember(solver);
-  return TestOptimality(solver) || IsStuck(solver) || !isfinite(solver->status->objective);
+  return IsProofDue(solver) || TestOptimality(solver) || IsStuck(solver) ||
+         !isfinite(solver->status->objective);
 }
 
 bool SolverJudgesByResidual(const Solver *solver) {

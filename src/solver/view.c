@@ -27,7 +27,9 @@ __attribute__((format(printf, 2, 3))) static void Append(char line[LINE], const 
   va_end(arguments);
 }
 
-static void DescribeObjective(const Problem *problem, char line[LINE]) {
+static void DescribeObjective(Abpg solver, char line[LINE]) {
+  const Problem *problem = &solver->problem;
+  const Series *series = &solver->path.series;
   const Loss *loss = problem->custom.loss ? &customLoss : problem->loss;
   Append(line, "minimise   %s", problem->A || !problem->custom.smooth ? loss->formula : "f(x)");
   if (loss->takesPower) Append(line, " (P = %g)", problem->lossPower);
@@ -35,14 +37,20 @@ static void DescribeObjective(const Problem *problem, char line[LINE]) {
   if (problem->A && problem->custom.smooth) Append(line, " + f(x)");
   for (int k = 0; k < PENALTIES; k++) {
     const TermKind *kind = penaltyKinds[k];
-    if (problem->penalties[k] > 0) Append(line, " + %g %s", problem->penalties[k], kind->formula);
+    if (series->count && series->penalty == k)
+      Append(line, " + T %s", kind->formula);
+    else if (problem->penalties[k] > 0)
+      Append(line, " + %g %s", problem->penalties[k], kind->formula);
   }
-  if (problem->custom.prox) Append(line, " + g(x)");
+  if (problem->custom.prox || problem->custom.blockProx) Append(line, " + g(x)");
   if (ProblemWeight(problem, "lp") > 0) Append(line, ", p = %g", problem->p);
   if (ProblemWeight(problem, "tv") > 0) Append(line, ", eps = %g", problem->tvEpsilon);
   if (loss->nonnegative) Append(line, ", x >= 0");
   if (problem->lower) Append(line, ", x >= lower");
   if (problem->upper) Append(line, ", x <= upper");
+  if (problem->intercept) Append(line, ", with an intercept");
+  if (problem->standardize) Append(line, ", standardised");
+  if (problem->factors) Append(line, ", with penalty factors");
 }
 
 static PetscErrorCode DescribeOperator(Abpg solver, char line[LINE]) {
@@ -78,7 +86,7 @@ PetscErrorCode AbpgView(Abpg solver, PetscViewer viewer) {
   const AbpgStatus *status = &solver->status;
   char lines[4][LINE] = {""};
   if (!viewer) PetscCall(PetscViewerASCIIGetStdout(solver->comm, &viewer));
-  DescribeObjective(&solver->problem, lines[0]);
+  DescribeObjective(solver, lines[0]);
   if (solver->problem.A) PetscCall(DescribeOperator(solver, lines[1]));
   DescribeMethod(solver, lines[2]);
   if (status->reason) {

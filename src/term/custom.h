@@ -13,6 +13,9 @@ typedef struct {
   AbpgSeparableFn *separable;
   AbpgProxFn *prox;
   void *separableContext;
+  AbpgBlockFn *block;
+  AbpgBlockProxFn *blockProx;
+  void *blockContext;
   /* A callback on arrays fails on its own rank; the solver's next reduction tells the others. */
   PetscErrorCode failure;
 } Custom;

@@ -1,5 +1,5 @@
-/* A user's part of g, known by its values and its proximal map. Along a ray its chord from t = 0 to
- * t = 1 stands in for its tangent. */
+/* A user's part of g, on entries or on blocks, known by its values and its proximal map. Along a
+ * ray its chord from t = 0 to t = 1 stands in for its tangent. */
 #include "base/simd.h"
 #include "operator/vector.h"
 #include "term/term.h"
@@ -19,10 +19,22 @@ static PetscErrorCode SetUp(Term *g, const TermInput *input) {
   return TermNew(input, input->longest, &user->values);
 }
 
+/* The intercept is not the user's. */
+static PetscInt OwnCount(const UserTerm *user, const Stretch *s) {
+  return PetscMin(s->count, user->layout->n - s->at);
+}
+
+/* A block's value goes in its first entry. */
 static void Evaluate(const UserTerm *user, const Stretch *s, const double *x, double *values) {
   Custom *custom = user->custom;
   FillReals(values, 0, s->count);
-  CustomNote(custom, custom->separable(s->count, user->layout->rstart + s->at, x, values,
+  for (PetscInt k = 0; k < s->blocks.count; k++) {
+    const Block b = BlockAt(s, k);
+    CustomNote(custom, custom->block(b.to - b.from, (PetscInt)s->blocks.labels[k], x + b.from,
+                                     values + b.from, custom->blockContext));
+  }
+  if (s->blocks.starts || OwnCount(user, s) <= 0) return;
+  CustomNote(custom, custom->separable(OwnCount(user, s), user->layout->rstart + s->at, x, values,
                                        custom->separableContext));
 }
 
@@ -58,8 +70,15 @@ static void Step(const Term *g, const Stretch *s, Prox p) {
   const UserTerm *user = (const UserTerm *)g;
   Custom *custom = user->custom;
   for (PetscInt j = 0; j < s->count; j++) p.y[j] = p.x[j] - p.step[j] * p.gradient[j];
-  CustomNote(custom, custom->prox(s->count, user->layout->rstart + s->at, p.step, p.y,
-                                  custom->separableContext));
+  for (PetscInt k = 0; k < s->blocks.count; k++) {
+    const Block b = BlockAt(s, k);
+    CustomNote(custom, custom->blockProx(b.to - b.from, (PetscInt)s->blocks.labels[k],
+                                         p.step[b.from], p.y + b.from, custom->blockContext));
+  }
+  if (!s->blocks.starts && OwnCount(user, s) > 0) {
+    CustomNote(custom, custom->prox(OwnCount(user, s), user->layout->rstart + s->at, p.step, p.y,
+                                    custom->separableContext));
+  }
   for (PetscInt j = 0; j < s->count; j++) p.y[j] = Clip(p.y[j], s->lower[j], s->upper[j]);
 }
 
@@ -73,8 +92,35 @@ static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, do
     slope[j] = p.step[j] * round(64 * Clip((slope[j] - p.y[j]) / (nudged[j] - p.x[j]), 0, 1)) / 64;
 }
 
+/* One slope for a block: the mean over a nudge of alternating signs. */
+static void BlockSlope(const Term *g, const Stretch *s, Prox p, double *slope, double *radial) {
+  double *nudged = g->work;
+  CopyReals(slope, p.step, s->count);
+  if (!s->blocks.count) return;
+  for (PetscInt k = 0; k < s->blocks.count; k++) {
+    const Block b = BlockAt(s, k);
+    const double size = LargestMagnitude(b.to - b.from, p.x + b.from) +
+                        p.step[b.from] * LargestMagnitude(b.to - b.from, p.gradient + b.from);
+    for (PetscInt j = b.from; j < b.to; j++)
+      nudged[j] = p.x[j] + ((j - b.from) % 2 ? -1 : 1) * (1e-8 * size + DBL_MIN);
+  }
+  Step(g, s, (Prox){nudged, p.gradient, p.step, slope});
+  for (PetscInt k = 0; k < s->blocks.count; k++) {
+    const Block b = BlockAt(s, k);
+    double sum = 0;
+    for (PetscInt j = b.from; j < b.to; j++) sum += (slope[j] - p.y[j]) / (nudged[j] - p.x[j]);
+    const double mean = Clip(sum / (double)(b.to - b.from), 0, 1);
+    FillReals(slope + b.from, p.step[b.from] * mean, b.to - b.from);
+  }
+}
+
+static const NonsmoothKind onBlocks = {Step, BlockSlope, Slope, StopsAt, .needsOneStep = true};
 static const NonsmoothKind convex = {Step, StepSlope, Slope, StopsAt};
 
 const TermKind customSeparableTerm = {
     "custom",       "g(x)",         .size = sizeof(UserTerm), .setUp = SetUp,
     .value = Value, .along = Along, .nonsmooth = &convex};
+
+const TermKind customBlockTerm = {
+    "block",        "g(x)",         .size = sizeof(UserTerm), .onBlocks = true,
+    .setUp = SetUp, .value = Value, .along = Along,           .nonsmooth = &onBlocks};

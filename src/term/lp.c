@@ -91,8 +91,9 @@ VECTORISED static double Gain(const Term *term, const Stretch *stretch, At at, c
 #pragma omp simd reduction(+ : powers, linear, clipped)
   for (PetscInt j = 0; j < s.count; j++) {
     const double slope = y[j];
-    const double free = copysign(
-        AbsPower(slope / Larger(r.weight * s.factor[j], DBL_MIN), 1 / (r.power - 1)), slope);
+    const double size =
+        AbsPower(slope / Larger(r.weight * s.factor[j], DBL_MIN), 1 / (r.power - 1));
+    const double free = copysign((s.factor[j] > 0) | (slope == 0) ? size : INFINITY, slope);
     y[j] = Clip(free, s.lower[j], s.upper[j]);
     clipped += y[j] != free;
     powers += at.kept[j] * at.x[j] - slope * y[j];

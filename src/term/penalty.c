@@ -156,6 +156,17 @@ void PenaltyAddCurvature(const Penalty *penalty, const Point *point, double *h) 
   FOR_STRETCHES (penalty, s) StretchAddCurvature(penalty, s, point, h + s->at);
 }
 
+void StretchAdmit(const Penalty *penalty, const Stretch *s, double *h) {
+  for (PetscInt k = 0; penalty->g->kind->nonsmooth->needsOneStep && k < s->blocks.count; k++) {
+    const Block b = BlockAt(s, k);
+    FillReals(h + b.from, LargestMagnitude(b.to - b.from, h + b.from), b.to - b.from);
+  }
+}
+
+void PenaltyAdmit(const Penalty *penalty, double *h) {
+  FOR_STRETCHES (penalty, s) StretchAdmit(penalty, s, h + s->at);
+}
+
 double PenaltySmoothness(const Penalty *penalty) {
   double L = 0;
   for (int k = 0; k < penalty->separableCount; k++) L += penalty->separable[k]->weight;

@@ -9,6 +9,8 @@ enum { MOST_TERMS = PENALTIES + 2 };
 typedef struct {
   PetscInt count;
   double *lower, *upper, *factor;
+  Blocks blocks;
+  bool *free; /* whether an entry can move with no term but a Smooth one acting on it */
   PetscInt stretchCount, longest;
   Stretch *stretches;
   double *work[2]; /* as long as any stretch */
@@ -20,9 +22,9 @@ typedef struct {
   Smooth *smooth[MOST_TERMS];
 
   /* The same on all ranks. */
-  bool bounded;    /* some bound is finite */
-  bool kinked;     /* g is more than the bounds */
-  bool leavesFree; /* on some entry no term but a Smooth one acts */
+  bool bounded;          /* some bound is finite */
+  bool kinked;           /* g is more than the bounds */
+  bool acts, leavesFree; /* a term acts on some entry; some entry is free */
 } Penalty;
 
 /* An iterate with what is kept up to date beside it. Arrays that would be equal are the same. */
@@ -41,17 +43,17 @@ typedef struct Point {
   for (const Stretch *s = (penalty)->stretches; \
        s < (penalty)->stretches + (penalty)->stretchCount; s++)
 
-/* Once the count, bounds and factors are final. `weights` are in the order of penaltyKinds. */
+/* The kind of term that needs blocks, or NULL. */
+const TermKind *PenaltyOnBlocks(const double weights[PENALTIES], const Custom *custom);
+
+/* Once the count, bounds, factors and blocks are final. `weights` are in the order of penaltyKinds.
+ */
 PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input);
 PetscErrorCode PenaltyDestroy(Penalty *penalty);
 
 /* Whether g is anything but 0. */
 static inline bool PenaltyHasKinks(const Penalty *penalty) {
   return penalty->kinked || penalty->bounded;
-}
-
-static inline bool PenaltyActsOn(const Penalty *penalty, PetscInt j) {
-  return penalty->kinked || penalty->separableCount;
 }
 
 /* Whether its smooth terms are. */
@@ -94,6 +96,10 @@ PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const do
 /* Adds the separable terms' curvature to h > 0. */
 void PenaltyAddCurvature(const Penalty *penalty, const Point *point, double *h);
 void StretchAddCurvature(const Penalty *penalty, const Stretch *s, const Point *point, double *h);
+
+/* Raises the diagonal h of a metric to one that the prox can take. */
+void PenaltyAdmit(const Penalty *penalty, double *h);
+void StretchAdmit(const Penalty *penalty, const Stretch *s, double *h);
 
 /* A bound on the curvature of all the smooth terms, relative to the kernel that suits them. */
 double PenaltySmoothness(const Penalty *penalty);

@@ -10,14 +10,29 @@ static const double *Shared(const double *own, PetscInt count, const double *ear
   return count <= length && !memcmp(own, earlier, (size_t)count * sizeof *own) ? earlier : own;
 }
 
+/* The blocks from the first-th on that make a stretch: at least one, if there is any left. */
+static Blocks NextBlocks(Blocks all, PetscInt first) {
+  if (!all.starts) return all;
+  Blocks next = {0, all.starts + first, all.labels + first};
+  while (first + next.count < all.count && next.starts[next.count] - next.starts[0] < STRETCH)
+    next.count++;
+  return next;
+}
+
 static PetscErrorCode Cut(Penalty *penalty, const TermInput *input) {
-  PetscCall(TermNew(input, penalty->count / STRETCH + 1, &penalty->stretches));
+  PetscCall(TermNew(input, penalty->count / STRETCH + 2, &penalty->stretches));
   Stretch last = {0, 0, penalty->lower, penalty->upper, penalty->factor};
-  for (PetscInt at = 0; at < penalty->count; at += last.count) {
-    const PetscInt count = PetscMin(STRETCH, penalty->count - at);
-    last = (Stretch){at, count, Shared(penalty->lower + at, count, last.lower, last.count),
+  for (PetscInt at = 0, block = 0; at < penalty->count;
+       at += last.count, block += last.blocks.count) {
+    const Blocks blocks = NextBlocks(penalty->blocks, block);
+    const PetscInt count =
+        blocks.count ? blocks.starts[blocks.count] - at : PetscMin(STRETCH, penalty->count - at);
+    last = (Stretch){at,
+                     count,
+                     Shared(penalty->lower + at, count, last.lower, last.count),
                      Shared(penalty->upper + at, count, last.upper, last.count),
-                     Shared(penalty->factor + at, count, last.factor, last.count)};
+                     Shared(penalty->factor + at, count, last.factor, last.count),
+                     blocks};
     penalty->stretches[penalty->stretchCount++] = last;
     penalty->longest = PetscMax(penalty->longest, count);
   }
@@ -34,6 +49,8 @@ static PetscErrorCode Add(Penalty *penalty, const TermKind *kind, double weight,
   penalty->kinked |= kind->nonsmooth && weight > 0;
   if (kind->separable) penalty->separable[penalty->separableCount++] = term;
   if (kind->coupled) {
+    Require(input->channel->comm, !penalty->blocks.starts,
+            "the %s term needs x in its own order, so it does not go with groups", kind->name);
     Smooth *smooth = penalty->smooth[penalty->smoothCount++] = (Smooth *)term;
     *smooth = (Smooth){*term, input->channel, input->layout->n, .lower = penalty->lower,
                        .upper = penalty->upper};
@@ -43,8 +60,43 @@ static PetscErrorCode Add(Penalty *penalty, const TermKind *kind, double weight,
   return kind->setUp ? kind->setUp(term, input) : PETSC_SUCCESS;
 }
 
-PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input) {
+const TermKind *PenaltyOnBlocks(const double weights[PENALTIES], const Custom *custom) {
+  for (int k = 0; k < PENALTIES; k++) {
+    if (weights[k] > 0 && penaltyKinds[k]->onBlocks) return penaltyKinds[k];
+  }
+  return custom->blockProx ? &customBlockTerm : NULL;
+}
+
+static PetscErrorCode AddOwn(Penalty *penalty, const TermKind *kind, const TermInput *input) {
   Term *own = NULL;
+  Require(input->channel->comm, !kind->nonsmooth || !penalty->kinked,
+          "a %s term of your own takes the %s term's place; add that to it instead",
+          kind->onBlocks ? "block" : "separable", penalty->g->kind->name);
+  Require(input->channel->comm, !kind->onBlocks || !penalty->bounded,
+          "a block term of your own keeps its own bounds; put them in its prox");
+  return Add(penalty, kind, 1, input, &own);
+}
+
+static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
+  const Blocks blocks = penalty->blocks;
+  const bool penalised = penalty->kinked || penalty->separableCount;
+  const PetscInt covered = blocks.starts         ? blocks.starts[blocks.count]
+                           : input->custom->prox ? input->layout->n
+                                                 : 0;
+  double some[2] = {0, 0};
+  PetscCall(TermNew(input, penalty->count, &penalty->free));
+  for (PetscInt j = 0; j < penalty->count; j++) {
+    const bool acted = j < covered || (penalised && penalty->factor[j] > 0);
+    penalty->free[j] = !acted && penalty->lower[j] < penalty->upper[j];
+    if (acted || penalty->free[j]) some[!acted] = 1;
+  }
+  PetscCall(ChannelMax(input->channel, some, 2));
+  penalty->acts = some[0] > 0;
+  penalty->leavesFree = some[1] > 0;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input) {
   PetscCall(Cut(penalty, &input));
   input.longest = penalty->longest;
   for (int k = 0; k < COUNT(penalty->work); k++)
@@ -54,12 +106,10 @@ PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], T
     if (weights[k] > 0 || (penaltyKinds[k]->nonsmooth && !penalty->g))
       PetscCall(Add(penalty, penaltyKinds[k], weights[k], &input, &penalty->named[k]));
   }
-  Require(input.channel->comm, !input.custom->prox || !penalty->kinked,
-          "a separable term of your own takes the %s term's place; add that to it instead",
-          penalty->g->kind->name);
-  if (input.custom->prox) PetscCall(Add(penalty, &customSeparableTerm, 1, &input, &own));
-  penalty->leavesFree = !PenaltyActsOn(penalty, 0);
-  return input.custom->smooth ? Add(penalty, &customSmoothTerm, 1, &input, &own) : PETSC_SUCCESS;
+  if (input.custom->prox) PetscCall(AddOwn(penalty, &customSeparableTerm, &input));
+  if (input.custom->blockProx) PetscCall(AddOwn(penalty, &customBlockTerm, &input));
+  if (input.custom->smooth) PetscCall(AddOwn(penalty, &customSmoothTerm, &input));
+  return FindFree(penalty, &input);
 }
 
 PetscErrorCode PenaltyDestroy(Penalty *penalty) {

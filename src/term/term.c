@@ -1,6 +1,6 @@
 #include "term/term.h"
 
-const TermKind *const penaltyKinds[] = {&l2Term, &lpTerm, &l1Term, &totalVariationTerm};
+const TermKind *const penaltyKinds[] = {&l2Term, &lpTerm, &l1Term, &totalVariationTerm, &groupTerm};
 
 int PenaltyIndex(const char *name) {
   for (int k = 0; name && k < PENALTIES; k++) {

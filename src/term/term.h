@@ -9,14 +9,29 @@
 #include "base/pool.h"
 #include "term/custom.h"
 
+/* Runs of a rank's entries that belong together. Entries after the last are in none. */
+typedef struct {
+  PetscInt count;
+  const PetscInt *starts; /* of each, and after the last; NULL where no term has blocks */
+  const double *labels;
+} Blocks;
+
 /* A run of whole blocks of a rank's entries, as short as the cache if the blocks allow. */
 typedef struct {
   PetscInt at, count;
   const double *lower, *upper; /* always present, maybe infinite */
   const double *factor;        /* of each entry's separable terms */
-  PetscInt blocks;
-  const PetscInt *starts; /* of the blocks and after the last, like `at`; NULL for blocks of 1 */
+  Blocks blocks;
 } Stretch;
+
+/* A block's entries within its stretch. */
+typedef struct {
+  PetscInt from, to;
+} Block;
+
+static inline Block BlockAt(const Stretch *s, PetscInt k) {
+  return (Block){s->blocks.starts[k] - s->at, s->blocks.starts[k + 1] - s->at};
+}
 
 /* What a function gains along x + td beyond its tangent at t = 0, and that gain's derivative.
  * Summing these term by term keeps them accurate where objectives would cancel. */
@@ -97,6 +112,7 @@ typedef struct {
   const char *formula; /* of the term over its weight */
   const char *kernel;  /* the one that suits it, or NULL */
   size_t size;         /* of its own struct, which begins with a Term; 0 for none */
+  bool onBlocks;       /* else it acts on the entries whose factor is not 0 */
   PetscErrorCode (*setUp)(Term *term, const TermInput *input); /* collective; may be NULL */
   double (*value)(const Term *term, const Stretch *s, At at);
   void (*along)(const Term *term, const Stretch *s, At at, const double *d, double t,
@@ -119,7 +135,7 @@ struct Term {
 struct TermInput {
   Channel *channel;
   Pool *pool;
-  PetscLayout layout; /* of the entries that have penalties */
+  PetscLayout layout; /* of the user's x: the intercept comes after these entries */
   Vec like;           /* has that layout */
   PetscInt longest;   /* stretch */
   double p, tvEpsilon;
@@ -130,12 +146,12 @@ struct TermInput {
 #define TermNew(input, count, result) \
   PoolNewAll((input)->channel->comm, (input)->pool, count, result)
 
-enum { PENALTIES = 4 };
+enum { PENALTIES = 5 };
 
 /* Those that have an option. A part of g is laid over those before it. */
 extern const TermKind *const penaltyKinds[PENALTIES];
-extern const TermKind l2Term, lpTerm, l1Term, totalVariationTerm, customSeparableTerm,
-    customSmoothTerm;
+extern const TermKind l2Term, lpTerm, l1Term, totalVariationTerm, groupTerm, customSeparableTerm,
+    customBlockTerm, customSmoothTerm;
 
 /* The place in that table, or -1. */
 int PenaltyIndex(const char *name);

@@ -112,8 +112,11 @@ void FixtureDestroy(Fixture *fixture) {
 }
 
 Certificate Assess(Fixture *fixture, Point *point) {
-  Certificate certificate = CertificateFor(&fixture->model, &fixture->curvature);
+  Certificate certificate;
+  OK(CertificateCreate(&fixture->model, &fixture->curvature, &certificate));
   OK(PointRefresh(&fixture->model, point));
+  OK(CertificateAssess(&certificate, point, false, &(Piggyback){0}));
+  OK(CertificateProve(&certificate, point));
   OK(CertificateAssess(&certificate, point, false, &(Piggyback){0}));
   return certificate;
 }

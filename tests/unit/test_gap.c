@@ -25,7 +25,7 @@ static double LargestGain(const Scalar *g, double x, double v) {
 
 static double GapOf(Scalar g, double x, double v) {
   SCRATCH(pool);
-  Channel channel = {.comm = PETSC_COMM_SELF};
+  Channel channel = {.comm = PETSC_COMM_SELF, .size = 1};
   Model model = {&pool, &channel, .columns = 1, .fit.loss = &leastSquaresLoss,
                  .penalty = {1, &g.lower, &g.upper, &g.factor}};
   const Problem problem = {L1 = g.l1, L2 = g.l2, LP = g.lp};

@@ -1,12 +1,12 @@
-/* AbpgSolve: set up, iterate, give the account, and tear down on every way out. */
+/* The figures that only the end of a run has. */
 #include "model/separation.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
 /* A penalty without its weight. A user's smooth term cannot be told from a coupled one. */
-static PetscErrorCode MeasureTerm(Solver *solver, const char *name, double *value) {
+PetscErrorCode SolverMeasureTerm(Solver *solver, int index, double *value) {
   const Penalty *penalty = &solver->model.penalty;
-  const Term *term = penalty->named[PenaltyIndex(name)];
+  const Term *term = penalty->named[index];
   *value = NAN;
   if (!term || term->weight == 0) return PETSC_SUCCESS;
   if (!term->kind->coupled) *value = PenaltyValueOf(penalty, &solver->point, term) / term->weight;
@@ -20,19 +20,22 @@ static PetscErrorCode MeasureSolution(Solver *solver) {
   const Fit *fit = &model->fit;
   AbpgStatus *status = solver->status;
   double sums[2] = {WeightedSquaredDistance(model->rows, fit->weight, solver->point.z, fit->b)};
-  for (PetscInt j = 0; j < model->columns; j++) sums[1] += solver->point.x[j] != 0;
+  const double *x = NULL;
+  PetscCall(CoordinatesExport(&model->coordinates, solver->point.x, &x, &status->intercept));
+  for (PetscInt j = 0; j < model->coordinates.given->columns; j++) sums[1] += x[j] != 0;
   PetscCall(ChannelSum(&solver->channel, sums, 2));
   /* An even loss fits z^2 to b, and is a quarter of that residual's squares. */
   if (fit->loss->even) sums[0] = 4 * status->misfit;
   status->rmsResidual = fit->loss->labels ? NAN : sqrt(sums[0] / fit->weightSum);
   status->nonzeros = sums[1];
-  PetscCall(MeasureTerm(solver, "lp", &status->lpTerm));
-  PetscCall(MeasureTerm(solver, "l1", &status->l1Term));
-  PetscCall(MeasureTerm(solver, "l2", &status->l2Term));
-  return MeasureTerm(solver, "tv", &status->tvTerm);
+  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("lp"), &status->lpTerm));
+  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("l1"), &status->l1Term));
+  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("l2"), &status->l2Term));
+  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("group"), &status->groupTerm));
+  return SolverMeasureTerm(solver, PenaltyIndex("tv"), &status->tvTerm);
 }
 
-static PetscErrorCode WarnOfNoMinimiser(Solver *solver) {
+PetscErrorCode SolverWarnOfNoMinimiser(Solver *solver) {
   Model *model = &solver->model;
   Warnings *warnings = &solver->abpg->warnings;
   const AbpgReason reason = solver->status->reason;
@@ -45,7 +48,6 @@ static PetscErrorCode WarnOfNoMinimiser(Solver *solver) {
          "bound as the tolerance shrinks; add a penalty such as -l2",
          rows, rows == 1 ? "" : "s");
   }
-  solver->status->warningCount = warnings->count;
   return PETSC_SUCCESS;
 }
 
@@ -70,50 +72,7 @@ static PetscErrorCode MeasurePhases(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Solve(Solver *solver) {
-  PetscCall(ChannelOpen(solver->abpg->comm, &solver->channel));
-  PetscCall(SolverSetUp(solver));
-  PetscCall(MonitorsOpen(solver));
-  ChannelResetAccount(&solver->channel);
-  solver->saved = solver->iterating = MPI_Wtime();
-  solver->status->setupSeconds = solver->iterating - solver->started;
-  PetscCall(SolverRun(solver));
+PetscErrorCode SolverMeasure(Solver *solver) {
   PetscCall(MeasurePhases(solver));
-  PetscCall(MeasureSolution(solver));
-  PetscCall(WarnOfNoMinimiser(solver));
-  return WriteVec(solver->point.x, solver->x);
-}
-
-static PetscErrorCode TearDown(Solver *solver) {
-  if (solver->trace) (void)fclose(solver->trace);
-  PetscCall(MetricDestroy(&solver->metric));
-  PetscCall(ModelDestroy(&solver->model));
-  PoolFree(&solver->pool);
-  return ChannelClose(&solver->channel);
-}
-
-PetscErrorCode AbpgSolve(Abpg solver, Vec x) {
-  Require(solver->comm, x, "AbpgSolve needs a Vec for the solution");
-  PetscCall(SettingsCheckRanks(solver, x));
-  Solver run = {.abpg = solver,
-                .settings = &solver->settings,
-                .method = solver->settings.method,
-                .status = &solver->status,
-                .x = x,
-                .started = MPI_Wtime()};
-  solver->warnings.count = 0;
-  solver->status = (AbpgStatus){.type = run.method->name,
-                                .resumedAt = -1,
-                                .accuracy = NAN,
-                                .c1 = NAN,
-                                .c2 = NAN,
-                                .warnings = solver->warnings.list};
-  PetscLogEvent event = 0;
-  PetscCall(PetscLogEventRegister("AbpgSolve", PETSC_OBJECT_CLASSID, &event));
-  PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
-  const PetscErrorCode code = Solve(&run);
-  PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
-  PetscCall(TearDown(&run));
-  PetscCall(code);
-  return solver->settings.view ? AbpgView(solver, NULL) : PETSC_SUCCESS;
+  return MeasureSolution(solver);
 }

@@ -1,0 +1,81 @@
+/* abpg apply: one product with A. */
+#include "cli/job.h"
+
+#include <jansson.h>
+
+static const char help[] =
+    "usage: [mpirun -n N] abpg apply -A FILE -x FILE -o FILE\n"
+    "\n"
+    "Writes Ax: to predict, to simulate data, or to check a geometry.\n"
+    "\n"
+    "  -A FILE, -psf FILE, -angles FILE   A, as for 'abpg solve', with its reading options\n"
+    "  -target NAME           leave this column of A's table out\n"
+    "  -center C, -bins N     of the projector (bins / 2; the image's width)\n"
+    "  -shape R,C             of the image\n"
+    "  -intercept C           add this number, or the intercept in this report of a solve\n"
+    "  -adjoint               write A^T x; x then has the shape of the data\n"
+    "\n"
+    "examples:\n"
+    "  abpg apply -A test.csv -target price -x fit.csv -intercept fit.json -o predicted.csv\n"
+    "  abpg apply -angles angles.txt -x phantom.tif -o sinogram.npy\n";
+
+static const char *const options[] = {"-center", "-bins",  "-shape",        "-adjoint",
+                                      "-target", "-quiet", READING_OPTIONS, NULL};
+
+static const FileOption files[] = {{"-A", INPUT},
+                                   {"-psf", INPUT},
+                                   {"-angles", INPUT},
+                                   {"-x", INPUT},
+                                   {"-intercept", INPUT_OR_NUMBER},
+                                   {"-o", OUTPUT},
+                                   {NULL}};
+
+static double InterceptOfReport(const char *path) {
+  json_t *report = json_load_file(path, 0, NULL);
+  const json_t *field = json_object_get(report, "intercept");
+  const double value = json_is_null(field)     ? 0
+                       : json_is_number(field) ? json_number_value(field)
+                                               : NAN;
+  json_decref(report);
+  return value;
+}
+
+static PetscErrorCode ReadIntercept(double *intercept) {
+  const char *text = NULL;
+  PetscCall(OptionText("-intercept", &text));
+  if (!text) return PETSC_SUCCESS;
+  if (IsRoot()) *intercept = IsNumber(text) ? strtod(text, NULL) : InterceptOfReport(text);
+  PetscCallMPI(MPI_Bcast(intercept, 1, MPI_DOUBLE, 0, WORLD));
+  Demand(isfinite(*intercept),
+         "-intercept: '%s' is neither a finite number nor a report with an intercept", text);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Apply(Job *job) {
+  AbpgInstance *data = &job->data;
+  PetscBool adjoint = PETSC_FALSE;
+  double intercept = 0;
+  double size = 0;
+  PetscCall(OptionFlag("-adjoint", &adjoint));
+  PetscCall(OptionText("-o", &job->output));
+  Demand(job->output, "give -o FILE for the result; see 'abpg apply -help'");
+  Demand(!adjoint || !(IsGiven("-intercept") || IsGiven("-bins")),
+         "-intercept and -bins do not go with -adjoint");
+  Demand(IsGiven("-angles") || !(IsGiven("-center") || IsGiven("-bins")),
+         "-center and -bins need -angles too");
+  Demand(IsGiven("-A") || !IsGiven("-target"), "-target needs -A too");
+  PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
+  PetscCall(ReadIntercept(&intercept));
+  PetscCall(InputsLoadOperator(job, adjoint));
+  PetscCall(VecNorm(job->x, NORM_1, &size));
+  Demand(isfinite(size), "-x has NaN or Inf");
+  PetscCall(AbpgApply(data->A, adjoint, job->x, intercept, data->b));
+  return AbpgSaveVector(data->b, adjoint ? data->shape : data->dataShape, job->output);
+}
+
+static PetscErrorCode Run(Arguments arguments, int *exitCode) {
+  JOB(job);
+  return Apply(&job);
+}
+
+const Command applyCommand = {"apply", help, options, .run = Run, .files = files};

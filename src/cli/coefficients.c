@@ -1,0 +1,48 @@
+/* x with the names that a table's header gave A's columns. */
+#include "cli/job.h"
+
+enum { LISTED = 10 };
+
+PetscErrorCode GatherAtRoot(Vec v, Vec *whole) {
+  __attribute__((cleanup(VecScatterDestroy))) VecScatter scatter = NULL;
+  PetscCall(VecScatterCreateToZero(v, &scatter, whole));
+  PetscCall(VecScatterBegin(scatter, v, *whole, INSERT_VALUES, SCATTER_FORWARD));
+  return VecScatterEnd(scatter, v, *whole, INSERT_VALUES, SCATTER_FORWARD);
+}
+
+PetscErrorCode CoefficientsSave(const Job *job) {
+  SHEET(sheet);
+  VEC(whole);
+  const double *x = NULL;
+  if (!job->columnNames || !IsCsvName(job->output) || job->data.shape.dimensions > 1)
+    return AbpgSaveVector(job->x, job->data.shape, job->output);
+  PetscCall(GatherAtRoot(job->x, &whole));
+  PetscCall(VecGetArrayRead(whole, &x));
+  SheetPrint(&sheet, "name,x\n");
+  for (size_t j = 0; IsRoot() && job->columnNames[j]; j++) {
+    SheetPrintCell(&sheet, job->columnNames[j]);
+    SheetPrint(&sheet, ",%.17g\n", x[j]);
+  }
+  PetscCall(VecRestoreArrayRead(whole, &x));
+  return SheetSave(&sheet, job->output);
+}
+
+PetscErrorCode CoefficientsPrintLargest(const Job *job) {
+  VEC(whole);
+  double *x = NULL;
+  if (!job->columnNames) return PETSC_SUCCESS;
+  PetscCall(GatherAtRoot(job->x, &whole));
+  PetscCall(VecGetArray(whole, &x));
+  for (int k = 0; IsRoot() && k < LISTED; k++) {
+    char name[200];
+    size_t largest = 0;
+    for (size_t j = 0; job->columnNames[j]; j++)
+      largest = fabs(x[j]) > fabs(x[largest]) ? j : largest;
+    if (x[largest] == 0) break;
+    (void)snprintf(name, sizeof name, "%s", job->columnNames[largest]);
+    MakePrintable(name);
+    Say("%-10s %-13.6g %s\n", k ? "" : "largest", x[largest], name);
+    x[largest] = 0;
+  }
+  return VecRestoreArray(whole, &x);
+}

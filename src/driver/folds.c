@@ -1,0 +1,104 @@
+#include "driver/folds.h"
+
+#include "base/random.h"
+#include "model/checked.h"
+#include "operator/vector.h"
+
+enum { MOST_FOLDS = 100000 };
+
+/* Each run of K rows is dealt to the K folds from a random one on, so the folds are even, also
+ * where the rows are sorted. */
+static void Deal(Folds *folds, int64_t count, uint64_t seed) {
+  const Model *model = folds->model;
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const int64_t row = model->op->rowLayout->rstart + i;
+    const double first =
+        (double)count * RandomUniform((RandomStream){seed, 0xf01d}, row / count, 0);
+    folds->labels[i] = (double)((row + (int64_t)first) % count + 1);
+  }
+}
+
+/* A fold whose rows have no weight adds nothing, and is left out. */
+static PetscErrorCode FindNames(Folds *folds) {
+  const Model *model = folds->model;
+  for (double last = -INFINITY;;) {
+    double negatedNext = -INFINITY;
+    for (PetscInt i = 0; i < model->rows; i++) {
+      if (folds->weights[i] > 0 && folds->labels[i] > last)
+        negatedNext = fmax(negatedNext, -folds->labels[i]);
+    }
+    PetscCall(ChannelMax(model->channel, &negatedNext, 1));
+    if (isinf(negatedNext)) return PETSC_SUCCESS;
+    Require(model->channel->comm, folds->count < MOST_FOLDS, "there are more than %d folds",
+            MOST_FOLDS);
+    folds->names[folds->count++] = last = -negatedNext;
+  }
+}
+
+static PetscErrorCode CheckClasses(const Folds *folds, int fold) {
+  const Model *model = folds->model;
+  double seen[2] = {0, 0};
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (folds->weights[i] > 0 && folds->labels[i] != folds->names[fold])
+      seen[model->fit.b[i] > 0] = 1;
+  }
+  PetscCall(ChannelMax(model->channel, seen, 2));
+  Require(model->channel->comm, seen[0] > 0 && seen[1] > 0,
+          "fold %.0f has all the rows of one class, so the other folds have only one label to fit",
+          folds->names[fold]);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *settings,
+                           Folds *folds) {
+  MPI_Comm comm = model->channel->comm;
+  PetscLayout rows = model->op->rowLayout;
+  *folds = (Folds){model};
+  if (!settings->folds && settings->foldCount == 0) return PETSC_SUCCESS;
+  Require(comm,
+          settings->folds || (settings->foldCount >= 2 && settings->foldCount <= (double)rows->N),
+          "-cv needs from 2 folds to one for each of the %" PetscInt_FMT " rows, not %.0f", rows->N,
+          settings->foldCount);
+  PetscCall(ModelNew(model, rows->n, &folds->weights));
+  PetscCall(ModelNew(model, rows->n, &folds->labels));
+  PetscCall(ModelNew(model, rows->n, &folds->z));
+  PetscCall(ModelNew(model, PetscMin(rows->N, MOST_FOLDS), &folds->names));
+  FillReals(folds->weights, 1, rows->n);
+  if (weights) PetscCall(ReadVec(weights, folds->weights));
+  if (settings->folds)
+    PetscCall(ReadChecked(settings->folds, "folds", rows, INTEGER, folds->weights, folds->labels));
+  if (!settings->folds) Deal(folds, (int64_t)settings->foldCount, (uint64_t)settings->seed);
+  PetscCall(FindNames(folds));
+  Require(comm, folds->count >= 2,
+          "cross-validation needs rows in at least 2 folds, but they are in %d", folds->count);
+  for (int k = 0; model->fit.loss->labels && k < folds->count; k++)
+    PetscCall(CheckClasses(folds, k));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights) {
+  const PetscInt m = folds->model->rows;
+  double *own = folds->z;
+  for (PetscInt i = 0; i < m; i++)
+    own[i] = folds->labels[i] == folds->names[fold] ? 0 : folds->weights[i];
+  double sums[2] = {Sum(m, own), Sum(m, folds->weights)};
+  PetscCall(ChannelSum(folds->model->channel, sums, 2));
+  Scale(m, sums[1] / sums[0], own, own);
+  return WriteVec(own, weights);
+}
+
+PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x, double intercept,
+                                double *loss) {
+  const Model *model = folds->model;
+  const Fit *fit = &model->fit;
+  PetscCall(OperatorSweep(model->coordinates.given, model->channel,
+                          (Sweep){.x = x, .product = folds->z}));
+  *loss = fold == 0 ? fit->constant : 0;
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (folds->labels[i] != folds->names[fold] || fit->weight[i] == 0) continue;
+    const double z = folds->z[i] + intercept + (fit->background ? fit->background[i] : 0);
+    const Rows row = FitRows(fit, &z, i, 1);
+    *loss += fit->loss->value(&row);
+  }
+  return ChannelSum(model->channel, loss, 1);
+}

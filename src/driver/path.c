@@ -1,0 +1,241 @@
+/* A regularisation path: each weight from the largest down, starting from the last solution and its
+ * metric. The folds of a cross-validation come first, so that the choice is known when all rows are
+ * fitted, and only one x has to be kept. */
+#include "driver/path.h"
+
+#include "base/capacity.h"
+#include "driver/folds.h"
+#include "driver/threshold.h"
+#include "operator/vector.h"
+
+/* These two are records of the checkpoint, and so have only doubles. */
+typedef struct {
+  double stage;   /* the fold from 0, or their count for all rows */
+  double index;   /* of the weight in progress */
+  double chosen;  /* the index of the x that is kept */
+  double settled; /* no later weight will be chosen */
+  double failure; /* the latest reason that was not convergence */
+} Position;
+
+typedef struct {
+  double weight, heldOutLoss, reason, iterations, objective, misfit, penalty, nonzeros, rmsResidual,
+      accuracy, intercept;
+} Record;
+
+typedef struct {
+  Solver *solver; /* of all rows */
+  const PathSettings *settings;
+  PathResults *results;
+  int count, penalty;
+  Folds folds;
+  Position at;
+  Record *records;
+  double *chosen; /* its x, in the solver's coordinates */
+  AbpgStatus chosenStatus;
+  bool resumed;   /* the next solve goes on from the checkpoint */
+  AbpgReason end; /* that ends the run early */
+} Path;
+
+static void KeepInRun(Path *path, Kept kept) {
+  Run *run = path->solver->run;
+  run->kept[run->keptCount++] = kept;
+}
+
+static PetscErrorCode Allocate(Path *path) {
+  const Model *model = &path->solver->model;
+  MPI_Comm comm = model->channel->comm;
+  PathResults *results = path->results;
+  PetscLayout layout = model->coordinates.given->columnLayout;
+  PetscCall(ModelNew(model, path->count, &path->records));
+  PetscCall(ModelNew(model, model->columns, &path->chosen));
+  PetscCall(PoolNewAll(comm, &results->pool, path->count, &results->points));
+  KeepInRun(path, (Kept){"position", &path->at.stage, sizeof(Position) / sizeof(double)});
+  KeepInRun(path, (Kept){"path", &path->records->weight,
+                         path->count * (int)(sizeof(Record) / sizeof(double))});
+  KeepInRun(path, (Kept){"chosen", .vector = &path->chosen});
+  if (!path->settings->keepsSolutions) return PETSC_SUCCESS;
+  const size_t values = (size_t)path->count * (size_t)layout->n;
+  results->columns = layout->n;
+  PetscCall(RequireMemory(comm, (double)values * sizeof(double), "the path's solutions"));
+  KeepInRun(path, (Kept){"solutions", NULL, path->count, &results->solutions, layout});
+  return PoolNewAll(comm, &results->pool, values, &results->solutions);
+}
+
+static PetscErrorCode ChooseWeights(Path *path) {
+  const Series *series = &path->settings->series;
+  AbpgReason reason = ABPG_ITERATING;
+  double largest = 1;
+  if (series->automatic)
+    PetscCall(ThresholdWeight(path->solver, path->penalty, &largest, path->chosen, &reason));
+  if (EndsTheRun(reason)) path->end = reason;
+  for (int k = 0; k < path->count; k++)
+    path->records[k] = (Record){largest * series->weights[k], path->folds.count ? 0 : NAN};
+  return PETSC_SUCCESS;
+}
+
+static void Publish(Path *path, int index) {
+  const Record *r = &path->records[index];
+  path->results->points[index] = (AbpgPathPoint){(AbpgReason)r->reason,
+                                                 (PetscInt)r->iterations,
+                                                 r->weight,
+                                                 r->objective,
+                                                 r->misfit,
+                                                 r->penalty,
+                                                 r->nonzeros,
+                                                 r->rmsResidual,
+                                                 r->accuracy,
+                                                 r->intercept,
+                                                 r->heldOutLoss};
+  path->results->solved = index + 1;
+}
+
+static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *start) {
+  const int index = (int)path->at.index;
+  const bool allRows = solver == path->solver;
+  PetscCall(SolverSetWeight(solver, path->penalty, path->records[index].weight, start));
+  solver->status->pathIndex = index + 1;
+  solver->status->fold = allRows ? 0 : (PetscInt)path->at.stage + 1;
+  solver->continued = !allRows || index + 1 < path->count;
+  if (path->resumed) PetscCall(CheckpointLoad(solver));
+  path->resumed = false;
+  PetscCall(SolverRun(solver));
+  const AbpgReason reason = solver->status->reason;
+  if (reason < 0) path->at.failure = reason;
+  if (EndsTheRun(reason)) path->end = reason;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SolveFold(Path *path) {
+  const Solver *all = path->solver;
+  const int fold = (int)path->at.stage;
+  VEC(weights);
+  Problem problem = *all->problem;
+  PetscCall(VecDuplicate(problem.b, &weights));
+  PetscCall(FoldsTrainingWeights(&path->folds, fold, weights));
+  problem.weights = weights;
+  problem.penalties[path->penalty] = path->records[0].weight;
+  SOLVER(solver) = {all->abpg, all->run, &problem, all->settings, all->status, all->x};
+  PetscCall(SolverSetUp(&solver));
+  while (path->at.index < path->count) {
+    const double *x = NULL;
+    double intercept = 0;
+    double loss = 0;
+    PetscCall(SolveWeight(path, &solver, NULL));
+    if (path->end) return PETSC_SUCCESS;
+    PetscCall(CoordinatesExport(&solver.model.coordinates, solver.point.x, &x, &intercept));
+    PetscCall(FoldsHeldOutLoss(&path->folds, fold, x, problem.intercept ? intercept : 0, &loss));
+    path->records[(int)path->at.index++].heldOutLoss += loss;
+  }
+  path->at.stage++;
+  path->at.index = 0;
+  return PETSC_SUCCESS;
+}
+
+/* Ties go to the larger weight. Without a noise level that is met, the last weight stands. */
+static bool Settles(const Path *path, int index) {
+  const Record *records = path->records;
+  if (!path->folds.count)
+    return path->settings->noiseLevel > 0 &&
+           records[index].rmsResidual <= path->settings->noiseLevel;
+  for (int k = index + 1; k < path->count; k++) {
+    if (records[k].heldOutLoss < records[index].heldOutLoss) return false;
+  }
+  return true;
+}
+
+static PetscErrorCode Note(Path *path, int index) {
+  Solver *solver = path->solver;
+  const AbpgStatus *s = solver->status;
+  Record *record = &path->records[index];
+  PetscCall(SolverMeasure(solver));
+  *record = (Record){record->weight, record->heldOutLoss, s->reason,   (double)s->iterations,
+                     s->objective,   s->misfit,           NAN,         s->nonzeros,
+                     s->rmsResidual, s->accuracy,         s->intercept};
+  PetscCall(SolverMeasureTerm(solver, path->penalty, &record->penalty));
+  if (path->results->solutions) {
+    const size_t n = (size_t)path->results->columns;
+    const double *x = NULL;
+    PetscCall(
+        CoordinatesExport(&solver->model.coordinates, solver->point.x, &x, &record->intercept));
+    CopyReals(path->results->solutions + (size_t)index * n, x, (PetscInt)n);
+  }
+  Publish(path, index);
+  if (path->at.settled > 0) return PETSC_SUCCESS;
+  path->at.chosen = index;
+  path->at.settled = Settles(path, index);
+  path->chosenStatus = *s;
+  CopyReals(path->chosen, solver->point.x, solver->model.columns);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SolveAllRows(Path *path) {
+  for (int k = 0; k < (int)path->at.index; k++) Publish(path, k);
+  while (path->at.index < path->count && !path->end) {
+    const bool fromThreshold = path->settings->series.automatic && path->at.index == 0;
+    PetscCall(SolveWeight(path, path->solver, fromThreshold ? path->chosen : NULL));
+    PetscCall(Note(path, (int)path->at.index++));
+  }
+  return SolverWarnOfNoMinimiser(path->solver);
+}
+
+/* The status of an x that this run did not solve for: one from before the checkpoint, or the start
+ * if the run ended among the folds. */
+static PetscErrorCode Reassess(Path *path) {
+  Solver *solver = path->solver;
+  const Settings *own = solver->settings;
+  const Record *record = &path->records[(int)path->at.chosen];
+  const Settings silent = {.rtol = own->rtol, .maxSeconds = NAN, .lambda = NAN};
+  const bool kept = path->results->solved || path->settings->series.automatic;
+  Run *run = solver->run;
+  Run untraced = {.started = run->started, .earlierSeconds = run->earlierSeconds};
+  PetscCall(SolverSetWeight(solver, path->penalty, record->weight, kept ? path->chosen : NULL));
+  solver->settings = &silent;
+  solver->run = &untraced;
+  solver->continued = true;
+  PetscCall(SolverRun(solver));
+  PetscCall(SolverMeasure(solver));
+  solver->settings = own;
+  solver->run = run;
+  CopyReals(path->chosen, solver->point.x, solver->model.columns);
+  path->chosenStatus = *solver->status;
+  path->chosenStatus.pathIndex = (PetscInt)path->at.chosen + 1;
+  path->chosenStatus.fold = 0;
+  path->chosenStatus.reason = (AbpgReason)record->reason;
+  path->chosenStatus.iterations = path->chosenStatus.resumedAt = (PetscInt)record->iterations;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Conclude(Path *path) {
+  Solver *solver = path->solver;
+  const AbpgStatus last = *solver->status;
+  if (!path->chosenStatus.reason) PetscCall(Reassess(path));
+  CopyReals(solver->point.x, path->chosen, solver->model.columns);
+  *solver->status = path->chosenStatus;
+  solver->status->writeFailure = last.writeFailure;
+  solver->status->totalSeconds = last.totalSeconds;
+  if (path->at.failure < 0) solver->status->reason = (AbpgReason)path->at.failure;
+  if (path->end) solver->status->reason = path->end;
+  if (path->settings->noiseLevel > 0 && path->at.settled == 0) {
+    Warn(&solver->abpg->warnings,
+         "no weight brings the residual down to -noise_level %g; the smallest is kept",
+         path->settings->noiseLevel);
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PathSolve(Solver *solver) {
+  Abpg abpg = solver->abpg;
+  Path path = {solver, &abpg->path, &abpg->results, abpg->path.series.count,
+               abpg->path.series.penalty};
+  PetscCall(FoldsCreate(&solver->model, solver->problem->weights, path.settings, &path.folds));
+  solver->status->pathPenalty = penaltyKinds[path.penalty]->name;
+  solver->status->pathLength = path.count;
+  solver->status->folds = path.folds.count;
+  PetscCall(Allocate(&path));
+  if (solver->settings->resume) PetscCall(CheckpointLoadRun(solver, &path.resumed));
+  if (!path.resumed) PetscCall(ChooseWeights(&path));
+  PetscCall(MonitorsOpen(solver, path.resumed));
+  while (path.at.stage < path.folds.count && !path.end) PetscCall(SolveFold(&path));
+  if (!path.end) PetscCall(SolveAllRows(&path));
+  return Conclude(&path);
+}

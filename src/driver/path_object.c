@@ -1,0 +1,70 @@
+/* The public setters and getters of a path. */
+#include "operator/vector.h"
+#include "solver/settings.h"
+
+static PetscErrorCode FindPenalty(Abpg solver, const char *name, Series *series) {
+  const char *names[PENALTIES + 1] = {0};
+  PetscInt index = 0;
+  for (int k = 0; k < PENALTIES; k++) names[k] = penaltyKinds[k]->name;
+  PetscCall(AbpgParseChoice(solver->comm, "penalty", name, names, &index));
+  series->penalty = (int)index;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetPath(Abpg solver, const char penalty[], PetscInt count,
+                           const PetscReal weights[]) {
+  Series series = {0};
+  Require(solver->comm, weights || !count, "a path needs its weights");
+  if (count) PetscCall(FindPenalty(solver, penalty, &series));
+  PetscCall(SeriesOfList(solver->comm, "AbpgSetPath", count, weights, &series));
+  return SettingsSetSeries(solver, &series);
+}
+
+PetscErrorCode AbpgSetAutomaticPath(Abpg solver, const char penalty[], PetscReal ratio,
+                                    PetscInt count) {
+  Series series = {0};
+  PetscCall(FindPenalty(solver, penalty, &series));
+  PetscCall(SeriesAutomatic(solver->comm, penalty, ratio, (double)count, &series));
+  return SettingsSetSeries(solver, &series);
+}
+
+PetscErrorCode AbpgSetNoiseLevel(Abpg solver, PetscReal level) {
+  Require(solver->comm, level >= 0, "a noise level must be 0 or more, not %g", level);
+  solver->path.noiseLevel = level;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetCrossValidation(Abpg solver, PetscInt folds, PetscInt seed) {
+  PetscCall(SettingsSetNumber(solver, "cv", (double)folds));
+  return SettingsSetNumber(solver, "cv_seed", (double)seed);
+}
+
+PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds) {
+  return SettingsHoldVec(solver, folds, &solver->path.folds);
+}
+
+PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep) {
+  solver->path.keepsSolutions = keep;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgGetPathPoint(Abpg solver, PetscInt index, const AbpgPathPoint **point) {
+  *point = index >= 0 && index < solver->results.solved ? &solver->results.points[index] : NULL;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CheckLayout(const PathResults *results, Vec x) {
+  PetscInt length = 0;
+  PetscCall(VecGetLocalSize(x, &length));
+  RequireHere(length == results->columns, "x does not match A's columns");
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgGetPathSolution(Abpg solver, PetscInt index, Vec x) {
+  const PathResults *results = &solver->results;
+  Require(solver->comm, results->solutions, "AbpgSetKeepSolutions must come before the solve");
+  Require(solver->comm, x && index >= 0 && index < results->solved,
+          "the path has no solution %" PetscInt_FMT ", or there is no Vec for it", index);
+  Together(solver->comm, CheckLayout(results, x));
+  return WriteVec(results->solutions + (size_t)index * (size_t)results->columns, x);
+}

@@ -1,0 +1,47 @@
+/* The solver's unknowns are the user's x, scaled, with the intercept after it, and sorted by group.
+ * Each of those is a wrapper around A, and without them the two are the same. The calls that return
+ * an error code are collective. */
+#pragma once
+
+#include "operator/wrapper.h"
+
+typedef struct {
+  Channel *channel;
+  Operator *given;
+  Operator *standardised, *reordered; /* either may be NULL */
+  const double *lower, *upper;        /* of the user's x */
+  double *staged;                     /* a value for each of the standardised columns */
+} Coordinates;
+
+/* The outermost operator. */
+static inline Operator *CoordinatesOperator(const Coordinates *c) {
+  return c->reordered ? c->reordered : c->standardised ? c->standardised : c->given;
+}
+
+static inline bool CoordinatesAreGiven(const Coordinates *c) {
+  return CoordinatesOperator(c) == c->given;
+}
+
+static inline bool CoordinatesHaveIntercept(const Coordinates *c) {
+  return c->standardised && ((const Standardised *)c->standardised)->intercept;
+}
+
+/* It is the last of the solver's entries. */
+static inline bool CoordinatesHoldIntercept(const Coordinates *c) {
+  return c->standardised && ((const Standardised *)c->standardised)->holdsIntercept;
+}
+
+/* Wraps `given`. `groups` may be NULL. */
+PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardisation how,
+                               Vec groups);
+PetscErrorCode CoordinatesDestroy(Coordinates *c);
+
+/* From a value for each of the user's entries, which is `scaled` like x or not, and one for the
+ * intercept's entry. */
+PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool scaled,
+                                 double intercept, double *to);
+
+/* `*x` lasts until the next call on `c`, or is `from` itself. The intercept is NaN if there is
+ * none. */
+PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const double **x,
+                                 double *intercept);
