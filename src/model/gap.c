@@ -5,7 +5,7 @@
 /* Otherwise every smooth term enters by its tangent. */
 static bool UsesConjugate(const Model *model) {
   const Penalty *penalty = &model->penalty;
-  return penalty->separableCount && !penalty->blocks.starts &&
+  return penalty->separableCount && penalty->blocksHaveFactors &&
          !(penalty->leavesFree && model->fit.columnSums);
 }
 
@@ -29,7 +29,8 @@ const double *GapGradient(const Model *model, const Point *point) {
 }
 
 /* R(x) - R(y) + <v, x - y> at the y that makes it largest, where R is g with the k-th separable
- * term. Both are separable, and g is a norm, so r'(y) is -v shrunk. */
+ * term. A part of g on blocks enters by a tangent. The rest is a separable norm, so r'(y) is -v
+ * shrunk. */
 static double GainWith(const Penalty *penalty, const Stretch *s, const Point *point,
                        const double *v, int k) {
   const Term *g = penalty->g;
@@ -42,10 +43,15 @@ static double GainWith(const Penalty *penalty, const Stretch *s, const Point *po
                                           penalty->work[1]);
     v = penalty->work[1];
   }
+  for (; g->kind->onBlocks; g = g->inner) {
+    CopyReals(penalty->work[1], v, s->count);
+    g->kind->nonsmooth->addNearestSubgradient(g, s, point->x + s->at, penalty->work[1]);
+    v = penalty->work[1];
+  }
   Scale(s->count, -1, v, y);
-  if (penalty->kinked) g->kind->nonsmooth->shrink(g, s, y);
+  if (g->weight > 0) g->kind->nonsmooth->shrink(g, s, y);
   const double gain = r->kind->separable->gain(r, s, PointAt(point, s, k), v, y);
-  return penalty->kinked
+  return g->weight > 0
              ? gain + g->kind->value(g, s, (At){point->x + s->at}) - g->kind->value(g, s, (At){y})
              : gain;
 }

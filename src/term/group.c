@@ -248,6 +248,19 @@ static double Gap(const Term *g, const Stretch *s, const double *x, double *v) {
   return gap + Inner(g)->gap(g->inner, s, x, v);
 }
 
+static void AddNearestSubgradient(const Term *g, const Stretch *s, const double *x, double *v) {
+  double *excess = g->work;
+  (void)Excess(g, s, v, excess);
+  FOR_BLOCKS (s, k) {
+    const Block b = BlockAt(s, k);
+    if (Norm(b, x) > 0) continue;
+    FOR_ENTRIES (b, j) excess[j] *= (v[j] < 0 ? s->upper[j] : s->lower[j]) != 0;
+    const double share = fmin(Lambda(g, b) / Norm(b, excess), 1);
+    FOR_ENTRIES (b, j) v[j] -= share * excess[j];
+  }
+  AddSubgradient(g, s, x, v);
+}
+
 static const NonsmoothKind norm = {.prox = Step,
                                    .proxSlope = StepSlope,
                                    .slope = Slope,
@@ -255,7 +268,8 @@ static const NonsmoothKind norm = {.prox = Step,
                                    .addSubgradient = AddSubgradient,
                                    .shrink = Shrink,
                                    .leastMove = LeastMove,
-                                   .gap = Gap};
+                                   .gap = Gap,
+                                   .addNearestSubgradient = AddNearestSubgradient};
 
 const TermKind groupTerm = {"group",
                             "sum sqrt(size) |x in group|",

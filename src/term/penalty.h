@@ -22,9 +22,10 @@ typedef struct {
   Smooth *smooth[MOST_TERMS];
 
   /* The same on all ranks. */
-  bool bounded;          /* some bound is finite */
-  bool kinked;           /* g is more than the bounds */
-  bool acts, leavesFree; /* a term acts on some entry; some entry is free */
+  bool bounded;           /* some bound is finite */
+  bool kinked;            /* g is more than the bounds */
+  bool blocksHaveFactors; /* that are all more than 0 */
+  bool acts, leavesFree;  /* a term acts on some entry; some entry is free */
 } Penalty;
 
 /* An iterate with what is kept up to date beside it. Arrays that would be equal are the same. */

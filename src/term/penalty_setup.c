@@ -83,14 +83,16 @@ static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
   const PetscInt covered = blocks.starts         ? blocks.starts[blocks.count]
                            : input->custom->prox ? input->layout->n
                                                  : 0;
-  double some[2] = {0, 0};
+  double some[3] = {0, 0, 0};
   PetscCall(TermNew(input, penalty->count, &penalty->free));
   for (PetscInt j = 0; j < penalty->count; j++) {
     const bool acted = j < covered || (penalised && penalty->factor[j] > 0);
     penalty->free[j] = !acted && penalty->lower[j] < penalty->upper[j];
     if (acted || penalty->free[j]) some[!acted] = 1;
+    if (j < covered && penalty->factor[j] == 0) some[2] = 1;
   }
-  PetscCall(ChannelMax(input->channel, some, 2));
+  PetscCall(ChannelMax(input->channel, some, 3));
+  penalty->blocksHaveFactors = some[2] == 0;
   penalty->acts = some[0] > 0;
   penalty->leavesFree = some[1] > 0;
   return PETSC_SUCCESS;

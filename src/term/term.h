@@ -84,6 +84,9 @@ typedef struct {
                       DualMove move);
   /* g(x) + g*(-v) + <v, x>, or more, which is infinite outside the ball. v is overwritten. */
   double (*gap)(const Term *g, const Stretch *s, const double *x, double *v);
+  /* For a norm on blocks: adds to v the subgradient at x that leaves the least to the inner term.
+   */
+  void (*addNearestSubgradient)(const Term *g, const Stretch *s, const double *x, double *v);
 } NonsmoothKind;
 
 /* x, and the term's own gradient there if it `keepsGradient`. */
