@@ -18,7 +18,8 @@ PetscErrorCode CoefficientsSave(const Job *job) {
     return AbpgSaveVector(job->x, job->data.shape, job->output);
   PetscCall(GatherAtRoot(job->x, &whole));
   PetscCall(VecGetArrayRead(whole, &x));
-  SheetPrint(&sheet, "name,x\n");
+  /* As R and pandas write row names, and as the reader takes them. */
+  SheetPrint(&sheet, ",x\n");
   for (size_t j = 0; IsRoot() && job->columnNames[j]; j++) {
     SheetPrintCell(&sheet, job->columnNames[j]);
     SheetPrint(&sheet, ",%.17g\n", x[j]);

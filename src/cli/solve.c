@@ -95,6 +95,12 @@ const char *JobSetting(const Job *job, const char *wanted) {
   return value ? value : "";
 }
 
+static bool HasWeight(const Job *job, const char *penalty) {
+  char name[OPTION_LENGTH];
+  (void)snprintf(name, sizeof name, "-%s", penalty);
+  return IsGiven(name) || strtod(JobSetting(job, penalty), NULL) > 0;
+}
+
 static bool HasSeries(void) {
   bool series = false;
   for (int k = 0; k < 2 * COUNT(weights); k++) {
@@ -143,8 +149,8 @@ static PetscErrorCode CheckCombinations(const Job *job) {
            "%s needs a series of weights, such as -l1 auto or -l1 1:0.001:10", ofPath[k]);
   }
   Demand(!IsGiven("-cv") || strtod(JobSetting(job, "cv"), NULL) >= 2, "-cv needs at least 2 folds");
-  Demand(!IsGiven("-penalty_factor") || IsGiven("-l1") || IsGiven("-l2") || IsGiven("-lp") ||
-             IsGiven("-abpg_l1") || IsGiven("-abpg_l2") || IsGiven("-abpg_lp"),
+  Demand(!IsGiven("-penalty_factor") || HasWeight(job, "l1") || HasWeight(job, "l2") ||
+             HasWeight(job, "lp"),
          "-penalty_factor needs -l1, -l2 or -lp too");
   return PETSC_SUCCESS;
 }

@@ -240,13 +240,15 @@ static PetscErrorCode CheckHeader(const Search *search) {
   const char *path = search->source->path;
   const bool labelsOpen = options->labelColumns == NOT_GIVEN && !header->rowNames && header->names;
   const bool unnamed = labelsOpen && !*header->names[0];
-  if (unnamed && search->certain) header->labelColumns = 1;
+  /* A named vector, as R's write.csv and the program's -o have it. */
+  const bool vector = unnamed && header->named == 2 && !strcmp(header->names[1], "x");
+  if (unnamed && (search->certain || vector)) header->labelColumns = 1;
   RequireHere(!labelsOpen || !options->target || options->dropped ||
                   !IsIdentifier(header->names[0]) || !strcasecmp(header->names[0], options->target),
               "%s: column 1, '%.40s', may label the rows or be part of A; give -csv_labels 1 or "
               "-csv_labels 0",
               path, header->names[0]);
-  if (search->certain || options->headerLines != NOT_GIVEN) return PETSC_SUCCESS;
+  if (search->certain || vector || options->headerLines != NOT_GIVEN) return PETSC_SUCCESS;
   RequireHere(!unnamed || options->dropped,
               "%s: column 1 has no name in line %" PRId64
               ", so it may hold row labels; give -csv_labels 1 or -csv_labels 0",
