@@ -59,6 +59,36 @@ if (kind eq "path") {
          lt 4 title "chosen"
 }
 
+if (kind eq "cv" || kind eq "coefficients") {
+  stats file(1) using (column("chosen") > 0 ? column("weight") : NaN) nooutput
+  set arrow from STATS_max, graph 0 to STATS_max, graph 1 nohead dt 2 lc "gray30"
+  set autoscale xfix
+  set linetype 5 lc "#cc79a7"
+  set linetype 6 lc "#56b4e9"
+  set linetype 7 lc "#8c6d31"
+  set xlabel "weight (dashed: the chosen one)"
+}
+
+if (kind eq "cv") {
+  set logscale x
+  set xrange [] reverse
+  set ylabel "held-out loss"
+  plot for [k = 1:files] file(k) using "weight":"cv_loss" with linespoints pt 7 ps 0.6 \
+         title columnhead(1)
+}
+
+if (kind eq "coefficients") {
+  stats "paths.csv" using 0 nooutput
+  last = STATS_blocks - 2
+  set logscale x
+  set xrange [] reverse
+  set ylabel "x"
+  set key outside
+  plot for [k = 0:last] "paths.csv" index k using 1:2 with lines lw 1 lc "gray70" notitle, \
+       for [k = 0:(last < 7 ? last : 7)] "paths.csv" index k using 1:2 with lines lt k + 1 lw 2 \
+         title columnhead(2)
+}
+
 if (kind eq "scaling") {
   stats file(1) using "ranks" nooutput
   set multiplot layout 1, 2

@@ -7,9 +7,11 @@ usage="usage: plot.sh KIND PICTURE.png FILE.csv...
   steps    the step t, and where y was taken, from a -trace file
   lambda   iterations and time against L's factor, from 'abpg reproduce lambda'
   path     the L-curve, from a -path file
+  cv       the held-out loss against the weight, from a -path file
+  coefficients  each entry of x against the weight, from a -path file and a -path_solutions file
   scaling  speed-up and efficiency, from 'abpg scaling'"
 jobs=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-if (($# < 3)) || [[ ! $1 =~ ^(trace|steps|lambda|path|scaling)$ || $2 != *.png ]]; then
+if (($# < 3)) || [[ ! $1 =~ ^(trace|steps|lambda|path|cv|coefficients|scaling)$ || $2 != *.png ]]; then
   echo "$usage" >&2
   exit 2
 fi
@@ -20,6 +22,14 @@ shift 2
 # name, for the legend, in a first column.
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+if [[ $kind == cv ]] && ! head -n 1 <"$1" | grep -q ',cv_loss'; then
+  echo "plot.sh: that is no -path file of a run with -cv or -folds" >&2
+  exit 2
+elif [[ $kind == coefficients ]]; then
+  (($# == 2)) || { echo "$usage" >&2 && exit 2; }
+  awk -f "$jobs/coefficients.awk" <(cat <"$1") <(cat <"$2") >"$work/paths.csv"
+  set -- "$1"
+fi
 count=0
 for file in "$@"; do
   count=$((count + 1))
