@@ -77,14 +77,17 @@ def awkward_problem(seed):
 
 
 def solve_all(problems, folder, ranks, options):
-    """For each: reason, iterations, objective, gap and warnings; and x."""
+    """For each: reason, iterations, objective, gap, warnings and intercept; and x."""
     lines = []
     for k, problem in enumerate(problems):
         m, n = problem.A.shape
-        np.savez(folder / f"{k}.npz", A=problem.A, b=problem.b, lower=np.full(n, problem.lower),
-                 upper=np.full(n, problem.upper), weights=problem.model.get("weights", np.ones(m)))
+        arrays = dict(lower=np.full(n, problem.lower), upper=np.full(n, problem.upper),
+                      weights=problem.model.get("weights", np.ones(m)),
+                      factors=problem.model.get("penalty_factor", np.ones(n)),
+                      groups=problem.model.get("groups", np.zeros(n)))
+        np.savez(folder / f"{k}.npz", A=problem.A, b=problem.b, **arrays)
         words = [f"{name} {value}" for name, value in problem.model.items()
-                 if name not in ("weights", "lower", "upper")]
+                 if name not in (*arrays, "penalty_factor")]
         lines.append(" ".join([str(k), *words, "max_it 20000", *options]) + "\n")
     (folder / "list").write_text("".join(lines))
     done = subprocess.run(["mpirun", "-n", str(ranks), BUILD / "tests/solve_many", "list"],
@@ -96,7 +99,7 @@ def solve_all(problems, folder, ranks, options):
 
 def judge(problem, figures, x):
     """'converged', 'unfinished', or what is false. NaN passes no comparison."""
-    reason, _, reported, gap, _ = figures
+    reason, _, reported, gap, *_ = figures
     value = problem.objective(x.astype(np.longdouble))
     weights, b = problem.model.get("weights", 1), problem.b
     nothing = b if problem.loss in ("kl", "poisson") else problem.rows(0 * b)[0]
@@ -122,7 +125,7 @@ def verdicts(seeds, folder, ranks=1, options=()):
             for seed, problem, result in zip(seeds, problems, results)}
 
 
-def main(first, count, ranks=1, *options):
+def main(verdicts, first, count, ranks=1, *options):
     seeds, found = range(int(first), int(first) + int(count)), {}
     with tempfile.TemporaryDirectory() as folder:
         for at in range(0, len(seeds), 500):
@@ -132,4 +135,4 @@ def main(first, count, ranks=1, *options):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(verdicts, *sys.argv[1:])

@@ -1,6 +1,6 @@
 /* Solves the problems that a file lists, in one process. A line is a stem and the solver's options
- * as pairs of words. STEM.npz holds A, b, weights, lower and upper. x goes to STEM.npy, and a line
- * of figures to standard output. */
+ * as pairs of words. STEM.npz holds A, b, weights, lower, upper, factors and groups. x goes to
+ * STEM.npy, and a line of figures to standard output. */
 #include <abpg.h>
 
 static PetscErrorCode Load(const char *stem, const char *name, Vec like, Vec *v) {
@@ -11,8 +11,8 @@ static PetscErrorCode Load(const char *stem, const char *name, Vec like, Vec *v)
 }
 
 static PetscErrorCode Solve(char *line) {
-  enum { B, WEIGHTS, LOWER, UPPER, VECTORS };
-  static const char *const names[] = {"b", "weights", "lower", "upper"};
+  enum { B, WEIGHTS, LOWER, UPPER, FACTORS, GROUPS, VECTORS };
+  static const char *const names[] = {"b", "weights", "lower", "upper", "factors", "groups"};
   char path[PETSC_MAX_PATH_LEN];
   const char *stem = strtok(line, " \n");
   const AbpgStatus *status = NULL;
@@ -30,13 +30,15 @@ static PetscErrorCode Solve(char *line) {
   PetscCall(AbpgSetData(solver, vectors[B]));
   PetscCall(AbpgSetWeights(solver, vectors[WEIGHTS]));
   PetscCall(AbpgSetBounds(solver, vectors[LOWER], vectors[UPPER]));
+  PetscCall(AbpgSetPenaltyFactors(solver, vectors[FACTORS]));
+  PetscCall(AbpgSetGroups(solver, vectors[GROUPS]));
   for (const char *name = strtok(NULL, " \n"); name; name = strtok(NULL, " \n"))
     PetscCall(AbpgSetOption(solver, name, strtok(NULL, " \n")));
   PetscCall(AbpgSolve(solver, x));
   PetscCall(AbpgGetStatus(solver, &status));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%d %d %.17e %.17e %d\n", (int)status->reason,
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%d %d %.17e %.17e %d %.17e\n", (int)status->reason,
                         (int)status->iterations, status->objective, status->gap,
-                        (int)status->warningCount));
+                        (int)status->warningCount, status->intercept));
   (void)snprintf(path, sizeof path, "%s.npy", stem);
   PetscCall(AbpgSaveVector(x, (AbpgShape){0}, path));
   for (int k = 0; k < VECTORS; k++) PetscCall(VecDestroy(&vectors[k]));

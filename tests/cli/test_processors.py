@@ -17,6 +17,7 @@ MIXED = ('if [ "$OMPI_COMM_WORLD_RANK" = 0 ]; then export OPENBLAS_CORETYPE=Neha
     "lp -m 60 -n 40 -l1 0.01 -abpg_type vmaw", "phase -m 300 -n 30 -l2 1",
     "lp -m 150 -n 90 -l1 1e-3 -abpg_kernel hessian", "lp -m 60 -n 40 -l1 0.1:0.001:7",
     "lp -m 60 -n 10 -l1 0.01 -abpg_type bpg -abpg_kernel quartic",
+    "lp -m 60 -n 40 -intercept -standardize -l1 auto:0.01:5 -cv 3",
 ])
 def test_mixed_processors_reach_the_answer(abpg, options):
     words = ["solve", "-generate", *options.split(), "-report"]

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import ROOT, close
-from released import RUNS, STOPPED_AT
+from released import PATH, REGRESSION, RUNS, STOPPED_AT
 
 RELEASE = ROOT / "tests/compat/1.0.0"
 OBJECTIVES = json.loads((RELEASE / "objectives.json").read_text())
@@ -30,6 +30,15 @@ def test_a_checkpoint_resumes_to_the_answer(abpg):
     resumed = abpg.solve(*SAVING, **options, ranks=2)
     assert resumed.report["resumed_at"] == 3
     close(resumed.report["objective"], abpg.solve(**options).report["objective"], 1e-6)
+
+
+@pytest.mark.parametrize("name, options", [("path", PATH), ("regression", REGRESSION)])
+def test_a_checkpoint_of_format_2_resumes_to_the_answer(abpg, name, options):
+    shutil.copy(ROOT / f"tests/compat/1.1.0/{name}.checkpoint", "state")
+    abpg.run("solve", *SAVING, *abpg.flags(options), "-o", "resumed.npy", "-report", "r.json",
+             ranks=2)
+    assert abpg.json("r.json")["resumed_at"] is not None
+    close(np.load("resumed.npy"), abpg.solve(**options).x, 1e-4)
 
 
 @pytest.mark.parametrize("name", ["vmaw", "abpg", "bpg", "pg", "pgl", "fista", "mahalanobis"])

@@ -147,6 +147,20 @@ def test_an_interrupted_job_requeues_and_reaches_the_answer(abpg):
     close(report["objective"], abpg.solve(*words).report["objective"], 1e-6)
 
 
+def test_a_cross_validation_requeues_and_reaches_the_answer(abpg):
+    words = ["-generate", "lp", "-m", 90, "-n", 60, "-noise", 0.3, "-intercept", "-l1",
+             "auto:0.01:20", "-cv", 3, "-abpg_type", "pg", "-abpg_rtol", 1e-9]
+    job = call(JOBS / "submit.sh", "--parsable", "solve", *words, "-checkpoint_every", 0,
+               "-report", "job.json").strip()
+    until(Path(f"abpg-{job}.checkpoint").exists)
+    call("scancel", "--batch", "--signal=USR1", job)
+    drain()
+    assert "requeueing" in Path(f"slurm-{job}.out").read_text()
+    parts, whole = ([record["cv_loss"] for record in report["path"]]
+                    for report in (abpg.json("job.json"), abpg.solve(*words).report))
+    close(np.array(parts), np.array(whole), 1e-4)
+
+
 def test_requeues_are_bounded(abpg, monkeypatch):
     Path("site").write_text("max_requeues=0\n")
     monkeypatch.setenv("ABPG_SITE", str(abpg.folder / "site"))

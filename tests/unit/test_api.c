@@ -204,11 +204,78 @@ static void AnObjectiveWithoutALowerBoundIsNamed(void **state) {
   HostDestroy(&host);
 }
 
+static const double groupWeight = 16;
+
+static PetscErrorCode GroupNorm(PetscInt count, PetscInt group, const PetscReal x[],
+                                PetscReal *value, void *context) {
+  *value = groupWeight * sqrt((double)count * Dot(count, x, x));
+  return count == (group ? 4 : 5) ? PETSC_SUCCESS : PETSC_ERR_ARG_WRONG;
+}
+
+static PetscErrorCode ShrinkGroup(PetscInt count, PetscInt group, PetscReal step, PetscReal y[],
+                                  void *context) {
+  Scale(count, fmax(1 - step * groupWeight * sqrt((double)count / Dot(count, y, y)), 0), y, y);
+  return PETSC_SUCCESS;
+}
+
+static Vec Cycle(Vec like, PetscInt period) {
+  Vec v = NULL;
+  PetscInt first = 0;
+  PetscInt end = 0;
+  double *values = NULL;
+  OK(VecDuplicate(like, &v) || VecGetOwnershipRange(v, &first, &end) || VecGetArray(v, &values));
+  for (PetscInt j = first; j < end; j++) values[j - first] = (double)(j % period);
+  OK(VecRestoreArray(v, &values));
+  return v;
+}
+
+static void ABlockTermOfTheUsersIsTheGroupLasso(void **state) {
+  Host host = HostCreate(PETSC_COMM_WORLD, MATAIJ);
+  VEC(groups);
+  groups = Cycle(host.x, 6);
+  OK(AbpgSetGroups(host.solver, groups) || AbpgSetGroupPenalty(host.solver, groupWeight));
+  OK(AbpgSetIntercept(host.solver, PETSC_TRUE) || AbpgSetStandardize(host.solver, PETSC_TRUE));
+  OK(AbpgSetTolerances(host.solver, 1e-7, 0));
+  const double optimum = Solve(&host);
+  NEAR(host.status->misfit + groupWeight * host.status->groupTerm, optimum, 1e-12 * optimum);
+  assert_true(host.status->nonzeros > 0 && host.status->nonzeros < N);
+  OK(AbpgSetGroupPenalty(host.solver, 0) ||
+     AbpgSetBlockTerm(host.solver, GroupNorm, ShrinkGroup, NULL));
+  NEAR(Solve(&host), optimum, 1e-6 * optimum);
+  HostDestroy(&host);
+}
+
+static void APathGivesEveryWeightsSolution(void **state) {
+  static const double weights[] = {2, 9, 4};
+  Host host = HostCreate(PETSC_COMM_WORLD, MATDENSE);
+  const AbpgPathPoint *point = NULL;
+  VEC(residual);
+  OK(AbpgSetPath(host.solver, "l1", 3, weights) || AbpgSetKeepSolutions(host.solver, PETSC_TRUE));
+  OK(AbpgSetCrossValidation(host.solver, 4, 0) || VecDuplicate(host.b, &residual));
+  const double chosen = Solve(&host);
+  NEAR(chosen, LassoOptimum(host.status->weight), 1e-6);
+  for (PetscInt k = 0; k < 3; k++) {
+    double norm = 0;
+    OK(AbpgGetPathPoint(host.solver, k, &point) || AbpgGetPathSolution(host.solver, k, host.x));
+    OK(AbpgApply(host.A, PETSC_FALSE, host.x, 0, residual) || VecAXPY(residual, -1, host.b));
+    OK(VecNorm(residual, NORM_2, &norm));
+    NEAR(norm * norm / 2 + point->weight * point->penalty, LassoOptimum(weights[(k + 1) % 3]),
+         1e-6);
+  }
+  OK(AbpgSetCrossValidation(host.solver, 0, 0) || AbpgSetL1Penalty(host.solver, 3));
+  NEAR(Solve(&host), LassoOptimum(3), 1e-6);
+  OK(AbpgGetPathPoint(host.solver, 0, &point));
+  assert_null(point);
+  HostDestroy(&host);
+}
+
 int RunTests(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(SolversOnSplitRanksReadTheirOwnOptions),
                                      cmocka_unit_test(AWarmStartFollowsNewDataAndWeights),
                                      cmocka_unit_test(CallbacksGiveTheBuiltInAnswer),
                                      cmocka_unit_test(AnObjectiveWithoutALowerBoundIsNamed),
+                                     cmocka_unit_test(ABlockTermOfTheUsersIsTheGroupLasso),
+                                     cmocka_unit_test(APathGivesEveryWeightsSolution),
                                      cmocka_unit_test(AFlagOnOneRankStopsAll),
                                      cmocka_unit_test(ErrorsReachAllRanksAndLeaveTheSolverUsable)};
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -99,6 +99,17 @@ static PetscErrorCode SolveWithUsersMatrices(Run *run, const void *context) {
   return AbpgSolve(run->solver, run->x);
 }
 
+static PetscErrorCode CrossValidateGroups(Run *run, const void *context) {
+  PetscCall(Prepare(run, &dense));
+  PetscCall(VecSet(run->x, 1) || AbpgSetGroups(run->solver, run->x));
+  PetscCall(AbpgSetIntercept(run->solver, PETSC_TRUE) ||
+            AbpgSetStandardize(run->solver, PETSC_TRUE));
+  PetscCall(AbpgSetAutomaticPath(run->solver, "group", 0.5, 2));
+  PetscCall(AbpgSetCrossValidation(run->solver, 2, 0) ||
+            AbpgSetKeepSolutions(run->solver, PETSC_TRUE));
+  return AbpgSolve(run->solver, run->x);
+}
+
 static PetscErrorCode SaveAndLoad(Run *run, const void *recipe) {
   PetscCall(Prepare(run, recipe));
   PetscCall(AbpgSaveMatrix(run->data.A, run->file));
@@ -136,6 +147,7 @@ static void EveryAllocationMayFail(void **state) {
   FailEachCall(SolveWithUsersMatrices, NULL, PETSC_ERR_MEM);
   FailEachCall(SaveAndLoad, &dense, PETSC_ERR_MEM);
   FailEachCall(SaveAndLoad, &sparse, PETSC_ERR_MEM);
+  FailEachCall(CrossValidateGroups, NULL, PETSC_ERR_MEM);
   FailEachCall(SaveAndResume, NULL, PETSC_ERR_MEM);
   failsMemory = false;
 }
