@@ -4,13 +4,13 @@
 #include "solver/solver.h"
 
 /* A penalty without its weight. A user's smooth term cannot be told from a coupled one. */
-PetscErrorCode SolverMeasureTerm(Solver *solver, int index, double *value) {
-  const Penalty *penalty = &solver->model.penalty;
-  const Term *term = penalty->named[index];
+PetscErrorCode SolverMeasureTerm(Solver *solver, int penalty, double *value) {
+  const Penalty *all = &solver->model.penalty;
+  const Term *term = all->named[penalty];
   *value = NAN;
   if (!term || term->weight == 0) return PETSC_SUCCESS;
-  if (!term->kind->coupled) *value = PenaltyValueOf(penalty, &solver->point, term) / term->weight;
-  if (term->kind->coupled && penalty->smoothCount == 1)
+  if (!term->kind->coupled) *value = PenaltyValueOf(all, &solver->point, term) / term->weight;
+  if (term->kind->coupled && all->smoothCount == 1)
     *value = solver->point.smoothValue / term->weight;
   return ChannelSum(&solver->channel, value, 1);
 }

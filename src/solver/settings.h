@@ -65,4 +65,4 @@ void SettingsSetDefaults(Abpg abpg);
 PetscErrorCode SettingsCheckRanks(Abpg abpg, void *object);
 
 /* Puts a reference to v, which may be NULL, in place of the slot's. */
-PetscErrorCode SettingsHoldVec(Abpg abpg, Vec v, Vec *slot);
+PetscErrorCode SettingsHoldVec(Abpg solver, Vec v, Vec *slot);

@@ -93,7 +93,7 @@ VECTORISED static double Gain(const Term *term, const Stretch *stretch, At at, c
     const double slope = y[j];
     const double size =
         AbsPower(slope / Larger(r.weight * s.factor[j], DBL_MIN), 1 / (r.power - 1));
-    const double free = copysign((s.factor[j] > 0) | (slope == 0) ? size : INFINITY, slope);
+    const double free = copysign(((s.factor[j] > 0) | (slope == 0)) ? size : INFINITY, slope);
     y[j] = Clip(free, s.lower[j], s.upper[j]);
     clipped += y[j] != free;
     powers += at.kept[j] * at.x[j] - slope * y[j];

@@ -149,7 +149,7 @@ def test_an_interrupted_job_requeues_and_reaches_the_answer(abpg):
 
 def test_a_cross_validation_requeues_and_reaches_the_answer(abpg):
     words = ["-generate", "lp", "-m", 90, "-n", 60, "-noise", 0.3, "-intercept", "-l1",
-             "auto:0.01:20", "-cv", 3, "-abpg_type", "pg", "-abpg_rtol", 1e-9]
+             "auto:0.01:50", "-cv", 5, "-abpg_rtol", 1e-9]
     job = call(JOBS / "submit.sh", "--parsable", "solve", *words, "-checkpoint_every", 0,
                "-report", "job.json").strip()
     until(Path(f"abpg-{job}.checkpoint").exists)

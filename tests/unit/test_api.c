@@ -222,10 +222,9 @@ static Vec Cycle(Vec like, PetscInt period) {
   Vec v = NULL;
   PetscInt first = 0;
   PetscInt end = 0;
-  double *values = NULL;
-  OK(VecDuplicate(like, &v) || VecGetOwnershipRange(v, &first, &end) || VecGetArray(v, &values));
-  for (PetscInt j = first; j < end; j++) values[j - first] = (double)(j % period);
-  OK(VecRestoreArray(v, &values));
+  OK(VecDuplicate(like, &v) || VecGetOwnershipRange(v, &first, &end));
+  for (PetscInt j = first; j < end; j++) OK(VecSetValue(v, j, (double)(j % period), INSERT_VALUES));
+  OK(VecAssemblyBegin(v) || VecAssemblyEnd(v));
   return v;
 }
 
