@@ -97,7 +97,8 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
   PenaltyAddCurvature(&model->penalty, point, metric->h);
   /* Along a null space only the ridge holds a step back. Where g has kinks, so long a step loses
    * its way among them, and is taken again with a larger ridge, as by Levenberg and Marquardt. */
-  for (hessian->ridge = fmax(hessian->ridge / 1e3, leastRidge);; hessian->ridge *= 1e3) {
+  hessian->ridge = fmax(hessian->ridge / 1e3, leastRidge);
+  for (;;) {
     for (PetscInt j = 0; j < n; j++)
       separable[j] = metric->h[j] - metric->curvature->diagonal[j] + hessian->ridge * metric->h[j];
     PetscCall(CoupledSolve(metric, point, lambda, y, curvature));
@@ -105,6 +106,7 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
     bool solved = false;
     PetscCall(CheckStep(&hessian->base, point, lambda, y, &solved));
     if (solved) return PETSC_SUCCESS;
+    hessian->ridge *= 1e3;
   }
 }
 
