@@ -1,0 +1,17 @@
+/* A block of A^T W A for a few columns. */
+#pragma once
+
+#include "operator/operator.h"
+
+enum { COLUMN_OF_ONES = -1 };
+
+/* The column scale (a - shift), where a is A's of that global index. Only doubles, for messages. */
+typedef struct {
+  double index, shift, scale;
+} Column;
+
+/* Collective, for an operator with stored entries. Sets this rank's share of the rows `from` to
+ * `count` - 1 of the Gram matrix, each up to its diagonal, in rows of length `count`. `slots` has a
+ * 0 for each of A's columns if it is sparse, before and after. */
+PetscErrorCode ColumnGram(Operator *op, Channel *channel, const double *weights,
+                          const Column *columns, int from, int count, int *slots, double *gram);
