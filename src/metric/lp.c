@@ -35,7 +35,7 @@ static void Diagonal(Metric *metric, const Point *point, double lambda, double *
   double *secant = metric->step;
   FOR_STRETCHES (penalty, s) {
     const At at = PointAt(point, s, k);
-    if (!Tangents(*penalty->separable[k], s->count, s->factor, at, h + s->at)) continue;
+    if (!at.kept || !Tangents(*penalty->separable[k], s->count, s->factor, at, h + s->at)) continue;
     FillReals(secant, 1 / lambda, s->count);
     StretchAddCurvature(penalty, s, point, secant);
     for (PetscInt j = 0; j < s->count; j++)

@@ -33,9 +33,21 @@ static void MapUnitSlopes(void *context, PetscInt first, PetscInt count, double 
   ray->unitSlopeSquares += Dot(count, u[0], u[0]);
 }
 
-PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
+static void MapEnd(void *context, PetscInt first, PetscInt count, double *const u[]) {
+  Ray *ray = context;
+  const Fit *fit = &ray->model->fit;
+  double *end = ray->end + first;
+  if (fit->background) AddScaled(count, end, 1, fit->background + first, end);
+  AddScaled(count, end, -1, ray->from->z + first, ray->w + first);
+  if (fit->loss->degree) MapTerms(ray, first, count, u);
+  const Rows rows = FitRows(fit, end, first, count);
+  fit->loss->slope(&rows, u[0]);
+  ray->unitSlopeSquares += Dot(count, u[0], u[0]);
+}
+
+/* All but the sweep. */
+static PetscErrorCode Aim(Ray *ray, const Point *from) {
   const Model *model = ray->model;
-  const int degree = model->fit.loss->degree;
   ray->from = from;
   ray->slope = 0;
   ray->maxStep = INFINITY;
@@ -46,12 +58,28 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
     ray->slope += StretchSlope(&model->penalty, s, x, from->gradient + s->at, d);
     if (model->penalty.bounded) ray->maxStep = fmax(1, fmin(ray->maxStep, StretchMaxStep(s, x, d)));
   }
-  /* The guess is free only where both products share one pass. */
-  ray->knowsUnitGradient = !degree && expectUnitStep && model->op->kind->fused;
   ray->unitSlopeSquares = 0;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
   for (int k = 0; k < model->penalty.smoothCount; k++)
     PetscCall(model->penalty.smooth[k]->base.kind->coupled->aim(model->penalty.smooth[k], ray->d));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RayAimAfresh(Ray *ray, const Point *from) {
+  const Model *model = ray->model;
+  if (!ray->end) PetscCall(ModelNew(model, model->rows, &ray->end));
+  ray->afresh = ray->knowsUnitGradient = true;
+  PetscCall(Aim(ray, from));
+  return ModelSweep(model, (Sweep){ray->y, ray->end, 1, MapEnd, ray, {ray->terms[0]}});
+}
+
+PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
+  const Model *model = ray->model;
+  const int degree = model->fit.loss->degree;
+  ray->afresh = false;
+  /* The guess is free only where both products share one pass. */
+  ray->knowsUnitGradient = !degree && expectUnitStep && model->op->kind->fused;
+  PetscCall(Aim(ray, from));
   return ModelSweep(model, (Sweep){.x = ray->d,
                                    .product = ray->w,
                                    .outputs = degree ? degree : ray->knowsUnitGradient,
@@ -99,12 +127,13 @@ VECTORISED static void MoveUnknowns(Stretch s, const double *base, double t, con
 
 PetscErrorCode RayMove(Ray *ray, double t, Point *to) {
   const Model *model = ray->model;
-  const int degree = model->fit.loss->degree;
+  const int degree = ray->afresh ? 0 : model->fit.loss->degree;
   /* y is taken as it is, so that its zeros stay exact. */
   FOR_STRETCHES (&model->penalty, s)
     MoveUnknowns(*s, (t == 1 ? ray->y : ray->from->x) + s->at, t == 1 ? 0 : t, ray->d + s->at,
                  to->x + s->at);
   AddScaled(model->rows, ray->from->z, t, ray->w, to->z);
+  if (ray->afresh && t == 1) CopyReals(to->z, ray->end, model->rows);
   if (!degree && !(ray->knowsUnitGradient && t == 1)) return PointDifferentiate(model, to);
   to->slopeSquares = degree ? ray->from->slopeSquares : ray->unitSlopeSquares;
   if (!degree) CopyReals(to->lossGradient, ray->terms[0], model->columns);

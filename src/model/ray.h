@@ -10,7 +10,8 @@ typedef struct {
   double *d, *w;
   double *terms[MOST_OUTPUTS];  /* of the loss's gradient in t, or that gradient at t = 1 */
   double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
-  bool knowsUnitGradient;
+  double *end;                  /* NULL, or z at y if the ray was aimed afresh */
+  bool afresh, knowsUnitGradient;
   double unitSlopeSquares;
   double slope;   /* this rank's share of the objective's derivative at t = 0 */
   double maxStep; /* the largest t that this rank's bounds allow; at least 1 */
@@ -23,6 +24,10 @@ PetscErrorCode RayCreate(const Model *model, Ray *ray);
  * finds the gradient at t = 1, which saves the next sweep if that step is taken; a polynomial loss
  * needs no such guess. */
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep);
+
+/* The same by a sweep of y itself, so that the point at t = 1 has gathered no rounding. The price
+ * is that w is a difference. Not for a loss of degree 3. */
+PetscErrorCode RayAimAfresh(Ray *ray, const Point *from);
 
 /* Ends the ray at y if a step beyond would carry an entry through a kink that y puts it on. */
 void RayStopAtKink(Ray *ray);

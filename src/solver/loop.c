@@ -78,7 +78,8 @@ static PetscErrorCode RecordStep(Solver *solver) {
   AbpgStatus *status = solver->status;
   const Plan step = solver->step;
   const double *d = solver->ray.d;
-  solver->stale++;
+  solver->stale = solver->ray.afresh && step.taken == 1 ? 0 : solver->stale + 1;
+  if (!solver->stale) solver->freshObjective = NAN;
   solver->piggyback.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
   PetscCall(Assess(solver, !solver->certificate.hasGap));
   if (solver->method->absorb) solver->method->absorb(solver, solver->piggyback.sums + SUM_METHOD);
