@@ -20,6 +20,13 @@ PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardis
              : OperatorNew(CoordinatesOperator(c), c->given->columns + 1, &c->staged);
 }
 
+Column CoordinatesColumn(const Coordinates *c, PetscInt j) {
+  const Standardised *s = (const Standardised *)c->standardised;
+  if (j == c->given->columns) return (Column){COLUMN_OF_ONES, 0, 1};
+  return (Column){(double)(c->given->columnLayout->rstart + j), s ? s->mean[j] : 0,
+                  s ? s->factor[j] : 1};
+}
+
 PetscErrorCode CoordinatesDestroy(Coordinates *c) {
   PetscCall(OperatorDestroy(&c->reordered));
   PetscCall(OperatorDestroy(&c->standardised));

@@ -3,6 +3,7 @@
  * an error code are collective. */
 #pragma once
 
+#include "operator/column_gram.h"
 #include "operator/wrapper.h"
 
 typedef struct {
@@ -30,6 +31,9 @@ static inline bool CoordinatesHaveIntercept(const Coordinates *c) {
 static inline bool CoordinatesHoldIntercept(const Coordinates *c) {
   return c->standardised && ((const Standardised *)c->standardised)->holdsIntercept;
 }
+
+/* The j-th local column, in terms of `given`. Not for reordered ones. */
+Column CoordinatesColumn(const Coordinates *c, PetscInt j);
 
 /* Wraps `given`. `groups` may be NULL. */
 PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardisation how,

@@ -1,8 +1,10 @@
 /* ABPG-VMAW with the quasi-Newton metric and a near-exact search. If that metric's step does not
  * descend, its memory is dropped for the plain diagonal step. A kernel that the user names takes
- * the metric's place, and lambda then follows the accepted steps. */
+ * the metric's place, and lambda then follows the accepted steps. Where few entries are free, the
+ * Newton metric on a working set takes over for as long as its steps are affordable. */
 #include "base/simd.h"
 #include "metric/secant.h"
+#include "metric/working_set.h"
 #include "solver/solver.h"
 
 /* The looser c2 for a unit step that saves a sweep or a call. */
@@ -11,9 +13,22 @@ static const double unitC2 = 0.7;
 /* The diagonal of a loss that is not quadratic is measured again ever more seldom. */
 enum { FIRST_MEASURE = 6, MEASURE_GROWTH = 3, LONGEST_WAIT = 50 };
 
+/* What a quasi-Newton solve takes where it does well. A step on the working set may cost as many
+ * iterations, and those that have been spent besides. */
+static const double goodSolve = 25;
+
+/* So many steps on the set finish a solve from near its end. */
+static const double stepsOnSet = 4;
+
+/* The diagonal step overshoots by 1 / t, which beyond this shows strongly correlated columns. */
+static const double correlatedStep = 0.1;
+
 typedef struct {
-  Secant *secant;     /* NULL with another kernel */
-  double nextMeasure; /* the iteration at which the loss's diagonal is measured again */
+  WorkingSet *set; /* NULL if the model has none */
+  bool onSet;
+  double spent, nextSurvey; /* in quasi-Newton steps */
+  Secant *secant;           /* NULL with another kernel */
+  double nextMeasure;       /* the iteration at which the loss's diagonal is measured again */
 } QuasiNewton;
 
 static void KeepMemory(Solver *solver, QuasiNewton *qn) {
@@ -47,7 +62,7 @@ static PetscErrorCode SetUp(Solver *solver) {
   qn->secant = (Secant *)solver->metric;
   qn->nextMeasure = CurvatureIsConstant(model) ? INFINITY : FIRST_MEASURE;
   KeepMemory(solver, qn);
-  return PETSC_SUCCESS;
+  return WorkingSetCreate(model, &solver->curvature, &qn->set);
 }
 
 static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
@@ -68,14 +83,60 @@ static PetscErrorCode StepWithKernel(Solver *solver) {
   return RayMove(&solver->ray, step.taken, &solver->point);
 }
 
+static bool IsAffordable(const QuasiNewton *qn) {
+  return WorkingSetStepCost(qn->set) <= goodSolve + qn->spent;
+}
+
+/* At the start, the set is taken if it cannot cost more than a good solve, or if the first step
+ * shows that there will be none. Later it is taken once the steps so far have cost as much as it
+ * will. `found` says that the first step is ready in the ray. */
+static PetscErrorCode ChooseMetric(Solver *solver, bool *found) {
+  QuasiNewton *qn = solver->state;
+  const bool first = qn->spent == 0 && qn->secant->memory.count == 0;
+  if (!qn->set || !(qn->onSet || first || qn->spent >= stepsOnSet + qn->nextSurvey))
+    return PETSC_SUCCESS;
+  PetscCall(WorkingSetSurvey(qn->set, &solver->point));
+  qn->nextSurvey = 1.2 * qn->spent;
+  if (qn->onSet || !first) {
+    const double rent = qn->spent < goodSolve ? qn->spent / stepsOnSet : qn->spent;
+    qn->onSet = qn->onSet ? IsAffordable(qn) : WorkingSetStepCost(qn->set) <= rent;
+    return PETSC_SUCCESS;
+  }
+  qn->onSet = IsAffordable(qn) && WorkingSetWorstCost(qn->set) <= goodSolve;
+  if (qn->onSet || !IsAffordable(qn)) return PETSC_SUCCESS;
+  PetscCall(FindStep(solver, true));
+  qn->onSet = solver->step.taken < correlatedStep;
+  *found = !qn->onSet;
+  return PETSC_SUCCESS;
+}
+
+/* A step that does not descend hands back to the quasi-Newton metric. */
+static PetscErrorCode StepOnSet(Solver *solver) {
+  QuasiNewton *qn = solver->state;
+  SearchRule rule = solver->rule;
+  rule.unitC2 = unitC2;
+  SecantForget(qn->secant);
+  PetscCall(WorkingSetStep(qn->set, &solver->point, solver->ray.y));
+  PetscCall(RayAimAfresh(&solver->ray, &solver->point));
+  RayStopAtKink(&solver->ray);
+  PetscCall(SearchRay(&solver->ray, &solver->curvature, rule, 0, 0, &solver->step));
+  qn->onSet = solver->step.taken > 0;
+  return qn->onSet ? RayMove(&solver->ray, solver->step.taken, &solver->point) : PETSC_SUCCESS;
+}
+
 static PetscErrorCode Step(Solver *solver) {
   QuasiNewton *qn = solver->state;
+  bool found = false;
   if (!qn->secant) return StepWithKernel(solver);
   if ((double)solver->status->iterations >= qn->nextMeasure) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
     qn->nextMeasure = fmin(MEASURE_GROWTH * qn->nextMeasure, qn->nextMeasure + LONGEST_WAIT);
   }
-  PetscCall(FindStep(solver, true));
+  PetscCall(ChooseMetric(solver, &found));
+  if (qn->onSet) PetscCall(StepOnSet(solver));
+  if (qn->onSet) return PETSC_SUCCESS;
+  qn->spent++;
+  if (!found) PetscCall(FindStep(solver, true));
   if (solver->step.taken == 0 && qn->secant->memory.count > 0) {
     SecantForget(qn->secant);
     PetscCall(FindStep(solver, true));
@@ -100,6 +161,10 @@ static void Restart(Solver *solver) {
   if (isfinite(qn->nextMeasure)) qn->nextMeasure = FIRST_MEASURE;
 }
 
+static void Destroy(Solver *solver) {
+  WorkingSetDestroy(((QuasiNewton *)solver->state)->set);
+}
+
 const Method quasiNewtonMethod = {.name = "vmaw-qn",
                                   .size = sizeof(QuasiNewton),
                                   .monotone = true,
@@ -107,4 +172,5 @@ const Method quasiNewtonMethod = {.name = "vmaw-qn",
                                   .setUp = SetUp,
                                   .step = Step,
                                   .absorb = Absorb,
-                                  .restart = Restart};
+                                  .restart = Restart,
+                                  .destroy = Destroy};

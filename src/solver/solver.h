@@ -23,6 +23,7 @@ struct Method {
   void (*absorb)(Solver *solver, const double *sums); /* may be NULL: gets the method's sums */
   PetscErrorCode (*refresh)(Solver *solver);          /* may be NULL: recomputes its other points */
   void (*restart)(Solver *solver);                    /* may be NULL: a weight has changed */
+  void (*destroy)(Solver *solver);                    /* may be NULL */
 };
 
 extern const Method quasiNewtonMethod, vmawMethod, abpgMethod, bpgMethod, pgMethod, pglMethod;

@@ -154,6 +154,7 @@ PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const
 
 PetscErrorCode SolverTearDown(Solver *solver) {
   if (!solver->method) return PETSC_SUCCESS;
+  if (solver->state && solver->method->destroy) solver->method->destroy(solver);
   solver->method = NULL;
   PetscCall(MetricDestroy(&solver->metric));
   PetscCall(ModelDestroy(&solver->model));

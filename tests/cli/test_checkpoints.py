@@ -78,7 +78,7 @@ def test_a_full_disk_keeps_the_checkpoint_and_the_solution(abpg):
 def test_foreign_and_damaged_checkpoints_are_refused_and_left(abpg):
     problem, _ = random_problem(0, 9, 6)
     words = ["solve", "-A", problem.A, "-b", problem.b, "-l1", 1, *SAVING]
-    abpg.run(*words, "-abpg_max_it", 1, code=3, ranks=2)
+    abpg.run(*words, "-abpg_max_it", 0, code=3, ranks=2)
     good = Path("state").read_bytes()
     assert zlib.crc32(good[24:]) == int.from_bytes(good[16:24], "little")
     nudged = problem.A + 1e-6 * (problem.A == problem.A.max())

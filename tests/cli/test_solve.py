@@ -108,7 +108,7 @@ def test_a_start_far_too_large_recovers(abpg):
                                            (dict(abpg_max_time=0), "time_limit"),
                                            (dict(abpg_rtol=1e-30), "stalled")])
 def test_a_limit_still_writes_the_results(abpg, limit, status):
-    problem, _ = random_problem(0, 30, 20, l1=1)
+    problem, _ = random_problem(0, 30, 20, l1=1, loss="lp", loss_p=1.5)
     got = abpg.solve(**problem.options(), **limit, code=3, ranks=2)
     assert got.report["status"] == status
     close(got.report["objective"], problem.objective(got.x), 1e-12)

@@ -160,6 +160,7 @@ static void AFlagOnOneRankStopsAll(void **state) {
   Watch watch = {.objective = INFINITY};
   struct sigaction action;
   OK(AbpgSetL1Penalty(host.solver, 2));
+  OK(AbpgSetType(host.solver, "vmaw"));
   OK(AbpgSetMonitor(host.solver, StopOnOneRank, &watch));
   OK(AbpgSetStopFlag(host.solver, &watch.flag));
   OK(AbpgSolve(host.solver, host.x));

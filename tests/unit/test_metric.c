@@ -1,6 +1,7 @@
 /* Each kernel's step against its optimality condition, with H written out from its formula. */
 #include "fixtures.h"
 #include "metric/secant.h"
+#include "metric/working_set.h"
 
 typedef double Matrix[COLUMNS][COLUMNS];
 
@@ -153,8 +154,33 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
   }
 }
 
+/* The second step starts from the first one's factor, at another point. */
+static void TheWorkingSetsStepIsNewtons(void **state) {
+  for (int kink = 1; kink < COUNT(kinks); kink++) {
+    Fixture f;
+    WorkingSet *set = NULL;
+    Matrix h;
+    double y[COLUMNS];
+    FixtureCreate((Problem){.loss = &leastSquaresLoss, L1 = kinks[kink].l1, L2 = 0.25},
+                  kinks[kink].lower, kinks[kink].upper, &f);
+    for (int k = 0; k < COLUMNS * COLUMNS; k++)
+      h[k / COLUMNS][k % COLUMNS] = HessianEntry(&hessianKernel, NULL, k / COLUMNS, k % COLUMNS);
+    OK(CurvatureMeasure(&f.model, &f.point, &f.curvature));
+    OK(WorkingSetCreate(&f.model, &f.curvature, &set));
+    for (int step = 0; step < 2; step++) {
+      OK(WorkingSetSurvey(set, &f.point) || WorkingSetStep(set, &f.point, y));
+      (void)CheckSubproblem(&f, h, 1, y, 1e-9);
+      for (PetscInt j = 0; j < f.model.columns; j++) f.point.x[j] = y[j] == 0 ? 0.1 : 0;
+      OK(PointRefresh(&f.model, &f.point));
+    }
+    WorkingSetDestroy(set);
+    FixtureDestroy(&f);
+  }
+}
+
 int RunTests(void) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(EveryKernelSolvesItsSubproblem),
+  const struct CMUnitTest tests[] = {cmocka_unit_test(TheWorkingSetsStepIsNewtons),
+                                     cmocka_unit_test(EveryKernelSolvesItsSubproblem),
                                      cmocka_unit_test(TheQuasiNewtonStepIsThatOfTheBfgsMatrix)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,303 @@
+#include "metric/working_set.h"
+
+#include "operator/vector.h"
+
+/* Its Gram matrix and factor then take up to 150 MB on rank 0. */
+enum { MOST_MEMBERS = 3000, LEAST_GROWTH = 64 };
+
+/* A sparse Gram block is centred after its sums, which loses the square of this. */
+static const double mostCancellation = 30;
+
+/* Times in those of one entry of a dense sweep, which is bound by memory. */
+static const double blasCost = 1.0 / 8;   /* a multiply-add in a matrix product */
+static const double scatteredCost = 3;    /* an entry of a sparse sweep, or one that is gathered */
+static const double triangularCost = 0.5; /* a multiply-add in a solve with the factor */
+static const double columnCost = 250, rowCost = 20, fixedCost = 5e4; /* the rest of an iteration */
+
+PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, WorkingSet **set) {
+  const Penalty *penalty = &model->penalty;
+  const Operator *A = model->coordinates.given;
+  const double columns = (double)model->op->columnLayout->N;
+  double entries = A->entries;
+  *set = NULL;
+  PetscCall(ChannelSum(model->channel, &entries, 1));
+  if (!model->builtIn || !model->convex || !PenaltyHasKinks(penalty) || penalty->smoothCount ||
+      penalty->blocks.starts || !A->kind->getRow)
+    return PETSC_SUCCESS;
+  /* Its slots must not outweigh a rank's share of A. */
+  if (A->sparse && (model->op->cancellation > mostCancellation ||
+                    columns > fmax(3 * entries / model->channel->size, 1e6)))
+    return PETSC_SUCCESS;
+  PetscCall(ModelNew(model, 1, set));
+  **set = (WorkingSet){model, curvature, entries, (int)fmin(columns, MOST_MEMBERS)};
+  PetscCall(ModelNew(model, model->columns, &(*set)->isMember));
+  PetscCall(ModelNew(model, model->columns, &(*set)->radius));
+  return ModelNew(model, model->columns, &(*set)->score);
+}
+
+void WorkingSetDestroy(WorkingSet *set) {
+  if (set) PoolFree(&set->small.squares);
+}
+
+static Unknown UnknownAt(const WorkingSet *set, const Point *point, PetscInt j) {
+  const Penalty *penalty = &set->model->penalty;
+  return (Unknown){point->x[j], point->gradient[j], set->radius[j], penalty->lower[j],
+                   penalty->upper[j]};
+}
+
+/* A score is the violation in the loss's diagonal metric, and infinite in the support. */
+VECTORISED static void Score(const WorkingSet *set, const Stretch *stretch, const Point *point,
+                             double counts[3]) {
+  const Stretch s = *stretch;
+  const double *x = point->x + s.at;
+  const double *gradient = point->gradient + s.at;
+  const double *radius = set->radius + s.at;
+  const double *diagonal = set->curvature->diagonal + s.at;
+  double *score = set->score + s.at;
+  double support = 0;
+  double violators = 0;
+#pragma omp simd reduction(+ : support, violators)
+  for (PetscInt j = 0; j < s.count; j++) {
+    const Unknown u = {x[j], gradient[j], radius[j], s.lower[j], s.upper[j]};
+    const double violation = Violation(u) / sqrt(diagonal[j]);
+    score[j] = IsHeld(u) ? Smaller(violation, DBL_MAX) : INFINITY;
+    support += IsHeld(u) ? 0.0 : 1.0;
+    violators += (IsHeld(u) & (violation > 0)) ? 1.0 : 0.0;
+  }
+  counts[0] += support;
+  counts[1] += support;
+  counts[2] += violators;
+}
+
+/* A member's place among this rank's entries, or -1. */
+static PetscInt LocalIndex(const WorkingSet *set, int k) {
+  const PetscInt j = set->members[k] - set->model->op->columnLayout->rstart;
+  return j >= 0 && j < set->model->columns ? j : -1;
+}
+
+PetscErrorCode WorkingSetSurvey(WorkingSet *set, const Point *point) {
+  const Model *model = set->model;
+  double counts[3] = {0};
+  FillReals(set->score, 1, model->columns);
+  PenaltySubgradient(&model->penalty, set->score, set->radius);
+  FOR_STRETCHES (&model->penalty, s) Score(set, s, point, counts);
+  for (int k = 0; k < set->count; k++) {
+    const PetscInt j = LocalIndex(set, k);
+    if (j >= 0 && set->score[j] > 0) counts[isinf(set->score[j]) ? 1 : 2]--;
+  }
+  PetscCall(ChannelSum(model->channel, counts, 3));
+  set->support = counts[0];
+  set->absent = counts[1];
+  set->violators = counts[2];
+  return PETSC_SUCCESS;
+}
+
+static double RowCount(const WorkingSet *set) {
+  return (double)set->model->op->rowLayout->N;
+}
+
+static double ColumnCount(const WorkingSet *set) {
+  return (double)set->model->op->columnLayout->N;
+}
+
+static double SweepCost(const WorkingSet *set) {
+  return set->entries * (set->model->op->sparse ? scatteredCost : 1);
+}
+
+/* The count whose Gram matrix costs about a sweep. */
+static double CheapCount(const WorkingSet *set) {
+  return fmax(sqrt(SweepCost(set) / (blasCost * RowCount(set))), LEAST_GROWTH);
+}
+
+/* How many held entries join. The set may double, and takes some that do not violate yet. */
+static double Growth(const WorkingSet *set) {
+  const double wanted = set->violators > 0 ? 2 * set->violators + set->support / 8 + 16 : 0;
+  const double most =
+      fmax(CheapCount(set), CurvatureIsConstant(set->model) ? set->support : set->support / 2);
+  return floor(fmin(fmin(wanted, most), ColumnCount(set) - set->support));
+}
+
+/* With `count` members, of which `fresh` need their Gram rows and `changes` enter or leave a factor
+ * of that size. The other ranks wait for the last part. */
+static double Cost(const WorkingSet *set, double count, double fresh, double size, double changes) {
+  const double density = set->entries / (RowCount(set) * ColumnCount(set));
+  const double pairs = RowCount(set) * fresh * (count - fresh / 2);
+  const double gram =
+      set->model->op->sparse
+          ? SweepCost(set) + scatteredCost * (density * density * pairs + fresh * count)
+          : scatteredCost * RowCount(set) * count + blasCost * pairs;
+  const double small = size * size * (triangularCost * changes + blasCost * fmin(fresh, size) / 3);
+  const double iteration =
+      SweepCost(set) + columnCost * ColumnCount(set) + rowCost * RowCount(set) + fixedCost;
+  return (gram + small * set->model->channel->size) / iteration;
+}
+
+double WorkingSetStepCost(const WorkingSet *set) {
+  const double joining = set->absent + Growth(set);
+  const double count = set->support + Growth(set);
+  const bool constant = CurvatureIsConstant(set->model);
+  if (count > set->capacity) return INFINITY;
+  return Cost(set, count, constant ? joining : count, set->support + Growth(set) / 2,
+              (set->absent + fmin(set->violators, Growth(set))) / 2);
+}
+
+/* Without a ridge, a solution has no more free entries than A has rows. */
+double WorkingSetWorstCost(const WorkingSet *set) {
+  const double count = fmax(set->support, fmin(set->support + set->violators, RowCount(set)));
+  return count > set->capacity ? INFINITY : Cost(set, count, count, count, count / 2);
+}
+
+static PetscErrorCode Allocate(WorkingSet *set) {
+  const Model *model = set->model;
+  PetscCall(ModelNew(model, set->capacity, &set->members));
+  PetscCall(ModelNew(model, set->capacity, &set->columns));
+  PetscCall(ModelNew(model, set->capacity, &set->unknowns));
+  PetscCall(ModelNew(model, model->rows, &set->weights));
+  PetscCall(ModelNew(model, model->op->sparse ? model->op->columnLayout->N : 0, &set->slots));
+  if (model->penalty.separableCount) PetscCall(ModelNew(model, model->columns, &set->ridge));
+  Together(model->channel->comm, model->channel->rank
+                                     ? PETSC_SUCCESS
+                                     : ActiveSetCreate(set->capacity, model->pool, &set->small));
+  return PETSC_SUCCESS;
+}
+
+/* Members that are held stay for as long as their Gram rows do, unless they are too many. They may
+ * join again at once. */
+static PetscErrorCode Prune(WorkingSet *set) {
+  const Model *model = set->model;
+  const double count = set->count + set->absent + Growth(set);
+  SCRATCH(pool);
+  double *scores = NULL;
+  int *places = NULL;
+  int kept = 0;
+  if (!CurvatureIsConstant(model)) set->known = 0;
+  if (set->known && count <= fmin(set->capacity, 2.5 * fmax(set->support, CheapCount(set))))
+    return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, &pool, set->count, &scores));
+  PetscCall(ModelScratch(model, &pool, set->count, &places));
+  for (int k = 0; k < set->count; k++)
+    scores[k] = LocalIndex(set, k) < 0 ? 0 : set->score[LocalIndex(set, k)];
+  PetscCall(ChannelSum(model->channel, scores, set->count));
+  for (int k = 0; k < set->count; k++) {
+    const bool stays = scores[k] == INFINITY;
+    if (!stays && LocalIndex(set, k) >= 0) set->isMember[LocalIndex(set, k)] = false;
+    set->violators += !stays && scores[k] > 0;
+    places[k] = stays ? kept : -1;
+    if (stays) set->members[kept++] = set->members[k];
+  }
+  if (!model->channel->rank && !set->known) ActiveSetForget(&set->small);
+  if (!model->channel->rank && set->known) ActiveSetCompact(&set->small, set->count, places);
+  set->count = kept;
+  set->known = PetscMin(set->known, kept);
+  return PETSC_SUCCESS;
+}
+
+/* This rank's best `most` that are not members, in the first of twice as many places. */
+static int FindBest(const WorkingSet *set, int most, Ranked *best) {
+  double least = -INFINITY;
+  int count = 0;
+  for (PetscInt j = 0; j < set->model->columns; j++) {
+    if (!(set->score[j] > least) || set->isMember[j]) continue;
+    best[count++] = (Ranked){set->score[j], set->model->op->columnLayout->rstart + j};
+    if (count < 2 * most) continue;
+    qsort(best, (size_t)count, sizeof *best, ByFallingScore);
+    count = most;
+    least = best[most - 1].score;
+  }
+  qsort(best, (size_t)count, sizeof *best, ByFallingScore);
+  return PetscMin(count, most);
+}
+
+static int Ascending(const void *a, const void *b) {
+  return (*(const PetscInt *)a > *(const PetscInt *)b) -
+         (*(const PetscInt *)a < *(const PetscInt *)b);
+}
+
+static PetscErrorCode Grow(WorkingSet *set) {
+  const Model *model = set->model;
+  Channel *channel = model->channel;
+  const int most = (int)fmin(set->absent + Growth(set), set->capacity - set->count);
+  const int first = set->count;
+  SCRATCH(pool);
+  Ranked *own = NULL;
+  Ranked *all = NULL;
+  if (!most) return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, &pool, 2 * most, &own));
+  PetscCall(ModelScratch(model, &pool, (size_t)most * (size_t)channel->size, &all));
+  for (int k = FindBest(set, most, own); k < most; k++) own[k] = (Ranked){-INFINITY, -1};
+  const int bytes = most * (int)sizeof *own;
+  ChannelBegin(channel, 2.0 * most * channel->size);
+  PetscCallMPI(MPI_Allgather(own, bytes, MPI_BYTE, all, bytes, MPI_BYTE, channel->comm));
+  ChannelEnd(channel);
+  if (channel->size > 1)
+    qsort(all, (size_t)most * (size_t)channel->size, sizeof *all, ByFallingScore);
+  for (int k = 0; k < most && all[k].index >= 0; k++) set->members[set->count++] = all[k].index;
+  /* So that a row is read from left to right. */
+  qsort(set->members + first, (size_t)(set->count - first), sizeof *set->members, Ascending);
+  for (int k = first; k < set->count; k++) {
+    if (LocalIndex(set, k) >= 0) set->isMember[LocalIndex(set, k)] = true;
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode UpdateGram(WorkingSet *set, const Point *point) {
+  const Model *model = set->model;
+  const int from = set->known;
+  const int count = set->count;
+  SCRATCH(pool);
+  double *rows = NULL;
+  if (from == count) return PETSC_SUCCESS;
+  for (int k = 0; k < count; k++) {
+    const PetscInt j = LocalIndex(set, k);
+    set->columns[k] = j < 0 ? (Column){0} : CoordinatesColumn(&model->coordinates, j);
+  }
+  PetscCall(ChannelSum(model->channel, &set->columns->index,
+                       count * (PetscInt)(sizeof(Column) / sizeof(double))));
+  PetscCall(ModelScratch(model, &pool, (count - from) * count, &rows));
+  if (!from) PetscCall(CurvatureOfRows(model, point, false, set->weights));
+  PetscCall(ColumnGram(model->coordinates.given, model->channel, set->weights, set->columns, from,
+                       count, set->slots, rows));
+  PetscCall(ChannelSumAtRoot(model->channel, rows, (count - from) * count));
+  Together(model->channel->comm,
+           model->channel->rank ? PETSC_SUCCESS : ActiveSetReserve(&set->small, from, count));
+  for (int i = from; !model->channel->rank && i < count; i++, rows += count) {
+    for (int k = 0; k <= i; k++) GramRow(&set->small, i)[k] = GramRow(&set->small, k)[i] = rows[k];
+  }
+  set->known = count;
+  return PETSC_SUCCESS;
+}
+
+/* The ridge is the penalties' curvature, and a trace of the diagonal for a column without any. */
+static PetscErrorCode Gather(WorkingSet *set, const Point *point) {
+  const Model *model = set->model;
+  const double *diagonal = set->curvature->diagonal;
+  if (set->ridge) {
+    CopyReals(set->ridge, diagonal, model->columns);
+    PenaltyAddCurvature(&model->penalty, point, set->ridge);
+  }
+  for (int k = 0; k < set->count; k++) {
+    const PetscInt j = LocalIndex(set, k);
+    set->unknowns[k] = j < 0 ? (Unknown){0} : UnknownAt(set, point, j);
+    if (j >= 0)
+      set->unknowns[k].ridge = (set->ridge ? set->ridge[j] - diagonal[j] : 0) + 1e-14 * diagonal[j];
+  }
+  return ChannelSumAtRoot(model->channel, &set->unknowns->x,
+                          set->count * (int)(sizeof(Unknown) / sizeof(double)));
+}
+
+PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y) {
+  Channel *channel = set->model->channel;
+  if (!set->members) PetscCall(Allocate(set));
+  PetscCall(Prune(set));
+  PetscCall(Grow(set));
+  PetscCall(UpdateGram(set, point));
+  PetscCall(Gather(set, point));
+  if (!channel->rank) ActiveSetSolve(&set->small, set->count, set->unknowns);
+  PetscCall(ChannelBroadcast(channel, set->unknowns, (size_t)set->count * sizeof(Unknown)));
+  CopyReals(y, point->x, set->model->columns);
+  for (int k = 0; k < set->count; k++) {
+    if (LocalIndex(set, k) >= 0 && isfinite(set->unknowns[k].x))
+      y[LocalIndex(set, k)] = set->unknowns[k].x;
+  }
+  return PETSC_SUCCESS;
+}

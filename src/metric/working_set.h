@@ -1,0 +1,45 @@
+/* The Newton metric on a working set: H is f's Hessian on the entries that g does not hold and on
+ * those nearest to leaving their kink or bound, and infinite on the others. The Hessian's block is
+ * one Gram product and one reduction, and rank 0 solves the subproblem without messages. */
+#pragma once
+
+#include "metric/active_set.h"
+#include "metric/metric.h"
+#include "operator/column_gram.h"
+
+typedef struct {
+  const Model *model;
+  const Curvature *curvature;
+  double entries; /* of A, on all ranks */
+  int capacity;
+
+  /* The same on all ranks. */
+  int count, known; /* of the members, and of those whose Gram rows still hold */
+  PetscInt *members;
+  Column *columns;
+  Unknown *unknowns;
+  double support, absent, violators; /* as surveyed; the last two are not members */
+
+  /* Of this rank's entries. */
+  bool *isMember;
+  double *radius, *score, *ridge;
+
+  double *weights; /* of the rows */
+  int *slots;
+  ActiveSet small; /* on rank 0 */
+} WorkingSet;
+
+/* All that return an error code are collective. */
+
+/* `*set` is NULL if the model does not suit. */
+PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, WorkingSet **set);
+void WorkingSetDestroy(WorkingSet *set);
+
+/* Scores the entries at a point. The calls below refer to that point. */
+PetscErrorCode WorkingSetSurvey(WorkingSet *set, const Point *point);
+
+/* Estimates, in quasi-Newton iterations: of the next step, and of a whole solve at the worst. */
+double WorkingSetStepCost(const WorkingSet *set);
+double WorkingSetWorstCost(const WorkingSet *set);
+
+PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y);
