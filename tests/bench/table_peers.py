@@ -1,0 +1,42 @@
+"""The peers of tables.py. Each fits a case at a tolerance, and returns an x a weight."""
+import adelie
+import celer
+import numpy as np
+import scipy.sparse as sp
+import skglm
+from sklearn import linear_model
+
+
+def lasso(kind, relative, **options):
+    """`relative` says that the peer's tolerance is; the others' is on the gradient."""
+    def fit(case, A, tolerance):
+        alpha = case.weights[0] / A.shape[0]
+        return kind(alpha=alpha, tol=tolerance * (1 if relative else alpha), fit_intercept=False,
+                    **options).fit(A, case.b).coef_
+    return fit
+
+
+def liblinear(case, A, tolerance):
+    return linear_model.LogisticRegression(
+        l1_ratio=1, C=1 / case.weights[0], solver="liblinear", tol=tolerance, fit_intercept=False,
+        max_iter=1000).fit(case.A, case.b).coef_
+
+
+def grpnet(case, A, tolerance):
+    weights = case.weights / A.shape[0]
+    groups = np.arange(0, A.shape[1], case.size) if case.kind == "group" else None
+    matrix = adelie.matrix.sparse(A, method="naive") if sp.issparse(A) else A
+    return adelie.grpnet(matrix, adelie.glm.gaussian(case.b), groups=groups, lmda_path=weights,
+                         intercept=False, early_exit=False, tol=tolerance * 1e-3, newton_tol=1e-12,
+                         max_iters=10 ** 7, progress_bar=False, n_threads=1).betas
+
+
+PEERS = {
+    "lasso": {"skglm": lasso(skglm.Lasso, False, max_iter=1000),
+              "celer": lasso(celer.Lasso, True, max_iter=1000), "adelie": grpnet,
+              "scikit-learn": lasso(linear_model.Lasso, True, copy_X=False, max_iter=10 ** 5)},
+    "path": {"adelie": grpnet},
+    "logistic": {"LIBLINEAR": liblinear,
+                 "skglm": lasso(skglm.SparseLogisticRegression, False, max_iter=1000)},
+    "group": {"adelie": grpnet},
+}
