@@ -104,9 +104,10 @@ static double SweepCost(const WorkingSet *set) {
   return set->entries * (set->model->op->sparse ? scatteredCost : 1);
 }
 
-/* The count whose Gram matrix costs about a sweep. */
+/* The count whose Gram matrix costs about a sweep, but not far beyond A's rank. */
 static double CheapCount(const WorkingSet *set) {
-  return fmax(sqrt(SweepCost(set) / (blasCost * RowCount(set))), LEAST_GROWTH);
+  return fmax(fmin(sqrt(SweepCost(set) / (blasCost * RowCount(set))), 2 * RowCount(set)),
+              LEAST_GROWTH);
 }
 
 /* How many held entries join. The set may double, and takes some that do not violate yet. */
