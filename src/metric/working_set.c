@@ -2,7 +2,7 @@
 
 #include "operator/vector.h"
 
-/* Its Gram matrix and factor then take up to 150 MB on rank 0. */
+/* Its Gram matrix and its factor then take 72 MB each, or twice that with room to grow. */
 enum { MOST_MEMBERS = 3000, LEAST_GROWTH = 64 };
 
 /* A sparse Gram block is centred after its sums, which loses the square of this. */
