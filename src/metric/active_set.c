@@ -12,6 +12,9 @@ static const double rounding = 1e-13;
 /* More entries at once save rounds, but those that are alike have to leave again one by one. */
 enum { LEAST_BATCH = 8, BATCH_DIVISOR = 4 };
 
+/* Rounding can make the rounds go in circles. Each descends, so any of them may be the last. */
+enum { MOST_ROUNDS = 100 };
+
 int ByFallingScore(const void *a, const void *b) {
   const Ranked *first = a;
   const Ranked *second = b;
@@ -183,7 +186,7 @@ static void Reconcile(ActiveSet *set, const Unknown *unknowns) {
 
 void ActiveSetSolve(ActiveSet *set, int count, Unknown *unknowns) {
   Reconcile(set, unknowns);
-  for (int round = 0; round <= count; round++) {
+  for (int round = 0; round < MOST_ROUNDS; round++) {
     const int size = Release(set, count, unknowns);
     if ((round && size == set->factor.size) || !Factor(set, unknowns, size)) return;
     for (int j = 0; j < count; j++) set->before[j] = unknowns[j].x;

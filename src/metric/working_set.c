@@ -255,7 +255,7 @@ static PetscErrorCode UpdateGram(WorkingSet *set, const Point *point) {
   PetscCall(ChannelSum(model->channel, &set->columns->index,
                        count * (PetscInt)(sizeof(Column) / sizeof(double))));
   PetscCall(ModelScratch(model, &pool, (count - from) * count, &rows));
-  if (!from) PetscCall(CurvatureOfRows(model, point, false, set->weights));
+  if (!from) PetscCall(CurvatureOfRows(model, point, true, set->weights));
   PetscCall(ColumnGram(model->coordinates.given, model->channel, set->weights, set->columns, from,
                        count, set->slots, rows));
   PetscCall(ChannelSumAtRoot(model->channel, rows, (count - from) * count));

@@ -20,12 +20,17 @@ static const double goodSolve = 25;
 /* So many steps on the set finish a solve from near its end. */
 static const double stepsOnSet = 4;
 
+/* After so many the Hessian is a poor model, as for the lp loss near 1. The set is then left for
+ * several times as long as the solve has taken. */
+enum { MOST_SET_STEPS = 50, LEAVE_FACTOR = 8 };
+
 /* The diagonal step overshoots by 1 / t, which beyond this shows strongly correlated columns. */
 static const double correlatedStep = 0.1;
 
 typedef struct {
   WorkingSet *set; /* NULL if the model has none */
   bool onSet;
+  int setSteps;             /* in a row, at this weight */
   double spent, nextSurvey; /* in quasi-Newton steps */
   Secant *secant;           /* NULL with another kernel */
   double nextMeasure;       /* the iteration at which the loss's diagonal is measured again */
@@ -97,6 +102,11 @@ static PetscErrorCode ChooseMetric(Solver *solver, bool *found) {
     return PETSC_SUCCESS;
   PetscCall(WorkingSetSurvey(qn->set, &solver->point));
   qn->nextSurvey = 1.2 * qn->spent;
+  if (qn->setSteps >= MOST_SET_STEPS) {
+    qn->nextSurvey = qn->spent + LEAVE_FACTOR * (double)solver->status->iterations;
+    qn->onSet = false;
+    return PETSC_SUCCESS;
+  }
   if (qn->onSet || !first) {
     const double rent = qn->spent < goodSolve ? qn->spent / stepsOnSet : qn->spent;
     qn->onSet = qn->onSet ? IsAffordable(qn) : WorkingSetStepCost(qn->set) <= rent;
@@ -115,6 +125,7 @@ static PetscErrorCode StepOnSet(Solver *solver) {
   QuasiNewton *qn = solver->state;
   SearchRule rule = solver->rule;
   rule.unitC2 = unitC2;
+  qn->setSteps++;
   SecantForget(qn->secant);
   PetscCall(WorkingSetStep(qn->set, &solver->point, solver->ray.y));
   PetscCall(RayAimAfresh(&solver->ray, &solver->point));
@@ -135,6 +146,7 @@ static PetscErrorCode Step(Solver *solver) {
   PetscCall(ChooseMetric(solver, &found));
   if (qn->onSet) PetscCall(StepOnSet(solver));
   if (qn->onSet) return PETSC_SUCCESS;
+  qn->setSteps = 0;
   qn->spent++;
   if (!found) PetscCall(FindStep(solver, true));
   if (solver->step.taken == 0 && qn->secant->memory.count > 0) {
@@ -157,6 +169,7 @@ static void Absorb(Solver *solver, const double *sums) {
 static void Restart(Solver *solver) {
   QuasiNewton *qn = solver->state;
   if (!qn->secant) return;
+  qn->setSteps = 0;
   if (solver->model.penalty.smoothCount) SecantForget(qn->secant);
   if (isfinite(qn->nextMeasure)) qn->nextMeasure = FIRST_MEASURE;
 }

@@ -36,6 +36,12 @@ def test_a_path_takes_about_one_step_a_weight(abpg):
         assert abs(A.T @ (A @ x - b)).max() <= record["weight"] * (1 + 1e-5)
 
 
+def test_the_lp_loss_keeps_newtons_pace(abpg):
+    A, b = table(200, 40, 1)
+    got = abpg.solve(A=A, b=b, loss="lp", loss_p=1.2, intercept=True, l1="auto:0.01:10")
+    assert max(record["iterations"] for record in got.report["path"]) < 50
+
+
 def test_a_checkpoint_on_the_set_goes_on(abpg):
     A, b = table(90, 2500, 1)
     words = abpg.flags(dict(A=A, b=b, l1=1, checkpoint="state", resume=True))
