@@ -68,7 +68,7 @@ static PetscErrorCode Generate(Study *study, const char *family, PetscInt m, Pet
 }
 
 static PetscErrorCode Solve(Study *study, Trial trial, AbpgStatus *result) {
-  __attribute__((cleanup(VecDestroy))) Vec x = NULL;
+  VEC(x);
   const AbpgStatus *status = NULL;
   const bool lp = !strcmp(study->family, "lp");
   PetscCall(AbpgDestroy(&study->solver));

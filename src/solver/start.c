@@ -129,7 +129,6 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   PetscCall(ModelCreate(solver->problem, solver->x, &solver->channel, &solver->pool, model));
   PetscCall(Allocate(solver));
   if (settings->truth) PetscCall(ReadTruth(solver));
-  solver->status->type = solver->method->name;
   solver->status->loss = model->fit.loss->name;
   solver->status->convex = model->convex ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ChooseStart(solver));
