@@ -11,6 +11,7 @@
 /* Only doubles, for messages. */
 typedef struct {
   double x, gradient, radius, lower, upper, ridge;
+  double factor, block; /* for block_set.h; the second tells blocks apart, and is -1 outside them */
 } Unknown;
 
 /* Whether a kink or a bound holds it. */

@@ -8,6 +8,12 @@ enum { MOST_MEMBERS = 3000, LEAST_GROWTH = 64 };
 /* A sparse Gram block is centred after its sums, which loses the square of this. */
 static const double mostCancellation = 30;
 
+/* The Newton steps that a subproblem with blocks takes, each with a new factor. */
+static const double blockRounds = 6;
+
+/* Its tolerance while some violators are left outside, and otherwise. */
+static const double looseTolerance = 1e-4, tightTolerance = 1e-12;
+
 /* Times in those of one entry of a dense sweep, which is bound by memory. */
 static const double blasCost = 1.0 / 8;   /* a multiply-add in a matrix product */
 static const double scatteredCost = 3;    /* an entry of a sparse sweep, or one that is gathered */
@@ -22,7 +28,7 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
   *set = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
   if (!model->builtIn || !model->convex || !PenaltyHasKinks(penalty) || penalty->smoothCount ||
-      penalty->blocks.starts || !A->kind->getRow)
+      !A->kind->getRow)
     return PETSC_SUCCESS;
   /* Its slots must not outweigh a rank's share of A. */
   if (A->sparse && (model->op->cancellation > mostCancellation ||
@@ -39,10 +45,23 @@ void WorkingSetDestroy(WorkingSet *set) {
   if (set) PoolFree(&set->small.squares);
 }
 
+static bool HasBlocks(const WorkingSet *set) {
+  return set->model->penalty.blocks.starts;
+}
+
 static Unknown UnknownAt(const WorkingSet *set, const Point *point, PetscInt j) {
   const Penalty *penalty = &set->model->penalty;
-  return (Unknown){point->x[j], point->gradient[j], set->radius[j], penalty->lower[j],
-                   penalty->upper[j]};
+  const Stretch *s = PenaltyStretchOf(penalty, j);
+  const Block block = StretchBlockOf(s, j - s->at);
+  const double first = (double)(set->model->op->columnLayout->rstart + s->at + block.from);
+  j -= s->at;
+  return (Unknown){point->x[s->at + j],
+                   point->gradient[s->at + j],
+                   set->radius[s->at + j],
+                   s->lower[j],
+                   s->upper[j],
+                   .factor = s->factor[j],
+                   .block = s->blocks.count ? first : -1};
 }
 
 /* A score is the violation in the loss's diagonal metric, and infinite in the support. */
@@ -69,6 +88,31 @@ VECTORISED static void Score(const WorkingSet *set, const Stretch *stretch, cons
   counts[2] += violators;
 }
 
+/* A block's entries share its score: the length of the prox step from 0. Only violators have one.
+ */
+static void ScoreBlocks(const WorkingSet *set, const Stretch *s, const Point *point,
+                        double counts[3]) {
+  const Penalty *penalty = &set->model->penalty;
+  const double *x = point->x + s->at;
+  const double *diagonal = set->curvature->diagonal + s->at;
+  double *step = penalty->work[0];
+  double *y = penalty->work[1];
+  Invert(s->count, 1, diagonal, step);
+  penalty->g->kind->nonsmooth->prox(penalty->g, s, (Prox){x, point->gradient + s->at, step, y});
+  for (PetscInt k = 0; k < s->blocks.count; k++) {
+    const Block b = BlockAt(s, k);
+    const PetscInt size = b.to - b.from;
+    const bool held = LargestMagnitude(size, x + b.from) == 0;
+    const double squares = WeightedSquares(size, diagonal + b.from, y + b.from);
+    const double violation =
+        squares > 0 ? Smaller(sqrt(squares / (double)size), DBL_MAX) : -INFINITY;
+    FillReals(set->score + s->at + b.from, held ? violation : INFINITY, size);
+    counts[0] += held ? 0 : (double)size;
+    counts[1] += held ? 0 : (double)size;
+    counts[2] += held && squares > 0 ? (double)size : 0;
+  }
+}
+
 /* A member's place among this rank's entries, or -1. */
 static PetscInt LocalIndex(const WorkingSet *set, int k) {
   const PetscInt j = set->members[k] - set->model->op->columnLayout->rstart;
@@ -78,9 +122,10 @@ static PetscInt LocalIndex(const WorkingSet *set, int k) {
 PetscErrorCode WorkingSetSurvey(WorkingSet *set, const Point *point) {
   const Model *model = set->model;
   double counts[3] = {0};
-  FillReals(set->score, 1, model->columns);
-  PenaltySubgradient(&model->penalty, set->score, set->radius);
-  FOR_STRETCHES (&model->penalty, s) Score(set, s, point, counts);
+  FOR_STRETCHES (&model->penalty, s) {
+    StretchRadii(&model->penalty, s, set->radius + s->at);
+    (s->blocks.count ? ScoreBlocks : Score)(set, s, point, counts);
+  }
   for (int k = 0; k < set->count; k++) {
     const PetscInt j = LocalIndex(set, k);
     if (j >= 0 && set->score[j] > 0) counts[isinf(set->score[j]) ? 1 : 2]--;
@@ -115,7 +160,8 @@ static double Growth(const WorkingSet *set) {
   const double wanted = set->violators > 0 ? 2 * set->violators + set->support / 8 + 16 : 0;
   const double most =
       fmax(CheapCount(set), CurvatureIsConstant(set->model) ? set->support : set->support / 2);
-  return floor(fmin(fmin(wanted, most), ColumnCount(set) - set->support));
+  const double scored = HasBlocks(set) ? set->violators : ColumnCount(set) - set->support;
+  return floor(fmin(fmin(wanted, fmax(most, (double)set->model->penalty.largestBlock)), scored));
 }
 
 /* With `count` members, of which `fresh` need their Gram rows and `changes` enter or leave a factor
@@ -127,7 +173,9 @@ static double Cost(const WorkingSet *set, double count, double fresh, double siz
       set->model->op->sparse
           ? SweepCost(set) + scatteredCost * (density * density * pairs + fresh * count)
           : scatteredCost * RowCount(set) * count + blasCost * pairs;
-  const double small = size * size * (triangularCost * changes + blasCost * fmin(fresh, size) / 3);
+  const double factored = HasBlocks(set) ? blockRounds * size : fmin(fresh, size);
+  const double solves = HasBlocks(set) ? 6 * blockRounds : changes;
+  const double small = size * size * (triangularCost * solves + blasCost * factored / 3);
   const double iteration =
       SweepCost(set) + columnCost * ColumnCount(set) + rowCost * RowCount(set) + fixedCost;
   return (gram + small * set->model->channel->size) / iteration;
@@ -148,6 +196,11 @@ double WorkingSetWorstCost(const WorkingSet *set) {
   return count > set->capacity ? INFINITY : Cost(set, count, count, count, count / 2);
 }
 
+static PetscErrorCode CreateSolvers(WorkingSet *set) {
+  PetscCall(ActiveSetCreate(set->capacity, set->model->pool, &set->small));
+  return BlockSetCreate(HasBlocks(set) ? set->capacity : 0, set->model->pool, &set->blocks);
+}
+
 static PetscErrorCode Allocate(WorkingSet *set) {
   const Model *model = set->model;
   PetscCall(ModelNew(model, set->capacity, &set->members));
@@ -156,9 +209,9 @@ static PetscErrorCode Allocate(WorkingSet *set) {
   PetscCall(ModelNew(model, model->rows, &set->weights));
   PetscCall(ModelNew(model, model->op->sparse ? model->op->columnLayout->N : 0, &set->slots));
   if (model->penalty.separableCount) PetscCall(ModelNew(model, model->columns, &set->ridge));
-  Together(model->channel->comm, model->channel->rank
-                                     ? PETSC_SUCCESS
-                                     : ActiveSetCreate(set->capacity, model->pool, &set->small));
+  if (HasBlocks(set)) PetscCall(ModelNew(model, model->columns, &set->sorted));
+  if (HasBlocks(set)) PetscCall(CoordinatesSortedColumns(&model->coordinates, set->sorted));
+  Together(model->channel->comm, model->channel->rank ? PETSC_SUCCESS : CreateSolvers(set));
   return PETSC_SUCCESS;
 }
 
@@ -214,6 +267,20 @@ static int Ascending(const void *a, const void *b) {
          (*(const PetscInt *)a < *(const PetscInt *)b);
 }
 
+/* Equal scores are in the order of their entries, so only the last block can be incomplete. */
+static PetscErrorCode DropPartOfBlock(WorkingSet *set) {
+  const PetscInt j = LocalIndex(set, set->count - 1);
+  double part = 0;
+  if (j >= 0) {
+    const Stretch *s = PenaltyStretchOf(&set->model->penalty, j);
+    const Block b = StretchBlockOf(s, j - s->at);
+    part = j + 1 < s->at + b.to ? (double)(j + 1 - s->at - b.from) : 0;
+  }
+  PetscCall(ChannelSum(set->model->channel, &part, 1));
+  set->count -= (int)part;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Grow(WorkingSet *set) {
   const Model *model = set->model;
   Channel *channel = model->channel;
@@ -233,6 +300,7 @@ static PetscErrorCode Grow(WorkingSet *set) {
   if (channel->size > 1)
     qsort(all, (size_t)most * (size_t)channel->size, sizeof *all, ByFallingScore);
   for (int k = 0; k < most && all[k].index >= 0; k++) set->members[set->count++] = all[k].index;
+  if (HasBlocks(set) && set->count > first) PetscCall(DropPartOfBlock(set));
   /* So that a row is read from left to right. */
   qsort(set->members + first, (size_t)(set->count - first), sizeof *set->members, Ascending);
   for (int k = first; k < set->count; k++) {
@@ -250,7 +318,9 @@ static PetscErrorCode UpdateGram(WorkingSet *set, const Point *point) {
   if (from == count) return PETSC_SUCCESS;
   for (int k = 0; k < count; k++) {
     const PetscInt j = LocalIndex(set, k);
-    set->columns[k] = j < 0 ? (Column){0} : CoordinatesColumn(&model->coordinates, j);
+    set->columns[k] = j < 0         ? (Column){0}
+                      : set->sorted ? set->sorted[j]
+                                    : CoordinatesColumn(&model->coordinates, j);
   }
   PetscCall(ChannelSum(model->channel, &set->columns->index,
                        count * (PetscInt)(sizeof(Column) / sizeof(double))));
@@ -293,7 +363,12 @@ PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y) {
   PetscCall(Grow(set));
   PetscCall(UpdateGram(set, point));
   PetscCall(Gather(set, point));
-  if (!channel->rank) ActiveSetSolve(&set->small, set->count, set->unknowns);
+  if (!channel->rank && !HasBlocks(set)) ActiveSetSolve(&set->small, set->count, set->unknowns);
+  if (!channel->rank && HasBlocks(set)) {
+    BlockSetSolve(&set->blocks, &set->small, set->model->penalty.g,
+                  set->violators > Growth(set) ? looseTolerance : tightTolerance, set->count,
+                  set->unknowns);
+  }
   PetscCall(ChannelBroadcast(channel, set->unknowns, (size_t)set->count * sizeof(Unknown)));
   CopyReals(y, point->x, set->model->columns);
   for (int k = 0; k < set->count; k++) {

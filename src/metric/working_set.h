@@ -3,7 +3,7 @@
  * one Gram product and one reduction, and rank 0 solves the subproblem without messages. */
 #pragma once
 
-#include "metric/active_set.h"
+#include "metric/block_set.h"
 #include "metric/metric.h"
 #include "operator/column_gram.h"
 
@@ -23,10 +23,12 @@ typedef struct {
   /* Of this rank's entries. */
   bool *isMember;
   double *radius, *score, *ridge;
+  Column *sorted; /* their columns, where there are blocks */
 
   double *weights; /* of the rows */
   int *slots;
-  ActiveSet small; /* on rank 0 */
+  ActiveSet small; /* these two are on rank 0 */
+  BlockSet blocks;
 } WorkingSet;
 
 /* All that return an error code are collective. */

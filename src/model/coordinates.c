@@ -27,6 +27,23 @@ Column CoordinatesColumn(const Coordinates *c, PetscInt j) {
                   s ? s->factor[j] : 1};
 }
 
+PetscErrorCode CoordinatesSortedColumns(const Coordinates *c, Column *columns) {
+  Reordered *sorted = (Reordered *)c->reordered;
+  SCRATCH(pool);
+  double *own = NULL;
+  PetscCall(PoolNewAll(c->channel->comm, &pool, c->reordered->columns, &own));
+  for (size_t field = 0; field < sizeof(Column); field += sizeof(double)) {
+    for (PetscInt j = 0; j < sorted->base.inner->columns; j++) {
+      const Column column = CoordinatesColumn(c, j);
+      memcpy(c->staged + j, (const char *)&column + field, sizeof(double));
+    }
+    PetscCall(ReorderedFromInner(sorted, c->channel, c->staged, own));
+    for (PetscInt j = 0; j < c->reordered->columns; j++)
+      memcpy((char *)(columns + j) + field, own + j, sizeof(double));
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode CoordinatesDestroy(Coordinates *c) {
   PetscCall(OperatorDestroy(&c->reordered));
   PetscCall(OperatorDestroy(&c->standardised));

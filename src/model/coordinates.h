@@ -32,8 +32,9 @@ static inline bool CoordinatesHoldIntercept(const Coordinates *c) {
   return c->standardised && ((const Standardised *)c->standardised)->holdsIntercept;
 }
 
-/* The j-th local column, in terms of `given`. Not for reordered ones. */
+/* The j-th local column before any reordering, in terms of `given`; and all of them after it. */
 Column CoordinatesColumn(const Coordinates *c, PetscInt j);
+PetscErrorCode CoordinatesSortedColumns(const Coordinates *c, Column *columns);
 
 /* Wraps `given`. `groups` may be NULL. */
 PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardisation how,

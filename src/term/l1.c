@@ -75,9 +75,13 @@ VECTORISED static bool StopsAt(const Term *g, const Stretch *stretch, const doub
   return reaching > 0;
 }
 
-static void AddSubgradient(const Term *g, const Stretch *s, const double *x, double *out) {
-  for (PetscInt j = 0; j < s->count; j++)
-    out[j] += g->weight * s->factor[j] * ((x[j] > 0) - (x[j] < 0));
+VECTORISED static void AddSubgradient(const Term *g, const Stretch *stretch, const double *x,
+                                      double *out) {
+  const Stretch s = *stretch;
+  const double weight = g->weight;
+#pragma omp simd
+  for (PetscInt j = 0; j < s.count; j++)
+    out[j] += s.factor[j] * (x[j] != 0 ? copysign(weight, x[j]) : 0);
 }
 
 VECTORISED static void Shrink(const Term *g, const Stretch *stretch, double *w) {

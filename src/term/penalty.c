@@ -3,9 +3,6 @@
 #include "base/simd.h"
 #include "operator/vector.h"
 
-/* The parts of g that add anything to the bounds. */
-#define FOR_PARTS(penalty, g) for (const Term *g = (penalty)->g; g && g->weight > 0; g = g->inner)
-
 bool PenaltyIsQuadratic(const Penalty *penalty) {
   bool quadratic = !penalty->smoothCount;
   for (int k = 0; k < penalty->separableCount; k++)
@@ -42,7 +39,7 @@ PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point) {
 double PenaltyValueOf(const Penalty *penalty, const Point *point, const Term *term) {
   double value = 0;
   FOR_STRETCHES (penalty, s) {
-    FOR_PARTS (penalty, g) {
+    FOR_PARTS (penalty->g, g) {
       if (!term || term == g) value += g->kind->value(g, s, (At){point->x + s->at});
     }
     for (int k = 0; k < penalty->separableCount; k++) {
@@ -69,24 +66,46 @@ void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope) {
 void PenaltySubgradient(const Penalty *penalty, const double *x, double *out) {
   FillReals(out, 0, penalty->count);
   FOR_STRETCHES (penalty, s) {
-    FOR_PARTS (penalty, g) {
+    FOR_PARTS (penalty->g, g) {
       if (g->kind->nonsmooth->addSubgradient)
         g->kind->nonsmooth->addSubgradient(g, s, x + s->at, out + s->at);
     }
   }
 }
 
+void StretchRadii(const Penalty *penalty, const Stretch *s, double *radii) {
+  FillReals(radii, 0, s->count);
+  FillReals(penalty->work[0], 1, s->count);
+  FOR_PARTS (penalty->g, g) {
+    if (!g->kind->onBlocks) g->kind->nonsmooth->addSubgradient(g, s, penalty->work[0], radii);
+  }
+}
+
+const Stretch *PenaltyStretchOf(const Penalty *penalty, PetscInt j) {
+  const Stretch *s = penalty->stretches;
+  for (PetscInt count = penalty->stretchCount; count > 1; count -= count / 2)
+    s += s[count / 2].at <= j ? count / 2 : 0;
+  return s;
+}
+
+Block StretchBlockOf(const Stretch *s, PetscInt j) {
+  for (PetscInt k = 0; k < s->blocks.count; k++) {
+    if (j < BlockAt(s, k).to) return BlockAt(s, k);
+  }
+  return (Block){j, j + 1};
+}
+
 double StretchSlope(const Penalty *penalty, const Stretch *s, const double *x,
                     const double *gradient, const double *d) {
   double slope = Dot(s->count, gradient, d);
-  FOR_PARTS (penalty, g) slope += g->kind->nonsmooth->slope(g, s, x, d);
+  FOR_PARTS (penalty->g, g) slope += g->kind->nonsmooth->slope(g, s, x, d);
   return slope;
 }
 
 double StretchDecrease(const Penalty *penalty, const Stretch *s, const double *x,
                        const double *gradient, const double *d) {
   Remainder sum = {0};
-  FOR_PARTS (penalty, g) g->kind->along(g, s, (At){x}, d, 1, &sum);
+  FOR_PARTS (penalty->g, g) g->kind->along(g, s, (At){x}, d, 1, &sum);
   return StretchSlope(penalty, s, x, gradient, d) + sum.kink;
 }
 
@@ -116,7 +135,7 @@ double StretchMaxStep(const Stretch *s, const double *x, const double *d) {
 
 bool PenaltyStopsAt(const Penalty *penalty, const double *x, const double *y) {
   FOR_STRETCHES (penalty, s) {
-    FOR_PARTS (penalty, g) {
+    FOR_PARTS (penalty->g, g) {
       if (g->kind->nonsmooth->stopsAt(g, s, x + s->at, y + s->at)) return true;
     }
   }
@@ -129,7 +148,7 @@ PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const do
     PetscCall(penalty->smooth[k]->base.kind->coupled->along(penalty->smooth[k], t, sum));
   if (!inside) return PETSC_SUCCESS;
   FOR_STRETCHES (penalty, s) {
-    FOR_PARTS (penalty, g) g->kind->along(g, s, (At){point->x + s->at}, d + s->at, t, sum);
+    FOR_PARTS (penalty->g, g) g->kind->along(g, s, (At){point->x + s->at}, d + s->at, t, sum);
     for (int k = 0; k < penalty->separableCount; k++) {
       const Term *r = penalty->separable[k];
       r->kind->along(r, s, PointAt(point, s, k), d + s->at, t, sum);

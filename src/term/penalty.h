@@ -22,6 +22,7 @@ typedef struct {
   Smooth *smooth[MOST_TERMS];
 
   /* The same on all ranks. */
+  PetscInt largestBlock;
   bool bounded;           /* some bound is finite */
   bool kinked;            /* g is more than the bounds */
   bool blocksHaveFactors; /* that are all more than 0 */
@@ -73,6 +74,14 @@ double PenaltyValueOf(const Penalty *penalty, const Point *point, const Term *te
 void PenaltyProx(const Penalty *penalty, Prox p);
 void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope);
 void PenaltySubgradient(const Penalty *penalty, const double *x, double *out);
+
+/* The slope of g's separable parts at a positive entry. */
+void StretchRadii(const Penalty *penalty, const Stretch *s, double *radii);
+
+/* The stretch that has a local entry, and the block of its j-th: the entry alone if there is none.
+ */
+const Stretch *PenaltyStretchOf(const Penalty *penalty, PetscInt j);
+Block StretchBlockOf(const Stretch *s, PetscInt j);
 
 static inline Prox ProxOn(const Stretch *s, Prox p) {
   return (Prox){p.x + s->at, p.gradient + s->at, p.step + s->at, p.y + s->at};

@@ -100,7 +100,14 @@ static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
 
 PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input) {
   PetscCall(Cut(penalty, &input));
-  input.longest = penalty->longest;
+  /* A working set takes any rank's blocks to rank 0. */
+  double longest[2] = {(double)penalty->longest, 0};
+  for (PetscInt k = 0; k < penalty->blocks.count; k++)
+    longest[1] =
+        fmax(longest[1], (double)(penalty->blocks.starts[k + 1] - penalty->blocks.starts[k]));
+  PetscCall(ChannelMax(input.channel, longest, 2));
+  input.longest = (PetscInt)longest[0];
+  penalty->largestBlock = (PetscInt)longest[1];
   for (int k = 0; k < COUNT(penalty->work); k++)
     PetscCall(TermNew(&input, input.longest, &penalty->work[k]));
   /* The first part of g keeps the bounds, so it is there without a weight too. */

@@ -134,6 +134,10 @@ struct Term {
   double *work;      /* as long as any stretch */
 };
 
+/* The parts of g that add anything to the bounds. */
+#define FOR_PARTS(g, part) \
+  for (const Term *part = (g); part && part->weight > 0; part = part->inner)
+
 /* What a term may be set up from. */
 struct TermInput {
   Channel *channel;
