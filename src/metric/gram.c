@@ -19,9 +19,9 @@ INLINE Four FourOf(const Bundle *bundle, int first) {
   return (Four){v[0], v[1], v[2], v[3]};
 }
 
-/* Two by four sums at once, which is what the registers hold. */
+/* Two by four sums at once, which is what the registers hold; or two by two. */
 INLINE void CrossBlock(PetscInt length, const double *weight, const double *a0, const double *a1,
-                       Four b, double *first, double *second) {
+                       Four b, bool four, double *first, double *second) {
   double f0 = 0, f1 = 0, f2 = 0, f3 = 0; /* NOLINT(readability-isolate-declaration) */
   double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
 #pragma omp simd reduction(+ : f0, f1, f2, f3, s0, s1, s2, s3)
@@ -30,10 +30,11 @@ INLINE void CrossBlock(PetscInt length, const double *weight, const double *a0, 
     const double v = weight[j] * a1[j];
     f0 += u * b.v0[j];
     f1 += u * b.v1[j];
-    f2 += u * b.v2[j];
-    f3 += u * b.v3[j];
     s0 += v * b.v0[j];
     s1 += v * b.v1[j];
+    if (!four) continue;
+    f2 += u * b.v2[j];
+    f3 += u * b.v3[j];
     s2 += v * b.v2[j];
     s3 += v * b.v3[j];
   }
@@ -47,41 +48,53 @@ INLINE void CrossBlock(PetscInt length, const double *weight, const double *a0, 
 VECTORISED static void Cross(PetscInt length, const double *weight, const Bundle *a,
                              const Bundle *b, Gram sums) {
   for (int i = 0; i < a->count; i += 2) {
-    for (int k = 0; k < (a == b ? i + 1 : b->count); k += 4) {
-      CrossBlock(length, weight, a->vectors[i], a->vectors[i + 1], FourOf(b, k), sums[i] + k,
-                 sums[i + 1] + k);
+    const int count = a == b ? i + 2 : b->count;
+    for (int k = 0; k < count; k += 4) {
+      const double *const *v = a->vectors + i;
+      double *first = sums[i] + k;
+      double *second = sums[i + 1] + k;
+      if (count > k + 2) CrossBlock(length, weight, v[0], v[1], FourOf(b, k), true, first, second);
+      if (count <= k + 2)
+        CrossBlock(length, weight, v[0], v[1], FourOf(b, k), false, first, second);
     }
   }
 }
 
+INLINE void DotsBlock(PetscInt length, Four a, bool four, const double *v, double *sums) {
+  double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
+#pragma omp simd reduction(+ : s0, s1, s2, s3)
+  for (PetscInt j = 0; j < length; j++) {
+    s0 += a.v0[j] * v[j];
+    s1 += a.v1[j] * v[j];
+    if (!four) continue;
+    s2 += a.v2[j] * v[j];
+    s3 += a.v3[j] * v[j];
+  }
+  sums[0] += s0;
+  sums[1] += s1;
+  sums[2] += s2;
+  sums[3] += s3;
+}
+
 VECTORISED static void Dots(PetscInt length, const Bundle *bundle, const double *v, double *sums) {
   for (int k = 0; k < bundle->count; k += 4) {
-    const Four a = FourOf(bundle, k);
-    double s0 = 0, s1 = 0, s2 = 0, s3 = 0; /* NOLINT(readability-isolate-declaration) */
-#pragma omp simd reduction(+ : s0, s1, s2, s3)
-    for (PetscInt j = 0; j < length; j++) {
-      s0 += a.v0[j] * v[j];
-      s1 += a.v1[j] * v[j];
-      s2 += a.v2[j] * v[j];
-      s3 += a.v3[j] * v[j];
-    }
-    sums[k] += s0;
-    sums[k + 1] += s1;
-    sums[k + 2] += s2;
-    sums[k + 3] += s3;
+    if (bundle->count > k + 2) DotsBlock(length, FourOf(bundle, k), true, v, sums + k);
+    if (bundle->count <= k + 2) DotsBlock(length, FourOf(bundle, k), false, v, sums + k);
   }
 }
 
 VECTORISED static void Combine(PetscInt length, const Bundle *bundle, const double *factors,
                                double *out) {
-  memset(out, 0, (size_t)length * sizeof *out);
-  for (int k = 0; k < bundle->count; k += 4) {
-    const Four a = FourOf(bundle, k);
-    const double c[4] = {factors[k], factors[k + 1], factors[k + 2], factors[k + 3]};
+  const Four first = FourOf(bundle, 0);
+  const double f[2] = {factors[0], factors[1]};
 #pragma omp simd
-    for (PetscInt j = 0; j < length; j++) {
-      out[j] += c[0] * a.v0[j] + c[1] * a.v1[j] + c[2] * a.v2[j] + c[3] * a.v3[j];
-    }
+  for (PetscInt j = 0; j < length; j++) out[j] = f[0] * first.v0[j] + f[1] * first.v1[j];
+  for (int k = 2; k < bundle->count; k += 2) {
+    const double *v0 = bundle->vectors[k];
+    const double *v1 = bundle->vectors[k + 1];
+    const double c[2] = {factors[k], factors[k + 1]};
+#pragma omp simd
+    for (PetscInt j = 0; j < length; j++) out[j] += c[0] * v0[j] + c[1] * v1[j];
   }
 }
 

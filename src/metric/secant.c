@@ -10,24 +10,36 @@ static const double leastCosine = 1e-7;
 static const double mostGamma = 1e8;
 
 /* The work on the pairs should stay below that of a sweep. With k pairs it is about 3 k^2
- * multiply-adds a column: 400 for 12, and 200 for 8, which run from cache at a third of an entry's
- * cost. Up to 4096 columns all of them stay in cache. */
+ * multiply-adds a column, which run from cache at a third of an entry's cost, and 4 k entries from
+ * memory. Two pairs take about a tenth more steps than twelve. Few columns cost next to nothing. */
+static int PairsFor(double perColumn, double columns, bool builtIn) {
+  if (perColumn >= 400 || columns <= 256) return MOST_PAIRS;
+  if (perColumn >= 60 || !builtIn) return 8;
+  return perColumn >= 30 || columns <= 4096 ? 4 : 2;
+}
+
+/* The pairs are one block, so that those that stay unused are never made resident. */
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   Secant *secant = (Secant *)metric;
   const Model *model = metric->model;
+  const double columns = (double)model->op->columnLayout->N;
+  const size_t stride = ((size_t)model->columns + 7) / 8 * 8;
   double entries = model->op->entries;
+  double *pairs = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
-  const double perColumn = entries / (double)model->op->columnLayout->N;
-  const bool cheap = perColumn >= 400 || model->op->columnLayout->N <= 4096;
-  secant->capacity = cheap ? MOST_PAIRS : perColumn >= 60 || !model->builtIn ? 8 : 4;
-  secant->mostRounds = cheap ? 12 : 5;
+  secant->mostPairs = PairsFor(entries / columns, columns, model->builtIn);
+  secant->capacity = columns <= 4096 ? MOST_PAIRS : PetscMax(secant->mostPairs, 4);
+  secant->mostRounds = secant->capacity == MOST_PAIRS ? 12 : 5;
   secant->memory.gamma = 1;
-  for (int k = 0; k < secant->capacity; k++) {
-    PetscCall(ModelNew(model, model->columns, &secant->s[k]));
-    PetscCall(ModelNew(model, model->columns, &secant->y[k]));
+  PetscCall(ModelNew(model, 2 * stride * (size_t)secant->capacity, &pairs));
+  for (int k = 0; k < secant->capacity; k++, pairs += 2 * stride) {
+    secant->s[k] = pairs;
+    secant->y[k] = pairs + stride;
   }
-  PetscCall(ModelNew(model, model->columns, &secant->slope));
+  secant->slope = metric->step;
+  if (PenaltyHasKinks(&model->penalty)) PetscCall(ModelNew(model, model->columns, &secant->slope));
   if (model->penalty.blocks.starts) PetscCall(ModelNew(model, model->columns, &secant->radial));
+  PetscCall(ModelNew(model, model->penalty.longest, &secant->h));
   for (int k = 0; k < COUNT(secant->work); k++)
     PetscCall(ModelNew(model, model->penalty.longest + BATCH, &secant->work[k]));
   return CurvatureMeasure(model, point, metric->curvature);
@@ -47,51 +59,84 @@ static void DropOldest(Secant *secant) {
   secant->y[last] = y;
 }
 
+typedef struct {
+  Secant *secant;
+  const Point *point;
+  const double *d;
+  double t;
+  double sy, ydy;
+} Move;
+
+static void KeepGradient(void *context, const Stretch *part) {
+  const Move *move = context;
+  double *y = move->secant->y[(int)move->secant->memory.count - 1];
+  CopyReals(y + part->at, move->point->coupled + part->at, part->count);
+}
+
 /* y holds the old gradient on entry. An entry counts in y^T D^-1 y as far as it is free to move. */
-VECTORISED static void RecordPair(const Secant *secant, const double *d, double t,
-                                  const double *gradient, double *sums) {
-  const int slot = (int)secant->memory.count;
-  const PetscInt n = secant->base.model->columns;
-  const double *h = secant->base.h;
-  const double *slope = secant->slope;
-  double *s = secant->s[slot];
-  double *y = secant->y[slot];
+VECTORISED static void RecordPair(Move *move, const Stretch *part) {
+  const int newest = (int)move->secant->memory.count - 1;
+  const PetscInt count = part->count;
+  const double t = move->t;
+  const double *d = move->d + part->at;
+  const double *gradient = move->point->coupled + part->at;
+  const double *slope = move->secant->slope + part->at;
+  double *s = move->secant->s[newest] + part->at;
+  double *y = move->secant->y[newest] + part->at;
   double sy = 0;
-  double sds = 0;
   double ydy = 0;
-#pragma omp simd reduction(+ : sy, sds, ydy)
-  for (PetscInt j = 0; j < n; j++) {
+#pragma omp simd reduction(+ : sy, ydy)
+  for (PetscInt j = 0; j < count; j++) {
     s[j] = t * d[j];
     y[j] = gradient[j] - y[j];
     sy += s[j] * y[j];
-    sds += s[j] * h[j] * s[j];
     ydy += y[j] * slope[j] * y[j];
   }
-  sums[0] = sy;
-  sums[1] = sds;
-  sums[2] = ydy;
+  move->sy += sy;
+  move->ydy += ydy;
 }
 
-PetscErrorCode SecantMove(Secant *secant, Ray *ray, double t, Point *point,
-                          double sums[SECANT_SUMS]) {
-  if ((int)secant->memory.count == secant->capacity) DropOldest(secant);
-  CopyReals(secant->y[(int)secant->memory.count], point->coupled, ray->model->columns);
-  PetscCall(RayMove(ray, t, point));
-  RecordPair(secant, ray->d, t, point->coupled, sums);
+static void RecordAndBegin(void *context, const Stretch *part) {
+  Move *move = context;
+  RecordPair(move, part);
+  SecantFirstRound(move->secant, move->point, part, move->secant->work[4]);
+}
+
+PetscErrorCode SecantMove(Secant *secant, Ray *ray, double t, double rayleigh, Point *point,
+                          double sums[SECANT_SUMS], int *count) {
+  SecantMemory *memory = &secant->memory;
+  Move move = {secant, point, ray->d, t};
+  while ((int)memory->count >= secant->mostPairs) DropOldest(secant);
+  memory->count++;
+  secant->earlierGamma = memory->gamma;
+  if (rayleigh > 0) memory->gamma = Clip(memory->gamma * rayleigh, 1 / mostGamma, mostGamma);
+  secant->sums = (SecantSums){0};
+  sums[1] = t * t * secant->squares;
+  PetscCall(RayMoveAndVisit(ray, t, point, (Visitor){KeepGradient, RecordAndBegin, &move}));
+  sums[0] = move.sy;
+  sums[2] = move.ydy;
+  *count = 3 + SecantPack(secant, true, sums + 3);
   return PETSC_SUCCESS;
 }
 
+/* A pair that is dropped again takes the first round with it. */
 void SecantAbsorb(Secant *secant, const double sums[SECANT_SUMS]) {
   SecantMemory *memory = &secant->memory;
+  const int newest = (int)memory->count - 1;
   const double sy = sums[0];
-  if (!(sy > leastCosine * sqrt(sums[1]) * sqrt(sums[2]) && isfinite(sy))) return;
-  const int newest = (int)memory->count++;
-  memory->sy[newest][newest] = sy;
-  memory->gamma = Clip(memory->gamma * sy / sums[1], 1 / mostGamma, mostGamma);
+  secant->prepared = sy > leastCosine * sqrt(sums[1]) * sqrt(sums[2]) && isfinite(sy);
+  if (secant->prepared) {
+    memory->sy[newest][newest] = sy;
+    SecantUnpack(secant, true, sums + 3);
+  } else {
+    memory->count--;
+    memory->gamma = secant->earlierGamma;
+  }
 }
 
 void SecantForget(Secant *secant) {
   secant->memory = (SecantMemory){.gamma = 1};
+  secant->prepared = false;
 }
 
 const Kernel secantKernel = {

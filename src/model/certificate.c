@@ -12,7 +12,7 @@ enum { CHUNK = 512 };
 
 typedef struct {
   double request, dualMove, unused[RECORD_MAXIMA - 2];
-  double misfit, penalties, gap, slopeSquares, piggyback[PIGGYBACK_SUMS];
+  double misfit, penalties, gap, slopeSquares, stepSquares, piggyback[PIGGYBACK_SUMS];
 } FirstRound;
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certificate *c) {
@@ -78,31 +78,35 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
                                  Piggyback *piggyback) {
   const Model *model = c->model;
   const bool moves = c->hasGap && GapNeedsMove(model);
+  const bool rescales = residual && !CurvatureIsConstant(model) && model->builtIn;
   const double *v = c->projected ? c->projected : GapGradient(model, point);
   if ((residual || c->projected) && !c->curvature->diagonal)
     PetscCall(CurvatureMeasure(model, point, c->curvature));
   FirstRound first = {.request = piggyback->request,
                       .misfit = ModelMisfit(model, point->z) + model->fit.constant,
                       .penalties = point->smoothValue + PenaltyValue(&model->penalty, point)};
-  CopyReals(first.piggyback, piggyback->sums, PIGGYBACK_SUMS);
+  CopyReals(first.piggyback, piggyback->sums, piggyback->count);
   if (c->projected) first.gap = ProjectionEstimate(model, c->curvature, point, c->projected);
   if (moves) first.dualMove = GapLeastMove(model, point, v);
   if (c->hasGap && !moves) first.gap += GapWithoutMove(model, point, v);
-  if (residual && !CurvatureIsConstant(model) && model->builtIn)
-    first.slopeSquares = SlopeSquares(model, point, c->curvature->rows);
-  PetscCall(ChannelMaxAndSum(model->channel, &first, sizeof first));
+  if (rescales) first.slopeSquares = SlopeSquares(model, point, c->curvature->rows);
+  if (residual && !rescales) first.stepSquares = StepSquares(model, c->curvature, point, 1);
+  PetscCall(ChannelMaxAndSum(model->channel, &first,
+                             offsetof(FirstRound, piggyback) +
+                                 (size_t)piggyback->count * sizeof(double)));
   piggyback->request = first.request;
-  CopyReals(piggyback->sums, first.piggyback, PIGGYBACK_SUMS);
+  CopyReals(piggyback->sums, first.piggyback, piggyback->count);
 
   /* The diagonal may date from another point; this brings it to the present scale. */
   const double factor = first.slopeSquares / (2 * first.misfit);
   double second[2] = {moves ? GapAfterMove(model, point, v, first.dualMove) +
                                   GapOfLoss(model, point, first.dualMove, first.misfit)
                             : 0,
-                      residual ? StepSquares(model, c->curvature, point,
+                      rescales ? StepSquares(model, c->curvature, point,
                                              factor > 0 && isfinite(factor) ? factor : 1)
                                : 0};
-  if (moves || residual) PetscCall(ChannelSum(model->channel, second, 2));
+  if (moves || rescales) PetscCall(ChannelSum(model->channel, second, 2));
+  second[1] += first.stepSquares;
 
   c->objective = first.misfit + first.penalties;
   c->misfit = first.misfit;

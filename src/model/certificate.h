@@ -4,11 +4,12 @@
 
 #include "model/curvature.h"
 
-enum { PIGGYBACK_SUMS = 6 };
+enum { PIGGYBACK_SUMS = 640 };
 
 /* Values that travel in the certificate's own reduction, which saves the solver one. */
 typedef struct {
-  double request;              /* reduced by maximum */
+  double request; /* reduced by maximum */
+  int count;
   double sums[PIGGYBACK_SUMS]; /* by sum */
 } Piggyback;
 

@@ -29,6 +29,7 @@ static PetscErrorCode FillZeros(const Model *model, double *diagonal) {
 }
 
 PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvature *curvature) {
+  if (CurvatureIsConstant(model)) curvature->rows = model->fit.weight;
   if (!curvature->rows) PetscCall(ModelNew(model, model->rows, &curvature->rows));
   if (!curvature->diagonal) PetscCall(ModelNew(model, model->columns, &curvature->diagonal));
   for (int k = 0; k < model->penalty.smoothCount; k++) {

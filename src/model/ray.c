@@ -109,7 +109,11 @@ static void LossAlong(const Ray *ray, double t, Remainder *remainder) {
 PetscErrorCode RayEvaluate(Ray *ray, double t, Remainder *remainder) {
   *remainder = (Remainder){0};
   PetscCall(PenaltyAlong(&ray->model->penalty, ray->from, ray->d, t, t <= ray->maxStep, remainder));
-  if (t <= ray->maxStep) LossAlong(ray, t, remainder);
+  Remainder loss = {0};
+  if (t <= ray->maxStep) LossAlong(ray, t, &loss);
+  remainder->smooth += loss.smooth;
+  remainder->smoothSlope += loss.smoothSlope;
+  remainder->coupledSlope += loss.smoothSlope;
   if (t > ray->maxStep || !isfinite(remainder->smooth + remainder->smoothSlope + remainder->kink)) {
     *remainder = (Remainder){.smooth = INFINITY};
   }
@@ -125,21 +129,43 @@ VECTORISED static void MoveUnknowns(Stretch s, const double *base, double t, con
   }
 }
 
-PetscErrorCode RayMove(Ray *ray, double t, Point *to) {
+static void MoveGradient(const Ray *ray, double t, int degree, const Stretch *s, Point *to) {
+  double *gradient = to->lossGradient + s->at;
+  double power = t;
+  if (!degree) CopyReals(gradient, ray->terms[0] + s->at, s->count);
+  for (int k = 0; k < degree; k++) {
+    const double *sum = k ? gradient : ray->from->lossGradient + s->at;
+    AddScaled(s->count, sum, power, ray->terms[k] + s->at, gradient);
+    power *= t;
+  }
+}
+
+PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   const Model *model = ray->model;
+  const Penalty *penalty = &model->penalty;
   const int degree = ray->afresh ? 0 : model->fit.loss->degree;
-  /* y is taken as it is, so that its zeros stay exact. */
-  FOR_STRETCHES (&model->penalty, s)
+  const bool known = degree || (ray->knowsUnitGradient && t == 1);
+  const bool fused = known && !penalty->smoothCount;
+  FOR_STRETCHES (penalty, s) {
+    if (visitor.before) visitor.before(visitor.context, s);
+    /* y is taken as it is, so that its zeros stay exact. */
     MoveUnknowns(*s, (t == 1 ? ray->y : ray->from->x) + s->at, t == 1 ? 0 : t, ray->d + s->at,
                  to->x + s->at);
+    if (known) MoveGradient(ray, t, degree, s, to);
+    if (fused) StretchDifferentiate(penalty, s, to);
+    if (fused && visitor.after) visitor.after(visitor.context, s);
+  }
   AddScaled(model->rows, ray->from->z, t, ray->w, to->z);
   if (ray->afresh && t == 1) CopyReals(to->z, ray->end, model->rows);
-  if (!degree && !(ray->knowsUnitGradient && t == 1)) return PointDifferentiate(model, to);
   to->slopeSquares = degree ? ray->from->slopeSquares : ray->unitSlopeSquares;
-  if (!degree) CopyReals(to->lossGradient, ray->terms[0], model->columns);
-  for (int k = 0; k < degree; k++) {
-    const double *sum = k ? to->lossGradient : ray->from->lossGradient;
-    AddScaled(model->columns, sum, pow(t, k + 1), ray->terms[k], to->lossGradient);
+  if (fused) return PETSC_SUCCESS;
+  PetscCall(known ? PenaltyDifferentiate(penalty, to) : PointDifferentiate(model, to));
+  FOR_STRETCHES (penalty, s) {
+    if (visitor.after) visitor.after(visitor.context, s);
   }
-  return PenaltyDifferentiate(&model->penalty, to);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode RayMove(Ray *ray, double t, Point *to) {
+  return RayMoveAndVisit(ray, t, to, (Visitor){0});
 }

@@ -13,8 +13,10 @@ typedef struct {
   double *end;                  /* NULL, or z at y if the ray was aimed afresh */
   bool afresh, knowsUnitGradient;
   double unitSlopeSquares;
-  double slope;   /* this rank's share of the objective's derivative at t = 0 */
-  double maxStep; /* the largest t that this rank's bounds allow; at least 1 */
+  double slope; /* this rank's share of the objective's derivative at t = 0 */
+  double
+      metricSquares; /* set by a caller that wants the search's `rayleigh`: its share of <Hd, d> */
+  double maxStep;    /* the largest t that this rank's bounds allow; at least 1 */
 } Ray;
 
 /* All collective. */
@@ -37,3 +39,12 @@ PetscErrorCode RayEvaluate(Ray *ray, double t, Remainder *remainder);
 
 /* Sets `to`, which may be the ray's own origin, to the point at t. */
 PetscErrorCode RayMove(Ray *ray, double t, Point *to);
+
+/* Calls on each stretch of `to`: before it changes, and once its x and gradients are final. Where
+ * the objective allows, the stretch stays in cache between them. */
+typedef struct {
+  void (*before)(void *context, const Stretch *s);
+  void (*after)(void *context, const Stretch *s);
+  void *context;
+} Visitor;
+PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor);

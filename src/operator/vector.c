@@ -32,13 +32,30 @@ VECTORISED static double SquaresLoop(PetscInt count, const double *c, const doub
   return sum;
 }
 
+VECTORISED static void MultiplyLoop(PetscInt count, const double *a, const double *b, double *out) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) out[j] = a[j] * b[j];
+}
+
+VECTORISED static void ScaleLoop(PetscInt count, double factor, const double *a, double *out) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) out[j] = factor * a[j];
+}
+
+VECTORISED static double DistanceLoop(PetscInt count, const double *weight, const double *a,
+                                      const double *b) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(16)
+  for (PetscInt j = 0; j < count; j++) sum += weight[j] * (a[j] - b[j]) * (a[j] - b[j]);
+  return sum;
+}
+
 void Invert(PetscInt count, double numerator, const double *a, double *out) {
   InvertLoop(count, numerator, a, out);
 }
 
 void Multiply(PetscInt count, const double *a, const double *b, double *out) {
-#pragma omp simd
-  for (PetscInt j = 0; j < count; j++) out[j] = a[j] * b[j];
+  MultiplyLoop(count, a, b, out);
 }
 
 double Dot(PetscInt count, const double *a, const double *b) {
@@ -80,15 +97,11 @@ double SquaredDistance(PetscInt count, const double *a, const double *b) {
 
 double WeightedSquaredDistance(PetscInt count, const double *weight, const double *a,
                                const double *b) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (PetscInt j = 0; j < count; j++) sum += weight[j] * (a[j] - b[j]) * (a[j] - b[j]);
-  return sum;
+  return DistanceLoop(count, weight, a, b);
 }
 
 void Scale(PetscInt count, double factor, const double *a, double *out) {
-#pragma omp simd
-  for (PetscInt j = 0; j < count; j++) out[j] = factor * a[j];
+  ScaleLoop(count, factor, a, out);
 }
 
 PetscErrorCode ReadVec(Vec from, double *to) {

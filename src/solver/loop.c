@@ -58,6 +58,7 @@ static void UpdateStatus(Solver *solver) {
 
 static PetscErrorCode Assess(Solver *solver, bool residual) {
   solver->piggyback.request = LocalRequest(solver);
+  solver->piggyback.count = SUM_METHOD + solver->methodSums;
   if (solver->truth) PetscCall(MeasureError(solver));
   PetscCall(CertificateAssess(&solver->certificate, &solver->point, residual, &solver->piggyback));
   if (solver->piggyback.request == REQUEST_CALLBACK) {
@@ -69,8 +70,13 @@ static PetscErrorCode Assess(Solver *solver, bool residual) {
   return PETSC_SUCCESS;
 }
 
+static void ClearSums(Solver *solver) {
+  FillReals(solver->piggyback.sums, 0, SUM_METHOD);
+  solver->methodSums = 0;
+}
+
 static PetscErrorCode AssessFully(Solver *solver) {
-  solver->piggyback = (Piggyback){0};
+  ClearSums(solver);
   return Assess(solver, true);
 }
 
@@ -82,7 +88,7 @@ static PetscErrorCode RecordStep(Solver *solver) {
   if (!solver->stale) solver->freshObjective = NAN;
   solver->piggyback.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
   PetscCall(Assess(solver, !solver->certificate.hasGap));
-  if (solver->method->absorb) solver->method->absorb(solver, solver->piggyback.sums + SUM_METHOD);
+  if (solver->methodSums) solver->method->absorb(solver, solver->piggyback.sums + SUM_METHOD);
   status->iterations++;
   status->fallbacks += step.fallback;
   status->t = step.t;
@@ -95,7 +101,7 @@ static PetscErrorCode RecordStep(Solver *solver) {
 static PetscErrorCode Advance(Solver *solver) {
   const bool fellFar = solver->freshObjective > mostStaleFall * solver->certificate.scale;
   if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(Refresh(solver));
-  solver->piggyback = (Piggyback){0};
+  ClearSums(solver);
   PetscCall(solver->method->step(solver));
   if (solver->step.taken == 0 && solver->stale) {
     PetscCall(Refresh(solver));
@@ -166,7 +172,7 @@ PetscErrorCode SolverRun(Solver *solver) {
   ChannelResetAccount(&solver->channel);
   solver->iterating = MPI_Wtime();
   status->t = status->stepNorm = NAN;
-  solver->piggyback = (Piggyback){0};
+  ClearSums(solver);
   if (solver->stale) PetscCall(Refresh(solver));
   PetscCall(Assess(solver, !solver->certificate.hasGap));
   PetscCall(Conclude(solver, status->resumedAt < 0));

@@ -78,6 +78,7 @@ static PetscErrorCode Step(Solver *solver) {
   double *move = ray->y;
   AddScaled(model->columns, next.x, -1, fista->previous.x, move);
   solver->piggyback.sums[SUM_METHOD] = Dot(model->columns, ray->d, move);
+  solver->methodSums = 1;
   CopyReals(ray->d, move, model->columns);
   return PETSC_SUCCESS;
 }

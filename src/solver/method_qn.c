@@ -72,7 +72,8 @@ static PetscErrorCode SetUp(Solver *solver) {
 
 static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
   Ray *ray = &solver->ray;
-  PetscCall(MetricStep(solver->metric, &solver->point, solver->lambda, ray->y));
+  PetscCall(solver->metric->kernel->solve(solver->metric, &solver->point, solver->lambda, ray->y,
+                                          &ray->metricSquares));
   PetscCall(RayAim(ray, &solver->point, expectUnitStep));
   RayStopAtKink(ray);
   return SearchRay(ray, &solver->curvature, solver->rule, 0, 0, &solver->step);
@@ -141,6 +142,7 @@ static PetscErrorCode Step(Solver *solver) {
   if (!qn->secant) return StepWithKernel(solver);
   if ((double)solver->status->iterations >= qn->nextMeasure) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
+    qn->secant->prepared = false;
     qn->nextMeasure = fmin(MEASURE_GROWTH * qn->nextMeasure, qn->nextMeasure + LONGEST_WAIT);
   }
   PetscCall(ChooseMetric(solver, &found));
@@ -155,13 +157,19 @@ static PetscErrorCode Step(Solver *solver) {
     solver->step.fallback = true;
   }
   if (solver->step.taken == 0) return PETSC_SUCCESS;
-  return SecantMove(qn->secant, &solver->ray, solver->step.taken, &solver->point,
-                    solver->piggyback.sums + SUM_METHOD);
+  return SecantMove(qn->secant, &solver->ray, solver->step.taken, solver->step.rayleigh,
+                    &solver->point, solver->piggyback.sums + SUM_METHOD, &solver->methodSums);
 }
 
 static void Absorb(Solver *solver, const double *sums) {
+  _Static_assert(SUM_METHOD + SECANT_SUMS <= PIGGYBACK_SUMS, "the reduction has room for them");
+  SecantAbsorb(((QuasiNewton *)solver->state)->secant, sums);
+}
+
+static PetscErrorCode Refresh(Solver *solver) {
   QuasiNewton *qn = solver->state;
-  if (qn->secant) SecantAbsorb(qn->secant, sums);
+  if (qn->secant) qn->secant->prepared = false;
+  return PETSC_SUCCESS;
 }
 
 /* The pairs hold the curvature of the loss, which a weight does not change, and of coupled terms.
@@ -170,6 +178,7 @@ static void Restart(Solver *solver) {
   QuasiNewton *qn = solver->state;
   if (!qn->secant) return;
   qn->setSteps = 0;
+  qn->secant->prepared = false;
   if (solver->model.penalty.smoothCount) SecantForget(qn->secant);
   if (isfinite(qn->nextMeasure)) qn->nextMeasure = FIRST_MEASURE;
 }
@@ -185,5 +194,6 @@ const Method quasiNewtonMethod = {.name = "vmaw-qn",
                                   .setUp = SetUp,
                                   .step = Step,
                                   .absorb = Absorb,
+                                  .refresh = Refresh,
                                   .restart = Restart,
                                   .destroy = Destroy};

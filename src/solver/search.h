@@ -12,8 +12,9 @@ typedef struct Search Search;
 typedef struct {
   int count;
   double steps[SEARCH_BATCH];
-  double t;     /* the step that the rule found; 0 if none descends */
-  double taken; /* t, or 1 where y is better */
+  double t;        /* the step that the rule found; 0 if none descends */
+  double taken;    /* t, or 1 where y is better */
+  double rayleigh; /* the coupled terms' mean curvature over that step, relative to the metric's */
   bool fallback;
   bool capped; /* the bounds allowed no longer step */
 } Plan;

@@ -3,7 +3,7 @@
 
 typedef struct {
   double negatedMaxStep, unused[RECORD_MAXIMA - 1];
-  double slope, curvature;
+  double slope, curvature, metricSquares;
   RoundingSquares error;
   Remainder remainder[SEARCH_BATCH];
 } Round;
@@ -27,6 +27,15 @@ static bool FollowsRounding(const Round *round, double t, double rows) {
   return -round->slope < 30 * sqrt(rows) * DBL_EPSILON * length * size && t * length > 1e-3 * size;
 }
 
+/* A step that was not tried is that of a quadratic, whose curvature is the same throughout. */
+static double Rayleigh(const Search *search, const Round *round, double t) {
+  const Trial *trial = search->trials;
+  for (int k = 0; k < search->count; k++) {
+    if (search->trials[k].t == t) trial = &search->trials[k];
+  }
+  return trial->remainder.coupledSlope / (trial->t * round->metricSquares);
+}
+
 PetscErrorCode SearchRay(Ray *ray, const Curvature *loss, SearchRule rule, double curvature,
                          double hint, Plan *verdict) {
   Channel *channel = ray->model->channel;
@@ -38,13 +47,16 @@ PetscErrorCode SearchRay(Ray *ray, const Curvature *loss, SearchRule rule, doubl
     Round round = {.negatedMaxStep = -ray->maxStep,
                    .slope = ray->slope,
                    .curvature = curvature,
+                   .metricSquares = ray->metricSquares,
                    .error = error};
     for (int k = 0; k < plan.count; k++)
       PetscCall(RayEvaluate(ray, plan.steps[k], &round.remainder[k]));
-    PetscCall(ChannelMaxAndSumAtRoot(channel, &round, sizeof round));
+    PetscCall(ChannelMaxAndSumAtRoot(
+        channel, &round, offsetof(Round, remainder) + (size_t)plan.count * sizeof(Remainder)));
     if (channel->rank == 0) {
       Learn(&search, &plan, &round);
       plan = rule.next(&search);
+      plan.rayleigh = Rayleigh(&search, &round, plan.taken);
       if (FollowsRounding(&round, plan.taken, (double)ray->model->op->rowLayout->N))
         plan = (Plan){0};
     }

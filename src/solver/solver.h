@@ -20,10 +20,10 @@ struct Method {
   PetscErrorCode (*setUp)(Solver *solver);
   /* Moves the point along the ray by `step.taken`, or sets that to 0 if nothing descends. */
   PetscErrorCode (*step)(Solver *solver);
-  void (*absorb)(Solver *solver, const double *sums); /* may be NULL: gets the method's sums */
-  PetscErrorCode (*refresh)(Solver *solver);          /* may be NULL: recomputes its other points */
-  void (*restart)(Solver *solver);                    /* may be NULL: a weight has changed */
-  void (*destroy)(Solver *solver);                    /* may be NULL */
+  void (*absorb)(Solver *solver, const double *sums); /* gets the step's sums, if any */
+  PetscErrorCode (*refresh)(Solver *solver); /* may be NULL: the point is computed afresh */
+  void (*restart)(Solver *solver);           /* may be NULL: a weight has changed */
+  void (*destroy)(Solver *solver);           /* may be NULL */
 };
 
 extern const Method quasiNewtonMethod, vmawMethod, abpgMethod, bpgMethod, pgMethod, pglMethod;
@@ -87,6 +87,7 @@ struct Solver {
   double lambda;
   Plan step;
   Piggyback piggyback;
+  int methodSums; /* the count of those that the step has put there */
   History history;
   Proof lastProof;
   bool stalled;                /* the last step found no descent from a fresh point */

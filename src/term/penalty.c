@@ -15,6 +15,17 @@ void PenaltyClip(const Penalty *penalty, double *x) {
     x[j] = Clip(x[j], penalty->lower[j], penalty->upper[j]);
 }
 
+void StretchDifferentiate(const Penalty *penalty, const Stretch *s, Point *point) {
+  for (int k = 0; k < penalty->separableCount; k++) {
+    const Term *r = penalty->separable[k];
+    if (point->kept[k])
+      r->kind->separable->keepGradient(r, s, point->x + s->at, point->kept[k] + s->at);
+    r->kind->separable->addGradient(r, s, PointAt(point, s, k),
+                                    (k ? point->gradient : point->coupled) + s->at,
+                                    point->gradient + s->at);
+  }
+}
+
 PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point) {
   CopyReals(point->coupled, point->lossGradient, penalty->count);
   point->smoothValue = 0;
@@ -23,16 +34,7 @@ PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point) {
     PetscCall(smooth->base.kind->coupled->differentiate(smooth, point->x, &point->smoothValue,
                                                         point->coupled));
   }
-  FOR_STRETCHES (penalty, s) {
-    for (int k = 0; k < penalty->separableCount; k++) {
-      const Term *r = penalty->separable[k];
-      if (point->kept[k])
-        r->kind->separable->keepGradient(r, s, point->x + s->at, point->kept[k] + s->at);
-      r->kind->separable->addGradient(r, s, PointAt(point, s, k),
-                                      (k ? point->gradient : point->coupled) + s->at,
-                                      point->gradient + s->at);
-    }
-  }
+  FOR_STRETCHES (penalty, s) StretchDifferentiate(penalty, s, point);
   return PETSC_SUCCESS;
 }
 
@@ -147,6 +149,7 @@ PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const do
   for (int k = 0; k < penalty->smoothCount; k++)
     PetscCall(penalty->smooth[k]->base.kind->coupled->along(penalty->smooth[k], t, sum));
   if (!inside) return PETSC_SUCCESS;
+  sum->coupledSlope = sum->smoothSlope;
   FOR_STRETCHES (penalty, s) {
     FOR_PARTS (penalty->g, g) g->kind->along(g, s, (At){point->x + s->at}, d + s->at, t, sum);
     for (int k = 0; k < penalty->separableCount; k++) {

@@ -63,8 +63,9 @@ bool PenaltyIsQuadratic(const Penalty *penalty);
 
 void PenaltyClip(const Penalty *penalty, double *x);
 
-/* Sets the point's other gradients from its x and lossGradient. */
+/* Sets the point's other gradients from its x and lossGradient; or from its coupled one. */
 PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point);
+void StretchDifferentiate(const Penalty *penalty, const Stretch *s, Point *point);
 
 /* Of all terms but the Smooth ones, and of one of them. */
 double PenaltyValue(const Penalty *penalty, const Point *point);

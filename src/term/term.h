@@ -38,6 +38,7 @@ static inline Block BlockAt(const Stretch *s, PetscInt k) {
 typedef struct {
   double smooth, smoothSlope; /* of f */
   double kink, kinkSlope;     /* of g */
+  double coupledSlope;        /* of f without its separable terms; no term adds to this itself */
 } Remainder;
 
 /* For the duality gap, a gradient v is moved by an amount c to (1 - shrink c) v + c shift. */

@@ -145,8 +145,9 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
       for (int i = 0; i < COLUMNS; i++) h[i][i] += 0.25;
       (void)CheckSubproblem(&f, h, 1, ray.y, kink ? 2e-2 : 1e-9);
       OK(RayAim(&ray, &f.point, true));
-      OK(SecantMove(secant, &ray, 0.2, &f.point, sums));
-      OK(ChannelSum(&f.channel, sums, SECANT_SUMS));
+      int count = 0;
+      OK(SecantMove(secant, &ray, 0.2, iteration % 2 ? 1.5 : 0.6, &f.point, sums, &count));
+      OK(ChannelSum(&f.channel, sums, count));
       SecantAbsorb(secant, sums);
     }
     assert_int_equal((int)secant->memory.count, MOST_PAIRS);
