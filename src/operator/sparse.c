@@ -147,10 +147,26 @@ static PetscErrorCode NumberColumnsLocally(Sparse *sparse) {
   return PETSC_SUCCESS;
 }
 
+/* Follows a direct-mapped cache of 512 KB of slots through a sample of the entries. */
+static bool IsScattered(const Sparse *sparse) {
+  enum { LINES = 1 << 13, SLOTS_PER_LINE = 4, SAMPLE = 16 * LINES };
+  const size_t total = sparse->starts[sparse->base.rows];
+  const size_t count = PetscMin(total, SAMPLE);
+  PetscInt held[LINES] = {0};
+  size_t misses = 0;
+  for (size_t at = (total - count) / 2; at < (total + count) / 2; at++) {
+    const PetscInt line = sparse->columns[at] / SLOTS_PER_LINE;
+    misses += held[line % LINES] != line / LINES;
+    held[line % LINES] = line / LINES;
+  }
+  return 4 * misses > count;
+}
+
 PetscErrorCode SparseFinish(Operator *op, const char *origin) {
   Sparse *sparse = (Sparse *)op;
   Together(op->channel.comm, TidyRows(sparse, origin));
   if (op->channel.size > 1) Together(op->channel.comm, NumberColumnsLocally(sparse));
+  sparse->scattered = IsScattered(sparse);
   return ExchangeCreate(op->columnLayout, sparse->exchange.count, sparse->ghosts, &op->pool,
                         &sparse->exchange);
 }

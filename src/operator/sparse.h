@@ -14,6 +14,7 @@ typedef struct {
   void *values;
   PetscInt *ghosts; /* the other ranks' columns that these rows touch, ascending */
   Exchange exchange;
+  bool scattered;   /* neighbouring rows touch more columns than the cache holds */
   double *slots[2]; /* x beside its outputs, for one output and for MOST_OUTPUTS */
   PetscInt *rowColumns;
   double *rowValues;

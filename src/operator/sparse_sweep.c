@@ -3,7 +3,7 @@
 #include "base/simd.h"
 #include "operator/sparse.h"
 
-enum { BLOCK_ROWS = 64, BLOCK_ENTRIES = 384, CACHED_COLUMNS = 1 << 14 };
+enum { BLOCK_ROWS = 64, BLOCK_ENTRIES = 384, STREAM_AHEAD = 256 };
 
 /* Constants at each use, so that the compiler drops the other branches. */
 typedef struct {
@@ -36,6 +36,15 @@ INLINE void LookAhead(Entries e, size_t at, Variant variant) {
   if (variant.wide) __builtin_prefetch(SlotAt(e, at + SPARSE_LOOKAHEAD, variant));
 }
 
+/* The processor's own prefetcher stops at the end of each page. The address may be past the array.
+ */
+INLINE void FetchAhead(Entries e, size_t at, Variant variant) {
+  const size_t size = variant.single ? sizeof(float) : sizeof(double);
+  __builtin_prefetch((const char *)e.values + (at + STREAM_AHEAD) * size);
+  __builtin_prefetch((const char *)e.values + (at + STREAM_AHEAD) * size + 64);
+  __builtin_prefetch(e.columns + at + STREAM_AHEAD);
+}
+
 INLINE double DotRow(Entries e, size_t at, size_t end, Variant variant) {
   double even = 0;
   double odd = 0;
@@ -63,25 +72,33 @@ INLINE void AddRow(Entries e, size_t at, size_t end, const double c[MOST_OUTPUTS
   }
 }
 
+/* A block's rows are added into the outputs in turns with the next block's products, which keeps
+ * the memory busy throughout. */
 INLINE void SweepRows(const Sparse *sparse, const Sweep *sweep, double *slots, Variant variant) {
   const PetscInt rows = sparse->base.rows;
   const size_t *starts = sparse->starts;
   const Entries e = {sparse->columns, sparse->values, slots};
   const double fitting = BLOCK_ENTRIES * (double)rows / (sparse->base.entries + 1);
   const PetscInt block = (PetscInt)Clip(fitting, 8, BLOCK_ROWS) / 8 * 8;
+  const bool multiplies = sweep->x;
+  double *product = sweep->product;
   double c[MOST_OUTPUTS][BLOCK_ROWS] = {{0}};
-  for (PetscInt first = 0; first < rows; first += block) {
+  for (PetscInt first = 0, pending = 0;; first += pending) {
     const PetscInt count = PetscMin(block, rows - first);
-    for (PetscInt i = first; sweep->x && i < first + count; i++) {
-      sweep->product[i] = DotRow(e, starts[i], starts[i + 1], variant);
-    }
-    if (!variant.outputs) continue;
-    sweep->map(sweep->context, first, count, (double *[]){c[0], c[1], c[2]});
-    for (PetscInt r = 0; r < count; r++) {
+    for (PetscInt r = 0; r < PetscMax(count, pending); r++) {
+      const size_t *next = starts + first + r;
+      if (multiplies && r < count) {
+        FetchAhead(e, next[0], variant);
+        product[first + r] = DotRow(e, next[0], next[1], variant);
+      }
+      if (!variant.outputs || r >= pending) continue;
       const double own[MOST_OUTPUTS] = {c[0][r], c[1][r], c[2][r]};
-      if (sweep->x) AddRow(e, starts[first + r], starts[first + r + 1], own, true, variant);
-      if (!sweep->x) AddRow(e, starts[first + r], starts[first + r + 1], own, false, variant);
+      if (multiplies) AddRow(e, next[-pending], next[1 - pending], own, true, variant);
+      if (!multiplies) AddRow(e, next[-pending], next[1 - pending], own, false, variant);
     }
+    if (!count) return;
+    if (variant.outputs) sweep->map(sweep->context, first, count, (double *[]){c[0], c[1], c[2]});
+    pending = count;
   }
 }
 
@@ -100,7 +117,7 @@ INLINE void ChooseVariant(const Sparse *sparse, const Sweep *sweep, double *slot
 
 VECTORISED static void SweepLocally(const Sparse *sparse, const Sweep *sweep, double *slots) {
   const bool single = sparse->base.single;
-  const bool wide = sparse->base.columns + sparse->exchange.count > CACHED_COLUMNS;
+  const bool wide = sparse->scattered;
   if (single && wide) ChooseVariant(sparse, sweep, slots, true, true);
   if (single && !wide) ChooseVariant(sparse, sweep, slots, true, false);
   if (!single && wide) ChooseVariant(sparse, sweep, slots, false, true);

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The benchmarks. Run them with nothing else on the machine.
-# usage: tests/bench/run.sh iteration | imaging | size | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
+# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | imaging | size | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
 set -euo pipefail
 
 bench=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -27,7 +27,7 @@ case $name in
     for ranks in 1 2; do
       mpirun -n "$ranks" "$ABPG_BUILD/tests/bench/bench_iteration" "${@:2}" | sed "s/^/$ranks /"
     done | awk '$1 == 1 { ours[$2] = $3; blas[$2] = $3 / $7 }
-      { printf "ranks %s; speed-up %.2f, and dgemv %.2f\n", $0, ours[$2] / $3, blas[$2] / ($3 / $7) }'
+      { printf "ranks %s; speed-up %.2f, and that of the product %.2f\n", $0, ours[$2] / $3, blas[$2] / ($3 / $7) }'
     ;;
   compare | imaging | size | tables)
     install_peers
