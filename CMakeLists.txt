@@ -24,7 +24,8 @@ add_library(abpg_objects OBJECT ${sources})
 target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
 
 # Emulated gathers are slower here than plain loads.
-set_source_files_properties(src/operator/sparse_sweep.c PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
+set_source_files_properties(src/operator/sparse_sweep.c src/operator/column_gram.c
+                            PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
 abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/formats/hdf5.c src/io/formats/hdf5_sources.c
               src/io/formats/hdf5_write.c)

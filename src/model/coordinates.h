@@ -3,7 +3,7 @@
  * an error code are collective. */
 #pragma once
 
-#include "operator/column_gram.h"
+#include "operator/panel.h"
 #include "operator/wrapper.h"
 
 typedef struct {

@@ -24,43 +24,46 @@ static void AddPanel(const Block *b, const double *panel, PetscBLASInt rows) {
   BLASsyrk_("U", "N", &fresh, &rows, &one, panel + old, &width, &one, b->gram + old, &width);
 }
 
-static PetscErrorCode AddDenseRows(const Block *b) {
+static PetscErrorCode AddDenseRows(const Block *b, Channel *channel) {
   SCRATCH(pool);
-  double *panel = NULL;
-  int rows = 0;
-  PetscCall(PoolNew(&pool, (size_t)PetscMin(PANEL, b->op->rows) * (size_t)b->count, &panel));
-  for (PetscInt i = 0; i < b->op->rows; i++) {
-    const double root = sqrt(b->weights[i]);
-    Row row;
-    if (root == 0) continue;
-    PetscCall(b->op->kind->getRow(b->op, i, &row));
-    double *to = panel + (size_t)rows++ * (size_t)b->count;
-    for (int k = 0; k < b->count; k++) {
-      const Column c = b->columns[k];
-      to[k] = root * c.scale * ((c.index < 0 ? 1 : row.values[(PetscInt)c.index]) - c.shift);
-    }
-    if (rows < PANEL) continue;
-    AddPanel(b, panel, rows);
-    rows = 0;
+  ColumnPanel panel;
+  PetscCall(PanelOpen(b->op, channel, b->columns, b->count, PANEL, &pool, &panel));
+  for (PetscInt p = 0; p < panel.panels; p++) {
+    PetscCall(PanelFill(&panel, p, b->weights));
+    if (panel.rows.count) AddPanel(b, panel.values, (PetscBLASInt)panel.rows.count);
   }
-  if (rows) AddPanel(b, panel, rows);
   return PETSC_SUCCESS;
 }
 
-/* The entries of a sparse row that are in the block; those of new columns come last. */
+/* The entries of a sparse row that are in the block. */
 typedef struct {
-  int old, firstNew;
+  int count;
   int *places;
   double *values;
 } Picked;
 
-/* Two new columns meet in either order, and Complete adds the two. */
-static void AddPairs(const Block *b, Picked p, double weight) {
-  for (int i = p.firstNew; i < b->count; i++) {
-    double *row = b->gram + (size_t)(p.places[i] - b->from) * (size_t)b->count;
+/* Without a branch, which would be taken at random. Each entry is written, and may be overwritten.
+ */
+static Picked Pick(Row row, const int *slots, Picked p) {
+  p.count = 0;
+  for (PetscInt k = 0; k < row.count; k++) {
+    const int slot = slots[row.columns[k]];
+    p.places[p.count] = slot - 1;
+    p.values[p.count] = row.values[k];
+    p.count += slot > 0;
+  }
+  return p;
+}
+
+/* Whole rows, since loops of one length cost less than the half that a triangle would save. */
+static void AddPairs(const Block *b, Picked p, double weight, double *sums) {
+  for (int i = 0; i < p.count; i++) {
     const double factor = weight * p.values[i];
-    for (int k = 0; k < p.old; k++) row[p.places[k]] += factor * p.values[k];
-    for (int k = i; k < b->count; k++) row[p.places[k]] += factor * p.values[k];
+    sums[p.places[i]] += factor;
+    if (p.places[i] < b->from) continue;
+    double *row = b->gram + (size_t)(p.places[i] - b->from) * (size_t)b->count;
+#pragma GCC unroll 2
+    for (int k = 0; k < p.count; k++) row[p.places[k]] += factor * p.values[k];
   }
 }
 
@@ -70,8 +73,6 @@ static void Complete(const Block *b, const double *sums, double total) {
   for (int i = b->from; i < b->count; i++) {
     double *row = b->gram + (size_t)(i - b->from) * (size_t)b->count;
     const double shift = b->columns[i].index < 0 ? -1 : b->columns[i].shift;
-    for (int k = b->from; k < i; k++)
-      row[k] += b->gram[(size_t)(k - b->from) * (size_t)b->count + (size_t)i];
     for (int k = 0; k <= i; k++) {
       const double other = b->columns[k].index < 0 ? -1 : b->columns[k].shift;
       row[k] += shift * (other * total - sums[k]) - other * sums[i];
@@ -86,24 +87,14 @@ static PetscErrorCode AddSparseRows(const Block *b, const int *slots) {
   double *sums = NULL;
   double total = 0;
   PetscCall(PoolNew(&pool, b->count, &sums));
-  PetscCall(PoolNew(&pool, b->count, &p.places));
-  PetscCall(PoolNew(&pool, b->count, &p.values));
+  PetscCall(PoolNew(&pool, b->count + 1, &p.places));
+  PetscCall(PoolNew(&pool, b->count + 1, &p.values));
   for (PetscInt i = 0; i < b->op->rows; i++) {
     const double weight = b->weights[i];
     Row row;
     if (weight == 0) continue;
     PetscCall(b->op->kind->getRow(b->op, i, &row));
-    p.old = 0;
-    p.firstNew = b->count;
-    for (PetscInt k = 0; k < row.count; k++) {
-      const int place = slots[row.columns[k]] - 1;
-      if (place < 0) continue;
-      const int at = place < b->from ? p.old++ : --p.firstNew;
-      p.places[at] = place;
-      p.values[at] = row.values[k];
-      sums[place] += weight * row.values[k];
-    }
-    AddPairs(b, p, weight);
+    AddPairs(b, Pick(row, slots, p), weight, sums);
     total += weight;
   }
   Complete(b, sums, total);
@@ -111,7 +102,7 @@ static PetscErrorCode AddSparseRows(const Block *b, const int *slots) {
 }
 
 static void Mark(const Block *b, bool present, int *slots) {
-  for (int k = 0; b->op->sparse && k < b->count; k++) {
+  for (int k = 0; k < b->count; k++) {
     if (b->columns[k].index >= 0) slots[(PetscInt)b->columns[k].index] = present ? k + 1 : 0;
   }
 }
@@ -122,8 +113,9 @@ PetscErrorCode ColumnGram(Operator *op, Channel *channel, const double *weights,
   IN_PHASE(channel, PHASE_SWEEP);
   channel->passes++;
   FillReals(gram, 0, (PetscInt)(count - from) * count);
+  if (!op->sparse) return AddDenseRows(&block, channel);
   Mark(&block, true, slots);
-  Together(channel->comm, op->sparse ? AddSparseRows(&block, slots) : AddDenseRows(&block));
+  Together(channel->comm, AddSparseRows(&block, slots));
   Mark(&block, false, slots);
   return PETSC_SUCCESS;
 }

@@ -1,14 +1,7 @@
 /* A block of A^T W A for a few columns. */
 #pragma once
 
-#include "operator/operator.h"
-
-enum { COLUMN_OF_ONES = -1 };
-
-/* The column scale (a - shift), where a is A's of that global index. Only doubles, for messages. */
-typedef struct {
-  double index, shift, scale;
-} Column;
+#include "operator/panel.h"
 
 /* Collective, for an operator with stored entries. Sets this rank's share of the rows `from` to
  * `count` - 1 of the Gram matrix, each up to its diagonal, in rows of length `count`. `slots` has a

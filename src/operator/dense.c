@@ -108,8 +108,22 @@ static PetscErrorCode DenseGetRow(Operator *op, PetscInt local, Row *row) {
   return PETSC_SUCCESS;
 }
 
-static const OperatorKind denseKind = {
-    .name = "dense", .fused = true, .sweep = DenseSweep, .getRow = DenseGetRow};
+static PetscErrorCode DenseGather(Operator *op, Channel *channel, Span rows, int count,
+                                  const PetscInt *columns, double *out) {
+  const Dense *dense = (Dense *)op;
+  for (PetscInt i = rows.first; i < rows.first + rows.count; i++, out += count) {
+    const void *row = dense->entries + (size_t)i * dense->width * EntryBytes(op->single);
+    for (int k = 0; op->single && k < count; k++) out[k] = ((const float *)row)[columns[k]];
+    for (int k = 0; !op->single && k < count; k++) out[k] = ((const double *)row)[columns[k]];
+  }
+  return PETSC_SUCCESS;
+}
+
+static const OperatorKind denseKind = {.name = "dense",
+                                       .fused = true,
+                                       .sweep = DenseSweep,
+                                       .getRow = DenseGetRow,
+                                       .gather = DenseGather};
 
 double DenseBytes(double rows, double globalColumns, bool single) {
   return globalColumns * (rows * (double)EntryBytes(single) + 3 * sizeof(double));

@@ -38,6 +38,10 @@ typedef struct {
   PetscErrorCode (*sweep)(Operator *op, Channel *channel, const Sweep *sweep);
   PetscErrorCode (*getRow)(Operator *op, PetscInt local, Row *row); /* NULL: no stored entries */
   PetscErrorCode (*destroy)(Operator *op);
+  /* Collective, for a dense kind. Copies these columns of some local rows, a row after the other.
+   * NULL takes them from getRow. */
+  PetscErrorCode (*gather)(Operator *op, Channel *channel, Span rows, int count,
+                           const PetscInt *columns, double *out);
 } OperatorKind;
 
 typedef struct {

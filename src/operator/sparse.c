@@ -8,6 +8,11 @@ static PetscErrorCode SparseGetRow(Operator *op, PetscInt local, Row *row) {
   const size_t start = sparse->starts[local];
   *row =
       (Row){(PetscInt)(sparse->starts[local + 1] - start), sparse->rowColumns, sparse->rowValues};
+  /* On one rank the columns are global already. */
+  if (op->channel.size == 1 && !op->single) {
+    *row = (Row){row->count, sparse->columns + start, (const double *)sparse->values + start};
+    return PETSC_SUCCESS;
+  }
   for (PetscInt k = 0; k < row->count; k++) {
     const PetscInt j = sparse->columns[start + (size_t)k];
     sparse->rowColumns[k] =
