@@ -80,6 +80,7 @@ PetscErrorCode ThresholdWeight(Solver *solver, int penalty, double *weight, doub
   const PetscInt warnings = solver->abpg->warnings.count;
   PetscCall(SolverSetUp(&held));
   PetscCall(SolverRun(&held));
+  PetscCall(PointComplete(&held.model, &held.point));
   /* They would be about a tolerance that the user did not ask for. */
   solver->abpg->warnings.count = warnings;
   *reason = status.reason;

@@ -8,6 +8,10 @@ enum { MOST_MEMBERS = 3000, LEAST_GROWTH = 64 };
 /* A sparse Gram block is centred after its sums, which loses the square of this. */
 static const double mostCancellation = 30;
 
+/* The sum can hide the change in a column with few entries, so a Gram matrix does not last. */
+static const double driftPerCost = 0.02;
+enum { MOST_REUSES = 3 };
+
 /* The Newton steps that a subproblem with blocks takes, each with a new factor. */
 static const double blockRounds = 6;
 
@@ -36,6 +40,7 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
     return PETSC_SUCCESS;
   PetscCall(ModelNew(model, 1, set));
   **set = (WorkingSet){model, curvature, entries, (int)fmin(columns, MOST_MEMBERS)};
+  (*set)->screen = ScreenOf(model, curvature);
   PetscCall(ModelNew(model, model->columns, &(*set)->isMember));
   PetscCall(ModelNew(model, model->columns, &(*set)->radius));
   return ModelNew(model, model->columns, &(*set)->score);
@@ -215,6 +220,29 @@ static PetscErrorCode Allocate(WorkingSet *set) {
   return PETSC_SUCCESS;
 }
 
+/* Where the rows' curvature has changed by a small share, a step with the old Gram matrix leaves
+ * about that share of the error. It is taken if a new matrix would cost more than further steps. */
+static PetscErrorCode Reweigh(WorkingSet *set, const Point *point) {
+  const Model *model = set->model;
+  SCRATCH(pool);
+  double *weights = NULL;
+  double sums[2] = {0, 0};
+  if (set->known && CurvatureIsConstant(model)) return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, &pool, model->rows, &weights));
+  PetscCall(CurvatureOfRows(model, point, true, weights));
+  for (PetscInt i = 0; i < model->rows; i++) {
+    sums[0] += fabs(weights[i] - set->weights[i]);
+    sums[1] += weights[i];
+  }
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  const double allowed = driftPerCost * fmin(WorkingSetStepCost(set), 4);
+  if (set->known && sums[0] <= allowed * sums[1] && ++set->reuses <= MOST_REUSES)
+    return PETSC_SUCCESS;
+  set->known = set->reuses = 0;
+  CopyReals(set->weights, weights, model->rows);
+  return PETSC_SUCCESS;
+}
+
 /* Members that are held stay for as long as their Gram rows do, unless they are too many. They may
  * join again at once. */
 static PetscErrorCode Prune(WorkingSet *set) {
@@ -224,7 +252,6 @@ static PetscErrorCode Prune(WorkingSet *set) {
   double *scores = NULL;
   int *places = NULL;
   int kept = 0;
-  if (!CurvatureIsConstant(model)) set->known = 0;
   if (set->known && count <= fmin(set->capacity, 2.5 * fmax(set->support, CheapCount(set))))
     return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, set->count, &scores));
@@ -309,13 +336,12 @@ static PetscErrorCode Grow(WorkingSet *set) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode UpdateGram(WorkingSet *set, const Point *point) {
+static PetscErrorCode UpdateGram(WorkingSet *set) {
   const Model *model = set->model;
   const int from = set->known;
   const int count = set->count;
   SCRATCH(pool);
   double *rows = NULL;
-  if (from == count) return PETSC_SUCCESS;
   for (int k = 0; k < count; k++) {
     const PetscInt j = LocalIndex(set, k);
     set->columns[k] = j < 0         ? (Column){0}
@@ -324,8 +350,8 @@ static PetscErrorCode UpdateGram(WorkingSet *set, const Point *point) {
   }
   PetscCall(ChannelSum(model->channel, &set->columns->index,
                        count * (PetscInt)(sizeof(Column) / sizeof(double))));
+  if (from == count) return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, (count - from) * count, &rows));
-  if (!from) PetscCall(CurvatureOfRows(model, point, true, set->weights));
   PetscCall(ColumnGram(model->coordinates.given, model->channel, set->weights, set->columns, from,
                        count, set->slots, rows));
   PetscCall(ChannelSumAtRoot(model->channel, rows, (count - from) * count));
@@ -359,9 +385,10 @@ static PetscErrorCode Gather(WorkingSet *set, const Point *point) {
 PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y) {
   Channel *channel = set->model->channel;
   if (!set->members) PetscCall(Allocate(set));
+  PetscCall(Reweigh(set, point));
   PetscCall(Prune(set));
   PetscCall(Grow(set));
-  PetscCall(UpdateGram(set, point));
+  PetscCall(UpdateGram(set));
   PetscCall(Gather(set, point));
   if (!channel->rank && !HasBlocks(set)) ActiveSetSolve(&set->small, set->count, set->unknowns);
   if (!channel->rank && HasBlocks(set)) {
@@ -375,5 +402,42 @@ PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y) {
     if (LocalIndex(set, k) >= 0 && isfinite(set->unknowns[k].x))
       y[LocalIndex(set, k)] = set->unknowns[k].x;
   }
+  return PETSC_SUCCESS;
+}
+
+typedef struct {
+  Screen *screen;
+  const Support *support;
+  double *margin;
+} Screened;
+
+static PetscErrorCode SweepScreened(void *context, Sweep sweep) {
+  const Screened *screened = context;
+  return ScreenSweep(screened->screen, screened->support, sweep, screened->margin);
+}
+
+PetscErrorCode WorkingSetAim(WorkingSet *set, const Point *point, double margin, Ray *ray) {
+  const Model *model = set->model;
+  SCRATCH(pool);
+  Column *columns = NULL;
+  double *x = NULL;
+  PetscInt own = 0; /* entries that a bound holds away from 0 */
+  int count = 0;
+  PetscCall(ModelScratch(model, &pool, set->count, &columns));
+  PetscCall(ModelScratch(model, &pool, set->count, &x));
+  for (int k = 0; k < set->count; k++) {
+    columns[count] = set->columns[k];
+    x[count] = set->unknowns[k].x;
+    own += !isfinite(x[count]);
+    count += x[count] != 0;
+  }
+  for (PetscInt j = 0; set->screen.most && j < model->columns; j++)
+    own += (ray->y[j] != 0) & !set->isMember[j];
+  double outside = (double)own;
+  PetscCall(ChannelSum(model->channel, &outside, 1));
+  const Support support = {count, columns, x, set->isMember, set->sorted};
+  Screened screened = {&set->screen, outside > 0 ? NULL : &support, &margin};
+  PetscCall(RayAimAfresh(ray, point, SweepScreened, &screened));
+  ray->margin = margin;
   return PETSC_SUCCESS;
 }

@@ -4,7 +4,8 @@
 #pragma once
 
 #include "metric/block_set.h"
-#include "metric/metric.h"
+#include "metric/screen.h"
+#include "model/ray.h"
 #include "operator/column_gram.h"
 
 typedef struct {
@@ -27,6 +28,8 @@ typedef struct {
 
   double *weights; /* of the rows */
   int *slots;
+  int reuses; /* steps since the weights were measured */
+  Screen screen;
   ActiveSet small; /* these two are on rank 0 */
   BlockSet blocks;
 } WorkingSet;
@@ -45,3 +48,6 @@ double WorkingSetStepCost(const WorkingSet *set);
 double WorkingSetWorstCost(const WorkingSet *set);
 
 PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y);
+
+/* Aims afresh at that y, through the screen and with its margin. */
+PetscErrorCode WorkingSetAim(WorkingSet *set, const Point *point, double margin, Ray *ray);

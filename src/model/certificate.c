@@ -21,7 +21,7 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
                                                 : PETSC_SUCCESS;
 }
 
-PetscErrorCode CertificateProve(Certificate *c, const Point *point) {
+PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   const Model *model = c->model;
   double gap = 0;
   if (!c->projected) return PETSC_SUCCESS;

@@ -33,7 +33,7 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
                                  Certificate *certificate);
 
 /* Does the projection, if there is one, for the assessments that follow. */
-PetscErrorCode CertificateProve(Certificate *certificate, const Point *point);
+PetscErrorCode CertificateProve(Certificate *certificate, Point *point);
 
 PetscErrorCode CertificateAssess(Certificate *certificate, const Point *point, bool residual,
                                  Piggyback *piggyback);

@@ -71,3 +71,8 @@ PetscErrorCode PointRefresh(const Model *model, Point *point);
 
 /* Computes a point's gradients from its x and z. */
 PetscErrorCode PointDifferentiate(const Model *model, Point *point);
+
+/* Replaces any estimates in them. */
+static inline PetscErrorCode PointComplete(const Model *model, Point *point) {
+  return point->margin > 0 ? PointDifferentiate(model, point) : PETSC_SUCCESS;
+}

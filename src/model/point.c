@@ -38,7 +38,7 @@ static void MapSlopes(void *context, PetscInt first, PetscInt count, double *con
 /* Without x, z is known. */
 static PetscErrorCode Differentiate(const Model *model, Point *point, const double *x) {
   Slopes slopes = {&model->fit, point, x ? model->fit.background : NULL};
-  point->slopeSquares = 0;
+  point->slopeSquares = point->margin = 0;
   PetscCall(ModelSweep(model, (Sweep){x, point->z, 1, MapSlopes, &slopes, {point->lossGradient}}));
   return PenaltyDifferentiate(&model->penalty, point);
 }

@@ -61,7 +61,7 @@ static PetscErrorCode Project(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, const Point *point,
+PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, Point *point,
                              double *v, double *gap) {
   const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
   const bool moves = GapNeedsMove(model);
@@ -74,8 +74,11 @@ PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, con
   PetscCall(ModelScratch(model, &pool, model->rows, &u));
   model->fit.loss->slope(&rows, u);
   const double noise = rounding * model->op->cancellation * sqrt(squares[1] / squares[0]);
-  if (squares[0] > 0 && !(noise >= 1))
+  if (squares[0] > 0 && !(noise >= 1)) {
+    PetscCall(PointComplete(model, point));
+    (void)ProjectionEstimate(model, curvature, point, v);
     PetscCall(Project(model, curvature, point, fmax(noise, tolerance), u, v, &solved));
+  }
   *gap = INFINITY;
   if (!solved) return PETSC_SUCCESS;
   double c = moves ? GapLeastMove(model, point, v) : 0;

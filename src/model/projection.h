@@ -12,5 +12,5 @@ double ProjectionEstimate(const Model *model, const Curvature *curvature, const 
                           double *v);
 
 /* Collective. The gap itself, which is infinite if the projection fails. v is overwritten. */
-PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, const Point *point,
+PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, Point *point,
                              double *v, double *gap);

@@ -58,19 +58,19 @@ static PetscErrorCode Aim(Ray *ray, const Point *from) {
     ray->slope += StretchSlope(&model->penalty, s, x, from->gradient + s->at, d);
     if (model->penalty.bounded) ray->maxStep = fmax(1, fmin(ray->maxStep, StretchMaxStep(s, x, d)));
   }
-  ray->unitSlopeSquares = 0;
+  ray->unitSlopeSquares = ray->margin = 0;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
   for (int k = 0; k < model->penalty.smoothCount; k++)
     PetscCall(model->penalty.smooth[k]->base.kind->coupled->aim(model->penalty.smooth[k], ray->d));
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode RayAimAfresh(Ray *ray, const Point *from) {
+PetscErrorCode RayAimAfresh(Ray *ray, const Point *from, Sweeper *run, void *context) {
   const Model *model = ray->model;
   if (!ray->end) PetscCall(ModelNew(model, model->rows, &ray->end));
   ray->afresh = ray->knowsUnitGradient = true;
   PetscCall(Aim(ray, from));
-  return ModelSweep(model, (Sweep){ray->y, ray->end, 1, MapEnd, ray, {ray->terms[0]}});
+  return run(context, (Sweep){ray->y, ray->end, 1, MapEnd, ray, {ray->terms[0]}});
 }
 
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
@@ -158,6 +158,7 @@ PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   AddScaled(model->rows, ray->from->z, t, ray->w, to->z);
   if (ray->afresh && t == 1) CopyReals(to->z, ray->end, model->rows);
   to->slopeSquares = degree ? ray->from->slopeSquares : ray->unitSlopeSquares;
+  to->margin = ray->margin;
   if (fused) return PETSC_SUCCESS;
   PetscCall(known ? PenaltyDifferentiate(penalty, to) : PointDifferentiate(model, to));
   FOR_STRETCHES (penalty, s) {

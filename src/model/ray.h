@@ -12,8 +12,8 @@ typedef struct {
   double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
   double *end;                  /* NULL, or z at y if the ray was aimed afresh */
   bool afresh, knowsUnitGradient;
-  double unitSlopeSquares;
-  double slope; /* this rank's share of the objective's derivative at t = 0 */
+  double unitSlopeSquares, margin; /* as in a Point, at t = 1 */
+  double slope;                    /* this rank's share of the objective's derivative at t = 0 */
   double
       metricSquares; /* set by a caller that wants the search's `rayleigh`: its share of <Hd, d> */
   double maxStep;    /* the largest t that this rank's bounds allow; at least 1 */
@@ -28,8 +28,9 @@ PetscErrorCode RayCreate(const Model *model, Ray *ray);
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep);
 
 /* The same by a sweep of y itself, so that the point at t = 1 has gathered no rounding. The price
- * is that w is a difference. Not for a loss of degree 3. */
-PetscErrorCode RayAimAfresh(Ray *ray, const Point *from);
+ * is that w is a difference. The caller runs the sweep. Not for a loss of degree 3. */
+typedef PetscErrorCode Sweeper(void *context, Sweep sweep);
+PetscErrorCode RayAimAfresh(Ray *ray, const Point *from, Sweeper *run, void *context);
 
 /* Ends the ray at y if a step beyond would carry an entry through a kink that y puts it on. */
 void RayStopAtKink(Ray *ray);

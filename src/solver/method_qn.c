@@ -72,6 +72,7 @@ static PetscErrorCode SetUp(Solver *solver) {
 
 static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
   Ray *ray = &solver->ray;
+  PetscCall(PointComplete(&solver->model, &solver->point));
   PetscCall(solver->metric->kernel->solve(solver->metric, &solver->point, solver->lambda, ray->y,
                                           &ray->metricSquares));
   PetscCall(RayAim(ray, &solver->point, expectUnitStep));
@@ -129,7 +130,7 @@ static PetscErrorCode StepOnSet(Solver *solver) {
   qn->setSteps++;
   SecantForget(qn->secant);
   PetscCall(WorkingSetStep(qn->set, &solver->point, solver->ray.y));
-  PetscCall(RayAimAfresh(&solver->ray, &solver->point));
+  PetscCall(WorkingSetAim(qn->set, &solver->point, 0.999 * solver->weightRatio, &solver->ray));
   RayStopAtKink(&solver->ray);
   PetscCall(SearchRay(&solver->ray, &solver->curvature, rule, 0, 0, &solver->step));
   qn->onSet = solver->step.taken > 0;

@@ -85,6 +85,7 @@ struct Solver {
   void *state;
   SearchRule rule;
   double lambda;
+  double weightRatio; /* of g's weight on a path to the last; the next is likely to fall alike */
   Plan step;
   Piggyback piggyback;
   int methodSums; /* the count of those that the step has put there */

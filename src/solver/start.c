@@ -125,6 +125,7 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   const Settings *settings = solver->settings;
   Model *model = &solver->model;
   solver->method = settings->method;
+  solver->weightRatio = 1;
   PetscCall(ChannelOpen(solver->abpg->comm, &solver->channel));
   PetscCall(ModelCreate(solver->problem, solver->x, &solver->channel, &solver->pool, model));
   PetscCall(Allocate(solver));
@@ -141,7 +142,11 @@ PetscErrorCode SolverSetUp(Solver *solver) {
 PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const double *x) {
   /* The first run's count has the set-up's too. */
   if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
-  solver->model.penalty.named[penalty]->weight = solver->status->weight = weight;
+  Term *term = solver->model.penalty.named[penalty];
+  solver->weightRatio = term->kind->nonsmooth ? fmin(weight / term->weight, 1) : 1;
+  solver->point.margin /= solver->weightRatio;
+  if (solver->point.margin > 1) solver->stale = 1;
+  term->weight = solver->status->weight = weight;
   solver->freshObjective = NAN;
   ForgetProgress(solver);
   if (solver->method->restart) solver->method->restart(solver);

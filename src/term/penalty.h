@@ -39,6 +39,9 @@ typedef struct Point {
   double *gradient;         /* of f */
   double smoothValue;       /* this rank's share of the Smooth terms */
   double slopeSquares;      /* its share of |slopes|^2 when A^T was last applied to them */
+  /* 0, unless the gradients have estimates at entries that g holds at 0. It then does so, for them
+   * as for the true ones, with its weights down to this share of the present ones. */
+  double margin;
 } Point;
 
 #define FOR_STRETCHES(penalty, s) \
