@@ -5,6 +5,9 @@
 /* Rows in a panel: enough for BLAS to reach its speed. */
 enum { PANEL = 128 };
 
+/* A scattered multiply-add takes as long as so many entries of a symmetric product by BLAS. */
+enum { SCATTER_COST = 50 };
+
 typedef struct {
   Operator *op;
   const double *weights;
@@ -56,10 +59,9 @@ static Picked Pick(Row row, const int *slots, Picked p) {
 }
 
 /* Whole rows, since loops of one length cost less than the half that a triangle would save. */
-static void AddPairs(const Block *b, Picked p, double weight, double *sums) {
+static void AddPairs(const Block *b, Picked p, double weight) {
   for (int i = 0; i < p.count; i++) {
     const double factor = weight * p.values[i];
-    sums[p.places[i]] += factor;
     if (p.places[i] < b->from) continue;
     double *row = b->gram + (size_t)(p.places[i] - b->from) * (size_t)b->count;
 #pragma GCC unroll 2
@@ -81,21 +83,38 @@ static void Complete(const Block *b, const double *sums, double total) {
   }
 }
 
+/* A panel is spread out for BLAS if the one before it was full enough for that. */
 static PetscErrorCode AddSparseRows(const Block *b, const int *slots) {
   SCRATCH(pool);
   Picked p = {0};
   double *sums = NULL;
+  double *panel = NULL;
   double total = 0;
+  bool spread = false;
   PetscCall(PoolNew(&pool, b->count, &sums));
   PetscCall(PoolNew(&pool, b->count + 1, &p.places));
   PetscCall(PoolNew(&pool, b->count + 1, &p.values));
-  for (PetscInt i = 0; i < b->op->rows; i++) {
-    const double weight = b->weights[i];
-    Row row;
-    if (weight == 0) continue;
-    PetscCall(b->op->kind->getRow(b->op, i, &row));
-    AddPairs(b, Pick(row, slots, p), weight, sums);
-    total += weight;
+  for (PetscInt first = 0; first < b->op->rows; first += PANEL) {
+    const PetscInt rows = PetscMin(PANEL, b->op->rows - first);
+    double squares = 0;
+    if (spread && !panel) PetscCall(PoolNew(&pool, PANEL * b->count, &panel));
+    if (spread) memset(panel, 0, (size_t)rows * (size_t)b->count * sizeof *panel);
+    for (PetscInt i = 0; i < rows; i++) {
+      const double weight = b->weights[first + i];
+      const double root = sqrt(weight);
+      Row row;
+      PetscCall(b->op->kind->getRow(b->op, first + i, &row));
+      p = Pick(row, slots, p);
+      for (int k = 0; k < p.count; k++) {
+        sums[p.places[k]] += weight * p.values[k];
+        if (spread) panel[i * b->count + p.places[k]] = root * p.values[k];
+      }
+      if (!spread) AddPairs(b, p, weight);
+      squares += (double)p.count * p.count;
+      total += weight;
+    }
+    if (spread) AddPanel(b, panel, (PetscBLASInt)rows);
+    spread = squares * SCATTER_COST > (double)rows * b->count * b->count;
   }
   Complete(b, sums, total);
   return PETSC_SUCCESS;
