@@ -81,6 +81,9 @@ struct Loss {
   double (*dualCost)(double c, LossSums sums);
   /* L(z) + L*(u) - <u, z> for any u. Nonnegative losses need none. */
   double (*dualGap)(const Rows *rows, const double *u);
+  /* For a loss whose curvature is unbounded where its conjugate's is not; else NULL. The
+   * conjugate's first two derivatives: the z that has the slopes u, and dz / du. */
+  void (*conjugateSlope)(const Rows *rows, const double *u, double *z, double *h);
 
   /* The constant z that fits data of this mean, or one near it. May be NULL. */
   double (*constantFit)(double mean);

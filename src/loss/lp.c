@@ -58,6 +58,18 @@ VECTORISED static double DualGap(const Rows *rows, const double *u) {
   return sum + Value(rows);
 }
 
+VECTORISED static void ConjugateSlope(const Rows *rows, const double *u, double *z, double *h) {
+  const Rows r = *rows;
+  const double q = r.power / (r.power - 1);
+#pragma omp simd
+  for (PetscInt i = 0; i < r.count; i++) {
+    const double inverse = 1 / Larger(r.weight[i], DBL_MIN);
+    const double ratio = AbsPower(u[i] * inverse, q - 2);
+    z[i] = r.b[i] + ratio * (u[i] * inverse);
+    h[i] = (q - 1) * ratio * inverse;
+  }
+}
+
 const Loss lpLoss = {.name = "lp",
                      .formula = "sum |Ax - b|^P / P",
                      .convex = true,
@@ -67,5 +79,6 @@ const Loss lpLoss = {.name = "lp",
                      .curvature = Curvature,
                      .along = Along,
                      .dualGap = DualGap,
+                     .conjugateSlope = ConjugateSlope,
                      .constantFit = MeanItself,
                      .takesPower = true};

@@ -21,6 +21,10 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
                                                 : PETSC_SUCCESS;
 }
 
+void CertificateOffer(Certificate *c, double bound) {
+  if (isfinite(bound)) c->lowerBound = fmax(c->lowerBound, bound);
+}
+
 PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   const Model *model = c->model;
   double gap = 0;
@@ -29,7 +33,7 @@ PetscErrorCode CertificateProve(Certificate *c, Point *point) {
       ModelMisfit(model, point->z) + point->smoothValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
   PetscCall(ProjectionGap(model, c->curvature, point, c->projected, &gap));
-  if (isfinite(objective - gap)) c->lowerBound = fmax(c->lowerBound, objective - fmax(gap, 0));
+  if (!isnan(gap)) CertificateOffer(c, objective - fmax(gap, 0));
   return PETSC_SUCCESS;
 }
 
@@ -113,8 +117,10 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   c->scale = ToleranceScale(model, c->objective);
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
   const double bound = model->builtIn ? fabs(c->objective) : INFINITY;
-  c->estimate = c->hasGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
-  c->gap = c->projected ? fmax(fmin(c->objective - c->lowerBound, bound), 0) : c->estimate;
+  const double proven = fmax(fmin(c->objective - c->lowerBound, bound), 0);
+  c->ownGap = c->hasGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
+  c->estimate = c->hasGap && !c->projected ? fmin(c->ownGap, proven) : c->ownGap;
+  c->gap = c->projected ? proven : c->estimate;
   c->residual = residual ? fmin(sqrt(second[1] / (2 * c->scale)), bound / c->scale) : NAN;
   return PETSC_SUCCESS;
 }

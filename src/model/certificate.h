@@ -18,11 +18,12 @@ typedef struct {
   Curvature *curvature; /* measured here if a residual needs it */
   bool hasGap;
   double *projected; /* a value a column, where the gap needs a projection */
-  double lowerBound; /* on the optimum, from the projections so far */
+  double lowerBound; /* on the optimum, from the projections and offers so far */
   double objective, misfit;
   double scale;    /* what tolerances are relative to: the objective, unless that is about 0 */
   double gap;      /* at least objective - optimum; NaN where the model has none */
   double estimate; /* of the gap that CertificateProve would give */
+  double ownGap;   /* that estimate from the point alone */
   double residual; /* NaN unless it was asked for */
   /* As of the last CertificateExamine. */
   double centredShare; /* see curvature.h */
@@ -34,6 +35,9 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
 
 /* Does the projection, if there is one, for the assessments that follow. */
 PetscErrorCode CertificateProve(Certificate *certificate, Point *point);
+
+/* Not collective. A lower bound on the optimum, the same on all ranks. */
+void CertificateOffer(Certificate *certificate, double bound);
 
 PetscErrorCode CertificateAssess(Certificate *certificate, const Point *point, bool residual,
                                  Piggyback *piggyback);

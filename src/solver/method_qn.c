@@ -1,8 +1,10 @@
 /* ABPG-VMAW with the quasi-Newton metric and a near-exact search. If that metric's step does not
  * descend, its memory is dropped for the plain diagonal step. A kernel that the user names takes
  * the metric's place, and lambda then follows the accepted steps. Where few entries are free, the
- * Newton metric on a working set takes over for as long as its steps are affordable. */
+ * Newton metric on a working set takes over for as long as its steps are affordable. Where the
+ * dual problem may be the smoother one, its steps race the others. */
 #include "base/simd.h"
+#include "metric/dual_ascent.h"
 #include "metric/secant.h"
 #include "metric/working_set.h"
 #include "solver/solver.h"
@@ -27,7 +29,13 @@ enum { MOST_SET_STEPS = 50, LEAVE_FACTOR = 8 };
 /* The diagonal step overshoots by 1 / t, which beyond this shows strongly correlated columns. */
 static const double correlatedStep = 0.1;
 
+/* In that race the side with the smaller gap gets so many times the other's products. */
+static const double leadersShare = 6;
+
 typedef struct {
+  DualAscent dual;           /* without a model if that does not suit */
+  double dualGap, primalGap; /* the least that each has shown by itself, at this weight */
+  double dualProducts;
   WorkingSet *set; /* NULL if the model has none */
   bool onSet;
   int setSteps;             /* in a row, at this weight */
@@ -67,6 +75,8 @@ static PetscErrorCode SetUp(Solver *solver) {
   qn->secant = (Secant *)solver->metric;
   qn->nextMeasure = CurvatureIsConstant(model) ? INFINITY : FIRST_MEASURE;
   KeepMemory(solver, qn);
+  if (DualAscentSuits(model)) qn->dual.model = model;
+  qn->dualGap = qn->primalGap = INFINITY;
   return WorkingSetCreate(model, &solver->curvature, &qn->set);
 }
 
@@ -137,6 +147,38 @@ static PetscErrorCode StepOnSet(Solver *solver) {
   return qn->onSet ? RayMove(&solver->ray, solver->step.taken, &solver->point) : PETSC_SUCCESS;
 }
 
+static bool IsDualsTurn(const Solver *solver) {
+  QuasiNewton *qn = solver->state;
+  const double primalProducts = solver->channel.products - qn->dualProducts;
+  if (!qn->dual.model || (double)solver->status->iterations < 2 * goodSolve) return false;
+  qn->primalGap = fmin(qn->primalGap, solver->certificate.ownGap);
+  return qn->dualProducts <=
+         primalProducts * (qn->dualGap < qn->primalGap ? leadersShare : 1 / leadersShare);
+}
+
+/* The search keeps the objective falling, and a y that is no better still leaves its bound. */
+static PetscErrorCode StepByDual(Solver *solver) {
+  QuasiNewton *qn = solver->state;
+  const double before = solver->channel.products;
+  double bound = 0;
+  double gap = 0;
+  PetscCall(DualAscentStep(&qn->dual, &solver->point, solver->ray.y, &bound, &gap));
+  CertificateOffer(&solver->certificate, bound);
+  qn->dualGap = fmin(qn->dualGap, gap);
+  qn->dual.started = isfinite(gap);
+  solver->step = (Plan){0};
+  if (qn->dual.started) {
+    PetscCall(PointComplete(&solver->model, &solver->point));
+    PetscCall(RayAim(&solver->ray, &solver->point, false));
+    RayStopAtKink(&solver->ray);
+    PetscCall(SearchRay(&solver->ray, &solver->curvature, solver->rule, 0, 0, &solver->step));
+  }
+  qn->secant->prepared &= solver->step.taken == 0;
+  if (solver->step.taken > 0) PetscCall(RayMove(&solver->ray, solver->step.taken, &solver->point));
+  qn->dualProducts += solver->channel.products - before;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Step(Solver *solver) {
   QuasiNewton *qn = solver->state;
   bool found = false;
@@ -145,6 +187,10 @@ static PetscErrorCode Step(Solver *solver) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
     qn->secant->prepared = false;
     qn->nextMeasure = fmin(MEASURE_GROWTH * qn->nextMeasure, qn->nextMeasure + LONGEST_WAIT);
+  }
+  if (IsDualsTurn(solver)) {
+    PetscCall(StepByDual(solver));
+    if (solver->step.taken > 0) return PETSC_SUCCESS;
   }
   PetscCall(ChooseMetric(solver, &found));
   if (qn->onSet) PetscCall(StepOnSet(solver));
@@ -179,7 +225,9 @@ static void Restart(Solver *solver) {
   QuasiNewton *qn = solver->state;
   if (!qn->secant) return;
   qn->setSteps = 0;
-  qn->secant->prepared = false;
+  qn->secant->prepared = qn->dual.started = false;
+  qn->dualGap = qn->primalGap = INFINITY;
+  qn->dualProducts = 0;
   if (solver->model.penalty.smoothCount) SecantForget(qn->secant);
   if (isfinite(qn->nextMeasure)) qn->nextMeasure = FIRST_MEASURE;
 }
