@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from oracle import Problem
+from scipy.optimize import minimize
 
 
 def table(m, n, density):
@@ -48,3 +49,67 @@ def test_a_checkpoint_on_the_set_goes_on(abpg):
     abpg.solve(*words, abpg_max_it=1, code=3)
     report = abpg.solve(*words, ranks=2).report
     assert report["resumed_at"] == 1 and report["iterations"] < 15
+
+
+def block_step(x, gradient, groups, group, l1=0, lower=-np.inf):
+    """The proximal step, for a lower bound of 0 or none."""
+    y = x - gradient
+    y = np.maximum(np.sign(y) * np.maximum(abs(y) - l1, 0), lower)
+    norms = np.sqrt(np.bincount(groups, y * y))
+    shares = 1 - group * np.sqrt(np.bincount(groups)) / np.maximum(norms, 1e-300)
+    return y * np.maximum(shares, 0)[groups] - x
+
+
+@pytest.mark.parametrize("density, ranks, model", [
+    (1, 1, dict(group=8)), (1, 3, dict(group=3, l1=2, intercept=True)),
+    (1, 2, dict(group=5, lower=0)), (0.3, 3, dict(group=6, intercept=True)),
+])
+def test_scattered_groups_of_any_size(abpg, density, ranks, model):
+    A, b = table(70, 4000, density)
+    groups = np.random.default_rng(1).integers(0, 900, 4000)
+    got = abpg.solve(A=A if density == 1 else sp.coo_matrix(A), b=b, groups=groups, **model,
+                     abpg_rtol=1e-10, ranks=ranks)
+    gradient = A.T @ (A @ got.x + (got.report["intercept"] or 0) - b)
+    terms = {name: value for name, value in model.items() if name != "intercept"}
+    assert abs(block_step(got.x, gradient, groups, **terms)).max() < 1e-6
+    assert got.report["iterations"] < 30 and got.x.any()
+
+
+@pytest.mark.parametrize("ranks, model", [
+    (1, dict(l1="auto:0.1:60")), (3, dict(l1="auto:0.1:60", intercept=True, lower=0)),
+    (2, dict(l1="auto:0.2:60", loss="logistic")), (2, dict(group="auto:0.2:60")),
+])
+def test_a_path_skips_sweeps_and_misses_no_entry(abpg, ranks, model):
+    A, b = table(80, 6000, 1)
+    A *= np.random.default_rng(2).uniform(0.5, 1.5, 6000)
+    groups = np.arange(6000) // (3 if "group" in model else 1)
+    more = dict(groups=groups) if "group" in model else {}
+    got = abpg.solve(A=A, b=1.0 * (b > 0) if "loss" in model else b, **model, **more,
+                     path_solutions="all.npy", abpg_rtol=1e-9, ranks=ranks)
+    last = np.r_[np.diff(got.trace["weight"]) != 0, True]
+    assert got.trace["products"][last].sum() < 60
+    for record, x in zip(got.report["path"], np.load("all.npy")):
+        z = A @ x + (record.get("intercept") or 0)
+        slopes = 1 / (1 + np.exp(-z)) - (b > 0) if "loss" in model else z - b
+        step = block_step(x, A.T @ slopes, groups, record["weight"], 0, model.get("lower", -np.inf))
+        assert abs(step).max() < 1e-4 * record["weight"]
+
+
+@pytest.mark.parametrize("ranks, model", [(1, {}), (3, dict(l1=0.1, lower=-0.5))])
+def test_the_lp_loss_near_1_is_proven_by_its_dual(abpg, ranks, model):
+    rng = np.random.default_rng(3)
+    A = sp.random(900, 1200, 0.01, random_state=3, format="coo")
+    b, weights = rng.standard_t(2, 900), rng.integers(0, 3, 900).astype(float)
+    got = abpg.solve(A=A, b=b, weights=weights, loss="lp", loss_p=1.05, l2=2, ranks=ranks, **model)
+    l1, lower, used = model.get("l1", 0), model.get("lower", -np.inf), weights > 0
+    A, b, weights = A.tocsr()[used], b[used], weights[used]
+
+    def dual(u):
+        v, z = A.T @ u, np.sign(u) * abs(u / weights) ** 20
+        y = np.maximum(-np.sign(v) * np.maximum(abs(v) - l1, 0) / 2, lower)
+        return u @ (b + z / 21) - v @ y - y @ y - l1 * abs(y).sum(), b + z - A @ y
+
+    bound = -minimize(dual, 0 * b, jac=True, method="L-BFGS-B",
+                      options=dict(ftol=1e-15, gtol=1e-9, maxiter=5000)).fun
+    assert got.report["products"] < 1500
+    assert -1e-12 * bound <= got.report["objective"] - bound <= got.report["gap"] + 1e-9 * bound
