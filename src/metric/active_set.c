@@ -15,13 +15,6 @@ enum { LEAST_BATCH = 8, BATCH_DIVISOR = 4 };
 /* Rounding can make the rounds go in circles. Each descends, so any of them may be the last. */
 enum { MOST_ROUNDS = 100 };
 
-int ByFallingScore(const void *a, const void *b) {
-  const Ranked *first = a;
-  const Ranked *second = b;
-  if (first->score != second->score) return first->score > second->score ? -1 : 1;
-  return (first->index > second->index) - (first->index < second->index);
-}
-
 PetscErrorCode ActiveSetCreate(int capacity, Pool *pool, ActiveSet *set) {
   *set = (ActiveSet){.share = leastShare};
   double **arrays[] = {&set->added,       &set->low,      &set->high, &set->before,
@@ -117,9 +110,10 @@ static int Release(ActiveSet *set, int count, const Unknown *unknowns) {
     if (IsHeld(u) && Violation(u) > rounding * (fabs(u.gradient) + u.radius))
       set->ranked[violators++] = (Ranked){Violation(u) / sqrt(GramRow(set, j)[j] + u.ridge), j};
   }
-  qsort(set->ranked, (size_t)violators, sizeof *set->ranked, ByFallingScore);
-  violators = PetscMin(violators, LEAST_BATCH + size / BATCH_DIVISOR);
-  for (int k = 0; k < violators; k++) set->order[size++] = (int)set->ranked[k].index;
+  const int batch = PetscMin(violators, LEAST_BATCH + size / BATCH_DIVISOR);
+  SelectBest(set->ranked, violators, batch);
+  qsort(set->ranked, (size_t)batch, sizeof *set->ranked, ByFallingScore);
+  for (int k = 0; k < batch; k++) set->order[size++] = (int)set->ranked[k].index;
   for (int k = set->factor.size; k < size; k++) {
     set->free[set->order[k]] = true;
     ChoosePiece(set, set->order[k], unknowns[set->order[k]]);

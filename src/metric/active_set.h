@@ -7,6 +7,7 @@
 #include "base/pool.h"
 #include "base/simd.h"
 #include "metric/cholesky.h"
+#include "metric/ranked.h"
 
 /* Only doubles, for messages. */
 typedef struct {
@@ -31,14 +32,6 @@ INLINE double FallDown(Unknown u) {
 INLINE double Violation(Unknown u) {
   return Larger(FallUp(u), FallDown(u));
 }
-
-typedef struct {
-  double score;
-  PetscInt index;
-} Ranked;
-
-/* For qsort: the highest score first. */
-int ByFallingScore(const void *a, const void *b);
 
 typedef struct {
   Pool squares; /* holds G and the factor, which have the same stride */

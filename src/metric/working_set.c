@@ -281,11 +281,11 @@ static int FindBest(const WorkingSet *set, int most, Ranked *best) {
     if (!(set->score[j] > least) || set->isMember[j]) continue;
     best[count++] = (Ranked){set->score[j], set->model->op->columnLayout->rstart + j};
     if (count < 2 * most) continue;
-    qsort(best, (size_t)count, sizeof *best, ByFallingScore);
+    SelectBest(best, count, most);
     count = most;
     least = best[most - 1].score;
   }
-  qsort(best, (size_t)count, sizeof *best, ByFallingScore);
+  if (count > most) SelectBest(best, count, most);
   return PetscMin(count, most);
 }
 
@@ -294,17 +294,23 @@ static int Ascending(const void *a, const void *b) {
          (*(const PetscInt *)a < *(const PetscInt *)b);
 }
 
-/* Equal scores are in the order of their entries, so only the last block can be incomplete. */
-static PetscErrorCode DropPartOfBlock(WorkingSet *set) {
-  const PetscInt j = LocalIndex(set, set->count - 1);
+/* Equal scores rank in the order of their entries, so only the block of the lowest can be
+ * incomplete. */
+static PetscErrorCode DropPartOfBlock(WorkingSet *set, int first, PetscInt lowest) {
+  const PetscInt j = lowest - set->model->op->columnLayout->rstart;
   double part = 0;
-  if (j >= 0) {
+  if (j >= 0 && j < set->model->columns) {
     const Stretch *s = PenaltyStretchOf(&set->model->penalty, j);
     const Block b = StretchBlockOf(s, j - s->at);
     part = j + 1 < s->at + b.to ? (double)(j + 1 - s->at - b.from) : 0;
   }
   PetscCall(ChannelSum(set->model->channel, &part, 1));
-  set->count -= (int)part;
+  const int count = set->count;
+  set->count = first;
+  for (int k = first; k < count; k++) {
+    if (set->members[k] > lowest || set->members[k] <= lowest - (PetscInt)part)
+      set->members[set->count++] = set->members[k];
+  }
   return PETSC_SUCCESS;
 }
 
@@ -324,12 +330,14 @@ static PetscErrorCode Grow(WorkingSet *set) {
   ChannelBegin(channel, 2.0 * most * channel->size);
   PetscCallMPI(MPI_Allgather(own, bytes, MPI_BYTE, all, bytes, MPI_BYTE, channel->comm));
   ChannelEnd(channel);
-  if (channel->size > 1)
-    qsort(all, (size_t)most * (size_t)channel->size, sizeof *all, ByFallingScore);
-  for (int k = 0; k < most && all[k].index >= 0; k++) set->members[set->count++] = all[k].index;
-  if (HasBlocks(set) && set->count > first) PetscCall(DropPartOfBlock(set));
+  SelectBest(all, most * channel->size, most);
+  for (int k = 0; k < most; k++) {
+    if (all[k].index >= 0) set->members[set->count++] = all[k].index;
+  }
   /* So that a row is read from left to right. */
   qsort(set->members + first, (size_t)(set->count - first), sizeof *set->members, Ascending);
+  if (HasBlocks(set) && all[most - 1].index >= 0)
+    PetscCall(DropPartOfBlock(set, first, all[most - 1].index));
   for (int k = first; k < set->count; k++) {
     if (LocalIndex(set, k) >= 0) set->isMember[LocalIndex(set, k)] = true;
   }
