@@ -29,6 +29,12 @@ typedef struct {
   PetscInt extents[3];
 } AbpgShape;
 
+/* The ranks of a dense matrix, numbered row by row. {0, 0} is the distribution by rows, N x 1, and
+ * {PETSC_DECIDE, PETSC_DECIDE} the cost model's choice. Vectors are spread alike on any grid. */
+typedef struct {
+  PetscInt rows, columns;
+} AbpgGrid;
+
 /* Life cycle. */
 
 ABPG_API PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver);
@@ -236,6 +242,8 @@ typedef struct {
   PetscInt pathIndex, pathLength, fold, folds;
   /* Set at the end: of all this run's solves. */
   PetscReal allIterations, allPasses, allSeconds;
+  PetscReal
+      rowCollectives; /* like `collectives`, which has none of these: within a row of a grid */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -273,6 +281,10 @@ ABPG_API PetscErrorCode AbpgRegisterTao(void);
 
 /* A copy of a dense or AIJ Mat, with the same layout, on which an iteration reads A once. */
 ABPG_API PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A);
+
+/* The same of a dense Mat on a grid; and the grid of any Mat. */
+ABPG_API PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A);
+ABPG_API PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid);
 
 /* Convolution of an image with `psf`, zero outside the image; the result has the image's shape. */
 ABPG_API PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfShape,
@@ -329,6 +341,9 @@ ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
  * solve. Refused, even the number NaN in a table is. */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
+/* For its matrix. A sparse one takes no grid of several columns. */
+ABPG_API PetscErrorCode AbpgFileSetGrid(AbpgFile file, AbpgGrid grid);
+
 /* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. With a NULL viewer, the last
  * only finds what the file holds. */
 ABPG_API PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A);
@@ -376,7 +391,42 @@ ABPG_API PetscErrorCode AbpgRecipeInitialize(MPI_Comm comm, const char family[],
                                              AbpgRecipe *recipe);
 ABPG_API PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe,
                                      AbpgInstance *instance);
+ABPG_API PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
+                                           AbpgInstance *instance);
 ABPG_API PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance);
+
+/* The cost model, for a usual iteration of the default method. Only the first call is collective.
+ */
+
+typedef struct {
+  PetscReal rows, columns, entries, entryBytes;
+  /* 0 for a dense A. Else a product takes from a vector of this length, within a band around the
+   * rank's own part. */
+  PetscReal length, band;
+  PetscInt ranks, nodes;
+  AbpgGrid grid;
+} AbpgWorkload;
+
+typedef struct {
+  PetscReal sweepRate;                    /* bytes of A a second, for a rank */
+  PetscReal vectorSeconds;                /* for an entry of x */
+  PetscReal latency, bandwidth;           /* of the network; bytes a second for a node */
+  PetscReal localLatency, localBandwidth; /* within a node; for a rank */
+} AbpgMachine;
+
+typedef struct {
+  PetscReal seconds, sweepSeconds, vectorSeconds, communicationSeconds;
+  PetscReal rounds, rowRounds; /* of messages; the second are within a row of the grid */
+  PetscReal bytes;             /* that a rank sends, on average */
+  AbpgGrid grid;               /* the workload's, or the best where that is left to decide */
+} AbpgCost;
+
+ABPG_API PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload);
+
+/* A node of 64 cores, on a network of 100 Gbit/s. */
+ABPG_API PetscErrorCode AbpgMachineInitialize(AbpgMachine *machine);
+ABPG_API PetscErrorCode AbpgEstimateCost(const AbpgWorkload *workload, const AbpgMachine *machine,
+                                         AbpgCost *cost);
 
 /* Strict reading of what users type; errors begin with `what`. `names` ends with NULL. */
 
@@ -386,6 +436,9 @@ ABPG_API PetscErrorCode AbpgParseCount(MPI_Comm comm, const char what[], const c
                                        PetscInt *value);
 ABPG_API PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[],
                                       PetscBool *value);
+/* RxC, or auto. */
+ABPG_API PetscErrorCode AbpgParseGrid(MPI_Comm comm, const char what[], const char text[],
+                                      AbpgGrid *grid);
 ABPG_API PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text[],
                                         const char *const names[], PetscInt *index);
 

@@ -10,15 +10,17 @@ static void Scan(const Source *source, const Array *array) {
   static double values[MOST_ENTRIES];
   static int64_t lengths[MOST_ENTRIES];
   if (array->obstacle || ArraySize(array) > MOST_ENTRIES) return;
-  Sink sink = {.columns = array->extents[1] * array->extents[2],
-               .lastExtent = array->extents[2],
-               .endRow = array->extents[0],
-               .end = (int64_t)ArraySize(array),
-               .values = values,
-               .lengths = lengths};
+  PetscLayout layout = NULL;
+  if (PetscLayoutCreateFromSizes(PETSC_COMM_SELF, PETSC_DECIDE, (PetscInt)array->extents[0], 1,
+                                 &layout))
+    abort();
+  Sink sink = SinkOf(array->extents, layout, false);
+  sink.values = values;
+  sink.lengths = lengths;
   (void)source->format->scan(source, array, &sink);
   sink.kind = SINK_COUNT;
   if (array->sparse) (void)source->format->scan(source, array, &sink);
+  (void)PetscLayoutDestroy(&layout);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
@@ -41,7 +43,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   source.options.dropped = size % 7 ? NULL : "1";
   source.options.labelColumns = size % 11 ? NOT_GIVEN : 1;
   source.options.channel = source.options.frame = size % 2 ? 1 : NOT_GIVEN;
-  if (SourceOpen(path, &source, &name)) return 0;
+  if (SourceOpen(path, &source, &name) || SourceSurvey(PETSC_COMM_SELF, &source)) return 0;
   for (int k = 0; k < source.count; k++) Scan(&source, &source.arrays[k]);
   return 0;
 }

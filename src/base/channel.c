@@ -32,7 +32,7 @@ PetscErrorCode ChannelClose(Channel *channel) {
 
 void ChannelResetAccount(Channel *channel) {
   memset(channel->seconds, 0, sizeof channel->seconds);
-  channel->collectives = 0;
+  channel->collectives = channel->collectivesAcross = 0;
   channel->bytes = 0;
   channel->since = MPI_Wtime();
 }
@@ -60,6 +60,12 @@ void ChannelBegin(Channel *channel, double values) {
   channel->collectives++;
   channel->bytes += values * sizeof(double);
   channel->interrupted = ChannelEnter(channel, PHASE_COMMUNICATION);
+}
+
+void ChannelBeginAcross(Channel *channel, double values) {
+  ChannelBegin(channel, values);
+  channel->collectives--;
+  channel->collectivesAcross++;
 }
 
 void ChannelEnd(Channel *channel) {

@@ -14,7 +14,8 @@ typedef struct {
   PetscLogEvent events[PHASES];
   double since, seconds[PHASES];
   double collectives, bytes;
-  double products, passes; /* with A or its transpose, and readings of A; these are never reset */
+  double collectivesAcross; /* within a row of a grid, which the others do not include */
+  double products, passes;  /* with A or its transpose, and readings of A; these are never reset */
 } Channel;
 
 /* A record is an array whose first RECORD_MAXIMA entries are reduced by maximum and the rest by
@@ -40,6 +41,7 @@ void PhaseEnd(const PhaseVisit *visit);
 
 /* These bracket one collective exchange in which this rank sends or receives `values` doubles. */
 void ChannelBegin(Channel *channel, double values);
+void ChannelBeginAcross(Channel *channel, double values);
 void ChannelEnd(Channel *channel);
 
 /* All collective, and in place. */

@@ -32,6 +32,10 @@ typedef struct {
   PetscInt first, count;
 } Span;
 
+static inline Span LayoutSpan(PetscLayout layout) {
+  return (Span){layout->rstart, layout->n};
+}
+
 #define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
 /* Declares a Vec that is destroyed on every way out of the block. */

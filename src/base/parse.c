@@ -86,3 +86,17 @@ PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[]
   }
   return Refuse(comm, "%s takes no value, or true or false, but was given '%s'", what, text);
 }
+
+PetscErrorCode AbpgParseGrid(MPI_Comm comm, const char what[], const char text[], AbpgGrid *grid) {
+  char rows[10] = "";
+  char columns[10] = "";
+  int end = 0;
+  *grid = (AbpgGrid){PETSC_DECIDE, PETSC_DECIDE};
+  if (text && !strcasecmp(text, "auto")) return PETSC_SUCCESS;
+  if (text) (void)sscanf(text, "%9[0-9]%*1[xX]%9[0-9]%n", rows, columns, &end);
+  *grid = (AbpgGrid){(PetscInt)strtol(rows, NULL, 10), (PetscInt)strtol(columns, NULL, 10)};
+  Require(comm, end && !text[end] && grid->rows && grid->columns,
+          "%s: '%.40s' is no grid; give its rows and columns of ranks, as in 2x4, or auto", what,
+          text ? text : "");
+  return PETSC_SUCCESS;
+}

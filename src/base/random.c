@@ -35,10 +35,11 @@ double RandomNormal(RandomStream stream, int64_t row, int64_t column) {
   return values[column % DRAWS];
 }
 
-void RandomNormals(RandomStream stream, int64_t row, int64_t count, double *values) {
-  const int64_t whole = count / DRAWS;
-  for (int64_t group = 0; group < whole; group++) {
-    Normals(stream, row, group, values + DRAWS * group);
+void RandomNormals(RandomStream stream, int64_t row, int64_t first, int64_t count, double *values) {
+  for (int64_t j = first; j < first + count;) {
+    double group[DRAWS];
+    Normals(stream, row, j / DRAWS, group);
+    do *values++ = group[j++ % DRAWS];
+    while (j % DRAWS && j < first + count);
   }
-  for (int64_t j = DRAWS * whole; j < count; j++) values[j] = RandomNormal(stream, row, j);
 }

@@ -12,5 +12,5 @@ typedef struct {
 double RandomUniform(RandomStream stream, int64_t row, int64_t column);
 double RandomNormal(RandomStream stream, int64_t row, int64_t column);
 
-/* RandomNormal for columns 0 to count - 1, faster. */
-void RandomNormals(RandomStream stream, int64_t row, int64_t count, double *values);
+/* RandomNormal for `count` columns from the first, faster. */
+void RandomNormals(RandomStream stream, int64_t row, int64_t first, int64_t count, double *values);

@@ -80,6 +80,7 @@ PetscErrorCode OptionReal(const char *name, PetscReal *value);
 PetscErrorCode OptionCount(const char *name, PetscInt *value);
 PetscErrorCode OptionFlag(const char *name, PetscBool *value);
 PetscErrorCode OptionShape(const char *name, AbpgShape *shape);
+PetscErrorCode OptionGrid(AbpgGrid *grid);
 PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe);
 
 /* The files that a command reads, each with the options that apply to it. */

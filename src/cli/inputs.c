@@ -3,6 +3,7 @@
 
 typedef struct {
   const char *A, *b, *psf, *angles, *family;
+  AbpgGrid grid;
 } Files;
 
 /* A row or a column is a signal. */
@@ -72,12 +73,21 @@ static PetscErrorCode LoadSystem(Job *job, const Files *files) {
   /* Weights can mask what is missing, and the solver checks that they do. */
   if (A) PetscCall(AbpgFileSetOption(A, "missing", weights ? "keep" : "refuse"));
   if (b) PetscCall(AbpgFileSetOption(b, "missing", weights ? "keep" : "refuse"));
+  if (A) PetscCall(AbpgFileSetGrid(A, files->grid));
   PetscCall(A ? AbpgFileLoadMatrix(A, &data->A) : MakeOperator(job, files, b));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
   PetscCall(AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
                                &data->dataShape));
   if (A) PetscCall(AbpgFileGetColumnNames(A, &job->columnNames));
   return AbpgFileGetLabelWords(b ? b : A, job->labelWords);
+}
+
+static PetscErrorCode CheckRowsAlone(AbpgGrid grid) {
+  int ranks = 0;
+  PetscCallMPI(MPI_Comm_size(WORLD, &ranks));
+  Demand(grid.rows <= 0 || (grid.rows == ranks && grid.columns == 1),
+         "-grid is for a dense matrix; -psf and -angles take only %dx1 and auto", ranks);
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode LoadProblem(Job *job, Files *files) {
@@ -91,10 +101,12 @@ static PetscErrorCode LoadProblem(Job *job, Files *files) {
   Demand(
       !!files->A + !!files->psf + !!files->angles + !!files->family == 1,
       "give one of -A FILE, -psf FILE, -angles FILE and -generate FAMILY; see 'abpg solve -help'");
+  PetscCall(OptionGrid(&files->grid));
+  if (files->psf || files->angles) PetscCall(CheckRowsAlone(files->grid));
   if (files->family) {
     Demand(!files->b, "-generate makes its own data, so it does not go with -b");
     PetscCall(OptionRecipe(files->family, &recipe));
-    PetscCall(AbpgGenerate(WORLD, &recipe, data));
+    PetscCall(AbpgGenerateOnGrid(WORLD, &recipe, files->grid, data));
     PetscCall(VecDestroy(&data->start));
   }
   PetscCall(OptionShape("-shape", &data->shape));
@@ -250,5 +262,6 @@ PetscErrorCode InputsLoad(Job *job) {
   PetscCall(LoadColumnVectors(job));
   PetscCall(LoadKernelMatrix(job));
   PetscCall(ReadersCheckUse(&job->readers));
+  PetscCall(CheckGrid(job));
   return CheckImaging(job, &files);
 }

@@ -18,6 +18,7 @@ typedef struct {
   Abpg solver;
   AbpgInstance data;
   Readers readers;
+  AbpgWorkload workload;
   /* From a table, or NULL. These texts belong to `readers`. */
   const char *const *columnNames; /* of A, ending with NULL */
   const char *labelWords[2];      /* that b has for 0 and 1 */
@@ -65,6 +66,9 @@ const char *JobSetting(const Job *job, const char *wanted);
 /* All ranks give the same text. */
 __attribute__((format(printf, 2, 3))) void JobWarn(Job *job, const char *format, ...);
 void JobPassWarningsOn(Job *job, const AbpgStatus *status);
+
+/* Collective. Measures the workload, and warns if another grid would be much faster. */
+PetscErrorCode CheckGrid(Job *job);
 
 /* Collective. Warnings on the job's parameters, or on its b, which were read from `path`. */
 PetscErrorCode CheckPsf(Job *job, const char *path);

@@ -152,6 +152,12 @@ PetscErrorCode OptionShape(const char *name, AbpgShape *shape) {
   }
 }
 
+PetscErrorCode OptionGrid(AbpgGrid *grid) {
+  const char *text = NULL;
+  PetscCall(OptionText("-grid", &text));
+  return text ? AbpgParseGrid(WORLD, "-grid", text, grid) : PETSC_SUCCESS;
+}
+
 PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe) {
   PetscCall(AbpgRecipeInitialize(WORLD, family, recipe));
   PetscCall(OptionCount("-m", &recipe->m));

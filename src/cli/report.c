@@ -108,13 +108,8 @@ static json_t *Criterion(AbpgReason reason) {
   return reason > 0 ? json_string(names[reason]) : json_null();
 }
 
-typedef struct {
-  PetscInt rows, columns;
-  int ranks, nodes;
-  double peakBytes;
-} Sizes;
-
-static json_t *Build(const Job *job, Sizes sizes) {
+static json_t *Build(const Job *job, double peakBytes) {
+  const AbpgWorkload *w = &job->workload;
   const AbpgStatus *r = &job->result;
   const double steps = (double)(r->iterations - PetscMax(r->resumedAt, 0));
   const struct {
@@ -139,20 +134,25 @@ static json_t *Build(const Job *job, Sizes sizes) {
       {"fallbacks", Whole((double)r->fallbacks)},
       {"products", Whole(r->products)},
       {"passes", Whole(r->passes)},
-      {"ranks", Whole(sizes.ranks)},
-      {"nodes", Whole(sizes.nodes)},
-      {"rows", Whole((double)sizes.rows)},
-      {"columns", Whole((double)sizes.columns)},
+      {"ranks", Whole((double)w->ranks)},
+      {"nodes", Whole((double)w->nodes)},
+      {"grid", json_pack("[oo]", Whole((double)w->grid.rows), Whole((double)w->grid.columns))},
+      {"rows", Whole(w->rows)},
+      {"columns", Whole(w->columns)},
+      {"workload",
+       json_pack("{so so so so}", "entries", Whole(w->entries), "entry_bytes", Whole(w->entryBytes),
+                 "length", Whole(w->length), "band", Whole(round(w->band)))},
       {"labels", Labels(job->labelWords)},
-      {"peak_memory_bytes", Whole(sizes.peakBytes)},
+      {"peak_memory_bytes", Whole(peakBytes)},
       {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", r->setupSeconds,
                             "solve", r->allSeconds, "write", job->writeSeconds)},
       {"phases", json_pack("{so so so so}", "sweep", Spread(r->sweepSeconds), "vector",
                            Spread(r->vectorSeconds), "line_search", Spread(r->searchSeconds),
                            "communication", Spread(r->communicationSeconds))},
       {"per_iteration",
-       json_pack("{so so so}", "seconds", Real(r->solveSeconds / steps), "collectives",
-                 Real(r->collectives / steps), "bytes", Real(r->bytes / steps))},
+       json_pack("{so so so so}", "seconds", Real(r->solveSeconds / steps), "collectives",
+                 Real(r->collectives / steps), "bytes", Real(r->bytes / steps), "row_collectives",
+                 Real(r->rowCollectives / steps))},
       {"path", PathPoints(job)},
       {"options", Options(job)},
   };
@@ -162,25 +162,11 @@ static json_t *Build(const Job *job, Sizes sizes) {
   return report;
 }
 
-static PetscErrorCode CountNodes(int *nodes) {
-  MPI_Comm node = MPI_COMM_NULL;
-  int rank = 0;
-  PetscCallMPI(MPI_Comm_split_type(WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_rank(node, &rank));
-  PetscCallMPI(MPI_Comm_free(&node));
-  *nodes = rank == 0;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, nodes, 1, MPI_INT, MPI_SUM, WORLD));
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode ReportSave(const Job *job) {
   SHEET(sheet);
-  Sizes sizes = {.peakBytes = LaunchPeakMemory()};
-  PetscCall(MatGetSize(job->data.A, &sizes.rows, &sizes.columns));
-  PetscCallMPI(MPI_Comm_size(WORLD, &sizes.ranks));
-  PetscCall(CountNodes(&sizes.nodes));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &sizes.peakBytes, 1, MPI_DOUBLE, MPI_MAX, WORLD));
-  json_t *report = Build(job, sizes);
+  double peakBytes = LaunchPeakMemory();
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &peakBytes, 1, MPI_DOUBLE, MPI_MAX, WORLD));
+  json_t *report = Build(job, peakBytes);
   char *text = json_dumps(report, JSON_INDENT(2));
   if (text) SheetPrint(&sheet, "%s\n", text);
   free(text);

@@ -44,6 +44,7 @@ static const char help[] =
     "  -abpg_xtol TOL         on the step's norm (off)\n"
     "  -abpg_max_it N, -abpg_max_time SECONDS\n"
     "  -abpg_lambda, -abpg_c1, -abpg_c2, -abpg_mu, -abpg_eta   the paper's parameters\n"
+    "  -grid RxC, -grid auto  a dense A lies on R x C ranks (N x 1)\n"
     "  -checkpoint FILE [-checkpoint_every SECONDS] [-resume]\n"
     "output:\n"
     "  -o FILE                the solution: .npy .mtx .petsc .h5 .mat .csv .tif .png\n"
@@ -60,10 +61,11 @@ static const char help[] =
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
 static const char *const options[] = {
-    "-center",    "-generate",    "-shape",       "-loss",    "-loss_p",       "-lp",
-    "-p",         "-l1",          "-l2",          "-tv",      "-tv_eps",       "-group",
-    "-intercept", "-standardize", "-cv",          "-cv_seed", "-noise_level",  "-checkpoint_every",
-    "-resume",    "-quiet",       RECIPE_OPTIONS, "-target",  READING_OPTIONS, NULL};
+    "-center",    "-generate",    "-shape",       "-loss",    "-loss_p",      "-lp",
+    "-p",         "-l1",          "-l2",          "-tv",      "-tv_eps",      "-group",
+    "-intercept", "-standardize", "-cv",          "-cv_seed", "-noise_level", "-checkpoint_every",
+    "-resume",    "-quiet",       RECIPE_OPTIONS, "-target",  "-grid",        READING_OPTIONS,
+    NULL};
 
 static const char *const weights[] = {"-lp", "-l1", "-l2", "-tv", "-group"};
 

@@ -1,13 +1,16 @@
 /* The table of generated families. */
 #include "generate/generate.h"
 
+#include "operator/cost.h"
+
 static const struct {
   AbpgRecipe defaults;
-  PetscErrorCode (*generate)(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
+  PetscErrorCode (*generate)(MPI_Comm comm, const AbpgRecipe *recipe,
+                             AbpgInstance *instance); /* NULL: a random matrix */
 } families[] = {
-    {{"lp", .m = 700, .n = 1000, .density = 0.1}, GenerateRandom},
-    {{"kl", .m = 500, .n = 200, .density = 0.05}, GenerateRandom},
-    {{"phase", .m = 1000, .n = 200, .density = 1}, GenerateRandom},
+    {{"lp", .m = 700, .n = 1000, .density = 0.1}},
+    {{"kl", .m = 500, .n = 200, .density = 0.05}},
+    {{"phase", .m = 1000, .n = 200, .density = 1}},
     {{"tomography", .m = 100, .n = 256, .density = 1, .noise = 0.02}, GenerateTomography},
     {{"deblur", .m = 13, .n = 256, .density = 1, .noise = 0.05}, GenerateDeblurring},
 };
@@ -25,7 +28,8 @@ PetscErrorCode AbpgRecipeInitialize(MPI_Comm comm, const char family[], AbpgReci
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance) {
+PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
+                                  AbpgInstance *instance) {
   PetscInt index = 0;
   *instance = (AbpgInstance){0};
   PetscCall(Find(comm, recipe->family, &index));
@@ -33,11 +37,19 @@ PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstanc
   Require(comm, recipe->density > 0 && recipe->density <= 1,
           "-density must be above 0 and at most 1");
   Require(comm, recipe->noise >= 0 && isfinite(recipe->noise), "-noise must be 0 or more");
+  if (families[index].generate || recipe->rowNonzeros)
+    PetscCall(GridRequireRows(comm, grid, "this generated matrix"));
   AbpgRecipe named = *recipe;
   named.family = families[index].defaults.family;
-  const PetscErrorCode code = families[index].generate(comm, &named, instance);
+  const PetscErrorCode code = families[index].generate
+                                  ? families[index].generate(comm, &named, instance)
+                                  : GenerateRandom(comm, &named, grid, instance);
   if (code) PetscCall(AbpgInstanceDestroy(instance));
   return code;
+}
+
+PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance) {
+  return AbpgGenerateOnGrid(comm, recipe, (AbpgGrid){0}, instance);
 }
 
 PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance) {

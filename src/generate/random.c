@@ -14,6 +14,7 @@ typedef struct {
   bool counts, phase;
   int64_t support; /* the truth's nonzeros */
   double truthScale;
+  AbpgGrid grid;
 } Family;
 
 static double Term(const Family *family, double value) {
@@ -75,36 +76,35 @@ static PetscErrorCode SetUnknowns(Family *family, AbpgInstance *instance) {
   return VecRestoreArray(instance->truth, &truth);
 }
 
-static void StoreRow(Operator *op, size_t i, size_t width, const double *values) {
-  for (size_t j = 0; op->single && j < width; j++)
-    ((float *)DenseEntries(op))[i * width + j] = (float)values[j];
-  if (!op->single) memcpy((double *)DenseEntries(op) + i * width, values, width * sizeof *values);
-}
-
 static PetscErrorCode MakeDense(MPI_Comm comm, const Family *family, Operator **op) {
   const AbpgRecipe *recipe = family->recipe;
-  const PetscInt n = recipe->n;
   SCRATCH(pool);
   double *values = NULL;
   double *sums = NULL;
-  PetscCall(DenseCreate(comm, PETSC_DECIDE, PETSC_DECIDE, recipe->m, n, recipe->single, op));
-  PetscCall(PoolNewAll(comm, &pool, n, &values));
-  PetscCall(PoolNewAll(comm, &pool, 2 * (size_t)n, &sums));
-  for (PetscInt i = 0; i < (*op)->rows; i++) {
-    RandomNormals(RecipeStream(recipe, DRAW_MATRIX), (*op)->rowLayout->rstart + i, n, values);
-    for (size_t j = 0; j < (size_t)n; j++) {
+  PetscCall(DenseCreate(comm, PETSC_DECIDE, PETSC_DECIDE, recipe->m, recipe->n, recipe->single,
+                        family->grid, op));
+  const Grid *grid = DenseGridOf(*op);
+  const size_t width = grid->width;
+  PetscCall(PoolNewAll(comm, &pool, width, &values));
+  PetscCall(PoolNewAll(comm, &pool, 2 * width, &sums));
+  for (PetscInt i = 0; i < grid->rows.count; i++) {
+    for (int piece = 0; piece < grid->shape.rows; piece++) {
+      const Span columns = GridPiece(grid, piece);
+      RandomNormals(RecipeStream(recipe, DRAW_MATRIX), grid->rows.first + i, columns.first,
+                    columns.count, values + grid->starts[piece]);
+    }
+    for (size_t j = 0; j < width; j++) {
       if (family->counts) values[j] = fabs(values[j]);
       AddExactly(sums + 2 * j, Term(family, values[j]));
     }
-    StoreRow(*op, (size_t)i, (size_t)n, values);
+    DenseStore(*op, (size_t)i * width, width, values);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2 * (int)n, MPI_DOUBLE, MPI_SUM, comm));
-  for (size_t j = 0; j < (size_t)n; j++) sums[j] = ScaleFor(family, sums[2 * j] + sums[2 * j + 1]);
-  for (PetscInt i = 0; i < (*op)->rows; i++) {
-    Row row;
-    PetscCall((*op)->kind->getRow(*op, i, &row));
-    Multiply(n, row.values, sums, values);
-    StoreRow(*op, (size_t)i, (size_t)n, values);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2 * (int)width, MPI_DOUBLE, MPI_SUM,
+                             GridDown(grid, &(*op)->channel)));
+  for (size_t j = 0; j < width; j++) sums[j] = ScaleFor(family, sums[2 * j] + sums[2 * j + 1]);
+  for (PetscInt i = 0; i < grid->rows.count; i++) {
+    Multiply((PetscInt)width, DenseBlockRow(*op, i), sums, values);
+    DenseStore(*op, (size_t)i * width, width, values);
   }
   return DenseFinish(*op, "A");
 }
@@ -117,7 +117,7 @@ static void FillSparseRow(const Family *family, Sparse *sparse, PetscInt local) 
   const int64_t left = Proportion(i, recipe->n, recipe->m) + recipe->n - band / 2;
   const double perColumn = (double)recipe->m * (double)recipe->rowNonzeros / (double)recipe->n;
   const double scale = ScaleFor(family, perColumn * (family->counts ? sqrt(2 / M_PI) : 1));
-  RandomNormals(RecipeStream(recipe, DRAW_MATRIX), i, recipe->rowNonzeros, sparse->rowValues);
+  RandomNormals(RecipeStream(recipe, DRAW_MATRIX), i, 0, recipe->rowNonzeros, sparse->rowValues);
   for (PetscInt k = 0; k < recipe->rowNonzeros; k++) {
     const int64_t place =
         PlaceInPart(RecipeStream(recipe, DRAW_PATTERN), i, k, recipe->rowNonzeros, band);
@@ -149,11 +149,16 @@ static PetscErrorCode MakeSparse(MPI_Comm comm, const Family *family, Operator *
   return SparseFinish(*op, "A");
 }
 
-/* Each sum runs in the order of the columns, whichever rank makes it. */
+/* Each sum runs in the order of the columns, whichever rank makes it; but for a grid of several
+ * columns, whose b differs by rounding. */
 static PetscErrorCode SetData(const Family *family, Operator *op, AbpgInstance *instance) {
   SCRATCH(pool);
   double *truth = NULL;
   double *b = NULL;
+  if (!op->kind->getRow) {
+    PetscCall(MatMult(instance->A, instance->truth, instance->b));
+    return family->phase ? VecPointwiseMult(instance->b, instance->b, instance->b) : PETSC_SUCCESS;
+  }
   if (!op->sparse) PetscCall(GatherVec(instance->truth, &pool, &truth));
   PetscCall(VecGetArray(instance->b, &b));
   for (PetscInt i = 0; i < op->rows; i++) {
@@ -167,9 +172,14 @@ static PetscErrorCode SetData(const Family *family, Operator *op, AbpgInstance *
   return VecRestoreArray(instance->b, &b);
 }
 
-PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance) {
-  Family family = {recipe, !strcmp(recipe->family, "kl"), !strcmp(recipe->family, "phase"),
-                   PetscMax(1, llround(recipe->density * (double)recipe->n)), 1};
+PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
+                              AbpgInstance *instance) {
+  Family family = {recipe,
+                   !strcmp(recipe->family, "kl"),
+                   !strcmp(recipe->family, "phase"),
+                   PetscMax(1, llround(recipe->density * (double)recipe->n)),
+                   1,
+                   grid};
   NEW_OPERATOR(made);
   int size = 0;
   PetscCallMPI(MPI_Comm_size(comm, &size));

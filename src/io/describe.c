@@ -42,7 +42,7 @@ PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer) {
   const Source *source = &file->source;
   const Array *chosen = NULL;
   Require(file->comm, ranks > 0, "the number of ranks must be 1 or more");
-  Together(file->comm, FileList(file, ABPG_ARRAY_MATRIX, 0));
+  PetscCall(FileList(file, ABPG_ARRAY_MATRIX, 0));
   if (!viewer) return PETSC_SUCCESS;
   /* An image that awaits the choice of a channel or a frame is shown all the same. */
   if (file->name || (source->count == 1 && source->channels <= 1 && source->frames <= 1))

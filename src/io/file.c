@@ -35,6 +35,11 @@ PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char va
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode AbpgFileSetGrid(AbpgFile file, AbpgGrid grid) {
+  file->grid = grid;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
   /* Listing a text file reads all of it, so b beside the matrix shares the matrix's list. */
   if (which != ABPG_ARRAY_COMPANION || !file->listsMatrix) {
@@ -45,7 +50,8 @@ PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
                  .expected = expected,
                  .takesWords = which == ABPG_ARRAY_DATA && !file->options.fromDatabase,
                  .wantsMatrix = which == ABPG_ARRAY_MATRIX || which == ABPG_ARRAY_COMPANION};
-    PetscCall(SourceOpen(file->path, &file->source, &file->name));
+    Together(file->comm, SourceOpen(file->path, &file->source, &file->name));
+    PetscCall(SourceSurvey(file->comm, &file->source));
     file->listsMatrix = file->source.wantsMatrix;
   }
   file->source.expected = expected;

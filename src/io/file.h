@@ -8,6 +8,7 @@ struct AbpgFileObject {
   Pool pool; /* holds this, and the texts */
   const char *path;
   FileOptions options;
+  AbpgGrid grid;
   Source source;
   const char *name; /* the NAME of FILE:NAME, or NULL */
   bool listsMatrix; /* `source` was listed for the matrix, with the present options */
@@ -21,5 +22,5 @@ struct AbpgFileObject {
 
 void FileClose(AbpgFile file);
 
-/* Not collective. Lists the arrays for a caller that wants `which`, of `expected` entries or 0. */
+/* Collective. Lists the arrays for a caller that wants `which`, of `expected` entries or 0. */
 PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected);

@@ -116,6 +116,8 @@ PetscErrorCode FormatRecognise(Source *source) {
   text.buffer[PetscMin(text.filled, TEXT_BUFFER - 1)] = 0;
   const Head head = {bytes, isText ? text.buffer + text.at : NULL, source};
   source->size = stream.size;
+  source->checksum = (uint32_t)crc32(0, (const Bytef *)bytes, HEAD);
+  source->serial = stream.compressed || (isText && text.encoding != BYTES);
   for (int k = 0; k < COUNT(formats); k++) {
     source->format = formats[k];
     if (formats[k]->recognise(head))

@@ -1,5 +1,5 @@
-/* A file format: how to recognise it, list and read its arrays, and write one. No call here is
- * collective: every rank reads for itself, and rank 0 writes. */
+/* A file format: how to recognise it, list and read its arrays, and write one. Unless it says so,
+ * no call here is collective: every rank reads a part for itself, and rank 0 writes. */
 #pragma once
 
 #include "io/feed.h"
@@ -15,6 +15,7 @@ typedef struct {
   int64_t extents[3];
   bool sparse;
   bool single;          /* a float holds every value exactly */
+  bool serial;          /* it can only be read from its start, so one rank does that */
   int64_t stored;       /* a sparse array's entries, at most */
   const char *obstacle; /* why it cannot be read, as in "is complex"; or NULL */
   int64_t place;        /* the format's own note of where it is */
@@ -27,8 +28,10 @@ typedef struct {
   const char *path;
   FileOptions options;
   Pool pool;
-  int64_t size;     /* bytes, at most */
-  int64_t expected; /* the entries that the caller expects, or 0 */
+  int64_t size;      /* bytes, at most */
+  uint32_t checksum; /* of its start */
+  bool serial;       /* as for an array */
+  int64_t expected;  /* the entries that the caller expects, or 0 */
   bool wantsMatrix;
   bool takesWords; /* as the labels in a table of one column */
   int count;
@@ -37,7 +40,24 @@ typedef struct {
   const char **columnNames; /* of a table's matrix, ending with NULL; or NULL */
   const char *words[2];     /* that a table's b has for 0 and 1, or NULL */
   void *state;              /* the format's own, in the pool */
+  /* Of a text that is read in parts: the survey's tally where this rank's begins, and its end. */
+  TextMark *tally;
+  int64_t end;
 } Source;
+
+/* A first pass over a text, each rank on its own part. A tally is what has been found up to a line.
+ * It begins with a TextMark and has no pointers, and `list` sets the first. */
+typedef struct {
+  size_t size;
+  /* Goes on to the source's `end`. */
+  PetscErrorCode (*read)(const Source *source, TextMark *tally);
+  /* Turns the first tally into one to begin any later part with. May be NULL. */
+  void (*guess)(TextMark *tally);
+  /* Adds such a part but for its mark, unless it has to be read again from the true tally. */
+  bool (*merge)(const Source *source, TextMark *sum, const TextMark *next);
+  /* Adds the arrays. May be NULL. */
+  PetscErrorCode (*finish)(Source *source, TextMark *sum);
+} Survey;
 
 /* The start of a file. */
 typedef struct {
@@ -54,6 +74,7 @@ struct Format {
   PetscErrorCode (*list)(Source *source);
   PetscErrorCode (*scan)(const Source *source, const Array *array, Sink *sink);
   PetscErrorCode (*write)(Feed *feed, const char *path); /* may be NULL */
+  const Survey *survey;                                  /* may be NULL */
 };
 
 #define SOURCE(name) \
@@ -61,6 +82,13 @@ struct Format {
 
 /* Opens FILE or FILE:NAME and lists its arrays. `name` is NULL or within `path`. */
 PetscErrorCode SourceOpen(const char *path, Source *source, const char **name);
+
+/* Collective. Completes the list. */
+PetscErrorCode SourceSurvey(MPI_Comm comm, Source *source);
+
+/* Collective. Refuses a file of which the ranks have found different things; at most 8. */
+PetscErrorCode SourceRequireAlike(MPI_Comm comm, const Source *source, const int64_t *found,
+                                  int count);
 void SourceClose(Source *source);
 PetscErrorCode SourceChoose(const Source *source, const char *name, AbpgArray which,
                             const Array **array);

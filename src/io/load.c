@@ -1,118 +1,139 @@
-/* From a file to a distributed Mat or Vec. Each rank reads its own part. */
+/* From a file to a distributed Mat or Vec. Each rank reads a part. */
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "io/file.h"
+#include "operator/cost.h"
 #include "operator/dense.h"
-
-static PetscErrorCode Choose(AbpgFile file, AbpgArray which, int64_t expected,
-                             const Array **array) {
-  PetscCall(FileList(file, which, expected));
-  return SourceChoose(&file->source, file->name, which, array);
-}
-
-static PetscErrorCode CheckAgainstRoot(const char *path, const int64_t *own, const int64_t *roots,
-                                       size_t bytes) {
-  RequireHere(!memcmp(own, roots, bytes), "%s is not the same file on every rank", path);
-  return PETSC_SUCCESS;
-}
 
 /* Collective. Every rank lists the file for itself, and they must not go different ways after. */
 static PetscErrorCode Open(AbpgFile file, AbpgArray which, int64_t expected, const Array **array) {
-  Together(file->comm, Choose(file, which, expected, array));
+  PetscCall(FileList(file, which, expected));
+  Together(file->comm, SourceChoose(&file->source, file->name, which, array));
   const Array *a = *array;
   const int64_t own[] = {a->dimensions, a->extents[0], a->extents[1], a->extents[2],
-                         a->sparse,     a->single,     a->stored};
-  int64_t roots[COUNT(own)];
-  memcpy(roots, own, sizeof own);
-  PetscCallMPI(MPI_Bcast(roots, COUNT(own), MPI_INT64_T, 0, file->comm));
-  Together(file->comm, CheckAgainstRoot(file->source.path, own, roots, sizeof own));
-  return PETSC_SUCCESS;
+                         a->sparse,     a->single,     a->stored,     a->serial};
+  return SourceRequireAlike(file->comm, &file->source, own, COUNT(own));
 }
 
-static Sink SinkForRows(const Array *array, int64_t firstRow, int64_t endRow) {
-  const int64_t columns = array->extents[1] * array->extents[2];
-  return (Sink){.columns = columns,
-                .lastExtent = array->extents[2],
-                .firstRow = firstRow,
-                .endRow = endRow,
-                .first = firstRow * columns,
-                .end = endRow * columns};
+typedef struct {
+  const Source *source;
+  const Array *array;
+} Chosen;
+
+static PetscErrorCode ScanChosen(const void *context, Sink *sink) {
+  const Chosen *chosen = context;
+  return chosen->source->format->scan(chosen->source, chosen->array, sink);
 }
 
-static PetscErrorCode LoadDense(MPI_Comm comm, const Source *source, const Array *array,
-                                Operator **op) {
-  PetscCall(DenseCreate(comm, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)array->extents[0],
-                        (PetscInt)array->extents[1], array->single, op));
-  Sink sink = SinkForRows(array, (*op)->rowLayout->rstart, (*op)->rowLayout->rend);
-  sink.values = DenseEntries(*op);
-  sink.single = array->single;
-  Together(comm, source->format->scan(source, array, &sink));
+static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
+  return SinkFill(sink, source->serial || array->serial, ScanChosen, &(Chosen){source, array});
+}
+
+static Sink SinkOfDense(Operator *op) {
+  Sink sink = SinkOf((int64_t[]){op->rowLayout->N, op->columnLayout->N, 1}, op->rowLayout, false);
+  sink.grid = DenseGridOf(op)->shape.columns > 1 ? DenseGridOf(op) : NULL;
+  sink.values = DenseEntries(op);
+  sink.single = op->single;
+  return sink;
+}
+
+static PetscErrorCode LoadDense(AbpgFile file, const Array *array, Operator **op) {
+  const Source *source = &file->source;
+  PetscCall(DenseCreate(file->comm, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)array->extents[0],
+                        (PetscInt)array->extents[1], array->single, file->grid, op));
+  Sink sink = SinkOfDense(*op);
+  PetscCall(Scan(source, array, &sink));
   (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return DenseFinish(*op, source->path);
 }
 
-static PetscErrorCode CountRows(MPI_Comm comm, const Source *source, const Array *array, Pool *pool,
-                                PetscInt *rows, int64_t **lengths) {
-  int rank = 0;
-  int size = 0;
-  SCRATCH(scratch);
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  const int64_t m = array->extents[0];
-  Sink sink = SinkForRows(array, EvenStart(m, rank, size), EvenStart(m, rank + 1, size));
-  sink.kind = SINK_COUNT;
-  const double bytes =
-      SparseBytes(3 * (double)m / size, (double)array->stored / size, 0, array->single);
-  PetscCall(RequireMemory(comm, bytes, "the sparse matrix"));
-  Together(comm, PoolNew(&scratch, sink.endRow - sink.firstRow, &sink.lengths));
-  Together(comm, source->format->scan(source, array, &sink));
-  return SparseBalance(comm, (PetscInt)(sink.endRow - sink.firstRow), sink.lengths, pool, rows,
-                       lengths);
+static PetscErrorCode CopyRows(const void *context, Sink *sink) {
+  Operator *from = (Operator *)context;
+  for (PetscInt i = 0; i < from->rows; i++) {
+    Row row;
+    PetscCall(from->kind->getRow(from, i, &row));
+    SinkRun(sink, (sink->firstRow + i) * sink->columns, row.count, row.values);
+  }
+  return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Fill(const Source *source, const Array *array, Sink *sink) {
-  PetscCall(source->format->scan(source, array, sink));
+PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A) {
+  ACQUIRED_OPERATOR(source);
+  NEW_OPERATOR(copy);
+  PetscCall(OperatorAcquire(from, &source));
+  MPI_Comm comm = source->channel.comm;
+  Require(comm, source->kind->getRow && !source->sparse,
+          "only a dense Mat that is spread by rows can be put on a grid");
+  PetscCall(DenseCreate(comm, source->rows, source->columns, source->rowLayout->N,
+                        source->columnLayout->N, source->single, grid, &copy));
+  Sink sink = SinkOfDense(copy);
+  PetscCall(SinkFill(&sink, false, CopyRows, source));
+  PetscCall(DenseFinish(copy, "A"));
+  return OperatorToMat(&copy, A);
+}
+
+static PetscErrorCode CountRows(MPI_Comm comm, const Source *source, const Array *array, Pool *pool,
+                                PetscInt *rows, int64_t **lengths) {
+  __attribute__((cleanup(PetscLayoutDestroy))) PetscLayout even = NULL;
+  SCRATCH(scratch);
+  PetscCall(PetscLayoutCreateFromSizes(comm, PETSC_DECIDE, (PetscInt)array->extents[0], 1, &even));
+  Sink sink = SinkOf(array->extents, even, false);
+  sink.kind = SINK_COUNT;
+  const double bytes = SparseBytes(3 * (double)even->N / even->size,
+                                   (double)array->stored / even->size, 0, array->single);
+  PetscCall(RequireMemory(comm, bytes, "the sparse matrix"));
+  PetscCall(PoolNewAll(comm, &scratch, even->n, &sink.lengths));
+  PetscCall(Scan(source, array, &sink));
+  return SparseBalance(comm, even->n, sink.lengths, pool, rows, lengths);
+}
+
+static PetscErrorCode CheckFull(const Source *source, const Sink *sink) {
   bool complete = !sink->overfull;
-  for (int64_t i = 0; i < sink->endRow - sink->firstRow; i++)
-    complete = complete && !sink->lengths[i];
+  for (int64_t i = 0; i < sink->layout->n; i++) complete = complete && !sink->lengths[i];
   RequireHere(complete, "%s changed while it was being read", source->path);
   return PETSC_SUCCESS;
 }
 
 /* One reading counts the rows' entries, so that the second can store them in place. */
-static PetscErrorCode LoadSparse(MPI_Comm comm, const Source *source, const Array *array,
-                                 Operator **op) {
+static PetscErrorCode LoadSparse(AbpgFile file, const Array *array, Operator **op) {
+  MPI_Comm comm = file->comm;
+  const Source *source = &file->source;
   SCRATCH(pool);
   PetscInt rows = 0;
   int64_t *lengths = NULL;
+  char what[FAULT_LENGTH / 2];
+  (void)snprintf(what, sizeof what, "%s: the matrix", source->path);
+  PetscCall(GridRequireRows(comm, file->grid, what));
   PetscCall(CountRows(comm, source, array, &pool, &rows, &lengths));
   PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, (PetscInt)array->extents[1], lengths,
                          array->single, op));
-  Sink sink = SinkForRows(array, (*op)->rowLayout->rstart, (*op)->rowLayout->rend);
+  Sink sink = SinkOf(array->extents, (*op)->rowLayout, false);
   sink.kind = SINK_FILL;
   sink.lengths = lengths;
   sink.sparse = (Sparse *)*op;
-  Together(comm, Fill(source, array, &sink));
+  PetscCall(Scan(source, array, &sink));
+  Together(comm, CheckFull(source, &sink));
   (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return SparseFinish(*op, source->path);
 }
 
-static PetscErrorCode LoadMatrix(MPI_Comm comm, const Source *source, const Array *array, Mat *A) {
+static PetscErrorCode LoadMatrix(AbpgFile file, const Array *array, Mat *A) {
+  MPI_Comm comm = file->comm;
+  const Source *source = &file->source;
   NEW_OPERATOR(op);
   char text[NAME_LENGTH + 80];
   Require(comm, array->dimensions == 2, "%s: a matrix has 2 dimensions, but this array has %d (%s)",
           source->path, array->dimensions, ArrayExtentsText(array, text));
   (void)snprintf(text, sizeof text, "%s: the number of rows or columns", source->path);
   PetscCall(RequireIndexable(comm, (double)PetscMax(array->extents[0], array->extents[1]), text));
-  PetscCall(array->sparse ? LoadSparse(comm, source, array, &op)
-                          : LoadDense(comm, source, array, &op));
+  PetscCall(array->sparse ? LoadSparse(file, array, &op) : LoadDense(file, array, &op));
   return OperatorToMat(&op, A);
 }
 
 PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A) {
   const Array *array = NULL;
   PetscCall(Open(file, ABPG_ARRAY_MATRIX, 0, &array));
-  PetscCall(LoadMatrix(file->comm, &file->source, array, A));
+  PetscCall(LoadMatrix(file, array, A));
   return PetscObjectSetName((PetscObject)*A, file->path);
 }
 
@@ -125,14 +146,11 @@ static PetscErrorCode FillVector(const Source *source, const Array *array, Vec v
   PetscLayout layout = NULL;
   double *values = NULL;
   PetscCall(VecGetLayout(v, &layout));
-  const int64_t columns = array->extents[1] * array->extents[2];
-  Sink sink = SinkForRows(array, layout->rstart / columns, (layout->rend + columns - 1) / columns);
-  sink.first = layout->rstart;
-  sink.end = layout->rend;
+  Sink sink = SinkOf(array->extents, layout, true);
   PetscCall(VecGetArrayWrite(v, &values));
   FillReals(values, 0, layout->n);
   sink.values = values;
-  const PetscErrorCode code = source->format->scan(source, array, &sink);
+  const PetscErrorCode code = Scan(source, array, &sink);
   PetscCall(VecRestoreArrayWrite(v, &values));
   return code;
 }
@@ -167,8 +185,7 @@ static PetscErrorCode LoadVector(MPI_Comm comm, const Source *source, const Arra
     PetscCall(VecSetSizes(*v, PETSC_DECIDE, (PetscInt)ArraySize(array)));
     PetscCall(VecSetType(*v, VECSTANDARD));
   }
-  Together(comm, FillVector(source, array, *v));
-  return PETSC_SUCCESS;
+  return FillVector(source, array, *v);
 }
 
 PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v, AbpgShape *shape) {
@@ -194,7 +211,7 @@ static PetscErrorCode Convert(AbpgFile file, const char *to, Mat *A, Vec *v) {
   PetscCall(Open(file, ABPG_ARRAY_ANY, 0, &array));
   const bool isVector = !array->sparse && (array->extents[1] == 1 || array->dimensions == 3);
   if (!isVector) {
-    PetscCall(LoadMatrix(file->comm, &file->source, array, A));
+    PetscCall(LoadMatrix(file, array, A));
     return AbpgSaveMatrix(*A, to);
   }
   PetscCall(LoadVector(file->comm, &file->source, array, v));

@@ -83,12 +83,13 @@ Numbers MemoryNumbers(void *start, int64_t count, Scalar scalar) {
 
 static PetscErrorCode ScanRowMajor(Numbers *values, Sink *sink) {
   double piece[PIECE];
-  const int64_t stride = sink->single ? PIECE : PANEL;
+  const bool direct = !sink->single && !sink->routed;
+  const int64_t stride = direct ? PANEL : PIECE;
   for (int64_t first = sink->first; first < sink->end; first += stride) {
     const int64_t count = PetscMin(stride, sink->end - first);
-    double *to = sink->single ? piece : (double *)sink->values + (first - sink->first);
+    double *to = direct ? (double *)sink->values + (first - sink->first) : piece;
     PetscCall(values->read(values, first, count, to));
-    if (sink->single) SinkRun(sink, first, count, piece);
+    if (!direct) SinkRun(sink, first, count, piece);
   }
   return PETSC_SUCCESS;
 }
@@ -152,17 +153,18 @@ static PetscErrorCode Visit(Walk *walk, int64_t at, double major, bool byColumns
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode WalkLines(Walk *walk, Compression compression, int64_t lines) {
+/* Rows without their starts must be added up from the first. */
+static PetscErrorCode WalkLines(Walk *walk, Compression compression, int64_t first, int64_t last) {
   const bool lengths = compression == BY_ROW_LENGTHS;
   const double total = (double)walk->values.numbers->count;
   double start = 0;
-  if (!lengths) PetscCall(CursorAt(&walk->outer, 0, &start));
-  RequireHere(start == 0, "%s: the sparse matrix's index does not start at 0", walk->path);
-  for (int64_t line = 0; line < lines; line++) {
+  if (!lengths) PetscCall(CursorAt(&walk->outer, first, &start));
+  RequireHere(first || start == 0, "%s: the sparse matrix's index does not start at 0", walk->path);
+  for (int64_t line = first; line < last; line++) {
     double end = 0;
     PetscCall(CursorAt(&walk->outer, line + !lengths, &end));
     if (lengths) end += start;
-    RequireHere(end >= start && end <= total,
+    RequireHere(start >= 0 && end >= start && end <= total,
                 "%s: the sparse matrix's index is damaged at %s %" PRId64, walk->path,
                 compression == BY_COLUMNS ? "column" : "row", line + 1);
     const bool wanted = compression == BY_COLUMNS || SinkWants(walk->sink, line);
@@ -194,8 +196,13 @@ PetscErrorCode ScanCompressed(const char *path, const Array *array, Compressed *
   walk->outer.numbers = &parts->outer;
   walk->inner.numbers = &parts->inner;
   walk->values.numbers = &parts->values;
-  if (compression != BY_COORDINATES) return WalkLines(walk, compression, lines);
-  for (int64_t at = 0; at < total; at++) {
+  if (compression == BY_ROWS) return WalkLines(walk, compression, sink->firstRow, sink->endRow);
+  if (compression == BY_ROW_LENGTHS) return WalkLines(walk, compression, 0, lines);
+  const int64_t first = EvenStart(lines, sink->reader, sink->readers);
+  const int64_t last = EvenStart(lines, sink->reader + 1, sink->readers);
+  SinkTakeAll(sink);
+  if (compression == BY_COLUMNS) return WalkLines(walk, compression, first, last);
+  for (int64_t at = first; at < last; at++) {
     double row = 0;
     PetscCall(CursorAt(&walk->outer, at, &row));
     PetscCall(Visit(walk, at, row, false));

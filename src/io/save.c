@@ -34,9 +34,15 @@ static PetscErrorCode Save(MPI_Comm comm, Feed *feed) {
 
 PetscErrorCode AbpgSaveMatrix(Mat A, const char path[]) {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
+  __attribute__((cleanup(MatDestroy))) Mat byRows = NULL; /* a copy of a grid's matrix */
   ACQUIRED_OPERATOR(op);
   PetscCall(OperatorAcquire(A, &op));
-  Require(comm, op->kind->getRow, "%s: a matrix without stored entries cannot be saved", path);
+  Require(comm, OperatorHasEntries(op), "%s: a matrix without stored entries cannot be saved",
+          path);
+  if (!op->kind->getRow) {
+    PetscCall(AbpgMatCreateTuned(A, &byRows));
+    PetscCall(OperatorOfMat(byRows, &op));
+  }
   return Save(comm, &(Feed){.name = "A",
                             .shown = path,
                             .dimensions = 2,

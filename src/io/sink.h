@@ -1,21 +1,47 @@
-/* Where a reader puts what it reads. A sink keeps this rank's part and ignores the rest, so a
- * reader may skip what is outside it, but need not. An array is a matrix whose rows are its first
- * extent. Indices are from 0 and within the array. */
+/* Where a reader puts what it reads. A sink takes the rows that this rank is to read and ignores
+ * the rest, so a reader may skip what is outside them, but need not. A reader whose file is not in
+ * the order of the rows reads a share of the file instead. Either way each entry goes to the rank
+ * that keeps it. An array is a matrix whose rows are its first extent. Indices are from 0 and
+ * within the array. */
 #pragma once
 
+#include "io/router.h"
+#include "operator/grid.h"
 #include "operator/sparse.h"
 
 typedef struct {
   enum { SINK_DENSE, SINK_COUNT, SINK_FILL } kind;
-  int64_t columns, lastExtent; /* the second is 1 below three dimensions */
+  int64_t rows, columns, lastExtent; /* the last is 1 below three dimensions */
+
+  /* What is read. */
   int64_t firstRow, endRow;
   int64_t first, end; /* dense: the same part in row-major entries */
-  void *values;       /* dense: zeros to begin with */
+  int reader, readers;
+
+  /* What is kept. */
+  PetscLayout layout; /* of the rows; but for a vector, of the entries */
+  bool vector;
+  const Grid *grid; /* NULL unless a rank keeps only some columns */
+  void *values;     /* dense: zeros to begin with */
   bool single;
   int64_t *lengths; /* count: rises to each row's entries; fill: falls from that to 0 */
   Sparse *sparse;
   bool overfull; /* the second reading had more entries than the first */
+
+  Router *router; /* NULL on one rank */
+  bool routed;    /* what is read may be another rank's */
 } Sink;
+
+/* To read what this rank owns in the layout. */
+Sink SinkOf(const int64_t extents[3], PetscLayout layout, bool vector);
+
+/* Collective. Runs the reading, and delivers all that it gives. With `alone`, rank 0 reads it all.
+ */
+typedef PetscErrorCode SinkFiller(const void *context, Sink *sink);
+PetscErrorCode SinkFill(Sink *sink, bool alone, SinkFiller *fill, const void *context);
+
+/* From now on the sink takes every row, and no other rank reads what this one does. */
+void SinkTakeAll(Sink *sink);
 
 static inline bool SinkWants(const Sink *sink, int64_t row) {
   return row >= sink->firstRow && row < sink->endRow;

@@ -27,7 +27,7 @@ PetscErrorCode SourceOpen(const char *path, Source *source, const char **name) {
               "%s: -target picks a column of a text table, but this file's format is %s",
               source->path, source->format->name);
   PetscCall(source->format->list(source));
-  RequireHere(source->count > 0, "%s holds no array", source->path);
+  RequireHere(source->count > 0 || source->format->survey, "%s holds no array", source->path);
   return PETSC_SUCCESS;
 }
 

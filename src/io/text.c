@@ -1,8 +1,6 @@
 #include "io/text.h"
 
 #include <iconv.h>
-#include <locale.h>
-#include <strings.h>
 
 static const size_t longestLine = (size_t)1 << 30U;
 
@@ -35,6 +33,7 @@ static PetscErrorCode Refill(Text *text) {
   text->at = 0;
   PetscCall(StreamRead(&text->stream, text->buffer, TEXT_BUFFER, &text->filled));
   if (text->encoding != BYTES) DecodeUtf16(text);
+  text->buffer[text->filled] = 0;
   return PETSC_SUCCESS;
 }
 
@@ -50,7 +49,49 @@ PetscErrorCode TextOpen(const char *path, Text *text) {
   if (bigMark || (long4 && !start[0] && start[1] && !start[2] && start[3]))
     text->encoding = UTF16_BIG;
   if (text->encoding != BYTES) DecodeUtf16(text);
+  text->buffer[text->filled] = 0;
+  text->end = INT64_MAX;
   text->at = text->filled >= 3 && !memcmp(start, "\xef\xbb\xbf", 3) ? 3 : 0;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Seek(Text *text, int64_t offset) {
+  char nothing = 0;
+  text->at = text->filled = 0;
+  return StreamReadAt(&text->stream, offset, &nothing, 0);
+}
+
+PetscErrorCode TextOpenPart(const char *path, TextMark from, int64_t end, Text *text) {
+  PetscCall(TextOpen(path, text));
+  const bool seeks = from.offset && !text->stream.compressed && text->encoding == BYTES;
+  if (seeks) PetscCall(Seek(text, from.offset));
+  if (seeks) text->number = from.lines;
+  while (text->number < from.lines) PetscCall(TextNextLine(text));
+  text->end = end;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TextGetMark(Text *text, TextMark *mark) {
+  if (text->afterReturn && text->at == text->filled) PetscCall(Refill(text));
+  if (text->afterReturn && text->buffer[text->at] == '\n') text->at++;
+  text->afterReturn = false;
+  *mark = (TextMark){text->stream.position - (int64_t)(text->filled - text->at),
+                     text->number - (text->number && !text->line)};
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TextFindLine(const char *path, int64_t offset, int64_t *start) {
+  TEXT(text);
+  const char *feed = NULL;
+  *start = 0;
+  if (!offset) return PETSC_SUCCESS;
+  PetscCall(StreamOpen(path, &text.stream));
+  PetscCall(Seek(&text, offset - 1));
+  do {
+    PetscCall(Refill(&text));
+    feed = memchr(text.buffer, '\n', text.filled);
+  } while (text.filled && !feed);
+  *start = text.stream.position - (feed ? text.buffer + text.filled - feed - 1 : 0);
   return PETSC_SUCCESS;
 }
 
@@ -68,7 +109,8 @@ static PetscErrorCode Extend(Text *text, size_t used, const char *piece, size_t 
     if (used) memcpy(text->line, old, used);
   }
   memcpy(text->line + used, piece, length);
-  text->line[used + length] = 0;
+  text->length = used + length;
+  text->line[text->length] = 0;
   return PETSC_SUCCESS;
 }
 
@@ -79,8 +121,7 @@ static PetscErrorCode ReadLine(Text *text, size_t used) {
     if (!text->filled) break;
     if (text->afterReturn && text->buffer[text->at] == '\n') text->at++;
     const char *start = text->buffer + text->at;
-    const char *end = start;
-    while (end < text->buffer + text->filled && *end != '\n' && *end != '\r' && *end) end++;
+    const char *end = start + strcspn(start, "\r\n");
     text->ended = end < text->buffer + text->filled;
     RequireLine(text, !text->ended || *end, "a zero byte, which no text has");
     PetscCall(Extend(text, used, start, (size_t)(end - start)));
@@ -97,7 +138,13 @@ static PetscErrorCode ReadLine(Text *text, size_t used) {
 }
 
 PetscErrorCode TextNextLine(Text *text) {
-  return ReadLine(text, 0);
+  TextMark next = {0};
+  if (text->end < INT64_MAX) PetscCall(TextGetMark(text, &next));
+  if (next.offset < text->end) return ReadLine(text, 0);
+  text->number++;
+  text->line = NULL;
+  text->capacity = 0;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode TextJoinLine(Text *text) {
@@ -137,60 +184,4 @@ char *NextWord(char **cursor) {
   *cursor = *end ? end + 1 : end;
   *end = 0;
   return *word ? word : NULL;
-}
-
-static bool IsDigit(char c) {
-  return c >= '0' && c <= '9';
-}
-
-static const char *SkipDigits(const char *at) {
-  while (IsDigit(*at)) at++;
-  return at;
-}
-
-static locale_t PlainLocale(void) {
-  static locale_t plain;
-  if (!plain) plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
-  return plain;
-}
-
-bool ParseNumber(const char *word, char decimalMark, double *value) {
-  const char *digits = word + (*word == '-' || *word == '+');
-  const char *mark = SkipDigits(digits);
-  const char *exponent = *mark == decimalMark ? SkipDigits(mark + 1) : mark;
-  if (exponent - digits == (*mark == decimalMark)) {
-    const bool infinite = !strcasecmp(digits, "inf") || !strcasecmp(digits, "infinity");
-    *value = infinite ? (*word == '-' ? -INFINITY : INFINITY) : NAN;
-    return infinite || !strcasecmp(digits, "nan");
-  }
-  const char *end = exponent;
-  if (*exponent && strchr("eEdD", *exponent)) {
-    const char *power = exponent + 1 + (exponent[1] == '-' || exponent[1] == '+');
-    if (IsDigit(*power)) end = SkipDigits(power);
-  }
-  char plain[400];
-  if (*end || end - word >= (ptrdiff_t)sizeof plain) return false;
-  memcpy(plain, word, (size_t)(end - word) + 1);
-  if (*mark == decimalMark) plain[mark - word] = '.';
-  if (*exponent) plain[exponent - word] = 'e';
-  *value = strtod_l(plain, NULL, PlainLocale());
-  return true;
-}
-
-bool ParseIndex(const char *word, int64_t *value) {
-  const char *digits = word + (*word == '+');
-  const char *end = SkipDigits(digits);
-  if (*end || end == digits || end - digits > 18) return false;
-  for (*value = 0; digits < end; digits++) *value = 10 * *value + (*digits - '0');
-  return true;
-}
-
-const char *NumberToText(double value, char text[32]) {
-  locale_t previous = uselocale(PlainLocale());
-  for (int digits = 15; digits <= 17; digits++) {
-    (void)snprintf(text, 32, "%.*g", digits, value);
-    if (strtod(text, NULL) == value) break;
-  }
-  (void)uselocale(previous);
-  return text;
 }

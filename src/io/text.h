@@ -1,10 +1,16 @@
-/* Lines and numbers from text as people save it: with a byte-order mark, in UTF-16, with any line
+/* Lines and words from text as people save it: with a byte-order mark, in UTF-16, with any line
  * end. Nothing here is collective. */
 #pragma once
 
+#include "io/decimal.h"
 #include "io/stream.h"
 
 enum { TEXT_BUFFER = 1 << 15 };
+
+/* The start of a line. The offset holds only for a file of bytes that is not compressed. */
+typedef struct {
+  int64_t offset, lines; /* before it */
+} TextMark;
 
 typedef struct {
   Stream stream;
@@ -15,7 +21,8 @@ typedef struct {
   size_t at, filled;
   bool afterReturn;
   char *line; /* without its end; NULL after the last */
-  size_t capacity;
+  size_t length, capacity;
+  int64_t end;    /* no line that starts from this byte on is read, but to join it */
   int64_t number; /* of that line, from 1 */
   bool ended;     /* that line had a line end */
 } Text;
@@ -28,6 +35,15 @@ typedef struct {
 
 /* Leaves the text's beginning, decoded, in `buffer`. */
 PetscErrorCode TextOpen(const char *path, Text *text);
+
+/* The lines from the mark on that start before `end`. */
+PetscErrorCode TextOpenPart(const char *path, TextMark from, int64_t end, Text *text);
+
+/* That of the next line. */
+PetscErrorCode TextGetMark(Text *text, TextMark *mark);
+
+/* The first byte from `offset` on that follows a line feed, or the file's size. */
+PetscErrorCode TextFindLine(const char *path, int64_t offset, int64_t *start);
 void TextClose(Text *text);
 PetscErrorCode TextNextLine(Text *text);
 
@@ -44,10 +60,3 @@ static inline char *SkipBlanks(const char *at) {
 
 /* Ends the next word of a line with a 0 and moves the cursor past it. NULL if there is none. */
 char *NextWord(char **cursor);
-
-/* The whole word must be a number: decimal, with E or Fortran's D, or nan or inf. */
-bool ParseNumber(const char *word, char decimalMark, double *value);
-bool ParseIndex(const char *word, int64_t *value);
-
-/* The shortest of 15 to 17 digits that reads back as the value, whatever the locale. */
-const char *NumberToText(double value, char text[32]);

@@ -20,13 +20,15 @@ typedef struct {
 typedef void PanelUse(Cyclic *matrix, const Panel *panel);
 
 /* Rows are scaled by the roots of their weights, if there are any. */
-static PetscErrorCode Pack(Operator *op, const double *weights, Panel *panel) {
+static PetscErrorCode Pack(Operator *op, const double *weights, const ColumnPanel *gathered,
+                           Panel *panel) {
   PanelHeader *header = &panel->header;
   for (PetscInt r = 0; r < header->count; r++) {
     const PetscInt local = header->first + r - op->rowLayout->rstart;
     const PetscInt at = header->starts[r];
-    Row row;
-    PetscCall(op->kind->getRow(op, local, &row));
+    Row row = {gathered->count};
+    if (gathered->values) row.values = gathered->values + (size_t)r * (size_t)row.count;
+    if (!gathered->values) PetscCall(op->kind->getRow(op, local, &row));
     Scale(row.count, weights ? sqrt(weights[local]) : 1, row.values, panel->values + at);
     if (panel->columns) PetscCall(PetscArraycpy(panel->columns + at, row.columns, row.count));
     header->starts[r + 1] = at + row.count;
@@ -54,18 +56,26 @@ static PetscErrorCode ForEachPanel(Cyclic *matrix, Operator *op, const double *w
   const PetscInt *starts = op->rowLayout->range;
   SCRATCH(pool);
   Panel panel = {0};
+  ColumnPanel gathered = {0}; /* on a grid, where no rank has a whole row */
   PetscCall(ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.values));
   if (op->sparse)
     PetscCall(
         ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->order, &panel.columns));
   PetscCall(ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->rows, &panel.left));
   PetscCall(ModelScratch(model, &pool, (size_t)PANEL_ROWS * (size_t)matrix->columns, &panel.right));
-  for (int owner = 0; owner < channel->size; owner++) {
-    for (PetscInt first = starts[owner]; first < starts[owner + 1]; first += PANEL_ROWS) {
+  if (!op->kind->getRow)
+    PetscCall(
+        PanelOpenSpan(op, model->channel, (Span){0, matrix->order}, PANEL_ROWS, &pool, &gathered));
+  for (PetscInt p = 0, left = op->rowLayout->N; left; p++) {
+    if (gathered.values) PetscCall(PanelFill(&gathered, p, NULL));
+    for (int owner = 0; owner < channel->size; owner++) {
+      const PetscInt first = starts[owner] + p * PANEL_ROWS;
+      if (first >= starts[owner + 1]) continue;
       panel.header = (PanelHeader){first, PetscMin(PANEL_ROWS, starts[owner + 1] - first), {0}};
-      if (owner == channel->rank) PetscCall(Pack(op, weights, &panel));
+      if (owner == channel->rank) PetscCall(Pack(op, weights, &gathered, &panel));
       PetscCall(Share(matrix, owner, &panel));
       use(matrix, &panel);
+      left -= panel.header.count;
     }
   }
   return PETSC_SUCCESS;
@@ -148,7 +158,7 @@ static PetscErrorCode AddGramByProducts(Cyclic *matrix, const double *weights) {
 
 PetscErrorCode CyclicAddGram(Cyclic *matrix, const double *weights) {
   Operator *op = matrix->model->op;
-  if (!op->kind->getRow) return AddGramByProducts(matrix, weights);
+  if (!OperatorHasEntries(op)) return AddGramByProducts(matrix, weights);
   matrix->model->channel->passes++;
   return ForEachPanel(matrix, op, weights, op->sparse ? AddSparseGram : AddDenseGram);
 }

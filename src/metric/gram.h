@@ -1,9 +1,7 @@
 /* Products among a few vectors, on a stretch short enough to stay in cache. */
 #pragma once
 
-#include "base/compat.h"
-
-enum { MOST_PAIRS = 12 }; /* a multiple of 4 */
+#include "operator/cost.h"
 
 typedef double Gram[MOST_PAIRS][MOST_PAIRS];
 

@@ -74,7 +74,8 @@ static PetscErrorCode AcquireMatrix(Mahalanobis *kernel) {
           "the mahalanobis kernel's matrix is %" PetscInt_FMT " x %" PetscInt_FMT
           ", but x has %" PetscInt_FMT " entries",
           op->rowLayout->N, op->columnLayout->N, n);
-  Require(comm, op->kind->getRow, "the mahalanobis kernel needs a matrix with stored entries");
+  Require(comm, OperatorHasEntries(op),
+          "the mahalanobis kernel needs a matrix with stored entries");
   PetscCall(ModelNew(model, op->columns, &kernel->in));
   return ModelNew(model, op->rows, &kernel->out);
 }

@@ -108,19 +108,28 @@ static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambd
   return PETSC_SUCCESS;
 }
 
+static void AddSquares(void *squares, PetscInt i, Row row) {
+  ((double *)squares)[i] += Dot(row.count, row.values, row.values);
+}
+
 /* The paper's L, for a loss whose slope is cubic. */
 static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) {
   const Model *model = metric->model;
   Operator *op = model->op;
-  if (model->fit.loss->degree != 3 || !op->kind->getRow)
+  const PetscInt n = op->columnLayout->N;
+  const PetscInt length = op->kind->getRow ? n : OperatorSpanLength(op);
+  SCRATCH(pool);
+  double *squares = NULL;
+  if (model->fit.loss->degree != 3 || !OperatorHasEntries(op))
     return EuclideanSmoothness(metric, point, L);
-  *L = 0;
-  for (PetscInt i = 0; i < model->rows; i++) {
-    Row row;
-    PetscCall(op->kind->getRow(op, i, &row));
-    const double square = Dot(row.count, row.values, row.values);
-    *L += model->fit.weight[i] * square * (3 * square + fabs(model->fit.b[i]));
+  PetscCall(ModelScratch(model, &pool, model->rows, &squares));
+  for (Span span = {0}; span.first < n; span.first += span.count) {
+    span.count = PetscMin(length, n - span.first);
+    PetscCall(OperatorVisitRows(op, model->channel, span, AddSquares, squares));
   }
+  *L = 0;
+  for (PetscInt i = 0; i < model->rows; i++)
+    *L += model->fit.weight[i] * squares[i] * (3 * squares[i] + fabs(model->fit.b[i]));
   model->channel->passes++;
   PetscCall(ChannelSum(model->channel, L, 1));
   *L += PenaltySmoothness(&model->penalty);

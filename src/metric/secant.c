@@ -2,21 +2,13 @@
 #include "metric/secant.h"
 
 #include "base/simd.h"
+#include "operator/cost.h"
 #include "operator/vector.h"
 
 /* These keep H's eigenvalues bounded. A pair whose s and y are this near to orthogonal has lost
  * half its digits, and so has a diagonal that is off by that factor. */
 static const double leastCosine = 1e-7;
 static const double mostGamma = 1e8;
-
-/* The work on the pairs should stay below that of a sweep. With k pairs it is about 3 k^2
- * multiply-adds a column, which run from cache at a third of an entry's cost, and 4 k entries from
- * memory. Two pairs take about a tenth more steps than twelve. Few columns cost next to nothing. */
-static int PairsFor(double perColumn, double columns, bool builtIn) {
-  if (perColumn >= 400 || columns <= 256) return MOST_PAIRS;
-  if (perColumn >= 60 || !builtIn) return 8;
-  return perColumn >= 30 || columns <= 4096 ? 4 : 2;
-}
 
 /* The pairs are one block, so that those that stay unused are never made resident. */
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {

@@ -32,7 +32,7 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
   *set = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
   if (!model->builtIn || !model->convex || !PenaltyHasKinks(penalty) || penalty->smoothCount ||
-      !A->kind->getRow)
+      !OperatorHasEntries(A))
     return PETSC_SUCCESS;
   /* Its slots must not outweigh a rank's share of A. */
   if (A->sparse && (model->op->cancellation > mostCancellation ||

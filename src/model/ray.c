@@ -85,7 +85,8 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
                                    .outputs = degree ? degree : ray->knowsUnitGradient,
                                    .map = degree ? MapTerms : MapUnitSlopes,
                                    .context = ray,
-                                   .out = {ray->terms[0], ray->terms[1], ray->terms[2]}});
+                                   .out = {ray->terms[0], ray->terms[1], ray->terms[2]},
+                                   .rider = ray->rider});
 }
 
 void RayStopAtKink(Ray *ray) {

@@ -106,7 +106,7 @@ static PetscErrorCode SetTaps(Convolution *c, Vec psf) {
     const double tap = c->taps[STENCIL_BACKWARD][k];
     Require(c->base.channel.comm, isfinite(tap), "%s: entry %" PRId64 " (counting from 1) is %g",
             name, k + 1, tap);
-    PetscCall(OperatorNoteEntry(&c->base, name,
+    PetscCall(OperatorNoteEntry(&c->base, name, (Span){0},
                                 (Entry){true, (PetscInt)(k / c->kernel[2]),
                                         (PetscInt)(k % c->kernel[2]), tap < -rounding ? tap : 0}));
     c->taps[STENCIL_FORWARD][count - 1 - k] = tap;
@@ -125,6 +125,7 @@ static PetscErrorCode SetUpHalo(Convolution *c, int64_t reach) {
   PetscCall(PoolNewAll(layout->comm, &pool, count, &indices));
   for (PetscInt k = 0; k < count; k++)
     indices[k] = k - c->haloBefore + (k < c->haloBefore ? layout->rstart : layout->rend);
+  c->base.exchanged = (double)count;
   return ExchangeCreate(layout, count, indices, &c->base.pool, &c->halo);
 }
 

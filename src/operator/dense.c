@@ -1,32 +1,15 @@
-/* A sweep gathers x, runs over the local rows in blocks, and reduce-scatters the outputs. */
+/* A sweep gathers x along its grid column, runs over the block's rows, and reduce-scatters the
+ * outputs along that column. */
 #include "operator/dense.h"
 
 #include "base/capacity.h"
 #include "base/simd.h"
+#include "operator/cost.h"
 
 /* Two blocks stay in the second-level cache. */
-enum { BLOCK_BYTES = 96 << 10, MOST_BLOCK_ROWS = 256 };
+enum { BLOCK_BYTES = 96 << 10 };
 
-typedef struct {
-  Operator base;
-  StripKernel kernel;
-  char *entries; /* zero rows pad it to whole groups */
-  size_t width;  /* global columns */
-  int *counts, *starts;
-  double *x, *sums[MOST_OUTPUTS]; /* full width */
-  double *row;
-} Dense;
-
-static size_t WholeGroups(size_t rows) {
-  return (rows + STRIP_GROUP - 1) / STRIP_GROUP * STRIP_GROUP;
-}
-
-static size_t EntryBytes(bool single) {
-  return single ? sizeof(float) : sizeof(double);
-}
-
-/* Runs the dot products of `dotRows` rows beside the additions of `addRows` others. */
-static void RunStrip(const Dense *dense, Strip strip, size_t dotRows, size_t addRows) {
+void DenseRunStrip(const Dense *dense, Strip strip, size_t dotRows, size_t addRows) {
   const size_t both = PetscMin(dotRows, addRows);
   const size_t skipped = both * strip.columns * EntryBytes(strip.single);
   strip.rows = both;
@@ -43,56 +26,85 @@ static void RunStrip(const Dense *dense, Strip strip, size_t dotRows, size_t add
 }
 
 /* Block by block; a block is added into the outputs while the next one is multiplied. */
-static void SweepRows(const Dense *dense, const char *entries, size_t width, const Sweep *sweep) {
+static void SweepRows(const Dense *dense, Strip strip, const Sweep *sweep) {
   const size_t rows = (size_t)dense->base.rows;
-  const size_t rowBytes = width * EntryBytes(dense->base.single);
+  const size_t rowBytes = strip.columns * EntryBytes(strip.single);
   const size_t block = WholeGroups(PetscMin(BLOCK_BYTES / (rowBytes + 1) + 1, MOST_BLOCK_ROWS));
   double dots[MOST_BLOCK_ROWS];
   double c[MOST_OUTPUTS][MOST_BLOCK_ROWS] = {{0}};
-  Strip strip = {.columns = width,
-                 .single = dense->base.single,
-                 .x = sweep->x,
-                 .dots = dots,
-                 .outputs = sweep->outputs,
-                 .squared = sweep->squared,
-                 .addRows = entries,
-                 .coefficients = {c[0], c[1], c[2]},
-                 .out = {sweep->out[0], sweep->out[1], sweep->out[2]}};
-  for (int k = 0; k < sweep->outputs; k++) FillReals(sweep->out[k], 0, (PetscInt)width);
   size_t pending = 0;
+  strip.dots = dots;
+  for (int k = 0; k < MOST_OUTPUTS; k++) strip.coefficients[k] = c[k];
   for (size_t first = 0; first < rows; first += block) {
     const size_t count = PetscMin(block, rows - first);
-    strip.dotRows = entries + first * rowBytes;
-    RunStrip(dense, strip, sweep->x ? WholeGroups(count) : 0, pending);
+    strip.dotRows = dense->entries + first * rowBytes;
+    DenseRunStrip(dense, strip, sweep->x ? WholeGroups(count) : 0, pending);
     if (sweep->x) CopyReals(sweep->product + first, dots, (PetscInt)count);
     if (!sweep->outputs) continue;
     sweep->map(sweep->context, (PetscInt)first, (PetscInt)count, (double *[]){c[0], c[1], c[2]});
-    strip.addRows = entries + first * rowBytes;
+    strip.addRows = dense->entries + first * rowBytes;
     pending = WholeGroups(count);
   }
-  RunStrip(dense, strip, 0, pending);
+  DenseRunStrip(dense, strip, 0, pending);
+}
+
+/* The rider's sums go before the first piece, which brings them to the grid's first row. */
+static PetscErrorCode Scatter(Dense *dense, Channel *channel, double *sums, Rider *rider,
+                              double *out) {
+  const Grid *grid = &dense->grid;
+  const int riding = rider ? rider->count : 0;
+  const int own = grid->row ? 0 : riding;
+  memcpy(dense->counts, grid->counts, (size_t)grid->shape.rows * sizeof(int));
+  dense->counts[0] += riding;
+  if (rider) CopyReals(sums - riding, rider->values, riding);
+  ChannelBegin(channel, (double)grid->width + riding);
+  PetscCallMPI(MPI_Reduce_scatter(sums - riding, dense->x - own, dense->counts, MPI_DOUBLE, MPI_SUM,
+                                  GridDown(grid, channel)));
+  ChannelEnd(channel);
+  CopyReals(out, dense->x, dense->base.columns);
+  if (own) CopyReals(rider->values, dense->x - own, own);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Deliver(const Grid *grid, Channel *channel, Rider *rider) {
+  rider->delivered = true;
+  if (grid->row || grid->shape.columns == 1) return PETSC_SUCCESS;
+  ChannelBeginAcross(channel, rider->count);
+  PetscCallMPI(MPI_Reduce(grid->column ? rider->values : MPI_IN_PLACE,
+                          grid->column ? NULL : rider->values, rider->count, MPI_DOUBLE, MPI_SUM, 0,
+                          grid->across));
+  ChannelEnd(channel);
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sweep) {
   Dense *dense = (Dense *)op;
-  Sweep whole = *sweep;
-  const bool shared = channel->size > 1;
+  const Grid *grid = &dense->grid;
+  const bool shared = grid->shape.rows > 1;
+  Rider *rider = shared && sweep->outputs ? sweep->rider : NULL;
+  Strip strip = {.columns = grid->width,
+                 .single = op->single,
+                 .x = sweep->x,
+                 .outputs = sweep->outputs,
+                 .squared = sweep->squared,
+                 .addRows = dense->entries};
   if (shared && sweep->x) {
-    ChannelBegin(channel, (double)dense->width);
-    PetscCallMPI(MPI_Allgatherv(sweep->x, (int)op->columns, MPI_DOUBLE, dense->x, dense->counts,
-                                dense->starts, MPI_DOUBLE, channel->comm));
+    ChannelBegin(channel, (double)grid->width);
+    PetscCallMPI(MPI_Allgatherv(sweep->x, (int)op->columns, MPI_DOUBLE, dense->x, grid->counts,
+                                grid->starts, MPI_DOUBLE, GridDown(grid, channel)));
     ChannelEnd(channel);
-    whole.x = dense->x;
+    strip.x = dense->x;
   }
-  for (int k = 0; shared && k < sweep->outputs; k++) whole.out[k] = dense->sums[k];
-  SweepRows(dense, dense->entries, dense->width, &whole);
-  for (int k = 0; shared && k < sweep->outputs; k++) {
-    ChannelBegin(channel, (double)dense->width);
-    PetscCallMPI(MPI_Reduce_scatter(whole.out[k], sweep->out[k], dense->counts, MPI_DOUBLE, MPI_SUM,
-                                    channel->comm));
-    ChannelEnd(channel);
+  for (int k = 0; k < sweep->outputs; k++) {
+    strip.out[k] = shared ? dense->sums[k] : sweep->out[k];
+    FillReals(strip.out[k], 0, (PetscInt)grid->width);
   }
-  return PETSC_SUCCESS;
+  if (grid->shape.columns == 1) SweepRows(dense, strip, sweep);
+  if (grid->shape.columns > 1) PetscCall(GridSweepPanels(dense, channel, strip, sweep));
+  if (rider) PetscCall(rider->fill(rider->context));
+  for (int k = 0; shared && k < sweep->outputs; k++)
+    PetscCall(Scatter(dense, channel, dense->sums[k], k ? NULL : rider, sweep->out[k]));
+  return rider ? Deliver(grid, channel, rider) : PETSC_SUCCESS;
 }
 
 VECTORISED static void Widen(const float *from, size_t count, double *to) {
@@ -100,75 +112,95 @@ VECTORISED static void Widen(const float *from, size_t count, double *to) {
   for (size_t j = 0; j < count; j++) to[j] = from[j];
 }
 
-static PetscErrorCode DenseGetRow(Operator *op, PetscInt local, Row *row) {
+const double *DenseBlockRow(Operator *op, PetscInt row) {
   Dense *dense = (Dense *)op;
-  const void *start = dense->entries + (size_t)local * dense->width * EntryBytes(op->single);
-  if (op->single) Widen(start, dense->width, dense->row);
-  *row = (Row){(PetscInt)dense->width, NULL, op->single ? dense->row : start};
+  const void *start = dense->entries + (size_t)row * dense->grid.width * EntryBytes(op->single);
+  if (op->single) Widen(start, dense->grid.width, dense->row);
+  return op->single ? dense->row : start;
+}
+
+static PetscErrorCode DenseGetRow(Operator *op, PetscInt local, Row *row) {
+  *row = (Row){op->columnLayout->N, NULL, DenseBlockRow(op, local)};
   return PETSC_SUCCESS;
+}
+
+void DenseCopyColumns(const Dense *dense, Span rows, int count, const PetscInt *columns,
+                      double *out) {
+  const bool single = dense->base.single;
+  for (PetscInt i = rows.first; i < rows.first + rows.count; i++, out += count) {
+    const void *row = dense->entries + (size_t)i * dense->grid.width * EntryBytes(single);
+    for (int k = 0; single && k < count; k++) out[k] = ((const float *)row)[columns[k]];
+    for (int k = 0; !single && k < count; k++) out[k] = ((const double *)row)[columns[k]];
+  }
 }
 
 static PetscErrorCode DenseGather(Operator *op, Channel *channel, Span rows, int count,
                                   const PetscInt *columns, double *out) {
-  const Dense *dense = (Dense *)op;
-  for (PetscInt i = rows.first; i < rows.first + rows.count; i++, out += count) {
-    const void *row = dense->entries + (size_t)i * dense->width * EntryBytes(op->single);
-    for (int k = 0; op->single && k < count; k++) out[k] = ((const float *)row)[columns[k]];
-    for (int k = 0; !op->single && k < count; k++) out[k] = ((const double *)row)[columns[k]];
-  }
+  rows.count = PetscMin(rows.count, op->rows - rows.first);
+  DenseCopyColumns((Dense *)op, rows, count, columns, out);
   return PETSC_SUCCESS;
 }
 
-static const OperatorKind denseKind = {.name = "dense",
-                                       .fused = true,
-                                       .sweep = DenseSweep,
-                                       .getRow = DenseGetRow,
-                                       .gather = DenseGather};
+static PetscErrorCode DenseDestroy(Operator *op) {
+  PoolFree(&((Dense *)op)->staging);
+  return GridDestroy(&((Dense *)op)->grid);
+}
 
-double DenseBytes(double rows, double globalColumns, bool single) {
-  return globalColumns * (rows * (double)EntryBytes(single) + 3 * sizeof(double));
+/* No rank of a grid with several columns has a whole row. */
+static const OperatorKind rowsKind = {"dense",     true,         DenseSweep,
+                                      DenseGetRow, DenseDestroy, DenseGather};
+static const OperatorKind blocksKind = {"dense", true, DenseSweep, NULL, DenseDestroy, GridGather};
+
+const Grid *DenseGridOf(const Operator *op) {
+  return op->kind == &rowsKind || op->kind == &blocksKind ? &((const Dense *)op)->grid : NULL;
+}
+
+double DenseBytes(double rows, double columns, bool single) {
+  return columns * (rows * (double)EntryBytes(single) + 3 * sizeof(double));
 }
 
 static PetscErrorCode Allocate(Dense *dense) {
   Operator *op = &dense->base;
-  const PetscInt *starts = op->columnLayout->range;
-  PetscCall(PoolAllocate(&op->pool, WholeGroups((size_t)op->rows) * dense->width,
+  const Grid *grid = &dense->grid;
+  double **vectors[] = {&dense->x, &dense->sums[0], &dense->sums[1], &dense->sums[2], &dense->row};
+  PetscCall(PoolAllocate(&op->pool, WholeGroups((size_t)grid->rows.count) * grid->width,
                          EntryBytes(op->single), &dense->entries));
-  PetscCall(PoolNew(&op->pool, dense->width, &dense->x));
-  PetscCall(PoolNew(&op->pool, dense->width, &dense->row));
-  for (int k = 0; k < MOST_OUTPUTS; k++) {
-    PetscCall(PoolNew(&op->pool, dense->width, &dense->sums[k]));
+  for (int k = 0; k < COUNT(vectors); k++) {
+    PetscCall(PoolNew(&op->pool, MOST_RIDING + grid->width, vectors[k]));
+    *vectors[k] += MOST_RIDING;
   }
-  PetscCall(PoolNew(&op->pool, op->channel.size, &dense->counts));
-  PetscCall(PoolNew(&op->pool, op->channel.size, &dense->starts));
-  for (int rank = 0; rank < op->channel.size; rank++) {
-    dense->starts[rank] = (int)starts[rank];
-    dense->counts[rank] = (int)(starts[rank + 1] - starts[rank]);
-  }
-  return PETSC_SUCCESS;
+  return PoolNew(&op->pool, grid->shape.rows + 4 * grid->shape.columns, &dense->counts);
 }
 
 PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
-                           PetscInt globalColumns, bool single, Operator **op) {
-  Require(comm, (double)globalColumns <= INT_MAX, "a dense matrix may have at most %d columns",
-          INT_MAX);
-  PetscCall(OperatorCreate(comm, &denseKind, sizeof(Dense), rows, columns, globalRows,
-                           globalColumns, op));
+                           PetscInt globalColumns, bool single, AbpgGrid grid, Operator **op) {
+  Require(comm, (double)globalColumns <= INT_MAX - MOST_RIDING,
+          "a dense matrix may have at most %d columns", INT_MAX - MOST_RIDING);
+  PetscCall(GridSettle(comm, (double)globalRows, (double)globalColumns, single, &grid));
+  PetscCall(OperatorCreate(comm, grid.columns > 1 ? &blocksKind : &rowsKind, sizeof(Dense), rows,
+                           columns, globalRows, globalColumns, op));
   Dense *dense = (Dense *)*op;
   const StripKernel *kernels = NULL;
   (void)StripKernels(&kernels);
   dense->kernel = kernels[0];
-  dense->width = (size_t)globalColumns;
   dense->base.single = single;
-  dense->base.entries = (double)dense->base.rows * (double)globalColumns;
-  const double bytes = DenseBytes((double)dense->base.rows, (double)globalColumns, single);
-  PetscCall(RequireMemory(comm, bytes, "the dense matrix"));
+  PetscCall(GridCreate(*op, grid, &dense->grid));
+  const double height = (double)dense->grid.rows.count;
+  dense->base.entries = height * (double)dense->grid.width;
+  PetscCall(RequireMemory(comm, DenseBytes(height, (double)dense->grid.width, single),
+                          "the dense matrix"));
   Together(comm, Allocate(dense));
   return PETSC_SUCCESS;
 }
 
 void *DenseEntries(Operator *op) {
   return ((Dense *)op)->entries;
+}
+
+void DenseStore(Operator *op, size_t at, size_t count, const double *values) {
+  if (!op->single) CopyReals((double *)DenseEntries(op) + at, values, (PetscInt)count);
+  for (size_t j = 0; op->single && j < count; j++)
+    ((float *)DenseEntries(op))[at + j] = (float)values[j];
 }
 
 void DenseUseKernel(Operator *op, StripKernel kernel) {
@@ -182,24 +214,33 @@ VECTORISED static bool AllWithin(const double *values, PetscInt count, double lo
   return !outside;
 }
 
+/* A row's missing entry is noted for the block's rows. */
 static PetscErrorCode InspectRows(Operator *op, const char *origin) {
-  for (PetscInt i = 0; i < op->rows; i++) {
-    Row row;
-    PetscCall(DenseGetRow(op, i, &row));
-    if (AllWithin(row.values, row.count, op->negative.found ? -DBL_MAX : 0)) continue;
-    for (PetscInt j = 0; j < row.count; j++) {
-      const Entry entry = {true, op->rowLayout->rstart + i, j, row.values[j]};
-      PetscCall(OperatorNoteEntry(op, origin, entry));
-      const size_t size = EntryBytes(op->single);
+  const Grid *grid = DenseGridOf(op);
+  const size_t size = EntryBytes(op->single);
+  for (PetscInt i = 0; i < grid->rows.count; i++) {
+    const double *row = DenseBlockRow(op, i);
+    if (AllWithin(row, (PetscInt)grid->width, op->negative.found ? -DBL_MAX : 0)) continue;
+    for (size_t j = 0, piece = 0; j < grid->width; j++) {
+      while (j >= (size_t)grid->starts[piece] + (size_t)grid->counts[piece]) piece++;
+      const PetscInt column = GridPiece(grid, (int)piece).first + (PetscInt)j - grid->starts[piece];
+      const Entry entry = {true, grid->rows.first + i, column, row[j]};
+      PetscCall(OperatorNoteEntry(op, origin, grid->rows, entry));
       if (!isfinite(entry.value))
-        memset((char *)DenseEntries(op) + ((size_t)i * (size_t)row.count + (size_t)j) * size, 0,
-               size);
+        memset((char *)DenseEntries(op) + ((size_t)i * grid->width + j) * size, 0, size);
     }
   }
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode DenseFinish(Operator *op, const char *origin) {
+  const Grid *grid = DenseGridOf(op);
+  const bool shares = op->keepsMissing && grid->shape.columns > 1;
+  if (shares) PetscCall(OperatorNew(op, grid->rows.count, &op->missing));
   Together(op->channel.comm, InspectRows(op, origin));
+  if (!shares) return PETSC_SUCCESS;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, op->missing, (int)grid->rows.count, MPIU_INT, MPI_MAX,
+                             grid->across));
+  op->missing += op->rowLayout->rstart - grid->rows.first;
   return PETSC_SUCCESS;
 }

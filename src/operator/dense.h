@@ -1,18 +1,68 @@
-/* A dense matrix: an even share of the rows on each rank, row-major, in float or double. */
+/* A dense matrix: a block on each rank of a grid, row-major, in float or double. */
 #pragma once
 
-#include "operator/operator.h"
+#include "operator/grid.h"
 #include "operator/strip.h"
 
-/* Collective. Starts as zeros, to be filled through DenseEntries. `rows` may be PETSC_DECIDE. */
+typedef struct {
+  Operator base;
+  StripKernel kernel;
+  Grid grid;
+  char *entries;                  /* zero rows pad it to whole groups */
+  double *x, *sums[MOST_OUTPUTS]; /* as wide as the block, after room for a rider */
+  double *row;
+  int *counts;  /* for a message */
+  Pool staging; /* holds the next two, for dense_grid.c */
+  size_t stagedValues, stagedColumns;
+  double *staged;
+  PetscInt *picked;
+} Dense;
+
+/* Collective. Starts as zeros, to be filled through DenseEntries. `rows` and `columns` are the
+ * local parts of the vectors, and may be PETSC_DECIDE. */
 PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
-                           PetscInt globalColumns, bool single, Operator **op);
+                           PetscInt globalColumns, bool single, AbpgGrid grid, Operator **op);
 void *DenseEntries(Operator *op);
+
+/* Sets consecutive entries of this rank's block. */
+void DenseStore(Operator *op, size_t at, size_t count, const double *values);
+
+/* A row of this rank's block, valid until the next is asked for. */
+const double *DenseBlockRow(Operator *op, PetscInt row);
 
 /* Collective. Ends the filling: refuses NaN and Inf, naming `origin`. */
 PetscErrorCode DenseFinish(Operator *op, const char *origin);
 
 void DenseUseKernel(Operator *op, StripKernel kernel);
 
-/* Memory that a rank needs for `rows` rows, without the solver's vectors. */
-double DenseBytes(double rows, double globalColumns, bool single);
+/* NULL for another kind of operator. */
+const Grid *DenseGridOf(const Operator *op);
+
+/* Memory that a rank needs for a block, without the solver's vectors. */
+double DenseBytes(double rows, double columns, bool single);
+
+/* For the sweeps. */
+
+enum { MOST_BLOCK_ROWS = 256 };
+
+static inline size_t WholeGroups(size_t rows) {
+  return (rows + STRIP_GROUP - 1) / STRIP_GROUP * STRIP_GROUP;
+}
+
+static inline size_t EntryBytes(bool single) {
+  return single ? sizeof(float) : sizeof(double);
+}
+
+/* Runs the dot products of `dotRows` rows beside the additions of `addRows` others. */
+void DenseRunStrip(const Dense *dense, Strip strip, size_t dotRows, size_t addRows);
+
+/* Some columns of some rows, both in the block's numbering. */
+void DenseCopyColumns(const Dense *dense, Span rows, int count, const PetscInt *columns,
+                      double *out);
+
+/* From dense_grid.c, for a grid of several columns. The sweep's x and outputs are the block's. */
+size_t GridPanelRows(double width, bool single);
+PetscErrorCode GridSweepPanels(const Dense *dense, Channel *channel, Strip strip,
+                               const Sweep *sweep);
+PetscErrorCode GridGather(Operator *op, Channel *channel, Span rows, int count,
+                          const PetscInt *columns, double *out);

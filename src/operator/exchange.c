@@ -3,6 +3,9 @@
 PetscErrorCode ExchangeCreate(PetscLayout layout, PetscInt count, const PetscInt *indices,
                               Pool *pool, Exchange *exchange) {
   exchange->count = count;
+  exchange->remote = 0;
+  for (PetscInt k = 0; k < count; k++)
+    exchange->remote += indices[k] < layout->rstart || indices[k] >= layout->rend;
   PetscCall(PoolNewAll(layout->comm, pool, count, &exchange->copies));
   if (layout->size == 1) return PETSC_SUCCESS;
   PetscCall(PetscSFCreate(layout->comm, &exchange->graph));
@@ -25,7 +28,7 @@ PetscErrorCode ExchangeDestroy(Exchange *exchange) {
 
 PetscErrorCode ExchangeFetch(Exchange *exchange, Channel *channel, const double *owned) {
   if (!exchange->graph) return PETSC_SUCCESS;
-  ChannelBegin(channel, (double)exchange->count);
+  ChannelBegin(channel, (double)exchange->remote);
   PetscCall(PetscSFBcastBegin(exchange->graph, MPIU_REAL, owned, exchange->copies, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(exchange->graph, MPIU_REAL, owned, exchange->copies, MPI_REPLACE));
   ChannelEnd(channel);
@@ -34,7 +37,7 @@ PetscErrorCode ExchangeFetch(Exchange *exchange, Channel *channel, const double 
 
 PetscErrorCode ExchangeAddBack(Exchange *exchange, Channel *channel, double *owned) {
   if (!exchange->graph) return PETSC_SUCCESS;
-  ChannelBegin(channel, (double)exchange->count);
+  ChannelBegin(channel, (double)exchange->remote);
   PetscCall(PetscSFReduceBegin(exchange->graph, MPIU_REAL, exchange->copies, owned, MPIU_SUM));
   PetscCall(PetscSFReduceEnd(exchange->graph, MPIU_REAL, exchange->copies, owned, MPIU_SUM));
   ChannelEnd(channel);

@@ -8,7 +8,7 @@
 
 typedef struct {
   PetscSF graph;
-  PetscInt count;
+  PetscInt count, remote; /* of the copies, and of those whose owner is another rank */
   double *copies;
 } Exchange;
 

@@ -1,15 +1,15 @@
 #include "operator/moments.h"
 
 #include "base/simd.h"
+#include "operator/panel.h"
 #include "operator/vector.h"
-
-/* Columns are taken this many at a time, which bounds a rank's memory. */
-enum { PANEL = 1 << 21 };
 
 typedef struct {
   PetscInt first, count;
   double *centre, *squares;
   double *weight, *rows; /* of the rows that store an entry in the column */
+  const double *weights;
+  double sparseWeight, sparseRows; /* of all rows that are not dense */
 } Panel;
 
 VECTORISED static void AddDenseRow(Panel p, const double *values, double weight) {
@@ -28,24 +28,24 @@ static void AddSparseRow(Panel p, Row row, double weight) {
   }
 }
 
-static PetscErrorCode AddRows(Operator *op, const double *weights, Panel p) {
-  double weight = 0; /* of the rows that are not dense */
-  double rows = 0;
-  for (PetscInt i = 0; i < op->rows; i++) {
-    Row row;
-    if (weights[i] == 0) continue;
-    PetscCall(op->kind->getRow(op, i, &row));
-    if (row.count == op->columnLayout->N) {
-      AddDenseRow(p, row.values + p.first, weights[i]);
-      continue;
-    }
-    AddSparseRow(p, row, weights[i]);
-    weight += weights[i];
-    rows++;
+static void AddRow(void *context, PetscInt i, Row row) {
+  Panel *p = context;
+  if (p->weights[i] == 0) return;
+  if (!row.columns) {
+    AddDenseRow(*p, row.values, p->weights[i]);
+    return;
   }
+  AddSparseRow(*p, row, p->weights[i]);
+  p->sparseWeight += p->weights[i];
+  p->sparseRows++;
+}
+
+static PetscErrorCode AddRows(Operator *op, Channel *channel, Panel p) {
+  PetscCall(OperatorVisitRows(op, channel, (Span){p.first, p.count}, AddRow, &p));
   /* The zeros that are not stored. Counting them keeps rounding out of a full column. */
   for (PetscInt j = 0; j < p.count; j++) {
-    if (p.rows[j] < rows) p.squares[j] += fmax(weight - p.weight[j], 0) * p.centre[j] * p.centre[j];
+    if (p.rows[j] < p.sparseRows)
+      p.squares[j] += fmax(p.sparseWeight - p.weight[j], 0) * p.centre[j] * p.centre[j];
   }
   return PETSC_SUCCESS;
 }
@@ -55,21 +55,21 @@ PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *we
   PetscLayout layout = op->columnLayout;
   double total = Sum(op->rows, weights);
   PetscCall(ChannelSum(channel, &total, 1));
-  for (Panel p = {0}; p.first < layout->N; p.first += p.count) {
+  for (Panel p = {.weights = weights}; p.first < layout->N; p.first += p.count) {
     SCRATCH(pool);
     double **arrays[] = {&p.centre, &p.squares, &p.weight, &p.rows};
-    p.count = PetscMin(PANEL, layout->N - p.first);
+    p.count = PetscMin(OperatorSpanLength(op), layout->N - p.first);
     const PetscInt from = PetscMax(p.first, layout->rstart);
     const PetscInt to = PetscMin(p.first + p.count, layout->rend);
     for (int k = 0; k < COUNT(arrays); k++)
       PetscCall(PoolNewAll(channel->comm, &pool, p.count, arrays[k]));
     for (PetscInt j = from; j < to; j++) p.centre[j - p.first] = centre[j - layout->rstart];
     PetscCall(ChannelSum(channel, p.centre, p.count));
-    Together(channel->comm, AddRows(op, weights, p));
+    PetscCall(AddRows(op, channel, p));
     PetscCall(ChannelSum(channel, p.squares, p.count));
     for (PetscInt j = from; j < to; j++)
       deviation[j - layout->rstart] = total > 0 ? sqrt(p.squares[j - p.first] / total) : 0;
-    channel->passes++;
   }
+  channel->passes++;
   return PETSC_SUCCESS;
 }

@@ -120,10 +120,10 @@ PetscErrorCode AbpgMatGetStorage(Mat A, const char *storage[]) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Entry entry) {
+PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Span rows, Entry entry) {
   if (op->keepsMissing && !isfinite(entry.value)) {
-    if (!op->missing) PetscCall(PoolNew(&op->pool, op->rows, &op->missing));
-    op->missing[entry.row - op->rowLayout->rstart] = entry.column + 1;
+    if (!op->missing) PetscCall(PoolNew(&op->pool, rows.count, &op->missing));
+    op->missing[entry.row - rows.first] = entry.column + 1;
     return PETSC_SUCCESS;
   }
   RequireHere(isfinite(entry.value),

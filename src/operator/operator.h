@@ -12,6 +12,17 @@ enum { MOST_OUTPUTS = 3 };
  * rows of the sweep's `product`, which are ready by then. */
 typedef void RowMap(void *context, PetscInt first, PetscInt count, double *const coefficients[]);
 
+/* A few sums for rank 0 that may travel with the outputs, which saves a round of messages. A kind
+ * that can carry them calls `fill` on all ranks once the product is complete. */
+enum { MOST_RIDING = 32 };
+typedef struct {
+  PetscErrorCode (*fill)(void *context);
+  void *context;
+  double *values;
+  int count;
+  bool delivered;
+} Rider;
+
 /* One pass: product = A x, then out[k] = A^T coefficients[k]. All arrays are the local parts. */
 typedef struct {
   const double *x; /* NULL skips the product */
@@ -21,6 +32,7 @@ typedef struct {
   void *context;
   double *out[MOST_OUTPUTS];
   bool squared; /* use the squares of A's entries; needs x == NULL and one output */
+  Rider *rider; /* may be NULL */
 } Sweep;
 
 /* A row's entries, valid until the next row is asked for. */
@@ -36,10 +48,10 @@ typedef struct {
   const char *name;
   bool fused; /* a sweep that has both products reads A once */
   PetscErrorCode (*sweep)(Operator *op, Channel *channel, const Sweep *sweep);
-  PetscErrorCode (*getRow)(Operator *op, PetscInt local, Row *row); /* NULL: no stored entries */
+  PetscErrorCode (*getRow)(Operator *op, PetscInt local, Row *row); /* NULL: no stored rows */
   PetscErrorCode (*destroy)(Operator *op);
-  /* Collective, for a dense kind. Copies these columns of some local rows, a row after the other.
-   * NULL takes them from getRow. */
+  /* Collective, for a dense kind. Copies these columns of those local `rows` that exist, a row
+   * after the other. All ranks ask for the same. NULL takes them from getRow. */
   PetscErrorCode (*gather)(Operator *op, Channel *channel, Span rows, int count,
                            const PetscInt *columns, double *out);
 } OperatorKind;
@@ -58,8 +70,10 @@ struct Operator {
   PetscLayout rowLayout, columnLayout;
   PetscInt rows, columns; /* local */
   bool sparse, single;
-  double entries;      /* local multiply-adds in a product */
-  double noise;        /* a product's error relative to its largest entry, where 0 is not exact */
+  double entries; /* local multiply-adds in a product */
+  double
+      exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */
+  double noise;  /* a product's error relative to its largest entry, where 0 is not exact */
   double cancellation; /* how far the terms of a product outweigh those that its columns suggest */
   Entry negative;      /* this rank's first negative entry */
   /* With `keepsMissing`, NaN and Inf are stored as 0, and their rows need a weight of 0. */
@@ -72,6 +86,10 @@ PetscErrorCode OperatorCreate(MPI_Comm comm, const OperatorKind *kind, size_t si
                               PetscInt columns, PetscInt globalRows, PetscInt globalColumns,
                               Operator **op);
 PetscErrorCode OperatorDestroy(Operator **op);
+
+static inline bool OperatorHasEntries(const Operator *op) {
+  return op->kind->getRow || op->kind->gather;
+}
 
 /* Collective. Memory that lasts as long as the operator. */
 #define OperatorNew(op, count, result) PoolNewAll((op)->channel.comm, &(op)->pool, count, result)
@@ -111,8 +129,8 @@ PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt
 Sweep TransposedSweep(const double *u, double *out);
 
 /* Records a stored entry that is not an ordinary nonnegative number; fails if it is not finite,
- * unless the operator keeps those. */
-PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Entry entry);
+ * unless the operator keeps those. `rows` are the global ones that this rank stores. */
+PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Span rows, Entry entry);
 
 /* For kinds whose two products are separate: runs `sweep` with them. */
 typedef struct {

@@ -33,9 +33,19 @@ PetscErrorCode PanelOpen(Operator *op, Channel *channel, const Column *columns, 
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode PanelOpenSpan(Operator *op, Channel *channel, Span span, PetscInt height, Pool *pool,
+                             ColumnPanel *panel) {
+  SCRATCH(scratch);
+  Column *columns = NULL;
+  PetscCall(PoolNewAll(channel->comm, &scratch, span.count, &columns));
+  for (PetscInt k = 0; k < span.count; k++) columns[k] = (Column){(double)(span.first + k), 0, 1};
+  return PanelOpen(op, channel, columns, (int)span.count, height, pool, panel);
+}
+
 static PetscErrorCode GatherFromRows(Operator *op, Channel *channel, Span rows, int count,
                                      const PetscInt *columns, double *out) {
-  for (PetscInt i = rows.first; i < rows.first + rows.count; i++, out += count) {
+  for (PetscInt i = rows.first; i < PetscMin(rows.first + rows.count, op->rows);
+       i++, out += count) {
     Row row;
     PetscCall(op->kind->getRow(op, i, &row));
     for (int k = 0; k < count; k++) out[k] = row.values[columns[k]];
@@ -58,7 +68,8 @@ PetscErrorCode PanelFill(ColumnPanel *panel, PetscInt index, const double *weigh
   const PetscInt first = PetscMin(index * panel->height, op->rows);
   panel->rows = (Span){first, PetscMin(panel->height, op->rows - first)};
   PetscCall((op->kind->gather ? op->kind->gather : GatherFromRows)(
-      op, panel->channel, panel->rows, panel->count, panel->indices, panel->values));
+      op, panel->channel, (Span){index * panel->height, panel->height}, panel->count,
+      panel->indices, panel->values));
   Transform(*panel, weights);
   return PETSC_SUCCESS;
 }
@@ -88,4 +99,34 @@ PetscErrorCode ColumnsMultiplyTransposed(Operator *op, Channel *channel, const C
       AddScaled(count, out, u[panel.rows.first + i], panel.values + i * count, out);
   }
   return ChannelSum(channel, out, count);
+}
+
+static PetscErrorCode VisitStoredRows(Operator *op, Span columns, RowVisit *visit, void *context) {
+  for (PetscInt i = 0; i < op->rows; i++) {
+    Row row;
+    PetscCall(op->kind->getRow(op, i, &row));
+    if (row.count == op->columnLayout->N)
+      row = (Row){columns.count, NULL, row.values + columns.first};
+    if (row.count) visit(context, i, row);
+    if (!row.count) visit(context, i, (Row){0, &columns.first});
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OperatorVisitRows(Operator *op, Channel *channel, Span columns, RowVisit *visit,
+                                 void *context) {
+  SCRATCH(pool);
+  ColumnPanel panel;
+  if (op->kind->getRow) {
+    Together(channel->comm, VisitStoredRows(op, columns, visit, context));
+    return PETSC_SUCCESS;
+  }
+  PetscCall(PanelOpenSpan(op, channel, columns, 8, &pool, &panel));
+  for (PetscInt p = 0; p < panel.panels; p++) {
+    PetscCall(PanelFill(&panel, p, NULL));
+    for (PetscInt i = 0; i < panel.rows.count; i++)
+      visit(context, panel.rows.first + i,
+            (Row){columns.count, NULL, panel.values + i * columns.count});
+  }
+  return PETSC_SUCCESS;
 }

@@ -24,6 +24,9 @@ typedef struct {
 PetscErrorCode PanelOpen(Operator *op, Channel *channel, const Column *columns, int count,
                          PetscInt height, Pool *pool, ColumnPanel *panel);
 
+PetscErrorCode PanelOpenSpan(Operator *op, Channel *channel, Span span, PetscInt height, Pool *pool,
+                             ColumnPanel *panel);
+
 /* The index-th panel, with each row times the root of its weight unless `weights` is NULL. */
 PetscErrorCode PanelFill(ColumnPanel *panel, PetscInt index, const double *weights);
 
@@ -32,3 +35,14 @@ PetscErrorCode ColumnsMultiply(Operator *op, Channel *channel, const Column *col
                                const double *x, double *product);
 PetscErrorCode ColumnsMultiplyTransposed(Operator *op, Channel *channel, const Column *columns,
                                          int count, const double *u, double *out);
+
+/* For any operator with entries, on each local row. A dense row has just these columns, and a
+ * sparse one all of its own. The span should be no longer than OperatorSpanLength. */
+typedef void RowVisit(void *context, PetscInt local, Row row);
+PetscErrorCode OperatorVisitRows(Operator *op, Channel *channel, Span columns, RowVisit *visit,
+                                 void *context);
+
+/* Not collective. Bounds the memory for a value a column; each span reads whole rows anew. */
+static inline PetscInt OperatorSpanLength(const Operator *op) {
+  return op->kind->getRow ? 1 << 21 : 1 << 13;
+}

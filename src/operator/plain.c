@@ -134,7 +134,7 @@ static PetscErrorCode InspectEntries(Operator *op) {
     op->entries += (double)row.count;
     for (PetscInt k = 0; k < row.count; k++) {
       const Entry entry = {true, op->rowLayout->rstart + i, row.columns[k], row.values[k]};
-      PetscCall(OperatorNoteEntry(op, "A", entry));
+      PetscCall(OperatorNoteEntry(op, "A", LayoutSpan(op->rowLayout), entry));
     }
   }
   return PETSC_SUCCESS;

@@ -219,5 +219,6 @@ PetscErrorCode AbpgMatCreateProjector(AbpgShape image, Vec degrees, PetscInt bin
   PetscCall(OperatorNew(op, p->rows + p->columns + p->bins + 2L * MARGIN, &p->line));
   PetscCall(SetUpFetch(op, slices, op->rowLayout, op->columnLayout, &p->images));
   PetscCall(SetUpFetch(op, slices, op->columnLayout, op->rowLayout, &p->sinograms));
+  op->exchanged = (double)(p->images.exchange.remote + p->sinograms.exchange.remote) / 2;
   return OperatorToMat(&op, A);
 }

@@ -86,7 +86,8 @@ static PetscErrorCode TidyRow(Sparse *sparse, PetscInt i, size_t from, const cha
     Entry entry = {true, sparse->base.rowLayout->rstart + i, columns[k], values[k]};
     while (k + 1 < count && columns[k + 1] == entry.column) entry.value += values[++k];
     if (!(entry.value >= 0 && entry.value <= DBL_MAX)) {
-      PetscCall(OperatorNoteEntry(&sparse->base, origin, entry));
+      PetscCall(
+          OperatorNoteEntry(&sparse->base, origin, LayoutSpan(sparse->base.rowLayout), entry));
     }
     if (entry.value != 0 && isfinite(entry.value))
       SparsePut(sparse, to++, entry.column, entry.value);
@@ -171,6 +172,7 @@ PetscErrorCode SparseFinish(Operator *op, const char *origin) {
   Sparse *sparse = (Sparse *)op;
   Together(op->channel.comm, TidyRows(sparse, origin));
   if (op->channel.size > 1) Together(op->channel.comm, NumberColumnsLocally(sparse));
+  op->exchanged = (double)sparse->exchange.count;
   sparse->scattered = IsScattered(sparse);
   return ExchangeCreate(op->columnLayout, sparse->exchange.count, sparse->ghosts, &op->pool,
                         &sparse->exchange);

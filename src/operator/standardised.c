@@ -110,7 +110,7 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
 PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const double *weights,
                                   Standardisation how, Operator **op) {
   const bool holds = how.intercept && channel->rank == channel->size - 1;
-  Require(channel->comm, !how.scaled || inner->kind->getRow,
+  Require(channel->comm, !how.scaled || OperatorHasEntries(inner),
           "-standardize needs a matrix with stored entries");
   PetscCall(WrapperCreate(inner, (OperatorKind){"standardised", .sweep = StandardisedSweep},
                           sizeof(Standardised), inner->columns + holds, op));
@@ -121,6 +121,6 @@ PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const doubl
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(OperatorNew(*op, inner->columns, arrays[k]));
   FillReals(s->sigma, 1, inner->columns);
   FillReals(s->factor, 1, inner->columns);
-  how.centred &= inner->kind->getRow != NULL;
+  how.centred &= OperatorHasEntries(inner);
   return how.scaled || how.centred ? Measure(s, channel, weights, how) : PETSC_SUCCESS;
 }

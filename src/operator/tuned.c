@@ -1,18 +1,19 @@
 /* From a user's stored Mat to the project's own storage. */
 #include "operator/dense.h"
+#include "operator/panel.h"
 #include "operator/sparse.h"
 
 #include <abpg.h>
 
+static void StoreRow(void *to, PetscInt i, Row row) {
+  DenseStore(to, (size_t)i * (size_t)row.count, (size_t)row.count, row.values);
+}
+
 static PetscErrorCode CopyDense(Operator *from, Operator **to) {
   const PetscInt width = from->columnLayout->N;
   PetscCall(DenseCreate(from->channel.comm, from->rows, from->columns, from->rowLayout->N, width,
-                        false, to));
-  for (PetscInt i = 0; i < from->rows; i++) {
-    Row row;
-    PetscCall(from->kind->getRow(from, i, &row));
-    CopyReals((double *)DenseEntries(*to) + (size_t)i * (size_t)width, row.values, width);
-  }
+                        from->single, (AbpgGrid){0}, to));
+  PetscCall(OperatorVisitRows(from, &from->channel, (Span){0, width}, StoreRow, *to));
   return DenseFinish(*to, "A");
 }
 
@@ -40,7 +41,8 @@ PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A) {
   ACQUIRED_OPERATOR(source);
   NEW_OPERATOR(copy);
   PetscCall(OperatorAcquire(from, &source));
-  Require(source->channel.comm, source->kind->getRow, "only a dense or AIJ Mat can be copied");
+  Require(source->channel.comm, OperatorHasEntries(source),
+          "only a dense or AIJ Mat can be copied");
   PetscCall(source->sparse ? CopySparse(source, &copy) : CopyDense(source, &copy));
   return OperatorToMat(&copy, A);
 }

@@ -69,7 +69,8 @@ static PetscErrorCode MeasurePhases(Solver *solver) {
     status->collectives = record[2];
     status->bytes = record[3];
   }
-  return PETSC_SUCCESS;
+  status->rowCollectives = account.collectivesAcross;
+  return ChannelMax(channel, &status->rowCollectives, 1);
 }
 
 PetscErrorCode SolverMeasure(Solver *solver) {

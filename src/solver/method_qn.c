@@ -85,9 +85,8 @@ static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
   PetscCall(PointComplete(&solver->model, &solver->point));
   PetscCall(solver->metric->kernel->solve(solver->metric, &solver->point, solver->lambda, ray->y,
                                           &ray->metricSquares));
-  PetscCall(RayAim(ray, &solver->point, expectUnitStep));
-  RayStopAtKink(ray);
-  return SearchRay(ray, &solver->curvature, solver->rule, 0, 0, &solver->step);
+  return AimAndSearch(ray, &solver->point, expectUnitStep, &solver->curvature, solver->rule,
+                      &solver->step);
 }
 
 static PetscErrorCode StepWithKernel(Solver *solver) {
@@ -169,9 +168,8 @@ static PetscErrorCode StepByDual(Solver *solver) {
   solver->step = (Plan){0};
   if (qn->dual.started) {
     PetscCall(PointComplete(&solver->model, &solver->point));
-    PetscCall(RayAim(&solver->ray, &solver->point, false));
-    RayStopAtKink(&solver->ray);
-    PetscCall(SearchRay(&solver->ray, &solver->curvature, solver->rule, 0, 0, &solver->step));
+    PetscCall(AimAndSearch(&solver->ray, &solver->point, false, &solver->curvature, solver->rule,
+                           &solver->step));
   }
   qn->secant->prepared &= solver->step.taken == 0;
   if (solver->step.taken > 0) PetscCall(RayMove(&solver->ray, solver->step.taken, &solver->point));

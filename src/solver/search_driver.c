@@ -36,32 +36,93 @@ static double Rayleigh(const Search *search, const Round *round, double t) {
   return trial->remainder.coupledSlope / (trial->t * round->metricSquares);
 }
 
+typedef struct {
+  Ray *ray;
+  const Curvature *loss;
+  double curvature;
+  Plan plan;
+  Round round;
+  bool reduced; /* the round is that of the plan, and rank 0 has its sums */
+} Driver;
+
+static size_t RoundBytes(const Plan *plan) {
+  return offsetof(Round, remainder) + (size_t)plan->count * sizeof(Remainder);
+}
+
+static PetscErrorCode Evaluate(Driver *driver) {
+  Ray *ray = driver->ray;
+  for (int k = 0; k < driver->plan.count; k++)
+    PetscCall(RayEvaluate(ray, driver->plan.steps[k], &driver->round.remainder[k]));
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode EvaluateFirst(Driver *driver) {
+  const Ray *ray = driver->ray;
+  driver->round = (Round){.negatedMaxStep = -ray->maxStep,
+                          .slope = ray->slope,
+                          .curvature = driver->curvature,
+                          .metricSquares = ray->metricSquares,
+                          .error = CurvatureRounding(ray->model, driver->loss, ray->from, ray->d)};
+  return Evaluate(driver);
+}
+
+/* Later rounds send their trials alone. */
+static PetscErrorCode Drive(Driver *driver, SearchRule rule, Plan *verdict) {
+  const Model *model = driver->ray->model;
+  Channel *channel = model->channel;
+  Plan *plan = &driver->plan;
+  Round *round = &driver->round;
+  Search search = {.rule = rule};
+  IN_PHASE(channel, PHASE_SEARCH);
+  if (!driver->reduced) {
+    PetscCall(EvaluateFirst(driver));
+    PetscCall(ChannelMaxAndSumAtRoot(channel, round, RoundBytes(plan)));
+  }
+  for (;;) {
+    if (channel->rank == 0) {
+      Learn(&search, plan, round);
+      *plan = rule.next(&search);
+      plan->rayleigh = Rayleigh(&search, round, plan->taken);
+      if (FollowsRounding(round, plan->taken, (double)model->op->rowLayout->N)) *plan = (Plan){0};
+    }
+    PetscCall(ChannelBroadcast(channel, plan, sizeof *plan));
+    if (!plan->count) break;
+    PetscCall(Evaluate(driver));
+    PetscCall(ChannelSumAtRoot(channel, &round->remainder->smooth,
+                               plan->count * (int)(sizeof(Remainder) / sizeof(double))));
+  }
+  *verdict = *plan;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode SearchRay(Ray *ray, const Curvature *loss, SearchRule rule, double curvature,
                          double hint, Plan *verdict) {
-  Channel *channel = ray->model->channel;
-  IN_PHASE(channel, PHASE_SEARCH);
-  const RoundingSquares error = CurvatureRounding(ray->model, loss, ray->from, ray->d);
-  Search search = {.rule = rule};
-  Plan plan = {.count = hint > 0 && hint != 1 ? 2 : 1, .steps = {1, hint}};
-  while (plan.count) {
-    Round round = {.negatedMaxStep = -ray->maxStep,
-                   .slope = ray->slope,
-                   .curvature = curvature,
-                   .metricSquares = ray->metricSquares,
-                   .error = error};
-    for (int k = 0; k < plan.count; k++)
-      PetscCall(RayEvaluate(ray, plan.steps[k], &round.remainder[k]));
-    PetscCall(ChannelMaxAndSumAtRoot(
-        channel, &round, offsetof(Round, remainder) + (size_t)plan.count * sizeof(Remainder)));
-    if (channel->rank == 0) {
-      Learn(&search, &plan, &round);
-      plan = rule.next(&search);
-      plan.rayleigh = Rayleigh(&search, &round, plan.taken);
-      if (FollowsRounding(&round, plan.taken, (double)ray->model->op->rowLayout->N))
-        plan = (Plan){0};
-    }
-    PetscCall(ChannelBroadcast(channel, &plan, sizeof plan));
-  }
-  *verdict = plan;
+  const Plan first = {.count = hint > 0 && hint != 1 ? 2 : 1, .steps = {1, hint}};
+  return Drive(&(Driver){ray, loss, curvature, first}, rule, verdict);
+}
+
+/* Without bounds the longest step is 1 or infinite, which a sum can tell. */
+static PetscErrorCode FillRider(void *context) {
+  Driver *driver = context;
+  IN_PHASE(driver->ray->model->channel, PHASE_SEARCH);
+  RayStopAtKink(driver->ray);
+  PetscCall(EvaluateFirst(driver));
+  driver->round.negatedMaxStep = isfinite(driver->ray->maxStep);
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode AimAndSearch(Ray *ray, const Point *from, bool expectUnitStep, const Curvature *loss,
+                            SearchRule rule, Plan *verdict) {
+  Driver driver = {ray, loss, .plan = {.count = 1, .steps = {1}}};
+  Rider rider = {FillRider, &driver, &driver.round.negatedMaxStep,
+                 (int)(RoundBytes(&driver.plan) / sizeof(double))};
+  ray->rider = ray->model->penalty.bounded ? NULL : &rider;
+  const PetscErrorCode code = RayAim(ray, from, expectUnitStep);
+  ray->rider = NULL;
+  PetscCall(code);
+  driver.reduced = rider.delivered;
+  if (driver.reduced)
+    driver.round.negatedMaxStep = driver.round.negatedMaxStep > 0 ? -1 : -INFINITY;
+  if (!driver.reduced) RayStopAtKink(ray);
+  return Drive(&driver, rule, verdict);
 }

@@ -57,12 +57,16 @@ static PetscErrorCode DescribeOperator(Abpg solver, char line[LINE]) {
   PetscInt rows = 0;
   PetscInt columns = 0;
   const char *storage = NULL;
+  AbpgGrid grid;
   int ranks = 0;
   PetscCallMPI(MPI_Comm_size(solver->comm, &ranks));
   PetscCall(MatGetSize(solver->problem.A, &rows, &columns));
   PetscCall(AbpgMatGetStorage(solver->problem.A, &storage));
   Append(line, "A          %" PetscInt_FMT " x %" PetscInt_FMT ", %s, on %d rank%s", rows, columns,
          storage, ranks, ranks == 1 ? "" : "s");
+  PetscCall(AbpgMatGetGrid(solver->problem.A, &grid));
+  if (grid.columns > 1)
+    Append(line, " as %" PetscInt_FMT " x %" PetscInt_FMT, grid.rows, grid.columns);
   return PETSC_SUCCESS;
 }
 

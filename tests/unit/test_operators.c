@@ -101,7 +101,7 @@ static double FloatEntry(PetscInt row, PetscInt column, const void *context) {
 static void CheckDense(PetscInt m, PetscInt n, bool single, StripKernel kernel) {
   Operator *op = NULL;
   Mat A = NULL;
-  OK(DenseCreate(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, m, n, single, &op));
+  OK(DenseCreate(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, m, n, single, (AbpgGrid){0}, &op));
   DenseUseKernel(op, kernel);
   for (PetscInt at = 0; at < op->rows * n; at++) {
     const double value = FloatEntry(op->rowLayout->rstart + at / n, at % n, NULL);

@@ -1,5 +1,7 @@
 #include "io/formats/cells.h"
 
+#include "base/simd.h"
+
 #include <ctype.h>
 #include <strings.h>
 
@@ -89,6 +91,29 @@ static char *Unescape(char *cell, const char *end) {
 
 static inline bool IsPadding(char c, char delimiter) {
   return c == ' ' || (c == '\t' && delimiter != '\t');
+}
+
+VECTORISED static int64_t CountDelimiters(const unsigned char *line, size_t length,
+                                          unsigned char delimiter) {
+  unsigned count = 0;
+  unsigned char odd = 0;
+#pragma omp simd reduction(+ : count) reduction(| : odd)
+  for (size_t k = 0; k < length; k++) {
+    const unsigned char parts = line[k] == delimiter;
+    count += parts;
+    odd |= (unsigned char)((parts & (line[k + 1] == delimiter)) | (!parts & (line[k] <= '"')));
+  }
+  return odd ? -1 : (int64_t)count;
+}
+
+int64_t CountPlainCells(const char *line, size_t length, char delimiter) {
+  if (!length || *line == delimiter || line[length - 1] == delimiter) return 0;
+  return CountDelimiters((const unsigned char *)line, length, (unsigned char)delimiter) + 1;
+}
+
+char *SkipPlainCells(char *cursor, char delimiter, int64_t count) {
+  for (; count; cursor++) count -= *cursor == delimiter;
+  return cursor;
 }
 
 /* Cells are short, so plain loops beat strspn and strcspn. */

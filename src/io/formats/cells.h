@@ -20,5 +20,9 @@ PetscErrorCode NextRow(Text *text);
 /* NULL if there is none. */
 char *ClosingQuote(const char *opening);
 
+/* The count of a line's cells, if none is empty or has a blank or a quote; else 0. */
+int64_t CountPlainCells(const char *line, size_t length, char delimiter);
+char *SkipPlainCells(char *cursor, char delimiter, int64_t count);
+
 /* Ends the next cell with a 0, without its quotes and blanks. `*cursor` is NULL after the last. */
 char *NextCell(char **cursor, char delimiter);

@@ -2,7 +2,8 @@
 
 #include <ctype.h>
 
-enum { SAMPLED_ROWS = 2000 };
+/* Of long rows fewer will do, once they have shown a decimal point. */
+enum { SAMPLED_ROWS = 2000, LEAST_ROWS = 10, SAMPLED_BYTES = 1 << 20 };
 
 /* A number or a missing value, but not a title such as "2026 results". */
 static bool StartsLikeData(const char *line) {
@@ -81,10 +82,13 @@ static void NoteRow(const char *row, Census *census) {
 static PetscErrorCode TakeCensus(const char *path, int64_t headerLines, Census *census) {
   TEXT(text);
   int headerRows = 0;
+  size_t bytes = 0;
   *census = (Census){0};
   PetscCall(TextOpen(path, &text));
   PetscCall(NextRow(&text));
-  while (text.line && census->rows < SAMPLED_ROWS) {
+  while (text.line && census->rows < SAMPLED_ROWS &&
+         (census->rows < LEAST_ROWS || bytes < SAMPLED_BYTES || !census->points)) {
+    bytes += census->rows ? text.length : 0;
     const bool skipped = text.number <= headerLines || IsEmptyRow(text.line);
     if (!skipped && (census->rows || headerLines >= 0 || StartsLikeData(text.line))) {
       if (!census->rows) census->dataStart = text.number;

@@ -3,8 +3,9 @@
 #include "io/format.h"
 
 typedef struct {
+  TextMark mark;
   int64_t rows, entries, lowest, highest;
-} Survey;
+} Tally;
 
 /* Some line is a number followed by index:value. */
 static bool Recognise(Head head) {
@@ -22,7 +23,7 @@ static bool Recognise(Head head) {
 }
 
 /* Without a sink, only surveys. */
-static PetscErrorCode ReadFeatures(Text *text, char *cursor, Survey *survey, int64_t base,
+static PetscErrorCode ReadFeatures(Text *text, char *cursor, Tally *tally, int64_t base,
                                    Sink *sink) {
   int64_t previous = -1;
   for (char *word = NextWord(&cursor); word; word = NextWord(&cursor)) {
@@ -35,24 +36,23 @@ static PetscErrorCode ReadFeatures(Text *text, char *cursor, Survey *survey, int
     RequireLine(text, ParseIndex(word, &index), "'%.40s' is not an index", word);
     RequireLine(text, index != previous, "the index %" PRId64 " is repeated", index);
     previous = index;
-    survey->lowest = PetscMin(survey->lowest, index);
-    survey->highest = PetscMax(survey->highest, index);
-    survey->entries++;
+    tally->lowest = PetscMin(tally->lowest, index);
+    tally->highest = PetscMax(tally->highest, index);
+    tally->entries++;
     if (!sink) continue;
     RequireLine(text, index >= base && index - base < sink->columns,
                 "the file changed while it was being read");
     RequireLine(text, sink->kind == SINK_COUNT || ParseNumber(colon + 1, '.', &value),
                 "'%.40s' is not a number", colon + 1);
-    SinkEntry(sink, survey->rows, index - base, value);
+    SinkEntry(sink, tally->rows, index - base, value);
   }
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode ReadLines(const Source *source, const Array *array, Sink *sink,
-                                Survey *survey) {
+                                Tally *tally) {
   TEXT(text);
-  *survey = (Survey){.lowest = 1};
-  PetscCall(TextOpen(source->path, &text));
+  PetscCall(TextOpenPart(source->path, tally->mark, source->end, &text));
   PetscCall(TextNextLine(&text));
   while (text.line) {
     char *cursor = text.line;
@@ -61,31 +61,54 @@ static PetscErrorCode ReadLines(const Source *source, const Array *array, Sink *
     double label = 0;
     RequireLine(&text, !word || ParseNumber(word, '.', &label), "the label '%.40s' is not a number",
                 word);
-    if (word && (!sink || (array->sparse && SinkWants(sink, survey->rows)))) {
-      PetscCall(ReadFeatures(&text, cursor, survey, sink ? array->place : 0, sink));
+    RequireLine(&text, !word || !sink || SinkWants(sink, tally->rows),
+                "the file changed while it was being read");
+    if (word && (!sink || array->sparse)) {
+      PetscCall(ReadFeatures(&text, cursor, tally, sink ? array->place : 0, sink));
     }
-    if (word && sink && !array->sparse) SinkEntry(sink, survey->rows, 0, label);
-    survey->rows += word != NULL;
+    if (word && sink && !array->sparse) SinkEntry(sink, tally->rows, 0, label);
+    tally->rows += word != NULL;
     PetscCall(TextNextLine(&text));
   }
-  return PETSC_SUCCESS;
+  return TextGetMark(&text, &tally->mark);
 }
 
 static PetscErrorCode List(Source *source) {
-  Survey survey;
+  PetscCall(PoolAllocate(&source->pool, 1, sizeof(Tally), &source->tally));
+  ((Tally *)source->tally)->lowest = 1;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Read(const Source *source, TextMark *tally) {
+  return ReadLines(source, NULL, NULL, (Tally *)tally);
+}
+
+static bool Merge(const Source *source, TextMark *sum, const TextMark *next) {
+  Tally *a = (Tally *)sum;
+  const Tally *b = (const Tally *)next;
+  *a = (Tally){a->mark, a->rows + b->rows, a->entries + b->entries, PetscMin(a->lowest, b->lowest),
+               PetscMax(a->highest, b->highest)};
+  return true;
+}
+
+static PetscErrorCode Finish(Source *source, TextMark *sum) {
+  const Tally *all = (const Tally *)sum;
   Array *array = NULL;
-  PetscCall(ReadLines(source, NULL, NULL, &survey));
-  PetscCall(SourceAdd(source, "A", 2, (int64_t[]){survey.rows, survey.highest + 1 - survey.lowest},
-                      &array));
+  PetscCall(
+      SourceAdd(source, "A", 2, (int64_t[]){all->rows, all->highest + 1 - all->lowest}, &array));
   array->sparse = true;
-  array->stored = survey.entries;
-  array->place = survey.lowest;
-  return SourceAdd(source, "b", 1, &survey.rows, &array);
+  array->stored = all->entries;
+  array->place = all->lowest;
+  return SourceAdd(source, "b", 1, &all->rows, &array);
 }
 
 static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
-  Survey survey;
-  return ReadLines(source, array, sink, &survey);
+  Tally tally = *(const Tally *)source->tally;
+  SinkTakeAll(sink);
+  return ReadLines(source, array, sink, &tally);
 }
 
-const Format libsvmFormat = {"LIBSVM", .recognise = Recognise, .list = List, .scan = Scan};
+static const Survey survey = {sizeof(Tally), Read, .merge = Merge, .finish = Finish};
+
+const Format libsvmFormat = {"LIBSVM", .recognise = Recognise, .list = List, .scan = Scan,
+                             .survey = &survey};

@@ -13,6 +13,12 @@ typedef struct {
   int64_t rows, columns, entries;
 } Banner;
 
+typedef struct {
+  TextMark mark;
+  int64_t entries;
+  bool triangles[2]; /* with an entry; only for a symmetric file */
+} Tally;
+
 static bool Recognise(Head head) {
   if (!head.text) return false;
   const char *start = head.text + strspn(head.text, " \t\r\n");
@@ -102,14 +108,43 @@ static PetscErrorCode ReadBanner(Text *text, Banner *banner) {
 
 static PetscErrorCode List(Source *source) {
   TEXT(text);
-  Banner banner;
+  Banner *banner = NULL;
   Array *array = NULL;
+  PetscCall(PoolNew(&source->pool, 1, &banner));
+  PetscCall(PoolAllocate(&source->pool, 1, sizeof(Tally), &source->tally));
+  source->state = banner;
   PetscCall(TextOpen(source->path, &text));
-  PetscCall(ReadBanner(&text, &banner));
-  PetscCall(SourceAdd(source, "", 2, (int64_t[]){banner.rows, banner.columns}, &array));
-  array->sparse = banner.coordinate;
-  array->stored = banner.entries * (banner.symmetry ? 2 : 1);
-  return PETSC_SUCCESS;
+  PetscCall(ReadBanner(&text, banner));
+  PetscCall(SourceAdd(source, "", 2, (int64_t[]){banner->rows, banner->columns}, &array));
+  array->sparse = banner->coordinate;
+  array->stored = banner->entries * (banner->symmetry ? 2 : 1);
+  return TextGetMark(&text, source->tally);
+}
+
+/* The survey only tells later parts where they begin, and leaves all checks to the scan. */
+static PetscErrorCode Read(const Source *source, TextMark *mark) {
+  const Banner *banner = source->state;
+  Tally *tally = (Tally *)mark;
+  TEXT(text);
+  if (source->end == INT64_MAX) return PETSC_SUCCESS;
+  PetscCall(TextOpenPart(source->path, *mark, source->end, &text));
+  PetscCall(NextContent(&text));
+  for (; text.line; tally->entries++) {
+    char *cursor = text.line;
+    const long long row = banner->symmetry && banner->coordinate ? strtoll(cursor, &cursor, 10) : 0;
+    const long long column = row ? strtoll(cursor, NULL, 10) : 0;
+    if (row != column) tally->triangles[row > column] = true;
+    PetscCall(NextContent(&text));
+  }
+  return TextGetMark(&text, mark);
+}
+
+static bool Merge(const Source *source, TextMark *sum, const TextMark *next) {
+  Tally *a = (Tally *)sum;
+  const Tally *b = (const Tally *)next;
+  a->entries += b->entries;
+  for (int k = 0; k < 2; k++) a->triangles[k] |= b->triangles[k];
+  return true;
 }
 
 static PetscErrorCode ReadPosition(Text *text, char **cursor, const Banner *banner, int64_t at[2]) {
@@ -128,7 +163,6 @@ static PetscErrorCode ReadEntry(Text *text, char *cursor, const Banner *banner, 
                                 Sink *sink) {
   const bool mirrored = banner->symmetry && at[0] != at[1];
   double value = 1;
-  if (!SinkWants(sink, at[0]) && !(mirrored && SinkWants(sink, at[1]))) return PETSC_SUCCESS;
   if (sink->kind != SINK_COUNT) {
     const char *word = banner->pattern ? "1" : NextWord(&cursor);
     RequireLine(text, word, "the value is missing");
@@ -143,37 +177,39 @@ static PetscErrorCode ReadEntry(Text *text, char *cursor, const Banner *banner, 
   return PETSC_SUCCESS;
 }
 
-static void NextInArray(const Banner *banner, int64_t at[2]) {
-  if (++at[0] < banner->rows) return;
-  at[1]++;
-  at[0] = banner->symmetry ? at[1] + (banner->symmetry == SKEW) : 0;
+/* Down the columns, each from its diagonal on if the array is symmetric. */
+static void Advance(const Banner *banner, int64_t steps, int64_t at[2]) {
+  for (at[0] += steps; at[0] >= banner->rows && at[1] < banner->columns;) {
+    at[1]++;
+    at[0] += (banner->symmetry ? at[1] + (banner->symmetry == SKEW) : 0) - banner->rows;
+  }
 }
 
 static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
+  const Banner *banner = source->state;
+  Tally tally = *(const Tally *)source->tally;
   TEXT(text);
-  Banner banner;
-  PetscCall(TextOpen(source->path, &text));
-  PetscCall(ReadBanner(&text, &banner));
-  RequireHere(banner.rows == array->extents[0] && banner.columns == array->extents[1],
-              "%s changed while it was being read", source->path);
-  int64_t at[2] = {banner.symmetry == SKEW, 0};
-  bool triangles[2] = {false, false};
-  for (int64_t k = 0; k < banner.entries; k++) {
-    PetscCall(NextContent(&text));
-    RequireHere(text.line, "%s: the file is truncated: it holds %" PRId64 " of %" PRId64 " entries",
-                source->path, k, banner.entries);
-    char *cursor = text.line;
-    if (banner.coordinate) PetscCall(ReadPosition(&text, &cursor, &banner, at));
-    if (at[0] != at[1]) triangles[at[0] > at[1]] = true;
-    RequireLine(
-        &text, !banner.symmetry || !triangles[0] || !triangles[1],
-        "a symmetric file holds one triangle, but this has entries in both; declare it general");
-    PetscCall(ReadEntry(&text, cursor, &banner, at, sink));
-    if (!banner.coordinate) NextInArray(&banner, at);
-  }
+  int64_t at[2] = {banner->symmetry == SKEW, 0};
+  SinkTakeAll(sink);
+  if (!banner->coordinate) Advance(banner, tally.entries, at);
+  PetscCall(TextOpenPart(source->path, tally.mark, source->end, &text));
   PetscCall(NextContent(&text));
-  RequireLine(&text, !text.line, "more than the %" PRId64 " entries that are declared",
-              banner.entries);
+  for (; text.line; tally.entries++) {
+    char *cursor = text.line;
+    RequireLine(&text, tally.entries < banner->entries,
+                "more than the %" PRId64 " entries that are declared", banner->entries);
+    if (banner->coordinate) PetscCall(ReadPosition(&text, &cursor, banner, at));
+    if (at[0] != at[1]) tally.triangles[at[0] > at[1]] = true;
+    RequireLine(
+        &text, !banner->symmetry || !tally.triangles[0] || !tally.triangles[1],
+        "a symmetric file holds one triangle, but this has entries in both; declare it general");
+    PetscCall(ReadEntry(&text, cursor, banner, at, sink));
+    if (!banner->coordinate) Advance(banner, 1, at);
+    PetscCall(NextContent(&text));
+  }
+  RequireHere(source->end < INT64_MAX || tally.entries == banner->entries,
+              "%s: the file is truncated: it holds %" PRId64 " of %" PRId64 " entries",
+              source->path, tally.entries, banner->entries);
   return PETSC_SUCCESS;
 }
 
@@ -216,6 +252,7 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   return OutputFinish(&output);
 }
 
-const Format marketFormat = {"Matrix Market",        {".mtx", ".mtx.gz", ".mm"},
-                             .recognise = Recognise, .list = List,
-                             .scan = Scan,           .write = Write};
+static const Survey survey = {sizeof(Tally), Read, .merge = Merge};
+
+const Format marketFormat = {
+    "Matrix Market", {".mtx", ".mtx.gz", ".mm"}, NULL, Recognise, List, Scan, Write, &survey};

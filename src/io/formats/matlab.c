@@ -118,6 +118,7 @@ static PetscErrorCode AddAll(Source *source, bool fields) {
 
 /* The variables come first, so that FILE:3 is the third of them. */
 PetscErrorCode MatlabList(Source *source) {
+  source->serial = true; /* matio reads a variable whole */
   PetscCall(CheckLengths(source));
   PetscCall(AddAll(source, false));
   for (int k = 0; k < source->count; k++) {

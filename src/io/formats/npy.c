@@ -82,6 +82,7 @@ PetscErrorCode NpyAdd(Source *source, const char *name, Stream *stream) {
   PetscCall(NpyReadHeader(stream, &header));
   PetscCall(SourceAdd(source, name, header.dimensions, header.extents, &array));
   array->single = ScalarFitsFloat(header.scalar);
+  array->serial = stream->compressed;
   if (header.obstacle) array->obstacle = header.obstacle;
   return PETSC_SUCCESS;
 }

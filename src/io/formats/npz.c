@@ -106,6 +106,7 @@ static PetscErrorCode ListSparse(Source *source) {
   array->sparse = true;
   array->single = data.scalar.kind == 'f' && ScalarFitsFloat(data.scalar);
   array->stored = data.count;
+  array->serial = dataStream.compressed;
   return ReadCompression(source, &array->place);
 }
 

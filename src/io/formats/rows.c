@@ -2,6 +2,16 @@
 
 #include <ctype.h>
 
+typedef struct {
+  const Source *source;
+  const Table *table;
+  Text *text;
+  TableTally tally;
+  Sink *sink;     /* NULL in the survey */
+  bool target;    /* the sink is b's */
+  double *values; /* of a row of the sink */
+} Reading;
+
 /* `line` and the column's number, with its name where there is one. */
 static const char *Position(const Reading *reading, int64_t line, int64_t column,
                             char text[FAULT_LENGTH]) {
@@ -20,7 +30,7 @@ static PetscErrorCode AllowMissing(const Reading *reading, int64_t line, int64_t
   const char missing = reading->source->options.missing;
   if (missing == MISSING_KEEP || (!missing && ParseNumber(cell, '.', &value))) return PETSC_SUCCESS;
   const char *advice = missing ? "; fill it in, or mask it with -weights" : "";
-  if (!reading->rows && !column && !*cell && !reading->table->header.line)
+  if (!reading->tally.rows && !column && !*cell && !reading->table->header.line)
     advice = "; if the file has a header and row labels, give -csv_header 1 -csv_labels 1";
   RequireHere(*cell, "%s is empty%s", Position(reading, line, column, at), advice);
   return Refuse(PETSC_COMM_SELF, "%s: '%.40s' is a missing value%s",
@@ -32,7 +42,7 @@ static PetscErrorCode RefuseWord(const Reading *reading, int64_t column, const c
   const bool imaginary = strpbrk(cell, "ij") && strpbrk(cell, "0123456789") &&
                          !cell[strspn(cell, "0123456789+-.eEij() ")];
   const char *advice = imaginary ? "; complex data is not supported" : "";
-  if (!reading->rows && isalpha((unsigned char)*cell))
+  if (!reading->tally.rows && isalpha((unsigned char)*cell))
     advice = "; -csv_drop leaves out a column of text";
   if (strchr(cell, ',') && !cell[strspn(cell, "0123456789+-.,' \xc2\xa0")])
     advice = "; save the file without thousands marks, or give -csv_decimal";
@@ -40,24 +50,34 @@ static PetscErrorCode RefuseWord(const Reading *reading, int64_t column, const c
                 Position(reading, reading->text->number, column, at), cell, advice);
 }
 
+static bool IsWord(const char *word, const char *cell) {
+  return !strncmp(word, cell, WORD_LENGTH - 1);
+}
+
+/* False for a third. */
+static bool AddWord(char words[2][WORD_LENGTH], const char *cell) {
+  for (int k = 0; k < 2; k++) {
+    if (!*words[k]) (void)snprintf(words[k], WORD_LENGTH, "%s", cell);
+    if (IsWord(words[k], cell)) return true;
+  }
+  return false;
+}
+
 /* b holds numbers, or two words. */
 static PetscErrorCode SurveyLabel(Reading *reading, int64_t column, const char *cell) {
   char at[FAULT_LENGTH];
-  const char **words = reading->table->words;
+  char(*words)[WORD_LENGTH] = reading->tally.words;
   double value = 0;
   const CellKind kind = ParseCell(cell, reading->table->dialect.decimalMark, &value);
   if (kind == CELL_MISSING) return AllowMissing(reading, reading->text->number, column, cell);
-  RequireHere(kind == CELL_WORD || !words[0],
+  RequireHere(kind == CELL_WORD || !*words[0],
               "%s holds the number %.40s, below the word '%.40s'; if that is in a header, give "
               "-csv_header LINES",
               Position(reading, reading->text->number, column, at), cell, words[0]);
-  reading->numbers |= kind == CELL_NUMBER;
+  reading->tally.numbers |= kind == CELL_NUMBER;
   if (kind == CELL_NUMBER) return PETSC_SUCCESS;
-  if (reading->numbers) return RefuseWord(reading, column, cell);
-  for (int k = 0; k < 2; k++) {
-    if (!words[k]) return PoolCopyText(reading->pool, cell, &words[k]);
-    if (!strcmp(words[k], cell)) return PETSC_SUCCESS;
-  }
+  if (reading->tally.numbers) return RefuseWord(reading, column, cell);
+  if (AddWord(words, cell)) return PETSC_SUCCESS;
   return Refuse(PETSC_COMM_SELF,
                 "%s: '%.40s' is a third word, after '%.40s' and '%.40s'; b holds numbers, or two "
                 "words as labels",
@@ -72,9 +92,16 @@ static PetscErrorCode ReadValue(const Reading *reading, int64_t column, const ch
   if (kind == CELL_MISSING) return AllowMissing(reading, reading->text->number, column, cell);
   for (int k = 0; column == table->labelCell && k < 2; k++) {
     *value = k;
-    if (table->words[k] && !strcmp(table->words[k], cell)) return PETSC_SUCCESS;
+    if (table->words[k] && IsWord(table->words[k], cell)) return PETSC_SUCCESS;
   }
   return RefuseWord(reading, column, cell);
+}
+
+static void NoteIndex(TableTally *tally, const char *cell) {
+  int64_t index = 0;
+  tally->indexed = tally->indexed && ParseIndex(cell, &index);
+  if (tally->firstIndex == NOT_GIVEN) tally->firstIndex = PetscMax(index - tally->rows, 0);
+  tally->indexed &= index == tally->firstIndex + tally->rows;
 }
 
 /* Parsing is slow, so the survey does it only for b and for the first rows. */
@@ -83,83 +110,178 @@ static PetscErrorCode SurveyCell(Reading *reading, int64_t column, int64_t place
   int64_t index = -1;
   double value = 0;
   if (column == reading->table->labelCell) return SurveyLabel(reading, column, cell);
-  if (!reading->rows) reading->numbered &= ParseIndex(cell, &index) && index == place;
-  if (!column) reading->indexed &= ParseIndex(cell, &index) && index == reading->rows;
-  if (reading->rows && !reading->fractions)
-    reading->fractions = strchr(cell, reading->table->dialect.decimalMark);
-  return reading->rows > 1 && *cell ? PETSC_SUCCESS : ReadValue(reading, column, cell, &value);
+  if (!reading->tally.rows) reading->tally.numbered &= ParseIndex(cell, &index) && index == place;
+  if (!column) NoteIndex(&reading->tally, cell);
+  if (reading->tally.rows && !reading->tally.fractions)
+    reading->tally.fractions = strchr(cell, reading->table->dialect.decimalMark);
+  return reading->tally.rows > 1 && *cell ? PETSC_SUCCESS
+                                          : ReadValue(reading, column, cell, &value);
 }
 
 static PetscErrorCode ReadCell(Reading *reading, int64_t column, const char *cell) {
   const int64_t place = reading->table->columns.places[column];
-  double value = 0;
   if (place == COLUMN_SKIPPED) return PETSC_SUCCESS;
   if (!reading->sink) return SurveyCell(reading, column, place, cell);
   if (reading->target != (place == COLUMN_TARGET)) return PETSC_SUCCESS;
-  PetscCall(ReadValue(reading, column, cell, &value));
-  SinkEntry(reading->sink, reading->rows, PetscMax(place, 0), value);
-  return PETSC_SUCCESS;
+  return ReadValue(reading, column, cell, &reading->values[PetscMax(place, 0)]);
 }
 
 /* A cell beyond the width shows that those above it were not spare, but missing. */
 static PetscErrorCode Widen(Reading *reading, int64_t width) {
-  Table *table = reading->table;
-  for (; table->columns.width < width; table->columns.width++) {
-    if (table->columns.places[table->columns.width] == COLUMN_SKIPPED) continue;
-    PetscCall(AllowMissing(reading, table->header.dataStart, table->columns.width, ""));
+  const Table *table = reading->table;
+  for (int64_t *column = &reading->tally.width; *column < width; ++*column) {
+    if (table->columns.places[*column] == COLUMN_SKIPPED) continue;
+    PetscCall(AllowMissing(reading, table->header.dataStart, *column, ""));
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ReadRow(Reading *reading) {
-  const Table *table = reading->table;
-  const int64_t width = table->columns.width;
+/* The usual cell: a number of the matrix, with nothing around it. */
+static bool TakeNumber(const Reading *reading, int64_t column, char **cursor) {
+  const Dialect *dialect = &reading->table->dialect;
+  const int64_t place = reading->table->columns.places[column];
+  if (place < 0 || dialect->decimalMark == dialect->delimiter) return false;
+  char *end = (char *)ScanNumber(*cursor, dialect->decimalMark, &reading->values[place]);
+  if (!end || (*end && (*end != dialect->delimiter || (unsigned char)end[1] <= ' '))) return false;
+  *cursor = *end ? end + 1 : NULL;
+  return true;
+}
+
+static PetscErrorCode ReadCells(Reading *reading) {
+  TableTally *tally = &reading->tally;
+  const int64_t width = tally->width;
+  const bool numbers = reading->sink && !reading->target;
   int64_t column = 0;
   int64_t filled = width;
   for (char *cursor = reading->text->line; cursor; column++) {
-    const char *cell = NextCell(&cursor, table->dialect.delimiter);
+    if (numbers && column < width && TakeNumber(reading, column, &cursor)) continue;
+    const char *cell = NextCell(&cursor, reading->table->dialect.delimiter);
     if (column < width) PetscCall(ReadCell(reading, column, cell));
     if (column >= width && *cell) filled = column + 1;
   }
-  RequireLine(reading->text, column >= width && (filled == width || filled <= reading->narrowest),
+  RequireLine(reading->text, column >= width && (filled == width || filled <= tally->narrowest),
               "the row is ragged: it has %" PRId64 " cells, and the first has %" PRId64,
               column < width ? column : filled, width);
-  reading->narrowest = PetscMin(reading->narrowest, column);
+  tally->narrowest = PetscMin(tally->narrowest, column);
   return Widen(reading, filled);
+}
+
+/* Of a row with the right count of plain cells, only the first and b's can tell anything. */
+static PetscErrorCode SkimCells(Reading *reading) {
+  const Table *table = reading->table;
+  char *cursor = reading->text->line;
+  int64_t column = 0;
+  if (!reading->sink && reading->tally.indexed)
+    PetscCall(ReadCell(reading, column++, NextCell(&cursor, table->dialect.delimiter)));
+  reading->tally.narrowest = PetscMin(reading->tally.narrowest, reading->tally.width);
+  if (table->labelCell < column || table->labelCell >= reading->tally.width) return PETSC_SUCCESS;
+  cursor = table->labelCell + 1 == reading->tally.width && table->labelCell > column
+               ? strrchr(cursor, table->dialect.delimiter) + 1
+               : SkipPlainCells(cursor, table->dialect.delimiter, table->labelCell - column);
+  return ReadCell(reading, table->labelCell, NextCell(&cursor, table->dialect.delimiter));
+}
+
+static PetscErrorCode ReadRow(Reading *reading) {
+  const TableTally *tally = &reading->tally;
+  const Dialect *dialect = &reading->table->dialect;
+  const Text *text = reading->text;
+  Sink *sink = reading->sink;
+  const bool settled =
+      tally->rows > 1 && (tally->fractions || !(tally->numbered || tally->indexed) ||
+                          !strchr(text->line, dialect->decimalMark));
+  const bool skims = (sink ? reading->target : settled) &&
+                     CountPlainCells(text->line, text->length, dialect->delimiter) == tally->width;
+  RequireLine(text, !sink || SinkWants(sink, tally->rows),
+              "the file changed while it was being read");
+  PetscCall(skims ? SkimCells(reading) : ReadCells(reading));
+  if (sink) SinkRun(sink, tally->rows * sink->columns, sink->columns, reading->values);
+  return PETSC_SUCCESS;
 }
 
 /* In one column, an empty line between two rows may be a missing value. pandas marks one as "",
  * which counts at the ends too. */
 static void ReadGaps(Reading *reading, int64_t count, int64_t firstLine) {
-  if (!reading->gaps) reading->firstGap = firstLine;
-  reading->gaps += count;
+  TableTally *tally = &reading->tally;
+  if (!tally->gaps) tally->firstGap = firstLine;
+  tally->gaps += count;
   for (int64_t k = 0; reading->table->gapsAreRows && k < count; k++)
-    SinkEntry(reading->sink, reading->rows++, 0, NAN);
+    SinkEntry(reading->sink, tally->rows++, 0, NAN);
 }
 
-PetscErrorCode ReadRows(Reading *reading) {
+static PetscErrorCode ReadRows(Reading *reading) {
   const Header *header = &reading->table->header;
+  TableTally *tally = &reading->tally;
   TEXT(text);
-  int64_t blanks = 0; /* since the last row */
-  int64_t firstBlank = 0;
   reading->text = &text;
-  PetscCall(TextOpen(reading->source->path, &text));
+  PetscCall(TextOpenPart(reading->source->path, tally->mark, reading->source->end, &text));
   PetscCall(NextRow(&text));
   while (text.line) {
     const char *start = SkipBlanks(text.line);
     if (text.number >= header->dataStart && !IsEmptyRow(start)) {
-      if (blanks) ReadGaps(reading, blanks, firstBlank);
-      reading->rowsAfterGaps += blanks > 0;
-      blanks = 0;
-      if (!reading->sink || SinkWants(reading->sink, reading->rows)) PetscCall(ReadRow(reading));
-      reading->rows++;
+      if (tally->blanks) ReadGaps(reading, tally->blanks, tally->firstBlank);
+      tally->rowsAfterGaps += tally->blanks > 0;
+      tally->blanks = 0;
+      PetscCall(ReadRow(reading));
+      tally->rows++;
     } else if (text.number > header->line && !strcmp(start, "\"\"")) {
       ReadGaps(reading, 1, text.number);
-    } else if (text.number > header->dataStart && *start != '#' && *start != '%' && !blanks++) {
-      firstBlank = text.number;
+    } else if (text.number > header->dataStart && *start != '#' && *start != '%' &&
+               !tally->blanks++) {
+      tally->firstBlank = text.number;
     }
     PetscCall(NextRow(&text));
   }
   reading->text = NULL;
+  return TextGetMark(&text, &tally->mark);
+}
+
+PetscErrorCode SurveyRows(const Source *source, TextMark *tally) {
+  Reading reading = {source, source->state, .tally = *(TableTally *)tally};
+  PetscCall(ReadRows(&reading));
+  *(TableTally *)tally = reading.tally;
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode ScanRows(const Source *source, const Array *array, Sink *sink) {
+  const Table *table = source->state;
+  SCRATCH(pool);
+  Reading reading = {
+      source, table, NULL, *(const TableTally *)source->tally, sink, array->dimensions == 1};
+  reading.tally.width = table->columns.width;
+  reading.tally.narrowest = 0;
+  reading.tally.rows += table->gapsAreRows ? reading.tally.gaps : 0;
+  PetscCall(PoolNew(&pool, sink->columns, &reading.values));
+  SinkTakeAll(sink);
+  return ReadRows(&reading);
+}
+
+/* A later part is taken to come after the header and the first rows. */
+enum { FIRST_ROWS = 2 };
+
+void GuessRows(TextMark *tally) {
+  TableTally *guess = (TableTally *)tally;
+  guess->rows = FIRST_ROWS;
+  guess->numbered = false;
+  guess->firstIndex = NOT_GIVEN;
+}
+
+bool MergeRows(const Source *source, TextMark *sum, const TextMark *next) {
+  const int64_t width = ((const Table *)source->state)->columns.width;
+  const TableTally *b = (const TableTally *)next;
+  TableTally a = *(TableTally *)sum;
+  /* Empty lines matter only in a single column. */
+  if (a.rows < FIRST_ROWS || a.width != width || b->width != width ||
+      (a.numbered && !a.fractions) || (width == 1 && (a.blanks || b->blanks || b->gaps)))
+    return false;
+  for (int k = 0; k < 2; k++) {
+    if (*b->words[k] && !AddWord(a.words, b->words[k])) return false;
+  }
+  a.numbers |= b->numbers;
+  if (a.numbers && *a.words[0]) return false;
+  a.indexed &= b->indexed && (b->firstIndex == NOT_GIVEN || b->firstIndex + FIRST_ROWS == a.rows);
+  a.fractions |= b->fractions;
+  a.narrowest = PetscMin(a.narrowest, b->narrowest);
+  a.rows += b->rows - FIRST_ROWS;
+  *(TableTally *)sum = a;
+  return true;
 }

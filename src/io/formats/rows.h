@@ -13,23 +13,26 @@ typedef struct {
   bool gapsAreRows;     /* an empty line is a missing value */
 } Table;
 
+enum { WORD_LENGTH = 256 };
+
+/* What the rows above a line have shown. */
 typedef struct {
-  const Source *source;
-  Table *table;
-  Text *text;
+  TextMark mark;
   int64_t rows;
-
-  Sink *sink;  /* NULL in the survey */
-  bool target; /* the sink is b's */
-
-  /* The survey's findings. */
-  Pool *pool;
-  int64_t narrowest;      /* the fewest cells in a row */
-  bool numbers;           /* b has some */
+  int64_t width, narrowest; /* the most filled cells in a row, and the fewest cells */
+  bool numbers;             /* b has some */
+  char words[2][WORD_LENGTH];
   bool numbered, indexed; /* the first row is 0, 1, 2, ...; so is the first column */
+  int64_t firstIndex;     /* but from this number on; NOT_GIVEN for any */
   bool fractions;         /* some later cell has a decimal mark */
   int64_t gaps, firstGap; /* the empty lines that may be missing values; the first one's number */
   int64_t rowsAfterGaps;
-} Reading;
+  int64_t blanks, firstBlank; /* the empty lines since the last row */
+} TableTally;
 
-PetscErrorCode ReadRows(Reading *reading);
+/* Both read this rank's part. */
+PetscErrorCode SurveyRows(const Source *source, TextMark *tally);
+PetscErrorCode ScanRows(const Source *source, const Array *array, Sink *sink);
+
+void GuessRows(TextMark *tally);
+bool MergeRows(const Source *source, TextMark *sum, const TextMark *next);

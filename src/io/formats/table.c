@@ -8,35 +8,36 @@ static bool Recognise(Head head) {
 }
 
 /* Empty lines are no rows if the size is right without them, or if the file is double-spaced. */
-static PetscErrorCode SettleGaps(const Source *source, Reading *survey) {
+static PetscErrorCode SettleGaps(const Source *source, Table *table, TableTally *survey) {
   const bool spaced = survey->rows > 2 && survey->rowsAfterGaps == survey->rows - 1 &&
                       survey->gaps % survey->rowsAfterGaps == 0 &&
                       survey->rows + survey->gaps != source->expected;
-  if (survey->table->columns.width > 1 || !survey->gaps || spaced ||
-      survey->rows == source->expected)
+  if (table->columns.width > 1 || !survey->gaps || spaced || survey->rows == source->expected)
     return PETSC_SUCCESS;
   RequireHere(
       source->options.missing == MISSING_KEEP,
       "%s: line %" PRId64 " is empty, so a value is missing there; fill it in%s or remove the line",
       source->path, survey->firstGap, source->options.missing ? ", mask it with -weights," : "");
-  survey->table->gapsAreRows = true;
+  table->gapsAreRows = true;
   survey->rows += survey->gaps;
   return PETSC_SUCCESS;
 }
 
 /* In one column, nothing but its look tells a first value with a fault from a header. */
-static PetscErrorCode CheckFirstValue(const Source *source, const Reading *survey) {
-  const Header *header = &survey->table->header;
-  RequireHere(!header->doubtful || survey->table->columns.width > 1 ||
-                  survey->rows == source->expected || source->options.headerLines != NOT_GIVEN ||
-                  header->line + 1 < header->dataStart,
+static PetscErrorCode CheckFirstValue(const Source *source, const Table *table,
+                                      const TableTally *survey) {
+  const Header *header = &table->header;
+  RequireHere(!header->doubtful || table->columns.width > 1 || survey->rows == source->expected ||
+                  source->options.headerLines != NOT_GIVEN || header->line + 1 < header->dataStart,
               "%s: line %" PRId64 " is not a number; if it is a header, give -csv_header %" PRId64,
               source->path, header->line, header->line);
   return PETSC_SUCCESS;
 }
 
 /* The later word in the alphabet is 1. */
-static PetscErrorCode SettleWords(Source *source, Table *table) {
+static PetscErrorCode SettleWords(Source *source, Table *table, const TableTally *survey) {
+  for (int k = 0; k < 2 && *survey->words[k]; k++)
+    PetscCall(PoolCopyText(&source->pool, survey->words[k], &table->words[k]));
   const char *first = table->words[0];
   const char *second = table->words[1];
   if (!first) return PETSC_SUCCESS;
@@ -53,8 +54,8 @@ static PetscErrorCode SettleWords(Source *source, Table *table) {
 }
 
 /* pandas writes the numbers of the columns and rows, unless it is told not to. */
-static PetscErrorCode CheckNumbering(const Source *source, const Reading *survey, int64_t columns) {
-  const Table *table = survey->table;
+static PetscErrorCode CheckNumbering(const Source *source, const Table *table,
+                                     const TableTally *survey, int64_t columns) {
   const bool sizeAgrees = source->expected == survey->rows * columns;
   if (source->options.headerLines != NOT_GIVEN || columns < 2 || !survey->fractions || sizeAgrees)
     return PETSC_SUCCESS;
@@ -83,8 +84,6 @@ static int64_t LabelCell(const Source *source, const Columns *columns) {
 
 static PetscErrorCode List(Source *source) {
   Table *table = NULL;
-  Array *array = NULL;
-  int64_t columns = 0;
   if (source->options.fromDatabase)
     PetscCall(FileOptionsFromDatabase(&source->options, &source->pool));
   PetscCall(PoolNew(&source->pool, 1, &table));
@@ -93,28 +92,31 @@ static PetscErrorCode List(Source *source) {
   PetscCall(HeaderDetect(source, &table->dialect, &table->header));
   PetscCall(ColumnsAssign(source, &table->header, &table->columns));
   table->labelCell = LabelCell(source, &table->columns);
-  Reading survey = {source,
-                    table,
-                    .pool = &source->pool,
-                    .narrowest = table->header.first.count,
-                    .numbered = true,
-                    .indexed = true};
-  PetscCall(ReadRows(&survey));
-  PetscCall(SettleGaps(source, &survey));
-  PetscCall(CheckFirstValue(source, &survey));
-  PetscCall(SettleWords(source, table));
+  PetscCall(PoolAllocate(&source->pool, 1, sizeof(TableTally), &source->tally));
+  *(TableTally *)source->tally = (TableTally){.width = table->columns.width,
+                                              .narrowest = table->header.first.count,
+                                              .numbered = true,
+                                              .indexed = true};
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Finish(Source *source, TextMark *sum) {
+  Table *table = source->state;
+  TableTally *survey = (TableTally *)sum;
+  Array *array = NULL;
+  int64_t columns = 0;
+  table->columns.width = survey->width;
+  PetscCall(SettleGaps(source, table, survey));
+  PetscCall(CheckFirstValue(source, table, survey));
+  PetscCall(SettleWords(source, table, survey));
   PetscCall(ColumnsFinish(source, &table->header, &table->columns, &columns));
-  PetscCall(CheckNumbering(source, &survey, columns));
+  PetscCall(CheckNumbering(source, table, survey, columns));
   const bool both = table->columns.target != NOT_GIVEN;
-  PetscCall(SourceAdd(source, both ? "A" : "", 2, (int64_t[]){survey.rows, columns}, &array));
-  return both ? SourceAdd(source, "b", 1, &survey.rows, &array) : PETSC_SUCCESS;
+  PetscCall(SourceAdd(source, both ? "A" : "", 2, (int64_t[]){survey->rows, columns}, &array));
+  return both ? SourceAdd(source, "b", 1, &survey->rows, &array) : PETSC_SUCCESS;
 }
 
-static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
-  return ReadRows(
-      &(Reading){source, source->state, .sink = sink, .target = array->dimensions == 1});
-}
+static const Survey inParts = {sizeof(TableTally), SurveyRows, GuessRows, MergeRows, Finish};
 
-const Format tableFormat = {"text table",           {".csv", ".tsv", ".txt"},
-                            .recognise = Recognise, .list = List,
-                            .scan = Scan,           .write = TableWrite};
+const Format tableFormat = {
+    "text table", {".csv", ".tsv", ".txt"}, NULL, Recognise, List, ScanRows, TableWrite, &inParts};

@@ -1,0 +1,20 @@
+/* What an iteration costs, and the choices that follow from it. docs/clusters.md has the model. */
+#pragma once
+
+#include "operator/operator.h"
+
+#include <abpg.h>
+
+enum { MOST_PAIRS = 12 }; /* a multiple of 4 */
+
+/* The quasi-Newton pairs that pay, for a matrix with so many entries a column. */
+int PairsFor(double perColumn, double columns, bool builtIn);
+
+/* All collective. */
+
+/* Checks a dense matrix's grid against the ranks, and replaces the default or a wish for the best.
+ */
+PetscErrorCode GridSettle(MPI_Comm comm, double rows, double columns, bool single, AbpgGrid *grid);
+
+/* For an operator that is not dense, which `what` names. */
+PetscErrorCode GridRequireRows(MPI_Comm comm, AbpgGrid grid, const char *what);
