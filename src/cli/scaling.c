@@ -1,80 +1,148 @@
-/* abpg scaling: a table of speed-up and efficiency from the reports of a study. */
-#include "cli/cli.h"
+/* abpg scaling: the runs of a study beside the cost model, and that model's projection. */
+#include "cli/study.h"
 
 #include <jansson.h>
 
-static const char help[] = "usage: abpg scaling REPORT.json... [-o TABLE.csv]\n"
-                           "\n"
-                           "Compares the time an iteration with that of the run on the fewest "
-                           "ranks. Runs of one size are a\n"
-                           "strong study; if the rows grow with the ranks, it is a weak one.\n"
-                           "\n"
-                           "example:\n"
-                           "  abpg scaling study/*.json -o study/scaling.csv\n";
+static const char help[] =
+    "usage: abpg scaling REPORT.json... [-o TABLE.csv] [projection]\n"
+    "       abpg scaling -m ROWS -n COLUMNS [-row_nonzeros K [-band B]] [-float32] [projection]\n"
+    "\n"
+    "Compares the time an iteration with that of the run on the fewest ranks. Runs of one size are "
+    "a\n"
+    "strong study; if the rows grow with the ranks, it is a weak one. The cost model is fitted to "
+    "the\n"
+    "runs, shown beside them, and projected further. Without reports its machine is an assumed "
+    "one.\n"
+    "\n"
+    "projection:\n"
+    "  -nodes N               up to so many (1024)\n"
+    "  -ranks_per_node R      as in the largest run, or 64\n"
+    "  -grid_columns C        of a dense A's grid, where 1 is the distribution by rows (the best)\n"
+    "  -weak                  the problem grows with the ranks; as in the study by default\n"
+    "  -latency SECONDS, -bandwidth BYTES_A_SECOND   the network's, in place of a fit\n"
+    "  -projection FILE       the projection, as CSV\n"
+    "\n"
+    "examples:\n"
+    "  abpg scaling study/*.json -o study/scaling.csv\n"
+    "  abpg scaling -m 200000 -n 100000\n";
 
-static const char *const options[] = {"-o", NULL};
+#define MATRIX_OPTIONS "-m", "-n", "-row_nonzeros", "-band", "-float32"
+static const char *const options[] = {MATRIX_OPTIONS,  "-nodes", "-ranks_per_node",
+                                      "-grid_columns", "-weak",  "-latency",
+                                      "-bandwidth",    NULL};
+static const FileOption files[] = {{"-o", OUTPUT}, {"-projection", OUTPUT}, {NULL}};
 
-typedef struct {
-  double ranks, nodes, rows, columns, seconds, sweep, vector, search, communication, memory;
-} Measurement;
+/* A report of release 1.0 has no workload and no grid. Its matrix is taken for a dense one. */
+static bool Unpack(json_t *report, json_error_t *error, Measurement *m) {
+  AbpgWorkload *w = &m->workload;
+  int counts[4] = {0, 0, 0, 1}; /* ranks, nodes and the grid */
+  *w = (AbpgWorkload){.entries = -1, .entryBytes = sizeof(double)};
+  if (json_unpack_ex(report, error, 0,
+                     "{si si s?[ii] sF sF s?{sF sF sF sF} sF s{sF} s{s{sF} s{sF} s{sF} s{sF}}}",
+                     "ranks", &counts[0], "nodes", &counts[1], "grid", &counts[2], &counts[3],
+                     "rows", &w->rows, "columns", &w->columns, "workload", "entries", &w->entries,
+                     "entry_bytes", &w->entryBytes, "length", &w->length, "band", &w->band,
+                     "peak_memory_bytes", &m->memory, "per_iteration", "seconds", &m->seconds,
+                     "phases", "sweep", "mean", &m->sweep, "vector", "mean", &m->vector,
+                     "line_search", "mean", &m->search, "communication", "mean", &m->communication))
+    return false;
+  const double total = m->sweep + m->vector + m->search + m->communication;
+  double *shares[] = {&m->sweep, &m->vector, &m->search, &m->communication};
+  for (int k = 0; k < COUNT(shares); k++) *shares[k] /= total;
+  if (w->entries < 0) w->entries = w->rows * w->columns;
+  w->ranks = counts[0];
+  w->nodes = counts[1];
+  w->grid = (AbpgGrid){counts[2] ? counts[2] : counts[0], counts[3]};
+  (void)snprintf(error->text, sizeof error->text, "its figures do not fit together");
+  return total > 0 && m->seconds > 0 && w->rows >= 1 && w->columns >= 1 && w->nodes > 0 &&
+         w->ranks >= w->nodes && w->grid.rows > 0 &&
+         (double)w->grid.rows * (double)w->grid.columns == (double)w->ranks;
+}
 
 static PetscErrorCode Read(const char *path, Measurement *m) {
   json_error_t error;
   json_t *report = json_load_file(path, 0, &error);
-  const bool complete =
-      report && !json_unpack_ex(
-                    report, &error, 0, "{sF sF sF sF sF s{sF} s{s{sF} s{sF} s{sF} s{sF}}}", "ranks",
-                    &m->ranks, "nodes", &m->nodes, "rows", &m->rows, "columns", &m->columns,
-                    "peak_memory_bytes", &m->memory, "per_iteration", "seconds", &m->seconds,
-                    "phases", "sweep", "mean", &m->sweep, "vector", "mean", &m->vector,
-                    "line_search", "mean", &m->search, "communication", "mean", &m->communication);
+  const bool complete = report && Unpack(report, &error, m);
   json_decref(report);
   Demand(complete, "%s is not the report of a solve with iterations: %s", path, error.text);
   return PETSC_SUCCESS;
 }
 
 static int ByRanks(const void *a, const void *b) {
-  return (int)(((const Measurement *)a)->ranks - ((const Measurement *)b)->ranks);
+  return (int)(((const Measurement *)a)->workload.ranks - ((const Measurement *)b)->workload.ranks);
 }
 
-static void AddRow(const Measurement *m, const Measurement *base, Sheet *sheet) {
-  const double speedUp = m->rows / base->rows * base->seconds / m->seconds;
-  const double efficiency = speedUp * base->ranks / m->ranks;
-  const double total = m->sweep + m->vector + m->search + m->communication;
-  Say("%6.0f %6.0f %11.0f %12.3e %9.2f %9.0f%% %6.0f%% %6.0f%% %6.0f%% %6.0f%% %9.0f\n", m->nodes,
-      m->ranks, m->rows, m->seconds, speedUp, 100 * efficiency, 100 * m->sweep / total,
-      100 * m->vector / total, 100 * m->search / total, 100 * m->communication / total,
-      1e-6 * m->memory);
-  SheetPrint(sheet, "%.0f,%.0f,%.0f,%.0f,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.4f,%.0f\n", m->nodes,
-             m->ranks, m->rows, m->columns, m->seconds, speedUp, efficiency, m->sweep / total,
-             m->vector / total, m->search / total, m->communication / total, m->memory);
+static PetscErrorCode AddRow(const Measurement *m, const Measurement *base,
+                             const AbpgMachine *machine, Sheet *sheet) {
+  const AbpgWorkload *w = &m->workload;
+  const double nodes = (double)w->nodes;
+  const double ranks = (double)w->ranks;
+  const double speedUp = w->rows / base->workload.rows * base->seconds / m->seconds;
+  const double efficiency = speedUp * (double)base->workload.ranks / ranks;
+  AbpgCost cost;
+  PetscCall(AbpgEstimateCost(w, machine, &cost));
+  Say("%6.0f %6.0f %11.0f %12.3e %9.2f %9.0f%% %6.0f%% %6.0f%% %6.0f%% %6.0f%% %9.0f %10.3e\n",
+      nodes, ranks, w->rows, m->seconds, speedUp, 100 * efficiency, 100 * m->sweep, 100 * m->vector,
+      100 * m->search, 100 * m->communication, 1e-6 * m->memory, cost.seconds);
+  SheetPrint(
+      sheet,
+      "%.0f,%.0f,%.0f,%.0f,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.4f,%.0f,%.0f,%.6g,%.0f,%.0f,%.0f\n",
+      nodes, ranks, w->rows, w->columns, m->seconds, speedUp, efficiency, m->sweep, m->vector,
+      m->search, m->communication, m->memory, (double)w->grid.columns, cost.seconds, cost.rounds,
+      cost.rowRounds, cost.bytes);
+  return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Tabulate(Arguments arguments, Measurement *runs) {
+static PetscErrorCode Tabulate(int count, const Measurement *runs, const AbpgMachine *machine) {
   SHEET(sheet);
   const char *table = NULL;
   PetscCall(OptionText("-o", &table));
-  if (table) PetscCall(ProtectOutput("-o", table));
-  for (int k = 0; k < arguments.count; k++) {
+  Say("%6s %6s %11s %12s %9s %10s %7s %7s %7s %7s %9s %10s\n", "nodes", "ranks", "rows",
+      "s/iteration", "speed-up", "efficiency", "sweep", "vector", "search", "comm.", "MB/rank",
+      "model, s");
+  SheetPrint(&sheet,
+             "nodes,ranks,rows,columns,seconds_per_iteration,speedup,efficiency,sweep,"
+             "vector,line_search,communication,peak_memory_bytes,grid_columns,model_seconds,"
+             "model_rounds,model_row_rounds,model_bytes\n");
+  for (int k = 0; k < count; k++) PetscCall(AddRow(&runs[k], runs, machine, &sheet));
+  Say("\n");
+  return table ? SheetSave(&sheet, table) : PETSC_SUCCESS;
+}
+
+static PetscErrorCode Study(Arguments arguments, Measurement *runs) {
+  static const char *const ofMatrix[] = {MATRIX_OPTIONS};
+  const int count = arguments.count;
+  AbpgMachine machine;
+  for (int k = 0; k < COUNT(ofMatrix); k++)
+    Demand(!count || !IsGiven(ofMatrix[k]), "%s describes a matrix in place of reports",
+           ofMatrix[k]);
+  Demand(count || (IsGiven("-m") && !IsGiven("-o")),
+         "give the reports: abpg scaling REPORT.json...");
+  for (int k = 0; k < count; k++) {
     PetscCall(ProtectInput("scaling as a report", arguments.words[k]));
     PetscCall(Read(arguments.words[k], &runs[k]));
   }
-  qsort(runs, (size_t)arguments.count, sizeof *runs, ByRanks);
-  Say("%6s %6s %11s %12s %9s %10s %7s %7s %7s %7s %9s\n", "nodes", "ranks", "rows", "s/iteration",
-      "speed-up", "efficiency", "sweep", "vector", "search", "comm.", "MB/rank");
-  SheetPrint(&sheet, "nodes,ranks,rows,columns,seconds_per_iteration,speedup,efficiency,sweep,"
-                     "vector,line_search,communication,peak_memory_bytes\n");
-  for (int k = 0; k < arguments.count; k++) AddRow(&runs[k], runs, &sheet);
-  return table ? SheetSave(&sheet, table) : PETSC_SUCCESS;
+  qsort(runs, (size_t)count, sizeof *runs, ByRanks);
+  const AbpgWorkload *largest = count ? &runs[count - 1].workload : NULL;
+  PetscBool weak = count && largest->rows > runs->workload.rows ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(OptionFlag("-weak", &weak));
+  PetscCall(AbpgMachineInitialize(&machine));
+  PetscCall(OptionReal("-latency", &machine.latency));
+  PetscCall(OptionReal("-bandwidth", &machine.bandwidth));
+  Demand(machine.latency >= 0 && isfinite(machine.latency) && machine.bandwidth > 0,
+         "-latency must be 0 or more, and -bandwidth more than 0");
+  PetscCall(StudyFit(count, runs, &machine));
+  if (count) PetscCall(Tabulate(count, runs, &machine));
+  return StudyProject(largest, weak, &machine);
 }
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   Measurement *runs = NULL;
-  Demand(arguments.count, "give the reports: abpg scaling REPORT.json...");
-  PetscCall(PetscCalloc1((size_t)arguments.count, &runs));
-  const PetscErrorCode code = Tabulate(arguments, runs);
+  PetscCall(PetscCalloc1((size_t)arguments.count + 1, &runs));
+  const PetscErrorCode code = Study(arguments, runs);
   PetscCall(PetscFree(runs));
   return code;
 }
 
-const Command scalingCommand = {"scaling", help, options, .mostArguments = INT_MAX, .run = Run};
+const Command scalingCommand = {"scaling",  help,          options, .mostArguments = INT_MAX,
+                                .run = Run, .files = files};
