@@ -66,6 +66,13 @@ static PetscErrorCode SetUp(Solver *solver) {
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
   const bool savesSweep = !model->fit.loss->degree && model->op->kind->fused;
   if (savesSweep || model->fit.custom->smooth) solver->rule.unitC2 = unitC2;
+  /* More trials at once save a round of messages, and cost little beside a sweep with many pairs.
+   */
+  if (solver->rule.hedged && !solver->rule.quadratic && !PenaltyHasKinks(&model->penalty) &&
+      CurvatureIsConstant(model) && !model->penalty.smoothCount &&
+      ((Secant *)solver->metric)->mostPairs == MOST_PAIRS &&
+      !SettingsAreGiven(solver->settings, "c2"))
+    solver->rule.provenC2 = unitC2;
   if (SettingsAreGiven(solver->settings, "lambda")) {
     Warn(&solver->abpg->warnings,
          "-abpg_lambda is ignored: the quasi-Newton metric sets its own scale; "

@@ -16,3 +16,13 @@ Plan SearchFallBack(const Search *search) {
   plan.fallback = true;
   return plan;
 }
+
+bool SearchIsProven(const Search *search, const Trial *trials, int count, double c2, double t) {
+  bool sides[2] = {false, false};
+  for (const Trial *trial = trials; trial < trials + count; trial++) {
+    const double slope = search->slope + trial->remainder.smoothSlope + trial->remainder.kinkSlope;
+    if (TrialMeetsArmijo(search, trial) && fabs(slope) <= -c2 * search->slope)
+      sides[trial->t > t] = true;
+  }
+  return search->rule.convex && sides[0] && sides[1];
+}

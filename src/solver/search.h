@@ -23,10 +23,11 @@ typedef struct {
   Plan (*next)(const Search *search);
   double c1, c2, mu, eta;
   bool convex;
-  bool quadratic; /* f is, so that one trial tells its every value */
-  bool kinked;    /* g has kinks that are not bounds */
-  bool hedged;    /* rounds cost more than trials */
-  double unitC2;  /* t = 1 is cheaper, and is kept under this looser c2 */
+  bool quadratic;  /* f is, so that one trial tells its every value */
+  bool kinked;     /* g has kinks that are not bounds */
+  bool hedged;     /* rounds cost more than trials */
+  double provenC2; /* or 0: a step that trials around it show to meet this c2 needs no round */
+  double unitC2;   /* t = 1 is cheaper, and is kept under this looser c2 */
 } SearchRule;
 
 typedef struct {
@@ -65,6 +66,10 @@ static inline bool TrialMeetsArmijo(const Search *search, const Trial *trial) {
   return trial->t <= search->maxStep &&
          TrialChange(search, trial) < search->rule.c1 * trial->t * SearchDelta(search);
 }
+
+/* Whether a step that was not tried meets both conditions, the second with this c2. For a convex
+ * objective it does if two trials on either side of it do. */
+bool SearchIsProven(const Search *search, const Trial *trials, int count, double c2, double t);
 
 /* The verdict for a search that is cut short: the best trial that meets the first condition. */
 Plan SearchFallBack(const Search *search);

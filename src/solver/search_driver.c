@@ -27,7 +27,7 @@ static bool FollowsRounding(const Round *round, double t, double rows) {
   return -round->slope < 30 * sqrt(rows) * DBL_EPSILON * length * size && t * length > 1e-3 * size;
 }
 
-/* A step that was not tried is that of a quadratic, whose curvature is the same throughout. */
+/* A step is taken untried only where the coupled terms are quadratic. */
 static double Rayleigh(const Search *search, const Round *round, double t) {
   const Trial *trial = search->trials;
   for (int k = 0; k < search->count; k++) {
@@ -42,16 +42,18 @@ typedef struct {
   double curvature;
   Plan plan;
   Round round;
+  int around;   /* trials after the plan's own, which may prove the next step */
   bool reduced; /* the round is that of the plan, and rank 0 has its sums */
 } Driver;
 
-static size_t RoundBytes(const Plan *plan) {
-  return offsetof(Round, remainder) + (size_t)plan->count * sizeof(Remainder);
+static size_t RoundBytes(const Driver *driver) {
+  return offsetof(Round, remainder) +
+         (size_t)(driver->plan.count + driver->around) * sizeof(Remainder);
 }
 
 static PetscErrorCode Evaluate(Driver *driver) {
   Ray *ray = driver->ray;
-  for (int k = 0; k < driver->plan.count; k++)
+  for (int k = 0; k < driver->plan.count + driver->around; k++)
     PetscCall(RayEvaluate(ray, driver->plan.steps[k], &driver->round.remainder[k]));
   return PETSC_SUCCESS;
 }
@@ -66,25 +68,36 @@ static PetscErrorCode EvaluateFirst(Driver *driver) {
   return Evaluate(driver);
 }
 
+static Plan Decide(const Driver *driver, Search *search) {
+  const Round *round = &driver->round;
+  const int count = driver->plan.count + driver->around;
+  Trial trials[SEARCH_BATCH];
+  for (int k = 0; k < count; k++) trials[k] = (Trial){driver->plan.steps[k], round->remainder[k]};
+  Learn(search, &driver->plan, round);
+  Plan plan = search->rule.next(search);
+  if (driver->around && plan.count == 1 &&
+      SearchIsProven(search, trials, count, search->rule.provenC2, plan.steps[0]))
+    plan = (Plan){.t = plan.steps[0], .taken = plan.steps[0]};
+  plan.rayleigh = Rayleigh(search, round, plan.taken);
+  return FollowsRounding(round, plan.taken, (double)driver->ray->model->op->rowLayout->N)
+             ? (Plan){0}
+             : plan;
+}
+
 /* Later rounds send their trials alone. */
 static PetscErrorCode Drive(Driver *driver, SearchRule rule, Plan *verdict) {
-  const Model *model = driver->ray->model;
-  Channel *channel = model->channel;
+  Channel *channel = driver->ray->model->channel;
   Plan *plan = &driver->plan;
   Round *round = &driver->round;
   Search search = {.rule = rule};
   IN_PHASE(channel, PHASE_SEARCH);
   if (!driver->reduced) {
     PetscCall(EvaluateFirst(driver));
-    PetscCall(ChannelMaxAndSumAtRoot(channel, round, RoundBytes(plan)));
+    PetscCall(ChannelMaxAndSumAtRoot(channel, round, RoundBytes(driver)));
   }
   for (;;) {
-    if (channel->rank == 0) {
-      Learn(&search, plan, round);
-      *plan = rule.next(&search);
-      plan->rayleigh = Rayleigh(&search, round, plan->taken);
-      if (FollowsRounding(round, plan->taken, (double)model->op->rowLayout->N)) *plan = (Plan){0};
-    }
+    if (channel->rank == 0) *plan = Decide(driver, &search);
+    driver->around = 0;
     PetscCall(ChannelBroadcast(channel, plan, sizeof *plan));
     if (!plan->count) break;
     PetscCall(Evaluate(driver));
@@ -113,9 +126,10 @@ static PetscErrorCode FillRider(void *context) {
 
 PetscErrorCode AimAndSearch(Ray *ray, const Point *from, bool expectUnitStep, const Curvature *loss,
                             SearchRule rule, Plan *verdict) {
-  Driver driver = {ray, loss, .plan = {.count = 1, .steps = {1}}};
+  Driver driver = {ray, loss, .plan = {.count = 1, .steps = {1, 0.6, 1.65, 2.7}},
+                   .around = rule.provenC2 > 0 ? 3 : 0};
   Rider rider = {FillRider, &driver, &driver.round.negatedMaxStep,
-                 (int)(RoundBytes(&driver.plan) / sizeof(double))};
+                 (int)(RoundBytes(&driver) / sizeof(double))};
   ray->rider = ray->model->penalty.bounded ? NULL : &rider;
   const PetscErrorCode code = RayAim(ray, from, expectUnitStep);
   ray->rider = NULL;
