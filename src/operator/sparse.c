@@ -2,6 +2,7 @@
 #include "operator/sparse.h"
 
 #include "base/capacity.h"
+#include "base/simd.h"
 
 static PetscErrorCode SparseGetRow(Operator *op, PetscInt local, Row *row) {
   Sparse *sparse = (Sparse *)op;
@@ -69,23 +70,50 @@ PetscErrorCode SparseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, Pets
   return PETSC_SUCCESS;
 }
 
+static void CopyRow(Sparse *sparse, size_t place, PetscInt count) {
+  for (PetscInt k = 0; k < count; k++) {
+    sparse->rowColumns[k] = sparse->columns[place + (size_t)k];
+    sparse->rowValues[k] = SparseValue(sparse, place + (size_t)k);
+  }
+}
+
+/* The end of the ascending run that starts here. */
+static PetscInt RunEnd(const PetscInt *columns, PetscInt at, PetscInt count) {
+  for (at += at < count; at < count && columns[at - 1] <= columns[at];) at++;
+  return at;
+}
+
+/* Merges the runs in which a row arrives from its readers, back and forth between the copy of the
+ * row and its own place. That is stable, and faster on such rows than PETSc's quicksort. */
+static void SortRow(Sparse *sparse, size_t place, PetscInt count) {
+  PetscInt *columns = sparse->rowColumns;
+  double *values = sparse->rowValues;
+  while (RunEnd(columns, 0, count) < count) {
+    for (PetscInt to = 0; to < count;) {
+      const PetscInt middle = RunEnd(columns, to, count);
+      const PetscInt end = RunEnd(columns, middle, count);
+      for (PetscInt left = to, right = middle; to < end; to++) {
+        const PetscInt k =
+            right == end || (left < middle && columns[left] <= columns[right]) ? left++ : right++;
+        SparsePut(sparse, place + (size_t)to, columns[k], values[k]);
+      }
+    }
+    CopyRow(sparse, place, count);
+  }
+}
+
 /* Sorts row i, whose entries start at `from`, and moves it down to starts[i]. */
 static PetscErrorCode TidyRow(Sparse *sparse, PetscInt i, size_t from, const char *origin) {
   const PetscInt count = (PetscInt)(sparse->starts[i + 1] - from);
   PetscInt *columns = sparse->rowColumns;
   double *values = sparse->rowValues;
-  bool sorted = true;
-  for (PetscInt k = 0; k < count; k++) {
-    columns[k] = sparse->columns[from + (size_t)k];
-    values[k] = SparseValue(sparse, from + (size_t)k);
-    sorted = sorted && (k == 0 || columns[k - 1] <= columns[k]);
-  }
-  if (!sorted) PetscCall(PetscSortIntWithScalarArray(count, columns, values));
+  CopyRow(sparse, from, count);
+  SortRow(sparse, from, count);
   size_t to = sparse->starts[i];
   for (PetscInt k = 0; k < count; k++) {
     Entry entry = {true, sparse->base.rowLayout->rstart + i, columns[k], values[k]};
     while (k + 1 < count && columns[k + 1] == entry.column) entry.value += values[++k];
-    if (!(entry.value >= 0 && entry.value <= DBL_MAX)) {
+    if (!(entry.value >= (sparse->base.negative.found ? -DBL_MAX : 0) && entry.value <= DBL_MAX)) {
       PetscCall(
           OperatorNoteEntry(&sparse->base, origin, LayoutSpan(sparse->base.rowLayout), entry));
     }
@@ -129,6 +157,19 @@ static PetscErrorCode ListGhosts(Sparse *sparse, ColumnWord *words, size_t wordC
   return PETSC_SUCCESS;
 }
 
+/* The clones count bits with one instruction. */
+VECTORISED static void Renumber(Sparse *sparse, const ColumnWord *words) {
+  const Span own = LayoutSpan(sparse->base.columnLayout);
+  PetscInt *columns = sparse->columns;
+  for (size_t at = 0, total = sparse->starts[sparse->base.rows]; at < total; at++) {
+    const size_t j = (size_t)columns[at];
+    const ColumnWord word = words[j / 64];
+    const uint64_t bit = (uint64_t)1 << (j % 64);
+    const PetscInt ghost = own.count + word.before + __builtin_popcountll(word.touched & (bit - 1));
+    columns[at] = word.touched & bit ? ghost : (PetscInt)j - own.first;
+  }
+}
+
 static PetscErrorCode NumberColumnsLocally(Sparse *sparse) {
   PetscLayout layout = sparse->base.columnLayout;
   const size_t total = sparse->starts[sparse->base.rows];
@@ -138,18 +179,11 @@ static PetscErrorCode NumberColumnsLocally(Sparse *sparse) {
   PetscCall(PoolNew(&pool, wordCount, &words));
   for (size_t at = 0; at < total; at++) {
     const PetscInt j = sparse->columns[at];
-    const uint64_t ghost = j < layout->rstart || j >= layout->rend;
+    const uint64_t ghost = (j < layout->rstart) | (j >= layout->rend);
     words[j / 64].touched |= ghost << ((uint64_t)j % 64);
   }
   PetscCall(ListGhosts(sparse, words, wordCount));
-  for (size_t at = 0; at < total; at++) {
-    const PetscInt j = sparse->columns[at];
-    const ColumnWord word = words[j / 64];
-    const uint64_t bit = (uint64_t)1 << ((uint64_t)j % 64);
-    sparse->columns[at] = word.touched & bit ? layout->n + word.before +
-                                                   __builtin_popcountll(word.touched & (bit - 1))
-                                             : j - layout->rstart;
-  }
+  Renumber(sparse, words);
   return PETSC_SUCCESS;
 }
 
