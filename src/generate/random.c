@@ -6,6 +6,7 @@
 #include "base/capacity.h"
 #include "generate/generate.h"
 #include "operator/dense.h"
+#include "operator/panel.h"
 #include "operator/sparse.h"
 #include "operator/vector.h"
 
@@ -149,27 +150,38 @@ static PetscErrorCode MakeSparse(MPI_Comm comm, const Family *family, Operator *
   return SparseFinish(*op, "A");
 }
 
-/* Each sum runs in the order of the columns, whichever rank makes it; but for a grid of several
- * columns, whose b differs by rounding. */
+typedef struct {
+  const Family *family;
+  const double *truth; /* of a dense row's columns */
+  double *b;
+} Products;
+
+static void AddProducts(void *context, PetscInt i, Row row) {
+  const Products *p = context;
+  double z = p->b[i];
+  for (PetscInt k = 0; k < row.count; k++)
+    z += row.values[k] * (row.columns ? Truth(p->family, row.columns[k]) : p->truth[k]);
+  p->b[i] = z;
+}
+
+/* Each sum runs in the order of the columns, whichever ranks hold them. */
 static PetscErrorCode SetData(const Family *family, Operator *op, AbpgInstance *instance) {
+  const PetscInt n = op->columnLayout->N;
+  const bool whole = op->sparse && family->recipe->rowNonzeros < n;
+  const PetscInt length = whole ? n : PetscMin(n, OperatorSpanLength(op));
   SCRATCH(pool);
   double *truth = NULL;
   double *b = NULL;
-  if (!op->kind->getRow) {
-    PetscCall(MatMult(instance->A, instance->truth, instance->b));
-    return family->phase ? VecPointwiseMult(instance->b, instance->b, instance->b) : PETSC_SUCCESS;
+  PetscCall(PoolNewAll(op->channel.comm, &pool, whole ? 0 : length, &truth));
+  PetscCall(PoolNewAll(op->channel.comm, &pool, op->rows, &b));
+  for (Span span = {0}; span.first < n; span.first += span.count) {
+    span.count = PetscMin(length, n - span.first);
+    for (PetscInt k = 0; !whole && k < span.count; k++) truth[k] = Truth(family, span.first + k);
+    PetscCall(
+        OperatorVisitRows(op, &op->channel, span, AddProducts, &(Products){family, truth, b}));
   }
-  if (!op->sparse) PetscCall(GatherVec(instance->truth, &pool, &truth));
-  PetscCall(VecGetArray(instance->b, &b));
-  for (PetscInt i = 0; i < op->rows; i++) {
-    Row row;
-    double z = 0;
-    PetscCall(op->kind->getRow(op, i, &row));
-    for (PetscInt k = 0; k < row.count; k++)
-      z += row.values[k] * (truth ? truth[k] : Truth(family, row.columns[k]));
-    b[i] = family->phase ? z * z : z;
-  }
-  return VecRestoreArray(instance->b, &b);
+  if (family->phase) Multiply(op->rows, b, b, b);
+  return WriteVec(b, instance->b);
 }
 
 PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
