@@ -409,7 +409,7 @@ typedef struct {
 
 typedef struct {
   PetscReal sweepRate;                    /* bytes of A a second, for a rank */
-  PetscReal vectorSeconds;                /* for an entry of x */
+  PetscReal vectorSeconds;                /* for an entry of x, with the most quasi-Newton pairs */
   PetscReal latency, bandwidth;           /* of the network; bytes a second for a node */
   PetscReal localLatency, localBandwidth; /* within a node; for a rank */
 } AbpgMachine;

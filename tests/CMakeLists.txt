@@ -71,8 +71,10 @@ endforeach()
 add_executable(solve_many cli/solve_many.c ${leaks})
 target_link_libraries(solve_many PRIVATE abpg abpg_flags)
 
-add_library(count_collectives MODULE cli/count_collectives.c)
-target_link_libraries(count_collectives PRIVATE abpg::petsc)
+foreach(name count_collectives plain_sends)
+  add_library(${name} MODULE cli/${name}.c)
+  target_link_libraries(${name} PRIVATE abpg::petsc)
+endforeach()
 
 file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py)
 foreach(script ${scripts})

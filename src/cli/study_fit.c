@@ -7,11 +7,14 @@ static PetscErrorCode FitWork(int count, const Measurement *runs, AbpgMachine *m
   double logRate = 0;
   double vector[2] = {0, 0};
   unit.sweepRate = 1;
-  unit.vectorSeconds = 0;
   for (const Measurement *m = runs; m < runs + count; m++) {
-    const double entries = m->workload.columns / (double)m->workload.ranks / m->seconds;
     AbpgCost cost;
+    AbpgCost more;
+    unit.vectorSeconds = 0;
     PetscCall(AbpgEstimateCost(&m->workload, &unit, &cost));
+    unit.vectorSeconds = 1;
+    PetscCall(AbpgEstimateCost(&m->workload, &unit, &more));
+    const double entries = (more.vectorSeconds - cost.vectorSeconds) / m->seconds;
     logRate += log(cost.sweepSeconds / (m->sweep * m->seconds)) / count;
     vector[0] += entries * (m->vector + m->search - cost.vectorSeconds / m->seconds);
     vector[1] += entries * entries;

@@ -106,7 +106,9 @@ static AbpgCost CostOn(const AbpgWorkload *w, const AbpgMachine *machine, AbpgGr
   const double imbalance = ceil(w->rows / (double)grid.rows) * (double)grid.rows / w->rows;
   AbpgCost cost = {.sweepSeconds =
                        imbalance * w->entries * w->entryBytes / (ranks * machine->sweepRate),
-                   .vectorSeconds = machine->vectorSeconds * w->columns / ranks + fixedSeconds,
+                   .vectorSeconds = machine->vectorSeconds * (4 + pairs) / (4 + MOST_PAIRS) *
+                                        w->columns / ranks +
+                                    fixedSeconds,
                    .grid = grid};
   const Account a = {machine, ranks / (double)w->nodes, &cost};
   if (ranks > 1) {
