@@ -4,8 +4,7 @@
 #include <jansson.h>
 
 static const char help[] =
-    "usage: abpg scaling REPORT.json... [-o TABLE.csv] [projection]\n"
-    "       abpg scaling -m ROWS -n COLUMNS [-row_nonzeros K [-band B]] [-float32] [projection]\n"
+    "usage: abpg scaling [REPORT.json...] [-o TABLE.csv] [projection]\n"
     "\n"
     "Compares the time an iteration with that of the run on the fewest ranks. Runs of one size are "
     "a\n"
@@ -15,6 +14,8 @@ static const char help[] =
     "one.\n"
     "\n"
     "projection:\n"
+    "  -m ROWS -n COLUMNS [-row_nonzeros K [-band B]] [-float32]   a matrix other than the "
+    "study's\n"
     "  -nodes N               up to so many (1024)\n"
     "  -ranks_per_node R      as in the largest run, or 64\n"
     "  -grid_columns C        of a dense A's grid, where 1 is the distribution by rows (the best)\n"
@@ -113,18 +114,16 @@ static PetscErrorCode Study(Arguments arguments, Measurement *runs) {
   static const char *const ofMatrix[] = {MATRIX_OPTIONS};
   const int count = arguments.count;
   AbpgMachine machine;
-  for (int k = 0; k < COUNT(ofMatrix); k++)
-    Demand(!count || !IsGiven(ofMatrix[k]), "%s describes a matrix in place of reports",
-           ofMatrix[k]);
-  Demand(count || (IsGiven("-m") && !IsGiven("-o")),
-         "give the reports: abpg scaling REPORT.json...");
+  bool other = false; /* a matrix to project, in place of the study's */
+  for (int k = 0; k < COUNT(ofMatrix); k++) other |= IsGiven(ofMatrix[k]);
+  Demand(count || (other && !IsGiven("-o")), "give the reports: abpg scaling REPORT.json...");
   for (int k = 0; k < count; k++) {
     PetscCall(ProtectInput("scaling as a report", arguments.words[k]));
     PetscCall(Read(arguments.words[k], &runs[k]));
   }
   qsort(runs, (size_t)count, sizeof *runs, ByRanks);
-  const AbpgWorkload *largest = count ? &runs[count - 1].workload : NULL;
-  PetscBool weak = count && largest->rows > runs->workload.rows ? PETSC_TRUE : PETSC_FALSE;
+  const AbpgWorkload *largest = count && !other ? &runs[count - 1].workload : NULL;
+  PetscBool weak = largest && largest->rows > runs->workload.rows ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(OptionFlag("-weak", &weak));
   PetscCall(AbpgMachineInitialize(&machine));
   PetscCall(OptionReal("-latency", &machine.latency));

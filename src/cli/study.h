@@ -12,5 +12,6 @@ typedef struct {
 /* Fits what the runs show of the machine, and prints it. The rest stays as it is. */
 PetscErrorCode StudyFit(int count, const Measurement *runs, AbpgMachine *machine);
 
-/* Follows the options, from the workload of the run on the most ranks, or from NULL. */
+/* Follows the options, from the workload of the run on the most ranks, or with NULL from -m and -n.
+ */
 PetscErrorCode StudyProject(const AbpgWorkload *largest, bool weak, const AbpgMachine *machine);

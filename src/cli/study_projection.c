@@ -13,7 +13,7 @@ static PetscErrorCode DescribeMatrix(AbpgWorkload *w) {
   PetscCall(OptionReal("-band", &w->band));
   PetscCall(OptionFlag("-float32", &single));
   Demand(w->rows >= 1 && w->columns >= 1 && isfinite(w->rows * w->columns),
-         "give the reports, or a matrix by -m and -n; see 'abpg scaling -help'");
+         "a matrix needs -m and -n, of 1 or more; see 'abpg scaling -help'");
   Demand(rowNonzeros > 0 || (rowNonzeros == 0 && !IsGiven("-band")),
          "-band goes with -row_nonzeros, which is more than 0");
   Demand(w->band >= rowNonzeros && w->band <= w->columns,

@@ -4,6 +4,7 @@ import celer
 import numpy as np
 import scipy.sparse as sp
 import skglm
+from scipy.optimize import minimize
 from sklearn import linear_model
 
 
@@ -29,6 +30,22 @@ def grpnet(case, A, tolerance):
     return adelie.grpnet(matrix, adelie.glm.gaussian(case.b), groups=groups, lmda_path=weights,
                          intercept=False, early_exit=False, tol=tolerance * 1e-3, newton_tol=1e-12,
                          max_iters=10 ** 7, progress_bar=False, n_threads=1).betas
+
+
+def dual_products(A, b, p, ridge, error):
+    """Those that SciPy takes to a relative gap, for the lp loss with a ridge."""
+    q, primal, gaps = p / (p - 1), [], []
+
+    def dual(u):
+        x = -(A.T @ u) / ridge
+        residual, penalty = A @ x - b, ridge * (x @ x) / 2
+        value = np.sum(abs(u) ** q) / q + b @ u + penalty
+        primal.append(np.sum(abs(residual) ** p) / p + penalty)
+        gaps.append(1 + value / min(primal))
+        return value, np.sign(u) * abs(u) ** (q - 1) - residual
+
+    minimize(dual, 0 * b, jac=True, method="L-BFGS-B", options=dict(ftol=0, gtol=0, maxfun=3000))
+    return next((2 * k + 2 for k, gap in enumerate(gaps) if gap <= error), f"> {2 * len(gaps)}")
 
 
 PEERS = {

@@ -122,9 +122,21 @@ def row(case, arguments):
     return [*cells, best[1], f"{best[0]:.3g}", f"{bound}{best[0] / seconds:.1f}"]
 
 
+def seismic(data):
+    """The peer is L-BFGS-B on the dual, which bounds the optimum from both sides."""
+    files = dict(A=data / "seismic/australia_5s.npz", b=data / "seismic/australia_5s_b.npy")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        report = solve(**files, loss="lp", loss_p=1.1, l2=10)[0]
+        os.chdir(data)
+    peer = table_peers.dual_products(sp.load_npz(files["A"]), np.load(files["b"]).ravel(), 1.1, 10,
+                                     ERROR)
+    print(f"\nlp seismic: {report['status']} after {report['products']} products; SciPy {peer}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder with regression/ and libsvm/ data")
+    parser.add_argument("data", type=Path, help="a folder with regression/, libsvm/, seismic/")
     parser.add_argument("--only", default="", help="a regular expression, as in 'path wheat'")
     parser.add_argument("--limit", type=float, default=20, help="seconds for a peer's fit")
     arguments = parser.parse_args()
@@ -139,6 +151,8 @@ def main():
                 cells = row(Case(kind, name, data), arguments)
                 print("|", " | ".join([kind, name, *cells]), "|", flush=True)
                 os.chdir(data)
+    if re.search(arguments.only, "lp seismic"):
+        seismic(data)
 
 
 if __name__ == "__main__":

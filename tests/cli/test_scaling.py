@@ -104,7 +104,6 @@ def test_weak_scaling_grows_the_matrix(abpg):
 @pytest.mark.parametrize("words, saying", [
     ("-m 5", "-m and -n"), ("-m 5 -n 5 -nodes 0", "1 or more"), ("-m 5 -n 5 -band 2", "goes with"),
     ("-m 5 -n 5 -grid_columns 5", "divide"), ("-m 5 -n 5 -bandwidth 0", "more than 0"),
-    ("r.json -m 5", "in place of reports"),
 ])
 def test_a_projection_that_makes_no_sense_is_refused(abpg, words, saying):
     abpg.refuses("scaling", *words.split(), saying=saying)
