@@ -1,8 +1,8 @@
 /* What the ranks of a grid's row do together. They share their rows, and each owns some of them. */
 #include "operator/dense.h"
 
-/* Three panels stay in the second-level cache. */
-enum { PANEL_BYTES = 192 << 10 };
+/* About so much, since three panels must stay in the second-level cache with x and the outputs. */
+enum { PANEL_BYTES = 112 << 10 };
 
 size_t GridPanelRows(double width, bool single) {
   const double fitting = PANEL_BYTES / (width * (double)EntryBytes(single) + 1);
