@@ -68,6 +68,21 @@ prepare_launch() {
   export SLURM_EXPORT_ENV=ALL
 }
 
+# Sets $words to the options, with `-grid nodes` as a row of the grid for each node.
+expand_grid() {
+  local word previous='' nodes=${SLURM_JOB_NUM_NODES:-1}
+  words=()
+  for word in "$@"; do
+    if [[ $previous == -grid && $word == nodes ]]; then
+      local ranks=${local_ranks:-${SLURM_NTASKS:-$nodes}}
+      ((ranks % nodes == 0)) || fail "-grid nodes needs the same number of ranks on each node"
+      word=${nodes}x$((ranks / nodes))
+    fi
+    words+=("$word")
+    previous=$word
+  done
+}
+
 # Runs `abpg solve` with a checkpoint. SLURM sends USR1 to this shell before the time limit; the
 # solver then saves its state and exits with 75, and the job goes back into the queue.
 solve_and_requeue() {
@@ -75,9 +90,10 @@ solve_and_requeue() {
   local pid='' cancelled='' status
   if [[ -n $checkpoint ]]; then saving=(-checkpoint "$checkpoint" -resume); fi
   prepare_launch
+  expand_grid "$@"
   trap 'kill -USR1 "$pid" 2>/dev/null' USR1
   trap 'cancelled=yes' TERM
-  "${launcher[@]}" "$abpg" solve "${saving[@]}" "$@" &
+  "${launcher[@]}" "$abpg" solve "${saving[@]}" "${words[@]}" &
   pid=$!
   # A trapped signal ends `wait` early.
   while kill -0 "$pid" 2>/dev/null; do wait "$pid"; done
@@ -115,7 +131,8 @@ scaling_run() {
   fi
   mkdir -p -- "$folder"
   prepare_launch
-  "${launcher[@]}" "$abpg" solve "${options[@]}" -report "$folder/$kind-$count.json" || status=$?
+  expand_grid "${options[@]}"
+  "${launcher[@]}" "$abpg" solve "${words[@]}" -report "$folder/$kind-$count.json" || status=$?
   # The run is meant to end at its iteration limit.
   return $((status == 3 ? 0 : status))
 }

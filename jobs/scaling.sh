@@ -43,7 +43,7 @@ for count in "${counts[@]}"; do
     find_program
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     launcher=(mpirun --quiet -n "$count")
-    scaling_run "$kind" "$folder" "$count" -quiet "$@"
+    SLURM_JOB_NUM_NODES=1 local_ranks=$count scaling_run "$kind" "$folder" "$count" -quiet "$@"
   else
     submit --nodes="$count" "$jobs/scaling.sbatch" "$kind" "$folder" "$@"
   fi

@@ -133,6 +133,14 @@ def test_a_solve_on_two_nodes_keeps_spaces(abpg):
     close(abpg.json("my run.json")["objective"], abpg.solve(*words).report["objective"], 1e-6)
 
 
+def test_a_grid_has_a_row_for_each_node(abpg):
+    words = ["-generate", "lp", "-m", 90, "-n", 70, "-l2", 0.05]
+    call(JOBS / "submit.sh", "--wait", "--nodes=2", "--ntasks=4", "--ntasks-per-node=2",
+         "--overcommit", "solve", *words, "-grid", "nodes", "-report", "grid.json")
+    assert abpg.json("grid.json")["grid"] == [2, 2]
+    close(abpg.json("grid.json")["objective"], abpg.solve(*words).report["objective"], 1e-6)
+
+
 def test_an_interrupted_job_requeues_and_reaches_the_answer(abpg):
     words = ["-generate", "lp", "-m", 300, "-n", 500, "-l1", 1e-4, "-abpg_type", "fista"]
     job = call(JOBS / "submit.sh", "--parsable", "--nodes=2", "solve", *words, "-trace", "job.csv",
