@@ -126,6 +126,27 @@ static void EveryDenseKernelConforms(void **state) {
   }
 }
 
+/* Each shape of the ranks, then back to rows by a copy. */
+static void EveryGridConforms(void **state) {
+  int ranks = 0;
+  OK(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  for (int across = 1; across <= ranks; across++) {
+    for (int s = 0; ranks % across == 0 && s < COUNT(sizes); s++) {
+      Mat plain = MakeMatrix(PETSC_COMM_WORLD, NULL, sizes[s][0], sizes[s][1], MATDENSE, FloatEntry, NULL);
+      Mat A = NULL;
+      Mat copy = NULL;
+      AbpgGrid grid;
+      OK(AbpgMatCreateOnGrid(plain, (AbpgGrid){ranks / across, across}, &A));
+      OK(AbpgMatGetGrid(A, &grid));
+      assert_int_equal(grid.columns, across);
+      OK(AbpgMatCreateTuned(A, &copy));
+      Conform(A, (Formula){FloatEntry, NULL});
+      Conform(copy, (Formula){FloatEntry, NULL});
+      OK(MatDestroy(&plain));
+    }
+  }
+}
+
 static double SparseEntry(PetscInt row, PetscInt column, const void *context) {
   return row % 7 == 3 || column % 9 == 4 || (row + column) % 3 ? 0 : Normal(0, row, column);
 }
@@ -212,7 +233,7 @@ static void ProjectorsConform(void **state) {
 
 int RunTests(void) {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(EveryDenseKernelConforms), cmocka_unit_test(SparseAndPlainMatricesConform),
+      cmocka_unit_test(EveryDenseKernelConforms), cmocka_unit_test(EveryGridConforms), cmocka_unit_test(SparseAndPlainMatricesConform),
       cmocka_unit_test(ConvolutionsConform), cmocka_unit_test(ProjectorsConform)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
