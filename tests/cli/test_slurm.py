@@ -135,8 +135,8 @@ def test_a_solve_on_two_nodes_keeps_spaces(abpg):
 
 def test_a_grid_has_a_row_for_each_node(abpg):
     words = ["-generate", "lp", "-m", 90, "-n", 70, "-l2", 0.05]
-    call(JOBS / "submit.sh", "--wait", "--nodes=2", "--ntasks=4", "--ntasks-per-node=2",
-         "--overcommit", "solve", *words, "-grid", "nodes", "-report", "grid.json")
+    call(JOBS / "submit.sh", "--wait", "--nodes=2", "--ntasks=4", "--overcommit",
+         "solve", *words, "-grid", "nodes", "-report", "grid.json")
     assert abpg.json("grid.json")["grid"] == [2, 2]
     close(abpg.json("grid.json")["objective"], abpg.solve(*words).report["objective"], 1e-6)
 
