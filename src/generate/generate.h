@@ -33,6 +33,9 @@ PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid 
 PetscErrorCode GenerateTomography(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
 PetscErrorCode GenerateDeblurring(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
 
+/* Sets b from the truth and the angles. */
+PetscErrorCode GenerateSinogram(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
+
 /* Adds normal noise; `scale` is about the size of b's entries. No entry falls below `least` times
  * its own value, unless that is NaN. */
 PetscErrorCode AddNoise(const AbpgRecipe *recipe, double scale, double least, Vec b);

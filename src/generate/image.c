@@ -95,11 +95,10 @@ static PetscErrorCode SetParameters(MPI_Comm comm, const AbpgRecipe *recipe, For
   return Fill(recipe, formula, instance->parameters);
 }
 
-static PetscErrorCode Observe(const AbpgRecipe *recipe, double peak, AbpgInstance *instance) {
+static PetscErrorCode Paint(const AbpgRecipe *recipe, double peak, AbpgInstance *instance) {
   PetscCall(MatCreateVecs(instance->A, &instance->truth, &instance->b));
   PetscCall(Fill(recipe, Pixel, instance->truth));
-  PetscCall(VecScale(instance->truth, peak));
-  return MatMult(instance->A, instance->truth, instance->b);
+  return VecScale(instance->truth, peak);
 }
 
 PetscErrorCode GenerateTomography(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance) {
@@ -109,7 +108,8 @@ PetscErrorCode GenerateTomography(MPI_Comm comm, const AbpgRecipe *recipe, AbpgI
   PetscCall(SetParameters(comm, recipe, Angle, instance));
   PetscCall(AbpgMatCreateProjector(instance->shape, instance->parameters, recipe->n, (double)center,
                                    &instance->A));
-  PetscCall(Observe(recipe, 1, instance));
+  PetscCall(Paint(recipe, 1, instance));
+  PetscCall(GenerateSinogram(comm, recipe, instance));
   return AddNoise(recipe, (double)recipe->n / 8, NAN, instance->b);
 }
 
@@ -120,6 +120,7 @@ PetscErrorCode GenerateDeblurring(MPI_Comm comm, const AbpgRecipe *recipe, AbpgI
   instance->dataShape = instance->shape;
   PetscCall(AbpgMatCreateConvolution(instance->shape, instance->parameters,
                                      instance->parameterShape, &instance->A));
-  PetscCall(Observe(recipe, recipe->noise > 0 ? 1 / (recipe->noise * recipe->noise) : 1, instance));
+  PetscCall(Paint(recipe, recipe->noise > 0 ? 1 / (recipe->noise * recipe->noise) : 1, instance));
+  PetscCall(MatMult(instance->A, instance->truth, instance->b));
   return recipe->noise > 0 ? Fill(recipe, Count, instance->b) : VecAbs(instance->b);
 }
