@@ -290,10 +290,53 @@ ABPG_API PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid);
 ABPG_API PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfShape,
                                                  Mat *A);
 
+/* What lies outside an image: nothing, its mirror image, itself again, or more unknowns. */
+typedef enum {
+  ABPG_BOUNDARY_ZERO,
+  ABPG_BOUNDARY_REFLECT,
+  ABPG_BOUNDARY_PERIODIC,
+  ABPG_BOUNDARY_FREE
+} AbpgBoundary;
+
+/* The convolution with any boundary. A `psf` of fewer dimensions acts on each slice, and its centre
+ * is at (extent - 1) / 2. `scene` may be NULL, and gets the shape of x: with a free boundary, that
+ * is larger by the psf's extents less 1. */
+ABPG_API PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                          AbpgBoundary boundary, AbpgShape *scene, Mat *A);
+
+/* Crops such a scene to the image, or extends an image to its scene by mirroring. */
+ABPG_API PetscErrorCode AbpgFitImage(Vec from, AbpgShape fromShape, Vec to, AbpgShape toShape);
+
 /* The parallel-beam projector from an image (rows, columns) to a sinogram (angles, bins), or from
  * a stack of images to a stack of sinograms. The axis of rotation meets the bin `center`. */
 ABPG_API PetscErrorCode AbpgMatCreateProjector(AbpgShape image, Vec degrees, PetscInt bins,
                                                PetscReal center, Mat *A);
+
+/* A scanner with a flat detector. The data are rows x angles x bins, and Ax is the line integral.
+ * Lengths are in any one unit, and both distances are from the axis of rotation. */
+typedef struct {
+  PetscInt rows, bins;
+  PetscReal center;
+  PetscReal binWidth, pixelSize;
+  PetscReal sourceDistance, detectorDistance; /* 0 for a parallel beam */
+  PetscReal centerRow, centerSlice;           /* of a cone: those at the source's height */
+} AbpgBeam;
+
+/* Not collective. A parallel beam with lengths of 1, centred on the detector and on the image. */
+ABPG_API PetscErrorCode AbpgBeamInitialize(AbpgShape image, PetscInt rows, PetscInt bins,
+                                           AbpgBeam *beam);
+
+/* The projector of a parallel beam, or with a source of a fan for one slice and a cone for more. */
+ABPG_API PetscErrorCode AbpgMatCreateBeam(AbpgShape image, Vec degrees, const AbpgBeam *beam,
+                                          Mat *A);
+
+/* The detector rows from `first` to before `end` of a stack of sinograms, or with `anglesFirst` of
+ * projections, as a new stack of sinograms in the projector's layout. */
+ABPG_API PetscErrorCode AbpgPickSinograms(Vec stack, AbpgShape shape, PetscBool anglesFirst,
+                                          PetscInt first, PetscInt end, Vec *picked);
+
+/* Sets the beam's center from its data. `weights` may be NULL; an entry of weight 0 is not used. */
+ABPG_API PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam);
 
 /* Not collective. How A is stored, as a text that lasts as long as A. */
 ABPG_API PetscErrorCode AbpgMatGetStorage(Mat A, const char *storage[]);
@@ -323,6 +366,39 @@ ABPG_API PetscErrorCode AbpgConvert(MPI_Comm comm, const char from[], const char
 
 /* Fails now if saving to `path` would. With `array`, the extension must name a format too. */
 ABPG_API PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], PetscBool array);
+
+typedef enum { ABPG_FLOAT64, ABPG_FLOAT32, ABPG_UINT16 } AbpgSampleType;
+
+/* The numbers of a saved image. A 16-bit level k stands for low + k (high - low) / 65535, and
+ * values beyond that range are clipped; a range of NaN becomes the image's own. */
+typedef struct {
+  AbpgSampleType type;
+  PetscReal low, high;
+} AbpgSamples;
+
+/* With a NULL vector, only fails if the path's format cannot hold such numbers. */
+ABPG_API PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
+                                      const char path[]);
+
+/* A raw scan in the Data Exchange layout of HDF5. */
+typedef enum { ABPG_ORDER_ANY, ABPG_ORDER_SLICES, ABPG_ORDER_ANGLES } AbpgStackOrder;
+
+typedef struct {
+  /* The caller sets these, and zeros are the defaults. */
+  PetscInt first, end;  /* of the detector rows to read; an end of 0 becomes that of all */
+  AbpgStackOrder order; /* the first axis in the file; it becomes the one that is found */
+  PetscBool
+      countWeights; /* weights in proportion to the counts, which are 1 for an average flat field */
+  Vec degrees;      /* the scan takes it over; NULL becomes the file's */
+
+  Vec b;       /* -log((data - dark) / (flat - dark)), in the projector's layout */
+  Vec weights; /* 0 for a dead pixel, and for a sample that is not above the dark field */
+  AbpgShape shape, storedShape; /* of b, and of the file's data */
+  PetscReal deadPixels, darkSamples;
+} AbpgScan;
+
+ABPG_API PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan);
+ABPG_API PetscErrorCode AbpgScanDestroy(AbpgScan *scan);
 
 /* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
 ABPG_API PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer);

@@ -1,82 +1,77 @@
+/* A blur on many ranks. The images are cut into slabs along their first long axis. A rank fetches
+ * the planes that its outputs depend on, and convolves them alone. Where that halo would outweigh
+ * the slab, the ranks share one transform instead. */
 #include "operator/convolution.h"
 
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
+#include "operator/extension.h"
+#include "operator/operator.h"
 #include "operator/vector.h"
+#include "operator/window.h"
 
 /* Beyond this many taps the transforms cost less than the sums. */
-enum { MOST_DIRECT_TAPS = 256, RUN = 32 };
+enum { MOST_DIRECT_TAPS = 256 };
 
-static int64_t Product(const int64_t extents[3]) {
-  return extents[0] * extents[1] * extents[2];
-}
+typedef struct {
+  Operator base;
+  TwoProducts parts;
+  /* The input comes through the graph if it reaches past x's edges, and else through the window. */
+  Window window;
+  PetscSF graph;
+  double *extended;
+  Direct *direct; /* one of these two */
+  Fourier *fourier;
+  MPI_Comm shared; /* by the transform; or NULL */
+} Convolution;
 
-/* Copies consecutive entries of the image into the box. */
-static void Pad(Convolution *c, int64_t first, int64_t count, const double *values) {
-  for (int64_t done = 0; done < count;) {
-    const int64_t at = first + done;
-    const int64_t place[3] = {at / c->image[2] / c->image[1], at / c->image[2] % c->image[1],
-                              at % c->image[2]};
-    const int64_t length = PetscMin(count - done, c->image[2] - place[2]);
-    int64_t to = 0;
-    for (int axis = 0; axis < 3; axis++) {
-      to = to * c->box[axis] + place[axis] - c->origin[axis] + c->kernel[axis] / 2;
-    }
-    CopyReals(c->padded + to, values + done, (PetscInt)length);
-    done += length;
-  }
-}
+/* The whole problem, before it is cut. */
+typedef struct {
+  Stencil stencil;
+  int64_t scene[3]; /* the extents of x */
+  int axis;
+  bool periodic, extends;
+  bool transforms, shares, circular;
+} Blur;
 
-typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(8)));
-
-/* A run of outputs stays in registers through all the taps. The box has room to read past a row. */
-VECTORISED static void CorrelateRow(const Convolution *c, const double *taps, const double *in,
-                                    double *out) {
-  for (int64_t left = 0; left < c->slab[2]; left += RUN) {
-    Quad sums[RUN / 4] = {{0}};
-    const double *tap = taps;
-    for (int64_t line = 0; line < c->kernel[0] * c->kernel[1]; line++) {
-      const double *row =
-          in + (line / c->kernel[1] * c->box[1] + line % c->kernel[1]) * c->box[2] + left;
-      for (int64_t k = 0; k < c->kernel[2]; k++, tap++) {
-#pragma GCC unroll 8
-        for (int j = 0; j < RUN / 4; j++) sums[j] += *tap * ((const Quad *)(row + k))[j];
-      }
-    }
-    double run[RUN];
-#pragma GCC unroll 8
-    for (int j = 0; j < RUN / 4; j++) ((Quad *)run)[j] = sums[j];
-    memcpy(out + left, run, (size_t)PetscMin(RUN, c->slab[2] - left) * sizeof *out);
-  }
-}
-
-static PetscErrorCode Correlate(Convolution *c, Channel *channel, StencilKind kind,
-                                const double *in, double *out) {
-  PetscLayout layout = c->base.rowLayout;
-  PetscCall(ExchangeFetch(&c->halo, channel, in));
-  Pad(c, layout->rstart - c->haloBefore, c->haloBefore, c->halo.copies);
-  Pad(c, layout->rstart, layout->n, in);
-  Pad(c, layout->rend, c->halo.count - c->haloBefore, c->halo.copies + c->haloBefore);
+static PetscErrorCode Apply(Convolution *c, Channel *channel, Convolving what, const double *from,
+                            double *to) {
 #ifdef ABPG_HAVE_FFTW
-  if (c->fourier) FourierCorrelate(c, kind, out);
+  if (c->fourier) return FourierApply(c->fourier, channel, what, from, to);
 #endif
-  const double *corner = c->padded + StencilCorner(c, kind);
-  for (int64_t line = 0; !c->fourier && line < c->slab[0] * c->slab[1]; line++) {
-    const int64_t row = line / c->slab[1] * c->box[1] + line % c->slab[1];
-    CorrelateRow(c, c->taps[kind], corner + row * c->box[2], out + line * c->slab[2]);
-  }
+  if (c->direct) DirectApply(c->direct, what, from, to);
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Forward(Operator *op, Channel *channel, const double *x, double *product) {
-  return Correlate((Convolution *)op, channel, STENCIL_FORWARD, x, product);
+  Convolution *c = (Convolution *)op;
+  const double *in = c->extended;
+  if (c->graph) {
+    ChannelBegin(channel, op->exchanged);
+    PetscCall(PetscSFBcastBegin(c->graph, MPIU_REAL, x, c->extended, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(c->graph, MPIU_REAL, x, c->extended, MPI_REPLACE));
+    ChannelEnd(channel);
+  } else {
+    PetscCall(WindowFetch(&c->window, channel, x, &in));
+  }
+  return Apply(c, channel, CONVOLVE, in, product);
 }
 
+/* Where an entry of x is met twice, its squares leave out the product of the two taps. They only
+ * scale a metric. */
 static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, bool squared,
                                double *out) {
-  return Correlate((Convolution *)op, channel, squared ? STENCIL_SQUARED : STENCIL_BACKWARD, u,
-                   out);
+  Convolution *c = (Convolution *)op;
+  PetscCall(Apply(c, channel, squared ? CORRELATE_SQUARES : CORRELATE, u,
+                  c->graph ? c->extended : WindowTarget(&c->window, out)));
+  if (!c->graph) return WindowSum(&c->window, channel, out);
+  FillReals(out, 0, op->columns);
+  ChannelBegin(channel, op->exchanged);
+  PetscCall(PetscSFReduceBegin(c->graph, MPIU_REAL, c->extended, out, MPIU_SUM));
+  PetscCall(PetscSFReduceEnd(c->graph, MPIU_REAL, c->extended, out, MPIU_SUM));
+  ChannelEnd(channel);
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode ConvolutionSweep(Operator *op, Channel *channel, const Sweep *sweep) {
@@ -84,70 +79,148 @@ static PetscErrorCode ConvolutionSweep(Operator *op, Channel *channel, const Swe
 }
 
 static PetscErrorCode Destroy(Operator *op) {
+  Convolution *c = (Convolution *)op;
 #ifdef ABPG_HAVE_FFTW
-  FourierDestroy((Convolution *)op);
+  FourierDestroy(c->fourier);
 #endif
-  return ExchangeDestroy(&((Convolution *)op)->halo);
+  if (c->shared) PetscCallMPI(MPI_Comm_free(&c->shared));
+  PetscCall(PetscSFDestroy(&c->graph));
+  return WindowDestroy(&c->window);
 }
 
 static const OperatorKind convolutionKind = {
     .name = "convolution", .sweep = ConvolutionSweep, .destroy = Destroy};
 
-static PetscErrorCode SetTaps(Convolution *c, Vec psf) {
-  const int64_t count = Product(c->kernel);
-  const char *name = NULL;
-  PetscCall(NameOf(psf, "the point spread function", &name));
-  PetscCall(GatherVec(psf, &c->base.pool, &c->taps[STENCIL_BACKWARD]));
-  PetscCall(OperatorNew(&c->base, count, &c->taps[STENCIL_FORWARD]));
-  PetscCall(OperatorNew(&c->base, count, &c->taps[STENCIL_SQUARED]));
-  /* A blur that came out of a transform can round below 0. */
-  const double rounding = 1e-13 * LargestMagnitude((PetscInt)count, c->taps[STENCIL_BACKWARD]);
-  for (int64_t k = 0; k < count; k++) {
-    const double tap = c->taps[STENCIL_BACKWARD][k];
-    Require(c->base.channel.comm, isfinite(tap), "%s: entry %" PRId64 " (counting from 1) is %g",
-            name, k + 1, tap);
-    PetscCall(OperatorNoteEntry(&c->base, name, (Span){0},
-                                (Entry){true, (PetscInt)(k / c->kernel[2]),
-                                        (PetscInt)(k % c->kernel[2]), tap < -rounding ? tap : 0}));
-    c->taps[STENCIL_FORWARD][count - 1 - k] = tap;
-    c->taps[STENCIL_SQUARED][k] = tap * tap;
+/* A blur that came out of a transform can round below 0. */
+static PetscErrorCode NoteTaps(Operator *op, const char *name, Span own, const double *taps,
+                               int64_t width, double largest) {
+  for (PetscInt k = 0; k < own.count; k++) {
+    const int64_t at = own.first + k;
+    RequireHere(isfinite(taps[k]), "%s: entry %" PRId64 " (counting from 1) is %g", name, at + 1,
+                taps[k]);
+    if (taps[k] < -1e-13 * largest)
+      PetscCall(OperatorNoteEntry(
+          op, name, own, (Entry){true, (PetscInt)(at / width), (PetscInt)(at % width), taps[k]}));
   }
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SetUpHalo(Convolution *c, int64_t reach) {
-  PetscLayout layout = c->base.rowLayout;
-  SCRATCH(pool);
-  PetscInt *indices = NULL;
-  c->haloBefore = layout->n ? (PetscInt)PetscMin(reach, layout->rstart) : 0;
-  const PetscInt count =
-      c->haloBefore + (layout->n ? (PetscInt)PetscMin(reach, layout->N - layout->rend) : 0);
-  PetscCall(PoolNewAll(layout->comm, &pool, count, &indices));
-  for (PetscInt k = 0; k < count; k++)
-    indices[k] = k - c->haloBefore + (k < c->haloBefore ? layout->rstart : layout->rend);
-  c->base.exchanged = (double)count;
-  return ExchangeCreate(layout, count, indices, &c->base.pool, &c->halo);
+static PetscErrorCode SetUpTransform(Convolution *c, const Blur *blur, Stencil s,
+                                     const double *taps) {
+#ifdef ABPG_HAVE_FFTW
+  Operator *op = &c->base;
+  /* The rows of an image take the place of planes. */
+  for (int k = 0, flat = s.in[0] * s.out[0] * s.psf[0] == 1; flat && k < 4; k++) {
+    int64_t *extents = (int64_t *[]){s.in, s.out, s.psf, s.shift}[k];
+    const int64_t first = extents[0];
+    extents[0] = extents[1];
+    extents[1] = first;
+  }
+  const bool idle = !blur->shares && !op->rows;
+  if (blur->shares) PetscCallMPI(MPI_Comm_dup(op->channel.comm, &c->shared));
+  PetscCall(RequireMemory(op->channel.comm,
+                          FourierBytes(&s, blur->circular, blur->shares ? op->channel.size : 1),
+                          "the convolution"));
+  Together(op->channel.comm, idle ? PETSC_SUCCESS
+                                  : FourierCreate(c->shared ? c->shared : MPI_COMM_SELF, &s,
+                                                  blur->circular, &op->pool, &c->fourier));
+  op->noise = 1e-13;
+  if (idle) return PETSC_SUCCESS;
+  op->exchanged += FourierTraffic(c->fourier);
+  PetscCall(FourierSetTaps(c->fourier, &op->channel, taps));
+#endif
+  return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SetUpBox(Convolution *c) {
-  for (int axis = 0; axis < 3; axis++)
-    c->box[axis] = PetscMax(c->slab[axis], 1) + c->kernel[axis] / 2 * 2;
-  c->base.entries =
-      (double)c->base.rows * (double)PetscMin(Product(c->kernel), MOST_DIRECT_TAPS) / 8;
-#ifdef ABPG_HAVE_FFTW
-  if (Product(c->kernel) > MOST_DIRECT_TAPS) {
-    MPI_Comm comm = c->base.channel.comm;
-    for (int axis = 0; axis < 3; axis++) c->box[axis] = FourierLength(c->box[axis]);
-    c->base.noise = 1e-13;
-    PetscCall(RequireMemory(comm, 6 * sizeof(double) * (double)Product(c->box), "the convolution"));
-    Together(comm, FourierCreate(c));
+/* A rank gets all of the taps, or its planes of them for a shared transform. */
+static PetscErrorCode SetUpSums(Convolution *c, const Blur *blur, Stencil local, Vec psf) {
+  Operator *op = &c->base;
+  MPI_Comm comm = op->channel.comm;
+  const int64_t planes = local.psf[blur->axis];
+  const PetscInt plane = (PetscInt)(Volume(local.psf) / planes);
+  SCRATCH(pool);
+  __attribute__((cleanup(WindowDestroy))) Window window = {0};
+  PetscLayout layout = NULL;
+  const char *name = NULL;
+  const double *taps = NULL;
+  double *own = NULL;
+  Span span = {0, (PetscInt)planes};
+  PetscCall(NameOf(psf, "the point spread function", &name));
+  PetscCall(VecGetLayout(psf, &layout));
+  PetscCall(PoolNewAll(comm, &pool, layout->n, &own));
+  PetscCall(ReadVec(psf, own));
+  double largest = LargestMagnitude(layout->n, own);
+  PetscCall(ChannelMax(&op->channel, &largest, 1));
+  Together(comm, NoteTaps(op, name, LayoutSpan(layout), own, local.psf[2], largest));
+  if (blur->shares) PetscCall(EvenShare(comm, planes, &span));
+  PetscCall(WindowCreate(layout, (Span){span.first * plane, span.count * plane}, &pool, &window));
+  PetscCall(WindowFetch(&window, &op->channel, own, &taps));
+  if (blur->transforms) return SetUpTransform(c, blur, local, taps);
+  Together(comm, op->rows ? DirectCreate(&local, taps, &op->pool, &c->direct) : PETSC_SUCCESS);
+  return PETSC_SUCCESS;
+}
+
+/* `local` becomes this rank's problem, unless the ranks share the whole. */
+static PetscErrorCode SetUpInput(Convolution *c, const Blur *blur, Span outputs, Stencil *local) {
+  Operator *op = &c->base;
+  const Stencil *s = &blur->stencil;
+  const int axis = blur->axis;
+  const int64_t plane = Volume(s->in) / s->in[axis];
+  const int64_t first = PetscMax(outputs.first + s->shift[axis] - s->psf[axis] + 1, 0);
+  const int64_t end = PetscMin(outputs.first + outputs.count + s->shift[axis], s->in[axis]);
+  Span planes = {(PetscInt)first, outputs.count ? (PetscInt)(end - first) : 0};
+  *local = *s;
+  if (blur->shares) {
+    PetscCall(EvenShare(op->channel.comm, s->in[axis], &planes));
+  } else if (op->channel.size > 1) {
+    local->in[axis] = planes.count;
+    local->out[axis] = outputs.count;
+    local->shift[axis] += outputs.first - first;
+  }
+  const PetscInt count = (PetscInt)(planes.count * plane);
+  if (!blur->extends) {
+    PetscCall(WindowCreate(op->columnLayout, (Span){(PetscInt)(planes.first * plane), count},
+                           &op->pool, &c->window));
+    op->exchanged = c->window.remote;
     return PETSC_SUCCESS;
   }
-#endif
-  return OperatorNew(&c->base, Product(c->box) + RUN, &c->padded);
+  int64_t corner[3];
+  for (int k = 0; k < 3; k++) corner[k] = (k == axis ? planes.first : 0) - s->psf[k] / 2;
+  op->exchanged = op->channel.size > 1 ? (double)((planes.count - outputs.count) * plane) : 0;
+  PetscCall(OperatorNew(op, count, &c->extended));
+  return ExtensionCreate(op->columnLayout, blur->scene, blur->periodic, corner, local->in,
+                         (Span){0, count}, &c->graph);
 }
 
-PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfShape, Mat *A) {
+static Blur Describe(AbpgShape image, AbpgShape psf, AbpgBoundary boundary, int ranks) {
+  Blur blur = {.axis = 2, .periodic = boundary == ABPG_BOUNDARY_PERIODIC};
+  Stencil *s = &blur.stencil;
+  bool fits = true;
+  for (int k = 2; k >= 0; k--) {
+    s->out[k] = image.extents[k];
+    s->psf[k] = psf.extents[k];
+    blur.scene[k] = s->out[k] + (boundary == ABPG_BOUNDARY_FREE ? s->psf[k] - 1 : 0);
+    if (blur.scene[k] > 1) blur.axis = k;
+    fits = fits && s->psf[k] <= s->out[k];
+  }
+#ifdef ABPG_HAVE_FFTW
+  blur.transforms = Volume(s->psf) > MOST_DIRECT_TAPS;
+#endif
+  blur.shares = blur.transforms && ranks > 1 &&
+                (blur.axis == 0 || (blur.axis == 1 && s->psf[0] == 1)) &&
+                2 * (s->psf[blur.axis] - 1) * ranks > s->out[blur.axis];
+  blur.circular = blur.periodic && blur.transforms && fits && (blur.shares || ranks == 1);
+  const bool padded = boundary != ABPG_BOUNDARY_ZERO && !blur.circular;
+  blur.extends = padded && boundary != ABPG_BOUNDARY_FREE;
+  for (int k = 0; k < 3; k++) {
+    s->in[k] = s->out[k] + (padded ? s->psf[k] - 1 : 0);
+    s->shift[k] = (s->psf[k] - 1) / (padded ? 1 : 2);
+  }
+  return blur;
+}
+
+PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                 AbpgBoundary boundary, AbpgShape *scene, Mat *A) {
   MPI_Comm comm = PetscObjectComm((PetscObject)psf);
   PetscLayout taps = NULL;
   NEW_OPERATOR(op);
@@ -155,27 +228,34 @@ PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfS
   Require(comm,
           ShapeIsValid(image) && ShapeIsValid(psfShape) && ShapeSize(psfShape) == (double)taps->N,
           "a convolution needs the shapes of the image and of the point spread function");
+  Require(comm, (unsigned)boundary <= ABPG_BOUNDARY_FREE, "%d is no boundary", (int)boundary);
   PetscCall(RequireIndexable(comm, ShapeSize(image), "the number of pixels"));
-  const AbpgShape volume = ShapeAsVolume(image);
-  const int axis = volume.extents[0] > 1 ? 0 : volume.extents[1] > 1 ? 1 : 2;
-  const PetscInt total = (PetscInt)ShapeSize(image);
-  const int64_t plane = total / volume.extents[axis];
-  Span planes;
-  PetscCall(EvenShare(comm, volume.extents[axis], &planes));
-  const PetscInt local = (PetscInt)(planes.count * plane);
-  PetscCall(RequireSolverVectors(comm, (double)local, (double)local));
-  PetscCall(
-      OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local, local, total, total, &op));
+  const Blur blur = Describe(ShapeAsVolume(image), ShapeAsVolume(psfShape), boundary, taps->size);
+  const int64_t *extents[2] = {blur.stencil.out, blur.scene};
+  const int64_t *in = blur.stencil.in;
+  PetscInt local[2];
+  Span planes[2];
+  Stencil own;
+  PetscCall(RequireIndexable(comm, (double)in[0] * (double)in[1] * (double)in[2],
+                             "the number of pixels"));
+  for (int k = 0; k < 2; k++) {
+    PetscCall(EvenShare(comm, extents[k][blur.axis], &planes[k]));
+    local[k] = (PetscInt)(Volume(extents[k]) / extents[k][blur.axis] * planes[k].count);
+  }
+  PetscCall(RequireSolverVectors(comm, (double)local[0], (double)local[1]));
+  PetscCall(OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local[0], local[1],
+                           (PetscInt)Volume(extents[0]), (PetscInt)Volume(extents[1]), &op));
   Convolution *c = (Convolution *)op;
   c->parts = (TwoProducts){.forward = Forward, .backward = Backward};
-  for (int k = 0; k < 3; k++) {
-    c->image[k] = volume.extents[k];
-    c->kernel[k] = ShapeAsVolume(psfShape).extents[k];
-    c->origin[k] = k == axis ? planes.first : 0;
-    c->slab[k] = k == axis ? planes.count : c->image[k];
-  }
-  PetscCall(SetTaps(c, psf));
-  PetscCall(SetUpHalo(c, c->kernel[axis] / 2 * plane));
-  PetscCall(SetUpBox(c));
+  op->entries = (double)op->rows * (double)PetscMin(taps->N, MOST_DIRECT_TAPS) / 8;
+  PetscCall(SetUpInput(c, &blur, planes[0], &own));
+  PetscCall(SetUpSums(c, &blur, own, psf));
+  if (scene) scene->dimensions = PetscMax(image.dimensions, psfShape.dimensions);
+  for (PetscInt k = 0; scene && k < scene->dimensions; k++)
+    scene->extents[k] = (PetscInt)blur.scene[3 - scene->dimensions + k];
   return OperatorToMat(&op, A);
+}
+
+PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfShape, Mat *A) {
+  return AbpgMatCreateBlur(image, psf, psfShape, ABPG_BOUNDARY_ZERO, NULL, A);
 }

@@ -1,40 +1,38 @@
-/* Convolution without a stored matrix. The image is cut into slabs along its first long axis. A
- * rank copies its slab and the halo around it into a box padded with zeros, and correlates there.
- */
+/* Convolution without a stored matrix, in three dimensions:
+ *   out[i] = sum over k of psf[k] in[i + shift - k],
+ * where `in` is 0 beyond its extents. Direct sums and Fourier transforms both offer it. */
 #pragma once
 
-#include "operator/exchange.h"
-#include "operator/operator.h"
-
-/* The sum out[i] = sum_k taps[k] in[i + k - before], with 3-D indices. */
-typedef enum { STENCIL_FORWARD, STENCIL_BACKWARD, STENCIL_SQUARED, STENCILS } StencilKind;
-
-typedef struct Fourier Fourier;
+#include "base/channel.h"
+#include "base/pool.h"
 
 typedef struct {
-  Operator base;
-  TwoProducts parts;
-  int64_t image[3], kernel[3];
-  int64_t origin[3], slab[3]; /* this rank's part of the image */
-  int64_t box[3];             /* at least slab + 2 (kernel / 2) */
-  double *padded;
-  double *taps[STENCILS];
-  Exchange halo;
-  PetscInt haloBefore; /* its entries that come before the slab */
-  Fourier *fourier;    /* NULL: direct sums */
-} Convolution;
+  int64_t in[3], out[3], psf[3], shift[3];
+} Stencil;
 
-/* Where out[0]'s first tap lies in the box. */
-static inline int64_t StencilCorner(const Convolution *c, StencilKind kind) {
-  int64_t corner = 0;
-  for (int axis = 0; axis < 3; axis++) {
-    corner = corner * c->box[axis] + (kind != STENCIL_FORWARD && c->kernel[axis] % 2 == 0);
-  }
-  return corner;
+static inline int64_t Volume(const int64_t extents[3]) {
+  return extents[0] * extents[1] * extents[2];
 }
 
-/* The same sums by FFTW. FourierLength is the next size that it is fast at. */
-int64_t FourierLength(int64_t least);
-PetscErrorCode FourierCreate(Convolution *c);
-void FourierDestroy(Convolution *c);
-void FourierCorrelate(Convolution *c, StencilKind kind, double *out);
+/* The transposes go from `out` to `in`; the second has the squares of the taps. */
+typedef enum { CONVOLVE, CORRELATE, CORRELATE_SQUARES, CONVOLUTIONS } Convolving;
+
+/* On one rank. */
+typedef struct Direct Direct;
+PetscErrorCode DirectCreate(const Stencil *stencil, const double *psf, Pool *pool, Direct **direct);
+void DirectApply(const Direct *direct, Convolving what, const double *from, double *to);
+
+/* The planes of `in`, `out` and `psf` are each split evenly over the ranks of `comm`,
+ * which may be one. With `circular`, `in` repeats instead; it then has the extents of `out`, and
+ * those of `psf` are no greater. The calls that take a channel are collective. */
+typedef struct Fourier Fourier;
+double FourierBytes(const Stencil *stencil, bool circular, int ranks);
+PetscErrorCode FourierCreate(MPI_Comm comm, const Stencil *stencil, bool circular, Pool *pool,
+                             Fourier **fourier);
+PetscErrorCode FourierSetTaps(Fourier *fourier, Channel *channel, const double *psf);
+PetscErrorCode FourierApply(Fourier *fourier, Channel *channel, Convolving what, const double *from,
+                            double *to);
+void FourierDestroy(Fourier *fourier);
+
+/* The entries that a rank sends to others in a product. */
+double FourierTraffic(const Fourier *fourier);

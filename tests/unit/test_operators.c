@@ -9,10 +9,12 @@ void StripWide(const Strip *strip);
 typedef struct {
   EntryFn *entry;
   const void *context;
+  EntryFn *square; /* NULL for the entry's */
 } Formula;
 
 static double SquaredEntry(PetscInt row, PetscInt column, const void *context) {
   const Formula *formula = context;
+  if (formula->square) return formula->square(row, column, formula->context);
   return pow(formula->entry(row, column, formula->context), 2);
 }
 
@@ -132,7 +134,8 @@ static void EveryGridConforms(void **state) {
   OK(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
   for (int across = 1; across <= ranks; across++) {
     for (int s = 0; ranks % across == 0 && s < COUNT(sizes); s++) {
-      Mat plain = MakeMatrix(PETSC_COMM_WORLD, NULL, sizes[s][0], sizes[s][1], MATDENSE, FloatEntry, NULL);
+      Mat plain =
+          MakeMatrix(PETSC_COMM_WORLD, NULL, sizes[s][0], sizes[s][1], MATDENSE, FloatEntry, NULL);
       Mat A = NULL;
       Mat copy = NULL;
       AbpgGrid grid;
@@ -169,22 +172,50 @@ static Vec RandomVec(PetscInt length, double scale) {
   return v;
 }
 
-/* `context` is the image's shape and the kernel's. */
-static double ConvolutionEntry(PetscInt row, PetscInt column, const void *context) {
-  const AbpgShape image = ShapeAsVolume(((const AbpgShape *)context)[0]);
-  const AbpgShape kernel = ShapeAsVolume(((const AbpgShape *)context)[1]);
-  PetscInt tap = 0;
-  PetscInt stride = 1;
-  for (int k = 2; k >= 0; k--) {
-    const PetscInt place =
-        row % image.extents[k] - column % image.extents[k] + (kernel.extents[k] - 1) / 2;
-    if (place < 0 || place >= kernel.extents[k]) return 0;
-    tap += stride * place;
-    stride *= kernel.extents[k];
-    row /= image.extents[k];
-    column /= image.extents[k];
+typedef struct {
+  AbpgShape image, psf;
+  AbpgBoundary boundary;
+  AbpgShape scene;
+} Blur;
+
+/* The place in x that the output `at` has under this tap, or one outside x. */
+static PetscInt Source(const Blur *blur, int axis, PetscInt at, PetscInt tap) {
+  const PetscInt length = ShapeAsVolume(blur->image).extents[axis];
+  const PetscInt taps = ShapeAsVolume(blur->psf).extents[axis];
+  PetscInt place = at + (taps - 1) / 2 - tap;
+  if (blur->boundary == ABPG_BOUNDARY_FREE) return place + taps / 2;
+  while (blur->boundary != ABPG_BOUNDARY_ZERO && (place < 0 || place >= length)) {
+    if (blur->boundary == ABPG_BOUNDARY_REFLECT) place = (place < 0 ? 0 : 2 * length) - 1 - place;
+    if (blur->boundary == ABPG_BOUNDARY_PERIODIC) place += place < 0 ? length : -length;
   }
-  return Normal(5, -1, tap);
+  return place;
+}
+
+static double SumTaps(const Blur *blur, PetscInt row, PetscInt column, int axis, PetscInt tap,
+                      int power) {
+  if (axis == 3) return pow(Normal(5, -1, tap), power);
+  const AbpgShape image = ShapeAsVolume(blur->image);
+  const AbpgShape scene = ShapeAsVolume(blur->scene);
+  const PetscInt taps = ShapeAsVolume(blur->psf).extents[axis];
+  PetscInt places[2] = {row, column};
+  double sum = 0;
+  for (int k = 2; k > axis; k--) {
+    places[0] /= image.extents[k];
+    places[1] /= scene.extents[k];
+  }
+  for (PetscInt k = 0; k < taps; k++) {
+    if (Source(blur, axis, places[0] % image.extents[axis], k) == places[1] % scene.extents[axis])
+      sum += SumTaps(blur, row, column, axis + 1, tap * taps + k, power);
+  }
+  return sum;
+}
+
+static double BlurEntry(PetscInt row, PetscInt column, const void *blur) {
+  return SumTaps(blur, row, column, 0, 0, 1);
+}
+
+static double BlurSquare(PetscInt row, PetscInt column, const void *blur) {
+  return SumTaps(blur, row, column, 0, 0, 2);
 }
 
 static void ConvolutionsConform(void **state) {
@@ -195,45 +226,85 @@ static void ConvolutionsConform(void **state) {
                                         {{3, {4, 5, 6}}, {3, {3, 2, 4}}},
                                         {{2, {13, 11}}, {2, {18, 17}}},
                                         {{1, {40}}, {1, {300}}},
-                                        {{3, {6, 3, 5}}, {3, {7, 8, 6}}}};
-  for (int s = 0; s < COUNT(shapes); s++) {
-    Vec psf = RandomVec((PetscInt)ShapeSize(shapes[s][1]), 1);
+                                        {{3, {6, 3, 5}}, {3, {7, 8, 6}}},
+                                        {{3, {7, 7, 7}}, {3, {7, 6, 7}}},
+                                        {{3, {3, 4, 5}}, {2, {16, 17}}},
+                                        {{2, {12, 3}}, {2, {2, 130}}},
+                                        {{2, {1, 5}}, {2, {17, 16}}}};
+  for (int k = 0; k < 4 * COUNT(shapes); k++) {
+    Blur blur = {shapes[k / 4][0], shapes[k / 4][1], (AbpgBoundary)(k % 4)};
+    Vec psf = RandomVec((PetscInt)ShapeSize(blur.psf), 1);
     Mat A = NULL;
-    OK(AbpgMatCreateConvolution(shapes[s][0], psf, shapes[s][1], &A));
-    Conform(A, (Formula){ConvolutionEntry, shapes[s]});
+    OK(AbpgMatCreateBlur(blur.image, psf, blur.psf, blur.boundary, &blur.scene, &A));
+    Conform(A, (Formula){BlurEntry, &blur, BlurSquare});
     OK(VecDestroy(&psf));
   }
 }
 
-enum { ANGLES = 7, BINS = 11 };
-static const double center = 4.6;
+enum { ANGLES = 7 };
 
+typedef struct {
+  AbpgShape image;
+  AbpgBeam beam;
+  double radians[ANGLES];
+} Scanner;
+
+/* A parallel beam has a source so far away that its rays differ by less than rounding. */
 static double ProjectorEntry(PetscInt row, PetscInt column, const void *context) {
-  const AbpgShape image = ShapeAsVolume(*(const AbpgShape *)context);
-  if (row / (ANGLES * BINS) != column / (image.extents[1] * image.extents[2])) return 0;
-  const double angle = 200 * Normal(5, -1, row / BINS % ANGLES) * M_PI / 180;
-  const PetscInt x = column % image.extents[2] - image.extents[2] / 2;
-  const PetscInt y = column / image.extents[2] % image.extents[1] - image.extents[1] / 2;
-  const double width = fmax(fabs(cos(angle)), fabs(sin(angle)));
-  const double distance =
-      center + (double)x * cos(angle) - (double)y * sin(angle) - (double)(row % BINS);
-  return fmax(0, 1 - fabs(distance) / width) / width;
+  const Scanner *scanner = context;
+  const AbpgShape image = ShapeAsVolume(scanner->image);
+  const AbpgBeam b = scanner->beam;
+  const PetscInt places[5] = {
+      column / (image.extents[1] * image.extents[2]), row / (ANGLES * b.bins),
+      column % image.extents[2] - image.extents[2] / 2,
+      image.extents[1] / 2 - column / image.extents[2] % image.extents[1], row % b.bins};
+  const double cosine = cos(scanner->radians[row / b.bins % ANGLES]);
+  const double sine = sin(scanner->radians[row / b.bins % ANGLES]);
+  const double source = b.sourceDistance > 0 ? b.sourceDistance : 1e30;
+  const double x = (double)places[2] * b.pixelSize;
+  const double y = (double)places[3] * b.pixelSize;
+  const double depth = source + y * cosine - x * sine;
+  const double toBins = (source + b.detectorDistance) / depth / b.binWidth;
+  const double width =
+      toBins * b.pixelSize * fmax(fabs(x - source * sine), fabs(y + source * cosine)) / depth;
+  const double across = ((double)places[4] - b.center) * b.binWidth / (source + b.detectorDistance);
+  const double rise =
+      ((double)places[1] - b.centerRow) * b.binWidth / (source + b.detectorDistance);
+  const double slice =
+      b.sourceDistance > 0 ? b.centerSlice + rise * depth / b.pixelSize : (double)places[1];
+  const double length = b.pixelSize * sqrt(1 + across * across + rise * rise) /
+                        fmax(fabs(across * cosine - sine), fabs(across * sine + cosine));
+  return length * fmax(0, 1 - fabs(slice - (double)places[0])) *
+         fmax(0, 1 - fabs(b.center + toBins * (x * cosine + y * sine) - (double)places[4]) / width);
 }
 
 static void ProjectorsConform(void **state) {
-  static const AbpgShape shapes[] = {{2, {11, 11}}, {2, {40, 6}}, {2, {1, 37}}, {3, {4, 5, 8}}};
-  for (int s = 0; s < COUNT(shapes); s++) {
+  static const Scanner scanners[] = {{{2, {11, 11}}, {1, 11, 4.6, 1, 1}},
+                                     {{2, {40, 6}}, {1, 11, 4.6, 0.4, 1.1}},
+                                     {{2, {1, 37}}, {1, 1, 0, 3, 1}},
+                                     {{3, {4, 5, 8}}, {4, 11, 4.6, 1, 1}},
+                                     {{3, {19, 2, 18}}, {19, 5, 1.5, 0.7, 1.2}},
+                                     {{2, {35, 9}}, {1, 23, 10.2, 0.8, 0.5, 12, 9}},
+                                     {{3, {9, 5, 6}}, {11, 8, 3.3, 1.6, 1, 40, 25, 5, 4}},
+                                     {{3, {6, 3, 17}}, {21, 6, 2, 0.5, 1, 10, 5, 12.5, 2}},
+                                     {{3, {21, 4, 3}}, {3, 2, 0.4, 9, 1, 7, 0, 1, 10}},
+                                     {{3, {133, 1, 2}}, {70, 2, 0.5, 2, 1, 90, 9, 20, 50}},
+                                     {{3, {2, 3, 3}}, {2, 4, 2, 1, 1, 9, 9, -7, -3}}};
+  for (int s = 0; s < COUNT(scanners); s++) {
+    Scanner scanner = scanners[s];
     Vec degrees = RandomVec(ANGLES, 200);
     Mat A = NULL;
-    OK(AbpgMatCreateProjector(shapes[s], degrees, BINS, center, &A));
-    Conform(A, (Formula){ProjectorEntry, &shapes[s]});
+    for (int a = 0; a < ANGLES; a++) scanner.radians[a] = 200 * Normal(5, -1, a) * M_PI / 180;
+    OK(AbpgMatCreateBeam(scanner.image, degrees, &scanner.beam, &A));
+    Conform(A, (Formula){ProjectorEntry, &scanner});
     OK(VecDestroy(&degrees));
   }
 }
 
 int RunTests(void) {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(EveryDenseKernelConforms), cmocka_unit_test(EveryGridConforms), cmocka_unit_test(SparseAndPlainMatricesConform),
-      cmocka_unit_test(ConvolutionsConform), cmocka_unit_test(ProjectorsConform)};
+      cmocka_unit_test(EveryDenseKernelConforms), cmocka_unit_test(EveryGridConforms),
+      cmocka_unit_test(SparseAndPlainMatricesConform), cmocka_unit_test(ConvolutionsConform),
+      cmocka_unit_test(ProjectorsConform)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
