@@ -28,12 +28,13 @@ set_source_files_properties(src/operator/sparse_sweep.c src/operator/column_gram
                             PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
 abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/formats/hdf5.c src/io/formats/hdf5_sources.c
-              src/io/formats/hdf5_write.c)
+              src/io/formats/hdf5_write.c src/io/formats/data_exchange.c)
 abpg_optional(MATIO matio src/io/formats/matlab.c src/io/formats/matlab_write.c)
 abpg_optional(ZIP libzip src/io/formats/npz.c)
 abpg_optional(BZIP2 BZip2::BZip2 src/io/bzip2.c)
 abpg_optional(TIFF libtiff-4>=4.1 src/io/formats/tiff.c src/io/formats/tiff_axes.c src/io/formats/tiff_page.c
-              src/io/formats/tiff_write.c)
+              src/io/formats/tiff_write.c src/io/formats/tiff_folder.c)
+abpg_optional(CFITSIO cfitsio src/io/formats/fits.c)
 abpg_optional(PNG libpng src/io/formats/png.c)
 abpg_optional(FFTW fftw3 src/operator/convolution_fft.c)
 

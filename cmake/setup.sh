@@ -10,9 +10,9 @@ shift || true
 
 packages=(gcc make cmake pkg-config openmpi-bin libopenmpi-dev libpetsc-real-dev libopenblas-dev
   libscalapack-openmpi-dev librandom123-dev libjansson-dev zlib1g-dev libhdf5-openmpi-dev
-  libmatio-dev libzip-dev libbz2-dev libtiff-dev libpng-dev libfftw3-dev gnuplot-nox)
+  libmatio-dev libzip-dev libbz2-dev libtiff-dev libpng-dev libfftw3-dev libcfitsio-dev gnuplot-nox)
 for_tests=(g++ git file dpkg-dev libcmocka-dev python3-pytest python3-pytest-xdist python3-numpy
-  python3-scipy python3-h5py python3-skimage python3-tifffile)
+  python3-scipy python3-h5py python3-skimage python3-tifffile python3-astropy)
 for_ci=(clang clang-format clang-tidy libclang-rt-dev shellcheck flake8 mypy slurm-wlm munge
   libpetsc64-real-dev)
 case $level in
@@ -46,7 +46,7 @@ install_missing() {
 name_requirements() {
   echo "abpg needs a C compiler, CMake, pkg-config, Open MPI, PETSc 3.18 or later (found by" \
     "pkg-config, or PETSC_DIR and PETSC_ARCH), ScaLAPACK, Random123, Jansson and zlib." \
-    "HDF5, matio, libzip, libbz2, libtiff, libpng and FFTW are optional. Load or install them," \
+    "HDF5, matio, libzip, libbz2, libtiff, libpng, CFITSIO and FFTW are optional. Load or install them," \
     "and run this again." >&2
 }
 

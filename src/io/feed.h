@@ -19,6 +19,8 @@ typedef struct {
   int64_t extents[3];
   bool sparse, single;
   int64_t stored;
+  bool levels; /* the values are 16-bit ones, and k stands for low + k step */
+  double low, step;
 
   /* The present batch. Dense rows have values only. */
   BatchHeader batch;
@@ -54,6 +56,10 @@ PetscErrorCode FeedColumnMajor(Feed *feed, int64_t first, int64_t count, double 
 
 static inline int64_t FeedSize(const Feed *feed) {
   return feed->extents[0] * feed->extents[1] * feed->extents[2];
+}
+
+static inline int FeedSampleBytes(const Feed *feed) {
+  return feed->levels ? 2 : feed->single ? 4 : 8;
 }
 
 /* For formats of two dimensions: puts the slices of a stack one below the other. */

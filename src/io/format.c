@@ -4,6 +4,7 @@
 #include "io/numbers.h"
 
 #include <strings.h>
+#include <sys/stat.h>
 
 enum { HEAD = 1024 };
 
@@ -49,6 +50,10 @@ static bool IsPng(Head head) {
   return !memcmp(head.bytes, "\x89PNG", 4);
 }
 
+static bool IsFits(Head head) {
+  return !memcmp(head.bytes, "SIMPLE  =", 9);
+}
+
 #ifdef ABPG_HAVE_ZIP
 #define NPZ .list = NpzList, .scan = NpzScan
 #else
@@ -66,8 +71,15 @@ static bool IsPng(Head head) {
 #endif
 #ifdef ABPG_HAVE_TIFF
 #define TIFF .list = TiffList, .scan = TiffScan, .write = TiffWrite
+#define TIFF_FOLDER .list = TiffFolderList, .scan = TiffFolderScan
 #else
 #define TIFF .missing = "libtiff"
+#define TIFF_FOLDER TIFF
+#endif
+#ifdef ABPG_HAVE_CFITSIO
+#define FITS .list = FitsList, .scan = FitsScan, .write = FitsWrite
+#else
+#define FITS .missing = "CFITSIO"
 #endif
 #ifdef ABPG_HAVE_PNG
 #define PNG .list = PngList, .scan = PngScan, .write = PngWrite
@@ -75,15 +87,20 @@ static bool IsPng(Head head) {
 #define PNG .missing = "libpng"
 #endif
 
+#define EVERY_SAMPLE .writesSingle = true, .writesLevels = true
+
+static const Format folderFormat = {"numbered TIFF", TIFF_FOLDER};
+
 /* The first that recognises a file reads it. */
 static const Format *const formats[] = {
     &npyFormat,
     &petscFormat,
     &(const Format){"NumPy archive", .recognise = IsZip, NPZ},
-    &(const Format){"HDF5", {".h5", ".hdf5"}, .recognise = IsHdf5, HDF5},
+    &(const Format){"HDF5", {".h5", ".hdf5"}, .recognise = IsHdf5, HDF5, EVERY_SAMPLE},
     &(const Format){"MATLAB", {".mat"}, .recognise = IsMatlab, MATLAB},
-    &(const Format){"TIFF", {".tif", ".tiff"}, .recognise = IsTiff, TIFF},
-    &(const Format){"PNG", {".png"}, .recognise = IsPng, PNG},
+    &(const Format){"TIFF", {".tif", ".tiff"}, .recognise = IsTiff, TIFF, EVERY_SAMPLE},
+    &(const Format){"FITS", {".fits", ".fit", ".fts"}, .recognise = IsFits, FITS, EVERY_SAMPLE},
+    &(const Format){"PNG", {".png"}, .recognise = IsPng, PNG, .writesLevels = true},
     &marketFormat,
     &libsvmFormat,
     &tableFormat,
@@ -108,6 +125,12 @@ PetscErrorCode FormatRecognise(Source *source) {
   TEXT(text);
   char bytes[HEAD] = "";
   size_t got = 0;
+  struct stat about;
+  if (!stat(source->path, &about) && S_ISDIR(about.st_mode)) {
+    source->format = &folderFormat;
+    RequireHere(!folderFormat.missing, "%s is a directory", source->path);
+    return PETSC_SUCCESS;
+  }
   PetscCall(StreamOpen(source->path, &stream));
   PetscCall(StreamRead(&stream, bytes, sizeof bytes, &got));
   RequireHere(got > 0, "%s: the file is empty", source->path);
@@ -125,7 +148,7 @@ PetscErrorCode FormatRecognise(Source *source) {
   }
   return Refuse(PETSC_COMM_SELF,
                 "%s: not a format that abpg reads (.npy, .npz, Matrix Market, PETSc binary, HDF5, "
-                "MATLAB, LIBSVM, CSV or text, TIFF, PNG)",
+                "MATLAB, LIBSVM, CSV or text, TIFF, PNG, FITS)",
                 source->path);
 }
 

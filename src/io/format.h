@@ -75,6 +75,7 @@ struct Format {
   PetscErrorCode (*scan)(const Source *source, const Array *array, Sink *sink);
   PetscErrorCode (*write)(Feed *feed, const char *path); /* may be NULL */
   const Survey *survey;                                  /* may be NULL */
+  bool writesSingle, writesLevels;
 };
 
 #define SOURCE(name) \
@@ -119,7 +120,13 @@ PetscErrorCode MatlabScan(const Source *source, const Array *array, Sink *sink);
 PetscErrorCode MatlabWrite(Feed *feed, const char *path);
 PetscErrorCode TiffList(Source *source);
 PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode TiffScanFrom(const Source *source, const Array *array, int64_t origin, Sink *sink);
 PetscErrorCode TiffWrite(Feed *feed, const char *path);
+PetscErrorCode TiffFolderList(Source *source);
+PetscErrorCode TiffFolderScan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode FitsList(Source *source);
+PetscErrorCode FitsScan(const Source *source, const Array *array, Sink *sink);
+PetscErrorCode FitsWrite(Feed *feed, const char *path);
 PetscErrorCode PngList(Source *source);
 PetscErrorCode PngScan(const Source *source, const Array *array, Sink *sink);
 PetscErrorCode PngWrite(Feed *feed, const char *path);

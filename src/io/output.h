@@ -15,7 +15,7 @@ PetscErrorCode OutputOpen(const Feed *feed, const char *path, Output *output);
 void OutputClose(Output *output);
 PetscErrorCode OutputFinish(Output *output);
 
-/* As output->scalar: a float or an integer of 4 or 8 bytes. */
+/* As output->scalar: a float of 4 or 8 bytes, or an integer. */
 void OutputNumbers(Output *output, const double *values, int64_t count);
 void OutputInteger(Output *output, int64_t value);
 

@@ -4,6 +4,7 @@
 #include "io/replace.h"
 
 #include <errno.h>
+#include <float.h>
 
 static PetscErrorCode Write(const Format *format, Feed *feed) {
   REPLACEMENT(replacement);
@@ -53,19 +54,62 @@ PetscErrorCode AbpgSaveMatrix(Mat A, const char path[]) {
                             .op = op});
 }
 
-PetscErrorCode AbpgSaveVector(Vec v, AbpgShape shape, const char path[]) {
-  MPI_Comm comm = PetscObjectComm((PetscObject)v);
-  Feed feed = {.name = "x", .shown = path, .extents = {1, 1, 1}};
+/* NaN becomes the level 0. */
+static PetscErrorCode SaveLevels(MPI_Comm comm, Feed *feed, AbpgSamples *samples) {
+  enum { TOP = 65535 };
+  SCRATCH(pool);
+  double *levels = NULL;
+  double range[2] = {-DBL_MAX, -DBL_MAX};
+  for (PetscInt k = 0; k < feed->layout->n; k++) {
+    range[0] = fmax(range[0], -feed->local[k]);
+    range[1] = fmax(range[1], feed->local[k]);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, range, 2, MPI_DOUBLE, MPI_MAX, comm));
+  if (isnan(samples->low) || isnan(samples->high))
+    *samples = (AbpgSamples){ABPG_UINT16, -range[0],
+                             range[1] > -range[0] ? range[1] : range[1] + fabs(range[1]) + 1};
+  feed->levels = true;
+  feed->low = samples->low;
+  feed->step = (samples->high - samples->low) / TOP;
+  Require(comm, feed->step > 0 && isfinite(feed->step),
+          "%s: %g to %g is no range for 16-bit levels", feed->shown, samples->low, samples->high);
+  PetscCall(PoolNewAll(comm, &pool, feed->layout->n, &levels));
+  for (PetscInt k = 0; k < feed->layout->n; k++)
+    levels[k] = round(fmin(fmax((feed->local[k] - feed->low) / feed->step, 0), TOP));
+  feed->local = levels;
+  return Save(comm, feed);
+}
+
+PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
+                             const char path[]) {
+  Feed feed = {
+      .name = "x", .shown = path, .extents = {1, 1, 1}, .single = samples->type == ABPG_FLOAT32};
+  const Format *format = NULL;
+  const double *values = NULL;
+  PetscCall(FormatForWriting(comm, path, &format));
+  Require(comm,
+          samples->type == ABPG_FLOAT64 ||
+              (feed.single ? format->writesSingle : format->writesLevels),
+          "%s: %s is for .npy, .h5, .tif and .fits%s", path, feed.single ? "float32" : "uint16",
+          feed.single ? "" : ", and for .png");
+  if (!v) return PETSC_SUCCESS;
   PetscCall(VecGetLayout(v, &feed.layout));
   if (!shape.dimensions) shape = (AbpgShape){1, {feed.layout->N}};
   Require(comm, ShapeIsValid(shape) && ShapeSize(shape) == (double)feed.layout->N,
           "%s: the shape does not match the vector's length", path);
   feed.dimensions = (int)shape.dimensions;
   for (int k = 0; k < feed.dimensions; k++) feed.extents[k] = shape.extents[k];
-  PetscCall(VecGetArrayRead(v, &feed.local));
-  const PetscErrorCode code = Save(comm, &feed);
-  PetscCall(VecRestoreArrayRead(v, &feed.local));
+  PetscCall(VecGetArrayRead(v, &values));
+  feed.local = values;
+  const PetscErrorCode code =
+      samples->type == ABPG_UINT16 ? SaveLevels(comm, &feed, samples) : Save(comm, &feed);
+  PetscCall(VecRestoreArrayRead(v, &values));
   return code;
+}
+
+PetscErrorCode AbpgSaveVector(Vec v, AbpgShape shape, const char path[]) {
+  return AbpgSaveImage(PetscObjectComm((PetscObject)v), v, shape, &(AbpgSamples){ABPG_FLOAT64},
+                       path);
 }
 
 /* Without a text, only tries whether the file could be written. */

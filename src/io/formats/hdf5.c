@@ -24,21 +24,6 @@ static bool ReadIntegers(hid_t object, const char *name, int count, int64_t *val
          H5Aread(attribute, H5T_NATIVE_INT64, values) >= 0;
 }
 
-static bool AttributeStartsWith(hid_t object, const char *name, const char *start) {
-  HANDLE(attribute) = H5Aopen(object, name, H5P_DEFAULT);
-  HANDLE(type) = H5Aget_type(attribute);
-  HANDLE(space) = H5Aget_space(attribute);
-  char fixed[64] = "";
-  char *variable = NULL;
-  if (H5Tget_class(type) != H5T_STRING || H5Sget_simple_extent_npoints(space) != 1 ||
-      H5Tget_size(type) >= sizeof fixed)
-    return false;
-  (void)H5Aread(attribute, type, H5Tis_variable_str(type) > 0 ? (void *)&variable : fixed);
-  const bool starts = !strncmp(variable ? variable : fixed, start, strlen(start));
-  (void)H5free_memory(variable);
-  return starts;
-}
-
 static void Classify(hid_t dataset, Array *array) {
   HANDLE(type) = H5Dget_type(dataset);
   const H5T_class_t kind = H5Tget_class(type);

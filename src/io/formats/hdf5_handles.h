@@ -2,6 +2,8 @@
 #pragma once
 
 #include <hdf5.h>
+#include <stdbool.h>
+#include <string.h>
 
 static inline void HandleClose(const hid_t *id) {
   if (*id > 0) (void)H5Idec_ref(*id);
@@ -34,4 +36,19 @@ static inline hid_t AccessWithoutLocks(void) {
   (void)H5Pset_file_locking(access, 0, 1);
 #endif
   return access;
+}
+
+static inline bool AttributeStartsWith(hid_t object, const char *name, const char *start) {
+  HANDLE(attribute) = H5Aopen(object, name, H5P_DEFAULT);
+  HANDLE(type) = H5Aget_type(attribute);
+  HANDLE(space) = H5Aget_space(attribute);
+  char fixed[64] = "";
+  char *variable = NULL;
+  if (H5Tget_class(type) != H5T_STRING || H5Sget_simple_extent_npoints(space) != 1 ||
+      H5Tget_size(type) >= sizeof fixed)
+    return false;
+  (void)H5Aread(attribute, type, H5Tis_variable_str(type) > 0 ? (void *)&variable : fixed);
+  const bool starts = !strncmp(variable ? variable : fixed, start, strlen(start));
+  (void)H5free_memory(variable);
+  return starts;
 }

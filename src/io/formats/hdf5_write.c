@@ -67,7 +67,9 @@ static bool Describe(hid_t group, const Feed *feed) {
 }
 
 static PetscErrorCode WriteInto(hid_t file, Feed *feed) {
-  const hid_t type = feed->single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
+  const hid_t type = feed->levels   ? H5T_NATIVE_UINT16
+                     : feed->single ? H5T_NATIVE_FLOAT
+                                    : H5T_NATIVE_DOUBLE;
   if (!feed->sparse) {
     HANDLE(values) = CreateDataset(file, feed->name, type, feed->dimensions, feed->extents);
     Datasets sets = {.values = values};
@@ -86,8 +88,8 @@ static PetscErrorCode WriteInto(hid_t file, Feed *feed) {
 
 /* HDF5 cannot close a file on a full disk, and then crashes at exit, so the room is tried first. */
 static bool HasRoom(const Feed *feed, const char *path) {
-  const int64_t values =
-      feed->sparse ? 2 * feed->stored + feed->extents[0] : FeedSize(feed) / (1 + feed->single);
+  const int64_t values = feed->sparse ? 2 * feed->stored + feed->extents[0]
+                                      : FeedSize(feed) * FeedSampleBytes(feed) / 8;
   const int file = open(path, O_WRONLY | O_CLOEXEC);
   const int cause = file < 0 ? errno : posix_fallocate(file, 0, 8 * values + (1 << 14));
   if (file >= 0) (void)close(file);

@@ -114,14 +114,14 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   char shape[80] = "";
   char dictionary[200];
   PetscCall(OutputOpen(feed, path, &output));
-  output.scalar = (Scalar){'f', feed->single ? 4 : 8, false};
+  output.scalar = (Scalar){feed->levels ? 'u' : 'f', FeedSampleBytes(feed), false};
   for (int k = 0; k < feed->dimensions; k++) {
     (void)snprintf(shape + strlen(shape), sizeof shape - strlen(shape), "%" PRId64 ",",
                    feed->extents[k]);
   }
   const int used = snprintf(dictionary, sizeof dictionary,
-                            "{'descr': '<f%d', 'fortran_order': False, 'shape': (%s), }",
-                            output.scalar.size, shape);
+                            "{'descr': '<%c%d', 'fortran_order': False, 'shape': (%s), }",
+                            output.scalar.kind, output.scalar.size, shape);
   const int length = (10 + used + ALIGNMENT) / ALIGNMENT * ALIGNMENT - 10;
   (void)gzputs(output.file, magic);
   (void)gzwrite(output.file, (unsigned char[]){1, 0, (unsigned char)length, 0}, 4);
@@ -130,5 +130,6 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   return OutputFinish(&output);
 }
 
-const Format npyFormat = {"NumPy",      {".npy"},     .recognise = Recognise,
-                          .list = List, .scan = Scan, .write = Write};
+const Format npyFormat = {
+    "NumPy",      {".npy"},       .recognise = Recognise, .list = List,
+    .scan = Scan, .write = Write, .writesSingle = true,   .writesLevels = true};

@@ -1,5 +1,5 @@
 /* Grey PNG images. Reading gives the stored levels. Writing is for a look: 8 bits, from the least
- * value to the greatest, with the slices of a stack one below the other. */
+ * value to the greatest, or 16-bit levels; with the slices of a stack one below the other. */
 #include "io/numbers.h"
 
 #include <errno.h>
@@ -113,15 +113,16 @@ static PetscErrorCode WriteRow(const Feed *feed, int64_t row, const double *valu
   const Picture *picture = context;
   for (int64_t j = 0; j < feed->extents[1]; j++) {
     const double level = 255 * (values[j] - picture->least) / (picture->greatest - picture->least);
-    picture->pixels[j] = level > 0 ? (unsigned char)lround(fmin(level, 255)) : 0;
+    if (!feed->levels) picture->pixels[j] = level > 0 ? (unsigned char)lround(fmin(level, 255)) : 0;
+    if (feed->levels) png_save_uint_16(picture->pixels + 2 * j, (unsigned)values[j]);
   }
   if (setjmp(png_jmpbuf(picture->png))) return FeedFail(feed, NULL);
   if (row == 0) {
     png_init_io(picture->png, picture->file);
     png_set_user_limits(picture->png, PNG_UINT_31_MAX, PNG_UINT_31_MAX);
     png_set_IHDR(picture->png, picture->info, (png_uint_32)feed->extents[1],
-                 (png_uint_32)feed->extents[0], 8, PNG_COLOR_TYPE_GRAY, PNG_INTERLACE_NONE,
-                 PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
+                 (png_uint_32)feed->extents[0], feed->levels ? 16 : 8, PNG_COLOR_TYPE_GRAY,
+                 PNG_INTERLACE_NONE, PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
     png_write_info(picture->png, picture->info);
   }
   png_write_row(picture->png, picture->pixels);
@@ -137,7 +138,7 @@ PetscErrorCode PngWrite(Feed *feed, const char *path) {
   picture.png = png_create_write_struct(PNG_LIBPNG_VER_STRING, NULL, OnError, OnWarning);
   picture.info = png_create_info_struct(picture.png);
   if (!picture.file || !picture.info) return FeedFail(feed, NULL);
-  PetscCall(PoolNew(&picture.pool, feed->extents[1], &picture.pixels));
+  PetscCall(PoolNew(&picture.pool, 2 * feed->extents[1], &picture.pixels));
   PetscCall(FeedRuns(feed, feed->extents[1], FindRange, &picture));
   PetscCall(FeedRuns(feed, feed->extents[1], WriteRow, &picture));
   return fflush(picture.file) ? FeedFail(feed, NULL) : PETSC_SUCCESS;

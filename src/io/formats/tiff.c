@@ -168,11 +168,10 @@ static bool IsChosen(const Stack *stack, int64_t plane) {
   return true;
 }
 
-PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink) {
+PetscErrorCode TiffScanFrom(const Source *source, const Array *array, int64_t origin, Sink *sink) {
   IMAGE(image) = ImageOpen(source->path, "rm");
   const Stack *stack = source->state;
   const int64_t *extents = array->extents + (array->dimensions == 3);
-  int64_t origin = 0;
   for (int64_t k = 0; k < stack->pages && origin < sink->end; k++) {
     Page page;
     bool found = false;
@@ -189,4 +188,8 @@ PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink) {
     }
   }
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode TiffScan(const Source *source, const Array *array, Sink *sink) {
+  return TiffScanFrom(source, array, 0, sink);
 }

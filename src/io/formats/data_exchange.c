@@ -1,0 +1,72 @@
+/* A raw scan in HDF5, under the names of the Data Exchange convention. */
+#include "io/formats/hdf5_sources.h"
+#include "io/scan.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+static PetscErrorCode Describe(ScanFile *file, ScanArray array) {
+  const hid_t dataset = file->handles[array];
+  HANDLE(space) = H5Dget_space(dataset);
+  HANDLE(type) = H5Dget_type(dataset);
+  hsize_t extents[H5S_MAX_RANK] = {0};
+  const int dimensions = H5Sget_simple_extent_dims(space, extents, NULL);
+  if (H5Sget_simple_extent_npoints(space) <= 0) return PETSC_SUCCESS;
+  RequireHere(H5Tget_class(type) == H5T_FLOAT || H5Tget_class(type) == H5T_INTEGER,
+              "%s: %s does not hold plain numbers", file->path, scanArrayNames[array]);
+  RequireHere(dimensions >= 1 && dimensions <= 3, "%s: %s has %d dimensions", file->path,
+              scanArrayNames[array], dimensions);
+  file->shapes[array].dimensions = dimensions;
+  for (int k = 0; k < dimensions; k++) {
+    RequireHere(extents[k] < INT_MAX, "%s: %s is too large to index", file->path,
+                scanArrayNames[array]);
+    file->shapes[array].extents[k] = (PetscInt)extents[k];
+  }
+  return Hdf5RequireSources(file->path, dataset);
+}
+
+PetscErrorCode ScanFileOpen(const char *path, ScanFile *file) {
+  SILENCE;
+  struct stat about;
+  HANDLE(access) = AccessWithoutLocks();
+  RequireHere(!stat(path, &about), "%s: %s", path, strerror(errno));
+  RequireHere(S_ISREG(about.st_mode), "%s is not a regular file", path);
+  const hid_t root = H5Fopen(path, H5F_ACC_RDONLY, access);
+  *file = (ScanFile){path, {[SCAN_ARRAYS] = root}};
+  RequireHere(root >= 0, "%s is not an HDF5 file, or is truncated or damaged", path);
+  for (int array = 0; array < SCAN_ARRAYS; array++) {
+    H5L_info_t link;
+    file->handles[array] = H5Dopen2(root, scanArrayNames[array], H5P_DEFAULT);
+    if (file->handles[array] >= 0) PetscCall(Describe(file, (ScanArray)array));
+    RequireHere(file->handles[array] >= 0 ||
+                    H5Lget_info(root, scanArrayNames[array], &link, H5P_DEFAULT) < 0,
+                "%s: %s is no array, or a link to one that is missing", path,
+                scanArrayNames[array]);
+  }
+  file->saysRowsFirst = AttributeStartsWith(file->handles[SCAN_DATA], "axes", "y:");
+  file->radians = AttributeStartsWith(file->handles[SCAN_ANGLES], "units", "rad");
+  return PETSC_SUCCESS;
+}
+
+void ScanFileClose(ScanFile *file) {
+  for (int k = 0; k <= SCAN_ARRAYS; k++) HandleClose(&(hid_t){file->handles[k]});
+}
+
+PetscErrorCode ScanFileRead(const ScanFile *file, ScanArray array, const Span box[3], double *out) {
+  SILENCE;
+  const int dimensions = (int)file->shapes[array].dimensions;
+  hsize_t start[3];
+  hsize_t count[3];
+  for (int k = 0; k < dimensions; k++) {
+    start[k] = (hsize_t)box[3 - dimensions + k].first;
+    count[k] = (hsize_t)box[3 - dimensions + k].count;
+  }
+  HANDLE(space) = H5Dget_space(file->handles[array]);
+  HANDLE(memory) = H5Screate_simple(dimensions, count, NULL);
+  RequireHere(
+      H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL) >= 0 &&
+          H5Dread(file->handles[array], H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, out) >= 0,
+      "%s: cannot read %s: it is damaged, or compressed by a filter that this HDF5 lacks",
+      file->path, scanArrayNames[array]);
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,139 @@
+/* The images of a FITS file, through CFITSIO. A path is only a path: CFITSIO's filters and URLs are
+ * not used. An array has the order that astropy gives it, with NAXIS1 last. */
+#include "io/numbers.h"
+
+#include <fitsio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { MOST_AXES = 9 };
+
+static void FitsClose(fitsfile **file) {
+  int status = 0;
+  if (*file) (void)fits_close_file(*file, &status);
+  fits_clear_errmsg();
+}
+
+#define FITS(name) __attribute__((cleanup(FitsClose))) fitsfile *name = NULL
+
+static PetscErrorCode Check(const char *path, int status) {
+  char cause[FLEN_STATUS] = "";
+  fits_get_errstatus(status, cause);
+  RequireHere(!status, "%s: the FITS file is truncated or damaged (%s)", path, cause);
+  return PETSC_SUCCESS;
+}
+
+/* Radio and cube images carry axes of length 1, which are dropped down to three. */
+static PetscErrorCode AddImage(Source *source, fitsfile *file, int number) {
+  LONGLONG axes[MOST_AXES] = {0};
+  LONGLONG addresses[3] = {0};
+  int64_t extents[MOST_AXES];
+  char name[FLEN_VALUE] = "";
+  int count = 0;
+  int bits = 0;
+  int dimensions = 0;
+  int status = 0;
+  Array *array = NULL;
+  (void)fits_get_img_paramll(file, MOST_AXES, &bits, &count, axes, &status);
+  (void)fits_get_hduaddrll(file, addresses, addresses + 1, addresses + 2, &status);
+  PetscCall(Check(source->path, status));
+  if (!count) return PETSC_SUCCESS;
+  for (int k = PetscMin(count, MOST_AXES) - 1; k >= 0; k--) {
+    if (axes[k] != 1 || count <= 3 || k < 2) extents[dimensions++] = axes[k];
+  }
+  if (fits_read_key_str(file, "EXTNAME", name, NULL, &(int){0}) && number == 1)
+    (void)snprintf(name, sizeof name, "PRIMARY");
+  PetscCall(SourceAdd(source, name, count > MOST_AXES ? count : dimensions, extents, &array));
+  const bool scaled =
+      !fits_read_key_str(file, "BSCALE", name, NULL, &(int){0}) && strtod(name, NULL) != 1;
+  const bool packed = fits_is_compressed_image(file, &status);
+  array->place = number;
+  array->single = !scaled && (bits == FLOAT_IMG || bits == BYTE_IMG || bits == SHORT_IMG) &&
+                  (fits_read_key_str(file, "BZERO", name, NULL, &(int){0}) ||
+                   (bits > 0 && strtod(name, NULL) == 32768));
+  const double end = packed ? (double)addresses[2] - 2879
+                            : (double)addresses[1] + ArraySize(array) * abs(bits) / 8;
+  RequireHere(end <= (double)source->size,
+              "%s: the FITS file is truncated: its header declares %.0f bytes, more than it holds",
+              source->path, end);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode FitsList(Source *source) {
+  FITS(file);
+  int status = 0;
+  int kind = IMAGE_HDU;
+  (void)fits_open_diskfile(&file, source->path, READONLY, &status);
+  PetscCall(Check(source->path, status));
+  for (int number = 1; !fits_movabs_hdu(file, number, &kind, &status); number++) {
+    if (kind == IMAGE_HDU) PetscCall(AddImage(source, file, number));
+  }
+  PetscCall(Check(source->path, status == END_OF_FILE ? 0 : status));
+  RequireHere(source->count, "%s holds no image; abpg does not read FITS tables", source->path);
+  return PETSC_SUCCESS;
+}
+
+typedef struct {
+  fitsfile *file;
+  const char *path;
+} Opened;
+
+/* An integer that is BLANK becomes NaN. */
+static PetscErrorCode ReadPixels(Numbers *numbers, int64_t first, int64_t count, double *out) {
+  const Opened *opened = numbers->handle;
+  int status = 0;
+  (void)fits_read_img(opened->file, TDOUBLE, first + 1, count, &(double){NAN}, out, &(int){0},
+                      &status);
+  return Check(opened->path, status);
+}
+
+PetscErrorCode FitsScan(const Source *source, const Array *array, Sink *sink) {
+  FITS(file);
+  int status = 0;
+  (void)fits_open_diskfile(&file, source->path, READONLY, &status);
+  (void)fits_movabs_hdu(file, (int)array->place, NULL, &status);
+  PetscCall(Check(source->path, status));
+  return ScanDense(array, &(Numbers){ReadPixels, .handle = &(Opened){file, source->path}}, false,
+                   sink);
+}
+
+static PetscErrorCode WriteRow(const Feed *feed, int64_t index, const double *values, void *file) {
+  const int64_t length = feed->extents[feed->dimensions - 1];
+  int status = 0;
+  return fits_write_img(file, TDOUBLE, index * length + 1, length, (void *)values, &status)
+             ? FeedFail(feed, NULL)
+             : PETSC_SUCCESS;
+}
+
+/* CFITSIO only makes a file that does not exist, so the draft is made anew with its permissions.
+ * Levels are stored with their scale, which gives a reader the values back. */
+PetscErrorCode FitsWrite(Feed *feed, const char *path) {
+  enum { MIDDLE = 32768 };
+  FITS(file);
+  struct stat about;
+  LONGLONG axes[3];
+  int status = 0;
+  if (lstat(path, &about) || !S_ISREG(about.st_mode))
+    return FeedFail(feed, "FITS needs a regular file");
+  if (unlink(path) || fits_create_diskfile(&file, path, &status) || chmod(path, about.st_mode))
+    return FeedFail(feed, NULL);
+  for (int k = 0; k < feed->dimensions; k++) axes[k] = feed->extents[feed->dimensions - 1 - k];
+  (void)fits_create_imgll(file,
+                          feed->levels   ? SHORT_IMG
+                          : feed->single ? FLOAT_IMG
+                                         : DOUBLE_IMG,
+                          feed->dimensions, axes, &status);
+  if (feed->levels) {
+    (void)fits_write_key_dbl(file, "BSCALE", feed->step, -17, NULL, &status);
+    (void)fits_write_key_dbl(file, "BZERO", feed->low + MIDDLE * feed->step, -17, NULL, &status);
+    (void)fits_set_hdustruc(file, &status);
+    (void)fits_set_bscale(file, 1, MIDDLE, &status);
+  }
+  if (status) return FeedFail(feed, NULL);
+  PetscCall(FeedRuns(feed, axes[0], WriteRow, file));
+  (void)fits_close_file(file, &status);
+  file = NULL;
+  const bool whole =
+      !status && !stat(path, &about) && about.st_size > FeedSize(feed) * FeedSampleBytes(feed);
+  return whole ? PETSC_SUCCESS : FeedFail(feed, NULL);
+}

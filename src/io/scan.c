@@ -1,0 +1,229 @@
+/* From counts to line integrals. A rank reads only the detector rows of its own lines. */
+#include "io/scan.h"
+
+#include "base/shape.h"
+#include "base/simd.h"
+#include "io/format.h"
+#include "operator/sinograms.h"
+
+const char *const scanArrayNames[] = {"exchange/data", "exchange/data_white", "exchange/data_dark",
+                                      "exchange/theta"};
+
+#ifdef ABPG_HAVE_HDF5
+/* A pixel is dead whose gain, the flat field less the dark one, is below this share of the usual
+ * one beside it, or within so many deviations of its dark frames. */
+static const double deadShare = 0.1, deadDeviations = 3;
+
+enum { NEIGHBOURS = 4, BATCH = 1 << 21 };
+enum { LIVE, GAINS, DEAD, DARK, SUMS };
+
+typedef struct {
+  ScanFile file;
+  AbpgScan *scan;
+  Pool pool;
+  PetscInt angles, bins;
+  Span lines, rows;             /* this rank's; the second are the file's */
+  double *dark, *gain, *spread; /* of those rows; a dead pixel's gain is 0 */
+  double *b, *weights;
+  double sums[SUMS];
+} Reading;
+
+static void ReadingClose(Reading *r) {
+  ScanFileClose(&r->file);
+  PoolFree(&r->pool);
+}
+
+static bool HasRowsFirst(const Reading *r, ScanArray array) {
+  return r->scan->order == ABPG_ORDER_SLICES && r->file.shapes[array].dimensions == 3;
+}
+
+static PetscInt Frames(const Reading *r, ScanArray array) {
+  return r->file.shapes[array].dimensions
+             ? ShapeAsVolume(r->file.shapes[array]).extents[HasRowsFirst(r, array)]
+             : 0;
+}
+
+static PetscInt RowsOf(const Reading *r, ScanArray array) {
+  return ShapeAsVolume(r->file.shapes[array]).extents[!HasRowsFirst(r, array)];
+}
+
+static PetscErrorCode CheckArrays(MPI_Comm comm, Reading *r) {
+  AbpgScan *scan = r->scan;
+  const char *path = r->file.path;
+  const AbpgShape data = scan->storedShape = r->file.shapes[SCAN_DATA];
+  Require(comm, data.dimensions == 3,
+          "%s has no stack of projections %s, so it is not a Data Exchange scan", path,
+          scanArrayNames[SCAN_DATA]);
+  Require(comm, r->file.shapes[SCAN_FLAT].dimensions,
+          "%s has no flat field %s; give corrected data with -b and -angles", path,
+          scanArrayNames[SCAN_FLAT]);
+  Require(comm, scan->degrees || r->file.shapes[SCAN_ANGLES].dimensions,
+          "%s has no angles %s; give -angles FILE", path, scanArrayNames[SCAN_ANGLES]);
+  r->angles = (PetscInt)fmin(ShapeSize(r->file.shapes[SCAN_ANGLES]), INT_MAX);
+  r->bins = data.extents[2];
+  if (scan->degrees) PetscCall(VecGetSize(scan->degrees, &r->angles));
+  if (scan->order == ABPG_ORDER_ANY) {
+    const bool rowsFirst =
+        data.extents[1] == r->angles && (data.extents[0] != r->angles || r->file.saysRowsFirst);
+    scan->order = rowsFirst ? ABPG_ORDER_SLICES : ABPG_ORDER_ANGLES;
+  }
+  Require(comm, Frames(r, SCAN_DATA) == r->angles,
+          "%s has %" PetscInt_FMT " projections, but there are %" PetscInt_FMT " angles", path,
+          Frames(r, SCAN_DATA), r->angles);
+  const PetscInt rows = RowsOf(r, SCAN_DATA);
+  for (ScanArray array = SCAN_FLAT; array <= SCAN_DARK; array++) {
+    Require(comm,
+            !Frames(r, array) || (RowsOf(r, array) == rows &&
+                                  ShapeAsVolume(r->file.shapes[array]).extents[2] == r->bins),
+            "%s: the frames of %s are not %" PetscInt_FMT " x %" PetscInt_FMT
+            ", as the projections are",
+            path, scanArrayNames[array], rows, r->bins);
+  }
+  if (!scan->end) scan->end = rows;
+  Require(comm, scan->first >= 0 && scan->first < scan->end && scan->end <= rows,
+          "-slices %" PetscInt_FMT ":%" PetscInt_FMT
+          " must be within the rows of %s, 0:%" PetscInt_FMT ", and not empty",
+          scan->first, scan->end, path, rows);
+  scan->shape = (AbpgShape){3, {scan->end - scan->first, r->angles, r->bins}};
+  return PETSC_SUCCESS;
+}
+
+/* Calls `use` for each of the rank's rows in each of these frames. Whole frames are read together,
+ * since a file's compressed chunks usually are frames. */
+typedef void LineUse(Reading *r, PetscInt frame, PetscInt row, const double *line);
+static PetscErrorCode ReadFrames(Reading *r, ScanArray array, Span frames, LineUse *use) {
+  const bool rowsFirst = HasRowsFirst(r, array);
+  const size_t frame = (size_t)r->rows.count * (size_t)r->bins;
+  const PetscInt most = PetscMin((PetscInt)(BATCH / frame) + 1, frames.count);
+  SCRATCH(pool);
+  double *values = NULL;
+  PetscCall(PoolNew(&pool, (size_t)most * frame, &values));
+  for (PetscInt done = 0; done < frames.count; done += most) {
+    Span box[3] = {[2] = {0, r->bins}};
+    box[rowsFirst] = (Span){frames.first + done, PetscMin(most, frames.count - done)};
+    box[!rowsFirst] = r->rows;
+    PetscCall(ScanFileRead(&r->file, array, box, values));
+    for (PetscInt k = 0; k < box[0].count * box[1].count; k++) {
+      const PetscInt place[2] = {k / box[1].count, k % box[1].count};
+      use(r, box[rowsFirst].first + place[rowsFirst], place[!rowsFirst],
+          values + (size_t)k * (size_t)r->bins);
+    }
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Welford's running mean and sum of squares. */
+static void AddDark(Reading *r, PetscInt frame, PetscInt row, const double *line) {
+  for (PetscInt k = 0, at = row * r->bins; k < r->bins; k++, at++) {
+    const double change = line[k] - r->dark[at];
+    r->dark[at] += change / (double)(frame + 1);
+    r->spread[at] += change * (line[k] - r->dark[at]);
+  }
+}
+
+static void AddFlat(Reading *r, PetscInt frame, PetscInt row, const double *line) {
+  for (PetscInt k = 0, at = row * r->bins; k < r->bins; k++, at++)
+    r->gain[at] += (line[k] - r->dark[at] - r->gain[at]) / (double)(frame + 1);
+}
+
+static double UsualGain(const double *gain, PetscInt bins, PetscInt k) {
+  double near[2 * NEIGHBOURS + 1];
+  PetscInt count = 0;
+  for (PetscInt j = PetscMax(k - NEIGHBOURS, 0); j < PetscMin(k + NEIGHBOURS + 1, bins); j++)
+    near[count++] = isfinite(gain[j]) ? gain[j] : 0;
+  (void)PetscSortReal(count, near);
+  return near[(count - 1) / 2];
+}
+
+static void FindDeadPixels(Reading *r) {
+  const double frames = (double)PetscMax(Frames(r, SCAN_DARK), 1);
+  const PetscInt pixels = r->rows.count * r->bins;
+  double *least = r->spread;
+  for (PetscInt at = 0; at < pixels; at++) {
+    const double usual = UsualGain(r->gain + (at - at % r->bins), r->bins, at % r->bins);
+    least[at] = fmax(deadDeviations * sqrt(r->spread[at] / frames), fmax(deadShare * usual, 0));
+  }
+  for (PetscInt at = 0; at < pixels; at++) {
+    if (!(r->gain[at] > least[at]) || !isfinite(r->gain[at])) r->gain[at] = 0;
+  }
+}
+
+static void Correct(Reading *r, PetscInt angle, PetscInt row, const double *line) {
+  const PetscInt own = (r->rows.first + row - r->scan->first) * r->angles + angle - r->lines.first;
+  if (own < 0 || own >= r->lines.count) return;
+  for (PetscInt k = 0, at = row * r->bins, to = own * r->bins; k < r->bins; k++, at++, to++) {
+    const double counts = line[k] - r->dark[at];
+    const bool alive = r->gain[at] > 0;
+    const bool usable = alive && counts > 0 && isfinite(counts);
+    r->b[to] = usable ? Log(r->gain[at] / counts) : 0;
+    r->weights[to] = !usable ? 0 : r->scan->countWeights ? counts : 1;
+    r->sums[DARK] += alive && !usable;
+    r->sums[alive ? LIVE : DEAD] += angle == 0;
+    if (angle == 0) r->sums[GAINS] += r->gain[at];
+  }
+}
+
+static PetscErrorCode ReadLines(Reading *r) {
+  if (!r->lines.count) return PETSC_SUCCESS;
+  const PetscInt first = r->lines.first / r->angles;
+  r->rows =
+      (Span){r->scan->first + first, (r->lines.first + r->lines.count - 1) / r->angles + 1 - first};
+  const Span angles =
+      r->rows.count > 1 ? (Span){0, r->angles} : (Span){r->lines.first % r->angles, r->lines.count};
+  PetscCall(PoolNew(&r->pool, r->rows.count * r->bins, &r->dark));
+  PetscCall(PoolNew(&r->pool, r->rows.count * r->bins, &r->gain));
+  PetscCall(PoolNew(&r->pool, r->rows.count * r->bins, &r->spread));
+  PetscCall(ReadFrames(r, SCAN_DARK, (Span){0, Frames(r, SCAN_DARK)}, AddDark));
+  PetscCall(ReadFrames(r, SCAN_FLAT, (Span){0, Frames(r, SCAN_FLAT)}, AddFlat));
+  FindDeadPixels(r);
+  PetscCall(VecGetArrayWrite(r->scan->b, &r->b));
+  PetscCall(VecGetArrayWrite(r->scan->weights, &r->weights));
+  const PetscErrorCode code = ReadFrames(r, SCAN_DATA, angles, Correct);
+  PetscCall(VecRestoreArrayWrite(r->scan->weights, &r->weights));
+  PetscCall(VecRestoreArrayWrite(r->scan->b, &r->b));
+  return code;
+}
+
+static PetscErrorCode LoadAngles(MPI_Comm comm, const Reading *r) {
+  char path[PETSC_MAX_PATH_LEN + 32];
+  (void)snprintf(path, sizeof path, "%s:%s", r->file.path, scanArrayNames[SCAN_ANGLES]);
+  PetscCall(AbpgLoadVector(comm, path, ABPG_ARRAY_ANY, &r->scan->degrees, NULL));
+  return VecScale(r->scan->degrees, r->file.radians ? 180 / M_PI : 1);
+}
+
+PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan) {
+  __attribute__((cleanup(ReadingClose))) Reading r = {.scan = scan};
+  int64_t found[SCAN_ARRAYS + 1];
+  Together(comm, ScanFileOpen(path, &r.file));
+  for (int k = 0; k < SCAN_ARRAYS; k++) found[k] = (int64_t)BitsOf(ShapeSize(r.file.shapes[k]));
+  found[SCAN_ARRAYS] = r.file.shapes[SCAN_DATA].extents[0];
+  PetscCall(SourceRequireAlike(comm, &(Source){.path = path}, found, COUNT(found)));
+  PetscCall(CheckArrays(comm, &r));
+  if (!scan->degrees) PetscCall(LoadAngles(comm, &r));
+  const double lines = (double)scan->shape.extents[0] * (double)r.angles;
+  PetscCall(SinogramsCreate(comm, lines, r.bins, &scan->b));
+  PetscCall(SinogramsCreate(comm, lines, r.bins, &scan->weights));
+  PetscCall(EvenShare(comm, (int64_t)lines, &r.lines));
+  Together(comm, ReadLines(&r));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, r.sums, SUMS, MPI_DOUBLE, MPI_SUM, comm));
+  Require(comm, r.sums[LIVE] > 0,
+          "%s: the flat field is nowhere above the dark one; are data_white and data_dark swapped?",
+          path);
+  Require(comm, r.sums[DARK] < r.sums[LIVE] * (double)r.angles,
+          "%s: the projections are nowhere above the dark field", path);
+  scan->deadPixels = r.sums[DEAD];
+  scan->darkSamples = r.sums[DARK];
+  PetscCall(PetscObjectSetName((PetscObject)scan->b, path));
+  return VecScale(scan->weights, scan->countWeights ? r.sums[LIVE] / r.sums[GAINS] : 1);
+}
+#else
+PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan) {
+  return Refuse(comm, "%s: a scan needs the library HDF5, which this abpg was built without", path);
+}
+#endif
+
+PetscErrorCode AbpgScanDestroy(AbpgScan *scan) {
+  PetscCall(VecDestroy(&scan->degrees));
+  PetscCall(VecDestroy(&scan->weights));
+  return VecDestroy(&scan->b);
+}
