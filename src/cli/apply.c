@@ -10,17 +10,20 @@ static const char help[] =
     "\n"
     "  -A FILE, -psf FILE, -angles FILE   A, as for 'abpg solve', with its reading options\n"
     "  -target NAME           leave this column of A's table out\n"
-    "  -center C, -bins N     of the projector (bins / 2; the image's width)\n"
+    "  -boundary, -center, -source_distance, ...   its edges or geometry, likewise\n"
+    "  -bins N, -bins ROWS,N  of the detector (the image's width, and its slices)\n"
     "  -shape R,C             of the image\n"
     "  -intercept C           add this number, or the intercept in this report of a solve\n"
     "  -adjoint               write A^T x; x then has the shape of the data\n"
+    "  -output_type TYPE      float64, float32, or uint16 [-output_range LOW:HIGH]\n"
     "\n"
     "examples:\n"
     "  abpg apply -A test.csv -target price -x fit.csv -intercept fit.json -o predicted.csv\n"
     "  abpg apply -angles angles.txt -x phantom.tif -o sinogram.npy\n";
 
-static const char *const options[] = {"-center", "-bins",  "-shape",        "-adjoint",
-                                      "-target", "-quiet", READING_OPTIONS, NULL};
+static const char *const options[] = {
+    BEAM_OPTIONS, SAMPLE_OPTIONS, "-boundary", "-bins",         "-shape",
+    "-adjoint",   "-target",      "-quiet",    READING_OPTIONS, NULL};
 
 static const FileOption files[] = {{"-A", INPUT},
                                    {"-psf", INPUT},
@@ -63,14 +66,20 @@ static PetscErrorCode Apply(Job *job) {
          "-intercept and -bins do not go with -adjoint");
   Demand(IsGiven("-angles") || !(IsGiven("-center") || IsGiven("-bins")),
          "-center and -bins need -angles too");
+  PetscCall(ImagingCheckOptions());
   Demand(IsGiven("-A") || !IsGiven("-target"), "-target needs -A too");
   PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
+  PetscCall(OptionSamples(job->output, &job->samples));
   PetscCall(ReadIntercept(&intercept));
   PetscCall(InputsLoadOperator(job, adjoint));
   PetscCall(VecNorm(job->x, NORM_1, &size));
   Demand(isfinite(size), "-x has NaN or Inf");
   PetscCall(AbpgApply(data->A, adjoint, job->x, intercept, data->b));
-  return AbpgSaveVector(data->b, adjoint ? data->shape : data->dataShape, job->output);
+  if (!adjoint) PetscCall(TomographyOrderProduct(job));
+  PetscCall(AbpgSaveImage(WORLD, data->b, adjoint ? data->shape : data->dataShape, &job->samples,
+                          job->output));
+  SayLevels(&job->samples);
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {

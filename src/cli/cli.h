@@ -44,6 +44,10 @@ extern const Command reproduceCommand, scalingCommand;
 
 #define RECIPE_OPTIONS \
   "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
+#define BEAM_OPTIONS \
+  "-center", "-source_distance", "-detector_distance", "-bin_width", "-pixel_size", "-slices", \
+      "-stack_order"
+#define SAMPLE_OPTIONS "-output_type", "-output_range"
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */
 #define READING_OPTIONS \
   "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels", "-csv_drop", "-channel", "-frame"
@@ -80,8 +84,13 @@ PetscErrorCode OptionReal(const char *name, PetscReal *value);
 PetscErrorCode OptionCount(const char *name, PetscInt *value);
 PetscErrorCode OptionFlag(const char *name, PetscBool *value);
 PetscErrorCode OptionShape(const char *name, AbpgShape *shape);
+PetscErrorCode OptionRange(const char *name, char words[2][OPTION_LENGTH], bool *given); /* A:B */
 PetscErrorCode OptionGrid(AbpgGrid *grid);
 PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe);
+
+/* Sets the numbers of the output `path`, which may be NULL, and checks that its format has them. */
+PetscErrorCode OptionSamples(const char *path, AbpgSamples *samples);
+void SayLevels(const AbpgSamples *samples);
 
 /* The files that a command reads, each with the options that apply to it. */
 typedef struct {

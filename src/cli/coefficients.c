@@ -10,12 +10,15 @@ PetscErrorCode GatherAtRoot(Vec v, Vec *whole) {
   return VecScatterEnd(scatter, v, *whole, INSERT_VALUES, SCATTER_FORWARD);
 }
 
-PetscErrorCode CoefficientsSave(const Job *job) {
+PetscErrorCode CoefficientsSave(Job *job) {
   SHEET(sheet);
   VEC(whole);
   const double *x = NULL;
-  if (!job->columnNames || !IsCsvName(job->output) || job->data.shape.dimensions > 1)
-    return AbpgSaveVector(job->x, job->data.shape, job->output);
+  if (!job->columnNames || !IsCsvName(job->output) || job->data.shape.dimensions > 1) {
+    PetscCall(ImagingCrop(job, job->x, &whole));
+    return AbpgSaveImage(WORLD, whole, job->visible.dimensions ? job->visible : job->data.shape,
+                         &job->samples, job->output);
+  }
   PetscCall(GatherAtRoot(job->x, &whole));
   PetscCall(VecGetArrayRead(whole, &x));
   /* As R and pandas write row names, and as the reader takes them. */

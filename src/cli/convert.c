@@ -5,12 +5,13 @@ static const char help[] =
     "usage: abpg convert FROM[:NAME] TO\n"
     "\n"
     "FROM's format is recognised from its content. TO's extension picks the new one:\n"
-    ".npy .mtx .mtx.gz .petsc .h5 .mat .csv .tsv .txt .tif .png\n"
+    ".npy .mtx .mtx.gz .petsc .h5 .mat .csv .tsv .txt .tif .png .fits\n"
+    "-output_type float64|float32|uint16 [-output_range LOW:HIGH] sets an image's numbers.\n"
     "\n"
     "example:\n"
     "  abpg convert system.mat:A A.petsc\n";
 
-static const char *const options[] = {"-o", "-target", READING_OPTIONS, NULL};
+static const char *const options[] = {"-o", "-target", SAMPLE_OPTIONS, READING_OPTIONS, NULL};
 
 /* Before anything is written. A list of the arrays tells how many channels and frames there are. */
 static PetscErrorCode CheckChoices(const Readers *readers, AbpgFile file) {
@@ -22,9 +23,20 @@ static PetscErrorCode CheckChoices(const Readers *readers, AbpgFile file) {
   return ReadersCheckUse(readers);
 }
 
+static PetscErrorCode ConvertImage(AbpgFile file, AbpgSamples *samples, const char *to) {
+  VEC(image);
+  AbpgShape shape;
+  PetscCall(AbpgCheckWritable(WORLD, to, PETSC_TRUE));
+  PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &image, &shape));
+  PetscCall(AbpgSaveImage(WORLD, image, shape, samples, to));
+  SayLevels(samples);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   READERS(readers);
   AbpgFile file = NULL;
+  AbpgSamples samples;
   const char *words[2];
   const char *to = arguments.words[1];
   PetscCall(OptionText("-o", &to));
@@ -34,7 +46,8 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(ProtectInput("convert to read", arguments.words[0]));
   PetscCall(ReadersOpen(&readers, NULL, arguments.words[0], &file));
   PetscCall(CheckChoices(&readers, file));
-  PetscCall(AbpgFileConvert(file, to));
+  PetscCall(OptionSamples(to, &samples));
+  PetscCall(IsGiven("-output_type") ? ConvertImage(file, &samples, to) : AbpgFileConvert(file, to));
   PetscCall(AbpgFileGetLabelWords(file, words));
   SayLabels(words);
   return PETSC_SUCCESS;

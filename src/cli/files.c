@@ -7,6 +7,7 @@ const FileOption solveFiles[] = {
     {"-b", INPUT},
     {"-psf", INPUT},
     {"-angles", INPUT},
+    {"-scan", INPUT},
     {"-x0", INPUT},
     {"-truth", INPUT},
     {"-kernel_matrix", INPUT},

@@ -11,7 +11,7 @@ static PetscErrorCode Agree(bool *verdict) {
 
 /* A blur keeps the image's brightness. A wavelet or a derivative, whose entries largely cancel, is
  * not meant to. */
-PetscErrorCode CheckPsf(Job *job, const char *path) {
+static PetscErrorCode CheckPsf(Job *job, const char *path) {
   double sum = 0;
   double magnitudes = 0;
   PetscCall(VecSum(job->data.parameters, &sum));
@@ -27,7 +27,7 @@ PetscErrorCode CheckPsf(Job *job, const char *path) {
 }
 
 /* No scan covers as little as 2 pi degrees, unless it is a test with a few whole ones. */
-PetscErrorCode CheckAngles(Job *job, const char *path) {
+static PetscErrorCode CheckAngles(Job *job, const char *path) {
   Vec angles = job->data.parameters;
   const double *values = NULL;
   PetscInt count = 0;
@@ -95,7 +95,7 @@ static PetscErrorCode SumBands(Vec b, int64_t side, int bands, Profile profiles[
 
 /* Every projection sums to the object's mass, and falls off towards the detector's ends. So the
  * rows' means are level and the columns' means are a hump; transposed, it is the other way. */
-PetscErrorCode CheckSinogram(Job *job, const char *path) {
+static PetscErrorCode CheckSinogram(Job *job, const char *path) {
   const AbpgShape shape = job->data.dataShape;
   const PetscInt side = shape.extents[shape.dimensions - 1];
   const int bands = (int)PetscMin(side, BANDS);
@@ -114,4 +114,13 @@ PetscErrorCode CheckSinogram(Job *job, const char *path) {
             path);
   }
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode CheckImaging(Job *job) {
+  const char *b = NULL;
+  if (!job->parameterPath) return PETSC_SUCCESS;
+  if (!job->beam.bins) return CheckPsf(job, job->parameterPath);
+  PetscCall(CheckAngles(job, job->parameterPath));
+  PetscCall(OptionText("-b", &b));
+  return b ? CheckSinogram(job, b) : PETSC_SUCCESS;
 }

@@ -22,7 +22,12 @@ typedef struct {
   /* From a table, or NULL. These texts belong to `readers`. */
   const char *const *columnNames; /* of A, ending with NULL */
   const char *labelWords[2];      /* that b has for 0 and 1 */
-  Vec x;
+  Vec x, weights;
+  const char *parameterPath; /* of the point spread function or the angles */
+  AbpgShape visible;         /* the part of x that is written, where that is not all */
+  AbpgScan scan;             /* how the sinograms were picked from their file */
+  AbpgBeam beam;             /* without bins unless A is a projector from files */
+  AbpgSamples samples;
   const char *output, *report, *pathTable, *pathSolutions;
   PetscBool quiet;
   Progress progress;
@@ -36,6 +41,8 @@ static inline void JobDestroy(Job *job) {
   ReadersClose(&job->readers);
   (void)AbpgDestroy(&job->solver);
   (void)AbpgInstanceDestroy(&job->data);
+  (void)AbpgScanDestroy(&job->scan);
+  (void)VecDestroy(&job->weights);
   (void)VecDestroy(&job->x);
 }
 
@@ -45,6 +52,36 @@ PetscErrorCode InputsLoadOperator(Job *job, bool adjoint);
 /* Reads or generates the problem, and gives it to the solver. */
 PetscErrorCode InputsLoad(Job *job);
 
+/* Once b is there: sets the weights from the option and from the scan, if either has any. */
+PetscErrorCode InputsLoadWeights(Job *job);
+
+/* How many kinds of imaging operator the options name. */
+int ImagingOperators(void);
+PetscErrorCode ImagingCheckOptions(void);
+
+/* The first makes A and b from the data, which a scan has in itself; the second A from an image. */
+PetscErrorCode ImagingLoad(Job *job, AbpgFile b);
+PetscErrorCode ImagingSimulate(Job *job, AbpgFile x);
+PetscErrorCode TomographyLoad(Job *job, AbpgFile b);
+PetscErrorCode TomographySimulate(Job *job);
+PetscErrorCode LoadParameters(Job *job, const char *option);
+
+/* Puts a simulated b in the order that is asked for. */
+PetscErrorCode TomographyOrderProduct(Job *job);
+
+/* These fill v from a file that has the shape of the data as they are stored, or of the x that is
+ * written, where that is not the solver's. Otherwise they leave `adapted` alone. */
+PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
+PetscErrorCode ImagingAdaptImage(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
+
+/* The part of the solver's x that is written. The caller destroys it. */
+PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image);
+PetscErrorCode ImagingMeasureAccuracy(Job *job);
+
+/* A row or a column is a signal. */
+AbpgShape Squeezed(AbpgShape shape);
+bool AreSameShape(AbpgShape a, AbpgShape b);
+
 /* These write the path's table, and every weight's x. */
 PetscErrorCode PathSaveTable(const Job *job);
 PetscErrorCode PathSaveSolutions(const Job *job);
@@ -53,7 +90,7 @@ PetscErrorCode PathSaveSolutions(const Job *job);
 void PathShow(Job *job, const AbpgStatus *status);
 
 /* Collective. Writes x, with the columns' names where the format is CSV. */
-PetscErrorCode CoefficientsSave(const Job *job);
+PetscErrorCode CoefficientsSave(Job *job);
 PetscErrorCode CoefficientsPrintLargest(const Job *job);
 
 /* Collective. All of v on rank 0, in a new Vec, which is empty on the others. */
@@ -70,13 +107,12 @@ void JobPassWarningsOn(Job *job, const AbpgStatus *status);
 /* Collective. Measures the workload, and warns if another grid would be much faster. */
 PetscErrorCode CheckGrid(Job *job);
 
-/* Collective. Warnings on the job's parameters, or on its b, which were read from `path`. */
-PetscErrorCode CheckPsf(Job *job, const char *path);
-PetscErrorCode CheckAngles(Job *job, const char *path);
-PetscErrorCode CheckSinogram(Job *job, const char *path);
+/* Collective. Warnings on the job's parameters and its b. */
+PetscErrorCode CheckImaging(Job *job);
 
 void ProgressShow(Progress *progress, const AbpgStatus *status);
 void ProgressErase(Progress *progress);
+void ScannerPrint(const Job *job);
 PetscErrorCode SummaryPrint(const Job *job);
 
 const char *StatusWord(AbpgReason reason);

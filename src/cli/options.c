@@ -170,3 +170,34 @@ PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe) {
   Demand(!recipe->band || recipe->rowNonzeros, "-band goes with -row_nonzeros");
   return OptionFlag("-float32", &recipe->single);
 }
+
+PetscErrorCode OptionRange(const char *name, char words[2][OPTION_LENGTH], bool *given) {
+  const char *text = NULL;
+  PetscCall(OptionText(name, &text));
+  *given = text;
+  if (!text) return PETSC_SUCCESS;
+  const char *colon = strchr(text, ':');
+  Demand(colon && strlen(text) < OPTION_LENGTH, "%s is FROM:TO, not '%s'", name, text);
+  (void)snprintf(words[0], OPTION_LENGTH, "%.*s", (int)(colon - text), text);
+  (void)snprintf(words[1], OPTION_LENGTH, "%s", colon + 1);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode OptionSamples(const char *path, AbpgSamples *samples) {
+  static const char *const names[] = {"float64", "float32", "uint16", NULL};
+  const char *text = names[ABPG_FLOAT64];
+  char words[2][OPTION_LENGTH];
+  PetscInt type = 0;
+  bool ranged = false;
+  PetscCall(OptionText("-output_type", &text));
+  PetscCall(AbpgParseChoice(WORLD, "-output_type", text, names, &type));
+  PetscCall(OptionRange("-output_range", words, &ranged));
+  *samples = (AbpgSamples){(AbpgSampleType)type, NAN, NAN};
+  Demand(path || !IsGiven("-output_type"), "-output_type needs -o too");
+  Demand(!ranged || type == ABPG_UINT16, "-output_range needs -output_type uint16 too");
+  if (ranged) PetscCall(AbpgParseReal(WORLD, "-output_range", words[0], &samples->low));
+  if (ranged) PetscCall(AbpgParseReal(WORLD, "-output_range", words[1], &samples->high));
+  Demand(!ranged || (samples->low < samples->high && isfinite(samples->high - samples->low)),
+         "-output_range must rise, and be finite");
+  return path ? AbpgSaveImage(WORLD, NULL, (AbpgShape){0}, samples, path) : PETSC_SUCCESS;
+}

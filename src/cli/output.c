@@ -33,6 +33,11 @@ void SayLabels(const char *const words[2]) {
   Say("labels     %s\n", text);
 }
 
+void SayLevels(const AbpgSamples *samples) {
+  if (samples->type == ABPG_UINT16)
+    Say("levels     0 is %.9g, and 65535 is %.9g\n", samples->low, samples->high);
+}
+
 void RaiseUsage(const char *format, ...) {
   char message[1500];
   va_list arguments;

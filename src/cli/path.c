@@ -78,15 +78,17 @@ PetscErrorCode PathSaveSolutions(const Job *job) {
   PetscInt columns = 0;
   while (PointAt(job, rows)) rows++;
   if (!rows) return PETSC_SUCCESS;
-  PetscCall(VecGetSize(job->x, &columns));
+  PetscCall(VecGetSize(job->visible.dimensions ? job->data.b : job->x, &columns));
   Demand((double)rows * (double)columns < (double)PETSC_MAX_INT,
          "%s: the path's solutions are too many numbers for this PETSc's indices",
          job->pathSolutions);
   PetscCall(VecDuplicate(job->x, &x));
   PetscCall(VecCreateMPI(WORLD, PETSC_DECIDE, rows * columns, &matrix));
   for (PetscInt k = 0; k < rows; k++) {
+    VEC(visible);
     PetscCall(AbpgGetPathSolution(job->solver, k, x));
-    PetscCall(PlaceRow(x, k, matrix));
+    PetscCall(ImagingCrop(job, x, &visible));
+    PetscCall(PlaceRow(visible, k, matrix));
   }
   if (job->columnNames && IsCsvName(job->pathSolutions))
     return SaveNamed(job, matrix, rows, columns);

@@ -24,6 +24,14 @@ void ProgressErase(Progress *progress) {
   progress->shown = false;
 }
 
+void ScannerPrint(const Job *job) {
+  const AbpgScan *scan = &job->scan;
+  if (IsGiven("-scan"))
+    Say("scan       %.0f dead pixels, and %.0f samples not above the dark field\n",
+        scan->deadPixels, scan->darkSamples);
+  if (IsGiven("-scan") || IsGiven("-center")) Say("axis       at bin %.2f\n", job->beam.center);
+}
+
 static const char *Verdict(const AbpgStatus *result) {
   if (result->reason < 0) return "stopped   ";
   if (result->reason == ABPG_CONVERGED_STEP) return "step test ";
@@ -56,5 +64,6 @@ PetscErrorCode SummaryPrint(const Job *job) {
       job->loadSeconds, result->setupSeconds, result->allSeconds, job->writeSeconds,
       result->allPasses);
   if (job->output && result->reason != ABPG_STOPPED_NOT_FINITE) Say("solution   %s\n", job->output);
+  SayLevels(&job->samples);
   return PETSC_SUCCESS;
 }

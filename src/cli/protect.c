@@ -2,6 +2,7 @@
  * the names lead to. */
 #include "cli/cli.h"
 
+#include <dirent.h>
 #include <libgen.h>
 #include <limits.h>
 #include <strings.h>
@@ -150,6 +151,19 @@ PetscErrorCode ProtectOutput(const char *what, const char *path) {
 
 /* Of FILE:NAME a reader opens the longest part that exists, so an output must not be that part, nor
  * a longer one, which would hide it. */
+/* A folder of images is one input. */
+static int FindOutputInFolder(const char *what, const char *path) {
+  DIR *folder = opendir(path);
+  int clash = -1;
+  for (const struct dirent *entry; folder && clash < 0 && (entry = readdir(folder));) {
+    char file[TEXT_LENGTH];
+    (void)snprintf(file, sizeof file, "%s/%s", path, entry->d_name);
+    if (strcasestr(entry->d_name, ".tif")) clash = FindOutput(what, file);
+  }
+  if (folder) (void)closedir(folder);
+  return clash;
+}
+
 PetscErrorCode ProtectInput(const char *what, const char *path) {
   char file[TEXT_LENGTH];
   (void)snprintf(file, sizeof file, "%s", path);
@@ -158,6 +172,7 @@ PetscErrorCode ProtectInput(const char *what, const char *path) {
     *strrchr(file, ':') = 0;
     clash = FindOutput(what, file);
   }
+  if (clash < 0 && IsRoot()) clash = FindOutputInFolder(what, file);
   return RefuseClash(clash, what);
 }
 

@@ -142,6 +142,10 @@ static json_t *Build(const Job *job, double peakBytes) {
       {"workload",
        json_pack("{so so so so}", "entries", Whole(w->entries), "entry_bytes", Whole(w->entryBytes),
                  "length", Whole(w->length), "band", Whole(round(w->band)))},
+      {"center", Real(job->beam.bins ? job->beam.center : NAN)},
+      {"output_range", job->samples.type == ABPG_UINT16
+                           ? json_pack("[oo]", Real(job->samples.low), Real(job->samples.high))
+                           : json_null()},
       {"labels", Labels(job->labelWords)},
       {"peak_memory_bytes", Whole(peakBytes)},
       {"seconds", json_pack("{sf sf sf sf}", "load", job->loadSeconds, "setup", r->setupSeconds,

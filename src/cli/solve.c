@@ -7,11 +7,16 @@ static const char help[] =
     "Minimises loss(Ax) + penalties. FILE:NAME picks an array in a container.\n"
     "\n"
     "data:\n"
-    "  -A FILE, -b FILE       .npy .npz .mtx(.gz) PETSc HDF5 .mat LIBSVM CSV TIFF PNG\n"
+    "  -A FILE, -b FILE       .npy .npz .mtx(.gz) PETSc HDF5 .mat LIBSVM CSV TIFF PNG FITS\n"
     "  -target NAME           b is this column of A's table, by header or by number from 1\n"
     "  -psf FILE              A is convolution with this kernel; x has b's shape\n"
-    "  -angles FILE           A is the parallel-beam projector (degrees); b is a sinogram\n"
-    "  -center C              the bin of the axis of rotation (bins / 2)\n"
+    "  -boundary NAME         beyond its edges: zero, reflect, periodic, or free for real images\n"
+    "  -angles FILE           A is a projector (degrees); b is a sinogram, or a stack of them\n"
+    "  -scan FILE             a raw Data Exchange scan, for -angles and -b; -count_weights\n"
+    "  -center C|auto         the bin of the axis of rotation (bins / 2)\n"
+    "  -source_distance S -detector_distance D   a fan or cone beam; both are from the axis\n"
+    "  -bin_width W, -pixel_size P               in the same unit (1)\n"
+    "  -slices FROM:TO        those detector rows; -stack_order slices|angles is b's first axis\n"
     "  -generate FAMILY       make the problem in memory; see 'abpg generate -help'\n"
     "  -shape R,C             x is an image\n"
     "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
@@ -24,7 +29,7 @@ static const char help[] =
     "  -weights FILE          multiplies each row's loss; 0 masks the row\n"
     "  -lp T -p P             (T/P) sum |x|^P\n"
     "  -l1 T, -l2 T           T sum |x|; (T/2) sum x^2\n"
-    "  -tv T [-tv_eps E]      smoothed total variation (E = 0.001)\n"
+    "  -tv T [-tv_eps E]      total variation, smoothed by E (0.001; 0 for none)\n"
     "  -lower V, -upper V     bounds; a number or a file\n"
     "  -intercept             add an unknown constant to Ax, without a penalty\n"
     "  -standardize           the penalties act on x times its column's deviation\n"
@@ -47,7 +52,8 @@ static const char help[] =
     "  -grid RxC, -grid auto  a dense A lies on R x C ranks (N x 1)\n"
     "  -checkpoint FILE [-checkpoint_every SECONDS] [-resume]\n"
     "output:\n"
-    "  -o FILE                the solution: .npy .mtx .petsc .h5 .mat .csv .tif .png\n"
+    "  -o FILE                the solution: .npy .mtx .petsc .h5 .mat .csv .tif .png .fits\n"
+    "  -output_type TYPE      float64, float32, or uint16 [-output_range LOW:HIGH]\n"
     "  -report FILE           a summary, as JSON\n"
     "  -trace FILE            a row an iteration, as CSV\n"
     "  -abpg_monitor, -abpg_view, -quiet\n"
@@ -60,12 +66,34 @@ static const char help[] =
     "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n"
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
-static const char *const options[] = {
-    "-center",    "-generate",    "-shape",       "-loss",    "-loss_p",      "-lp",
-    "-p",         "-l1",          "-l2",          "-tv",      "-tv_eps",      "-group",
-    "-intercept", "-standardize", "-cv",          "-cv_seed", "-noise_level", "-checkpoint_every",
-    "-resume",    "-quiet",       RECIPE_OPTIONS, "-target",  "-grid",        READING_OPTIONS,
-    NULL};
+static const char *const options[] = {BEAM_OPTIONS,
+                                      SAMPLE_OPTIONS,
+                                      "-boundary",
+                                      "-count_weights",
+                                      "-generate",
+                                      "-shape",
+                                      "-loss",
+                                      "-loss_p",
+                                      "-lp",
+                                      "-p",
+                                      "-l1",
+                                      "-l2",
+                                      "-tv",
+                                      "-tv_eps",
+                                      "-group",
+                                      "-intercept",
+                                      "-standardize",
+                                      "-cv",
+                                      "-cv_seed",
+                                      "-noise_level",
+                                      "-checkpoint_every",
+                                      "-resume",
+                                      "-quiet",
+                                      RECIPE_OPTIONS,
+                                      "-target",
+                                      "-grid",
+                                      READING_OPTIONS,
+                                      NULL};
 
 static const char *const weights[] = {"-lp", "-l1", "-l2", "-tv", "-group"};
 
@@ -125,7 +153,6 @@ static PetscErrorCode CheckCombinations(const Job *job) {
                                          {"-group", "-groups"},
                                          {"-groups", "-group"},
                                          {"-cv_seed", "-cv"},
-                                         {"-center", "-angles"},
                                          {"-target", "-A"},
                                          {"-resume", "-checkpoint"},
                                          {"-checkpoint_every", "-checkpoint"}};
@@ -154,7 +181,7 @@ static PetscErrorCode CheckCombinations(const Job *job) {
   Demand(!IsGiven("-penalty_factor") || HasWeight(job, "l1") || HasWeight(job, "l2") ||
              HasWeight(job, "lp"),
          "-penalty_factor needs -l1, -l2 or -lp too");
-  return PETSC_SUCCESS;
+  return ImagingCheckOptions();
 }
 
 static PetscErrorCode Monitor(const AbpgStatus *status, Vec x, void *context) {
@@ -193,6 +220,7 @@ static PetscErrorCode Configure(Job *job) {
   PetscCall(OptionFlag("-quiet", &job->quiet));
   PetscCall(CheckCombinations(job));
   if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
+  PetscCall(OptionSamples(job->output, &job->samples));
   const char *texts[] = {job->report, job->pathTable, JobSetting(job, "trace"),
                          JobSetting(job, "checkpoint")};
   for (int k = 0; k < COUNT(texts); k++) {
@@ -215,6 +243,7 @@ static PetscErrorCode Solve(Job *job) {
   PathShow(job, status);
   JobPassWarningsOn(job, status);
   job->result = *status;
+  PetscCall(ImagingMeasureAccuracy(job));
   /* The report's options have the chosen weight. */
   (void)snprintf(weight, sizeof weight, "%.17g", status->weight);
   return status->pathPenalty ? AbpgSetOption(job->solver, status->pathPenalty, weight)
@@ -233,6 +262,7 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(InputsLoad(job));
   job->loadSeconds = MPI_Wtime() - start;
   if (!job->quiet) PetscCall(AbpgView(job->solver, NULL));
+  if (!job->quiet) ScannerPrint(job);
   PetscCall(Solve(job));
   *exitCode = ExitCode(job->result.reason);
   start = MPI_Wtime();
