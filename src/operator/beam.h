@@ -10,6 +10,9 @@
 
 enum { MOST_PIXELS = 1024, MOST_VIEWS = 4, LANES = 4 };
 
+/* Arrays that are read together must not lie a whole number of pages apart. */
+enum { PIXEL_ROOM = MOST_PIXELS + 72 };
+
 /* Lengths are in pixels. */
 typedef struct {
   int bins;
@@ -21,7 +24,7 @@ typedef struct {
 /* A square of pixels, from the axis. */
 typedef struct {
   int count;
-  double x[MOST_PIXELS], y[MOST_PIXELS];
+  double x[PIXEL_ROOM], y[PIXEL_ROOM];
   double left, right, bottom, top;
 } PixelTile;
 
@@ -31,9 +34,9 @@ typedef struct {
   int taps;
   int least, most; /* of `first` */
   double *view;    /* its data: bin after bin, each with its detector rows */
-  int first[MOST_PIXELS];
-  double offset[MOST_PIXELS], sharpness[MOST_PIXELS];
-  double scale[MOST_PIXELS]; /* of a diverging beam: the detector rows that a slice covers */
+  int first[PIXEL_ROOM];
+  double offset[PIXEL_ROOM], sharpness[PIXEL_ROOM];
+  double scale[PIXEL_ROOM]; /* of a diverging beam: the detector rows that a slice covers */
 } Footprints;
 
 /* False if the tile misses the detector. */

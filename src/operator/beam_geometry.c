@@ -14,26 +14,46 @@ INLINE Shadow ShadowOf(Fan fan, double cosine, double sine, double x, double y) 
                   Larger(fabs(fan.divergence * x - sine), fabs(fan.divergence * y + cosine))};
 }
 
+/* Short loops, since the processor cannot overlap the steps of one with a long chain. */
 INLINE void Place(Fan fan, double cosine, double sine, bool diverges, const PixelTile *tile,
                   Footprints *f) {
   const double least = f->least;
   const double most = f->most;
   const double parallel = fan.scale * Larger(fabs(sine), fabs(cosine));
+  const double sharpness = 1 / parallel;
   const int count = tile->count;
+  double half[PIXEL_ROOM];
 #pragma omp simd
-  for (int p = 0; p < count; p++) {
+  for (int p = 0; p < (diverges ? count : 0); p++) {
     const Shadow s = ShadowOf(fan, cosine, sine, tile->x[p], tile->y[p]);
-    const double width = fan.scale * s.steepness;
-    const double both = 1 / (s.depth * width);
-    const double nearness = diverges ? both * width : 1;
-    const double u = fan.center + s.bin * nearness;
-    const double h = diverges ? width * nearness * nearness : parallel;
-    const int first = (int)Clip(u - h + 1, least, most);
-    f->first[p] = first;
-    f->offset[p] = first - u;
-    f->sharpness[p] = diverges ? both * s.depth * s.depth * s.depth : 1 / parallel;
-    if (diverges) f->scale[p] = fan.scale * nearness;
+    f->offset[p] = s.bin;
+    f->sharpness[p] = s.depth;
+    half[p] = s.steepness;
   }
+#pragma omp simd
+  for (int p = 0; p < (diverges ? count : 0); p++)
+    f->scale[p] = 1 / (f->sharpness[p] * half[p] * fan.scale);
+#pragma omp simd
+  for (int p = 0; p < (diverges ? count : 0); p++) {
+    const double depth = f->sharpness[p];
+    const double both = f->scale[p];
+    const double width = half[p] * fan.scale;
+    const double nearness = both * width;
+    f->offset[p] = fan.center + f->offset[p] * nearness;
+    f->sharpness[p] = (both * depth) * (depth * depth);
+    f->scale[p] = fan.scale * nearness;
+    half[p] = width * nearness * nearness - 1;
+  }
+#pragma omp simd
+  for (int p = 0; p < (diverges ? 0 : count); p++) {
+    f->offset[p] = fan.center + fan.scale * cosine * tile->x[p] + fan.scale * sine * tile->y[p];
+    f->sharpness[p] = sharpness;
+  }
+#pragma omp simd
+  for (int p = 0; p < count; p++)
+    f->first[p] = (int)Clip(f->offset[p] - (diverges ? half[p] : parallel - 1), least, most);
+#pragma omp simd
+  for (int p = 0; p < count; p++) f->offset[p] = f->first[p] - f->offset[p];
 }
 
 VECTORISED static void PlaceAll(const Fan *fan, double cosine, double sine, const PixelTile *tile,

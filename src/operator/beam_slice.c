@@ -4,6 +4,10 @@
 
 static const Quad lanes = {0, 1, 2, 3};
 
+/* Addresses are found for so many pixels before any is written to, since a load may have to wait
+ * for those of earlier stores. The voxels after the last are 0. */
+enum { AHEAD = 8 };
+
 /* Each first bin has a cell of its own, since sums that overlap would wait for each other. */
 VECTORISED static void Forward(const Slab *slab) {
   const Footprints *f = slab->footprints;
@@ -12,9 +16,15 @@ VECTORISED static void Forward(const Slab *slab) {
   Quad *cells = (Quad *)slab->scratch;
   for (int t = 0; t < f->taps; t += LANES) {
     const Quad taps = lanes + (double)t;
-    for (int p = 0; p < pixels; p++) {
-      const Quad weights = 1 - QUAD_ABS(f->offset[p] + taps) * f->sharpness[p];
-      cells[f->first[p]] += QUAD_POSITIVE(weights) * voxels[p];
+    for (int p = 0; p < pixels; p += AHEAD) {
+      Quad *cell[AHEAD];
+      Quad terms[AHEAD];
+      for (int k = 0; k < AHEAD; k++) {
+        const Quad weights = 1 - QUAD_ABS(f->offset[p + k] + taps) * f->sharpness[p + k];
+        terms[k] = QUAD_POSITIVE(weights) * voxels[p + k];
+        cell[k] = cells + f->first[p + k];
+      }
+      for (int k = 0; k < AHEAD; k++) *cell[k] += terms[k];
     }
     for (int lane = 0; lane < PetscMin(LANES, f->taps - t); lane++) {
       for (int k = f->least; k <= f->most; k++) f->view[k + t + lane] += cells[k][lane];
