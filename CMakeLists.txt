@@ -38,7 +38,13 @@ abpg_optional(CFITSIO cfitsio src/io/formats/fits.c)
 abpg_optional(PNG libpng src/io/formats/png.c)
 abpg_optional(FFTW fftw3 src/operator/convolution_fft.c)
 
-set(objects $<TARGET_OBJECTS:abpg_objects>)
+# The projector's kernels again, in single precision.
+file(GLOB beam_sources CONFIGURE_DEPENDS src/operator/beam_*.c)
+add_library(abpg_single OBJECT ${beam_sources})
+target_link_libraries(abpg_single PRIVATE abpg_flags abpg_dependencies)
+target_compile_definitions(abpg_single PRIVATE BEAM_SINGLE)
+
+set(objects $<TARGET_OBJECTS:abpg_objects> $<TARGET_OBJECTS:abpg_single>)
 abpg_strip_kernel(objects StripPortable 2)
 if(ABPG_HAVE_X86_KERNELS)
   abpg_strip_kernel(objects StripAvx2 4 -mavx2 -mfma)

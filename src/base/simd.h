@@ -20,12 +20,8 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* Four doubles, which need no alignment. These are macros, since a function that took one would
- * have a calling convention for each instruction set. */
+/* Four doubles, which need no alignment. */
 typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(8)));
-typedef int64_t QuadBits __attribute__((vector_size(4 * sizeof(double)), aligned(8)));
-#define QUAD_ABS(q) ((Quad)((QuadBits)(q)&INT64_MAX))
-#define QUAD_POSITIVE(q) ((Quad)((QuadBits)(q) & ((q) > 0)))
 
 INLINE double Larger(double a, double b) {
   return a > b ? a : b;

@@ -6,26 +6,52 @@
  * therefore lie side by side. */
 #pragma once
 
-#include "base/compat.h"
+#include "base/simd.h"
+#include "operator/projector.h"
 
-enum { MOST_PIXELS = 1024, MOST_VIEWS = 4, LANES = 4 };
+/* The files that include this are compiled once for each precision. */
+#ifdef BEAM_SINGLE
+typedef float Real;
+typedef int32_t RealBits;
+#define IN_PRECISION(name) name##Single
+#define Abs fabsf
+#else
+typedef double Real;
+typedef int64_t RealBits;
+#define IN_PRECISION(name) name##Double
+#define Abs fabs
+#endif
+#define FootprintsFind IN_PRECISION(FootprintsFind)
+#define sliceKernel IN_PRECISION(sliceKernel)
+#define stackKernel IN_PRECISION(stackKernel)
+#define coneKernel IN_PRECISION(coneKernel)
+
+enum { MOST_PIXELS = 1024, MOST_VIEWS = 4, TAPS = 4, LANES = 32 / sizeof(Real) };
 
 /* Arrays that are read together must not lie a whole number of pages apart. */
-enum { PIXEL_ROOM = MOST_PIXELS + 72 };
+enum { PIXEL_ROOM = MOST_PIXELS + 80 };
 
-/* Lengths are in pixels. */
-typedef struct {
-  int bins;
-  double center;
-  double scale;      /* the bins that a pixel at the axis covers */
-  double divergence; /* 1 / the source's distance; 0 for a parallel beam */
-} Fan;
+typedef Real Lanes __attribute__((vector_size(LANES * sizeof(Real)), aligned(sizeof(Real))));
+typedef RealBits LaneBits __attribute__((vector_size(LANES * sizeof(Real))));
+
+/* Of a vector whose bits have the type `Bits`. A function would have a calling convention for each
+ * instruction set. */
+#define ABS(Bits, v) ((__typeof__(v))((Bits)(v) & ~(Bits)(-(__typeof__(v)){0})))
+#define POSITIVE(Bits, v) ((__typeof__(v))((Bits)(v) & ((v) > 0)))
+
+INLINE Real Max(Real a, Real b) {
+  return a > b ? a : b;
+}
+
+INLINE Real Min(Real a, Real b) {
+  return a < b ? a : b;
+}
 
 /* A square of pixels, from the axis. */
 typedef struct {
   int count;
-  double x[PIXEL_ROOM], y[PIXEL_ROOM];
-  double left, right, bottom, top;
+  Real x[PIXEL_ROOM], y[PIXEL_ROOM];
+  Real left, right, bottom, top;
 } PixelTile;
 
 /* Where a tile falls in one view. Pixel p meets `taps` bins from first[p] on, and the t-th has the
@@ -33,28 +59,31 @@ typedef struct {
 typedef struct {
   int taps;
   int least, most; /* of `first` */
-  double *view;    /* its data: bin after bin, each with its detector rows */
+  Real *view;      /* its data: bin after bin, each with its detector rows */
   int first[PIXEL_ROOM];
-  double offset[PIXEL_ROOM], sharpness[PIXEL_ROOM];
-  double scale[PIXEL_ROOM]; /* of a diverging beam: the detector rows that a slice covers */
+  Real offset[PIXEL_ROOM], sharpness[PIXEL_ROOM];
+  Real scale[PIXEL_ROOM]; /* of a diverging beam: the detector rows that a slice covers */
 } Footprints;
 
 /* False if the tile misses the detector. */
 bool FootprintsFind(const Fan *fan, double cosine, double sine, const PixelTile *tile,
                     Footprints *f);
 
-/* The lengths of a detector row's rays, which is `rise` bins above the source. */
-void RayLengths(const Fan *fan, double cosine, double sine, double rise, double *lengths);
+/* The weight of a pixel's t-th tap, which is 0 past the last. */
+INLINE Real TapWeight(const Footprints *f, int p, int t, bool squared) {
+  const Real weight = Max(0, (Real)(t < f->taps) - Abs(f->offset[p] + (Real)t) * f->sharpness[p]);
+  return squared ? weight * weight : weight;
+}
 
 /* A tile's slices, and the detector rows that they touch. */
 typedef struct {
   int pixels, views;
-  const Footprints *footprints;  /* of each view */
-  double *voxels;                /* pixel after pixel, each with its slices */
-  int slices, stride;            /* the rest of a stride is 0, and so is as much before the first */
-  int rows, height;              /* the second is the stride of a bin */
-  double centerSlice, centerRow; /* at the source's height, from the first of these */
-  double *scratch; /* zeros: LANES for each bin, or a bin's rows with a stride on each side */
+  const Footprints *footprints; /* of each view */
+  Real *voxels;                 /* pixel after pixel, each with its slices */
+  int slices, stride;           /* the rest of a stride is 0, and so is as much before the first */
+  int rows, height;             /* the second is the stride of a bin */
+  Real centerSlice, centerRow;  /* at the source's height, from the first of these */
+  Real *scratch; /* zeros: TAPS for each bin, or a bin's rows with a stride on each side */
 } Slab;
 
 /* Each adds its product to the views or to the voxels, without the rays' lengths. */

@@ -1,57 +1,70 @@
 /* One slice. A pixel's taps fill the lanes. */
-#include "base/simd.h"
 #include "operator/beam.h"
 
-static const Quad lanes = {0, 1, 2, 3};
+typedef Real Taps __attribute__((vector_size(TAPS * sizeof(Real)), aligned(sizeof(Real))));
+typedef RealBits TapBits __attribute__((vector_size(TAPS * sizeof(Real))));
 
-/* Addresses are found for so many pixels before any is written to, since a load may have to wait
- * for those of earlier stores. The voxels after the last are 0. */
-enum { AHEAD = 8 };
+/* So many pixels go together, since a load may have to wait for the addresses of earlier stores.
+ * The voxels after the last are 0. */
+enum { AHEAD = 4 };
+
+INLINE void Weigh(const Footprints *f, int p, int t, Taps *weights) {
+  const Taps heights =
+      1 - ABS(TapBits, f->offset[p] + ((Taps){0, 1, 2, 3} + (Real)t)) * f->sharpness[p];
+  *weights = POSITIVE(TapBits, heights);
+}
 
 /* Each first bin has a cell of its own, since sums that overlap would wait for each other. */
 VECTORISED static void Forward(const Slab *slab) {
   const Footprints *f = slab->footprints;
-  const double *voxels = slab->voxels;
+  const Real *voxels = slab->voxels;
   const int pixels = slab->pixels;
-  Quad *cells = (Quad *)slab->scratch;
-  for (int t = 0; t < f->taps; t += LANES) {
-    const Quad taps = lanes + (double)t;
+  Taps *cells = (Taps *)slab->scratch;
+  for (int t = 0; t < f->taps; t += TAPS) {
     for (int p = 0; p < pixels; p += AHEAD) {
-      Quad *cell[AHEAD];
-      Quad terms[AHEAD];
+      Taps *cell[AHEAD];
+      Taps weights[AHEAD];
       for (int k = 0; k < AHEAD; k++) {
-        const Quad weights = 1 - QUAD_ABS(f->offset[p + k] + taps) * f->sharpness[p + k];
-        terms[k] = QUAD_POSITIVE(weights) * voxels[p + k];
+        Weigh(f, p + k, t, &weights[k]);
         cell[k] = cells + f->first[p + k];
       }
-      for (int k = 0; k < AHEAD; k++) *cell[k] += terms[k];
+      for (int k = 0; k < AHEAD; k++) *cell[k] += weights[k] * voxels[p + k];
     }
-    for (int lane = 0; lane < PetscMin(LANES, f->taps - t); lane++) {
+    for (int lane = 0; lane < PetscMin(TAPS, f->taps - t); lane++) {
       for (int k = f->least; k <= f->most; k++) f->view[k + t + lane] += cells[k][lane];
     }
     memset(cells + f->least, 0, (size_t)(f->most - f->least + 1) * sizeof *cells);
   }
 }
 
-INLINE void Gather(const Slab *slab, int t, bool squared) {
+/* The pixels' bins are copied side by side, and then weighed for many pixels at once. */
+INLINE void Gather(const Slab *slab, int t, int taps, bool squared) {
   const Footprints *f = slab->footprints;
-  const double *view = f->view + t;
+  const Real *view = f->view + t;
   const int pixels = slab->pixels;
-  const double second = t + 1 < f->taps;
-  double *voxels = slab->voxels;
+  Real *voxels = slab->voxels;
+  Real bins[TAPS * MOST_PIXELS];
+#pragma GCC unroll 4
+  for (int p = 0; p < pixels; p++)
+    memcpy(bins + (ptrdiff_t)p * taps, view + f->first[p], (size_t)taps * sizeof(Real));
 #pragma omp simd
   for (int p = 0; p < pixels; p++) {
-    const double near = Larger(0, 1 - fabs(f->offset[p] + t) * f->sharpness[p]);
-    const double far = Larger(0, second - fabs(f->offset[p] + t + 1) * f->sharpness[p]);
-    voxels[p] += (squared ? near * near : near) * view[f->first[p]] +
-                 (squared ? far * far : far) * view[f->first[p] + 1];
+    Real sum = voxels[p];
+#pragma GCC unroll 4
+    for (int k = 0; k < taps; k++) sum += TapWeight(f, p, t + k, squared) * bins[p * taps + k];
+    voxels[p] = sum;
   }
 }
 
 VECTORISED static void Backward(const Slab *slab, bool squared) {
-  for (int t = 0; t < slab->footprints->taps; t += 2) {
-    if (squared) Gather(slab, t, true);
-    if (!squared) Gather(slab, t, false);
+  for (int t = 0; t < slab->footprints->taps; t += TAPS) {
+    if (squared) {
+      Gather(slab, t, TAPS, true);
+    } else if (slab->footprints->taps - t > 2) {
+      Gather(slab, t, TAPS, false);
+    } else {
+      Gather(slab, t, 2, false);
+    }
   }
 }
 

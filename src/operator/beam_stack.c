@@ -1,55 +1,49 @@
 /* Slices of a parallel beam. A pixel's stay in registers through a few views. */
-#include "base/simd.h"
 #include "operator/beam.h"
 
-enum { SLICES = 16, QUADS = SLICES / LANES, SIDE = 16, PIXELS = SIDE * SIDE };
-
-typedef enum { FORWARD, BACKWARD, SQUARED } Product;
+enum { REGISTERS = 4, SLICES = REGISTERS * LANES, SIDE = 16, PIXELS = SIDE * SIDE };
 
 /* Two taps of each view. */
 typedef struct {
-  double near[MOST_VIEWS][PIXELS + 8], far[MOST_VIEWS][PIXELS + 8];
+  Real near[MOST_VIEWS][PIXELS + 16], far[MOST_VIEWS][PIXELS + 16];
 } Weights;
 
-INLINE void Weigh(const Footprints *f, int pixels, int t, bool squared, double *near, double *far) {
-  const double first = t < f->taps;
-  const double second = t + 1 < f->taps;
+INLINE void Weigh(const Footprints *f, int pixels, int t, bool squared, Real *near, Real *far) {
 #pragma omp simd
   for (int p = 0; p < pixels; p++) {
-    const double a = Larger(0, first - fabs(f->offset[p] + t) * f->sharpness[p]);
-    const double b = Larger(0, second - fabs(f->offset[p] + t + 1) * f->sharpness[p]);
-    near[p] = squared ? a * a : a;
-    far[p] = squared ? b * b : b;
+    near[p] = TapWeight(f, p, t, squared);
+    far[p] = TapWeight(f, p, t + 1, squared);
   }
 }
 
 INLINE void AddTaps(const Slab *slab, int count, int t, Product product) {
   const Slab s = *slab;
   Weights w;
-  Quad *views[MOST_VIEWS];
+  Lanes *views[MOST_VIEWS];
   for (int v = 0; v < count; v++) {
     Weigh(&s.footprints[v], s.pixels, t, product == SQUARED, w.near[v], w.far[v]);
-    views[v] = (Quad *)s.footprints[v].view + (ptrdiff_t)(t < s.footprints[v].taps ? t : 0) * QUADS;
+    views[v] =
+        (Lanes *)s.footprints[v].view + (ptrdiff_t)(t < s.footprints[v].taps ? t : 0) * REGISTERS;
   }
   for (int p = 0; p < s.pixels; p++) {
-    Quad *voxel = (Quad *)s.voxels + (ptrdiff_t)p * QUADS;
-    Quad *bins[MOST_VIEWS];
-    Quad own[QUADS];
-    for (int q = 0; q < QUADS; q++) own[q] = voxel[q];
+    Lanes *voxel = (Lanes *)s.voxels + (ptrdiff_t)p * REGISTERS;
+    Lanes *bins[MOST_VIEWS];
+    Lanes own[REGISTERS];
+    for (int q = 0; q < REGISTERS; q++) own[q] = voxel[q];
     for (int v = 0; v < count; v++)
-      bins[v] = views[v] + (ptrdiff_t)s.footprints[v].first[p] * QUADS;
+      bins[v] = views[v] + (ptrdiff_t)s.footprints[v].first[p] * REGISTERS;
     for (int v = 0; v < count; v++) {
-      Quad *bin = bins[v];
-      const double near = w.near[v][p];
-      const double far = w.far[v][p];
-      for (int q = 0; product == FORWARD && q < QUADS; q++) {
+      Lanes *bin = bins[v];
+      const Real near = w.near[v][p];
+      const Real far = w.far[v][p];
+      for (int q = 0; product == FORWARD && q < REGISTERS; q++) {
         bin[q] += near * own[q];
-        bin[QUADS + q] += far * own[q];
+        bin[REGISTERS + q] += far * own[q];
       }
-      for (int q = 0; product != FORWARD && q < QUADS; q++)
-        own[q] = own[q] + near * bin[q] + far * bin[QUADS + q];
+      for (int q = 0; product != FORWARD && q < REGISTERS; q++)
+        own[q] = own[q] + near * bin[q] + far * bin[REGISTERS + q];
     }
-    for (int q = 0; product != FORWARD && q < QUADS; q++) voxel[q] = own[q];
+    for (int q = 0; product != FORWARD && q < REGISTERS; q++) voxel[q] = own[q];
   }
 }
 

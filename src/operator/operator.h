@@ -33,6 +33,7 @@ typedef struct {
   double *out[MOST_OUTPUTS];
   bool squared; /* use the squares of A's entries; needs x == NULL and one output */
   Rider *rider; /* may be NULL */
+  bool rough;   /* single precision will do */
 } Sweep;
 
 /* A row's entries, valid until the next row is asked for. */
@@ -70,6 +71,7 @@ struct Operator {
   PetscLayout rowLayout, columnLayout;
   PetscInt rows, columns; /* local */
   bool sparse, single;
+  bool roughens;  /* a rough sweep is faster */
   double entries; /* local multiply-adds in a product */
   double
       exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */

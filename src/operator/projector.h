@@ -3,11 +3,20 @@
  * they touch, and the windows are then summed. */
 #pragma once
 
-#include "operator/beam.h"
 #include "operator/operator.h"
 #include "operator/window.h"
 
 #include <abpg.h>
+
+/* Lengths are in pixels. */
+typedef struct {
+  int bins;
+  double center;
+  double scale;      /* the bins that a pixel at the axis covers */
+  double divergence; /* 1 / the source's distance; 0 for a parallel beam */
+} Fan;
+
+typedef enum { FORWARD, BACKWARD, SQUARED } Product;
 
 typedef struct {
   Operator base;
@@ -19,12 +28,23 @@ typedef struct {
   double *cosines, *sines;
   Span lines, slices; /* the rows of images that this rank owns, and the slices that they lie in */
   Window window;
-  int margin; /* of zeros between a cone's pixels */
-  PixelTile tile;
-  int places[MOST_PIXELS][2]; /* each pixel's row and column */
-  Footprints footprints[MOST_VIEWS];
-  double *voxels, *views, *scratch, *lengths;
+  double reach; /* beside a pixel at the axis, others are magnified by 1 / (1 +- this) at most */
+  bool rough;   /* the present sweep may be in single precision */
+  void *work;   /* for either precision */
 } Projector;
+
+/* The detector rows that these slices touch. */
+Span ProjectorRowsOf(const Projector *p, Span slices);
+
+/* The lengths of a detector row's rays in one view, or their squares. */
+void ProjectorMeasureRays(const Projector *p, int64_t angle, PetscInt row, bool squared,
+                          double *lengths);
+
+/* From this rank's voxels to its window, to which they are added; or back. */
+void ProjectDouble(const Projector *p, Product product, const double *in, double *out);
+void ProjectSingle(const Projector *p, Product product, const double *in, double *out);
+size_t ProjectionBytesDouble(const Projector *p);
+size_t ProjectionBytesSingle(const Projector *p);
 
 /* Collective. Once the geometry and the layouts are set. */
 PetscErrorCode ProjectorSetUp(Projector *p);

@@ -6,6 +6,11 @@
 enum { MOST_STALE_STEPS = 100 };
 static const double mostStaleFall = 1e10;
 
+/* Products in single precision are off by about a millionth of a step. They serve while a step
+ * gains more than this share of the objective, and only where a sweep is long enough to matter.
+ * Every verdict is on a fresh point, and so in double precision. */
+static const double leastRoughGain = 1e-8, mostRoughFall = 1e6, leastRoughWork = 4e6;
+
 static PetscErrorCode Refresh(Solver *solver) {
   if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
   solver->stale = 0;
@@ -99,16 +104,34 @@ static PetscErrorCode RecordStep(Solver *solver) {
 
 /* Only a step that fails on a fresh point is a stall. */
 static PetscErrorCode Advance(Solver *solver) {
-  const bool fellFar = solver->freshObjective > mostStaleFall * solver->certificate.scale;
+  const bool fellFar =
+      solver->freshObjective >
+      (solver->point.rough ? mostRoughFall : mostStaleFall) * solver->certificate.scale;
+  const double before = solver->certificate.objective;
   if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(Refresh(solver));
   ClearSums(solver);
   PetscCall(solver->method->step(solver));
-  if (solver->step.taken == 0 && solver->stale) {
+  if (solver->step.taken == 0 && (solver->stale || solver->point.rough)) {
+    solver->point.rough = false;
     PetscCall(Refresh(solver));
     PetscCall(solver->method->step(solver));
   }
   solver->stalled = solver->step.taken == 0;
-  return solver->stalled ? AssessFully(solver) : RecordStep(solver);
+  PetscCall(solver->stalled ? AssessFully(solver) : RecordStep(solver));
+  if (!solver->point.rough ||
+      before - solver->certificate.objective > leastRoughGain * solver->certificate.scale)
+    return PETSC_SUCCESS;
+  solver->point.rough = false;
+  solver->stale = MOST_STALE_STEPS;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ChoosePrecision(Solver *solver) {
+  const Operator *op = solver->model.coordinates.given;
+  double work = op->entries;
+  if (op->roughens) PetscCall(ChannelSum(&solver->channel, &work, 1));
+  solver->point.rough = op->roughens && solver->method->takesRough && work >= leastRoughWork;
+  return PETSC_SUCCESS;
 }
 
 static void KeepBest(Solver *solver) {
@@ -169,6 +192,7 @@ static PetscErrorCode Conclude(Solver *solver, bool isNew) {
 
 PetscErrorCode SolverRun(Solver *solver) {
   AbpgStatus *status = solver->status;
+  PetscCall(ChoosePrecision(solver));
   ChannelResetAccount(&solver->channel);
   solver->iterating = MPI_Wtime();
   status->t = status->stepNorm = NAN;

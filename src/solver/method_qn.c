@@ -244,6 +244,7 @@ static void Destroy(Solver *solver) {
 const Method quasiNewtonMethod = {.name = "vmaw-qn",
                                   .size = sizeof(QuasiNewton),
                                   .monotone = true,
+                                  .takesRough = true,
                                   .parameters = "c1 c2",
                                   .setUp = SetUp,
                                   .step = Step,

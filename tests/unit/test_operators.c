@@ -25,14 +25,15 @@ static void MapPowers(void *product, PetscInt first, PetscInt count, double *con
   }
 }
 
-static void Compare(Vec expected, const double *got) {
+static void Compare(Vec expected, const double *got, const Sweep *sweep) {
   const double *values = NULL;
   PetscInt count = 0;
   double size = 0;
   OK(VecNorm(expected, NORM_INFINITY, &size));
   OK(VecGetLocalSize(expected, &count));
   OK(VecGetArrayRead(expected, &values));
-  for (PetscInt k = 0; k < count; k++) NEAR(got[k], values[k], 1e-12 * size);
+  for (PetscInt k = 0; k < count; k++)
+    NEAR(got[k], values[k], (sweep->rough ? 1e-4 : 1e-12) * size);
   OK(VecRestoreArrayRead(expected, &values));
 }
 
@@ -76,21 +77,23 @@ static void Conform(Mat A, Formula formula) {
   OK(MatMult(plain, x, z));
   sweep.x = in;
   sweep.context = sweep.product;
-  for (; sweep.outputs > 0; sweep.outputs -= 2) {
+  for (int round = 0; round < 2 + op->roughens; round++) {
+    sweep.outputs = round ? 1 : MOST_OUTPUTS;
+    sweep.rough = op->roughens && round == 1;
     OK(op->kind->sweep(op, &op->channel, &sweep));
-    Compare(z, sweep.product);
+    Compare(z, sweep.product, &sweep);
     OK(VecSet(u, 1));
     for (int k = 0; k < sweep.outputs; k++) {
       OK(VecPointwiseMult(u, u, z));
       OK(MatMultTranspose(plain, u, x));
-      Compare(x, sweep.out[k]);
+      Compare(x, sweep.out[k], &sweep);
     }
   }
   Sweep squared = TransposedSweep(sweep.product, in);
   squared.squared = true;
   OK(op->kind->sweep(op, &op->channel, &squared));
   OK(MatMultTranspose(squares, z, x));
-  Compare(x, in);
+  Compare(x, in, &squared);
   OK(OperatorRelease(&op));
   OK(VecDestroy(&x) || VecDestroy(&z) || VecDestroy(&u) || MatDestroy(&plain) ||
      MatDestroy(&squares) || MatDestroy(&A));
