@@ -50,13 +50,33 @@ static double AddressSpaceLeft(void) {
   return (double)limit.rlim_cur - ProcessBytes(0);
 }
 
-static PetscErrorCode CheckNode(double own, double wanted, double held, int ranks,
-                                const char *what) {
-  const double left = NodeLimit() - held;
-  RequireHere(wanted <= left,
+typedef struct {
+  double needed, wanted, held; /* by all ranks of the node */
+  int ranks;                   /* 0 if no rank asks for much */
+} Node;
+
+static PetscErrorCode AskNode(MPI_Comm comm, double needed, double wanted, Node *node) {
+  enum { RESIDENT = 1, SHARED = 2 };
+  MPI_Comm ranks = MPI_COMM_NULL;
+  double most = needed + wanted;
+  *node = (Node){0};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &most, 1, MPI_DOUBLE, MPI_MAX, comm));
+  if (most <= alwaysFits) return PETSC_SUCCESS;
+  *node = (Node){needed, wanted, ProcessBytes(RESIDENT) - ProcessBytes(SHARED)};
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &ranks));
+  PetscCallMPI(MPI_Comm_size(ranks, &node->ranks));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &node->needed, 3, MPI_DOUBLE, MPI_SUM, ranks));
+  PetscCallMPI(MPI_Comm_free(&ranks));
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CheckNode(double own, Node node, const char *what) {
+  const double left = NodeLimit() - node.held;
+  RequireHere(node.needed <= left,
               "%s needs %.3g GB of memory on a node (%d rank%s), where %.3g GB are left; "
               "use more nodes or ask for more memory",
-              what, 1e-9 * wanted, ranks, ranks == 1 ? "" : "s", 1e-9 * fmax(left, 0));
+              what, 1e-9 * node.needed, node.ranks, node.ranks == 1 ? "" : "s",
+              1e-9 * fmax(left, 0));
   RequireHere(own <= AddressSpaceLeft(),
               "%s needs %.3g GB of memory on a rank, where 'ulimit -v' leaves %.3g GB", what,
               1e-9 * own, 1e-9 * AddressSpaceLeft());
@@ -64,18 +84,22 @@ static PetscErrorCode CheckNode(double own, double wanted, double held, int rank
 }
 
 PetscErrorCode RequireMemory(MPI_Comm comm, double bytes, const char *what) {
-  double most = bytes;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &most, 1, MPI_DOUBLE, MPI_MAX, comm));
-  if (most <= alwaysFits) return PETSC_SUCCESS;
-  MPI_Comm node = MPI_COMM_NULL;
-  int ranks = 0;
-  enum { RESIDENT = 1, SHARED = 2 };
-  double total[2] = {bytes, ProcessBytes(RESIDENT) - ProcessBytes(SHARED)};
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &ranks));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, total, 2, MPI_DOUBLE, MPI_SUM, node));
-  PetscCallMPI(MPI_Comm_free(&node));
-  Together(comm, CheckNode(bytes, total[0], total[1], ranks, what));
+  Node node;
+  PetscCall(AskNode(comm, bytes, 0, &node));
+  if (node.ranks) Together(comm, CheckNode(bytes, node, what));
+  return PETSC_SUCCESS;
+}
+
+/* The system and the files being written need some of the node too. */
+PetscErrorCode MemoryShareThatFits(MPI_Comm comm, double needed, double wanted, double *share) {
+  Node node;
+  *share = 1;
+  PetscCall(AskNode(comm, needed, wanted, &node));
+  if (!node.ranks) return PETSC_SUCCESS;
+  *share = fmin(fmin((0.9 * NodeLimit() - node.held - node.needed) / node.wanted,
+                     0.8 * AddressSpaceLeft() / wanted),
+                1);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, share, 1, MPI_DOUBLE, MPI_MIN, comm));
   return PETSC_SUCCESS;
 }
 
@@ -87,11 +111,14 @@ PetscErrorCode RequireIndexable(MPI_Comm comm, double count, const char *what) {
   return PETSC_SUCCESS;
 }
 
+enum { ROW_VECTORS = 7, COLUMN_VECTORS = 44, FEWEST_COLUMN_VECTORS = 14 };
+
 double SolverVectorBytes(double rows, double columns) {
-  enum { ROW_VECTORS = 7, COLUMN_VECTORS = 44 };
   return sizeof(double) * (ROW_VECTORS * rows + COLUMN_VECTORS * columns);
 }
 
 PetscErrorCode RequireSolverVectors(MPI_Comm comm, double rows, double columns) {
-  return RequireMemory(comm, SolverVectorBytes(rows, columns), "the solver's set of vectors");
+  return RequireMemory(comm,
+                       sizeof(double) * (ROW_VECTORS * rows + FEWEST_COLUMN_VECTORS * columns),
+                       "the solver's set of vectors");
 }

@@ -1,6 +1,7 @@
 /* The quasi-Newton metric's memory. */
 #include "metric/secant.h"
 
+#include "base/capacity.h"
 #include "base/simd.h"
 #include "operator/cost.h"
 #include "operator/vector.h"
@@ -9,6 +10,16 @@
  * half its digits, and so has a diagonal that is off by that factor. */
 static const double leastCosine = 1e-7;
 static const double mostGamma = 1e8;
+
+/* A volume that barely fits gets fewer pairs. The solver has yet to touch a few of its vectors. */
+static PetscErrorCode LimitByMemory(const Model *model, int *pairs) {
+  const double vector = sizeof(double) * (double)model->columns;
+  const double untouched = 7 * vector + 3 * sizeof(double) * (double)model->rows;
+  double share = 1;
+  PetscCall(MemoryShareThatFits(model->channel->comm, untouched, 2 * *pairs * vector, &share));
+  *pairs = (int)fmax(floor(share * *pairs), 1);
+  return PETSC_SUCCESS;
+}
 
 /* The pairs are one block, so that those that stay unused are never made resident. */
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
@@ -19,9 +30,13 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   double entries = model->op->entries;
   double *pairs = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
-  secant->mostPairs = PairsFor(entries / columns, columns, model->builtIn);
-  secant->capacity = columns <= 4096 ? MOST_PAIRS : PetscMax(secant->mostPairs, 4);
+  const int usual = PairsFor(entries / columns, columns, model->builtIn);
+  secant->capacity = columns <= 4096 ? MOST_PAIRS : PetscMax(usual, 4);
   secant->mostRounds = secant->capacity == MOST_PAIRS ? 12 : 5;
+  PetscCall(LimitByMemory(model, &secant->capacity));
+  secant->mostPairs =
+      PetscMin(secant->capacity,
+               PairsFor(entries / columns / fmax(model->op->haste, 1), columns, model->builtIn));
   secant->memory.gamma = 1;
   PetscCall(ModelNew(model, 2 * stride * (size_t)secant->capacity, &pairs));
   for (int k = 0; k < secant->capacity; k++, pairs += 2 * stride) {

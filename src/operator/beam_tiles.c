@@ -38,7 +38,7 @@ static Part PartFrom(const Projector *p, PetscInt first) {
   const Span slices = {first, PetscMin(left, p->cone && left ? RoundUp((left + parts - 1) / parts)
                                                              : kernel->slices)};
   const Span rows = ProjectorRowsOf(p, slices);
-  const int height = p->cone ? RoundUp(rows.count) : kernel->slices;
+  const int height = p->cone ? RoundUp(rows.count) / 16 * 16 + 16 : kernel->slices;
   /* Outputs that fill the lanes at either end read so far past their inputs. */
   const double stretch = fmax(p->fan.scale / (1 - p->reach), (1 + p->reach) / p->fan.scale);
   const int margin = RoundUp((int64_t)((LANES + 2) * stretch) + LANES + 2);

@@ -71,6 +71,7 @@ struct Operator {
   PetscLayout rowLayout, columnLayout;
   PetscInt rows, columns; /* local */
   bool sparse, single;
+  double haste;   /* how many times faster an entry is than one of a stored matrix; 0 for 1 */
   bool roughens;  /* a rough sweep is faster */
   double entries; /* local multiply-adds in a product */
   double

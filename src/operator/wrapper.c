@@ -13,6 +13,7 @@ PetscErrorCode WrapperCreate(Operator *inner, OperatorKind kind, size_t size, Pe
   base->kind = &wrapper->kind;
   base->sparse = inner->sparse;
   base->entries = inner->entries;
+  base->haste = inner->haste;
   base->noise = inner->noise;
   base->cancellation = inner->cancellation;
   base->negative = inner->negative;
