@@ -43,6 +43,17 @@ static double DualCost(double c, LossSums sums) {
   return (expm1(c) - c) * sums.modelSum;
 }
 
+/* The loss at z, against b exp(u / weight). */
+static double DualGap(const Rows *rows, const double *u) {
+  double sum = 0;
+  for (PetscInt i = 0; i < rows->count; i++) {
+    if (rows->weight[i] == 0) continue;
+    const double b = rows->b[i] * Exp(u[i] / rows->weight[i]);
+    sum += rows->weight[i] * (rows->z[i] * LogRatio(rows->z[i], b) - (rows->z[i] - b));
+  }
+  return sum;
+}
+
 static PetscErrorCode FixColumns(Fit *fit, const double *touched) {
   for (PetscInt j = 0; j < fit->op->columns; j++) {
     if (touched[j] == 0) continue;
@@ -100,5 +111,6 @@ const Loss klLoss = {.name = "kl",
                      .curvature = Curvature,
                      .along = Along,
                      .dualCost = DualCost,
+                     .dualGap = DualGap,
                      .prepare = Prepare,
                      .start = CountsStart};

@@ -79,7 +79,7 @@ struct Loss {
    * it is nonnegative, at a `dualCost`. NULL stands for c misfit, which convexity gives. */
   double dualShrink;
   double (*dualCost)(double c, LossSums sums);
-  /* L(z) + L*(u) - <u, z> for any u. Nonnegative losses need none. */
+  /* L(z) + L*(u) - <u, z> for any u. */
   double (*dualGap)(const Rows *rows, const double *u);
   /* For a loss whose curvature is unbounded where its conjugate's is not; else NULL. The
    * conjugate's first two derivatives: the z that has the slopes u, and dz / du. */

@@ -49,6 +49,19 @@ static double DualCost(double c, LossSums sums) {
   return (-c - log1p(-c)) * sums.dataSum;
 }
 
+/* The loss at z (1 - u / weight), against b. */
+static double DualGap(const Rows *rows, const double *u) {
+  double sum = 0;
+  for (PetscInt i = 0; i < rows->count; i++) {
+    const double b = rows->b[i];
+    const double z = rows->z[i] * (1 - u[i] / rows->weight[i]);
+    if (rows->weight[i] == 0) continue;
+    if (u[i] > rows->weight[i] || (b > 0 && !(z > 0))) return INFINITY;
+    sum += rows->weight[i] * (b > 0 ? b * LogRatio(b, z) - (b - z) : z);
+  }
+  return sum;
+}
+
 static PetscErrorCode CheckExplained(Fit *fit) {
   for (PetscInt i = 0; i < fit->op->rows; i++) {
     if (fit->weight[i] == 0) fit->b[i] = 0;
@@ -80,5 +93,6 @@ const Loss poissonLoss = {.name = "poisson",
                           .curvature = Curvature,
                           .along = Along,
                           .dualCost = DualCost,
+                          .dualGap = DualGap,
                           .prepare = Prepare,
                           .start = CountsStart};

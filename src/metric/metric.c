@@ -34,6 +34,10 @@ PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, const Model
       "the %s kernel is given for x as it is, so it does not go with an intercept, standardised "
       "columns or groups",
       kernel->name);
+  Require(model->channel->comm,
+          !PenaltyCouplesProx(&model->penalty) || kernel->solve == DiagonalSolve ||
+              kernel == &momentumKernel,
+          "-tv_eps 0 needs a diagonal metric, which the %s kernel is not", kernel->name);
   PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1,
                             PetscMax(kernel->size, sizeof(Metric)), metric));
   **metric = (Metric){.kernel = kernel, .model = model, .curvature = curvature, .input = input};
@@ -54,7 +58,8 @@ PetscErrorCode DiagonalSolve(Metric *metric, const Point *point, double lambda, 
   metric->kernel->diagonal(metric, point, lambda, metric->h);
   PenaltyAdmit(&metric->model->penalty, metric->h);
   Invert(n, lambda, metric->h, metric->step);
-  PenaltyProx(&metric->model->penalty, (Prox){point->x, point->gradient, metric->step, y});
+  PetscCall(PenaltyWholeProx(&metric->model->penalty,
+                             (Prox){point->x, point->gradient, metric->step, y}, descendingEffort));
   *curvature = WeightedSquaredDistance(n, metric->h, y, point->x);
   return PETSC_SUCCESS;
 }

@@ -28,6 +28,8 @@ typedef struct {
   /* The step with the kernel's Bregman distance itself, where that has a closed form. */
   PetscErrorCode (*exactStep)(Metric *metric, const Point *point, double lambda, double *y);
   PetscErrorCode (*destroy)(Metric *metric);
+  /* For a kernel with a memory: the step that was taken and what it gained, or 0 to forget. */
+  void (*learn)(Metric *metric, double t, double gain);
 } Kernel;
 
 struct Metric {
@@ -41,7 +43,10 @@ struct Metric {
 };
 
 extern const Kernel euclideanKernel, lpKernel, entropyKernel, burgKernel, quarticKernel;
-extern const Kernel mahalanobisKernel, hessianKernel, customKernel, secantKernel;
+extern const Kernel mahalanobisKernel, hessianKernel, customKernel, secantKernel, momentumKernel;
+
+/* A prox whose error is less than its gain descends. */
+static const Effort descendingEffort = {20000, 0.5};
 
 PetscErrorCode KernelFind(MPI_Comm comm, const char *name, const Kernel **kernel);
 

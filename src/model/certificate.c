@@ -1,5 +1,6 @@
 #include "model/certificate.h"
 
+#include "model/flux_gap.h"
 #include "model/gap.h"
 #include "model/projection.h"
 #include "operator/vector.h"
@@ -16,9 +17,13 @@ typedef struct {
 } FirstRound;
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certificate *c) {
-  *c = (Certificate){model, curvature, GapExists(model), .centredShare = 1};
-  return c->hasGap && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
-                                                : PETSC_SUCCESS;
+  const bool byFlux = FluxGapExists(model);
+  const bool own = GapExists(model) &&
+                   !(byFlux && (GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty)));
+  *c = (Certificate){model,  curvature,        own || byFlux,    own,
+                     byFlux, MOST_FLUX_ROUNDS, .centredShare = 1};
+  return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
+                                          : PETSC_SUCCESS;
 }
 
 void CertificateOffer(Certificate *c, double bound) {
@@ -28,11 +33,14 @@ void CertificateOffer(Certificate *c, double bound) {
 PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   const Model *model = c->model;
   double gap = 0;
-  if (!c->projected) return PETSC_SUCCESS;
+  if (!c->projected && !c->byFlux) return PETSC_SUCCESS;
+  if (!c->curvature->diagonal) PetscCall(CurvatureMeasure(model, point, c->curvature));
   double objective =
       ModelMisfit(model, point->z) + point->smoothValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
-  PetscCall(ProjectionGap(model, c->curvature, point, c->projected, &gap));
+  PetscCall(c->byFlux ? FluxGap(model, c->curvature, point, c->fluxRounds,
+                                0.99 * c->tolerance * c->scale, &gap)
+                      : ProjectionGap(model, c->curvature, point, c->projected, &gap));
   if (!isnan(gap)) CertificateOffer(c, objective - fmax(gap, 0));
   return PETSC_SUCCESS;
 }
@@ -81,7 +89,8 @@ static double ToleranceScale(const Model *model, double objective) {
 PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residual,
                                  Piggyback *piggyback) {
   const Model *model = c->model;
-  const bool moves = c->hasGap && GapNeedsMove(model);
+  residual = residual && !PenaltyCouplesProx(&model->penalty);
+  const bool moves = c->hasOwnGap && GapNeedsMove(model);
   const bool rescales = residual && !CurvatureIsConstant(model) && model->builtIn;
   const double *v = c->projected ? c->projected : GapGradient(model, point);
   if ((residual || c->projected) && !c->curvature->diagonal)
@@ -92,7 +101,7 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   CopyReals(first.piggyback, piggyback->sums, piggyback->count);
   if (c->projected) first.gap = ProjectionEstimate(model, c->curvature, point, c->projected);
   if (moves) first.dualMove = GapLeastMove(model, point, v);
-  if (c->hasGap && !moves) first.gap += GapWithoutMove(model, point, v);
+  if (c->hasOwnGap && !moves) first.gap += GapWithoutMove(model, point, v);
   if (rescales) first.slopeSquares = SlopeSquares(model, point, c->curvature->rows);
   if (residual && !rescales) first.stepSquares = StepSquares(model, c->curvature, point, 1);
   PetscCall(ChannelMaxAndSum(model->channel, &first,
@@ -118,7 +127,7 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
   const double bound = model->builtIn ? fabs(c->objective) : INFINITY;
   const double proven = fmax(fmin(c->objective - c->lowerBound, bound), 0);
-  c->ownGap = c->hasGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
+  c->ownGap = c->hasOwnGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
   c->estimate = c->hasGap && !c->projected ? fmin(c->ownGap, proven) : c->ownGap;
   c->gap = c->projected ? proven : c->estimate;
   c->residual = residual ? fmin(sqrt(second[1] / (2 * c->scale)), bound / c->scale) : NAN;

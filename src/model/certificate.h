@@ -17,6 +17,10 @@ typedef struct {
   const Model *model;
   Curvature *curvature; /* measured here if a residual needs it */
   bool hasGap;
+  bool hasOwnGap;    /* one from the point alone, or an estimate of one */
+  bool byFlux;       /* see flux_gap.h */
+  int fluxRounds;    /* that the next proof may take */
+  double tolerance;  /* a relative gap at which a proof may end */
   double *projected; /* a value a column, where the gap needs a projection */
   double lowerBound; /* on the optimum, from the projections and offers so far */
   double objective, misfit;
@@ -33,7 +37,7 @@ typedef struct {
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
                                  Certificate *certificate);
 
-/* Does the projection, if there is one, for the assessments that follow. */
+/* Does the projection or the proof by a flux, if there is one, for the assessments that follow. */
 PetscErrorCode CertificateProve(Certificate *certificate, Point *point);
 
 /* Not collective. A lower bound on the optimum, the same on all ranks. */

@@ -60,8 +60,11 @@ static PetscErrorCode Aim(Ray *ray, const Point *from) {
   }
   ray->unitSlopeSquares = ray->margin = 0;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
-  for (int k = 0; k < model->penalty.smoothCount; k++)
-    PetscCall(model->penalty.smooth[k]->base.kind->coupled->aim(model->penalty.smooth[k], ray->d));
+  for (int k = 0; k < model->penalty.smoothCount; k++) {
+    Smooth *smooth = model->penalty.smooth[k];
+    PetscCall(smooth->base.kind->coupled->aim(smooth, ray->d));
+    ray->slope += smooth->slope;
+  }
   return PETSC_SUCCESS;
 }
 

@@ -217,9 +217,9 @@ static PetscErrorCode SetUpTerms(Problem *problem, Vec x, Model *model) {
           layout->N);
   if (sorted) model->penalty.blocks = (Blocks){sorted->blocks, sorted->starts, sorted->labels};
   return PenaltySetUp(&model->penalty, problem->penalties,
-                      (TermInput){model->channel, model->pool, layout, x, .p = problem->p,
-                                  .tvEpsilon = problem->tvEpsilon, .shape = problem->shape,
-                                  .custom = &problem->custom});
+                      (TermInput){model->channel, model->pool, layout, x, .width = 1,
+                                  .p = problem->p, .tvEpsilon = problem->tvEpsilon,
+                                  .shape = problem->shape, .custom = &problem->custom});
 }
 
 PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool, Model *model) {
@@ -243,6 +243,9 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool
   if (loss->prepare) PetscCall(loss->prepare(&model->fit));
   PetscCall(ClassifyBounds(model));
   PetscCall(SetUpTerms(problem, x, model));
+  Require(
+      channel->comm, !PenaltyCouplesProx(&model->penalty) || (model->convex && model->builtIn),
+      "-tv_eps 0 is judged by a duality gap, so it needs a convex loss and none of your own terms");
   PetscCall(DisregardFarBox(model));
   return MeasureData(model);
 }

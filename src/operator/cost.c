@@ -12,7 +12,7 @@ static const double overlappedShare = 1.0 / 8;
 static const double leastGain = 1.05;
 
 /* The numbers in the search's first round, in its plan, and in the certificate. */
-enum { SEARCH_SUMS = 14, PLAN_NUMBERS = 13, CERTIFICATE_SUMS = 15 };
+enum { SEARCH_SUMS = 14, PLAN_NUMBERS = 14, CERTIFICATE_SUMS = 15 };
 
 /* The work on the pairs should stay below that of a sweep. With k pairs it is about 3 k^2
  * multiply-adds a column, which run from cache at a third of an entry's cost, and 4 k entries from

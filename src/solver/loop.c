@@ -1,4 +1,5 @@
 /* The iteration that every method shares. */
+#include "model/flux_gap.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
@@ -146,6 +147,8 @@ static PetscErrorCode Finish(Solver *solver) {
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
   if (worse || solver->stale) PetscCall(Refresh(solver));
+  solver->certificate.fluxRounds =
+      (int)PetscMin(solver->status->iterations / FLUX_PRODUCTS, MOST_FLUX_ROUNDS);
   if (solver->status->reason < 0) PetscCall(CertificateProve(&solver->certificate, &solver->point));
   return AssessFully(solver);
 }

@@ -13,7 +13,8 @@ static PetscErrorCode SetUp(Solver *solver) {
   PetscCall(SolverSetUpMetric(solver, preferred));
   const Kernel *kernel = solver->metric->kernel;
   const Term *g = solver->model.penalty.g;
-  const bool separableNorm = g->kind->nonsmooth->shrink && !g->kind->onBlocks;
+  const bool separableNorm = g->kind->nonsmooth->shrink && !g->kind->onBlocks &&
+                             !PenaltyCouplesProx(&solver->model.penalty);
   Require(solver->channel.comm, kernel->exactStep && (separableNorm || kernel == &euclideanKernel),
           "the bpg step has no closed form for the %s kernel; use -abpg_type vmaw or abpg, which "
           "approximate it, or -abpg_kernel euclidean",

@@ -60,9 +60,13 @@ static PetscErrorCode SetUp(Solver *solver) {
   QuasiNewton *qn = solver->state;
   const Model *model = &solver->model;
   PetscCall(SolverSetUpSearch(solver, NearExactNext, 1e-4, 0.1));
-  PetscCall(SolverSetUpMetric(solver, &secantKernel));
+  PetscCall(SolverSetUpMetric(solver, PenaltyCouplesProx(&model->penalty) ? &momentumKernel
+                                                                          : &secantKernel));
   solver->rule.quadratic = CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty);
   solver->rule.kinked = model->penalty.kinked;
+  const bool ownMetric =
+      solver->metric->kernel == &secantKernel || solver->metric->kernel == &momentumKernel;
+  qn->nextMeasure = CurvatureIsConstant(model) || !ownMetric ? INFINITY : FIRST_MEASURE;
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
   const bool savesSweep = !model->fit.loss->degree && model->op->kind->fused;
   if (savesSweep || model->fit.custom->smooth) solver->rule.unitC2 = unitC2;
@@ -80,7 +84,6 @@ static PetscErrorCode SetUp(Solver *solver) {
   }
   solver->lambda = 1;
   qn->secant = (Secant *)solver->metric;
-  qn->nextMeasure = CurvatureIsConstant(model) ? INFINITY : FIRST_MEASURE;
   KeepMemory(solver, qn);
   if (DualAscentSuits(model)) qn->dual.model = model;
   qn->dualGap = qn->primalGap = INFINITY;
@@ -97,8 +100,15 @@ static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
 }
 
 static PetscErrorCode StepWithKernel(Solver *solver) {
+  Metric *metric = solver->metric;
   PetscCall(FindStep(solver, false));
+  if (solver->step.taken == 0 && metric->kernel->learn) {
+    metric->kernel->learn(metric, 0, 0);
+    PetscCall(FindStep(solver, false));
+    solver->step.fallback = true;
+  }
   const Plan step = solver->step;
+  if (metric->kernel->learn) metric->kernel->learn(metric, step.taken, step.gain);
   if (step.taken == 0) return PETSC_SUCCESS;
   if (solver->metric->kernel->smoothness && isnan(solver->settings->lambda)) {
     solver->lambda *= step.capped ? 2 : Clip(step.taken, 0.5, 100);
@@ -187,12 +197,12 @@ static PetscErrorCode StepByDual(Solver *solver) {
 static PetscErrorCode Step(Solver *solver) {
   QuasiNewton *qn = solver->state;
   bool found = false;
-  if (!qn->secant) return StepWithKernel(solver);
   if ((double)solver->status->iterations >= qn->nextMeasure) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
-    qn->secant->prepared = false;
+    if (qn->secant) qn->secant->prepared = false;
     qn->nextMeasure = fmin(MEASURE_GROWTH * qn->nextMeasure, qn->nextMeasure + LONGEST_WAIT);
   }
+  if (!qn->secant) return StepWithKernel(solver);
   if (IsDualsTurn(solver)) {
     PetscCall(StepByDual(solver));
     if (solver->step.taken > 0) return PETSC_SUCCESS;
@@ -228,13 +238,14 @@ static PetscErrorCode Refresh(Solver *solver) {
  */
 static void Restart(Solver *solver) {
   QuasiNewton *qn = solver->state;
+  if (isfinite(qn->nextMeasure)) qn->nextMeasure = FIRST_MEASURE;
+  if (solver->metric->kernel->learn) solver->metric->kernel->learn(solver->metric, 0, 0);
   if (!qn->secant) return;
   qn->setSteps = 0;
   qn->secant->prepared = qn->dual.started = false;
   qn->dualGap = qn->primalGap = INFINITY;
   qn->dualProducts = 0;
   if (solver->model.penalty.smoothCount) SecantForget(qn->secant);
-  if (isfinite(qn->nextMeasure)) qn->nextMeasure = FIRST_MEASURE;
 }
 
 static void Destroy(Solver *solver) {

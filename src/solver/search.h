@@ -15,6 +15,7 @@ typedef struct {
   double t;        /* the step that the rule found; 0 if none descends */
   double taken;    /* t, or 1 where y is better */
   double rayleigh; /* the coupled terms' mean curvature over that step, relative to the metric's */
+  double gain;     /* the fall of the objective, where the step was tried */
   bool fallback;
   bool capped; /* the bounds allowed no longer step */
 } Plan;

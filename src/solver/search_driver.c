@@ -28,12 +28,12 @@ static bool FollowsRounding(const Round *round, double t, double rows) {
 }
 
 /* A step is taken untried only where the coupled terms are quadratic. */
-static double Rayleigh(const Search *search, const Round *round, double t) {
+static const Trial *TrialAt(const Search *search, double t) {
   const Trial *trial = search->trials;
   for (int k = 0; k < search->count; k++) {
     if (search->trials[k].t == t) trial = &search->trials[k];
   }
-  return trial->remainder.coupledSlope / (trial->t * round->metricSquares);
+  return trial;
 }
 
 typedef struct {
@@ -78,7 +78,9 @@ static Plan Decide(const Driver *driver, Search *search) {
   if (driver->around && plan.count == 1 &&
       SearchIsProven(search, trials, count, search->rule.provenC2, plan.steps[0]))
     plan = (Plan){.t = plan.steps[0], .taken = plan.steps[0]};
-  plan.rayleigh = Rayleigh(search, round, plan.taken);
+  const Trial *taken = TrialAt(search, plan.taken);
+  plan.rayleigh = taken->remainder.coupledSlope / (taken->t * round->metricSquares);
+  plan.gain = -TrialChange(search, taken);
   return FollowsRounding(round, plan.taken, (double)driver->ray->model->op->rowLayout->N)
              ? (Plan){0}
              : plan;

@@ -28,7 +28,7 @@ static const Option fixed[] = {
     {"loss", LOSS, AT(problem.loss), NULL, 0},
     {"loss_p", NUMBER, AT(problem.lossPower), &aboveOne, NAN},
     {"p", NUMBER, AT(problem.p), &aboveOne, NAN},
-    {"tv_eps", NUMBER, AT(problem.tvEpsilon), &positive, 1e-3},
+    {"tv_eps", NUMBER, AT(problem.tvEpsilon), &nonnegative, 1e-3},
     {"type", TYPE, AT(settings.method), NULL, 0},
     {"kernel", KERNEL, AT(settings.kernel), NULL, 0},
     {"lambda", NUMBER, AT(settings.lambda), &positive, NAN},

@@ -60,6 +60,13 @@ void PenaltyProx(const Penalty *penalty, Prox p) {
   FOR_STRETCHES (penalty, s) penalty->g->kind->nonsmooth->prox(penalty->g, s, ProxOn(s, p));
 }
 
+PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p, Effort effort) {
+  if (PenaltyCouplesProx(penalty))
+    return penalty->composite->base.kind->coupled->prox(penalty->composite, penalty, p, effort);
+  PenaltyProx(penalty, p);
+  return PETSC_SUCCESS;
+}
+
 void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope) {
   FOR_STRETCHES (penalty, s)
     penalty->g->kind->nonsmooth->proxSlope(penalty->g, s, ProxOn(s, p), slope + s->at, NULL);

@@ -6,7 +6,7 @@
 
 enum { MOST_TERMS = PENALTIES + 2 };
 
-typedef struct {
+struct Penalty {
   PetscInt count;
   double *lower, *upper, *factor;
   Blocks blocks;
@@ -20,6 +20,7 @@ typedef struct {
   int separableCount, smoothCount;
   const Term *separable[MOST_TERMS];
   Smooth *smooth[MOST_TERMS];
+  Smooth *composite; /* the one of those that has a dual variable, or NULL */
 
   /* The same on all ranks. */
   PetscInt largestBlock;
@@ -27,7 +28,7 @@ typedef struct {
   bool kinked;            /* g is more than the bounds */
   bool blocksHaveFactors; /* that are all more than 0 */
   bool acts, leavesFree;  /* a term acts on some entry; some entry is free */
-} Penalty;
+};
 
 /* An iterate with what is kept up to date beside it. Arrays that would be equal are the same. */
 typedef struct Point {
@@ -62,6 +63,11 @@ static inline bool PenaltyHasKinks(const Penalty *penalty) {
   return penalty->kinked || penalty->bounded;
 }
 
+/* Whether the subproblem has no closed form even in a diagonal metric. */
+static inline bool PenaltyCouplesProx(const Penalty *penalty) {
+  return penalty->composite && penalty->composite->kinked;
+}
+
 /* Whether its smooth terms are. */
 bool PenaltyIsQuadratic(const Penalty *penalty);
 
@@ -77,6 +83,8 @@ double PenaltyValueOf(const Penalty *penalty, const Point *point, const Term *te
 
 /* Penalty... takes whole vectors, and Stretch... those that begin at the stretch. */
 void PenaltyProx(const Penalty *penalty, Prox p);
+PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p,
+                                Effort effort); /* with a kinked Smooth */
 void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope);
 void PenaltySubgradient(const Penalty *penalty, const double *x, double *out);
 

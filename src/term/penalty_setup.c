@@ -54,6 +54,7 @@ static PetscErrorCode Add(Penalty *penalty, const TermKind *kind, double weight,
     Smooth *smooth = penalty->smooth[penalty->smoothCount++] = (Smooth *)term;
     *smooth = (Smooth){*term, input->channel, input->layout->n, .lower = penalty->lower,
                        .upper = penalty->upper};
+    if (kind->coupled->prox) penalty->composite = smooth;
     PetscCall(TermNew(input, penalty->count, &smooth->curvature));
   }
   PetscCall(TermNew(input, input->longest, &term->work));

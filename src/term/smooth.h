@@ -1,4 +1,6 @@
-/* A smooth term of f that couples the unknowns without going through A. */
+/* A term that couples the unknowns without going through A. It is a smooth part of f, unless it
+ * says that it is kinked: it then has a value but no gradient, and enters the subproblem by its own
+ * prox. */
 #pragma once
 
 #include "term/term.h"
@@ -10,7 +12,18 @@ typedef struct {
   double *curvature; /* an estimate of the Hessian's diagonal */
   double lipschitz;
   const double *lower, *upper;
+  bool kinked;
+  double slope; /* of a kinked one: its derivative along the ray that was aimed last */
 } Smooth;
+
+/* A prox that is found by iteration ends after `steps`, or once its error is below `enough` plus
+ * a `share` of what it gains. */
+typedef struct {
+  int steps;
+  double share, enough;
+} Effort;
+
+typedef struct Penalty Penalty;
 
 /* All collective. Values are this rank's share. Each kind's own struct begins with a Smooth. */
 typedef struct CoupledKind {
@@ -20,4 +33,17 @@ typedef struct CoupledKind {
   PetscErrorCode (*along)(Smooth *smooth, double t, Remainder *sum);
   PetscErrorCode (*measure)(Smooth *smooth); /* NULL if `differentiate` keeps the curvature */
   PetscErrorCode (*destroy)(Smooth *smooth);
+
+  /* The rest are those of a term h(Kx) with a dual variable q, where only constants have Kx = 0;
+   * NULL for any other. `prox` solves the subproblem with g and this term together. */
+  PetscErrorCode (*prox)(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort);
+  /* For the gap. The same at the present x, on a q of the caller's, which is made in the pool if
+   * it is NULL. `gradient` becomes the given one plus K^T q. */
+  PetscErrorCode (*balance)(Smooth *smooth, const Penalty *penalty, Prox p, int steps, Pool *pool,
+                            void **q, double *gradient);
+  /* Takes that q with a change by which K^T q falls by `defect`, which has no constant part, and
+   * shrunk by the least share that makes it feasible. `gap` is this rank's share of
+   * h(Kx) + h*(q) - <q, Kx>. */
+  PetscErrorCode (*settle)(Smooth *smooth, const void *q, const double *defect, double *shrink,
+                           double *gap);
 } CoupledKind;

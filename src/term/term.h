@@ -146,6 +146,7 @@ struct TermInput {
   PetscLayout layout; /* of the user's x: the intercept comes after these entries */
   Vec like;           /* has that layout */
   PetscInt longest;   /* stretch */
+  int width;          /* the entries of an unknown: 2 if it is complex */
   double p, tvEpsilon;
   AbpgShape shape;
   Custom *custom;

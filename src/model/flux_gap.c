@@ -1,0 +1,193 @@
+#include "model/flux_gap.h"
+
+#include "model/normal.h"
+#include "operator/vector.h"
+
+/* The steps on q are those of a prox, whose own step is so many times a usual difference of x over
+ * the weight. A longer one leaves less of the defect, and turns q further from Kx. */
+static const double firstReach = 1e5, reachGrowth = 6;
+
+/* Below this share of its terms, a sum is rounding. */
+static const double rounding = 1e-12;
+
+enum { MODES = 2, FLUX_STEPS = 40 };
+
+bool FluxGapExists(const Model *model) {
+  return model->convex && model->builtIn && model->penalty.composite;
+}
+
+/* The constants c that K does not see: x's own, and then the intercept. */
+typedef struct {
+  int count;
+  double *products[MODES], *images[MODES]; /* W A c, and A^T of that */
+  double diagonal[MODES], size[MODES];     /* of the Gram matrix's terms, and of the defect's */
+  double gram[MODES][MODES];
+} Modes;
+
+typedef struct {
+  const Model *model;
+  const Point *point;
+  Pool pool;
+  NormalSystem normal;
+  Modes modes;
+  double *weights, *u;
+  double *gradient; /* A^T u and those of the separable terms */
+  double *step, *y, *total, *defect;
+  void *q;
+  double ofOthers; /* this rank's share of the gap of g */
+} Dual;
+
+static void DualDestroy(Dual *d) {
+  NormalDestroy(&d->normal);
+  PoolFree(&d->pool);
+}
+
+static int ModeOf(const Model *model, PetscInt j) {
+  return j >= model->penalty.composite->count;
+}
+
+static PetscErrorCode MeasureModes(Dual *d, const double *diagonal) {
+  const Model *model = d->model;
+  Modes *m = &d->modes;
+  m->count = 1 + CoordinatesHaveIntercept(&model->coordinates);
+  for (int k = 0; k < m->count; k++) {
+    PetscCall(ModelScratch(model, &d->pool, model->rows, &m->products[k]));
+    PetscCall(ModelScratch(model, &d->pool, model->columns, &m->images[k]));
+    for (PetscInt j = 0; j < model->columns; j++) d->y[j] = ModeOf(model, j) == k;
+    PetscCall(OperatorGramProduct(model->op, model->channel, d->weights, d->y, m->products[k],
+                                  m->images[k]));
+    Multiply(model->rows, d->weights, m->products[k], m->products[k]);
+    for (PetscInt j = 0; j < model->columns; j++) {
+      m->gram[ModeOf(model, j)][k] += m->images[k][j];
+      m->diagonal[k] += d->y[j] * diagonal[j];
+      m->size[k] += d->y[j] * (fabs(d->gradient[j]) + model->penalty.composite->base.weight);
+    }
+  }
+  return ChannelSum(model->channel, m->diagonal, (2 + MODES) * MODES);
+}
+
+/* Gaussian elimination, which passes over a mode that A does not see either. False if that one has
+ * a defect. */
+static bool SolveModes(Modes m, double defect[MODES], double steps[MODES]) {
+  bool seen[MODES] = {false};
+  for (int i = 0; i < m.count; i++) {
+    seen[i] = m.gram[i][i] > rounding * m.diagonal[i];
+    if (!seen[i] && !(fabs(defect[i]) <= rounding * m.size[i])) return false;
+    if (i || !seen[0]) continue;
+    const double factor = m.gram[1][0] / m.gram[0][0];
+    m.diagonal[1] = fmax(m.diagonal[1], m.gram[1][1]);
+    m.size[1] += fabs(factor) * m.size[0];
+    m.gram[1][1] -= factor * m.gram[0][1];
+    defect[1] -= factor * defect[0];
+  }
+  steps[1] = seen[1] ? -defect[1] / m.gram[1][1] : 0;
+  steps[0] = seen[0] ? -(defect[0] + m.gram[0][1] * steps[1]) / m.gram[0][0] : 0;
+  return true;
+}
+
+static PetscErrorCode MoveConstants(Dual *d, bool *moved) {
+  const Model *model = d->model;
+  double defect[MODES] = {0};
+  struct {
+    double solved, steps[MODES];
+  } verdict = {0};
+  for (PetscInt j = 0; j < model->columns; j++) defect[ModeOf(model, j)] += d->defect[j];
+  PetscCall(ChannelSumAtRoot(model->channel, defect, MODES));
+  verdict.solved = SolveModes(d->modes, defect, verdict.steps);
+  PetscCall(ChannelBroadcast(model->channel, &verdict, sizeof verdict));
+  *moved = verdict.solved > 0;
+  for (int k = 0; *moved && k < d->modes.count; k++) {
+    AddScaled(model->rows, d->u, verdict.steps[k], d->modes.products[k], d->u);
+    AddScaled(model->columns, d->gradient, verdict.steps[k], d->modes.images[k], d->gradient);
+    AddScaled(model->columns, d->defect, verdict.steps[k], d->modes.images[k], d->defect);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* The gradient that the prox met, less the defect (x - y) / step, is minus a subgradient of g at y.
+ * Its share of the gap is g(x) - g(y) + <that, x - y>. */
+static PetscErrorCode MoveFlux(Dual *d, double step) {
+  const Penalty *penalty = &d->model->penalty;
+  const double *x = d->point->x;
+  FillReals(d->step, step, penalty->count);
+  PetscCall(penalty->composite->base.kind->coupled->balance(penalty->composite, penalty,
+                                                            (Prox){x, d->gradient, d->step, d->y},
+                                                            FLUX_STEPS, &d->pool, &d->q, d->total));
+  AddScaled(penalty->count, d->y, -1, x, d->defect);
+  d->ofOthers = -PenaltyDecrease(penalty, x, d->total, d->defect) -
+                Dot(penalty->count, d->defect, d->defect) / step;
+  Scale(penalty->count, -1 / step, d->defect, d->defect);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode MoveSlopes(Dual *d) {
+  const Model *model = d->model;
+  PetscInt steps = FLUX_PRODUCTS / 2 - 1;
+  bool solved = false;
+  PetscCall(KrylovSolve(&d->normal.krylov, d->defect, 1e-6, &steps, d->y, &solved));
+  PetscCall(d->normal.krylov.matrix(&d->normal, d->y, d->total));
+  for (PetscInt i = 0; i < model->rows; i++) d->u[i] -= d->weights[i] * d->normal.product[i];
+  AddScaled(model->columns, d->gradient, -1, d->total, d->gradient);
+  return PETSC_SUCCESS;
+}
+
+/* The other penalties are convex and not negative, so shrinking by c costs at most c times them. */
+static PetscErrorCode Evaluate(Dual *d, double *gap) {
+  const Model *model = d->model;
+  const Penalty *penalty = &model->penalty;
+  const Rows rows = FitRows(&model->fit, d->point->z, 0, model->rows);
+  double *u = d->normal.product;
+  double shrink = 0;
+  bool moved = false;
+  *gap = INFINITY;
+  PetscCall(MoveConstants(d, &moved));
+  if (!moved) return PETSC_SUCCESS;
+  PetscCall(penalty->composite->base.kind->coupled->settle(penalty->composite, d->q, d->defect,
+                                                           &shrink, gap));
+  Scale(model->rows, 1 - shrink, d->u, u);
+  *gap += model->fit.loss->dualGap(&rows, u) + (1 - shrink) * d->ofOthers +
+          shrink * PenaltyValue(penalty, d->point);
+  return ChannelSum(model->channel, gap, 1);
+}
+
+static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature, double *step) {
+  const Model *model = d->model;
+  const Point *point = d->point;
+  const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
+  const PetscInt n = model->columns;
+  const double weight = model->penalty.composite->base.weight;
+  double **arrays[] = {&d->gradient, &d->step, &d->y, &d->total, &d->defect};
+  for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelScratch(model, &d->pool, n, arrays[k]));
+  PetscCall(ModelScratch(model, &d->pool, model->rows, &d->u));
+  PetscCall(ModelScratch(model, &d->pool, model->rows, &d->weights));
+  model->fit.loss->slope(&rows, d->u);
+  PetscCall(CurvatureOfRows(model, point, false, d->weights));
+  PetscCall(NormalSetUp(model, d->weights, &d->pool, &d->normal));
+  Invert(n, 1, curvature->diagonal, d->normal.scale);
+  AddScaled(n, point->gradient, -1, point->coupled, d->gradient);
+  AddScaled(n, d->gradient, 1, point->lossGradient, d->gradient);
+  /* Where x is flat, the loss's curvature gives the scale. */
+  double sums[2] = {point->smoothValue / weight / weight, Sum(n, curvature->diagonal)};
+  const double count = (double)model->op->columnLayout->N;
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  *step = firstReach * fmax(sums[0] / count, 1e-3 * count / sums[1]);
+  return MeasureModes(d, curvature->diagonal);
+}
+
+PetscErrorCode FluxGap(const Model *model, const Curvature *curvature, const Point *point,
+                       int rounds, double enough, double *gap) {
+  __attribute__((cleanup(DualDestroy))) Dual d = {model, point};
+  double step = 0;
+  PetscCall(DualSetUp(&d, curvature, &step));
+  *gap = INFINITY;
+  for (int round = 0; round <= rounds && *gap > enough; round++, step *= reachGrowth) {
+    const double best = *gap;
+    double latest = 0;
+    if (round) PetscCall(MoveSlopes(&d));
+    PetscCall(MoveFlux(&d, step));
+    PetscCall(Evaluate(&d, &latest));
+    *gap = fmin(best, latest);
+    if (round > 1 && !(latest < 0.75 * best)) break;
+  }
+  return PETSC_SUCCESS;
+}

@@ -1,0 +1,31 @@
+/* Total variation, weight sum sqrt(|Kx|^2 + epsilon^2) over the pixels. It is the greatest value of
+ * <q, Kx> + epsilon sum sqrt(weight^2 - |q|^2) for a flux q of at most the weight in each pixel. */
+#pragma once
+
+#include "term/differences.h"
+#include "term/penalty.h"
+
+/* With epsilon, the component after the axes is that root. */
+typedef struct {
+  double *parts[4];
+} Flux;
+
+typedef struct {
+  Smooth base;
+  Differences k;
+  Pool *pool;
+  double epsilon;
+  double *differences[3]; /* of x */
+  double *norms;
+  double *cross, *squares; /* of d's differences: with x's, and with themselves */
+  /* Made when first needed. */
+  Flux flux, ahead; /* that of the latest prox; the extrapolated one within it */
+  double *gradient, *dualStep;
+} Variation;
+
+/* From tv_dual.c; see CoupledKind. */
+PetscErrorCode VariationProx(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort);
+PetscErrorCode VariationBalance(Smooth *smooth, const Penalty *penalty, Prox p, int steps,
+                                Pool *pool, void **flux, double *gradient);
+PetscErrorCode VariationSettle(Smooth *smooth, const void *flux, const double *defect,
+                               double *shrink, double *gap);

@@ -1,0 +1,226 @@
+/* The subproblem with total variation, by accelerated projected ascent on the flux (Beck and
+ * Teboulle, 2009). For a flux q, y is the prox of g with the gradient shifted by K^T q, and the
+ * dual's gradient is Ky. No step touches A. */
+#include "base/simd.h"
+#include "operator/vector.h"
+#include "term/tv.h"
+
+/* The error costs a reduction and a root, so it is measured only so often. */
+enum { BETWEEN_TESTS = 4 };
+
+static int Components(const Variation *tv) {
+  return tv->k.axes + !tv->base.kinked;
+}
+
+static PetscErrorCode FluxCreate(const Variation *tv, Pool *pool, Flux *flux) {
+  for (int c = 0; c < Components(tv); c++)
+    PetscCall(PoolNewAll(tv->k.channel->comm, pool, tv->k.count, &flux->parts[c]));
+  return PETSC_SUCCESS;
+}
+
+typedef struct {
+  Variation *tv;
+  const Penalty *penalty;
+  Prox prox;
+  Flux flux, ahead;
+  double *gradient, *dualStep;
+} Ascent;
+
+/* The rows of K diag(step) K^T sum to at most 2 axes times the steps of an edge's two ends. The
+ * entries of a pixel share one step, so that the ball stays a ball. */
+static PetscErrorCode FindDualSteps(const Ascent *a) {
+  Differences *k = &a->tv->k;
+  double rise[TV_CHUNK];
+  PetscCall(DifferencesFetch(k, a->prox.step));
+  FOR_CHUNKS (k, part) {
+    double *step = a->dualStep + part.first;
+    FillReals(step, 0, part.count);
+    for (int axis = 0; axis < k->axes; axis++) {
+      DifferencesAlong(k, axis, a->prox.step, part, rise);
+      for (PetscInt j = 0; j < part.count; j++) step[j] = Larger(step[j], rise[j]);
+    }
+    AddScaled(part.count, step, 2, a->prox.step + part.first, step);
+    for (PetscInt j = 0; k->width == 2 && j < part.count; j += 2)
+      step[j] = step[j + 1] = Larger(step[j], step[j + 1]);
+    for (PetscInt j = 0; j < part.count; j++)
+      step[j] = step[j] > 0 ? 1 / (2 * PetscMax(k->axes, 1) * step[j]) : 0;
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode FindPrimal(const Ascent *a, const Flux *flux) {
+  Differences *k = &a->tv->k;
+  CopyReals(a->gradient, a->prox.gradient, a->penalty->count);
+  DifferencesBeginSpread(k);
+  FOR_CHUNKS (k, part) {
+    for (int axis = 0; axis < k->axes; axis++)
+      DifferencesSpread(k, axis, part, flux->parts[axis] + part.first, -1, a->gradient);
+  }
+  PetscCall(DifferencesEndSpread(k, a->gradient));
+  PenaltyProx(a->penalty, (Prox){a->prox.x, a->gradient, a->prox.step, a->prox.y});
+  return PETSC_SUCCESS;
+}
+
+VECTORISED static void Ascend(PetscInt count, const double *step, const double *slope, double *q,
+                              double *squares) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) {
+    q[j] += step[j] * slope[j];
+    squares[j] += q[j] * q[j];
+  }
+}
+
+VECTORISED static void FindShrinking(PetscInt count, double radius, double *squares) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++)
+    squares[j] = radius / sqrt(Larger(squares[j], radius * radius));
+}
+
+VECTORISED static void Extrapolate(PetscInt count, const double *shrinking, double momentum,
+                                   double *q, double *ahead) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) {
+    const double next = ahead[j] * shrinking[j];
+    ahead[j] = next + momentum * (next - q[j]);
+    q[j] = next;
+  }
+}
+
+VECTORISED static double SumRoots(PetscInt count, const double *squares) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt j = 0; j < count; j++) sum += sqrt(squares[j]);
+  return sum;
+}
+
+/* `error`, unless it is NULL, gains the subproblem's duality gap, weight |Ky| - <q, Ky>. */
+static void StepOn(const Ascent *a, Span part, double momentum, double *error) {
+  const Variation *tv = a->tv;
+  double slopes[4][TV_CHUNK];
+  double squares[TV_CHUNK];
+  FillReals(squares, 0, part.count);
+  for (int c = 0; c < Components(tv); c++) {
+    if (c < tv->k.axes) DifferencesAlong(&tv->k, c, a->prox.y, part, slopes[c]);
+    if (c == tv->k.axes) FillReals(slopes[c], tv->epsilon / sqrt(tv->k.width), part.count);
+    Ascend(part.count, a->dualStep + part.first, slopes[c], a->ahead.parts[c] + part.first,
+           squares);
+  }
+  SumOverPixels(&tv->k, part.count, squares);
+  FindShrinking(part.count, tv->base.base.weight, squares);
+  for (int c = 0; c < Components(tv); c++)
+    Extrapolate(part.count, squares, momentum, a->flux.parts[c] + part.first,
+                a->ahead.parts[c] + part.first);
+  if (!error) return;
+  FillReals(squares, 0, part.count);
+  for (int c = 0; c < Components(tv); c++) {
+    *error -= Dot(part.count, slopes[c], a->flux.parts[c] + part.first);
+    for (PetscInt j = 0; j < part.count; j++) squares[j] += slopes[c][j] * slopes[c][j];
+  }
+  SumOverPixels(&tv->k, part.count, squares);
+  *error += tv->base.base.weight / tv->k.width * SumRoots(part.count, squares);
+}
+
+static PetscErrorCode Solve(const Ascent *a, Effort effort) {
+  Differences *k = &a->tv->k;
+  PetscCall(FindDualSteps(a));
+  for (int c = 0; c < Components(a->tv); c++)
+    CopyReals(a->ahead.parts[c], a->flux.parts[c], k->count);
+  for (int step = 1; step <= effort.steps; step++) {
+    const bool tests = effort.share > 0 && step % BETWEEN_TESTS == 0;
+    double sums[2] = {0, 0};
+    PetscCall(FindPrimal(a, &a->ahead));
+    PetscCall(DifferencesFetch(k, a->prox.y));
+    FOR_CHUNKS (k, part) StepOn(a, part, (step - 1.0) / (step + 3), tests ? sums : NULL);
+    if (!tests) continue;
+    AddScaled(a->penalty->count, a->prox.y, -1, a->prox.x, a->gradient);
+    sums[1] = SquaresOver(a->penalty->count, a->gradient, a->prox.step) / 2;
+    PetscCall(ChannelSum(k->channel, sums, 2));
+    if (!(sums[0] > effort.enough + effort.share * sums[1])) break;
+  }
+  return FindPrimal(a, &a->flux);
+}
+
+static PetscErrorCode Prepare(Variation *tv, Pool *pool, Flux *ahead, double **dualStep) {
+  PetscCall(FluxCreate(tv, pool, ahead));
+  return PoolNewAll(tv->k.channel->comm, pool, tv->k.count, dualStep);
+}
+
+PetscErrorCode VariationProx(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort) {
+  Variation *tv = (Variation *)smooth;
+  if (!tv->gradient) {
+    PetscCall(FluxCreate(tv, tv->pool, &tv->flux));
+    PetscCall(Prepare(tv, tv->pool, &tv->ahead, &tv->dualStep));
+    PetscCall(PoolNewAll(tv->k.channel->comm, tv->pool, penalty->count, &tv->gradient));
+  }
+  return Solve(&(Ascent){tv, penalty, p, tv->flux, tv->ahead, tv->gradient, tv->dualStep}, effort);
+}
+
+/* The flux of the latest prox, or that of a smoothed term's gradient. */
+static PetscErrorCode CopyFlux(const Variation *tv, Pool *pool, Flux **flux) {
+  const Differences *k = &tv->k;
+  PetscCall(PoolNewAll(k->channel->comm, pool, 1, flux));
+  PetscCall(FluxCreate(tv, pool, *flux));
+  double *const *q = (*flux)->parts;
+  for (int axis = 0; tv->gradient && axis < k->axes; axis++)
+    CopyReals(q[axis], tv->flux.parts[axis], k->count);
+  if (tv->base.kinked) return PETSC_SUCCESS;
+  Invert(k->count, tv->base.base.weight, tv->norms, q[k->axes]);
+  for (int axis = 0; axis < k->axes; axis++)
+    Multiply(k->count, q[k->axes], tv->differences[axis], q[axis]);
+  Scale(k->count, tv->epsilon / sqrt(k->width), q[k->axes], q[k->axes]);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode VariationBalance(Smooth *smooth, const Penalty *penalty, Prox p, int steps,
+                                Pool *pool, void **flux, double *gradient) {
+  Variation *tv = (Variation *)smooth;
+  SCRATCH(scratch);
+  if (!*flux) PetscCall(CopyFlux(tv, pool, (Flux **)flux));
+  Ascent a = {tv, penalty, p, *(Flux *)*flux, tv->ahead, gradient, tv->dualStep};
+  if (!tv->gradient) PetscCall(Prepare(tv, &scratch, &a.ahead, &a.dualStep));
+  return Solve(&a, (Effort){steps});
+}
+
+static void SumSquares(const Variation *tv, const Flux *q, Span part, double *squares) {
+  FillReals(squares, 0, part.count);
+  for (int axis = 0; axis < tv->k.axes; axis++) {
+    for (PetscInt j = 0; j < part.count; j++)
+      squares[j] += PetscSqr(q->parts[axis][part.first + j]);
+  }
+  SumOverPixels(&tv->k, part.count, squares);
+}
+
+PetscErrorCode VariationSettle(Smooth *smooth, const void *flux, const double *defect,
+                               double *shrink, double *gap) {
+  const Variation *tv = (Variation *)smooth;
+  SCRATCH(pool);
+  Flux changed = tv->ahead;
+  const Flux *q = &changed;
+  const double weight = smooth->base.weight;
+  double squares[TV_CHUNK];
+  double most = weight * weight;
+  if (!tv->gradient) PetscCall(FluxCreate(tv, &pool, &changed));
+  for (int axis = 0; axis < tv->k.axes; axis++)
+    CopyReals(q->parts[axis], ((const Flux *)flux)->parts[axis], tv->k.count);
+  PetscCall(DifferencesIntegrate(&tv->k, defect, q->parts));
+  FOR_CHUNKS (&tv->k, part) {
+    SumSquares(tv, q, part, squares);
+    most = fmax(most, LargestMagnitude(part.count, squares));
+  }
+  PetscCall(ChannelMax(tv->k.channel, &most, 1));
+  const double kept = weight / sqrt(most);
+  *shrink = 1 - kept;
+  *gap = 0;
+  FOR_CHUNKS (&tv->k, part) {
+    SumSquares(tv, q, part, squares);
+    for (PetscInt j = 0; j < part.count; j++)
+      squares[j] = Larger(weight * weight - kept * kept * squares[j], 0);
+    *gap += (weight * Sum(part.count, tv->norms + part.first) -
+             tv->epsilon * SumRoots(part.count, squares)) /
+            tv->k.width;
+    for (int axis = 0; axis < tv->k.axes; axis++)
+      *gap -=
+          kept * Dot(part.count, q->parts[axis] + part.first, tv->differences[axis] + part.first);
+  }
+  return PETSC_SUCCESS;
+}
