@@ -4,14 +4,14 @@ pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 
 # The python3 that comes first on the PATH may lack the system's packages.
 foreach(candidate /usr/bin/python3 python3)
-  execute_process(COMMAND ${candidate} -c "import pytest, xdist, scipy, h5py, skimage"
+  execute_process(COMMAND ${candidate} -c "import pytest, xdist, scipy, h5py, skimage, astropy"
                   RESULT_VARIABLE lacking OUTPUT_QUIET ERROR_QUIET)
   if(NOT python AND NOT lacking)
     set(python ${candidate})
   endif()
 endforeach()
 if(NOT python)
-  message(FATAL_ERROR "The tests need Python with pytest, pytest-xdist, SciPy, h5py and scikit-image")
+  message(FATAL_ERROR "The tests need Python with pytest, pytest-xdist, SciPy, h5py, scikit-image and astropy")
 endif()
 
 # Quick starts, and more ranks than cores.

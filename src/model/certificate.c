@@ -1,6 +1,5 @@
 #include "model/certificate.h"
 
-#include "model/flux_gap.h"
 #include "model/gap.h"
 #include "model/projection.h"
 #include "operator/vector.h"
@@ -17,11 +16,17 @@ typedef struct {
 } FirstRound;
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certificate *c) {
-  const bool byFlux = FluxGapExists(model);
+  const bool byFlux = fluxProver.suits(model);
+  const Prover *prover = byFlux ? &fluxProver : countsProver.suits(model) ? &countsProver : NULL;
   const bool own = GapExists(model) &&
                    !(byFlux && (GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty)));
-  *c = (Certificate){model,  curvature,        own || byFlux,    own,
-                     byFlux, MOST_FLUX_ROUNDS, .centredShare = 1};
+  *c = (Certificate){model,
+                     curvature,
+                     own || byFlux,
+                     own,
+                     prover,
+                     {MOST_ROUNDS, .deadline = NAN},
+                     .centredShare = 1};
   return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
                                           : PETSC_SUCCESS;
 }
@@ -33,13 +38,12 @@ void CertificateOffer(Certificate *c, double bound) {
 PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   const Model *model = c->model;
   double gap = 0;
-  if (!c->projected && !c->byFlux) return PETSC_SUCCESS;
+  if (!c->projected && !(c->prover && (c->budget.rounds || !c->hasOwnGap))) return PETSC_SUCCESS;
   if (!c->curvature->diagonal) PetscCall(CurvatureMeasure(model, point, c->curvature));
   double objective =
       ModelMisfit(model, point->z) + point->smoothValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
-  PetscCall(c->byFlux ? FluxGap(model, c->curvature, point, c->fluxRounds,
-                                0.99 * c->tolerance * c->scale, &gap)
+  PetscCall(c->prover ? c->prover->gap(model, c->curvature, point, &c->budget, &gap)
                       : ProjectionGap(model, c->curvature, point, c->projected, &gap));
   if (!isnan(gap)) CertificateOffer(c, objective - fmax(gap, 0));
   return PETSC_SUCCESS;

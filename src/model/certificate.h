@@ -2,7 +2,7 @@
  * calls are collective. */
 #pragma once
 
-#include "model/curvature.h"
+#include "model/prover.h"
 
 enum { PIGGYBACK_SUMS = 640 };
 
@@ -17,12 +17,11 @@ typedef struct {
   const Model *model;
   Curvature *curvature; /* measured here if a residual needs it */
   bool hasGap;
-  bool hasOwnGap;    /* one from the point alone, or an estimate of one */
-  bool byFlux;       /* see flux_gap.h */
-  int fluxRounds;    /* that the next proof may take */
-  double tolerance;  /* a relative gap at which a proof may end */
-  double *projected; /* a value a column, where the gap needs a projection */
-  double lowerBound; /* on the optimum, from the projections and offers so far */
+  bool hasOwnGap;       /* one from the point alone, or an estimate of one */
+  const Prover *prover; /* or NULL */
+  Budget budget;        /* of its next proof */
+  double *projected;    /* a value a column, where the gap needs a projection */
+  double lowerBound;    /* on the optimum, from the projections and offers so far */
   double objective, misfit;
   double scale;    /* what tolerances are relative to: the objective, unless that is about 0 */
   double gap;      /* at least objective - optimum; NaN where the model has none */
@@ -37,7 +36,7 @@ typedef struct {
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
                                  Certificate *certificate);
 
-/* Does the projection or the proof by a flux, if there is one, for the assessments that follow. */
+/* Does the projection or the prover's work, if there is one, for the assessments that follow. */
 PetscErrorCode CertificateProve(Certificate *certificate, Point *point);
 
 /* Not collective. A lower bound on the optimum, the same on all ranks. */

@@ -1,6 +1,11 @@
-#include "model/flux_gap.h"
-
+/* The duality gap of a model with a term h(Kx), such as total variation. Its dual variable, the
+ * flux q, must balance the rest: A^T u + K^T q + s = 0, for a subgradient s of the other penalties.
+ * A round lessens the defect of that equation by steps on q, which take its fine detail, and by
+ * conjugate gradients on u, which take its smooth part. K^T q has no constant part, so a Newton
+ * step on the constants moves that to u too. Running sums put the rest into q, and then all shrink
+ * by the share that makes q feasible. */
 #include "model/normal.h"
+#include "model/prover.h"
 #include "operator/vector.h"
 
 /* The steps on q are those of a prox, whose own step is so many times a usual difference of x over
@@ -12,7 +17,7 @@ static const double rounding = 1e-12;
 
 enum { MODES = 2, FLUX_STEPS = 40 };
 
-bool FluxGapExists(const Model *model) {
+static bool Suits(const Model *model) {
   return model->convex && model->builtIn && model->penalty.composite;
 }
 
@@ -122,7 +127,7 @@ static PetscErrorCode MoveFlux(Dual *d, double step) {
 
 static PetscErrorCode MoveSlopes(Dual *d) {
   const Model *model = d->model;
-  PetscInt steps = FLUX_PRODUCTS / 2 - 1;
+  PetscInt steps = ROUND_PRODUCTS / 2 - 1;
   bool solved = false;
   PetscCall(KrylovSolve(&d->normal.krylov, d->defect, 1e-6, &steps, d->y, &solved));
   PetscCall(d->normal.krylov.matrix(&d->normal, d->y, d->total));
@@ -174,20 +179,25 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature, double *ste
   return MeasureModes(d, curvature->diagonal);
 }
 
-PetscErrorCode FluxGap(const Model *model, const Curvature *curvature, const Point *point,
-                       int rounds, double enough, double *gap) {
+static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, const Point *point,
+                              const Budget *budget, double *gap) {
   __attribute__((cleanup(DualDestroy))) Dual d = {model, point};
   double step = 0;
   PetscCall(DualSetUp(&d, curvature, &step));
+  bool spent = false;
   *gap = INFINITY;
-  for (int round = 0; round <= rounds && *gap > enough; round++, step *= reachGrowth) {
+  for (int round = 0; round <= budget->rounds && *gap > budget->enough && !spent;
+       round++, step *= reachGrowth) {
     const double best = *gap;
     double latest = 0;
     if (round) PetscCall(MoveSlopes(&d));
     PetscCall(MoveFlux(&d, step));
     PetscCall(Evaluate(&d, &latest));
     *gap = fmin(best, latest);
+    PetscCall(BudgetIsSpent(model->channel, budget, &spent));
     if (round > 1 && !(latest < 0.75 * best)) break;
   }
   return PETSC_SUCCESS;
 }
+
+const Prover fluxProver = {Suits, FindGap};

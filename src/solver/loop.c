@@ -1,5 +1,4 @@
 /* The iteration that every method shares. */
-#include "model/flux_gap.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
@@ -141,15 +140,27 @@ static void KeepBest(Solver *solver) {
   CopyReals(solver->best, solver->point.x, solver->model.columns);
 }
 
+static PetscErrorCode Prove(Solver *solver) {
+  const Settings *settings = solver->settings;
+  Certificate *certificate = &solver->certificate;
+  certificate->budget =
+      (Budget){certificate->budget.rounds, 0.99 * settings->rtol * certificate->scale,
+               solver->run->started + settings->maxSeconds, settings->stopFlag};
+  return CertificateProve(certificate, &solver->point);
+}
+
 /* The figures that a solve ends with are computed from the x that it returns. */
 static PetscErrorCode Finish(Solver *solver) {
   const bool worse = solver->best && solver->status->reason < 0 &&
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
   if (worse || solver->stale) PetscCall(Refresh(solver));
-  solver->certificate.fluxRounds =
-      (int)PetscMin(solver->status->iterations / FLUX_PRODUCTS, MOST_FLUX_ROUNDS);
-  if (solver->status->reason < 0) PetscCall(CertificateProve(&solver->certificate, &solver->point));
+  const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0;
+  solver->certificate.budget.rounds =
+      unhurried
+          ? (int)PetscMin(solver->status->iterations / (4 * (PetscInt)ROUND_PRODUCTS), MOST_ROUNDS)
+          : 0;
+  if (solver->status->reason < 0) PetscCall(Prove(solver));
   return AssessFully(solver);
 }
 
@@ -176,7 +187,7 @@ static PetscErrorCode Verify(Solver *solver) {
   if (solver->stale) PetscCall(Refresh(solver));
   if (byResidual && !CurvatureIsConstant(&solver->model))
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
-  PetscCall(CertificateProve(&solver->certificate, &solver->point));
+  PetscCall(Prove(solver));
   PetscCall(AssessFully(solver));
   return CertificateExamine(&solver->certificate, &solver->point,
                             byResidual && !solver->certificate.hasGap);

@@ -75,7 +75,6 @@ static PetscErrorCode Allocate(Solver *solver) {
   PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1, solver->method->size + 1,
                             &solver->state));
   PetscCall(CertificateCreate(model, &solver->curvature, &solver->certificate));
-  solver->certificate.tolerance = solver->settings->rtol;
   if (!solver->method->monotone) PetscCall(ModelNew(model, model->columns, &solver->best));
   return PETSC_SUCCESS;
 }

@@ -1,5 +1,4 @@
 /* When to stop. "Converged" is said only of a point that was computed afresh from its x. */
-#include "model/flux_gap.h"
 #include "solver/solver.h"
 
 /* A residual that rounding cannot tell from 0. */
@@ -111,28 +110,29 @@ static bool IsProofDue(Solver *solver) {
   return true;
 }
 
-/* Nothing estimates a gap by a flux. It is tried in full while the objective is at rest, and
- * otherwise each time the run has doubled, for an eighth of the products since the last. */
-static bool IsFluxDue(Solver *solver) {
+/* A prover is tried often while it may well succeed, and otherwise each time the run has doubled,
+ * for a quarter of the products since the last. */
+static bool IsProverDue(Solver *solver) {
   Certificate *now = &solver->certificate;
+  const Prover *prover = now->prover;
   const double k = (double)solver->status->iterations;
   const double since = k - solver->lastProof.at;
-  const bool atRest =
-      solver->history.olderObjective - now->objective <= solver->settings->rtol * now->scale;
-  if (!now->byFlux || solver->settings->rtol == 0 ||
-      since < leastWait + (atRest ? k / 5 - leastWait / 2 : k / 2))
-    return false;
+  const double allowed = solver->settings->rtol * now->scale;
+  if (!prover || allowed == 0 || k < prover->firstAt || now->gap <= allowed) return false;
+  const bool promising = prover->gain > 0
+                             ? now->ownGap <= prover->gain * allowed
+                             : solver->history.olderObjective - now->objective <= allowed;
+  if (since < (promising ? leastWait / 2 + k / 5 : leastWait + k / 2)) return false;
   solver->lastProof.at = k;
-  now->fluxRounds =
-      atRest ? MOST_FLUX_ROUNDS : (int)fmin(since / (4 * FLUX_PRODUCTS), MOST_FLUX_ROUNDS);
+  now->budget.rounds = (int)fmin(promising ? since / 3 : since / (2 * ROUND_PRODUCTS), MOST_ROUNDS);
   return true;
 }
 
 bool SolverNearsVerdict(Solver *solver) {
   if (FallsWithoutBound(solver)) return false;
   Remember(solver);
-  solver->certificate.fluxRounds = IsStuck(solver) ? MOST_FLUX_ROUNDS : 0;
-  return IsProofDue(solver) || IsFluxDue(solver) || TestOptimality(solver) || IsStuck(solver) ||
+  solver->certificate.budget.rounds = IsStuck(solver) ? MOST_ROUNDS : 0;
+  return IsProofDue(solver) || IsProverDue(solver) || TestOptimality(solver) || IsStuck(solver) ||
          !isfinite(solver->status->objective);
 }
 

@@ -134,6 +134,9 @@ static PetscErrorCode Solve(const Ascent *a, Effort effort) {
     if (!tests) continue;
     AddScaled(a->penalty->count, a->prox.y, -1, a->prox.x, a->gradient);
     sums[1] = SquaresOver(a->penalty->count, a->gradient, a->prox.step) / 2;
+    /* So much of the gap is the rounding of y. */
+    sums[0] -= 4 * DBL_EPSILON * a->tv->base.base.weight * (double)k->count *
+               LargestMagnitude(k->count, a->prox.y);
     PetscCall(ChannelSum(k->channel, sums, 2));
     if (!(sums[0] > effort.enough + effort.share * sums[1])) break;
   }

@@ -1,6 +1,7 @@
 """Convolution, the projector, total variation and paths, against SciPy and scikit-image."""
 import numpy as np
 import pytest
+import scipy.ndimage
 from conftest import close
 from scipy.signal import convolve
 from skimage.transform import iradon, radon
@@ -21,6 +22,35 @@ def test_the_deblurring_objective_is_scipys(abpg, shape, taps):
         value = np.sum((convolve(got.x, psf, "same") - b) ** 2) / 2 + 0.1 * variation(got.x, 0.05)
         close(got.report["objective"], value, 1e-11)
         close(value, runs[0].report["objective"], 1e-6)
+
+
+@pytest.mark.parametrize("taps", [(3, 5), (17, 19), (7, 7, 7)])
+@pytest.mark.parametrize("boundary, mode", [("reflect", "reflect"), ("periodic", "wrap")])
+def test_a_boundary_is_scipys(abpg, taps, boundary, mode):
+    rng = np.random.default_rng(0)
+    psf, x = rng.random(taps), rng.random((8, 18, 21))
+    abpg.run("apply", "-psf", psf, "-boundary", boundary, "-x", x, "-o", "z.npy", ranks=3)
+    close(np.load("z.npy"), scipy.ndimage.convolve(x, psf.reshape((1, *taps)[-3:]), mode=mode), 1e-13)
+
+
+def test_a_free_boundary_solves_for_the_scene_and_writes_its_middle(abpg):
+    rng = np.random.default_rng(0)
+    psf, b = rng.random((3, 4)) / 6, rng.random((5, 6))
+    A = np.stack([convolve(u, psf, "valid").ravel() for u in np.eye(63).reshape(-1, 7, 9)], 1)
+    wanted = np.linalg.solve(A.T @ A + 0.1 * np.eye(63), A.T @ b.ravel()).reshape(7, 9)[1:6, 2:8]
+    got = abpg.solve(psf=psf, b=b, boundary="free", l2="1,0.1", abpg_rtol=1e-14, x0=b, truth=b,
+                     path_solutions="all.npy", ranks=3)
+    close(got.x, wanted, 1e-6)
+    close(np.load("all.npy")[1], wanted.ravel(), 1e-6)
+    close(got.report["accuracy"], np.linalg.norm(wanted - b), 1e-6)
+
+
+@pytest.mark.parametrize("loss", ["poisson", "kl"])
+def test_the_gap_of_blurred_counts_falls_and_stays_a_bound(abpg, loss):
+    abpg.run("generate", "deblur", "-n", 48, "-m", 7, "-o", ".")
+    got = abpg.solve(psf="psf.npy", b=np.load("b.npy") + 3, loss=loss, abpg_rtol=1e-4, ranks=2)
+    assert got.report["criterion"] == "gap" and got.report["iterations"] > 60
+    assert np.all(got.trace["objective"] - got.trace["gap"] <= got.report["objective"])
 
 
 @pytest.mark.parametrize("size", [48, 49])

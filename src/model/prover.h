@@ -1,0 +1,34 @@
+/* A gap that takes products to find, by moving the dual point. It is tried now and then, and its
+ * lower bound is kept. */
+#pragma once
+
+#include "model/curvature.h"
+
+enum { ROUND_PRODUCTS = 8, MOST_ROUNDS = 10 };
+
+typedef struct {
+  int rounds;
+  double enough;   /* a gap at which it may end */
+  double deadline; /* by MPI_Wtime; NaN for none */
+  const volatile sig_atomic_t *stop;
+} Budget;
+
+/* Collective. Whether the time is up on any rank, or one is asked to stop. */
+static inline PetscErrorCode BudgetIsSpent(Channel *channel, const Budget *budget, bool *spent) {
+  double anywhere = MPI_Wtime() >= budget->deadline || (budget->stop && *budget->stop);
+  PetscCall(ChannelMax(channel, &anywhere, 1));
+  *spent = anywhere > 0;
+  return PETSC_SUCCESS;
+}
+
+typedef struct {
+  bool (*suits)(const Model *model);
+  /* Collective, at a fresh point. */
+  PetscErrorCode (*gap)(const Model *model, const Curvature *curvature, const Point *point,
+                        const Budget *budget, double *gap);
+  /* If it only tightens the point's own gap: the factor that it may gain, and the iterations before
+   * which it is not worth its products. Else 0. */
+  double gain, firstAt;
+} Prover;
+
+extern const Prover fluxProver, countsProver;
