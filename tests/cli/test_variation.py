@@ -8,7 +8,7 @@ LOSSES = dict(
     ls=(lambda z, b: (z - b) ** 2 / 2, lambda z, b: z - b),
     lp=(lambda z, b: abs(z - b) ** 2.5 / 2.5, lambda z, b: np.sign(z - b) * abs(z - b) ** 1.5),
     logistic=(lambda z, b: np.logaddexp(0, z) - b * z, lambda z, b: expit(z) - b),
-    poisson=(lambda z, b: xlogy(b, b / z) + z - b, lambda z, b: 1 - b / z),
+    poisson=(lambda z, b: xlogy(b, b) - xlogy(b, z) + z - b, lambda z, b: 1 - b / z),
     kl=(lambda z, b: xlogy(z, z / b) + b - z, lambda z, b: np.log(z / b)))
 
 
