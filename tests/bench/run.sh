@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The benchmarks. Run them with nothing else on the machine.
-# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging | size | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
+# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging [FOLDER] | size | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
 set -euo pipefail
 
 bench=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -12,13 +12,13 @@ export PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=$bench/../cli
 # The Python peers live in an environment of their own, in the build folder.
 peers=$ABPG_BUILD/peers
 install_peers() {
-  [[ ! -e $peers/installed-3 ]] || return 0
+  [[ ! -e $peers/installed-4 ]] || return 0
   python3 -m venv "$peers"
   "$peers/bin/pip" install --quiet numpy scipy
-  for package in scikit-image scikit-learn skglm celer adelie pandas mpi4py pylops-mpi; do
+  for package in scikit-image scikit-learn skglm celer adelie pandas mpi4py pylops-mpi astra-toolbox h5py sigpy; do
     "$peers/bin/pip" install --quiet "$package" || echo "$package will be listed as not run" >&2
   done
-  touch "$peers/installed-3"
+  touch "$peers/installed-4"
 }
 
 name=${1:-compare}
