@@ -338,6 +338,30 @@ ABPG_API PetscErrorCode AbpgPickSinograms(Vec stack, AbpgShape shape, PetscBool 
 /* Sets the beam's center from its data. `weights` may be NULL; an entry of weight 0 is not used. */
 ABPG_API PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam);
 
+/* Complex numbers. A complex Vec is a real one of twice the length, with each real part followed by
+ * its imaginary part, and a mark that VecDuplicate keeps. MatCreateVecs gives such Vecs for a
+ * complex Mat, whose MatMultTranspose conjugates. Shapes count complex entries. Weights, factors,
+ * groups and folds stay real, with an entry for each pair; b, the start and the truth may be real
+ * likewise. */
+
+ABPG_API PetscErrorCode AbpgVecCreateComplex(MPI_Comm comm, PetscInt local, PetscInt global,
+                                             Vec *v);
+ABPG_API PetscErrorCode AbpgVecIsComplex(Vec v, PetscBool *isComplex); /* not collective */
+
+typedef enum {
+  ABPG_COMPLEX_ENTRIES, /* dense or AIJ, m x 2n: each entry's two parts side by side */
+  ABPG_COMPLEX_ACTION,  /* any, 2m x 2n: it takes pairs to pairs already */
+  ABPG_COMPLEX_OF_REAL, /* any, m x n: a real matrix, for complex x and b */
+  ABPG_COMPLEX_REAL_X   /* a complex Mat, whose x is to be real */
+} AbpgComplexForm;
+
+/* It keeps a reference to `from`, or for PETSc's stored entries a tuned copy. */
+ABPG_API PetscErrorCode AbpgMatCreateComplex(Mat from, AbpgComplexForm form, Mat *A);
+
+/* The unitary centred Fourier transform of an image, times each of a stack of real or complex
+ * masks. `masks` may be NULL. */
+ABPG_API PetscErrorCode AbpgMatCreateFourier(MPI_Comm comm, AbpgShape image, Vec masks, Mat *A);
+
 /* Not collective. How A is stored, as a text that lasts as long as A. */
 ABPG_API PetscErrorCode AbpgMatGetStorage(Mat A, const char *storage[]);
 
@@ -374,11 +398,17 @@ typedef enum { ABPG_FLOAT64, ABPG_FLOAT32, ABPG_UINT16 } AbpgSampleType;
 typedef struct {
   AbpgSampleType type;
   PetscReal low, high;
+  PetscInt
+      stack; /* 0, or the volumes that the first extent runs through, for a fourth axis in .npy */
 } AbpgSamples;
 
 /* With a NULL vector, only fails if the path's format cannot hold such numbers. */
 ABPG_API PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
                                       const char path[]);
+
+/* Fails if the path's format cannot hold complex numbers. A picture gets their `modulus`. */
+ABPG_API PetscErrorCode AbpgCheckComplexFormat(MPI_Comm comm, const char path[],
+                                               PetscBool *modulus);
 
 /* A raw scan in the Data Exchange layout of HDF5. */
 typedef enum { ABPG_ORDER_ANY, ABPG_ORDER_SLICES, ABPG_ORDER_ANGLES } AbpgStackOrder;
@@ -414,7 +444,9 @@ ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
  * csv_drop, channel and frame, each ignored by the formats that it is not for; and target, with
  * which a table holds the arrays A and b. Besides, "missing" may be "keep" or "refuse". Kept, a
  * missing value is NaN in a vector, and 0 in a matrix, whose row then needs a weight of 0 in a
- * solve. Refused, even the number NaN in a table is. */
+ * solve. Refused, even the number NaN in a table is. "complex" may be "keep", without which complex
+ * numbers are read only into a complex Vec; with it, they go into a real one if they are real. So
+ * may "stack", with which the first two of four dimensions are read as one. */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
 /* For its matrix. A sparse one takes no grid of several columns. */
@@ -428,6 +460,10 @@ ABPG_API PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *
 ABPG_API PetscErrorCode AbpgFileConvert(AbpgFile file, const char to[]);
 ABPG_API PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer);
 
+/* Lists the file, for a Vec of `expected` entries or 0. */
+ABPG_API PetscErrorCode AbpgFileIsComplex(AbpgFile file, AbpgArray which, PetscInt expected,
+                                          PetscBool *isComplex);
+
 /* The calls below are not collective, and tell what the latest reading found. Their texts are
  * UTF-8, and last until the next reading; but that of ABPG_ARRAY_COMPANION after the matrix's keeps
  * them. */
@@ -438,14 +474,17 @@ ABPG_API PetscErrorCode AbpgFileGetColumnNames(AbpgFile file, const char *const 
 /* The words that were read as 0 and 1 in a table's b. Both are NULL if it holds numbers. */
 ABPG_API PetscErrorCode AbpgFileGetLabelWords(AbpgFile file, const char *words[2]);
 
+/* The first of a vector's four dimensions, or 0. */
+ABPG_API PetscErrorCode AbpgFileGetStack(AbpgFile file, PetscInt *stack);
+
 /* Each is 1 unless the file is an image with several. Either pointer may be NULL. */
 ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames);
 
 /* Generated problems, the same for a seed on any number of ranks. */
 
 typedef struct {
-  const char *family;   /* "lp", "kl", "phase", "tomography" or "deblur" */
-  PetscInt m, n;        /* rows, columns; for images, angles or the blur's width, and the side */
+  const char *family; /* "lp", "kl", "phase", "complex", "tomography", "deblur" or "diffraction" */
+  PetscInt m, n; /* rows, columns; for images, angles, the blur's width or masks, and the side */
   PetscInt rowNonzeros; /* 0 for a dense matrix */
   PetscInt band;        /* the columns around the diagonal that hold them; 0 for all */
   PetscInt seed;
@@ -458,7 +497,7 @@ typedef struct {
   Mat A;
   Vec b, truth;
   Vec start;      /* the paper's random start, or NULL */
-  Vec parameters; /* the angles or the point spread function, or NULL */
+  Vec parameters; /* the angles, the point spread function or the masks, or NULL */
   AbpgShape dataShape, shape, parameterShape;
 } AbpgInstance;
 

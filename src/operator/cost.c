@@ -221,8 +221,9 @@ static void FitBand(AbpgWorkload *w, double exchanged) {
 }
 
 PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload) {
-  ACQUIRED_OPERATOR(op);
-  PetscCall(OperatorAcquire(A, &op));
+  ACQUIRED_OPERATOR(given);
+  PetscCall(OperatorAcquire(A, &given));
+  Operator *op = given->stored ? given->stored : given;
   const double rows = (double)op->rowLayout->N;
   const double columns = (double)op->columnLayout->N;
   const bool stored = OperatorHasEntries(op);

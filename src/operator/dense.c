@@ -20,7 +20,7 @@ void DenseRunStrip(const Dense *dense, Strip strip, size_t dotRows, size_t addRo
   } else {
     strip.dotRows = NULL;
     strip.addRows = (const char *)strip.addRows + skipped;
-    for (int k = 0; k < strip.outputs; k++) strip.coefficients[k] += both;
+    for (int k = 0; k < strip.outputs; k++) strip.coefficients[k] += both * (1 + strip.pairs);
   }
   if (strip.rows) dense->kernel.run(&strip);
 }
@@ -30,8 +30,9 @@ static void SweepRows(const Dense *dense, Strip strip, const Sweep *sweep) {
   const size_t rows = (size_t)dense->base.rows;
   const size_t rowBytes = strip.columns * EntryBytes(strip.single);
   const size_t block = WholeGroups(PetscMin(BLOCK_BYTES / (rowBytes + 1) + 1, MOST_BLOCK_ROWS));
-  double dots[MOST_BLOCK_ROWS];
-  double c[MOST_OUTPUTS][MOST_BLOCK_ROWS] = {{0}};
+  const size_t width = 1 + strip.pairs;
+  double dots[2 * MOST_BLOCK_ROWS];
+  double c[MOST_OUTPUTS][2 * MOST_BLOCK_ROWS] = {{0}};
   size_t pending = 0;
   strip.dots = dots;
   for (int k = 0; k < MOST_OUTPUTS; k++) strip.coefficients[k] = c[k];
@@ -39,9 +40,10 @@ static void SweepRows(const Dense *dense, Strip strip, const Sweep *sweep) {
     const size_t count = PetscMin(block, rows - first);
     strip.dotRows = dense->entries + first * rowBytes;
     DenseRunStrip(dense, strip, sweep->x ? WholeGroups(count) : 0, pending);
-    if (sweep->x) CopyReals(sweep->product + first, dots, (PetscInt)count);
+    if (sweep->x) CopyReals(sweep->product + width * first, dots, (PetscInt)(width * count));
     if (!sweep->outputs) continue;
-    sweep->map(sweep->context, (PetscInt)first, (PetscInt)count, (double *[]){c[0], c[1], c[2]});
+    sweep->map(sweep->context, (PetscInt)(width * first), (PetscInt)(width * count),
+               (double *[]){c[0], c[1], c[2]});
     strip.addRows = dense->entries + first * rowBytes;
     pending = WholeGroups(count);
   }
@@ -87,7 +89,8 @@ static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sw
                  .x = sweep->x,
                  .outputs = sweep->outputs,
                  .squared = sweep->squared,
-                 .addRows = dense->entries};
+                 .addRows = dense->entries,
+                 .pairs = sweep->pairs};
   if (shared && sweep->x) {
     ChannelBegin(channel, (double)grid->width);
     PetscCallMPI(MPI_Allgatherv(sweep->x, (int)op->columns, MPI_DOUBLE, dense->x, grid->counts,
@@ -152,6 +155,7 @@ static const OperatorKind rowsKind = {"dense",     true,         DenseSweep,
 static const OperatorKind blocksKind = {"dense", true, DenseSweep, NULL, DenseDestroy, GridGather};
 
 const Grid *DenseGridOf(const Operator *op) {
+  if (op->stored) op = op->stored;
   return op->kind == &rowsKind || op->kind == &blocksKind ? &((const Dense *)op)->grid : NULL;
 }
 

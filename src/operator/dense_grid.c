@@ -27,12 +27,14 @@ PetscErrorCode GridSweepPanels(const Dense *dense, Channel *channel, Strip strip
   const size_t rowBytes = grid->width * EntryBytes(strip.single);
   const size_t outputs = (size_t)sweep->outputs;
   const PetscInt firstOwn = dense->base.rowLayout->rstart - grid->rows.first;
+  const PetscInt width = 1 + strip.pairs;
+  const size_t length = (size_t)width * height; /* of a panel's products */
   double message[(1 + MOST_OUTPUTS) * MOST_BLOCK_ROWS] = {0};
-  double c[MOST_OUTPUTS][MOST_BLOCK_ROWS] = {{0}};
+  double c[MOST_OUTPUTS][2 * MOST_BLOCK_ROWS] = {{0}};
   size_t mapped = 0;  /* rows of the last panel */
   size_t pending = 0; /* rows of the one before it */
   strip.dots = message;
-  for (size_t k = 0; k < outputs; k++) strip.coefficients[k] = message + (k + 1) * height;
+  for (size_t k = 0; k < outputs; k++) strip.coefficients[k] = message + (k + 1) * length;
   for (size_t first = 0; first < rows || mapped || pending; first += height) {
     const size_t count = first < rows ? PetscMin(height, rows - first) : 0;
     strip.dotRows = dense->entries + (count ? first : 0) * rowBytes;
@@ -41,20 +43,21 @@ PetscErrorCode GridSweepPanels(const Dense *dense, Channel *channel, Strip strip
     pending = mapped;
     if (!count && !mapped) break;
     for (size_t k = 0; k < outputs; k++) {
-      CopyReals(message + (k + 1) * height, c[k], (PetscInt)height);
-      FillReals(c[k], 0, (PetscInt)height);
+      CopyReals(message + (k + 1) * length, c[k], (PetscInt)length);
+      FillReals(c[k], 0, (PetscInt)length);
     }
-    ChannelBeginAcross(channel, (double)((1 + outputs) * height));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, message, (int)((1 + outputs) * height), MPI_DOUBLE,
+    ChannelBeginAcross(channel, (double)((1 + outputs) * length));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, message, (int)((1 + outputs) * length), MPI_DOUBLE,
                                MPI_SUM, grid->across));
     ChannelEnd(channel);
-    const Span own = OwnPart(dense, first, count);
-    const PetscInt local = (PetscInt)first + own.first - firstOwn;
+    const Span part = OwnPart(dense, first, count);
+    const Span own = {width * part.first, width * part.count};
+    const PetscInt local = width * ((PetscInt)first - firstOwn) + own.first;
     if (sweep->x && own.count) CopyReals(sweep->product + local, message + own.first, own.count);
     if (outputs && own.count)
       sweep->map(sweep->context, local, own.count,
                  (double *[]){c[0] + own.first, c[1] + own.first, c[2] + own.first});
-    FillReals(message, 0, (PetscInt)height);
+    FillReals(message, 0, (PetscInt)length);
     mapped = outputs ? count : 0;
   }
   return PETSC_SUCCESS;

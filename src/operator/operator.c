@@ -1,5 +1,7 @@
 #include "operator/operator.h"
 
+#include "operator/vector.h"
+
 #include <abpg.h>
 
 static const char markerName[] = "AbpgOperator";
@@ -83,6 +85,13 @@ static PetscErrorCode ShellMultTranspose(Mat A, Vec y, Vec x) {
   return ShellApply(A, y, x, true);
 }
 
+static PetscErrorCode ShellCreateVecs(Mat A, Vec *x, Vec *b) {
+  Operator *op = NULL;
+  PetscCall(MatShellGetContext(A, &op));
+  if (x) PetscCall(VecCreateLike(op->channel.comm, op->columnLayout, x));
+  return b ? VecCreateLike(op->channel.comm, op->rowLayout, b) : PETSC_SUCCESS;
+}
+
 static PetscErrorCode ShellDestroy(Mat A) {
   Operator *op = NULL;
   PetscCall(MatShellGetContext(A, &op));
@@ -102,6 +111,8 @@ PetscErrorCode OperatorToMat(Operator **owner, Mat *A) {
   PetscCall(MatShellSetOperation(*A, MATOP_MULT, (void (*)(void))ShellMult));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT_TRANSPOSE, (void (*)(void))ShellMultTranspose));
   PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, (void (*)(void))ShellDestroy));
+  if (WidthOf(op->rowLayout) == 2)
+    PetscCall(MatShellSetOperation(*A, MATOP_CREATE_VECS, (void (*)(void))ShellCreateVecs));
   return PetscObjectComposeFunction((PetscObject)*A, markerName, ShellMult);
 }
 

@@ -33,7 +33,10 @@ typedef struct {
   double *out[MOST_OUTPUTS];
   bool squared; /* use the squares of A's entries; needs x == NULL and one output */
   Rider *rider; /* may be NULL */
-  bool rough;   /* single precision will do */
+  /* For the dense and sparse kinds: two columns are one complex one. The product and the
+   * coefficients then have a pair for each row, and are counted so. At most one output. */
+  bool pairs;
+  bool rough; /* single precision will do */
 } Sweep;
 
 /* A row's entries, valid until the next row is asked for. */
@@ -70,6 +73,7 @@ struct Operator {
   Channel channel; /* for MatMult; a solver brings its own */
   PetscLayout rowLayout, columnLayout;
   PetscInt rows, columns; /* local */
+  Operator *stored; /* NULL, or the dense or sparse one that has the entries of a complex one */
   bool sparse, single;
   double haste;   /* how many times faster an entry is than one of a stored matrix; 0 for 1 */
   bool roughens;  /* a rough sweep is faster */
@@ -92,6 +96,11 @@ PetscErrorCode OperatorDestroy(Operator **op);
 
 static inline bool OperatorHasEntries(const Operator *op) {
   return op->kind->getRow || op->kind->gather;
+}
+
+/* A layout of an operator's has the block size 2 where its vectors are complex. */
+static inline int WidthOf(PetscLayout layout) {
+  return layout->bs == 2 ? 2 : 1;
 }
 
 /* Collective. Memory that lasts as long as the operator. */

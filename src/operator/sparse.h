@@ -16,6 +16,7 @@ typedef struct {
   Exchange exchange;
   bool scattered;   /* neighbouring rows touch more columns than the cache holds */
   double *slots[2]; /* x beside its outputs, for one output and for MOST_OUTPUTS */
+  double *pairSlots;
   PetscInt *rowColumns;
   double *rowValues;
 } Sparse;
@@ -51,3 +52,4 @@ PetscErrorCode SparseBalance(MPI_Comm comm, PetscInt evenRows, const int64_t *ev
 double SparseBytes(double rows, double nonzeros, double globalColumns, bool single);
 
 PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep);
+PetscErrorCode SparseSweepPairs(Sparse *sparse, Channel *channel, const Sweep *sweep);

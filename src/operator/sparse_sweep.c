@@ -141,6 +141,7 @@ PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep) {
   Exchange *exchange = &sparse->exchange;
   const size_t stride = SlotLength(sweep->outputs);
   double **slots = &sparse->slots[sweep->outputs == MOST_OUTPUTS];
+  if (sweep->pairs) return SparseSweepPairs(sparse, channel, sweep);
   if (!*slots) {
     PetscCall(OperatorNew(op, stride * (size_t)(op->columns + exchange->count), slots));
   }

@@ -77,8 +77,71 @@ INLINE void RunGroup(const Strip *strip, size_t row, Variant variant) {
   RunTail(&s, row, whole, variant);
 }
 
+INLINE Lanes Swapped(Lanes v) {
+  Lanes swapped;
+  for (int lane = 0; lane < STRIP_LANES; lane++) swapped[lane] = v[lane ^ 1];
+  return swapped;
+}
+
+/* The last columns are padded with zeros to fill a register. */
+INLINE Lanes LoadPart(const void *entries, size_t at, size_t count, bool single) {
+  Lanes part = {0};
+  if (count == STRIP_LANES) return LoadLanes(entries, at, single);
+  for (size_t lane = 0; lane < count; lane++) part[lane] = LoadEntry(entries, at + lane, single);
+  return part;
+}
+
+typedef struct {
+  Lanes sums[STRIP_GROUP][2], coefficients[STRIP_GROUP][2];
+} PairGroup;
+
+INLINE void RunPairColumns(const Strip *s, size_t row, size_t j, size_t count, Variant variant,
+                           PairGroup *g) {
+  const Lanes x = variant.dot ? LoadPart(s->x, j, count, false) : (Lanes){0};
+  Lanes totals[2] = {variant.outputs ? LoadPart(s->out[0], j, count, false) : (Lanes){0}, {0}};
+  for (size_t r = 0; r < STRIP_GROUP; r++) {
+    const size_t at = (row + r) * s->columns + j;
+    for (int k = 0; variant.dot && k < 2; k++)
+      g->sums[r][k] += LoadPart(s->dotRows, at, count, variant.single) * (k ? Swapped(x) : x);
+    if (!variant.outputs) continue;
+    const Lanes a = LoadPart(s->addRows, at, count, variant.single);
+    for (int k = 0; k < 2; k++) totals[k] += g->coefficients[r][k] * (variant.squared ? a * a : a);
+  }
+  const Lanes total = totals[0] + Swapped(totals[1]);
+  if (variant.outputs) memcpy(s->out[0] + j, &total, count * sizeof(double));
+}
+
+/* a x has the real part of alternating signs in a * x, and the imaginary part a * swapped x. And
+ * conj(a) c = a * (re c, -re c) + swapped a * im c. */
+INLINE void RunPairGroup(const Strip *strip, size_t row, Variant variant) {
+  const Strip s = *strip;
+  const size_t whole = s.columns / STRIP_LANES * STRIP_LANES;
+  PairGroup g = {0};
+  for (size_t r = 0; variant.outputs && r < STRIP_GROUP; r++) {
+    const double *c = s.coefficients[0] + 2 * (row + r);
+    for (int lane = 0; lane < STRIP_LANES; lane++) {
+      g.coefficients[r][0][lane] = lane % 2 && !variant.squared ? -c[0] : c[0];
+      g.coefficients[r][1][lane] = c[1];
+    }
+  }
+  for (size_t j = 0; j < whole; j += STRIP_LANES)
+    RunPairColumns(&s, row, j, STRIP_LANES, variant, &g);
+  if (whole < s.columns) RunPairColumns(&s, row, whole, s.columns - whole, variant, &g);
+  for (size_t r = 0; variant.dot && r < STRIP_GROUP; r++) {
+    double *dot = s.dots + 2 * (row + r);
+    dot[0] = dot[1] = 0;
+    for (int lane = 0; lane < STRIP_LANES; lane++) {
+      dot[0] += lane % 2 ? -g.sums[r][0][lane] : g.sums[r][0][lane];
+      dot[1] += g.sums[r][1][lane];
+    }
+  }
+}
+
 INLINE void RunGroups(const Strip *strip, Variant variant) {
-  for (size_t row = 0; row < strip->rows; row += STRIP_GROUP) RunGroup(strip, row, variant);
+  for (size_t row = 0; row < strip->rows; row += STRIP_GROUP) {
+    if (!strip->pairs) RunGroup(strip, row, variant);
+    if (strip->pairs && variant.outputs <= 1) RunPairGroup(strip, row, variant);
+  }
 }
 
 INLINE void ChooseOutputs(const Strip *strip, bool single, bool dot) {

@@ -20,6 +20,7 @@ typedef struct {
   const void *addRows;
   const double *coefficients[3];
   double *out[3];
+  bool pairs; /* as in a Sweep */
 } Strip;
 
 typedef struct {

@@ -26,5 +26,11 @@ PetscErrorCode WriteVec(const double *from, Vec to);
 /* Collective. All of a short Vec, on every rank. */
 PetscErrorCode GatherVec(Vec from, Pool *pool, double **whole);
 
+/* Collective. A Vec with the sizes of an operator's layout, and complex if that is. */
+PetscErrorCode VecCreateLike(MPI_Comm comm, PetscLayout layout, Vec *v);
+
+/* 2 for a complex Vec, and else 1. */
+int VecWidth(Vec v);
+
 /* For messages: the file that a Mat or Vec was read from, or else `role`. */
 PetscErrorCode NameOf(void *object, const char *role, const char **name);
