@@ -11,7 +11,7 @@ enum { MOST_FOLDS = 100000 };
 static void Deal(Folds *folds, int64_t count, uint64_t seed) {
   const Model *model = folds->model;
   for (PetscInt i = 0; i < model->rows; i++) {
-    const int64_t row = model->op->rowLayout->rstart + i;
+    const int64_t row = (model->op->rowLayout->rstart + i) / model->fit.width;
     const double first =
         (double)count * RandomUniform((RandomStream){seed, 0xf01d}, row / count, 0);
     folds->labels[i] = (double)((row + (int64_t)first) % count + 1);
@@ -64,7 +64,7 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
   PetscCall(ModelNew(model, rows->n, &folds->z));
   PetscCall(ModelNew(model, PetscMin(rows->N, MOST_FOLDS), &folds->names));
   FillReals(folds->weights, 1, rows->n);
-  if (weights) PetscCall(ReadVec(weights, folds->weights));
+  if (weights) PetscCall(ReadChecked(weights, "weights", rows, NONNEGATIVE, NULL, folds->weights));
   if (settings->folds)
     PetscCall(ReadChecked(settings->folds, "folds", rows, INTEGER, folds->weights, folds->labels));
   if (!settings->folds) Deal(folds, (int64_t)settings->foldCount, (uint64_t)settings->seed);
@@ -94,10 +94,10 @@ PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x, d
   PetscCall(OperatorSweep(model->coordinates.given, model->channel,
                           (Sweep){.x = x, .product = folds->z}));
   *loss = fold == 0 ? fit->constant : 0;
-  for (PetscInt i = 0; i < model->rows; i++) {
+  for (PetscInt i = 0; i < model->rows; i += fit->width) {
     if (folds->labels[i] != folds->names[fold] || fit->weight[i] == 0) continue;
-    const double z = folds->z[i] + intercept + (fit->background ? fit->background[i] : 0);
-    const Rows row = FitRows(fit, &z, i, 1);
+    folds->z[i] = folds->z[i] + intercept + (fit->background ? fit->background[i] : 0);
+    const Rows row = FitRows(fit, folds->z + i, i, fit->width);
     *loss += fit->loss->value(&row);
   }
   return ChannelSum(model->channel, loss, 1);

@@ -110,7 +110,7 @@ static PetscErrorCode SolveFold(Path *path) {
   const int fold = (int)path->at.stage;
   VEC(weights);
   Problem problem = *all->problem;
-  PetscCall(VecDuplicate(problem.b, &weights));
+  PetscCall(VecCreateLike(all->channel.comm, all->model.coordinates.given->rowLayout, &weights));
   PetscCall(FoldsTrainingWeights(&path->folds, fold, weights));
   problem.weights = weights;
   problem.penalties[path->penalty] = path->records[0].weight;

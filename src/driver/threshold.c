@@ -18,8 +18,12 @@ static PetscErrorCode HoldAtZero(const Solver *solver, const TermKind *kind, Vec
   PetscCall(PoolNew(&pool, n, &factors));
   PetscCall(PoolNew(&pool, n, &bounds));
   FillReals(factors, 1, n);
-  if (solver->problem->factors && !kind->onBlocks)
+  if (solver->problem->factors && !kind->onBlocks) {
+    PetscInt given = 0;
+    PetscCall(VecGetLocalSize(solver->problem->factors, &given));
     PetscCall(ReadVec(solver->problem->factors, factors));
+    for (PetscInt j = n - 1; given < n && j >= 0; j--) factors[j] = factors[j / 2];
+  }
   for (PetscInt j = 0; j < n; j++) {
     RequireHere(factors[j] == 0 || (c->lower[j] <= 0 && c->upper[j] >= 0),
                 "-%s auto: the bounds keep entry %" PetscInt_FMT " (counting from 1) from 0; give "
@@ -66,6 +70,7 @@ PetscErrorCode ThresholdWeight(Solver *solver, int penalty, double *weight, doub
   Problem problem = *solver->problem;
   problem.lower = lower;
   problem.upper = upper;
+  problem.holds = true;
   const Settings settings = {&quasiNewtonMethod,
                              .lambda = NAN,
                              .c1 = NAN,

@@ -15,6 +15,7 @@ typedef struct {
   const char *matrixName, *dataName; /* for messages */
   double power;
   Custom *custom;
+  int width; /* the rows of a datum: 2 if it is complex */
   double *b, *weight;
   double *background;           /* may be NULL */
   double *lower, *upper;        /* of x, which a loss's domain may tighten */
@@ -60,9 +61,11 @@ struct Loss {
   /* Traits. */
   bool convex;
   bool nonnegative; /* A, b and x are, and z must stay positive */
-  bool even;        /* in z, so that x and -x fit alike */
+  bool even;        /* in z, so that x and -x fit alike, and for complex z all phases of x */
   bool labels;      /* b has two, and z - b means nothing */
   bool takesPower, takesBackground;
+  const Loss
+      *onPairs; /* for complex z, with a pair of rows for each; NULL if it has no meaning there */
 
   double (*value)(const Rows *rows);
   void (*slope)(const Rows *rows, double *u); /* u may be z */
@@ -102,6 +105,6 @@ static inline bool LossIsQuadratic(const Loss *loss) {
 }
 
 extern const Loss leastSquaresLoss, klLoss, phaseLoss, poissonLoss, lpLoss, logisticLoss,
-    customLoss;
+    customLoss, lpPairsLoss;
 
 PetscErrorCode LossFind(MPI_Comm comm, const char *name, const Loss **loss);

@@ -81,4 +81,5 @@ const Loss lpLoss = {.name = "lp",
                      .dualGap = DualGap,
                      .conjugateSlope = ConjugateSlope,
                      .constantFit = MeanItself,
-                     .takesPower = true};
+                     .takesPower = true,
+                     .onPairs = &lpPairsLoss};

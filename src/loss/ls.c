@@ -41,6 +41,7 @@ static double DualGap(const Rows *rows, const double *u) {
 const Loss leastSquaresLoss = {.name = "ls",
                                .formula = "|Ax - b|^2 / 2",
                                .convex = true,
+                               .onPairs = &leastSquaresLoss,
                                .dualShrink = 1,
                                .value = Value,
                                .slope = Slope,

@@ -1,10 +1,6 @@
 /* Phase retrieval, the paper's problem (5.4): (z^2 - b)^2 / 4. */
-#include "base/simd.h"
-#include "loss/loss.h"
-#include "operator/spectrum.h"
-#include "operator/vector.h"
-
-enum { SPECTRAL_STEPS = 30 };
+#include "base/modulus.h"
+#include "loss/spectral_start.h"
 
 VECTORISED static double Value(const Rows *rows) {
   const Rows r = *rows;
@@ -41,69 +37,87 @@ static void Expand(const Rows *rows, const double *w, double *const terms[]) {
   }
 }
 
-/* Scales x so that (Ax)^2 fits b best. */
-static PetscErrorCode FitScale(const Fit *fit, double *x, double *z) {
-  double sums[2] = {0, 0};
-  PetscCall(OperatorSweep(fit->op, fit->channel, (Sweep){.x = x, .product = z}));
-  for (PetscInt i = 0; i < fit->op->rows; i++) {
-    const double square = z[i] * z[i];
-    sums[0] += fit->weight[i] * square * fmax(fit->b[i], 0);
-    sums[1] += fit->weight[i] * square * square;
-  }
-  PetscCall(ChannelSum(fit->channel, sums, 2));
-  Scale(fit->op->columns, sums[1] > 0 ? sqrt(sums[0] / sums[1]) : 0, x, x);
-  return PETSC_SUCCESS;
+/* For complex z, b is the first of its pair. The search needs only sums over the rows, so the
+ * gradient is not expanded, which would take three products back. */
+
+INLINE double PairResidual(const Rows *r, PetscInt i) {
+  return PairDot(r->z + 2 * i, r->z + 2 * i) - r->b[2 * i];
 }
 
-/* x and -x fit alike, so take the one that the bounds cut less. */
-static PetscErrorCode ChooseSign(const Fit *fit, double *x) {
-  double advantage = 0;
-  for (PetscInt j = 0; j < fit->op->columns; j++) {
-    advantage += fabs(x[j] - Clip(x[j], fit->lower[j], fit->upper[j])) -
-                 fabs(-x[j] - Clip(-x[j], fit->lower[j], fit->upper[j]));
-  }
-  PetscCall(ChannelSum(fit->channel, &advantage, 1));
-  if (advantage > 0) Scale(fit->op->columns, -1, x, x);
-  return PETSC_SUCCESS;
+VECTORISED static double PairValue(const Rows *rows) {
+  const Rows r = *rows;
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt i = 0; i < r.count / 2; i++)
+    sum += r.weight[2 * i] * PairResidual(&r, i) * PairResidual(&r, i);
+  return sum / 4;
 }
 
-/* The top eigenvector of A^T T A, with A's columns scaled to one length. T rises with b and is
- * bounded, so that a few large data do not steer it; it is negative for data below the mean, which
- * says that x is nearly orthogonal to those rows. */
-static PetscErrorCode SpectralStart(const Fit *fit, double *x) {
-  SCRATCH(pool);
-  double *emphasis = NULL;
-  double *scales = NULL;
-  double sums[2] = {0, Sum(fit->op->rows, fit->weight)};
-  PetscCall(FitNew(fit, &pool, fit->op->rows, &emphasis));
-  PetscCall(FitNew(fit, &pool, fit->op->columns, &scales));
-  for (PetscInt i = 0; i < fit->op->rows; i++) sums[0] += fit->weight[i] * fmax(fit->b[i], 0);
-  PetscCall(ChannelSum(fit->channel, sums, 2));
-  FillReals(x, 0, fit->op->columns);
-  if (sums[0] == 0) return PETSC_SUCCESS;
-  for (PetscInt i = 0; i < fit->op->rows; i++) {
-    const double relative = fmax(fit->b[i], 0) * sums[1] / sums[0];
-    emphasis[i] = fit->weight[i] * (relative - 1) / (relative + 1);
+VECTORISED static void PairSlope(const Rows *rows, double *u) {
+  const Rows r = *rows;
+#pragma omp simd
+  for (PetscInt i = 0; i < r.count / 2; i++) {
+    const double factor = r.weight[2 * i] * PairResidual(&r, i);
+    u[2 * i] = factor * r.z[2 * i];
+    u[2 * i + 1] = factor * r.z[2 * i + 1];
   }
-  PetscCall(OperatorColumnSquares(fit->op, fit->channel, fit->weight, scales));
-  for (PetscInt j = 0; j < fit->op->columns; j++)
-    scales[j] = scales[j] > 0 ? 1 / sqrt(scales[j]) : 0;
+}
+
+/* At a fit, the mean of 2 |z|^2 along z and 0 across it. */
+static void PairCurvature(const Rows *rows, double meanLoss, double *h) {
+  for (PetscInt i = 0; i < rows->count / 2; i++)
+    h[2 * i] = h[2 * i + 1] = rows->weight[2 * i] * (PairDot(rows->z + 2 * i, rows->z + 2 * i) +
+                                                     fabs(PairResidual(rows, i)));
+}
+
+/* |z + tw|^2 grows by t (2 <z, w> + t |w|^2). */
+VECTORISED static void PairAlong(const Rows *rows, const double *w, double t,
+                                 Remainder *remainder) {
+  const Rows r = *rows;
   double value = 0;
-  PetscCall(TopEigenpair(fit->op, fit->channel, emphasis, scales, SPECTRAL_STEPS, &value, x));
-  /* Without a positive eigenvalue the vector may lie in A's null space; T + 1 has one. */
-  if (value < 1e-6) {
-    AddScaled(fit->op->rows, emphasis, 1, fit->weight, emphasis);
-    PetscCall(TopEigenpair(fit->op, fit->channel, emphasis, scales, SPECTRAL_STEPS, &value, x));
+  double slope = 0;
+#pragma omp simd reduction(+ : value, slope)
+  for (PetscInt i = 0; i < r.count / 2; i++) {
+    const double cross = PairDot(r.z + 2 * i, w + 2 * i);
+    const double squares = t * PairDot(w + 2 * i, w + 2 * i);
+    const double growth = t * (2 * cross + squares);
+    value += r.weight[2 * i] * (growth * growth + 2 * PairResidual(&r, i) * t * squares);
+    slope += r.weight[2 * i] * (growth * (cross + squares) + PairResidual(&r, i) * squares);
   }
-  for (PetscInt j = 0; j < fit->op->columns; j++) x[j] *= scales[j];
-  PetscCall(FitScale(fit, x, emphasis));
-  return ChooseSign(fit, x);
+  remainder->smooth += value / 4;
+  remainder->smoothSlope += slope;
 }
+
+static PetscErrorCode CheckReal(const Fit *fit) {
+  for (PetscInt i = 1; i < fit->op->rows; i += 2) {
+    RequireHere(fit->b[i] == 0 || fit->weight[i] == 0,
+                "%s: the phase loss fits |Ax|^2, so b must be real, but entry %" PetscInt_FMT
+                " (counting from 1) is not",
+                fit->dataName, (fit->op->rowLayout->rstart + i + 1) / 2);
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode PreparePairs(Fit *fit) {
+  Together(fit->channel->comm, CheckReal(fit));
+  return PETSC_SUCCESS;
+}
+
+static const Loss phasePairsLoss = {.name = "phase",
+                                    .kernel = "quartic",
+                                    .even = true,
+                                    .value = PairValue,
+                                    .slope = PairSlope,
+                                    .curvature = PairCurvature,
+                                    .along = PairAlong,
+                                    .prepare = PreparePairs,
+                                    .start = SpectralStart};
 
 const Loss phaseLoss = {.name = "phase",
                         .formula = "|(Ax)^2 - b|^2 / 4",
                         .kernel = "quartic",
                         .even = true,
+                        .onPairs = &phasePairsLoss,
                         .value = Value,
                         .slope = Slope,
                         .curvature = Curvature,

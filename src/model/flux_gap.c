@@ -21,7 +21,8 @@ static bool Suits(const Model *model) {
   return model->convex && model->builtIn && model->penalty.composite;
 }
 
-/* The constants c that K does not see: x's own, and then the intercept. */
+/* The constants c that K does not see: x's own, and then the intercept; or the two parts of a
+ * complex x's. */
 typedef struct {
   int count;
   double *products[MODES], *images[MODES]; /* W A c, and A^T of that */
@@ -48,13 +49,13 @@ static void DualDestroy(Dual *d) {
 }
 
 static int ModeOf(const Model *model, PetscInt j) {
-  return j >= model->penalty.composite->count;
+  return model->penalty.g->width == 2 ? (int)(j % 2) : j >= model->penalty.composite->count;
 }
 
 static PetscErrorCode MeasureModes(Dual *d, const double *diagonal) {
   const Model *model = d->model;
   Modes *m = &d->modes;
-  m->count = 1 + CoordinatesHaveIntercept(&model->coordinates);
+  m->count = model->penalty.g->width + CoordinatesHaveIntercept(&model->coordinates);
   for (int k = 0; k < m->count; k++) {
     PetscCall(ModelScratch(model, &d->pool, model->rows, &m->products[k]));
     PetscCall(ModelScratch(model, &d->pool, model->columns, &m->images[k]));

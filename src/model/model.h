@@ -12,6 +12,7 @@ typedef struct {
   Mat A;
   Vec b, weights, background, lower, upper, factors, groups;
   bool intercept, standardize;
+  bool holds; /* the bounds only hold entries at 0, as they may for complex x too */
   const Loss *loss;
   double lossPower;
   double penalties[PENALTIES]; /* their weights, in the order of penaltyKinds */

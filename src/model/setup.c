@@ -40,6 +40,24 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
   return RequireSolverVectors(comm, (double)model->rows, (double)model->op->columns);
 }
 
+static PetscErrorCode SetUpPairs(const Problem *problem, Model *model) {
+  MPI_Comm comm = model->channel->comm;
+  const Loss *loss = model->fit.loss;
+  model->fit.width = WidthOf(model->op->rowLayout);
+  if (model->fit.width == 1) return PETSC_SUCCESS;
+  Require(comm, loss->onPairs || problem->custom.loss,
+          "the %s loss is for %s, and has no meaning for a complex Ax; use ls, lp or phase",
+          loss->name, loss->labels ? "two labels" : "numbers above 0");
+  Require(comm,
+          WidthOf(model->op->columnLayout) == 1 || problem->holds ||
+              (!problem->lower && !problem->upper),
+          "complex numbers have no order, so x can have no bounds; -real keeps x real");
+  Require(comm, !problem->intercept && !problem->standardize,
+          "-intercept and -standardize are for real data, not complex");
+  if (loss->onPairs) model->fit.loss = loss->onPairs;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode ReadRows(const Model *model, Vec from, const char *role, Values values,
                                double **to) {
   PetscCall(ModelNew(model, model->rows, to));
@@ -53,7 +71,8 @@ static PetscErrorCode CheckMissingEntries(const Model *model) {
     RequireHere(!missing[i] || model->fit.weight[i] == 0,
                 "%s: a missing value, NaN or Inf at row %" PetscInt_FMT ", column %" PetscInt_FMT
                 " (counting from 1), in a row whose weight is not 0",
-                model->fit.matrixName, model->op->rowLayout->rstart + i + 1, missing[i]);
+                model->fit.matrixName, (model->op->rowLayout->rstart + i) / model->fit.width + 1,
+                missing[i]);
   }
   return PETSC_SUCCESS;
 }
@@ -80,14 +99,16 @@ static PetscErrorCode SetUpCoordinates(const Problem *problem, Model *model) {
           blocked->name);
   Require(comm, !model->emptyMatrix || !(how.scaled || how.intercept),
           "an intercept and standardised columns need a matrix A");
+  VEC(groups);
   if (blocked) {
     SCRATCH(pool);
     double *labels = NULL;
     PetscCall(ModelScratch(model, &pool, layout->n, &labels));
     PetscCall(ReadChecked(problem->groups, "groups", layout, INTEGER, NULL, labels));
+    PetscCall(VecCreateLike(comm, layout, &groups));
+    PetscCall(WriteVec(labels, groups));
   }
-  PetscCall(CoordinatesWrap(&model->coordinates, model->fit.weight, how,
-                            blocked ? problem->groups : NULL));
+  PetscCall(CoordinatesWrap(&model->coordinates, model->fit.weight, how, groups));
   model->fit.op = model->op = CoordinatesOperator(&model->coordinates);
   model->penalty.count = model->columns = model->op->columns;
   return PETSC_SUCCESS;
@@ -212,12 +233,13 @@ static PetscErrorCode SetUpTerms(Problem *problem, Vec x, Model *model) {
   PetscLayout layout = model->coordinates.given->columnLayout;
   const Reordered *sorted = (const Reordered *)model->coordinates.reordered;
   Require(model->channel->comm,
-          !problem->shape.dimensions || ShapeSize(problem->shape) == (double)layout->N,
+          !problem->shape.dimensions ||
+              ShapeSize(problem->shape) * WidthOf(layout) == (double)layout->N,
           "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(problem->shape),
-          layout->N);
+          layout->N / WidthOf(layout));
   if (sorted) model->penalty.blocks = (Blocks){sorted->blocks, sorted->starts, sorted->labels};
   return PenaltySetUp(&model->penalty, problem->penalties,
-                      (TermInput){model->channel, model->pool, layout, x, .width = 1,
+                      (TermInput){model->channel, model->pool, layout, x, .width = WidthOf(layout),
                                   .p = problem->p, .tvEpsilon = problem->tvEpsilon,
                                   .shape = problem->shape, .custom = &problem->custom});
 }
@@ -237,10 +259,11 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool
   Require(channel->comm, !loss->takesPower || problem->lossPower > 1,
           "the %s loss needs its power, -loss_p P", loss->name);
   PetscCall(SetUpOperator(problem, x, model));
+  PetscCall(SetUpPairs(problem, model));
   PetscCall(SetUpRows(problem, model));
   PetscCall(SetUpCoordinates(problem, model));
   PetscCall(SetUpColumns(problem, model));
-  if (loss->prepare) PetscCall(loss->prepare(&model->fit));
+  if (model->fit.loss->prepare) PetscCall(model->fit.loss->prepare(&model->fit));
   PetscCall(ClassifyBounds(model));
   PetscCall(SetUpTerms(problem, x, model));
   Require(

@@ -22,11 +22,13 @@ static PetscErrorCode MeasureSolution(Solver *solver) {
   double sums[2] = {WeightedSquaredDistance(model->rows, fit->weight, solver->point.z, fit->b)};
   const double *x = NULL;
   PetscCall(CoordinatesExport(&model->coordinates, solver->point.x, &x, &status->intercept));
-  for (PetscInt j = 0; j < model->coordinates.given->columns; j++) sums[1] += x[j] != 0;
+  const int width = model->penalty.g->width;
+  for (PetscInt j = 0; j < model->coordinates.given->columns; j += width)
+    sums[1] += x[j] != 0 || x[j + width - 1] != 0;
   PetscCall(ChannelSum(&solver->channel, sums, 2));
   /* An even loss fits z^2 to b, and is a quarter of that residual's squares. */
   if (fit->loss->even) sums[0] = 4 * status->misfit;
-  status->rmsResidual = fit->loss->labels ? NAN : sqrt(sums[0] / fit->weightSum);
+  status->rmsResidual = fit->loss->labels ? NAN : sqrt(fit->width * sums[0] / fit->weightSum);
   status->nonzeros = sums[1];
   PetscCall(SolverMeasureTerm(solver, PenaltyIndex("lp"), &status->lpTerm));
   PetscCall(SolverMeasureTerm(solver, PenaltyIndex("l1"), &status->l1Term));

@@ -107,6 +107,8 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExten
                          .tvEpsilon = ProblemWeight(problem, "tv") > 0 ? problem->tvEpsilon : 0,
                          .dataHash = hashes[0],
                          .boundsHash = hashes[1]};
+  /* A complex problem is not the real one of twice its size. */
+  identity->dataHash += (uint64_t)(model->fit.width + model->penalty.g->width - 2);
   for (int k = 0; ProblemWeight(problem, "tv") > 0 && k < problem->shape.dimensions; k++)
     identity->extents[k] = (double)problem->shape.extents[k];
   (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);

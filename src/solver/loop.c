@@ -29,6 +29,24 @@ static Request LocalRequest(const Solver *solver) {
   return REQUEST_NONE;
 }
 
+/* The truth is first turned to x's phase, since |x|^2 + |truth|^2 - 2 |<x, truth>| would cancel. */
+static PetscErrorCode MeasureUpToPhase(Solver *solver, PetscInt n, const double *x,
+                                       double *squares) {
+  const double *truth = solver->truth;
+  double turn[2] = {Dot(n, truth, x), 0};
+  for (PetscInt j = 0; j < n; j += 2) turn[1] += truth[j] * x[j + 1] - truth[j + 1] * x[j];
+  PetscCall(ChannelSum(&solver->channel, turn, 2));
+  const double size = sqrt(Dot(2, turn, turn));
+  if (size > 0) Scale(2, 1 / size, turn, turn);
+  *squares = 0;
+  for (PetscInt j = 0; j < n; j += 2) {
+    *squares += PetscSqr(x[j] - turn[0] * truth[j] + turn[1] * truth[j + 1]) +
+                PetscSqr(x[j + 1] - turn[0] * truth[j + 1] - turn[1] * truth[j]);
+  }
+  if (!(size > 0)) *squares = SquaredDistance(n, x, truth);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode MeasureError(Solver *solver) {
   const Coordinates *coordinates = &solver->model.coordinates;
   const PetscInt n = coordinates->given->columns;
@@ -37,6 +55,8 @@ static PetscErrorCode MeasureError(Solver *solver) {
   PetscCall(CoordinatesExport(coordinates, solver->point.x, &x, &solver->status->intercept));
   sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, x, solver->truth);
   if (!solver->model.fit.loss->even) return PETSC_SUCCESS;
+  if (solver->model.penalty.g->width == 2)
+    return MeasureUpToPhase(solver, n, x, &sums[SUM_MIRRORED_ERROR]);
   sums[SUM_MIRRORED_ERROR] = 0;
   for (PetscInt j = 0; j < n; j++) sums[SUM_MIRRORED_ERROR] += PetscSqr(x[j] + solver->truth[j]);
   return PETSC_SUCCESS;

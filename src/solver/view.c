@@ -60,7 +60,11 @@ static PetscErrorCode DescribeOperator(Abpg solver, char line[LINE]) {
   AbpgGrid grid;
   int ranks = 0;
   PetscCallMPI(MPI_Comm_size(solver->comm, &ranks));
+  Operator *op = NULL;
   PetscCall(MatGetSize(solver->problem.A, &rows, &columns));
+  PetscCall(OperatorOfMat(solver->problem.A, &op));
+  if (op) rows /= WidthOf(op->rowLayout);
+  if (op) columns /= WidthOf(op->columnLayout);
   PetscCall(AbpgMatGetStorage(solver->problem.A, &storage));
   Append(line, "A          %" PetscInt_FMT " x %" PetscInt_FMT ", %s, on %d rank%s", rows, columns,
          storage, ranks, ranks == 1 ? "" : "s");

@@ -29,7 +29,7 @@ static const NonsmoothKind *Inner(const Term *g) {
 }
 
 static double Lambda(const Term *g, Block b) {
-  return g->weight * sqrt((double)(b.to - b.from));
+  return g->weight * sqrt((double)(b.to - b.from) / g->width);
 }
 
 static double Product(Block b, const double *u, const double *v) {

@@ -141,4 +141,5 @@ static const NonsmoothKind norm = {.prox = Step,
                                    .leastMove = LeastMove,
                                    .gap = Gap};
 
-const TermKind l1Term = {"l1", "|x|_1", .value = Value, .along = Along, .nonsmooth = &norm};
+const TermKind l1Term = {
+    "l1", "|x|_1", .value = Value, .along = Along, .nonsmooth = &norm, .onPairs = &l1PairsTerm};

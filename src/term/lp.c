@@ -1,6 +1,6 @@
 /* The penalty of the paper's problem (5.1): weight sum factor |x|^p / p, for p > 1. */
 #include "base/fault.h"
-#include "base/power.h"
+#include "base/modulus.h"
 #include "operator/vector.h"
 #include "term/term.h"
 
@@ -106,5 +106,79 @@ VECTORISED static double Gain(const Term *term, const Stretch *stretch, At at, c
 
 static const SeparableKind power = {false, KeepGradient, AddGradient, AddCurvature, Gain};
 
-const TermKind lpTerm = {"lp",           "sum |x|^p / p",    "lp", .setUp = SetUp, .value = Value,
-                         .along = Along, .separable = &power};
+/* For complex x the same holds of its modulus. */
+
+VECTORISED static void KeepPairGradient(const Term *term, const Stretch *stretch, const double *x,
+                                        double *kept) {
+  const Term r = *term;
+  const Stretch s = *stretch;
+#pragma omp simd
+  for (PetscInt j = 0; j < s.count / 2; j++) {
+    const double ratio = PairPowerRatio(x + 2 * j, r.weight * s.factor[2 * j], r.power);
+    kept[2 * j] = ratio * x[2 * j];
+    kept[2 * j + 1] = ratio * x[2 * j + 1];
+  }
+}
+
+VECTORISED static void PairAlong(const Term *term, const Stretch *stretch, At at, const double *d,
+                                 double t, Remainder *sum) {
+  const Term r = *term;
+  const Stretch s = *stretch;
+  double value = 0;
+  double slope = 0;
+#pragma omp simd reduction(+ : value, slope)
+  for (PetscInt j = 0; j < s.count / 2; j++) {
+    const double *x = at.x + 2 * j;
+    const double ratio = PairDot(at.kept + 2 * j, x) / Larger(PairDot(x, x), DBL_MIN);
+    const PowerRemainder own =
+        PairPowerAlong(x, ratio, d + 2 * j, t, r.weight * s.factor[2 * j], r.power);
+    value += own.value;
+    slope += own.slope;
+  }
+  sum->smooth += value;
+  sum->smoothSlope += slope;
+}
+
+static void AddPairCurvature(const Term *r, const Stretch *s, At at, const double *pull,
+                             double *h) {
+  for (PetscInt j = 0; j < s->count; j += 2) {
+    const double size = Modulus(at.x + j);
+    const double side = PairDot(at.x + j, pull + j) > 0 ? 1 : -1;
+    const double secant = Secant(size, Modulus(at.kept + j), side * Modulus(pull + j), h[j],
+                                 r->weight * s->factor[j], r->power);
+    for (int k = 0; k < 2; k++) h[j + k] += s->factor[j] > 0 ? secant : 0;
+  }
+}
+
+static double PairGain(const Term *r, const Stretch *s, At at, const double *v, double *y) {
+  double gain = Value(r, s, at);
+  for (PetscInt j = 0; j < s->count; j += 2) {
+    const double slope = s->upper[j] == 0 ? 0 : Modulus(y + j);
+    if (slope > 0 && s->factor[j] == 0) return INFINITY;
+    const double size =
+        slope > 0 ? AbsPower(slope / (r->weight * s->factor[j]), 1 / (r->power - 1)) : 0;
+    for (int k = 0; k < 2; k++) y[j + k] = slope > 0 ? y[j + k] / slope * size : 0;
+    gain += PairDot(v + j, at.x + j) - PairDot(v + j, y + j) - slope * size / r->power;
+  }
+  return gain;
+}
+
+static const SeparableKind pairPower = {false, KeepPairGradient, AddGradient, AddPairCurvature,
+                                        PairGain};
+
+static const TermKind lpPairsTerm = {"lp",
+                                     "sum |x|^p / p",
+                                     "lp",
+                                     .setUp = SetUp,
+                                     .value = Value,
+                                     .along = PairAlong,
+                                     .separable = &pairPower};
+
+const TermKind lpTerm = {"lp",
+                         "sum |x|^p / p",
+                         "lp",
+                         .setUp = SetUp,
+                         .value = Value,
+                         .along = Along,
+                         .separable = &power,
+                         .onPairs = &lpPairsTerm};

@@ -186,6 +186,8 @@ void PenaltyAddCurvature(const Penalty *penalty, const Point *point, double *h) 
 }
 
 void StretchAdmit(const Penalty *penalty, const Stretch *s, double *h) {
+  for (PetscInt j = 0; penalty->kinked && penalty->g->width == 2 && j < s->count; j += 2)
+    h[j] = h[j + 1] = Larger(h[j], h[j + 1]);
   for (PetscInt k = 0; penalty->g->kind->nonsmooth->needsOneStep && k < s->blocks.count; k++) {
     const Block b = BlockAt(s, k);
     FillReals(h + b.from, LargestMagnitude(b.to - b.from, h + b.from), b.to - b.from);

@@ -13,7 +13,7 @@ static const double *Shared(const double *own, PetscInt count, const double *ear
 /* The blocks from the first-th on that make a stretch: at least one, if there is any left. */
 static Blocks NextBlocks(Blocks all, PetscInt first) {
   if (!all.starts) return all;
-  Blocks next = {0, all.starts + first, all.labels + first};
+  Blocks next = {0, all.starts + first, all.labels ? all.labels + first : NULL};
   while (first + next.count < all.count && next.starts[next.count] - next.starts[0] < STRETCH)
     next.count++;
   return next;
@@ -41,15 +41,16 @@ static PetscErrorCode Cut(Penalty *penalty, const TermInput *input) {
 
 static PetscErrorCode Add(Penalty *penalty, const TermKind *kind, double weight,
                           const TermInput *input, Term **made) {
+  if (input->width == 2 && kind->onPairs && weight > 0) kind = kind->onPairs;
   PetscCall(PoolAllocateAll(input->channel->comm, input->pool, 1,
                             PetscMax(kind->size, sizeof(Term)), made));
   Term *term = *made;
-  *term = (Term){kind, weight, .inner = kind->nonsmooth ? penalty->g : NULL};
+  *term = (Term){kind, weight, .inner = kind->nonsmooth ? penalty->g : NULL, input->width};
   if (kind->nonsmooth) penalty->g = term;
   penalty->kinked |= kind->nonsmooth && weight > 0;
   if (kind->separable) penalty->separable[penalty->separableCount++] = term;
   if (kind->coupled) {
-    Require(input->channel->comm, !penalty->blocks.starts,
+    Require(input->channel->comm, !penalty->blocks.labels,
             "the %s term needs x in its own order, so it does not go with groups", kind->name);
     Smooth *smooth = penalty->smooth[penalty->smoothCount++] = (Smooth *)term;
     *smooth = (Smooth){*term, input->channel, input->layout->n, .lower = penalty->lower,
@@ -81,7 +82,7 @@ static PetscErrorCode AddOwn(Penalty *penalty, const TermKind *kind, const TermI
 static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
   const Blocks blocks = penalty->blocks;
   const bool penalised = penalty->kinked || penalty->separableCount;
-  const PetscInt covered = blocks.starts         ? blocks.starts[blocks.count]
+  const PetscInt covered = blocks.labels         ? blocks.starts[blocks.count]
                            : input->custom->prox ? input->layout->n
                                                  : 0;
   double some[3] = {0, 0, 0};
@@ -99,7 +100,20 @@ static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
   return PETSC_SUCCESS;
 }
 
+/* The quasi-Newton metric follows a prox that is not separable by its blocks. */
+static PetscErrorCode MakePairs(Penalty *penalty, const TermInput *input) {
+  PetscInt *starts = NULL;
+  PetscCall(TermNew(input, penalty->count / 2 + 1, &starts));
+  for (PetscInt k = 0; k <= penalty->count / 2; k++) starts[k] = 2 * k;
+  penalty->blocks = (Blocks){penalty->count / 2, starts};
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input) {
+  for (int k = 0; k < PENALTIES && input.width == 2; k++) {
+    if (weights[k] > 0 && penaltyKinds[k]->nonsmooth && !penalty->blocks.starts)
+      PetscCall(MakePairs(penalty, &input));
+  }
   PetscCall(Cut(penalty, &input));
   /* A working set takes any rank's blocks to rank 0. */
   double longest[2] = {(double)penalty->longest, 0};

@@ -13,7 +13,7 @@
 typedef struct {
   PetscInt count;
   const PetscInt *starts; /* of each, and after the last; NULL where no term has blocks */
-  const double *labels;
+  const double *labels;   /* of groups; NULL where the blocks are the pairs of a complex x */
 } Blocks;
 
 /* A run of whole blocks of a rank's entries, as short as the cache if the blocks allow. */
@@ -111,7 +111,7 @@ typedef struct {
 
 typedef struct TermInput TermInput;
 
-typedef struct {
+typedef struct TermKind {
   const char *name;    /* of the option that is its weight */
   const char *formula; /* of the term over its weight */
   const char *kernel;  /* the one that suits it, or NULL */
@@ -125,6 +125,7 @@ typedef struct {
   const NonsmoothKind *nonsmooth;
   const SeparableKind *separable;
   const struct CoupledKind *coupled;
+  const struct TermKind *onPairs; /* for complex x, where that is another */
 } TermKind;
 
 struct Term {
@@ -132,6 +133,7 @@ struct Term {
   double weight;
   double power;      /* of the lp term */
   const Term *inner; /* the part of g that this one is laid over, or NULL */
+  int width;         /* as in TermInput */
   double *work;      /* as long as any stretch */
 };
 
@@ -159,8 +161,8 @@ enum { PENALTIES = 5 };
 
 /* Those that have an option. A part of g is laid over those before it. */
 extern const TermKind *const penaltyKinds[PENALTIES];
-extern const TermKind l2Term, lpTerm, l1Term, totalVariationTerm, groupTerm, customSeparableTerm,
-    customBlockTerm, customSmoothTerm;
+extern const TermKind l2Term, lpTerm, l1Term, l1PairsTerm, totalVariationTerm, groupTerm,
+    customSeparableTerm, customBlockTerm, customSmoothTerm;
 
 /* The place in that table, or -1. */
 int PenaltyIndex(const char *name);
