@@ -8,11 +8,12 @@ static const double programBytes = 60e6;
 
 static double RankBytes(const Array *array, double ranks) {
   const double rows = ceil((double)array->extents[0] / ranks);
-  const double n = (double)array->extents[1];
-  const double matrix = array->sparse
-                            ? SparseBytes(rows, (double)array->stored / ranks, n, array->single)
-                            : DenseBytes(rows, n, array->single);
-  return programBytes + matrix + SolverVectorBytes(rows, ceil(n / ranks));
+  const double width = 1 + array->pairs;
+  const double n = width * (double)array->extents[1];
+  const double matrix =
+      array->sparse ? SparseBytes(rows, width * (double)array->stored / ranks, n, array->single)
+                    : DenseBytes(rows, n, array->single);
+  return programBytes + matrix + SolverVectorBytes(width * rows, ceil(n / ranks));
 }
 
 static PetscErrorCode ViewArray(const Array *array, PetscInt ranks, PetscViewer viewer) {
@@ -26,7 +27,9 @@ static PetscErrorCode ViewArray(const Array *array, PetscInt ranks, PetscViewer 
   (void)snprintf(line, sizeof line, "  %s: %s, %s, %.0f %s, kept as %s", name, extents,
                  array->sparse ? "sparse" : "dense",
                  array->sparse ? (double)array->stored : ArraySize(array),
-                 array->sparse ? "nonzeros" : "entries", array->single ? "float32" : "float64");
+                 array->sparse ? "nonzeros" : "entries",
+                 (const char *[]){"float64", "float32", "complex128",
+                                  "complex64"}[array->single + 2 * array->pairs]);
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s\n", line));
   if (array->dimensions != 2 || array->extents[1] == 1) return PETSC_SUCCESS;
   const double bytes = RankBytes(array, (double)ranks);

@@ -5,16 +5,50 @@
 enum { BATCH = 1 << 16, TAG = 0, RELEASE = -1 };
 
 static PetscErrorCode Allocate(Feed *feed) {
-  PetscCall(PoolNew(&feed->pool, feed->capacity, &feed->values));
+  PetscCall(PoolNew(&feed->pool, feed->capacity * (1 + feed->pairs), &feed->values));
   PetscCall(PoolNew(&feed->pool, feed->sparse ? feed->capacity : 0, &feed->columns));
   return PoolNew(&feed->pool, BATCH + 1, &feed->starts);
 }
 
+/* Adds a row to the batch. The two parts of a sparse complex entry are stored each if it is not 0.
+ */
+static void Append(Feed *feed, Row row) {
+  const PetscInt width = 1 + feed->pairs;
+  int64_t *count = &feed->batch.count;
+  if (!feed->pairs && !feed->sparse) {
+    CopyReals(feed->values + *count, row.values, row.count);
+    *count += row.count;
+    return;
+  }
+  for (PetscInt k = 0, last = -1; k < row.count; k++) {
+    const PetscInt column = row.columns ? row.columns[k] : k;
+    if (column / width != last) {
+      for (int part = 0; part < width; part++) feed->values[part * feed->capacity + *count] = 0;
+      last = column / width;
+      if (feed->sparse) feed->columns[*count] = last;
+      ++*count;
+    }
+    feed->values[column % width * feed->capacity + *count - 1] = row.values[k];
+  }
+}
+
+static PetscErrorCode CountStored(Feed *feed) {
+  PetscCall(Allocate(feed));
+  feed->stored = feed->op && feed->sparse && !feed->pairs ? (int64_t)feed->op->entries : 0;
+  for (PetscInt i = 0; feed->sparse && feed->pairs && i < feed->op->rows; i++) {
+    Row row;
+    PetscCall(feed->op->kind->getRow(feed->op, i, &row));
+    feed->batch.count = 0;
+    Append(feed, row);
+    feed->stored += feed->batch.count;
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode FeedOpen(Feed *feed) {
   feed->capacity = BATCH + (feed->op ? feed->extents[1] : 0);
-  feed->stored = feed->op && feed->sparse ? (int64_t)feed->op->entries : 0;
+  Together(feed->comm, CountStored(feed));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &feed->stored, 1, MPI_INT64_T, MPI_SUM, feed->comm));
-  Together(feed->comm, Allocate(feed));
   return PETSC_SUCCESS;
 }
 
@@ -22,15 +56,13 @@ static PetscErrorCode Pack(Feed *feed, int64_t first) {
   BatchHeader *batch = &feed->batch;
   const int64_t local = first - feed->layout->rstart;
   const int64_t most = PetscMin(BATCH, feed->layout->rend - first);
-  *batch = (BatchHeader){first, feed->op ? 0 : most, feed->op ? 0 : most};
-  if (!feed->op) CopyReals(feed->values, feed->local + local, (PetscInt)most);
+  const PetscInt width = 1 + feed->pairs;
+  *batch = (BatchHeader){first, feed->op ? 0 : most};
+  if (!feed->op) Append(feed, (Row){(PetscInt)most * width, NULL, feed->local + local * width});
   while (feed->op && batch->rows < most && batch->count < BATCH) {
     Row row;
     PetscCall(feed->op->kind->getRow(feed->op, (PetscInt)(local + batch->rows), &row));
-    CopyReals(feed->values + batch->count, row.values, row.count);
-    for (PetscInt k = 0; feed->sparse && k < row.count; k++)
-      feed->columns[batch->count + k] = row.columns[k];
-    batch->count += row.count;
+    Append(feed, row);
     feed->starts[++batch->rows] = batch->count;
   }
   return PETSC_SUCCESS;
@@ -48,7 +80,8 @@ static PetscErrorCode Transfer(Feed *feed, int peer, void *data, int64_t words) 
 /* Sends to rank 0, or receives there. */
 static PetscErrorCode TransferBatch(Feed *feed, int peer) {
   PetscCall(Transfer(feed, peer, &feed->batch, sizeof feed->batch / sizeof(int64_t)));
-  PetscCall(Transfer(feed, peer, feed->values, feed->batch.count));
+  for (int part = 0; part <= feed->pairs; part++)
+    PetscCall(Transfer(feed, peer, feed->values + part * feed->capacity, feed->batch.count));
   if (!feed->sparse) return PETSC_SUCCESS;
   PetscCall(Transfer(feed, peer, feed->columns, feed->batch.count));
   return Transfer(feed, peer, feed->starts, feed->batch.rows + 1);
@@ -90,22 +123,25 @@ typedef struct {
   void *context;
 } Runs;
 
-static PetscErrorCode Emit(const Feed *feed, Runs *runs, double value) {
-  runs->run[runs->filled++] = value;
-  if (runs->filled < runs->length) return PETSC_SUCCESS;
+/* The batch's value there, or 0 for a negative place. */
+static PetscErrorCode Emit(const Feed *feed, Runs *runs, int64_t at) {
+  for (int part = 0; part <= feed->pairs; part++)
+    runs->run[part * runs->length + runs->filled] =
+        at < 0 ? 0 : feed->values[part * feed->capacity + at];
+  if (++runs->filled < runs->length) return PETSC_SUCCESS;
   runs->filled = 0;
   return runs->use(feed, runs->index++, runs->run, runs->context);
 }
 
 static PetscErrorCode CutIntoRuns(const Feed *feed, void *context) {
   for (int64_t k = 0; !feed->sparse && k < feed->batch.count; k++) {
-    PetscCall(Emit(feed, context, feed->values[k]));
+    PetscCall(Emit(feed, context, k));
   }
   for (int64_t r = 0; feed->sparse && r < feed->batch.rows; r++) {
     int64_t at = feed->starts[r];
     for (int64_t j = 0; j < feed->extents[1]; j++) {
       const bool stored = at < feed->starts[r + 1] && feed->columns[at] == j;
-      PetscCall(Emit(feed, context, stored ? feed->values[at++] : 0));
+      PetscCall(Emit(feed, context, stored ? at++ : -1));
     }
   }
   return PETSC_SUCCESS;
@@ -114,7 +150,7 @@ static PetscErrorCode CutIntoRuns(const Feed *feed, void *context) {
 PetscErrorCode FeedRuns(Feed *feed, int64_t length, RunUse *use, void *context) {
   SCRATCH(pool);
   Runs runs = {.length = length, .use = use, .context = context};
-  PetscCall(PoolNew(&pool, length, &runs.run));
+  PetscCall(PoolNew(&pool, length * (1 + feed->pairs), &runs.run));
   return FeedBatches(feed, CutIntoRuns, &runs);
 }
 
@@ -130,7 +166,8 @@ static PetscErrorCode Transpose(const Feed *feed, int64_t row, const double *val
   for (int64_t j = 0; j < extents[1]; j++) {
     for (int64_t k = 0; k < extents[2]; k++) {
       const int64_t at = row + extents[0] * (j + extents[1] * k) - window->first;
-      if (at >= 0 && at < window->count) window->out[at] = values[j * extents[2] + k];
+      for (int part = 0; at >= 0 && at < window->count && part <= feed->pairs; part++)
+        window->out[part * window->count + at] = values[(part * extents[1] + j) * extents[2] + k];
     }
   }
   return PETSC_SUCCESS;

@@ -18,6 +18,11 @@ typedef struct {
   int dimensions;
   int64_t extents[3];
   bool sparse, single;
+  /* Complex values come as all their real parts, and then the imaginary ones: a batch's after the
+   * capacity, and a run's or a window's after its length. */
+  bool pairs;
+  bool modulus;  /* the values are those of complex numbers */
+  int64_t stack; /* as in AbpgSamples */
   int64_t stored;
   bool levels; /* the values are 16-bit ones, and k stands for low + k step */
   double low, step;

@@ -64,6 +64,11 @@ PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode AbpgFileGetStack(AbpgFile file, PetscInt *stack) {
+  *stack = (PetscInt)file->stack;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgFileGetColumnNames(AbpgFile file, const char *const *names[]) {
   *names = file->source.columnNames;
   return PETSC_SUCCESS;

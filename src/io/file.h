@@ -11,6 +11,7 @@ struct AbpgFileObject {
   AbpgGrid grid;
   Source source;
   const char *name; /* the NAME of FILE:NAME, or NULL */
+  int64_t stack;    /* of the latest vector */
   bool listsMatrix; /* `source` was listed for the matrix, with the present options */
 };
 

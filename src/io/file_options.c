@@ -14,13 +14,16 @@ typedef enum {
   MISSING,
   CHANNEL,
   FRAME,
+  COMPLEX,
+  STACK,
   OPTIONS
 } Option;
 
 static const char *const names[OPTIONS + 1] = {
     [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal", [HEADER] = "csv_header",
     [LABELS] = "csv_labels",       [DROP] = "csv_drop",       [TARGET] = "target",
-    [MISSING] = "missing",         [CHANNEL] = "channel",     [FRAME] = "frame"};
+    [MISSING] = "missing",         [CHANNEL] = "channel",     [FRAME] = "frame",
+    [COMPLEX] = "complex",         [STACK] = "stack"};
 
 static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
   RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
@@ -59,6 +62,10 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
   case MISSING:
     return SetMark(label, text, (const char *[]){"keep", "refuse", NULL},
                    (char[]){MISSING_KEEP, MISSING_REFUSE}, &options->missing);
+  case COMPLEX:
+  case STACK:
+    return SetMark(label, text, (const char *[]){"keep", "refuse", NULL}, (char[]){1, 0},
+                   option == STACK ? &options->keepsStack : &options->keepsComplex);
   case CHANNEL: return SetCount(label, text, &options->channel);
   default: return SetCount(label, text, &options->frame);
   }

@@ -15,6 +15,7 @@ typedef struct {
   bool fromDatabase; /* the four above are PETSc's options -csv_*, read once a table needs them */
   const char *target, *dropped; /* a column, and a list of them; or NULL */
   char missing;
+  char keepsComplex, keepsStack;
   int64_t channel, frame;
 } FileOptions;
 

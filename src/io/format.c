@@ -93,14 +93,35 @@ static const Format folderFormat = {"numbered TIFF", TIFF_FOLDER};
 
 /* The first that recognises a file reads it. */
 static const Format *const formats[] = {
+    &bartFormat,
     &npyFormat,
     &petscFormat,
     &(const Format){"NumPy archive", .recognise = IsZip, NPZ},
-    &(const Format){"HDF5", {".h5", ".hdf5"}, .recognise = IsHdf5, HDF5, EVERY_SAMPLE},
-    &(const Format){"MATLAB", {".mat"}, .recognise = IsMatlab, MATLAB},
-    &(const Format){"TIFF", {".tif", ".tiff"}, .recognise = IsTiff, TIFF, EVERY_SAMPLE},
-    &(const Format){"FITS", {".fits", ".fit", ".fts"}, .recognise = IsFits, FITS, EVERY_SAMPLE},
-    &(const Format){"PNG", {".png"}, .recognise = IsPng, PNG, .writesLevels = true},
+    &(const Format){"HDF5",
+                    {".h5", ".hdf5"},
+                    .recognise = IsHdf5,
+                    HDF5,
+                    EVERY_SAMPLE,
+                    .ofComplex = WRITES_PAIRS},
+    &(const Format){"MATLAB", {".mat"}, .recognise = IsMatlab, MATLAB, .ofComplex = WRITES_PAIRS},
+    &(const Format){"TIFF",
+                    {".tif", ".tiff"},
+                    .recognise = IsTiff,
+                    TIFF,
+                    EVERY_SAMPLE,
+                    .ofComplex = WRITES_MODULUS},
+    &(const Format){"FITS",
+                    {".fits", ".fit", ".fts"},
+                    .recognise = IsFits,
+                    FITS,
+                    EVERY_SAMPLE,
+                    .ofComplex = WRITES_MODULUS},
+    &(const Format){"PNG",
+                    {".png"},
+                    .recognise = IsPng,
+                    PNG,
+                    .writesLevels = true,
+                    .ofComplex = WRITES_MODULUS},
     &marketFormat,
     &libsvmFormat,
     &tableFormat,
@@ -148,7 +169,7 @@ PetscErrorCode FormatRecognise(Source *source) {
   }
   return Refuse(PETSC_COMM_SELF,
                 "%s: not a format that abpg reads (.npy, .npz, Matrix Market, PETSc binary, HDF5, "
-                "MATLAB, LIBSVM, CSV or text, TIFF, PNG, FITS)",
+                "MATLAB, LIBSVM, CSV or text, TIFF, PNG, FITS, BART)",
                 source->path);
 }
 

@@ -13,11 +13,12 @@ typedef struct {
   char name[NAME_LENGTH];
   int dimensions; /* 1 to 3 */
   int64_t extents[3];
-  bool sparse;
+  int64_t stack; /* 0, or the first of four extents, of which the first two are then given as one */
+  bool sparse, pairs;   /* the second: it is complex */
   bool single;          /* a float holds every value exactly */
   bool serial;          /* it can only be read from its start, so one rank does that */
   int64_t stored;       /* a sparse array's entries, at most */
-  const char *obstacle; /* why it cannot be read, as in "is complex"; or NULL */
+  const char *obstacle; /* why it cannot be read, as in "is empty"; or NULL */
   int64_t place;        /* the format's own note of where it is */
 } Array;
 
@@ -76,6 +77,7 @@ struct Format {
   PetscErrorCode (*write)(Feed *feed, const char *path); /* may be NULL */
   const Survey *survey;                                  /* may be NULL */
   bool writesSingle, writesLevels;
+  enum { NO_COMPLEX, WRITES_PAIRS, WRITES_MODULUS } ofComplex;
 };
 
 #define SOURCE(name) \
@@ -98,6 +100,10 @@ PetscErrorCode SourceChoose(const Source *source, const char *name, AbpgArray wh
 PetscErrorCode SourceAdd(Source *source, const char *name, int dimensions, const int64_t *extents,
                          Array **array);
 
+/* For `list`: turns the latest array, which has these four extents, into a stack if that is
+ * allowed. */
+void SourceStack(const Source *source, const int64_t extents[4], Array *array);
+
 double ArraySize(const Array *array);
 const char *ArrayExtentsText(const Array *array, char text[80]);
 
@@ -106,7 +112,7 @@ PetscErrorCode FormatRecognise(Source *source);
 bool HasExtension(const char *path, const char *extension);
 PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **format);
 
-extern const Format npyFormat, petscFormat, marketFormat, libsvmFormat, tableFormat;
+extern const Format bartFormat, npyFormat, petscFormat, marketFormat, libsvmFormat, tableFormat;
 PetscErrorCode TableWrite(Feed *feed, const char *path);
 
 /* The formats that need a library; format.c knows their signatures without it. */

@@ -4,14 +4,16 @@
 #include "io/file.h"
 #include "operator/cost.h"
 #include "operator/dense.h"
+#include "operator/vector.h"
 
 /* Collective. Every rank lists the file for itself, and they must not go different ways after. */
 static PetscErrorCode Open(AbpgFile file, AbpgArray which, int64_t expected, const Array **array) {
   PetscCall(FileList(file, which, expected));
   Together(file->comm, SourceChoose(&file->source, file->name, which, array));
   const Array *a = *array;
-  const int64_t own[] = {a->dimensions, a->extents[0], a->extents[1], a->extents[2],
-                         a->sparse,     a->single,     a->stored,     a->serial};
+  const int64_t own[] = {
+      a->dimensions, a->extents[0], a->extents[1], a->extents[2], a->sparse + 2 * a->pairs,
+      a->single,     a->stored,     a->serial};
   return SourceRequireAlike(file->comm, &file->source, own, COUNT(own));
 }
 
@@ -19,6 +21,14 @@ typedef struct {
   const Source *source;
   const Array *array;
 } Chosen;
+
+static PetscErrorCode Changed(const Source *source) {
+  return Refuse(PETSC_COMM_SELF, "%s changed while it was being read", source->path);
+}
+
+static PetscErrorCode RefuseComplex(MPI_Comm comm, const Source *source) {
+  return Refuse(comm, "%s is complex, where real numbers are expected", source->path);
+}
 
 static PetscErrorCode ScanChosen(const void *context, Sink *sink) {
   const Chosen *chosen = context;
@@ -29,8 +39,27 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
   return SinkFill(sink, source->serial || array->serial, ScanChosen, &(Chosen){source, array});
 }
 
-static Sink SinkOfDense(Operator *op) {
-  Sink sink = SinkOf((int64_t[]){op->rowLayout->N, op->columnLayout->N, 1}, op->rowLayout, false);
+static PetscErrorCode ScanParts(const Source *source, const Array *array, Sink sink) {
+  for (; sink.part <= array->pairs; sink.part++) {
+    Sink own = sink;
+    PetscCall(Scan(source, array, &own));
+    Together(sink.layout->comm, own.overfull ? Changed(source) : PETSC_SUCCESS);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* A rank owns both parts of a complex column. */
+static PetscErrorCode OwnColumns(MPI_Comm comm, const Array *array, PetscInt *columns) {
+  Span share;
+  PetscCall(EvenShare(comm, array->extents[1], &share));
+  *columns = share.count * (1 + array->pairs);
+  return PETSC_SUCCESS;
+}
+
+static Sink SinkOfDense(Operator *op, bool pairs) {
+  Sink sink = SinkOf((int64_t[]){op->rowLayout->N, op->columnLayout->N / (1 + pairs), 1},
+                     op->rowLayout, false);
+  sink.pairs = pairs;
   sink.grid = DenseGridOf(op)->shape.columns > 1 ? DenseGridOf(op) : NULL;
   sink.values = DenseEntries(op);
   sink.single = op->single;
@@ -39,10 +68,12 @@ static Sink SinkOfDense(Operator *op) {
 
 static PetscErrorCode LoadDense(AbpgFile file, const Array *array, Operator **op) {
   const Source *source = &file->source;
-  PetscCall(DenseCreate(file->comm, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)array->extents[0],
-                        (PetscInt)array->extents[1], array->single, file->grid, op));
-  Sink sink = SinkOfDense(*op);
-  PetscCall(Scan(source, array, &sink));
+  PetscInt columns = 0;
+  PetscCall(OwnColumns(file->comm, array, &columns));
+  PetscCall(DenseCreate(file->comm, PETSC_DECIDE, columns, (PetscInt)array->extents[0],
+                        (PetscInt)array->extents[1] * (1 + array->pairs), array->single, file->grid,
+                        op));
+  PetscCall(ScanParts(source, array, SinkOfDense(*op, array->pairs)));
   (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return DenseFinish(*op, source->path);
 }
@@ -66,7 +97,7 @@ PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A) {
           "only a dense Mat that is spread by rows can be put on a grid");
   PetscCall(DenseCreate(comm, source->rows, source->columns, source->rowLayout->N,
                         source->columnLayout->N, source->single, grid, &copy));
-  Sink sink = SinkOfDense(copy);
+  Sink sink = SinkOfDense(copy, false);
   PetscCall(SinkFill(&sink, false, CopyRows, source));
   PetscCall(DenseFinish(copy, "A"));
   return OperatorToMat(&copy, A);
@@ -79,8 +110,10 @@ static PetscErrorCode CountRows(MPI_Comm comm, const Source *source, const Array
   PetscCall(PetscLayoutCreateFromSizes(comm, PETSC_DECIDE, (PetscInt)array->extents[0], 1, &even));
   Sink sink = SinkOf(array->extents, even, false);
   sink.kind = SINK_COUNT;
-  const double bytes = SparseBytes(3 * (double)even->N / even->size,
-                                   (double)array->stored / even->size, 0, array->single);
+  sink.pairs = array->pairs;
+  const double bytes =
+      SparseBytes(3 * (double)even->N / even->size,
+                  (1 + array->pairs) * (double)array->stored / even->size, 0, array->single);
   PetscCall(RequireMemory(comm, bytes, "the sparse matrix"));
   PetscCall(PoolNewAll(comm, &scratch, even->n, &sink.lengths));
   PetscCall(Scan(source, array, &sink));
@@ -88,10 +121,9 @@ static PetscErrorCode CountRows(MPI_Comm comm, const Source *source, const Array
 }
 
 static PetscErrorCode CheckFull(const Source *source, const Sink *sink) {
-  bool complete = !sink->overfull;
+  bool complete = true;
   for (int64_t i = 0; i < sink->layout->n; i++) complete = complete && !sink->lengths[i];
-  RequireHere(complete, "%s changed while it was being read", source->path);
-  return PETSC_SUCCESS;
+  return complete ? PETSC_SUCCESS : Changed(source);
 }
 
 /* One reading counts the rows' entries, so that the second can store them in place. */
@@ -100,18 +132,21 @@ static PetscErrorCode LoadSparse(AbpgFile file, const Array *array, Operator **o
   const Source *source = &file->source;
   SCRATCH(pool);
   PetscInt rows = 0;
+  PetscInt columns = 0;
   int64_t *lengths = NULL;
   char what[FAULT_LENGTH / 2];
   (void)snprintf(what, sizeof what, "%s: the matrix", source->path);
   PetscCall(GridRequireRows(comm, file->grid, what));
   PetscCall(CountRows(comm, source, array, &pool, &rows, &lengths));
-  PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, (PetscInt)array->extents[1], lengths,
-                         array->single, op));
+  PetscCall(OwnColumns(comm, array, &columns));
+  PetscCall(SparseCreate(comm, rows, columns, (PetscInt)array->extents[1] * (1 + array->pairs),
+                         lengths, array->single, op));
   Sink sink = SinkOf(array->extents, (*op)->rowLayout, false);
   sink.kind = SINK_FILL;
   sink.lengths = lengths;
   sink.sparse = (Sparse *)*op;
-  PetscCall(Scan(source, array, &sink));
+  sink.pairs = array->pairs;
+  PetscCall(ScanParts(source, array, sink));
   Together(comm, CheckFull(source, &sink));
   (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return SparseFinish(*op, source->path);
@@ -120,14 +155,18 @@ static PetscErrorCode LoadSparse(AbpgFile file, const Array *array, Operator **o
 static PetscErrorCode LoadMatrix(AbpgFile file, const Array *array, Mat *A) {
   MPI_Comm comm = file->comm;
   const Source *source = &file->source;
+  __attribute__((cleanup(MatDestroy))) Mat entries = NULL;
   NEW_OPERATOR(op);
   char text[NAME_LENGTH + 80];
   Require(comm, array->dimensions == 2, "%s: a matrix has 2 dimensions, but this array has %d (%s)",
           source->path, array->dimensions, ArrayExtentsText(array, text));
   (void)snprintf(text, sizeof text, "%s: the number of rows or columns", source->path);
-  PetscCall(RequireIndexable(comm, (double)PetscMax(array->extents[0], array->extents[1]), text));
+  PetscCall(RequireIndexable(
+      comm, (1 + array->pairs) * (double)PetscMax(array->extents[0], array->extents[1]), text));
+  if (array->pairs && !source->options.keepsComplex) return RefuseComplex(comm, source);
   PetscCall(array->sparse ? LoadSparse(file, array, &op) : LoadDense(file, array, &op));
-  return OperatorToMat(&op, A);
+  PetscCall(OperatorToMat(&op, array->pairs ? &entries : A));
+  return array->pairs ? AbpgMatCreateComplex(entries, ABPG_COMPLEX_ENTRIES, A) : PETSC_SUCCESS;
 }
 
 PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A) {
@@ -142,15 +181,41 @@ PetscErrorCode AbpgLoadMatrix(MPI_Comm comm, const char path[], Mat *A) {
   return AbpgFileLoadMatrix(&file, A);
 }
 
+/* A complex array goes into a real vector if its imaginary parts are all 0. */
+static PetscErrorCode FillValues(const Source *source, const Array *array, Sink sink,
+                                 PetscInt count) {
+  MPI_Comm comm = sink.layout->comm;
+  FillReals(sink.values, 0, count);
+  if (sink.pairs || !array->pairs) return ScanParts(source, array, sink);
+  SCRATCH(pool);
+  double *values = sink.values;
+  double *pairs = NULL;
+  int imaginary = 0;
+  PetscCall(PoolNewAll(comm, &pool, 2 * (size_t)count, &pairs));
+  sink.pairs = true;
+  sink.values = pairs;
+  PetscCall(ScanParts(source, array, sink));
+  for (PetscInt k = 0; k < count; k++, pairs += 2) {
+    values[k] = pairs[0];
+    imaginary = imaginary || pairs[1] != 0;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &imaginary, 1, MPI_INT, MPI_LOR, comm));
+  return imaginary ? RefuseComplex(comm, source) : PETSC_SUCCESS;
+}
+
 static PetscErrorCode FillVector(const Source *source, const Array *array, Vec v) {
+  __attribute__((cleanup(PetscLayoutDestroy))) PetscLayout entries = NULL;
+  const PetscInt width = VecWidth(v);
   PetscLayout layout = NULL;
   double *values = NULL;
   PetscCall(VecGetLayout(v, &layout));
-  Sink sink = SinkOf(array->extents, layout, true);
+  PetscCall(
+      PetscLayoutCreateFromSizes(layout->comm, layout->n / width, layout->N / width, 1, &entries));
+  Sink sink = SinkOf(array->extents, entries, true);
+  sink.pairs = width == 2;
   PetscCall(VecGetArrayWrite(v, &values));
-  FillReals(values, 0, layout->n);
   sink.values = values;
-  const PetscErrorCode code = Scan(source, array, &sink);
+  const PetscErrorCode code = FillValues(source, array, sink, layout->n);
   PetscCall(VecRestoreArrayWrite(v, &values));
   return code;
 }
@@ -179,8 +244,14 @@ static PetscErrorCode LoadVector(MPI_Comm comm, const Source *source, const Arra
   (void)snprintf(text, sizeof text, "%s: the number of entries", source->path);
   PetscCall(RequireIndexable(comm, ArraySize(array), text));
   PetscCallMPI(MPI_Comm_size(comm, &size));
+  if (array->pairs && !source->options.keepsComplex && !(*v && VecWidth(*v) == 2))
+    return RefuseComplex(comm, source);
+  if (!*v)
+    PetscCall(RequireMemory(comm, (1 + array->pairs) * ArraySize(array) * sizeof(double) / size,
+                            source->path));
+  if (!*v && array->pairs)
+    PetscCall(AbpgVecCreateComplex(comm, PETSC_DECIDE, (PetscInt)ArraySize(array), v));
   if (!*v) {
-    PetscCall(RequireMemory(comm, ArraySize(array) * sizeof(double) / size, source->path));
     PetscCall(VecCreate(comm, v));
     PetscCall(VecSetSizes(*v, PETSC_DECIDE, (PetscInt)ArraySize(array)));
     PetscCall(VecSetType(*v, VECSTANDARD));
@@ -192,11 +263,20 @@ PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v, AbpgSh
   const Array *array = NULL;
   PetscInt expected = 0;
   if (*v) PetscCall(VecGetSize(*v, &expected));
-  PetscCall(Open(file, which, expected, &array));
+  PetscCall(Open(file, which, *v ? expected / VecWidth(*v) : 0, &array));
+  file->stack = array->stack;
   PetscCall(LoadVector(file->comm, &file->source, array, v));
   if (shape) *shape = ShapeOf(array);
   return PetscObjectSetName((PetscObject)*v,
                             which == ABPG_ARRAY_COMPANION ? file->source.path : file->path);
+}
+
+PetscErrorCode AbpgFileIsComplex(AbpgFile file, AbpgArray which, PetscInt expected,
+                                 PetscBool *isComplex) {
+  const Array *array = NULL;
+  PetscCall(Open(file, which, expected, &array));
+  *isComplex = array->pairs ? PETSC_TRUE : PETSC_FALSE;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode AbpgLoadVector(MPI_Comm comm, const char path[], AbpgArray which, Vec *v,

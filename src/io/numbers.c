@@ -67,6 +67,16 @@ static PetscErrorCode ReadStream(Numbers *numbers, int64_t first, int64_t count,
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode ReadPart(Numbers *numbers, int64_t first, int64_t count, double *out) {
+  double pairs[PIECE];
+  for (int64_t done = 0; done < count; done += PIECE / 2) {
+    const int64_t length = PetscMin(PIECE / 2, count - done);
+    PetscCall(ReadStream(numbers, 2 * (first + done), 2 * length, pairs));
+    for (int64_t k = 0; k < length; k++) out[done + k] = pairs[2 * k + numbers->part];
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode ReadMemory(Numbers *numbers, int64_t first, int64_t count, double *out) {
   DecodeScalars(numbers->scalar, (char *)numbers->handle + first * numbers->scalar.size, count,
                 out);
@@ -74,7 +84,7 @@ static PetscErrorCode ReadMemory(Numbers *numbers, int64_t first, int64_t count,
 }
 
 Numbers StreamNumbers(Stream *stream, int64_t offset, int64_t count, Scalar scalar) {
-  return (Numbers){ReadStream, count, stream, offset, scalar};
+  return (Numbers){scalar.pairs ? ReadPart : ReadStream, count, stream, offset, scalar};
 }
 
 Numbers MemoryNumbers(void *start, int64_t count, Scalar scalar) {
@@ -83,7 +93,7 @@ Numbers MemoryNumbers(void *start, int64_t count, Scalar scalar) {
 
 static PetscErrorCode ScanRowMajor(Numbers *values, Sink *sink) {
   double piece[PIECE];
-  const bool direct = !sink->single && !sink->routed;
+  const bool direct = !sink->single && !sink->routed && !sink->pairs;
   const int64_t stride = direct ? PANEL : PIECE;
   for (int64_t first = sink->first; first < sink->end; first += stride) {
     const int64_t count = PetscMin(stride, sink->end - first);
@@ -96,6 +106,7 @@ static PetscErrorCode ScanRowMajor(Numbers *values, Sink *sink) {
 
 PetscErrorCode ScanDense(const Array *array, Numbers *values, bool columnMajor, Sink *sink) {
   const int64_t rows = sink->endRow - sink->firstRow;
+  values->part = sink->part;
   if (!columnMajor || sink->columns == 1) return ScanRowMajor(values, sink);
   if (!rows) return PETSC_SUCCESS;
   const int64_t width = PetscMax(1, PetscMin(PANEL / rows, 256));
@@ -190,6 +201,7 @@ PetscErrorCode ScanCompressed(const char *path, const Array *array, Compressed *
   SCRATCH(pool);
   Walk *walk = NULL;
   PetscCall(PoolNew(&pool, 1, &walk));
+  parts->values.part = sink->part;
   walk->path = path;
   walk->array = array;
   walk->sink = sink;

@@ -6,7 +6,8 @@
 typedef struct {
   int kind; /* 'f', 'i' or 'u' */
   int size;
-  bool big; /* most significant byte first */
+  bool big;   /* most significant byte first */
+  bool pairs; /* a number is two of these */
 } Scalar;
 
 typedef struct Numbers Numbers;
@@ -18,6 +19,7 @@ struct Numbers {
   void *handle;
   int64_t offset; /* in bytes */
   Scalar scalar;
+  int part; /* of pairs; a scan sets it */
 };
 
 Numbers StreamNumbers(Stream *stream, int64_t offset, int64_t count, Scalar scalar);

@@ -52,18 +52,29 @@ void OutputNumbers(Output *output, const double *values, int64_t count) {
   }
 }
 
+void OutputPairs(Output *output, const double *values, int64_t count, int64_t imaginaryAt) {
+  double pairs[PIECE];
+  for (int64_t first = 0; first < count; first += PIECE / 2) {
+    const int64_t length = PetscMin(PIECE, 2 * (count - first));
+    for (int64_t k = 0; k < length; k++) pairs[k] = values[first + k / 2 + k % 2 * imaginaryAt];
+    OutputNumbers(output, pairs, length);
+  }
+}
+
 void OutputInteger(Output *output, int64_t value) {
   const uint64_t bits = Encode(output->scalar, (double)value);
   (void)gzfwrite(&bits, (size_t)output->scalar.size, 1, output->file);
 }
 
 static PetscErrorCode WriteBatch(const Feed *feed, void *output) {
-  OutputNumbers(output, feed->values, feed->batch.count);
+  if (feed->pairs) OutputPairs(output, feed->values, feed->batch.count, feed->capacity);
+  if (!feed->pairs) OutputNumbers(output, feed->values, feed->batch.count);
   return Check(output);
 }
 
 static PetscErrorCode WriteRow(const Feed *feed, int64_t row, const double *values, void *output) {
-  OutputNumbers(output, values, feed->extents[1]);
+  if (feed->pairs) OutputPairs(output, values, feed->extents[1], feed->extents[1]);
+  if (!feed->pairs) OutputNumbers(output, values, feed->extents[1]);
   return Check(output);
 }
 

@@ -17,6 +17,7 @@ PetscErrorCode OutputFinish(Output *output);
 
 /* As output->scalar: a float of 4 or 8 bytes, or an integer. */
 void OutputNumbers(Output *output, const double *values, int64_t count);
+void OutputPairs(Output *output, const double *values, int64_t count, int64_t imaginaryAt);
 void OutputInteger(Output *output, int64_t value);
 
 /* Every entry, zeros too, in row-major order. */

@@ -1,7 +1,9 @@
 /* From a distributed Mat or Vec to a file. Rank 0 writes, a batch at a time. */
+#include "base/modulus.h"
 #include "base/shape.h"
 #include "io/format.h"
 #include "io/replace.h"
+#include "operator/vector.h"
 
 #include <errno.h>
 #include <float.h>
@@ -33,13 +35,30 @@ static PetscErrorCode Save(MPI_Comm comm, Feed *feed) {
   return code;
 }
 
+PetscErrorCode AbpgCheckComplexFormat(MPI_Comm comm, const char path[], PetscBool *modulus) {
+  const Format *format = NULL;
+  PetscCall(FormatForWriting(comm, path, &format));
+  Require(comm, format->ofComplex,
+          "%s: that format has no complex numbers; use .npy, .h5, .mat, .mtx, .petsc or .cfl",
+          path);
+  *modulus = format->ofComplex == WRITES_MODULUS ? PETSC_TRUE : PETSC_FALSE;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgSaveMatrix(Mat A, const char path[]) {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
   __attribute__((cleanup(MatDestroy))) Mat byRows = NULL; /* a copy of a grid's matrix */
-  ACQUIRED_OPERATOR(op);
-  PetscCall(OperatorAcquire(A, &op));
-  Require(comm, OperatorHasEntries(op), "%s: a matrix without stored entries cannot be saved",
+  ACQUIRED_OPERATOR(given);
+  PetscBool modulus = PETSC_FALSE;
+  PetscCall(OperatorAcquire(A, &given));
+  const bool pairs = given->stored && WidthOf(given->columnLayout) == 2 &&
+                     given->columnLayout->N == given->stored->columnLayout->N;
+  Operator *op = pairs ? given->stored : given;
+  if (pairs) PetscCall(AbpgCheckComplexFormat(comm, path, &modulus));
+  Require(comm, !modulus, "%s: a picture shows the modulus of a complex Vec, but not of a Mat",
           path);
+  Require(comm, pairs ? op->kind->getRow != NULL : OperatorHasEntries(op),
+          "%s: a matrix without stored entries, or a complex one on a grid, cannot be saved", path);
   if (!op->kind->getRow) {
     PetscCall(AbpgMatCreateTuned(A, &byRows));
     PetscCall(OperatorOfMat(byRows, &op));
@@ -47,9 +66,10 @@ PetscErrorCode AbpgSaveMatrix(Mat A, const char path[]) {
   return Save(comm, &(Feed){.name = "A",
                             .shown = path,
                             .dimensions = 2,
-                            .extents = {op->rowLayout->N, op->columnLayout->N, 1},
+                            .extents = {op->rowLayout->N, op->columnLayout->N / (1 + pairs), 1},
                             .sparse = op->sparse,
                             .single = op->single,
+                            .pairs = pairs,
                             .layout = op->rowLayout,
                             .op = op});
 }
@@ -80,6 +100,23 @@ static PetscErrorCode SaveLevels(MPI_Comm comm, Feed *feed, AbpgSamples *samples
   return Save(comm, feed);
 }
 
+static PetscErrorCode SaveValues(MPI_Comm comm, Feed *feed, AbpgSamples *samples) {
+  SCRATCH(pool);
+  PetscBool modulus = PETSC_FALSE;
+  double *moduli = NULL;
+  if (feed->pairs) PetscCall(AbpgCheckComplexFormat(comm, feed->shown, &modulus));
+  if (modulus) {
+    PetscCall(PoolNewAll(comm, &pool, feed->layout->n, &moduli));
+    for (PetscInt k = 0; k < feed->layout->n; k++) moduli[k] = Modulus(feed->local + 2 * (size_t)k);
+    feed->local = moduli;
+    feed->pairs = false;
+    feed->modulus = true;
+  }
+  Require(comm, !feed->pairs || samples->type != ABPG_UINT16,
+          "%s: complex numbers cannot be uint16; a picture has their modulus", feed->shown);
+  return samples->type == ABPG_UINT16 ? SaveLevels(comm, feed, samples) : Save(comm, feed);
+}
+
 PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
                              const char path[]) {
   Feed feed = {
@@ -93,7 +130,12 @@ PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples 
           "%s: %s is for .npy, .h5, .tif and .fits%s", path, feed.single ? "float32" : "uint16",
           feed.single ? "" : ", and for .png");
   if (!v) return PETSC_SUCCESS;
+  __attribute__((cleanup(PetscLayoutDestroy))) PetscLayout entries = NULL;
   PetscCall(VecGetLayout(v, &feed.layout));
+  PetscCall(PetscLayoutCreateFromSizes(comm, feed.layout->n / VecWidth(v),
+                                       feed.layout->N / VecWidth(v), 1, &entries));
+  feed.layout = entries;
+  feed.pairs = VecWidth(v) == 2;
   if (!shape.dimensions) shape = (AbpgShape){1, {feed.layout->N}};
   Require(comm, ShapeIsValid(shape) && ShapeSize(shape) == (double)feed.layout->N,
           "%s: the shape does not match the vector's length", path);
@@ -101,8 +143,8 @@ PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples 
   for (int k = 0; k < feed.dimensions; k++) feed.extents[k] = shape.extents[k];
   PetscCall(VecGetArrayRead(v, &values));
   feed.local = values;
-  const PetscErrorCode code =
-      samples->type == ABPG_UINT16 ? SaveLevels(comm, &feed, samples) : Save(comm, &feed);
+  feed.stack = samples->stack > 0 && feed.extents[0] % samples->stack == 0 ? samples->stack : 0;
+  const PetscErrorCode code = SaveValues(comm, &feed, samples);
   PetscCall(VecRestoreArrayRead(v, &values));
   return code;
 }

@@ -24,7 +24,11 @@ void SinkTakeAll(Sink *sink) {
 
 /* `at` is in the dense values. */
 static Place Locate(const Sink *sink, int64_t row, int64_t column) {
-  if (sink->grid) return GridLocate(sink->grid, row, column);
+  if (sink->grid) {
+    const int64_t width = 1 + sink->pairs;
+    const Place place = GridLocate(sink->grid, row, column * width);
+    return (Place){place.rank, place.at / (size_t)width, place.room / width};
+  }
   const int64_t unit = sink->vector ? 1 : sink->columns;
   const int64_t at = row * sink->columns + column;
   const int rank = sink->routed ? LayoutOwner(sink->layout, sink->vector ? at : row) : sink->reader;
@@ -35,23 +39,26 @@ static Place Locate(const Sink *sink, int64_t row, int64_t column) {
 static void KeepEntry(Sink *sink, int64_t row, int64_t column, double value) {
   const int64_t local = row - sink->layout->rstart;
   if (sink->kind == SINK_DENSE) {
-    const size_t at = Locate(sink, row, column).at;
+    const size_t at = Locate(sink, row, column).at * (1 + sink->pairs) + (size_t)sink->part;
     if (sink->single) ((float *)sink->values)[at] += (float)value;
     if (!sink->single) ((double *)sink->values)[at] += value;
   } else if (sink->kind == SINK_COUNT) {
-    sink->lengths[local]++;
+    sink->lengths[local] += 1 + sink->pairs;
   } else if (sink->lengths[local] > 0) {
     const size_t at = sink->sparse->starts[local + 1] - (size_t)sink->lengths[local]--;
-    SparsePut(sink->sparse, at, (PetscInt)column, value);
+    SparsePut(sink->sparse, at, (PetscInt)(column * (1 + sink->pairs) + sink->part), value);
   } else {
     sink->overfull = true;
   }
 }
 
 static void KeepRun(Sink *sink, size_t at, int64_t count, const double *values) {
-  if (!sink->single) memcpy((double *)sink->values + at, values, (size_t)count * sizeof(double));
-  for (int64_t k = 0; sink->single && k < count; k++)
-    ((float *)sink->values + at)[k] = (float)values[k];
+  const size_t step = 1 + sink->pairs;
+  at = step * at + (size_t)sink->part;
+  for (size_t k = 0; !sink->single && k < (size_t)count; k++)
+    ((double *)sink->values + at)[step * k] = values[k];
+  for (size_t k = 0; sink->single && k < (size_t)count; k++)
+    ((float *)sink->values + at)[step * k] = (float)values[k];
 }
 
 /* An entry is its row, column and value, or its row alone in a count. A run is its length negated,

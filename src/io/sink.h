@@ -21,9 +21,12 @@ typedef struct {
   /* What is kept. */
   PetscLayout layout; /* of the rows; but for a vector, of the entries */
   bool vector;
-  const Grid *grid; /* NULL unless a rank keeps only some columns */
+  const Grid *grid; /* NULL unless a rank keeps only some columns, which it counts in reals */
   void *values;     /* dense: zeros to begin with */
   bool single;
+  /* A complex array is read once for each part, which lands beside the other. */
+  bool pairs;
+  int part;
   int64_t *lengths; /* count: rises to each row's entries; fill: falls from that to 0 */
   Sparse *sparse;
   bool overfull; /* the second reading had more entries than the first */

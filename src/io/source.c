@@ -51,6 +51,16 @@ PetscErrorCode SourceAdd(Source *source, const char *name, int dimensions, const
   return PETSC_SUCCESS;
 }
 
+void SourceStack(const Source *source, const int64_t extents[4], Array *array) {
+  const double size =
+      (double)extents[0] * (double)extents[1] * (double)extents[2] * (double)extents[3];
+  if (!source->options.keepsStack || !(size > 0 && size < 0x1p62)) return;
+  array->stack = extents[0];
+  array->obstacle = NULL;
+  memcpy(array->extents, (int64_t[]){extents[0] * extents[1], extents[2], extents[3]},
+         sizeof array->extents);
+}
+
 double ArraySize(const Array *array) {
   return (double)array->extents[0] * (double)array->extents[1] * (double)array->extents[2];
 }

@@ -123,6 +123,7 @@ PetscErrorCode FitsWrite(Feed *feed, const char *path) {
                           : feed->single ? FLOAT_IMG
                                          : DOUBLE_IMG,
                           feed->dimensions, axes, &status);
+  if (feed->modulus) (void)fits_write_comment(file, "the modulus of a complex image", &status);
   if (feed->levels) {
     (void)fits_write_key_dbl(file, "BSCALE", feed->step, -17, NULL, &status);
     (void)fits_write_key_dbl(file, "BZERO", feed->low + MIDDLE * feed->step, -17, NULL, &status);

@@ -24,18 +24,37 @@ static bool ReadIntegers(hid_t object, const char *name, int count, int64_t *val
          H5Aread(attribute, H5T_NATIVE_INT64, values) >= 0;
 }
 
-static void Classify(hid_t dataset, Array *array) {
+/* The members of a complex number, as h5py and as MATLAB name them; or NULL. */
+static const char *const *PartNames(hid_t type) {
+  static const char *const names[][2] = {{"r", "i"}, {"real", "imag"}};
+  for (int k = 0;
+       k < COUNT(names) && H5Tget_class(type) == H5T_COMPOUND && H5Tget_nmembers(type) == 2; k++) {
+    if (H5Tget_member_index(type, names[k][0]) >= 0 && H5Tget_member_index(type, names[k][1]) >= 0)
+      return names[k];
+  }
+  return NULL;
+}
+
+/* Doubles, or that part of a complex dataset's numbers. */
+static hid_t TypeInMemory(hid_t dataset, int part) {
   HANDLE(type) = H5Dget_type(dataset);
+  const char *const *names = PartNames(type);
+  return names ? CompoundOf(H5T_NATIVE_DOUBLE, 1, names + part) : H5Tcopy(H5T_NATIVE_DOUBLE);
+}
+
+static void Classify(hid_t dataset, Array *array) {
+  HANDLE(whole) = H5Dget_type(dataset);
+  array->pairs = PartNames(whole);
+  HANDLE(type) = array->pairs ? H5Tget_member_type(whole, 0) : H5Tcopy(whole);
   const H5T_class_t kind = H5Tget_class(type);
-  array->single =
-      ScalarFitsFloat((Scalar){kind == H5T_FLOAT ? 'f' : 'i', (int)H5Tget_size(type), false});
+  array->single = ScalarFitsFloat(
+      (Scalar){kind == H5T_FLOAT ? 'f' : 'i', (int)H5Tget_size(whole) / (1 + array->pairs), false});
   if ((kind != H5T_FLOAT && kind != H5T_INTEGER && kind != H5T_ENUM) ||
       AttributeStartsWith(dataset, "MATLAB_class", "char")) {
     array->obstacle = "does not hold plain numbers";
   }
-  if ((kind == H5T_COMPOUND && H5Tget_nmembers(type) == 2) || HasAttribute(dataset, "complex")) {
-    array->obstacle = "is complex; abpg solves real problems";
-  }
+  if (HasAttribute(dataset, "complex"))
+    array->obstacle = "is complex in PETSc's HDF5 layout; save it as PETSc binary";
   if (HasAttribute(dataset, "MATLAB_empty")) array->obstacle = "is empty";
 }
 
@@ -61,9 +80,10 @@ static PetscErrorCode ReadRange(Numbers *numbers, int64_t first, int64_t count, 
   const hsize_t length = (hsize_t)count;
   HANDLE(space) = H5Dget_space(dataset);
   HANDLE(memory) = H5Screate_simple(1, &length, NULL);
+  HANDLE(type) = TypeInMemory(dataset, numbers->part);
   RequireHere(H5Sget_simple_extent_ndims(space) == 1 &&
                   H5Sselect_hyperslab(space, H5S_SELECT_SET, &start, NULL, &length, NULL) >= 0 &&
-                  H5Dread(dataset, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, out) >= 0,
+                  H5Dread(dataset, type, memory, space, H5P_DEFAULT, out) >= 0,
               "%s: the sparse matrix is damaged", (const char *)numbers->handle);
   return PETSC_SUCCESS;
 }
@@ -179,7 +199,8 @@ static Tile TileSize(const Array *array, hid_t dataset, int64_t columns) {
 }
 
 static PetscErrorCode ReadTile(const Source *source, const Array *array, hid_t dataset, Tile tile,
-                               double *out) {
+                               int part, double *out) {
+  HANDLE(type) = TypeInMemory(dataset, part);
   const int last = array->dimensions - 1;
   hsize_t start[3] = {0};
   hsize_t count[3] = {0};
@@ -192,7 +213,7 @@ static PetscErrorCode ReadTile(const Source *source, const Array *array, hid_t d
   HANDLE(memory) = H5Screate_simple(array->dimensions, count, NULL);
   if (H5Sget_simple_extent_ndims(space) > 0)
     (void)H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL);
-  RequireHere(H5Dread(dataset, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, out) >= 0,
+  RequireHere(H5Dread(dataset, type, memory, space, H5P_DEFAULT, out) >= 0,
               "%s: cannot read %s: it is damaged, or compressed by a filter that this HDF5 lacks "
               "(gzip always works)",
               source->path, array->name);
@@ -215,7 +236,7 @@ PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink) {
     tile.rows = PetscMin(size.rows - tile.row % size.rows, sink->endRow - tile.row);
     for (tile.column = 0; tile.column < sink->columns; tile.column += tile.columns) {
       tile.columns = PetscMin(size.columns, sink->columns - tile.column);
-      PetscCall(ReadTile(source, array, object, tile, values));
+      PetscCall(ReadTile(source, array, object, tile, sink->part, values));
       SinkTile(sink, tile, array->place == COLUMN_MAJOR, values);
     }
   }

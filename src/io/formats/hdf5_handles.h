@@ -29,6 +29,13 @@ static inline void SilenceEnd(const Silence *silence) {
 
 #define SILENCE __attribute__((cleanup(SilenceEnd), unused)) const Silence silence_ = SilenceBegin()
 
+static inline hid_t CompoundOf(hid_t member, size_t count, const char *const names[]) {
+  const hid_t type = H5Tcreate(H5T_COMPOUND, count * H5Tget_size(member));
+  for (size_t k = 0; k < count; k++)
+    (void)H5Tinsert(type, names[k], k * H5Tget_size(member), member);
+  return type;
+}
+
 /* Parallel file systems often lack locks. */
 static inline hid_t AccessWithoutLocks(void) {
   const hid_t access = H5Pcreate(H5P_FILE_ACCESS);

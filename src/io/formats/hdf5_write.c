@@ -31,11 +31,25 @@ static bool WriteSlab(hid_t dataset, hid_t type, int64_t first, int64_t count, c
                     H5Dwrite(dataset, type, memory, space, H5P_DEFAULT, data) >= 0);
 }
 
+static const char *const partNames[] = {"r", "i"};
+
+/* The imaginary parts follow the real ones after `length`. */
+static bool WriteValues(const Feed *feed, hid_t dataset, int64_t first, int64_t count,
+                        const double *values, int64_t length) {
+  bool good = true;
+  for (int part = 0; part <= feed->pairs; part++) {
+    HANDLE(type) = feed->pairs ? CompoundOf(H5T_NATIVE_DOUBLE, 1, partNames + part)
+                               : H5Tcopy(H5T_NATIVE_DOUBLE);
+    good = good && WriteSlab(dataset, type, first, count, values + part * length);
+  }
+  return good;
+}
+
 static PetscErrorCode WriteBatch(const Feed *feed, void *context) {
   Datasets *sets = context;
   const BatchHeader batch = feed->batch;
-  bool good = WriteSlab(sets->values, H5T_NATIVE_DOUBLE, feed->sparse ? sets->written : batch.first,
-                        feed->sparse ? batch.count : batch.rows, feed->values);
+  bool good = WriteValues(feed, sets->values, feed->sparse ? sets->written : batch.first,
+                          feed->sparse ? batch.count : batch.rows, feed->values, feed->capacity);
   if (feed->sparse) {
     for (int64_t r = 0; r <= batch.rows; r++) feed->starts[r] += sets->written;
     good = good &&
@@ -50,8 +64,9 @@ static PetscErrorCode WriteBatch(const Feed *feed, void *context) {
 static PetscErrorCode WriteSlice(const Feed *feed, int64_t index, const double *values,
                                  void *context) {
   const Datasets *sets = context;
-  return WriteSlab(sets->values, H5T_NATIVE_DOUBLE, index, 1, values) ? PETSC_SUCCESS
-                                                                      : FeedFail(feed, NULL);
+  return WriteValues(feed, sets->values, index, 1, values, feed->extents[1] * feed->extents[2])
+             ? PETSC_SUCCESS
+             : FeedFail(feed, NULL);
 }
 
 static bool Describe(hid_t group, const Feed *feed) {
@@ -67,9 +82,10 @@ static bool Describe(hid_t group, const Feed *feed) {
 }
 
 static PetscErrorCode WriteInto(hid_t file, Feed *feed) {
-  const hid_t type = feed->levels   ? H5T_NATIVE_UINT16
-                     : feed->single ? H5T_NATIVE_FLOAT
-                                    : H5T_NATIVE_DOUBLE;
+  const hid_t number = feed->levels   ? H5T_NATIVE_UINT16
+                       : feed->single ? H5T_NATIVE_FLOAT
+                                      : H5T_NATIVE_DOUBLE;
+  HANDLE(type) = feed->pairs ? CompoundOf(number, 2, partNames) : H5Tcopy(number);
   if (!feed->sparse) {
     HANDLE(values) = CreateDataset(file, feed->name, type, feed->dimensions, feed->extents);
     Datasets sets = {.values = values};
@@ -91,7 +107,8 @@ static bool HasRoom(const Feed *feed, const char *path) {
   const int64_t values = feed->sparse ? 2 * feed->stored + feed->extents[0]
                                       : FeedSize(feed) * FeedSampleBytes(feed) / 8;
   const int file = open(path, O_WRONLY | O_CLOEXEC);
-  const int cause = file < 0 ? errno : posix_fallocate(file, 0, 8 * values + (1 << 14));
+  const int cause =
+      file < 0 ? errno : posix_fallocate(file, 0, 8 * values * (1 + feed->pairs) + (1 << 14));
   if (file >= 0) (void)close(file);
   errno = cause;
   return cause != ENOSPC && cause != EFBIG && cause != EDQUOT;

@@ -1,4 +1,4 @@
-/* Matrix Market: real, integer and pattern; array and coordinate; with any symmetry. */
+/* Matrix Market: real, complex, integer and pattern; array and coordinate; with any symmetry. */
 #include "io/output.h"
 
 #include <strings.h>
@@ -8,7 +8,7 @@ enum { WINDOW = 1 << 22 };
 typedef enum { GENERAL, SYMMETRIC, SKEW, HERMITIAN } Symmetry;
 
 typedef struct {
-  bool vector, coordinate, pattern, integer;
+  bool vector, coordinate, pattern, integer, pairs;
   Symmetry symmetry;
   int64_t rows, columns, entries;
 } Banner;
@@ -44,7 +44,6 @@ static PetscErrorCode Choose(Text *text, char **cursor, const char *what, const 
   for (*index = 0; names[*index]; ++*index) {
     if (!strcasecmp(word, names[*index])) return PETSC_SUCCESS;
   }
-  RequireLine(text, strcasecmp(word, "complex"), "the data is complex; abpg solves real problems");
   RequireLine(text, false, "'%.40s' is not a Matrix Market %s", word, what);
 }
 
@@ -59,10 +58,10 @@ static PetscErrorCode ReadKind(Text *text, Banner *banner) {
       Choose(text, &cursor, "object", (const char *[]){"matrix", "vector", NULL}, choices + 1));
   PetscCall(
       Choose(text, &cursor, "format", (const char *[]){"array", "coordinate", NULL}, choices + 2));
-  PetscCall(
-      Choose(text, &cursor, "field",
-             (const char *[]){"pattern", "integer", "unsigned-integer", "real", "double", NULL},
-             choices + 3));
+  PetscCall(Choose(
+      text, &cursor, "field",
+      (const char *[]){"pattern", "integer", "unsigned-integer", "real", "double", "complex", NULL},
+      choices + 3));
   PetscCall(Choose(text, &cursor, "symmetry",
                    (const char *[]){"general", "symmetric", "skew-symmetric", "hermitian", NULL},
                    choices + 4));
@@ -70,6 +69,7 @@ static PetscErrorCode ReadKind(Text *text, Banner *banner) {
                      .coordinate = choices[2],
                      .pattern = choices[3] == 0,
                      .integer = choices[3] == 1 || choices[3] == 2,
+                     .pairs = choices[3] == 5,
                      .symmetry = (Symmetry)choices[4],
                      .columns = 1};
   RequireLine(text, !banner->vector || !banner->symmetry, "a vector cannot be symmetric");
@@ -117,6 +117,7 @@ static PetscErrorCode List(Source *source) {
   PetscCall(ReadBanner(&text, banner));
   PetscCall(SourceAdd(source, "", 2, (int64_t[]){banner->rows, banner->columns}, &array));
   array->sparse = banner->coordinate;
+  array->pairs = banner->pairs;
   array->stored = banner->entries * (banner->symmetry ? 2 : 1);
   return TextGetMark(&text, source->tally);
 }
@@ -162,18 +163,23 @@ static PetscErrorCode ReadPosition(Text *text, char **cursor, const Banner *bann
 static PetscErrorCode ReadEntry(Text *text, char *cursor, const Banner *banner, const int64_t at[2],
                                 Sink *sink) {
   const bool mirrored = banner->symmetry && at[0] != at[1];
-  double value = 1;
-  if (sink->kind != SINK_COUNT) {
+  double parts[2] = {1, 0};
+  for (int k = 0; sink->kind != SINK_COUNT && k <= banner->pairs; k++) {
     const char *word = banner->pattern ? "1" : NextWord(&cursor);
-    RequireLine(text, word, "the value is missing");
-    RequireLine(text, ParseNumber(word, '.', &value), "'%.40s' is not a number", word);
-    RequireLine(text, !banner->integer || value == floor(value), "'%.40s' is not an integer", word);
-    RequireLine(text, !NextWord(&cursor), "too many values");
-    RequireLine(text, banner->symmetry != SKEW || mirrored || value == 0,
+    RequireLine(text, word, "the %s is missing", k ? "imaginary part of a complex value" : "value");
+    RequireLine(text, ParseNumber(word, '.', &parts[k]), "'%.40s' is not a number", word);
+    RequireLine(text, !banner->integer || parts[k] == floor(parts[k]), "'%.40s' is not an integer",
+                word);
+    RequireLine(text, k < banner->pairs || !NextWord(&cursor), "too many values");
+    RequireLine(text, banner->symmetry != SKEW || mirrored || parts[k] == 0,
                 "a skew-symmetric matrix has no diagonal");
+    RequireLine(text, banner->symmetry != HERMITIAN || mirrored || parts[1] == 0,
+                "a Hermitian matrix has a real diagonal");
   }
+  const double value = parts[sink->part];
+  const bool negated = banner->symmetry == SKEW || (banner->symmetry == HERMITIAN && sink->part);
   SinkEntry(sink, at[0], at[1], value);
-  if (mirrored) SinkEntry(sink, at[1], at[0], banner->symmetry == SKEW ? -value : value);
+  if (mirrored) SinkEntry(sink, at[1], at[0], negated ? -value : value);
   return PETSC_SUCCESS;
 }
 
@@ -213,13 +219,21 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
   return PETSC_SUCCESS;
 }
 
+static void WriteValue(const Feed *feed, const Output *output, const double *values,
+                       int64_t length) {
+  char number[32];
+  for (int part = 0; part <= feed->pairs; part++)
+    (void)gzprintf(output->file, part < feed->pairs ? "%s " : "%s\n",
+                   NumberToText(values[part * length], number));
+}
+
 static PetscErrorCode WriteCoordinates(const Feed *feed, void *context) {
   const Output *output = context;
-  char number[32];
   for (int64_t r = 0; r < feed->batch.rows; r++) {
     for (int64_t k = feed->starts[r]; k < feed->starts[r + 1]; k++) {
-      (void)gzprintf(output->file, "%" PRId64 " %" PRId64 " %s\n", feed->batch.first + r + 1,
-                     feed->columns[k] + 1, NumberToText(feed->values[k], number));
+      (void)gzprintf(output->file, "%" PRId64 " %" PRId64 " ", feed->batch.first + r + 1,
+                     feed->columns[k] + 1);
+      WriteValue(feed, output, feed->values + k, feed->capacity);
     }
   }
   return PETSC_SUCCESS;
@@ -228,13 +242,11 @@ static PetscErrorCode WriteCoordinates(const Feed *feed, void *context) {
 static PetscErrorCode WriteArray(Feed *feed, const Output *output) {
   SCRATCH(pool);
   double *window = NULL;
-  char number[32];
-  PetscCall(PoolNew(&pool, WINDOW, &window));
+  PetscCall(PoolNew(&pool, WINDOW * (1 + feed->pairs), &window));
   for (int64_t first = 0; first < FeedSize(feed); first += WINDOW) {
     const int64_t count = PetscMin(WINDOW, FeedSize(feed) - first);
     PetscCall(FeedColumnMajor(feed, first, count, window));
-    for (int64_t k = 0; k < count; k++)
-      (void)gzprintf(output->file, "%s\n", NumberToText(window[k], number));
+    for (int64_t k = 0; k < count; k++) WriteValue(feed, output, window + k, count);
   }
   return PETSC_SUCCESS;
 }
@@ -243,8 +255,9 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   OUTPUT(output);
   FeedFlatten(feed);
   PetscCall(OutputOpen(feed, path, &output));
-  (void)gzprintf(output.file, "%%%%MatrixMarket matrix %s real general\n%" PRId64 " %" PRId64,
-                 feed->sparse ? "coordinate" : "array", feed->extents[0], feed->extents[1]);
+  (void)gzprintf(output.file, "%%%%MatrixMarket matrix %s %s general\n%" PRId64 " %" PRId64,
+                 feed->sparse ? "coordinate" : "array", feed->pairs ? "complex" : "real",
+                 feed->extents[0], feed->extents[1]);
   if (feed->sparse) (void)gzprintf(output.file, " %" PRId64, feed->stored);
   (void)gzputc(output.file, '\n');
   PetscCall(feed->sparse ? FeedBatches(feed, WriteCoordinates, &output)
@@ -255,4 +268,5 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
 static const Survey survey = {sizeof(Tally), Read, .merge = Merge};
 
 const Format marketFormat = {
-    "Matrix Market", {".mtx", ".mtx.gz", ".mm"}, NULL, Recognise, List, Scan, Write, &survey};
+    "Matrix Market", {".mtx", ".mtx.gz", ".mm"}, NULL, Recognise, List, Scan, Write,
+    &survey,         .ofComplex = WRITES_PAIRS};

@@ -3,8 +3,6 @@
 #include "io/formats/matlab_handles.h"
 #include "io/numbers.h"
 
-static const char complexObstacle[] = "is complex; abpg solves real problems";
-
 /* Moves `at` past a variable of version 4, in whose type the tens give the kind of number. */
 static PetscErrorCode SkipVersion4(Stream *stream, bool big, double *at) {
   static const double sizes[10] = {8, 4, 4, 2, 2, 1};
@@ -74,7 +72,7 @@ static PetscErrorCode AddVariable(Source *source, const char *name, const matvar
   if (variable->class_type == MAT_C_STRUCT)
     array->obstacle = ArraySize(array) == 1 ? "is a struct; name a field, as in FILE:run/A"
                                             : "is an array of structs; save one of them";
-  if (variable->isComplex) array->obstacle = complexObstacle;
+  array->pairs = variable->isComplex;
   if (!array->sparse && ArraySize(array) > 1100 * (double)source->size)
     array->obstacle = "declares more than the file holds";
   if (!array->sparse || array->obstacle) return PETSC_SUCCESS;
@@ -84,7 +82,7 @@ static PetscErrorCode AddVariable(Source *source, const char *name, const matvar
   array->stored = ((const mat_sparse_t *)whole->data)->ndata;
   /* Version 4 has these among the values, not in the header. */
   for (int k = 0; k < 2; k++) array->extents[k] = (int64_t)whole->dims[k];
-  if (whole->isComplex) array->obstacle = complexObstacle;
+  array->pairs = whole->isComplex;
   if (ArraySize(array) == 0) array->obstacle = "is empty";
   return PETSC_SUCCESS;
 }
@@ -135,15 +133,23 @@ static Scalar ScalarOf(enum matio_types type) {
   return (Scalar){real ? 'f' : isSigned ? 'i' : 'u', (int)Mat_SizeOf(type), false};
 }
 
+static void *PartOf(const matvar_t *variable, void *data, int part) {
+  const mat_complex_split_t *split = data;
+  return !variable->isComplex || !data ? data : part ? split->Im : split->Re;
+}
+
 PetscErrorCode MatlabScan(const Source *source, const Array *array, Sink *sink) {
   VARIABLE(owner) = NULL;
   matvar_t *variable = NULL;
   PetscCall(ReadVariable(source, array->name, &owner, &variable));
   const Scalar scalar = ScalarOf(variable->data_type);
+  RequireHere(!variable->isComplex == !array->pairs, "%s: the variable %s is damaged", source->path,
+              array->name);
   if (!array->sparse) {
     RequireHere(scalar.size && (double)variable->nbytes >= ArraySize(array) * scalar.size,
                 "%s: the variable %s is damaged", source->path, array->name);
-    Numbers values = MemoryNumbers(variable->data, (int64_t)ArraySize(array), scalar);
+    Numbers values = MemoryNumbers(PartOf(variable, variable->data, sink->part),
+                                   (int64_t)ArraySize(array), scalar);
     return ScanDense(array, &values, true, sink);
   }
   const mat_sparse_t *sparse = variable->data;
@@ -151,6 +157,6 @@ PetscErrorCode MatlabScan(const Source *source, const Array *array, Sink *sink) 
   const int64_t count = PetscMin(sparse->ndata, sparse->nir);
   Compressed parts = {BY_COLUMNS, MemoryNumbers(sparse->jc, sparse->njc, index),
                       MemoryNumbers(sparse->ir, count, index),
-                      MemoryNumbers(sparse->data, count, scalar)};
+                      MemoryNumbers(PartOf(variable, sparse->data, sink->part), count, scalar)};
   return ScanCompressed(source->path, array, &parts, sink);
 }

@@ -21,13 +21,14 @@ static void ParseType(const char *text, NpyHeader *header) {
   header->obstacle = "does not hold plain numbers";
   if ((*text != '\'' && *text != '"') || !text[1] || !strchr("<>|=", text[1]) || !text[2]) return;
   const char kind = text[2];
-  const long size = strtol(text + 3, NULL, 10);
+  const long size = strtol(text + 3, NULL, 10) / (kind == 'c' ? 2 : 1);
   const bool sized = size == 1 || size == 2 || size == 4 || size == 8;
-  header->scalar = (Scalar){(char)(kind == 'b' ? 'u' : kind), sized || size == 16 ? (int)size : 1,
-                            text[1] == '>'};
-  if (kind == 'c') header->obstacle = "is complex; abpg solves real problems";
-  if (kind == 'f' ? (sized && size > 1) || size == sizeof(long double)
-                  : sized && strchr("iub", kind)) {
+  header->scalar = (Scalar){(char)(kind == 'b'   ? 'u'
+                                   : kind == 'c' ? 'f'
+                                                 : kind),
+                            sized || size == 16 ? (int)size : 1, text[1] == '>', kind == 'c'};
+  if (header->scalar.kind == 'f' ? (sized && size > 1) || size == sizeof(long double)
+                                 : sized && strchr("iub", kind)) {
     header->obstacle = NULL;
   }
 }
@@ -65,7 +66,8 @@ PetscErrorCode NpyReadHeader(Stream *stream, NpyHeader *header) {
               "%s: the .npy header is damaged", stream->path);
   ParseType(ValueOf(dictionary, "descr"), header);
   if (header->obstacle) return PETSC_SUCCESS;
-  const double bytes = (double)header->offset + count * header->scalar.size;
+  const double bytes =
+      (double)header->offset + count * header->scalar.size * (1 + header->scalar.pairs);
   RequireHere(bytes <= (double)stream->size,
               "%s: the file is truncated: its header declares %.0f bytes, more than it holds",
               stream->path, bytes);
@@ -83,6 +85,8 @@ PetscErrorCode NpyAdd(Source *source, const char *name, Stream *stream) {
   PetscCall(SourceAdd(source, name, header.dimensions, header.extents, &array));
   array->single = ScalarFitsFloat(header.scalar);
   array->serial = stream->compressed;
+  array->pairs = header.scalar.pairs;
+  if (header.dimensions == 4 && !header.columnMajor) SourceStack(source, header.extents, array);
   if (header.obstacle) array->obstacle = header.obstacle;
   return PETSC_SUCCESS;
 }
@@ -111,17 +115,18 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
 
 static PetscErrorCode Write(Feed *feed, const char *path) {
   OUTPUT(output);
-  char shape[80] = "";
+  char shape[100] = "";
   char dictionary[200];
   PetscCall(OutputOpen(feed, path, &output));
   output.scalar = (Scalar){feed->levels ? 'u' : 'f', FeedSampleBytes(feed), false};
+  if (feed->stack) (void)snprintf(shape, sizeof shape, "%" PRId64 ",", feed->stack);
   for (int k = 0; k < feed->dimensions; k++) {
     (void)snprintf(shape + strlen(shape), sizeof shape - strlen(shape), "%" PRId64 ",",
-                   feed->extents[k]);
+                   feed->extents[k] / (feed->stack && !k ? feed->stack : 1));
   }
-  const int used = snprintf(dictionary, sizeof dictionary,
-                            "{'descr': '<%c%d', 'fortran_order': False, 'shape': (%s), }",
-                            output.scalar.kind, output.scalar.size, shape);
+  const int used = snprintf(
+      dictionary, sizeof dictionary, "{'descr': '<%c%d', 'fortran_order': False, 'shape': (%s), }",
+      feed->pairs ? 'c' : output.scalar.kind, output.scalar.size * (1 + feed->pairs), shape);
   const int length = (10 + used + ALIGNMENT) / ALIGNMENT * ALIGNMENT - 10;
   (void)gzputs(output.file, magic);
   (void)gzwrite(output.file, (unsigned char[]){1, 0, (unsigned char)length, 0}, 4);
@@ -130,6 +135,12 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   return OutputFinish(&output);
 }
 
-const Format npyFormat = {
-    "NumPy",      {".npy"},       .recognise = Recognise, .list = List,
-    .scan = Scan, .write = Write, .writesSingle = true,   .writesLevels = true};
+const Format npyFormat = {"NumPy",
+                          {".npy"},
+                          .recognise = Recognise,
+                          .list = List,
+                          .scan = Scan,
+                          .write = Write,
+                          .writesSingle = true,
+                          .writesLevels = true,
+                          .ofComplex = WRITES_PAIRS};

@@ -105,6 +105,7 @@ static PetscErrorCode ListSparse(Source *source) {
       SourceAdd(source, "A", 2, (int64_t[]){(int64_t)extents[0], (int64_t)extents[1]}, &array));
   array->sparse = true;
   array->single = data.scalar.kind == 'f' && ScalarFitsFloat(data.scalar);
+  array->pairs = data.scalar.pairs;
   array->stored = data.count;
   array->serial = dataStream.compressed;
   return ReadCompression(source, &array->place);

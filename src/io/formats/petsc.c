@@ -71,7 +71,8 @@ static PetscErrorCode Walk(Source *source, Stream *stream, Widths widths, bool *
     const double values = !matrix ? words[1] : words[3] == DENSE ? words[1] * words[2] : words[3];
     const double indices = matrix && words[3] != DENSE ? words[1] + words[3] : 0;
     const double bytes =
-        indices * (double)word + values * (words[0] == IS_ID ? (double)word : widths.value.size);
+        indices * (double)word +
+        values * (words[0] == IS_ID ? (double)word : widths.value.size * (1 + widths.value.pairs));
     const bool sane = words[1] >= 0 && words[2] >= 0 && words[1] + words[2] < 0x1p62 && values >= 0;
     if (!sane || (double)at + bytes > (double)source->size) return PETSC_SUCCESS;
     if (words[0] != IS_ID) PetscCall(AddObject(source, words, at));
@@ -115,11 +116,15 @@ static PetscErrorCode List(Source *source) {
   if (fits) return PETSC_SUCCESS;
   /* A complex program may also write real arrays, so its file need not fill up under one width. */
   const int asReal = source->count;
-  widths->value.size = 16;
+  widths->value.pairs = true;
   PetscCall(Walk(source, &stream, *widths, &fits));
-  RequireHere(!fits && source->count <= asReal,
-              "%s: the values are complex; abpg solves real problems", source->path);
-  widths->value.size = 4;
+  for (int k = 0; k < source->count; k++) source->arrays[k].pairs = true;
+  if (fits) return PETSC_SUCCESS;
+  RequireHere(source->count <= asReal,
+              "%s: the values are complex at first, and then real or cut short; save each array in "
+              "a file of its own",
+              source->path);
+  widths->value = (Scalar){'f', 4, true};
   PetscCall(Walk(source, &stream, *widths, &fits));
   if (fits && source->count) PetscCall(LooksLikeFloats(source, &stream, &fits));
   RequireHere(fits, "%s: the PETSc file is truncated or damaged: its headers do not match its size",
@@ -180,6 +185,6 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   return OutputFinish(&output);
 }
 
-const Format petscFormat = {"PETSc binary",         {".petsc", ".bin", ".dat"},
-                            .recognise = Recognise, .list = List,
-                            .scan = Scan,           .write = Write};
+const Format petscFormat = {
+    "PETSc binary", {".petsc", ".bin", ".dat"}, .recognise = Recognise, .list = List, .scan = Scan,
+    .write = Write, .ofComplex = WRITES_PAIRS};

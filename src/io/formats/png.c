@@ -123,6 +123,11 @@ static PetscErrorCode WriteRow(const Feed *feed, int64_t row, const double *valu
     png_set_IHDR(picture->png, picture->info, (png_uint_32)feed->extents[1],
                  (png_uint_32)feed->extents[0], feed->levels ? 16 : 8, PNG_COLOR_TYPE_GRAY,
                  PNG_INTERLACE_NONE, PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
+    if (feed->modulus)
+      png_set_text(
+          picture->png, picture->info,
+          &(png_text){PNG_TEXT_COMPRESSION_NONE, "Description", "the modulus of a complex image"},
+          1);
     png_write_info(picture->png, picture->info);
   }
   png_write_row(picture->png, picture->pixels);

@@ -41,7 +41,7 @@ static PetscErrorCode RefuseWord(const Reading *reading, int64_t column, const c
   char at[FAULT_LENGTH];
   const bool imaginary = strpbrk(cell, "ij") && strpbrk(cell, "0123456789") &&
                          !cell[strspn(cell, "0123456789+-.eEij() ")];
-  const char *advice = imaginary ? "; complex data is not supported" : "";
+  const char *advice = imaginary ? "; give complex numbers as .npy, .mtx, .h5 or .mat" : "";
   if (!reading->tally.rows && isalpha((unsigned char)*cell))
     advice = "; -csv_drop leaves out a column of text";
   if (strchr(cell, ',') && !cell[strspn(cell, "0123456789+-.,' \xc2\xa0")])

@@ -13,6 +13,8 @@ static void BeginPage(const Feed *feed, TIFF *file, uint32_t height, uint32_t wi
   (void)TIFFSetField(file, TIFFTAG_BITSPERSAMPLE, 8 * FeedSampleBytes(feed));
   (void)TIFFSetField(file, TIFFTAG_SAMPLEFORMAT,
                      feed->levels ? SAMPLEFORMAT_UINT : SAMPLEFORMAT_IEEEFP);
+  if (feed->modulus)
+    (void)TIFFSetField(file, TIFFTAG_IMAGEDESCRIPTION, "the modulus of a complex image");
   (void)TIFFSetField(file, TIFFTAG_SAMPLESPERPIXEL, 1);
   (void)TIFFSetField(file, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
   (void)TIFFSetField(file, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG);

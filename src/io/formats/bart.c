@@ -1,0 +1,125 @@
+/* BART's pair of files: NAME.cfl has complex64 numbers in column-major order, and NAME.hdr their
+ * extents. Those of length 1 are dropped. BART's fourth axis is the coils, which here come first,
+ * as a stack's do. */
+#include "io/output.h"
+#include "io/replace.h"
+
+enum { MOST_AXES = 16, COILS = 3, WINDOW = 1 << 21 };
+
+static const Scalar complex64 = {'f', 4, .pairs = true};
+
+typedef struct {
+  int64_t coils;
+  int64_t extents[3]; /* of one coil's array */
+} Layout;
+
+static bool Recognise(Head head) {
+  return HasExtension(head.source->path, ".cfl");
+}
+
+static const char *HeaderOf(const char *path, char name[PATH_MAX]) {
+  (void)snprintf(name, PATH_MAX, "%.*s.hdr", (int)strlen(path) - 4, path);
+  return name;
+}
+
+static PetscErrorCode ReadExtents(const char *path, int64_t extents[MOST_AXES], int *count) {
+  TEXT(text);
+  char name[PATH_MAX];
+  PetscCall(TextOpen(HeaderOf(path, name), &text));
+  do PetscCall(TextNextLine(&text));
+  while (text.line && strncmp(text.line, "# Dimensions", strlen("# Dimensions")) != 0);
+  if (text.line) PetscCall(TextNextLine(&text));
+  RequireHere(text.line, "%s has no line '# Dimensions' with the extents after it", name);
+  char *cursor = text.line;
+  for (const char *word; (word = NextWord(&cursor)); ++*count)
+    RequireLine(&text, *count < MOST_AXES && ParseIndex(word, &extents[*count]),
+                "'%.40s' is not one of up to 16 extents", word);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode List(Source *source) {
+  int64_t stated[MOST_AXES];
+  int64_t extents[MOST_AXES] = {1, 1, 1, 1};
+  int count = 0;
+  double bytes = 8;
+  Layout *layout = NULL;
+  Array *array = NULL;
+  PetscCall(ReadExtents(source->path, stated, &count));
+  PetscCall(PoolNew(&source->pool, 1, &layout));
+  source->state = layout;
+  layout->coils = extents[0] = count > COILS ? stated[COILS] : 1;
+  const int first = layout->coils != 1;
+  int dimensions = first;
+  for (int k = 0; k < count; k++) {
+    bytes *= (double)stated[k];
+    if (k != COILS && stated[k] != 1) extents[dimensions++] = stated[k];
+  }
+  RequireHere(bytes == (double)source->size,
+              "%s holds %" PRId64 " bytes, but its .hdr file declares %.0f", source->path,
+              source->size, bytes);
+  for (int k = COILS + 1; first && k < count; k++)
+    RequireHere(stated[k] == 1, "%s has maps, echoes or frames beside its coils; save one of them",
+                source->path);
+  memcpy(layout->extents, extents + first, sizeof layout->extents);
+  PetscCall(SourceAdd(source, "", dimensions, extents, &array));
+  if (first && dimensions == 4) SourceStack(source, extents, array);
+  array->single = array->pairs = true;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
+  const Layout *layout = source->state;
+  const int64_t *extents = layout->extents;
+  const int64_t size = extents[0] * extents[1] * extents[2];
+  STREAM(stream);
+  SCRATCH(pool);
+  double *line = NULL;
+  PetscCall(StreamOpen(source->path, &stream));
+  Numbers values = StreamNumbers(&stream, 0, layout->coils * size, complex64);
+  if (layout->coils == 1) return ScanDense(array, &values, true, sink);
+  values.part = sink->part;
+  PetscCall(PoolNew(&pool, extents[0], &line));
+  for (int64_t at = sink->first / size * size; at < (sink->end + size - 1) / size * size;
+       at += extents[0]) {
+    const int64_t within = at % size / extents[0];
+    const int64_t start = at / size * size + within % extents[1] * extents[2] + within / extents[1];
+    PetscCall(values.read(&values, at, extents[0], line));
+    for (int64_t k = 0; k < extents[0]; k++)
+      SinkRun(sink, start + k * extents[1] * extents[2], 1, line + k);
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode WriteHeader(const Feed *feed, Replacement *header) {
+  OUTPUT(output);
+  PetscCall(OutputOpen(feed, header->draft, &output));
+  (void)gzprintf(output.file, "# Dimensions\n%" PRId64 " %" PRId64 " %" PRId64 " 1 1\n",
+                 feed->extents[0], feed->extents[1], feed->extents[2]);
+  PetscCall(OutputFinish(&output));
+  return ReplacementCommit(header);
+}
+
+/* A real array gets imaginary parts of 0. */
+static PetscErrorCode Write(Feed *feed, const char *path) {
+  REPLACEMENT(header);
+  OUTPUT(output);
+  SCRATCH(pool);
+  char name[PATH_MAX];
+  double *window = NULL;
+  PetscCall(ReplacementBegin(HeaderOf(feed->shown, name), false, &header));
+  PetscCall(OutputOpen(feed, path, &output));
+  PetscCall(PoolNew(&pool, 2 * WINDOW, &window));
+  output.scalar = complex64;
+  for (int64_t first = 0; first < FeedSize(feed); first += WINDOW) {
+    const int64_t count = PetscMin(WINDOW, FeedSize(feed) - first);
+    FillReals(window + count, 0, (PetscInt)count);
+    PetscCall(FeedColumnMajor(feed, first, count, window));
+    OutputPairs(&output, window, count, count);
+  }
+  PetscCall(OutputFinish(&output));
+  return WriteHeader(feed, &header);
+}
+
+const Format bartFormat = {
+    "BART",       {".cfl"},       .recognise = Recognise, .list = List,
+    .scan = Scan, .write = Write, .writesSingle = true,   .ofComplex = WRITES_PAIRS};
