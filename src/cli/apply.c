@@ -9,29 +9,27 @@ static const char help[] =
     "Writes Ax: to predict, to simulate data, or to check a geometry.\n"
     "\n"
     "  -A FILE, -psf FILE, -angles FILE   A, as for 'abpg solve', with its reading options\n"
+    "  -fourier [-masks FILE], -real      likewise\n"
     "  -target NAME           leave this column of A's table out\n"
     "  -boundary, -center, -source_distance, ...   its edges or geometry, likewise\n"
     "  -bins N, -bins ROWS,N  of the detector (the image's width, and its slices)\n"
     "  -shape R,C             of the image\n"
     "  -intercept C           add this number, or the intercept in this report of a solve\n"
-    "  -adjoint               write A^T x; x then has the shape of the data\n"
+    "  -adjoint               write A^T x, conjugated; x then has the shape of the data\n"
     "  -output_type TYPE      float64, float32, or uint16 [-output_range LOW:HIGH]\n"
     "\n"
     "examples:\n"
     "  abpg apply -A test.csv -target price -x fit.csv -intercept fit.json -o predicted.csv\n"
     "  abpg apply -angles angles.txt -x phantom.tif -o sinogram.npy\n";
 
-static const char *const options[] = {
-    BEAM_OPTIONS, SAMPLE_OPTIONS, "-boundary", "-bins",         "-shape",
-    "-adjoint",   "-target",      "-quiet",    READING_OPTIONS, NULL};
+static const char *const options[] = {BEAM_OPTIONS, SAMPLE_OPTIONS, "-boundary",     "-bins",
+                                      "-fourier",   "-real",        "-shape",        "-adjoint",
+                                      "-target",    "-quiet",       READING_OPTIONS, NULL};
 
-static const FileOption files[] = {{"-A", INPUT},
-                                   {"-psf", INPUT},
-                                   {"-angles", INPUT},
-                                   {"-x", INPUT},
-                                   {"-intercept", INPUT_OR_NUMBER},
-                                   {"-o", OUTPUT},
-                                   {NULL}};
+static const FileOption files[] = {{"-A", INPUT},      {"-psf", INPUT},
+                                   {"-angles", INPUT}, {"-masks", INPUT},
+                                   {"-x", INPUT},      {"-intercept", INPUT_OR_NUMBER},
+                                   {"-o", OUTPUT},     {NULL}};
 
 static double InterceptOfReport(const char *path) {
   json_t *report = json_load_file(path, 0, NULL);
@@ -72,6 +70,9 @@ static PetscErrorCode Apply(Job *job) {
   PetscCall(OptionSamples(job->output, &job->samples));
   PetscCall(ReadIntercept(&intercept));
   PetscCall(InputsLoadOperator(job, adjoint));
+  PetscCall(ComplexCheckOutput(job, data->b, job->output));
+  Demand(!IsComplex(data->b) || intercept == 0, "-intercept is for real data");
+  if (!adjoint && job->masksPath && data->shape.dimensions == 3) job->samples.stack = job->masks;
   PetscCall(VecNorm(job->x, NORM_1, &size));
   Demand(isfinite(size), "-x has NaN or Inf");
   PetscCall(AbpgApply(data->A, adjoint, job->x, intercept, data->b));

@@ -34,7 +34,7 @@ PetscErrorCode CoefficientsSave(Job *job) {
 PetscErrorCode CoefficientsPrintLargest(const Job *job) {
   VEC(whole);
   double *x = NULL;
-  if (!job->columnNames) return PETSC_SUCCESS;
+  if (!job->columnNames || IsComplex(job->x)) return PETSC_SUCCESS;
   PetscCall(GatherAtRoot(job->x, &whole));
   PetscCall(VecGetArray(whole, &x));
   for (int k = 0; IsRoot() && k < LISTED; k++) {

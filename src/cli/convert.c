@@ -1,11 +1,11 @@
 /* abpg convert: copies an array to another format. */
-#include "cli/cli.h"
+#include "cli/job.h"
 
 static const char help[] =
     "usage: abpg convert FROM[:NAME] TO\n"
     "\n"
     "FROM's format is recognised from its content. TO's extension picks the new one:\n"
-    ".npy .mtx .mtx.gz .petsc .h5 .mat .csv .tsv .txt .tif .png .fits\n"
+    ".npy .mtx .mtx.gz .petsc .h5 .mat .csv .tsv .txt .tif .png .fits .cfl\n"
     "-output_type float64|float32|uint16 [-output_range LOW:HIGH] sets an image's numbers.\n"
     "\n"
     "example:\n"
@@ -33,10 +33,23 @@ static PetscErrorCode ConvertImage(AbpgFile file, AbpgSamples *samples, const ch
   return PETSC_SUCCESS;
 }
 
+/* Whether `to` shows the modulus of a complex array. A large text is not listed twice for that. */
+static PetscErrorCode CheckPicture(AbpgFile file, const char *to, PetscBool *picture) {
+  static const char *const extensions[] = {".tif", ".tiff", ".png", ".fits", ".fit", ".fts"};
+  const char *dot = strrchr(to, '.');
+  for (int k = 0; dot && k < COUNT(extensions); k++) {
+    if (!strcasecmp(dot, extensions[k]))
+      PetscCall(AbpgFileIsComplex(file, ABPG_ARRAY_ANY, 0, picture));
+  }
+  if (*picture) WarnOfModulus(&(Job){0}, to);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   READERS(readers);
   AbpgFile file = NULL;
   AbpgSamples samples;
+  PetscBool picture = PETSC_FALSE;
   const char *words[2];
   const char *to = arguments.words[1];
   PetscCall(OptionText("-o", &to));
@@ -47,7 +60,9 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(ReadersOpen(&readers, NULL, arguments.words[0], &file));
   PetscCall(CheckChoices(&readers, file));
   PetscCall(OptionSamples(to, &samples));
-  PetscCall(IsGiven("-output_type") ? ConvertImage(file, &samples, to) : AbpgFileConvert(file, to));
+  PetscCall(CheckPicture(file, to, &picture));
+  PetscCall(IsGiven("-output_type") || picture ? ConvertImage(file, &samples, to)
+                                               : AbpgFileConvert(file, to));
   PetscCall(AbpgFileGetLabelWords(file, words));
   SayLabels(words);
   return PETSC_SUCCESS;

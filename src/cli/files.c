@@ -8,6 +8,7 @@ const FileOption solveFiles[] = {
     {"-psf", INPUT},
     {"-angles", INPUT},
     {"-scan", INPUT},
+    {"-masks", INPUT},
     {"-x0", INPUT},
     {"-truth", INPUT},
     {"-kernel_matrix", INPUT},

@@ -11,9 +11,10 @@ static const char help[] =
     "  phase       1000 x 200, normal, b = (Ax)^2              A, b, truth, x0\n"
     "  tomography  a 256 x 256 phantom from 100 angles         angles, b, truth\n"
     "  deblur      a 256 x 256 phantom, blurred, as counts     psf, b, truth\n"
+    "  complex     400 x 1000, complex normal, b = Ax          A, b, truth\n"
+    "  diffraction a 256 x 256 image, 6 masks, b = |Ax|^2      masks, b, truth\n"
     "\n"
-    "  -m M, -n N        rows and columns; for images, the angles or the blur's width, and the "
-    "side\n"
+    "  -m M, -n N        rows and columns; for images, the angles, width or masks, and the side\n"
     "  -seed S           (0)\n"
     "  -density D        the share of the truth that is not 0\n"
     "  -noise R          relative to the data's size\n"
@@ -47,7 +48,7 @@ static PetscErrorCode Save(Target *target, const char *name, Vec v, AbpgShape sh
 
 /* Links in the folder may join two of its files. */
 static PetscErrorCode ProtectAll(Target *target) {
-  static const char *const names[] = {"A", "angles", "psf", "b", "truth", "x0"};
+  static const char *const names[] = {"A", "angles", "psf", "masks", "b", "truth", "x0"};
   for (int k = 0; k < COUNT(names); k++)
     PetscCall(ProtectOutput(names[k], PathOf(target, names[k])));
   return PETSC_SUCCESS;
@@ -58,8 +59,9 @@ static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance) {
     PetscCall(AbpgSaveMatrix(instance->A, PathOf(target, "A")));
     Say("%s\n", target->path);
   }
-  PetscCall(Save(target, instance->parameterShape.dimensions == 1 ? "angles" : "psf",
-                 instance->parameters, instance->parameterShape));
+  PetscCall(Save(
+      target, (const char *[]){"", "angles", "psf", "masks"}[instance->parameterShape.dimensions],
+      instance->parameters, instance->parameterShape));
   PetscCall(Save(target, "b", instance->b, instance->dataShape));
   PetscCall(Save(target, "truth", instance->truth, instance->shape));
   return Save(target, "x0", instance->start, instance->shape);

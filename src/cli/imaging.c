@@ -2,7 +2,7 @@
 #include "cli/job.h"
 
 int ImagingOperators(void) {
-  return IsGiven("-psf") + (IsGiven("-angles") || IsGiven("-scan"));
+  return IsGiven("-fourier") + IsGiven("-psf") + (IsGiven("-angles") || IsGiven("-scan"));
 }
 
 PetscErrorCode ImagingCheckOptions(void) {
@@ -13,6 +13,7 @@ PetscErrorCode ImagingCheckOptions(void) {
   Demand(IsGiven("-source_distance") == IsGiven("-detector_distance"),
          "-source_distance and -detector_distance go together");
   Demand(!IsGiven("-boundary") || IsGiven("-psf"), "-boundary needs -psf too");
+  Demand(!IsGiven("-masks") || IsGiven("-fourier"), "-masks needs -fourier too");
   Demand(!IsGiven("-count_weights") || IsGiven("-scan"), "-count_weights needs -scan too");
   Demand(!IsGiven("-scan") || !IsGiven("-b"), "-scan holds the data, so it does not go with -b");
   return PETSC_SUCCESS;
@@ -33,6 +34,7 @@ PetscErrorCode LoadParameters(Job *job, const char *option) {
   AbpgFile file = NULL;
   PetscCall(OptionText(option, &job->parameterPath));
   PetscCall(ReadersOpen(&job->readers, option, job->parameterPath, &file));
+  PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
   return AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape);
 }
 
@@ -68,10 +70,11 @@ static PetscErrorCode MakeBlur(Job *job, AbpgShape given, bool isScene) {
 PetscErrorCode ImagingLoad(Job *job, AbpgFile b) {
   AbpgInstance *data = &job->data;
   Demand(b || IsGiven("-scan"), "there is no data: give -b FILE");
-  if (!IsGiven("-psf")) return TomographyLoad(job, b);
+  if (!IsGiven("-psf") && !IsGiven("-fourier")) return TomographyLoad(job, b);
   PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &data->b, &data->dataShape));
   PetscCall(VecDestroy(&data->b));
-  PetscCall(MakeBlur(job, data->dataShape, false));
+  PetscCall((IsGiven("-psf") ? MakeBlur : FourierMake)(job, data->dataShape, false));
+  PetscCall(ComplexAdapt(job, b, ABPG_ARRAY_DATA));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
   PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &data->b, NULL));
   return AbpgFileGetLabelWords(b, job->labelWords);
@@ -83,6 +86,7 @@ PetscErrorCode ImagingSimulate(Job *job, AbpgFile x) {
   PetscCall(AbpgFileLoadVector(x, ABPG_ARRAY_UNKNOWNS, &image, &found));
   PetscCall(VecDestroy(&image));
   if (!job->data.shape.dimensions) job->data.shape = Squeezed(found);
+  if (IsGiven("-fourier")) return FourierMake(job, found, true);
   return IsGiven("-psf") ? MakeBlur(job, found, true) : TomographySimulate(job);
 }
 
@@ -91,7 +95,7 @@ PetscErrorCode ImagingAdaptImage(Job *job, AbpgFile file, AbpgArray which, Vec v
   AbpgShape found;
   if (!job->visible.dimensions) return PETSC_SUCCESS;
   PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
-  *adapted = AreSameShape(Squeezed(found), Squeezed(job->visible));
+  *adapted = AreSameShape(Squeezed(found), Squeezed(job->visible)) && !IsComplex(stored);
   return *adapted ? AbpgFitImage(stored, job->visible, v, job->data.shape) : PETSC_SUCCESS;
 }
 

@@ -20,6 +20,7 @@ static PetscErrorCode LoadSystem(Job *job, const Files *files) {
   if (A) PetscCall(AbpgFileSetGrid(A, files->grid));
   if (!A) return ImagingLoad(job, b);
   PetscCall(AbpgFileLoadMatrix(A, &data->A));
+  PetscCall(ComplexAdapt(job, b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
   PetscCall(AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
                                &data->dataShape));
@@ -42,7 +43,8 @@ static PetscErrorCode LoadProblem(Job *job, Files *files) {
   PetscCall(OptionText("-b", &files->b));
   PetscCall(OptionText("-generate", &files->family));
   Demand(!!files->A + ImagingOperators() + !!files->family == 1,
-         "give one of -A FILE, -psf FILE, -angles FILE, -scan FILE and -generate FAMILY; see 'abpg "
+         "give one of -A FILE, -psf FILE, -angles FILE, -scan FILE, -fourier and -generate FAMILY; "
+         "see 'abpg "
          "solve -help'");
   PetscCall(OptionGrid(&files->grid));
   if (ImagingOperators()) PetscCall(CheckRowsAlone(files->grid));
@@ -51,6 +53,8 @@ static PetscErrorCode LoadProblem(Job *job, Files *files) {
     PetscCall(OptionRecipe(files->family, &recipe));
     PetscCall(AbpgGenerateOnGrid(WORLD, &recipe, files->grid, data));
     PetscCall(VecDestroy(&data->start));
+    PetscCall(ComplexAdapt(job, NULL, ABPG_ARRAY_ANY));
+    if (IsGiven("-real")) PetscCall(VecDestroy(&data->truth));
   }
   PetscCall(OptionShape("-shape", &data->shape));
   return files->family ? PETSC_SUCCESS : LoadSystem(job, files);
@@ -78,7 +82,8 @@ static PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray
   bool adapted = false;
   PetscCall(OptionText(option, &text));
   if (!text) return PETSC_SUCCESS;
-  if (!*v) PetscCall(VecDuplicate(like, v));
+  if (!*v)
+    PetscCall(which == ABPG_ARRAY_UNKNOWNS ? VecDuplicate(like, v) : CreateRealLike(like, v));
   if (which == ABPG_ARRAY_ANY && IsNumber(text)) {
     const double number = strtod(text, NULL);
     Demand(!isnan(number), "%s: '%s' is not a number", option, text);
@@ -151,6 +156,7 @@ static PetscErrorCode LoadKernelMatrix(Job *job) {
   Demand(!strcasecmp(kernel, "mahalanobis"),
          "-kernel_matrix goes with the mahalanobis kernel, not %s", kernel);
   PetscCall(ReadersOpen(&job->readers, "-kernel_matrix", path, &file));
+  PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
   PetscCall(AbpgFileLoadMatrix(file, &matrix));
   return AbpgSetKernelMatrix(job->solver, matrix);
 }
@@ -164,7 +170,8 @@ PetscErrorCode InputsLoadOperator(Job *job, bool adjoint) {
   PetscCall(OptionText("-x", &files.b));
   PetscCall(OptionShape("-shape", &data->shape));
   Demand(!!files.A + ImagingOperators() == 1 && files.b,
-         "give -x FILE, and one of -A FILE, -psf FILE and -angles FILE; see 'abpg apply -help'");
+         "give -x FILE, and one of -A FILE, -psf FILE, -angles FILE and -fourier; see 'abpg apply "
+         "-help'");
   if (files.A) {
     PetscCall(ReadersOpen(&job->readers, "-A", files.A, &file));
     PetscCall(AbpgFileSetOption(file, "missing", "refuse"));
@@ -178,6 +185,7 @@ PetscErrorCode InputsLoadOperator(Job *job, bool adjoint) {
     return ReadersCheckUse(&job->readers);
   }
   if (!files.A) PetscCall(ImagingSimulate(job, file));
+  PetscCall(ComplexAdapt(job, file, adjoint ? ABPG_ARRAY_DATA : ABPG_ARRAY_UNKNOWNS));
   PetscCall(MatCreateVecs(data->A, adjoint ? &data->b : &job->x, adjoint ? &job->x : &data->b));
   PetscCall(
       AbpgFileLoadVector(file, adjoint ? ABPG_ARRAY_DATA : ABPG_ARRAY_UNKNOWNS, &job->x, &found));

@@ -27,6 +27,8 @@ typedef struct {
   AbpgShape visible;         /* the part of x that is written, where that is not all */
   AbpgScan scan;             /* how the sinograms were picked from their file */
   AbpgBeam beam;             /* without bins unless A is a projector from files */
+  const char *masksPath;
+  PetscInt masks; /* of a Fourier transform from files, or 0 */
   AbpgSamples samples;
   const char *output, *report, *pathTable, *pathSolutions;
   PetscBool quiet;
@@ -77,6 +79,23 @@ PetscErrorCode ImagingAdaptImage(Job *job, AbpgFile file, AbpgArray which, Vec v
 /* The part of the solver's x that is written. The caller destroys it. */
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image);
 PetscErrorCode ImagingMeasureAccuracy(Job *job);
+
+/* `given` is the shape of the data, or of x. The second repeats a file of one image's shape. */
+PetscErrorCode FourierMake(Job *job, AbpgShape given, bool isImage);
+PetscErrorCode FourierAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
+
+bool IsComplex(Vec v);
+
+/* A real vector with an entry for each of `like`, which may be complex. */
+PetscErrorCode CreateRealLike(Vec like, Vec *v);
+
+/* Makes a real A complex if this file is, which may be NULL; and its x real if that is asked for.
+ */
+PetscErrorCode ComplexAdapt(Job *job, AbpgFile file, AbpgArray which);
+
+/* Before the work: refuses a path that cannot hold v, and warns of a picture. It may be NULL. */
+PetscErrorCode ComplexCheckOutput(Job *job, Vec v, const char *path);
+void WarnOfModulus(Job *job, const char *path);
 
 /* A row or a column is a signal. */
 AbpgShape Squeezed(AbpgShape shape);

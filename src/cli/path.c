@@ -83,7 +83,9 @@ PetscErrorCode PathSaveSolutions(const Job *job) {
          "%s: the path's solutions are too many numbers for this PETSc's indices",
          job->pathSolutions);
   PetscCall(VecDuplicate(job->x, &x));
-  PetscCall(VecCreateMPI(WORLD, PETSC_DECIDE, rows * columns, &matrix));
+  if (IsComplex(x)) columns /= 2;
+  PetscCall((IsComplex(x) ? AbpgVecCreateComplex : VecCreateMPI)(WORLD, PETSC_DECIDE,
+                                                                 rows * columns, &matrix));
   for (PetscInt k = 0; k < rows; k++) {
     VEC(visible);
     PetscCall(AbpgGetPathSolution(job->solver, k, x));

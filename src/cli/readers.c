@@ -21,6 +21,8 @@ PetscErrorCode ReadersOpen(Readers *readers, const char *option, const char *pat
     if (option) PetscCall(OptionText(InputOption(option, k, own), &value));
     if (value) PetscCall(AbpgFileSetOption(*file, readingOptions[k] + 1, value));
   }
+  PetscCall(AbpgFileSetOption(*file, "complex", "keep"));
+  if (IsGiven("-masks")) PetscCall(AbpgFileSetOption(*file, "stack", "keep"));
   const char *target = NULL;
   if (!option || !strcmp(option, "-A")) PetscCall(OptionText("-target", &target));
   return target ? AbpgFileSetOption(*file, "target", target) : PETSC_SUCCESS;

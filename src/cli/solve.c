@@ -17,6 +17,8 @@ static const char help[] =
     "  -source_distance S -detector_distance D   a fan or cone beam; both are from the axis\n"
     "  -bin_width W, -pixel_size P               in the same unit (1)\n"
     "  -slices FROM:TO        those detector rows; -stack_order slices|angles is b's first axis\n"
+    "  -fourier [-masks FILE] A is the centred Fourier transform, of x times each of these images\n"
+    "  -real                  x stays real although A or b is complex\n"
     "  -generate FAMILY       make the problem in memory; see 'abpg generate -help'\n"
     "  -shape R,C             x is an image\n"
     "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
@@ -52,7 +54,7 @@ static const char help[] =
     "  -grid RxC, -grid auto  a dense A lies on R x C ranks (N x 1)\n"
     "  -checkpoint FILE [-checkpoint_every SECONDS] [-resume]\n"
     "output:\n"
-    "  -o FILE                the solution: .npy .mtx .petsc .h5 .mat .csv .tif .png .fits\n"
+    "  -o FILE                the solution: .npy .mtx .petsc .h5 .mat .csv .tif .png .fits .cfl\n"
     "  -output_type TYPE      float64, float32, or uint16 [-output_range LOW:HIGH]\n"
     "  -report FILE           a summary, as JSON\n"
     "  -trace FILE            a row an iteration, as CSV\n"
@@ -70,6 +72,8 @@ static const char *const options[] = {BEAM_OPTIONS,
                                       SAMPLE_OPTIONS,
                                       "-boundary",
                                       "-count_weights",
+                                      "-fourier",
+                                      "-real",
                                       "-generate",
                                       "-shape",
                                       "-loss",
@@ -209,6 +213,7 @@ static PetscErrorCode Configure(Job *job) {
   PetscCall(OptionText("-generate", &family));
   if (!strcasecmp(family, "kl") || !strcasecmp(family, "phase"))
     PetscCall(AbpgSetLoss(job->solver, family));
+  if (!strcasecmp(family, "diffraction")) PetscCall(AbpgSetLoss(job->solver, "phase"));
   if (!strcasecmp(family, "deblur")) PetscCall(AbpgSetLoss(job->solver, "poisson"));
   const char *seed = NULL;
   PetscCall(OptionText("-seed", &seed));
@@ -260,6 +265,8 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(Configure(job));
   double start = MPI_Wtime();
   PetscCall(InputsLoad(job));
+  PetscCall(ComplexCheckOutput(job, job->x, job->output));
+  PetscCall(ComplexCheckOutput(job, job->x, job->pathSolutions));
   job->loadSeconds = MPI_Wtime() - start;
   if (!job->quiet) PetscCall(AbpgView(job->solver, NULL));
   if (!job->quiet) ScannerPrint(job);

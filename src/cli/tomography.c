@@ -40,6 +40,7 @@ static PetscErrorCode LoadSinograms(Job *job, AbpgFile b) {
   VEC(stored);
   const char *name = NULL;
   PetscInt angles = 0;
+  PetscCall(AbpgFileSetOption(b, "complex", "refuse"));
   PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &stored, &scan->storedShape));
   PetscCall(PetscObjectGetName((PetscObject)stored, &name));
   PetscCall(VecGetSize(job->data.parameters, &angles));
@@ -89,10 +90,11 @@ PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v,
   VEC(stored);
   VEC(picked);
   AbpgShape found;
+  if (job->masks > 1) return FourierAdaptData(job, file, which, v, adapted);
   if (scan->order != ABPG_ORDER_ANGLES && AreSameShape(scan->shape, scan->storedShape))
     return PETSC_SUCCESS;
   PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
-  *adapted = AreSameShape(found, scan->storedShape);
+  *adapted = AreSameShape(found, scan->storedShape) && !IsComplex(stored);
   if (!*adapted) return PETSC_SUCCESS;
   PetscCall(Pick(scan, stored, &picked));
   return VecCopy(picked, v);
@@ -180,6 +182,7 @@ PetscErrorCode TomographyOrderProduct(Job *job) {
   const AbpgShape shape = data->dataShape;
   VEC(sinograms);
   if (job->scan.order != ABPG_ORDER_ANGLES || shape.dimensions < 3) return PETSC_SUCCESS;
+  Demand(!IsComplex(data->b), "-stack_order is for real images");
   sinograms = data->b;
   data->b = NULL;
   data->dataShape = (AbpgShape){3, {shape.extents[1], shape.extents[0], shape.extents[2]}};

@@ -7,12 +7,15 @@ static const struct {
   AbpgRecipe defaults;
   PetscErrorCode (*generate)(MPI_Comm comm, const AbpgRecipe *recipe,
                              AbpgInstance *instance); /* NULL: a random matrix */
+  bool isComplex;
 } families[] = {
     {{"lp", .m = 700, .n = 1000, .density = 0.1}},
     {{"kl", .m = 500, .n = 200, .density = 0.05}},
     {{"phase", .m = 1000, .n = 200, .density = 1}},
     {{"tomography", .m = 100, .n = 256, .density = 1, .noise = 0.02}, GenerateTomography},
     {{"deblur", .m = 13, .n = 256, .density = 1, .noise = 0.05}, GenerateDeblurring},
+    {{"complex", .m = 400, .n = 1000, .density = 0.05}, .isComplex = true},
+    {{"diffraction", .m = 6, .n = 256, .density = 1}, GenerateDiffraction},
 };
 
 static PetscErrorCode Find(MPI_Comm comm, const char *family, PetscInt *index) {
@@ -43,7 +46,8 @@ PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgG
   named.family = families[index].defaults.family;
   const PetscErrorCode code = families[index].generate
                                   ? families[index].generate(comm, &named, instance)
-                                  : GenerateRandom(comm, &named, grid, instance);
+                                  : (families[index].isComplex ? GenerateComplex : GenerateRandom)(
+                                        comm, &named, grid, instance);
   if (code) PetscCall(AbpgInstanceDestroy(instance));
   return code;
 }

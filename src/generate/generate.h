@@ -30,6 +30,9 @@ static inline void AddExactly(double sum[2], double term) {
 /* All collective. */
 PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
                               AbpgInstance *instance);
+PetscErrorCode GenerateComplex(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid shape,
+                               AbpgInstance *instance);
+PetscErrorCode GenerateDiffraction(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
 PetscErrorCode GenerateTomography(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
 PetscErrorCode GenerateDeblurring(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
 

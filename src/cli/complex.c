@@ -1,0 +1,109 @@
+/* Complex problems: the Fourier operator, and what makes a problem complex or keeps its x real. */
+#include "cli/job.h"
+
+bool IsComplex(Vec v) {
+  PetscBool is = PETSC_FALSE;
+  (void)AbpgVecIsComplex(v, &is);
+  return is;
+}
+
+PetscErrorCode CreateRealLike(Vec like, Vec *v) {
+  PetscLayout layout = NULL;
+  if (!IsComplex(like)) return VecDuplicate(like, v);
+  PetscCall(VecGetLayout(like, &layout));
+  return VecCreateMPI(WORLD, layout->n / 2, layout->N / 2, v);
+}
+
+static PetscErrorCode Wrap(Job *job, AbpgComplexForm form) {
+  __attribute__((cleanup(MatDestroy))) Mat inner = job->data.A;
+  const char *name = NULL;
+  job->data.A = NULL;
+  PetscCall(PetscObjectGetName((PetscObject)inner, &name));
+  PetscCall(AbpgMatCreateComplex(inner, form, &job->data.A));
+  return PetscObjectSetName((PetscObject)job->data.A, name);
+}
+
+PetscErrorCode ComplexAdapt(Job *job, AbpgFile file, AbpgArray which) {
+  VEC(b);
+  PetscBool given = PETSC_FALSE;
+  PetscBool real = PETSC_FALSE;
+  PetscInt sizes[2] = {0, 0};
+  PetscCall(MatCreateVecs(job->data.A, NULL, &b));
+  PetscCall(MatGetSize(job->data.A, &sizes[0], &sizes[1]));
+  if (file && !IsComplex(b))
+    PetscCall(AbpgFileIsComplex(file, which, sizes[which == ABPG_ARRAY_UNKNOWNS], &given));
+  Demand(!given || !job->visible.dimensions, "-boundary free is for real images");
+  if (given) PetscCall(Wrap(job, ABPG_COMPLEX_OF_REAL));
+  PetscCall(OptionFlag("-real", &real));
+  return real && (given || IsComplex(b)) ? Wrap(job, ABPG_COMPLEX_REAL_X) : PETSC_SUCCESS;
+}
+
+void WarnOfModulus(Job *job, const char *path) {
+  JobWarn(job,
+          "%s is a picture, and shows only the modulus of the complex numbers; .npy keeps them",
+          path);
+}
+
+PetscErrorCode ComplexCheckOutput(Job *job, Vec v, const char *path) {
+  PetscBool modulus = PETSC_FALSE;
+  if (!path || !IsComplex(v)) return PETSC_SUCCESS;
+  PetscCall(AbpgCheckComplexFormat(WORLD, path, &modulus));
+  Demand(modulus || job->samples.type != ABPG_UINT16,
+         "%s: complex numbers cannot be uint16; a picture has their modulus", path);
+  if (modulus) WarnOfModulus(job, path);
+  return PETSC_SUCCESS;
+}
+
+/* Of a stack that was read from `file`. */
+static PetscErrorCode ShapeOfOne(AbpgFile file, AbpgShape stack, AbpgShape *one) {
+  PetscInt count = 0;
+  PetscCall(AbpgFileGetStack(file, &count));
+  *one = count ? (AbpgShape){3, {stack.extents[0] / count, stack.extents[1], stack.extents[2]}}
+         : stack.dimensions == 1
+             ? stack
+             : (AbpgShape){stack.dimensions - 1, {stack.extents[1], stack.extents[2]}};
+  return PETSC_SUCCESS;
+}
+
+/* Masks of the shape of x, where that is known, are one. */
+PetscErrorCode FourierMake(Job *job, AbpgShape given, bool isImage) {
+  AbpgInstance *data = &job->data;
+  AbpgFile file = NULL;
+  PetscInt sizes[2] = {0, 0};
+  PetscCall(OptionText("-masks", &job->masksPath));
+  if (job->masksPath) {
+    PetscCall(ReadersOpen(&job->readers, "-masks", job->masksPath, &file));
+    PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
+    const bool single = AreSameShape(Squeezed(data->parameterShape), data->shape);
+    AbpgShape one;
+    PetscCall(ShapeOfOne(file, data->parameterShape, &one));
+    if (!data->shape.dimensions) data->shape = one;
+    Demand(single || IsGiven("-shape") || AreSameShape(one, data->shape),
+           "%s is not a stack of images of the shape of -x", job->masksPath);
+    Demand(isImage || IsGiven("-shape") ||
+               AreSameShape(Squeezed(given), Squeezed(data->parameterShape)),
+           "the data must have the shape of the masks in %s", job->masksPath);
+  }
+  if (!data->shape.dimensions) data->shape = Squeezed(given);
+  data->dataShape = job->masksPath ? data->parameterShape : data->shape;
+  PetscCall(AbpgMatCreateFourier(WORLD, data->shape, data->parameters, &data->A));
+  PetscCall(MatGetSize(data->A, &sizes[0], &sizes[1]));
+  job->masks = sizes[0] / sizes[1];
+  PetscCall(VecDestroy(&data->parameters));
+  return PetscObjectSetName((PetscObject)data->A, "-fourier");
+}
+
+PetscErrorCode FourierAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted) {
+  VEC(stored);
+  VEC(real);
+  AbpgShape found;
+  PetscInt size = 0;
+  PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
+  PetscCall(VecGetSize(v, &size));
+  *adapted = AreSameShape(Squeezed(found), Squeezed(job->data.shape));
+  if (!*adapted) return PETSC_SUCCESS;
+  PetscCall(CreateRealLike(stored, &real));
+  PetscCall(AbpgFileLoadVector(file, which, &real, NULL));
+  return AbpgFitImage(real, (AbpgShape){2, {1, size / job->masks}}, v,
+                      (AbpgShape){2, {job->masks, size / job->masks}});
+}
