@@ -82,7 +82,7 @@ def test_matlab_version_4(abpg):
     scipy.io.savemat("old.mat", arrays, format="4")
     for name, expected in [("A", DENSE), ("S", SPARSE.toarray()), ("counts", counts)]:
         assert np.array_equal(abpg.read("old.mat:" + name, ranks=2), expected)
-    abpg.refuses("convert", "old.mat:waves", "y.npy", saying="complex")
+    assert np.array_equal(abpg.read("old.mat:waves"), SPARSE.toarray() * 1j)
     header = np.array([1000, 7, 5, 0, 2], ">i4").tobytes() + b"A\0"
     Path("big.mat").write_bytes(header + DENSE.T.astype(">f8").tobytes())
     assert np.array_equal(abpg.read("big.mat"), DENSE)

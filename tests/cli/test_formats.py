@@ -83,7 +83,7 @@ def test_containers(abpg, name, write, sparse):
     assert np.allclose(abpg.solve(A=name).x, 1, atol=1e-5)
     assert "7 x 5" in abpg.run("info", name, "-ranks", 4).stdout
     abpg.refuses("convert", name, "y.npy", saying=["A (7 x 5)", "volume", ":NAME"])
-    abpg.refuses("convert", name + ":waves", "y.npy", saying="complex")
+    assert np.array_equal(abpg.read(name + ":waves"), DENSE * 1j)
     Path(name).write_bytes(Path(name).read_bytes()[:-40])
     abpg.refuses("convert", name + ":A", "y.npy", saying="truncated", ranks=2)
 
@@ -185,12 +185,13 @@ SYSTEM = petsc_bytes(SPARSE, np.arange(9.0), ">i4", ">f8")
 @pytest.mark.parametrize("content, saying", [
     (b"", "empty"), (bytes(range(256)), "not a format"), (npy_bytes((2, 4)), "truncated"),
     (npy_bytes((10 ** 9, 10 ** 9)), "declares"), (npy_bytes((2, 2)), "more than"),
-    (SYSTEM[:-8], "truncated"), (petsc_bytes(SPARSE, [1], ">i4", ">c16"), "complex"),
+    (SYSTEM[:-8], "truncated"),
     (petsc_bytes(SPARSE, [1], ">i4", ">c16") + SYSTEM[-80:], "complex"),
     (SYSTEM[-80:-36], "truncated"), (MARKET + b"2 2 2\n1 1 1\n", "1 of 2"),
     (MARKET + b"2 2 1\n3 1 1\n", "line 3"), (MARKET + b"2 2 1\n2 1 1 0\n", "too many"),
     (MARKET + b"2 2 1\n1 1 1\n2 2 1\n", "line 4"), (MARKET + b"2 2 1\n2 1 x\n", "'x'"),
-    (MARKET + b"9 9 9000000000000\n", "declared"), (MARKET.replace(b"real", b"complex"), "complex"),
+    (MARKET + b"9 9 9000000000000\n", "declared"),
+    (MARKET.replace(b"real", b"complex") + b"1 1 1\n1 1 2\n", "imaginary part"),
     (gzip.compress(MARKET + b"2 2 1\n1 1 1\n")[:-6], "truncated"),
     (MARKET.replace(b"Market", b" Market") + b"4 4 0\n", "banner"),
     (b"\x1b[32m" + MARKET + b"1 1 1\n1 1 2\n", "banner"),
