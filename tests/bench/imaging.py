@@ -178,8 +178,8 @@ def variation():
         report, trace = solve(psf="psf.npy", b="b.npy", boundary="periodic", tv=weight, tv_eps=0,
                               abpg_rtol=1e-4)
         target, best = report["objective"] * (1 + 1e-4), 1500
-        for balance, ratio in (1, 30), (1, 10), (2, 10), (2, 30), (0.5, 30), (0.5, 10), (4, 10), (1, 100):
-            best = min(best, chambolle_pock(response, b, weight, balance, ratio, target, best))
+        for balance, ratio in (2, 0.02), (1, 0.02), (2, 0.01), (1, 0.01), (4, 0.02), (2, 0.05), (4, 0.05):
+            best = min(best, chambolle_pock(response, b, weight, balance, ratio / weight, target, best))
         ours = trace[trace["objective"] <= target][0]
         print(f"total variation of 512^2 at {weight}: {ours['products']:.0f} products and "
               f"{ours['seconds']:.1f} s to 1e-4, {report['products']} and "

@@ -2,6 +2,7 @@
 import os
 import re
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ def shell(script):
     done = subprocess.run(["bash", "-ec", script], capture_output=True, text=True, timeout=600,
                           stdin=subprocess.DEVNULL,
                           env=dict(os.environ, PATH=f"{BUILD}:{os.environ['PATH']}",
-                                   ABPG=BUILD / "abpg"))
+                                   ABPG=BUILD / "abpg", PYTHON=sys.executable))
     assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -6,6 +6,7 @@ import pytest
 from conftest import BUILD, ROOT
 
 ANSWERS = {
+    "complex": ([], "2 tones, whose moduli sum to 7.00"),
     "lasso": ([], "objective 0.05925: the duality gap"),
     "matrix_free": ([], r"the line is 2.00 \+ 3.00 t"),
     "tao_switch": (["-tao_type", "abpg"], "CONVERGED_G[AR]TOL: the least unknown is 0.6400"),
