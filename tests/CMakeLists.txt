@@ -64,7 +64,7 @@ foreach(folder ${PROJECT_SOURCE_DIR}/docs/examples ${releases})
     get_filename_component(name ${example} NAME_WE)
     add_executable(${label}_${name} ${example} ${leaks})
     target_include_directories(${label}_${name} BEFORE PRIVATE ${folder})
-    target_link_libraries(${label}_${name} PRIVATE abpg abpg_flags)
+    target_link_libraries(${label}_${name} PRIVATE abpg abpg_flags m)
   endforeach()
 endforeach()
 

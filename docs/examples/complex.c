@@ -1,4 +1,4 @@
-/* Complex data: finds two tones among 40 frequencies from 24 samples. */
+/* Complex data: finds two tones among 40 frequencies from 24 samples. Link it with -lm too. */
 #include <abpg.h>
 
 enum { SAMPLES = 24, TONES = 40 };
@@ -10,7 +10,8 @@ static PetscErrorCode CreateTones(Mat *A) {
   PetscInt first = 0;
   PetscInt end = 0;
   PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &own, &(PetscInt){TONES}));
-  PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, 2 * own, SAMPLES, PETSC_DETERMINE, NULL, &parts));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, 2 * own, SAMPLES, PETSC_DETERMINE, NULL,
+                           &parts));
   PetscCall(MatGetOwnershipRange(parts, &first, &end));
   for (PetscInt i = first; i < end; i++) {
     for (PetscInt j = 0; j < TONES; j++) {
@@ -47,7 +48,8 @@ int main(int argc, char **argv) {
   PetscCall(AbpgSetFromOptions(solver));
   PetscCall(AbpgSolve(solver, x));
   PetscCall(AbpgGetStatus(solver, &status));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.0f tones, whose moduli sum to %.2f\n", status->nonzeros, status->l1Term));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.0f tones, whose moduli sum to %.2f\n",
+                        status->nonzeros, status->l1Term));
 
   PetscCall(AbpgDestroy(&solver));
   PetscCall(VecDestroy(&x));
