@@ -43,6 +43,14 @@ static PetscErrorCode AddImage(Source *source, fitsfile *file, int number) {
   }
   if (fits_read_key_str(file, "EXTNAME", name, NULL, &(int){0}) && number == 1)
     (void)snprintf(name, sizeof name, "PRIMARY");
+  /* Extensions that share a name are SCI, SCI,2 and so on. */
+  const size_t length = strlen(name);
+  int version = 1;
+  for (int k = 0; length && k < source->count; k++) {
+    const char *other = source->arrays[k].name;
+    version += !strncmp(other, name, length) && (!other[length] || other[length] == ',');
+  }
+  if (version > 1) (void)snprintf(name + length, sizeof name - length, ",%d", version);
   PetscCall(SourceAdd(source, name, count > MOST_AXES ? count : dimensions, extents, &array));
   const bool scaled =
       !fits_read_key_str(file, "BSCALE", name, NULL, &(int){0}) && strtod(name, NULL) != 1;
