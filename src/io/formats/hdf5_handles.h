@@ -4,6 +4,7 @@
 #include <hdf5.h>
 #include <stdbool.h>
 #include <string.h>
+#include <strings.h>
 
 static inline void HandleClose(const hid_t *id) {
   if (*id > 0) (void)H5Idec_ref(*id);
@@ -55,7 +56,7 @@ static inline bool AttributeStartsWith(hid_t object, const char *name, const cha
       H5Tget_size(type) >= sizeof fixed)
     return false;
   (void)H5Aread(attribute, type, H5Tis_variable_str(type) > 0 ? (void *)&variable : fixed);
-  const bool starts = !strncmp(variable ? variable : fixed, start, strlen(start));
+  const bool starts = !strncasecmp(variable ? variable : fixed, start, strlen(start));
   (void)H5free_memory(variable);
   return starts;
 }
