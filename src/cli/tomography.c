@@ -90,11 +90,17 @@ PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v,
   VEC(stored);
   VEC(picked);
   AbpgShape found;
+  PetscInt size = 0;
   if (job->masks > 1) return FourierAdaptData(job, file, which, v, adapted);
   if (scan->order != ABPG_ORDER_ANGLES && AreSameShape(scan->shape, scan->storedShape))
     return PETSC_SUCCESS;
+  PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
   PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
-  *adapted = AreSameShape(found, scan->storedShape) && !IsComplex(stored);
+  PetscCall(VecGetSize(stored, &size));
+  const bool flat = found.dimensions < 3 && (double)size == (double)StoredRows(scan) *
+                                                                (double)scan->shape.extents[1] *
+                                                                (double)scan->shape.extents[2];
+  *adapted = flat || AreSameShape(found, scan->storedShape);
   if (!*adapted) return PETSC_SUCCESS;
   PetscCall(Pick(scan, stored, &picked));
   return VecCopy(picked, v);
