@@ -74,6 +74,7 @@ static PetscErrorCode LoadDense(AbpgFile file, const Array *array, Operator **op
                         (PetscInt)array->extents[1] * (1 + array->pairs), array->single, file->grid,
                         op));
   PetscCall(ScanParts(source, array, SinkOfDense(*op, array->pairs)));
+  (*op)->holdsPairs = array->pairs;
   (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return DenseFinish(*op, source->path);
 }
@@ -148,6 +149,7 @@ static PetscErrorCode LoadSparse(AbpgFile file, const Array *array, Operator **o
   sink.pairs = array->pairs;
   PetscCall(ScanParts(source, array, sink));
   Together(comm, CheckFull(source, &sink));
+  (*op)->holdsPairs = array->pairs;
   (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
   return SparseFinish(*op, source->path);
 }

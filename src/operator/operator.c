@@ -139,7 +139,8 @@ PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Span rows, En
   }
   RequireHere(isfinite(entry.value),
               "%s: %s at row %" PetscInt_FMT ", column %" PetscInt_FMT " (counting from 1)", origin,
-              isnan(entry.value) ? "NaN" : "Inf", entry.row + 1, entry.column + 1);
+              isnan(entry.value) ? "NaN" : "Inf", entry.row + 1,
+              entry.column / (1 + op->holdsPairs) + 1);
   if (entry.value < 0 && !op->negative.found) op->negative = entry;
   return PETSC_SUCCESS;
 }

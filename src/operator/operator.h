@@ -75,9 +75,10 @@ struct Operator {
   PetscInt rows, columns; /* local */
   Operator *stored; /* NULL, or the dense or sparse one that has the entries of a complex one */
   bool sparse, single;
-  double haste;   /* how many times faster an entry is than one of a stored matrix; 0 for 1 */
-  bool roughens;  /* a rough sweep is faster */
-  double entries; /* local multiply-adds in a product */
+  bool holdsPairs; /* two columns are one complex one, in messages */
+  double haste;    /* how many times faster an entry is than one of a stored matrix; 0 for 1 */
+  bool roughens;   /* a rough sweep is faster */
+  double entries;  /* local multiply-adds in a product */
   double
       exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */
   double noise;  /* a product's error relative to its largest entry, where 0 is not exact */
