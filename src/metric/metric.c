@@ -38,6 +38,8 @@ PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, const Model
           !PenaltyCouplesProx(&model->penalty) || kernel->solve == DiagonalSolve ||
               kernel == &momentumKernel,
           "-tv_eps 0 needs a diagonal metric, which the %s kernel is not", kernel->name);
+  Require(model->channel->comm, kernel != &mahalanobisKernel || model->penalty.g->width == 1,
+          "the mahalanobis kernel is for a real x");
   PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1,
                             PetscMax(kernel->size, sizeof(Metric)), metric));
   **metric = (Metric){.kernel = kernel, .model = model, .curvature = curvature, .input = input};
@@ -101,7 +103,8 @@ PetscErrorCode DiagonalSmoothness(Metric *metric, const Point *point, double *L)
 PetscErrorCode OrthantSetUp(Metric *metric, const Point *point) {
   const Model *model = metric->model;
   Require(model->channel->comm, model->nonnegative,
-          "the %s kernel is defined for x >= 0 only; add -lower 0, or choose another kernel",
+          "the %s kernel is defined for x >= 0 only; add -lower 0 to a real x, or choose another "
+          "kernel",
           metric->kernel->name);
   PetscCall(ModelNew(model, model->columns, &metric->tilt));
   double sum = Sum(model->columns, point->x);
