@@ -84,7 +84,9 @@ static double StepSquares(const Model *model, const Curvature *curvature, const 
   return sum;
 }
 
-static double ToleranceScale(const Model *model, double objective) {
+static double ToleranceScale(const Certificate *c, double objective) {
+  const Model *model = c->model;
+  if (model->penalty.composite && c->lowerBound > 0) return fmax(objective, c->lowerBound);
   const bool mayVanish = !model->penalty.acts || model->penalty.leavesFree ||
                          model->fit.loss->nonnegative || !model->builtIn;
   return fmax(fmax(fabs(objective), mayVanish ? zeroShare * model->fit.scale : 0), DBL_MIN);
@@ -127,7 +129,7 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
 
   c->objective = first.misfit + first.penalties;
   c->misfit = first.misfit;
-  c->scale = ToleranceScale(model, c->objective);
+  c->scale = ToleranceScale(c, c->objective);
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
   const double bound = model->builtIn ? fabs(c->objective) : INFINITY;
   const double proven = fmax(fmin(c->objective - c->lowerBound, bound), 0);

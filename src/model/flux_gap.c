@@ -4,6 +4,7 @@
  * conjugate gradients on u, which take its smooth part. K^T q has no constant part, so a Newton
  * step on the constants moves that to u too. Running sums put the rest into q, and then all shrink
  * by the share that makes q feasible. */
+#include "model/gap.h"
 #include "model/normal.h"
 #include "model/prover.h"
 #include "operator/vector.h"
@@ -15,13 +16,13 @@ static const double firstReach = 1e5, reachGrowth = 6;
 /* Below this share of its terms, a sum is rounding. */
 static const double rounding = 1e-12;
 
-enum { MODES = 2, FLUX_STEPS = 40 };
+enum { MODES = 2, FLUX_STEPS = 40, LAST_EFFORT = 5 };
 
 static bool Suits(const Model *model) {
   return model->convex && model->builtIn && model->penalty.composite;
 }
 
-/* The constants c that K does not see: x's own, and then the intercept; or the two parts of a
+/* The constants c that K does not see: the intercept, and then x's own; or the two parts of a
  * complex x's. */
 typedef struct {
   int count;
@@ -40,6 +41,7 @@ typedef struct {
   double *gradient; /* A^T u and those of the separable terms */
   double *step, *y, *total, *defect;
   void *q;
+  double reach;    /* each of those steps */
   double ofOthers; /* this rank's share of the gap of g */
 } Dual;
 
@@ -49,7 +51,8 @@ static void DualDestroy(Dual *d) {
 }
 
 static int ModeOf(const Model *model, PetscInt j) {
-  return model->penalty.g->width == 2 ? (int)(j % 2) : j >= model->penalty.composite->count;
+  if (model->penalty.g->width == 2) return (int)(j % 2);
+  return CoordinatesHaveIntercept(&model->coordinates) && j < model->penalty.composite->count;
 }
 
 static PetscErrorCode MeasureModes(Dual *d, const double *diagonal) {
@@ -72,13 +75,13 @@ static PetscErrorCode MeasureModes(Dual *d, const double *diagonal) {
   return ChannelSum(model->channel, m->diagonal, (2 + MODES) * MODES);
 }
 
-/* Gaussian elimination, which passes over a mode that A does not see either. False if that one has
- * a defect. */
-static bool SolveModes(Modes m, double defect[MODES], double steps[MODES]) {
+/* Gaussian elimination, which passes over a mode that A does not see either. `defect` becomes what
+ * is left in such a one, beyond rounding. */
+static void SolveModes(Modes m, double defect[MODES], double steps[MODES]) {
   bool seen[MODES] = {false};
   for (int i = 0; i < m.count; i++) {
     seen[i] = m.gram[i][i] > rounding * m.diagonal[i];
-    if (!seen[i] && !(fabs(defect[i]) <= rounding * m.size[i])) return false;
+    if (!seen[i] && fabs(defect[i]) <= rounding * m.size[i]) defect[i] = 0;
     if (i || !seen[0]) continue;
     const double factor = m.gram[1][0] / m.gram[0][0];
     m.diagonal[1] = fmax(m.diagonal[1], m.gram[1][1]);
@@ -88,47 +91,111 @@ static bool SolveModes(Modes m, double defect[MODES], double steps[MODES]) {
   }
   steps[1] = seen[1] ? -defect[1] / m.gram[1][1] : 0;
   steps[0] = seen[0] ? -(defect[0] + m.gram[0][1] * steps[1]) / m.gram[0][0] : 0;
-  return true;
+  for (int i = 0; i < MODES; i++) defect[i] = seen[i] ? 0 : defect[i];
 }
 
-static PetscErrorCode MoveConstants(Dual *d, bool *moved) {
+/* The gradient that the prox met, less the defect, is minus a subgradient of g at y. Its share of
+ * the gap is g(x) - g(y) + <that, x - y>. The prox began at x + shift. */
+static void SplitGradient(Dual *d, const double *shift) {
+  const Penalty *penalty = &d->model->penalty;
+  const double *x = d->point->x;
+  const double step = d->reach;
+  AddScaled(penalty->count, d->y, -1, x, d->defect);
+  d->ofOthers = -PenaltyDecrease(penalty, x, d->total, d->defect);
+  for (PetscInt j = 0; j < penalty->count; j++) {
+    const double defect = (shift[ModeOf(d->model, j)] - d->defect[j]) / step;
+    d->ofOthers += defect * d->defect[j];
+    d->defect[j] = defect;
+  }
+}
+
+static PetscErrorCode MoveFlux(Dual *d, int steps) {
+  const Penalty *penalty = &d->model->penalty;
+  FillReals(d->step, d->reach, penalty->count);
+  PetscCall(penalty->composite->base.kind->coupled->balance(
+      penalty->composite, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, steps, &d->pool,
+      &d->q, d->total));
+  SplitGradient(d, (double[MODES]){0});
+  return PETSC_SUCCESS;
+}
+
+/* What A does not see of a mode is left to the other penalties. A strictly convex one takes it by
+ * its conjugate, evenly on the entries that it acts on. */
+static PetscErrorCode GiveToConjugate(Dual *d, const double left[MODES]) {
   const Model *model = d->model;
-  double defect[MODES] = {0};
-  struct {
-    double solved, steps[MODES];
-  } verdict = {0};
-  for (PetscInt j = 0; j < model->columns; j++) defect[ModeOf(model, j)] += d->defect[j];
-  PetscCall(ChannelSumAtRoot(model->channel, defect, MODES));
-  verdict.solved = SolveModes(d->modes, defect, verdict.steps);
-  PetscCall(ChannelBroadcast(model->channel, &verdict, sizeof verdict));
-  *moved = verdict.solved > 0;
-  for (int k = 0; *moved && k < d->modes.count; k++) {
-    AddScaled(model->rows, d->u, verdict.steps[k], d->modes.products[k], d->u);
-    AddScaled(model->columns, d->gradient, verdict.steps[k], d->modes.images[k], d->gradient);
-    AddScaled(model->columns, d->defect, verdict.steps[k], d->modes.images[k], d->defect);
+  const Point *point = d->point;
+  const Penalty *penalty = &model->penalty;
+  double counts[MODES] = {0};
+  for (PetscInt j = 0; j < model->columns; j++) counts[ModeOf(model, j)] += penalty->factor[j] > 0;
+  PetscCall(ChannelSum(model->channel, counts, MODES));
+  for (PetscInt j = 0; j < model->columns; j++) {
+    const double share =
+        penalty->factor[j] > 0 ? left[ModeOf(model, j)] / counts[ModeOf(model, j)] : 0;
+    const bool inside = d->y[j] > penalty->lower[j] && d->y[j] < penalty->upper[j];
+    d->defect[j] -= share;
+    d->y[j] = penalty->free[j] && inside
+                  ? 0
+                  : d->total[j] - d->defect[j] - (point->gradient[j] - point->coupled[j]);
+  }
+  d->ofOthers = GapWithoutMove(model, point, d->y);
+  return PETSC_SUCCESS;
+}
+
+/* Else g takes it: the defect's sum rises with a shift of the prox's start, which bisection finds.
+ */
+static PetscErrorCode GiveToKinks(Dual *d, const double left[MODES], bool *given) {
+  enum { STEPS = 200 };
+  const Model *model = d->model;
+  const int mode = left[1] != 0;
+  SCRATCH(pool);
+  double *start = NULL;
+  double shift[MODES] = {0};
+  double near = 0;
+  double far = NAN;
+  PetscCall(ModelScratch(model, &pool, model->columns, &start));
+  shift[mode] = -left[mode] * d->reach / (double)model->op->columnLayout->N;
+  *given = false;
+  for (int step = 0; step < STEPS && !*given && (step < STEPS / 2 || !isnan(far)); step++) {
+    double sum = 0;
+    for (PetscInt j = 0; j < model->columns; j++)
+      start[j] = d->point->x[j] + shift[ModeOf(model, j)];
+    PenaltyProx(&model->penalty, (Prox){start, d->total, d->step, d->y});
+    SplitGradient(d, shift);
+    for (PetscInt j = 0; j < model->columns; j++)
+      sum += ModeOf(model, j) == mode ? d->defect[j] : 0;
+    PetscCall(ChannelSum(model->channel, &sum, 1));
+    *given = fabs(sum) <= rounding * d->modes.size[mode] && left[!mode] == 0;
+    *(sum * left[mode] > 0 ? &near : &far) = shift[mode];
+    shift[mode] = isnan(far) ? 2 * near : (near + far) / 2;
   }
   return PETSC_SUCCESS;
 }
 
-/* The gradient that the prox met, less the defect (x - y) / step, is minus a subgradient of g at y.
- * Its share of the gap is g(x) - g(y) + <that, x - y>. */
-static PetscErrorCode MoveFlux(Dual *d, double step) {
-  const Penalty *penalty = &d->model->penalty;
-  const double *x = d->point->x;
-  FillReals(d->step, step, penalty->count);
-  PetscCall(penalty->composite->base.kind->coupled->balance(penalty->composite, penalty,
-                                                            (Prox){x, d->gradient, d->step, d->y},
-                                                            FLUX_STEPS, &d->pool, &d->q, d->total));
-  AddScaled(penalty->count, d->y, -1, x, d->defect);
-  d->ofOthers = -PenaltyDecrease(penalty, x, d->total, d->defect) -
-                Dot(penalty->count, d->defect, d->defect) / step;
-  Scale(penalty->count, -1 / step, d->defect, d->defect);
-  return PETSC_SUCCESS;
+static PetscErrorCode MoveConstants(Dual *d, bool *moved) {
+  const Model *model = d->model;
+  struct {
+    double left[MODES], steps[MODES];
+  } verdict = {0};
+  for (PetscInt j = 0; j < model->columns; j++) verdict.left[ModeOf(model, j)] += d->defect[j];
+  PetscCall(ChannelSumAtRoot(model->channel, verdict.left, MODES));
+  SolveModes(d->modes, verdict.left, verdict.steps);
+  PetscCall(ChannelBroadcast(model->channel, &verdict, sizeof verdict));
+  for (int k = 0; k < d->modes.count; k++) {
+    AddScaled(model->rows, d->u, verdict.steps[k], d->modes.products[k], d->u);
+    AddScaled(model->columns, d->gradient, verdict.steps[k], d->modes.images[k], d->gradient);
+    AddScaled(model->columns, d->total, verdict.steps[k], d->modes.images[k], d->total);
+    AddScaled(model->columns, d->defect, verdict.steps[k], d->modes.images[k], d->defect);
+  }
+  *moved = true;
+  if (verdict.left[0] == 0 && verdict.left[1] == 0) return PETSC_SUCCESS;
+  const bool byConjugate =
+      model->penalty.separableCount && model->penalty.acts && !GapNeedsMove(model);
+  return byConjugate ? GiveToConjugate(d, verdict.left) : GiveToKinks(d, verdict.left, moved);
 }
 
-static PetscErrorCode MoveSlopes(Dual *d) {
+static PetscErrorCode MoveSlopes(Dual *d, PetscInt steps) {
   const Model *model = d->model;
-  PetscInt steps = ROUND_PRODUCTS / 2 - 1;
+
   bool solved = false;
   PetscCall(KrylovSolve(&d->normal.krylov, d->defect, 1e-6, &steps, d->y, &solved));
   PetscCall(d->normal.krylov.matrix(&d->normal, d->y, d->total));
@@ -156,7 +223,7 @@ static PetscErrorCode Evaluate(Dual *d, double *gap) {
   return ChannelSum(model->channel, gap, 1);
 }
 
-static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature, double *step) {
+static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
   const Model *model = d->model;
   const Point *point = d->point;
   const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
@@ -176,27 +243,28 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature, double *ste
   double sums[2] = {point->smoothValue / weight / weight, Sum(n, curvature->diagonal)};
   const double count = (double)model->op->columnLayout->N;
   PetscCall(ChannelSum(model->channel, sums, 2));
-  *step = firstReach * fmax(sums[0] / count, 1e-3 * count / sums[1]);
+  d->reach = firstReach * fmax(sums[0] / count, 1e-3 * count / sums[1]);
   return MeasureModes(d, curvature->diagonal);
 }
 
+/* A last try has longer rounds, and goes on while they help at all. */
 static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, const Point *point,
                               const Budget *budget, double *gap) {
   __attribute__((cleanup(DualDestroy))) Dual d = {model, point};
-  double step = 0;
-  PetscCall(DualSetUp(&d, curvature, &step));
+  const int effort = budget->isLast ? LAST_EFFORT : 1;
   bool spent = false;
+  PetscCall(DualSetUp(&d, curvature));
   *gap = INFINITY;
-  for (int round = 0; round <= budget->rounds && *gap > budget->enough && !spent;
-       round++, step *= reachGrowth) {
+  for (int round = 0; round <= budget->rounds && !(*gap <= budget->enough) && !spent; round++) {
     const double best = *gap;
     double latest = 0;
-    if (round) PetscCall(MoveSlopes(&d));
-    PetscCall(MoveFlux(&d, step));
+    if (round) PetscCall(MoveSlopes(&d, effort * ROUND_PRODUCTS / 2 - 1));
+    PetscCall(MoveFlux(&d, effort * effort * FLUX_STEPS));
     PetscCall(Evaluate(&d, &latest));
     *gap = fmin(best, latest);
     PetscCall(BudgetIsSpent(model->channel, budget, &spent));
-    if (round > 1 && !(latest < 0.75 * best)) break;
+    if (round > 1 && !budget->isLast && !(latest < 0.75 * best)) break;
+    d.reach *= reachGrowth;
   }
   return PETSC_SUCCESS;
 }
