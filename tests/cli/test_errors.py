@@ -84,7 +84,7 @@ def test_a_wide_header_is_refused_before_x_is_made(abpg, monkeypatch):
     (abpg.folder / "wide.mtx").write_text(
         "%%MatrixMarket matrix coordinate real general\n4 2000000000 1\n1 1 1\n")
     abpg.refuses("solve", "-A", "wide.mtx", "-b", B, "-lower", 0, "-upper", 1, ranks=2,
-                 saying="704 GB of memory")
+                 saying="224 GB of memory")
 
 
 @pytest.mark.parametrize("words", [[], ["--help"], ["solve", "-help"], ["help", "info"]])
