@@ -398,8 +398,7 @@ typedef enum { ABPG_FLOAT64, ABPG_FLOAT32, ABPG_UINT16 } AbpgSampleType;
 typedef struct {
   AbpgSampleType type;
   PetscReal low, high;
-  PetscInt
-      stack; /* 0, or the volumes that the first extent runs through, for a fourth axis in .npy */
+  PetscInt stack; /* 0, or the masks that the first extent runs through, for .npy and .cfl */
 } AbpgSamples;
 
 /* With a NULL vector, only fails if the path's format cannot hold such numbers. */

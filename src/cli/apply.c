@@ -72,7 +72,7 @@ static PetscErrorCode Apply(Job *job) {
   PetscCall(InputsLoadOperator(job, adjoint));
   PetscCall(ComplexCheckOutput(job, data->b, job->output));
   Demand(!IsComplex(data->b) || intercept == 0, "-intercept is for real data");
-  if (!adjoint && job->masksPath && data->shape.dimensions == 3) job->samples.stack = job->masks;
+  if (!adjoint && job->masks > 1) job->samples.stack = job->masks;
   PetscCall(VecNorm(job->x, NORM_1, &size));
   Demand(isfinite(size), "-x has NaN or Inf");
   PetscCall(AbpgApply(data->A, adjoint, job->x, intercept, data->b));

@@ -58,35 +58,57 @@ PetscErrorCode ComplexCheckOutput(Job *job, Vec v, const char *path) {
 static PetscErrorCode ShapeOfOne(AbpgFile file, AbpgShape stack, AbpgShape *one) {
   PetscInt count = 0;
   PetscCall(AbpgFileGetStack(file, &count));
-  *one = count ? (AbpgShape){3, {stack.extents[0] / count, stack.extents[1], stack.extents[2]}}
-         : stack.dimensions == 1
+  if (count) stack.extents[0] /= count;
+  *one = count || stack.dimensions == 1
              ? stack
              : (AbpgShape){stack.dimensions - 1, {stack.extents[1], stack.extents[2]}};
   return PETSC_SUCCESS;
 }
 
-/* Masks of the shape of x, where that is known, are one. */
-PetscErrorCode FourierMake(Job *job, AbpgShape given, bool isImage) {
+/* An array that is the image, a stack of them, or that with the images flattened. */
+static PetscErrorCode CheckStack(const char *name, AbpgShape whole, AbpgShape one,
+                                 AbpgShape image) {
+  PetscInt size = 1;
+  for (PetscInt k = 0; k < image.dimensions; k++) size *= image.extents[k];
+  Demand(Squeezed(whole).dimensions == 1 || AreSameShape(whole, image) ||
+             AreSameShape(Squeezed(one), Squeezed(image)) ||
+             AreSameShape(one, (AbpgShape){1, {size}}),
+         "%s is not a stack of images of the shape of x; the masks are its first axis", name);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode LoadMasks(Job *job) {
+  /* No scanner has so many coils, and few images have fewer rows. */
+  enum { MANY = 65 };
   AbpgInstance *data = &job->data;
   AbpgFile file = NULL;
+  AbpgShape one;
+  PetscCall(ReadersOpen(&job->readers, "-masks", job->masksPath, &file));
+  PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
+  PetscCall(ShapeOfOne(file, data->parameterShape, &one));
+  if (data->shape.dimensions)
+    return CheckStack(job->masksPath, data->parameterShape, one, data->shape);
+  data->shape = one;
+  if (one.dimensions < data->parameterShape.dimensions && data->parameterShape.extents[0] >= MANY) {
+    JobWarn(job,
+            "%s is read as %" PetscInt_FMT
+            " masks, along its first axis; if it is one mask, give its -shape",
+            job->masksPath, data->parameterShape.extents[0]);
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode FourierMake(Job *job, AbpgFile b, AbpgShape given) {
+  AbpgInstance *data = &job->data;
+  AbpgShape one = given;
   PetscInt sizes[2] = {0, 0};
   PetscCall(OptionText("-masks", &job->masksPath));
-  if (job->masksPath) {
-    PetscCall(ReadersOpen(&job->readers, "-masks", job->masksPath, &file));
-    PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
-    const bool single = AreSameShape(Squeezed(data->parameterShape), data->shape);
-    AbpgShape one;
-    PetscCall(ShapeOfOne(file, data->parameterShape, &one));
-    if (!data->shape.dimensions) data->shape = one;
-    Demand(single || IsGiven("-shape") || AreSameShape(one, data->shape),
-           "%s is not a stack of images of the shape of -x", job->masksPath);
-    Demand(isImage || IsGiven("-shape") ||
-               AreSameShape(Squeezed(given), Squeezed(data->parameterShape)),
-           "the data must have the shape of the masks in %s", job->masksPath);
-  }
+  if (job->masksPath) PetscCall(LoadMasks(job));
   if (!data->shape.dimensions) data->shape = Squeezed(given);
   data->dataShape = job->masksPath ? data->parameterShape : data->shape;
   PetscCall(AbpgMatCreateFourier(WORLD, data->shape, data->parameters, &data->A));
+  if (b) PetscCall(ShapeOfOne(b, given, &one));
+  if (b) PetscCall(CheckStack("the data", given, one, data->shape));
   PetscCall(MatGetSize(data->A, &sizes[0], &sizes[1]));
   job->masks = sizes[0] / sizes[1];
   PetscCall(VecDestroy(&data->parameters));

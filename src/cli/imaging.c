@@ -73,7 +73,8 @@ PetscErrorCode ImagingLoad(Job *job, AbpgFile b) {
   if (!IsGiven("-psf") && !IsGiven("-fourier")) return TomographyLoad(job, b);
   PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &data->b, &data->dataShape));
   PetscCall(VecDestroy(&data->b));
-  PetscCall((IsGiven("-psf") ? MakeBlur : FourierMake)(job, data->dataShape, false));
+  PetscCall(IsGiven("-psf") ? MakeBlur(job, data->dataShape, false)
+                            : FourierMake(job, b, data->dataShape));
   PetscCall(ComplexAdapt(job, b, ABPG_ARRAY_DATA));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
   PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &data->b, NULL));
@@ -86,7 +87,7 @@ PetscErrorCode ImagingSimulate(Job *job, AbpgFile x) {
   PetscCall(AbpgFileLoadVector(x, ABPG_ARRAY_UNKNOWNS, &image, &found));
   PetscCall(VecDestroy(&image));
   if (!job->data.shape.dimensions) job->data.shape = Squeezed(found);
-  if (IsGiven("-fourier")) return FourierMake(job, found, true);
+  if (IsGiven("-fourier")) return FourierMake(job, NULL, found);
   return IsGiven("-psf") ? MakeBlur(job, found, true) : TomographySimulate(job);
 }
 

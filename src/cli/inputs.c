@@ -54,7 +54,7 @@ static PetscErrorCode LoadProblem(Job *job, Files *files) {
     PetscCall(AbpgGenerateOnGrid(WORLD, &recipe, files->grid, data));
     PetscCall(VecDestroy(&data->start));
     PetscCall(ComplexAdapt(job, NULL, ABPG_ARRAY_ANY));
-    if (IsGiven("-real")) PetscCall(VecDestroy(&data->truth));
+    if (IsGiven("-real") && IsComplex(data->truth)) PetscCall(VecDestroy(&data->truth));
   }
   PetscCall(OptionShape("-shape", &data->shape));
   return files->family ? PETSC_SUCCESS : LoadSystem(job, files);

@@ -80,8 +80,9 @@ PetscErrorCode ImagingAdaptImage(Job *job, AbpgFile file, AbpgArray which, Vec v
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image);
 PetscErrorCode ImagingMeasureAccuracy(Job *job);
 
-/* `given` is the shape of the data, or of x. The second repeats a file of one image's shape. */
-PetscErrorCode FourierMake(Job *job, AbpgShape given, bool isImage);
+/* `given` is the shape of the data in `b`, or without that of x. The second repeats a file of one
+ * image's shape. */
+PetscErrorCode FourierMake(Job *job, AbpgFile b, AbpgShape given);
 PetscErrorCode FourierAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
 
 bool IsComplex(Vec v);

@@ -163,9 +163,12 @@ static PetscErrorCode Transpose(const Feed *feed, int64_t row, const double *val
                                 void *context) {
   const Window *window = context;
   const int64_t *extents = feed->extents;
+  const int64_t height = extents[0] / (feed->stackLast ? feed->stack : 1);
   for (int64_t j = 0; j < extents[1]; j++) {
     for (int64_t k = 0; k < extents[2]; k++) {
-      const int64_t at = row + extents[0] * (j + extents[1] * k) - window->first;
+      const int64_t at = row % height +
+                         height * (j + extents[1] * (k + extents[2] * (row / height))) -
+                         window->first;
       for (int part = 0; at >= 0 && at < window->count && part <= feed->pairs; part++)
         window->out[part * window->count + at] = values[(part * extents[1] + j) * extents[2] + k];
     }

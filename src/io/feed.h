@@ -21,8 +21,9 @@ typedef struct {
   /* Complex values come as all their real parts, and then the imaginary ones: a batch's after the
    * capacity, and a run's or a window's after its length. */
   bool pairs;
-  bool modulus;  /* the values are those of complex numbers */
-  int64_t stack; /* as in AbpgSamples */
+  bool modulus;   /* the values are those of complex numbers */
+  bool stackLast; /* in column-major order */
+  int64_t stack;  /* as in AbpgSamples */
   int64_t stored;
   bool levels; /* the values are 16-bit ones, and k stands for low + k step */
   double low, step;

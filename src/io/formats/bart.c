@@ -93,8 +93,8 @@ static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink)
 static PetscErrorCode WriteHeader(const Feed *feed, Replacement *header) {
   OUTPUT(output);
   PetscCall(OutputOpen(feed, header->draft, &output));
-  (void)gzprintf(output.file, "# Dimensions\n%" PRId64 " %" PRId64 " %" PRId64 " 1 1\n",
-                 feed->extents[0], feed->extents[1], feed->extents[2]);
+  (void)gzprintf(output.file, "# Dimensions\n%" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 " 1\n",
+                 feed->extents[0] / feed->stack, feed->extents[1], feed->extents[2], feed->stack);
   PetscCall(OutputFinish(&output));
   return ReplacementCommit(header);
 }
@@ -110,6 +110,8 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   PetscCall(OutputOpen(feed, path, &output));
   PetscCall(PoolNew(&pool, 2 * WINDOW, &window));
   output.scalar = complex64;
+  feed->stack = PetscMax(feed->stack, 1);
+  feed->stackLast = true;
   for (int64_t first = 0; first < FeedSize(feed); first += WINDOW) {
     const int64_t count = PetscMin(WINDOW, FeedSize(feed) - first);
     FillReals(window + count, 0, (PetscInt)count);

@@ -119,6 +119,7 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   char dictionary[200];
   PetscCall(OutputOpen(feed, path, &output));
   output.scalar = (Scalar){feed->levels ? 'u' : 'f', FeedSampleBytes(feed), false};
+  if (feed->stack == feed->extents[0]) feed->stack = 0;
   if (feed->stack) (void)snprintf(shape, sizeof shape, "%" PRId64 ",", feed->stack);
   for (int k = 0; k < feed->dimensions; k++) {
     (void)snprintf(shape + strlen(shape), sizeof shape - strlen(shape), "%" PRId64 ",",

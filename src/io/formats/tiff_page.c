@@ -60,7 +60,7 @@ PetscErrorCode PageDescribe(const Source *source, TIFF *file, bool lookUpTable, 
                                                         : 'u',
                           bits / 8, false};
   RequireHere(format < SAMPLEFORMAT_COMPLEXINT,
-              "%s: the image is complex; abpg solves real problems", source->path);
+              "%s: the image is complex; save complex numbers as .npy or .h5", source->path);
   RequireHere(page->samples == 1 || meaning <= PHOTOMETRIC_RGB,
               "%s: the image has colours other than RGB; save one grey channel", source->path);
   RequireHere(bits == 16 || bits == 32 || bits == 64 || (bits == 8 && page->scalar.kind != 'f'),
