@@ -29,7 +29,8 @@ def dense():
             product()
             times.append(time.perf_counter() - began)
         trace = solve(generate="complex", m=5000, n=7000, l2=1e-6, abpg_rtol=0, abpg_max_it=20)[1]
-        ratios.append(np.median(np.diff(trace["seconds"])) / min(map(np.median, (times[::2], times[1::2]))))
+        faster = min(np.median(times[::2]), np.median(times[1::2]))
+        ratios.append(np.median(np.diff(trace["seconds"])) / faster)
     print(f"a dense iteration takes {np.median(ratios):.2f} of the faster zgemv")
 
 
@@ -37,7 +38,8 @@ class Retrieval:
     """Counts the products until the misfit is 1e-8 of that at x = 0."""
 
     def __init__(self, forward, adjoint, b):
-        self.forward, self.adjoint, self.b, self.target = forward, adjoint, b, 1e-8 * np.sum(b ** 2) / 4
+        self.forward, self.adjoint, self.b = forward, adjoint, b
+        self.target = 1e-8 * np.sum(b ** 2) / 4
 
     def differentiate(self, x):
         z = self.forward(x)
@@ -57,7 +59,7 @@ class Retrieval:
         return np.inf
 
     def flow(self, x, step):
-        """`step` is over the curvature that a row of the mean size gives a column of the mean size."""
+        """`step` is over the curvature that a row and a column of the mean size give."""
         unit = np.sum(abs(x) ** 2) / np.sum(self.b) / np.mean(self.b)
         while True:
             x = x - step * unit * self.differentiate(x)[1]
@@ -72,7 +74,8 @@ class Retrieval:
     def race(self, steps, *words, **model):
         """abpg's products, the flow's at its best step, and L-BFGS's, from abpg's start."""
         solve(*words, **model, loss="phase", abpg_max_it=0, o="x0.npy")
-        trace = solve(*words, **model, loss="phase", x0="x0.npy", abpg_rtol=1e-12, abpg_max_it=2000)[1]
+        trace = solve(*words, **model, loss="phase", x0="x0.npy", abpg_rtol=1e-12,
+                      abpg_max_it=2000)[1]
         start, reached = np.load("x0.npy"), trace["products"][trace["objective"] <= self.target]
         flows = [self.count(lambda: self.flow(start, step), 4000) for step in steps]
         return (reached[0] if len(reached) else np.inf, min(flows),
@@ -83,7 +86,8 @@ def diffraction():
     abpg("generate", "diffraction", o=".")
     masks = np.load("masks.npy")
     problem = Retrieval(lambda x: centred(scipy.fft.fft2, masks * x),
-                        lambda u: np.sum(masks.conj() * centred(scipy.fft.ifft2, u), 0), np.load("b.npy"))
+                        lambda u: np.sum(masks.conj() * centred(scipy.fft.ifft2, u), 0),
+                        np.load("b.npy"))
     print("coded diffraction, products of abpg, the flow and L-BFGS:",
           *problem.race([0.2, 0.3, 0.4], "-fourier", masks="masks.npy", b="b.npy"))
 
@@ -103,14 +107,16 @@ def recoveries():
 def brain():
     """The coils' maps are the images of k-space's centre over their root sum of squares."""
     b = np.load(DATA / "complex/brain_kspace.npy").astype(complex)
-    window = np.outer(*(np.pad(np.hanning(21), (n // 2 - 10, n - n // 2 - 11)) for n in b.shape[1:]))
+    window = np.outer(*(np.pad(np.hanning(21), (n // 2 - 10, n - n // 2 - 11))
+                        for n in b.shape[1:]))
     coarse = centred(scipy.fft.ifft2, b * window)
     size = np.sqrt(np.sum(abs(coarse) ** 2, 0))
     maps, sampled, b, l2, tv = coarse / size, 1.0 * b.any(0), b / size.max(), 1e-3, 2e-3
     for name, array in dict(maps=maps, sampled=sampled, b=b).items():
         np.save(name + ".npy", array)
     model = dict(masks="maps.npy", b="b.npy", weights="sampled.npy", l2=l2, tv=tv, tv_eps=0)
-    report, trace = solve("-fourier", **model, abpg_rtol=1e-4, o=Path(os.environ["ABPG_BUILD"]) / "brain.png")
+    report, trace = solve("-fourier", **model, abpg_rtol=1e-4,
+                          o=Path(os.environ["ABPG_BUILD"]) / "brain.png")
     target = report["objective"] * (1 + 1e-4)
     ours = trace[trace["objective"] <= target][0]["seconds"]
     rows, columns = sampled.shape
@@ -120,18 +126,22 @@ def brain():
     inner[0, 0] = inner[1, :, 0] = 0
     K = sigpy.linop.Multiply(inner.shape, inner) * sigpy.linop.FiniteDifference(sampled.shape)
     K = sigpy.linop.Vstack([sigpy.linop.Circshift((1, rows, columns), [-1], [k + 1])
-                            * sigpy.linop.Slice(inner.shape, slice(k, k + 1)) for k in range(2)], 0) * K
+                            * sigpy.linop.Slice(inner.shape, slice(k, k + 1)) for k in range(2)],
+                           0) * K
 
     class Isotropic(sigpy.prox.Prox):
         def _prox(self, alpha, q):
-            return q * np.maximum(1 - float(alpha * tv) / np.maximum(np.linalg.norm(q, axis=0), 1e-30), 0)
+            sizes = np.maximum(np.linalg.norm(q, axis=0), 1e-30)
+            return q * np.maximum(1 - float(alpha * tv) / sizes, 0)
 
     def objective(x):
-        return (np.sum(abs(A(x) - b) ** 2) + l2 * np.sum(abs(x) ** 2)) / 2 + tv * np.linalg.norm(K(x), axis=0).sum()
+        squares = np.sum(abs(A(x) - b) ** 2) + l2 * np.sum(abs(x) ** 2)
+        return squares / 2 + tv * np.linalg.norm(K(x), axis=0).sum()
 
     best = 12 * ours
     for tau in 10, 3, 30, 1:
-        app = sigpy.app.LinearLeastSquares(A, b.astype("c8"), lamda=l2, G=K, proxg=Isotropic(K.oshape), tau=tau,
+        app = sigpy.app.LinearLeastSquares(A, b.astype("c8"), lamda=l2, G=K,
+                                           proxg=Isotropic(K.oshape), tau=tau,
                                            sigma=1 / 9 / tau, max_iter=10 ** 5, show_pbar=False)
         spent = 0
         while spent < best and objective(app.x) > target:
@@ -140,10 +150,11 @@ def brain():
                 app.alg.update()
             spent += time.perf_counter() - began
         best = min(best, spent)
-    print(f"brain: {ours:.2f} s to 1e-4, {report['seconds']['solve']:.2f} s to prove it; SigPy over the "
-          f"first {best / ours:.1f}, at most 12")
-    each = [np.median(np.diff(solve("-fourier", **dict(model, tv_eps=1e-3), abpg_rtol=0, abpg_max_it=80,
-                                    ranks=ranks)[1]["seconds"])) for ranks in (1, 2, 1, 2, 1, 2)]
+    print(f"brain: {ours:.2f} s to 1e-4, {report['seconds']['solve']:.2f} s to prove it; "
+          f"SigPy over the first {best / ours:.1f}, at most 12")
+    smooth = dict(model, tv_eps=1e-3, abpg_rtol=0, abpg_max_it=80)
+    each = [np.median(np.diff(solve("-fourier", **smooth, ranks=ranks)[1]["seconds"]))
+            for ranks in (1, 2, 1, 2, 1, 2)]
     print(f"8 coils: {np.median(np.divide(each[::2], each[1::2])):.2f} times as fast on 2 ranks")
 
 

@@ -1,6 +1,6 @@
 """Tomography against ASTRA, deblurring against Richardson-Lucy, and total variation against
 Chambolle-Pock. usage: imaging.py [FOLDER [PART ...]]; the folder has measured/tooth_sinogram.npy,
-tooth_angles.txt, htc2022_ta.mat, bead.tif and bead_psf.tif. The part `volume` runs only if named."""
+tooth_angles.txt, htc2022_ta.mat, bead.tif and bead_psf.tif. `volume` runs only if it is named."""
 import os
 import sys
 import tempfile
@@ -63,10 +63,12 @@ def cone_problem(side, views):
 
 def projectors():
     np.save("angles.npy", VIEWS)
-    np.save("b.npy", phantoms.integrals(VIEWS, 1, 256, 128, 128) * np.linspace(1, 2, 32)[:, None, None])
+    np.save("b.npy",
+            phantoms.integrals(VIEWS, 1, 256, 128, 128) * np.linspace(1, 2, 32)[:, None, None])
     stack = iteration(angles="angles.npy", b="b.npy")[0]
-    print(f"32 slices of 256^2: {stack:.3f} s an iteration, {stack / 32 / 256 ** 2 / 360e-9:.2f} ns "
-          f"a voxel, view and product; ASTRA over that {32 * astra_seconds(256, VIEWS) / stack:.1f}")
+    theirs = 32 * astra_seconds(256, VIEWS)
+    print(f"32 slices of 256^2: {stack:.3f} s an iteration, {stack / 32 / 256 ** 2 / 360e-9:.2f} "
+          f"ns a voxel, view and product; ASTRA over that {theirs / stack:.1f}")
     fan = dict(source_distance=1536, detector_distance=768, bin_width=1.5)
     np.save("angles.npy", 2 * VIEWS)
     np.save("b.npy", phantoms.integrals(2 * VIEWS, 1, 512, 256, 256, **fan)[0])
@@ -80,7 +82,8 @@ def projectors():
 
 
 def volume():
-    each, _, report = iteration(4, **cone_problem(512, 180), ranks=2, o="x.tif", output_type="float32")
+    each, _, report = iteration(4, **cone_problem(512, 180), ranks=2, o="x.tif",
+                                output_type="float32")
     print(f"cone of 512^3 on 2 ranks: {each:.1f} s an iteration, {report['seconds']}, "
           f"{report['peak_memory_bytes'] / 1e9:.1f} GB a rank")
 
@@ -92,7 +95,8 @@ def race_sirt(name, projector, b, **geometry):
     target = 1.01 ** 2 * trace["objective"][-1]
     ours = trace[trace["objective"] <= target][0]
     A = astra.OpTomo(projector)
-    rows, columns = (1 / np.maximum(s, 1e-6) for s in (A.FP(np.ones(A.vshape)), A.BP(np.ones(b.shape))))
+    rows, columns = (1 / np.maximum(s, 1e-6)
+                     for s in (A.FP(np.ones(A.vshape)), A.BP(np.ones(b.shape))))
     x, began, steps = np.zeros(A.vshape, "f4"), time.perf_counter(), 0
     while time.perf_counter() - began < 22 * ours["seconds"] and steps < 150:
         residual = b - A.FP(x)
@@ -100,12 +104,13 @@ def race_sirt(name, projector, b, **geometry):
             break
         x, steps = np.maximum(x + columns * A.BP(rows * residual), 0), steps + 1
     theirs, left = time.perf_counter() - began, np.sum(residual ** 2) / 2 / target
-    print(f"{name}: {ours['iteration']:.0f} iterations, {ours['seconds']:.1f} s; after {steps} steps "
-          f"and {theirs:.0f} s SIRT has {left:.2f} times that misfit")
+    print(f"{name}: {ours['iteration']:.0f} iterations, {ours['seconds']:.1f} s; after {steps} "
+          f"steps and {theirs:.0f} s SIRT has {left:.2f} times that misfit")
 
 
 def scans():
-    race_sirt("tooth", astra_operator(640, 640, np.loadtxt(DATA / "tooth_angles.txt"), shift=295.6 - 319.5),
+    race_sirt("tooth",
+              astra_operator(640, 640, np.loadtxt(DATA / "tooth_angles.txt"), shift=295.6 - 319.5),
               np.load(DATA / "tooth_sinogram.npy"), angles=DATA / "tooth_angles.txt", center=295.6)
     scan = scipy.io.loadmat(DATA / "htc2022_ta.mat", simplify_cells=True)["CtDataLimited"]
     np.save("angles.npy", scan["parameters"]["angles"])
@@ -128,7 +133,8 @@ def few_angles():
 
 def bead():
     """Richardson-Lucy gets the least box that does not wrap, and the blur's transform for free."""
-    b, psf, box = tifffile.imread(DATA / "bead.tif"), tifffile.imread(DATA / "bead_psf.tif"), (96,) * 3
+    b, psf = tifffile.imread(DATA / "bead.tif"), tifffile.imread(DATA / "bead_psf.tif")
+    box = 96, 96, 96
     response = scipy.fft.rfftn(psf, box)
 
     def blur(x, response):
@@ -138,8 +144,9 @@ def bead():
     model = dict(psf=DATA / "bead_psf.tif", b=DATA / "bead.tif", loss="poisson")
     one, two = (iteration(40, **model, ranks=ranks)[0] for ranks in (1, 2))
     gaps = [solve(**model, abpg_max_it=k)[0]["relative_gap"] for k in (100, 400)]
-    print(f"bead: {one:.4f} s an iteration, {one / theirs:.2f} of Richardson-Lucy's; {one / two:.2f} "
-          f"times as fast on 2 ranks; gaps after 100 and 400 iterations {gaps[0]:.2g}, {gaps[1]:.2g}")
+    print(f"bead: {one:.4f} s an iteration, {one / theirs:.2f} of Richardson-Lucy's; "
+          f"{one / two:.2f} times as fast on 2 ranks; "
+          f"gaps after 100 and 400 iterations {gaps[0]:.2g}, {gaps[1]:.2g}")
 
 
 def chambolle_pock(response, b, weight, balance, ratio, target, most):
@@ -178,8 +185,10 @@ def variation():
         report, trace = solve(psf="psf.npy", b="b.npy", boundary="periodic", tv=weight, tv_eps=0,
                               abpg_rtol=1e-4)
         target, best = report["objective"] * (1 + 1e-4), 1500
-        for balance, ratio in (2, 0.02), (1, 0.02), (2, 0.01), (1, 0.01), (4, 0.02), (2, 0.05), (4, 0.05):
-            best = min(best, chambolle_pock(response, b, weight, balance, ratio / weight, target, best))
+        for balance, ratio in [(2, 0.02), (1, 0.02), (2, 0.01), (1, 0.01), (4, 0.02), (2, 0.05),
+                               (4, 0.05)]:
+            best = min(best,
+                       chambolle_pock(response, b, weight, balance, ratio / weight, target, best))
         ours = trace[trace["objective"] <= target][0]
         print(f"total variation of 512^2 at {weight}: {ours['products']:.0f} products and "
               f"{ours['seconds']:.1f} s to 1e-4, {report['products']} and "

@@ -1,4 +1,4 @@
-"""Loading text: abpg on 1 and 2 ranks, and pandas with its default parser. Medians of five turns."""
+"""Loading text: abpg on 1 and 2 ranks, and pandas with its default parser. Medians of 5 turns."""
 import os
 import tempfile
 import time

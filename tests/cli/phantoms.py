@@ -3,7 +3,8 @@ import h5py
 import numpy as np
 
 # (x, y, height), width and peak, for a field of view of radius 1.
-BLOBS = [((0.3, -0.2, 0.1), 0.14, 1.0), ((-0.35, 0.15, -0.2), 0.1, 2.0), ((0, 0.4, 0.25), 0.09, 1.5)]
+BLOBS = [((0.3, -0.2, 0.1), 0.14, 1.0), ((-0.35, 0.15, -0.2), 0.1, 2.0),
+         ((0, 0.4, 0.25), 0.09, 1.5)]
 
 
 def volume(shape, pixel=1.0, radius=1.0):

@@ -24,11 +24,13 @@ def apply(abpg, *words, ranks=1, **options):
 
 def transform(masks, x):
     axes = range(1, masks.ndim)
-    return np.fft.fftshift(np.fft.fftn(np.fft.ifftshift(masks * x, axes), axes=axes, norm="ortho"), axes)
+    return np.fft.fftshift(np.fft.fftn(np.fft.ifftshift(masks * x, axes), axes=axes, norm="ortho"),
+                           axes)
 
 
 @pytest.mark.parametrize("matrix", [
-    A, A.astype("c8"), A.real, sp.csr_matrix(np.where(abs(A) > 0.3, A, A.imag * (A.real > 0.1) * 1j))])
+    A, A.astype("c8"), A.real,
+    sp.csr_matrix(np.where(abs(A) > 0.3, A, A.imag * (A.real > 0.1) * 1j))])
 def test_products_are_numpys(abpg, matrix):
     x, u = normal(31), normal(23)
     close(apply(abpg, A=matrix, x=x, ranks=3), matrix @ x, 1e-14)
@@ -48,7 +50,8 @@ def test_the_masked_transform_is_numpys(abpg, shape, ranks):
 
 def test_a_transform_without_masks_and_a_blur_take_any_x(abpg):
     x = normal(5, 8)
-    close(apply(abpg, "-fourier", x=x.real, ranks=2), transform(np.ones((1, 5, 8)), x.real)[0], 1e-14)
+    close(apply(abpg, "-fourier", x=x.real, ranks=2), transform(np.ones((1, 5, 8)), x.real)[0],
+          1e-14)
     close(apply(abpg, psf=A.real[:3, :3], x=x, ranks=2), convolve(x, A.real[:3, :3], "same"), 1e-14)
 
 
@@ -62,8 +65,9 @@ def objective(x, loss_p=2, weights=1, penalty_factor=1, l1=0, l2=0, lp=0, p=2, g
 
 
 def nearby_is_no_better(x, value, real=False):
-    """The objective is convex, so a point that beats every direction of a few sizes is near the best."""
-    steps = np.vstack([normal(200, 31), np.eye(31), 1j * np.eye(31), normal(200, 31, seed=1) * (x != 0)])
+    """The objective is convex, so a point that beats many short steps is near the best."""
+    steps = np.vstack([normal(200, 31), np.eye(31), 1j * np.eye(31),
+                       normal(200, 31, seed=1) * (x != 0)])
     return all(value(x + t * d) >= value(x) * (1 - 2e-10) for t in (1e-3, -1e-3, 1e-5, -1e-5)
                for d in (steps.real if real else steps))
 
@@ -72,7 +76,8 @@ def nearby_is_no_better(x, value, real=False):
     (dict(l1=0.3), 1), (dict(l1=0.3, weights=WEIGHTS, penalty_factor=FACTORS), 3),
     (dict(l2=0.2, grid="2x2"), 4), (dict(l1=0.2, l2=0.1, grid="1x3"), 3), (dict(lp=0.3, p=1.3), 2),
     (dict(lp=0.3, p=3, l1=0.1), 1), (dict(loss="lp", loss_p=1.5, l1=0.3), 2),
-    (dict(loss="lp", loss_p=3, l2=0.1, penalty_factor=FACTORS), 1), (dict(group=0.3, groups=GROUPS), 3),
+    (dict(loss="lp", loss_p=3, l2=0.1, penalty_factor=FACTORS), 1),
+    (dict(group=0.3, groups=GROUPS), 3),
     (dict(group=0.2, groups=GROUPS, l1=0.1), 2), (dict(tv=0.2, tv_eps=0.1, shape=31), 3),
     (dict(tv=0.2, tv_eps=0, shape=31, l1=0.1), 2), (dict(l1=0.3, abpg_type="fista"), 2),
     (dict(lp=0.3, p=1.5, abpg_type="vmaw"), 1), (dict(l2=0.2, abpg_kernel="hessian"), 2)])
@@ -112,7 +117,8 @@ def test_a_path_with_folds_and_a_checkpoint(abpg):
     plain = dict(A=A, b=B, l1=0.3, checkpoint="state", abpg_rtol=1e-10)
     abpg.solve(**plain, abpg_max_it=4, code=3, ranks=2, grid="1x2")
     resumed = abpg.solve("-resume", **plain, ranks=3)
-    assert resumed.report["resumed_at"] == 4 and nearby_is_no_better(resumed.x, lambda x: objective(x, l1=0.3))
+    assert resumed.report["resumed_at"] == 4
+    assert nearby_is_no_better(resumed.x, lambda x: objective(x, l1=0.3))
 
 
 def test_coils_share_one_sampling_pattern(abpg):
@@ -125,9 +131,27 @@ def test_coils_share_one_sampling_pattern(abpg):
     close(got.x, wanted.reshape(6, 5), 1e-6)
 
 
+def test_masks_are_the_first_axis_of_the_data(abpg):
+    masks = normal(3, 6, 5)
+    abpg.refuses("solve", "-fourier", "-masks", masks, "-b", normal(6, 5, 3), saying="first axis")
+    abpg.refuses("apply", "-fourier", "-masks", masks.T, "-x", masks[0], "-o", "z.npy",
+                 saying="first axis", ranks=2)
+    got = abpg.solve("-fourier", masks=masks[0], b=transform(masks[:1], masks[1])[0], shape="6,5",
+                     abpg_rtol=1e-12)
+    close(got.x, masks[1], 1e-5)
+
+
+def test_a_nan_is_named_by_its_complex_column(abpg):
+    matrix = A.copy()
+    matrix.imag[2, 4] = np.nan
+    for store in np.array, sp.csr_matrix:
+        abpg.refuses("solve", "-A", store(matrix), "-b", B, saying="row 3, column 5")
+
+
 def test_phase_retrieval_finds_the_truth_up_to_its_phase(abpg):
     matrix, x = normal(240, 30), normal(30)
-    got = abpg.solve(A=matrix, b=abs(matrix @ x) ** 2, loss="phase", truth=x, abpg_rtol=1e-12, ranks=2)
+    got = abpg.solve(A=matrix, b=abs(matrix @ x) ** 2, loss="phase", truth=x, abpg_rtol=1e-12,
+                     ranks=2)
     turn = np.vdot(x, got.x) / abs(np.vdot(x, got.x))
     close(got.x, turn * x, 1e-7)
     assert abs(got.report["accuracy"] - np.linalg.norm(got.x - turn * x)) <= 1e-13
@@ -135,8 +159,10 @@ def test_phase_retrieval_finds_the_truth_up_to_its_phase(abpg):
 
 def test_the_generated_families_are_the_same_on_any_ranks_and_are_solved(abpg):
     for ranks in 1, 3:
-        abpg.run("generate", "complex", "-m", 40, "-n", 25, "-density", 0.3, "-o", ranks, ranks=ranks)
-    assert all(np.array_equal(np.load(f"1/{k}.npy"), np.load(f"3/{k}.npy")) for k in ("A", "b", "truth"))
+        abpg.run("generate", "complex", "-m", 40, "-n", 25, "-density", 0.3, "-o", ranks,
+                 ranks=ranks)
+    assert all(np.array_equal(np.load(f"1/{k}.npy"), np.load(f"3/{k}.npy"))
+               for k in ("A", "b", "truth"))
     assert np.array_equal(np.load("1/A.npy") @ np.load("1/truth.npy"), np.load("1/b.npy"))
     close(abpg.solve(generate="complex", m=40, n=25, density=0.3, grid="2x2", ranks=4).x,
           np.load("1/truth.npy"), 1e-5)
@@ -146,8 +172,11 @@ def test_the_generated_families_are_the_same_on_any_ranks_and_are_solved(abpg):
 
 
 @pytest.mark.parametrize("words, saying", [
-    (["-loss", "poisson"], "no meaning"), (["-loss", "logistic"], "no meaning"), (["-lower", 0], "-real"),
-    (["-loss", "phase"], "b must be real"), (["-intercept"], "real data"), (["-o", "x.csv"], "no complex"),
+    (["-loss", "poisson"], "no meaning"), (["-loss", "logistic"], "no meaning"),
+    (["-lower", 0], "-real"),
+    (["-abpg_kernel", "mahalanobis", "-kernel_matrix", np.eye(62)], "real x"),
+    (["-loss", "phase"], "b must be real"), (["-intercept"], "real data"),
+    (["-o", "x.csv"], "no complex"),
     (["-weights", B], "is complex"), (["-real", "-x0", normal(31)], "is complex"),
     (["-o", "x.npy", "-output_type", "uint16"], "uint16")])
 def test_what_means_nothing_for_complex_numbers_is_refused(abpg, words, saying):

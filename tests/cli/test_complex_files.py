@@ -22,7 +22,8 @@ def write_hdf5(path, array, names=None):
 
 
 def write_bart(path, array):
-    Path(path).with_suffix(".hdr").write_text(f"# Dimensions\n{' '.join(map(str, array.shape))} 1 \n")
+    extents = " ".join(map(str, array.shape))
+    Path(path).with_suffix(".hdr").write_text(f"# Dimensions\n{extents} 1 \n")
     array.astype("c8").T.tofile(path)
 
 
@@ -37,13 +38,19 @@ def petsc_bytes(matrix):
 
 
 WRITERS = {
-    "a.npy": lambda p: np.save(p, DENSE), "big.npy": lambda p: np.save(p, DENSE.astype(">c8", order="F")),
-    "a.npz": lambda p: np.savez_compressed(p, A=DENSE), "csc.npz": lambda p: sp.save_npz(p, SPARSE.tocsc()),
-    "c8.npz": lambda p: sp.save_npz(p, SPARSE.astype("c8")), "a.mtx": lambda p: scipy.io.mmwrite(p, DENSE),
-    "coo.mtx": lambda p: scipy.io.mmwrite(p, SPARSE), "a.mat": lambda p: scipy.io.savemat(p, dict(A=DENSE)),
-    "sparse.mat": lambda p: scipy.io.savemat(p, dict(A=SPARSE)), "a.h5": lambda p: write_hdf5(p, DENSE),
+    "a.npy": lambda p: np.save(p, DENSE),
+    "big.npy": lambda p: np.save(p, DENSE.astype(">c8", order="F")),
+    "a.npz": lambda p: np.savez_compressed(p, A=DENSE),
+    "csc.npz": lambda p: sp.save_npz(p, SPARSE.tocsc()),
+    "c8.npz": lambda p: sp.save_npz(p, SPARSE.astype("c8")),
+    "a.mtx": lambda p: scipy.io.mmwrite(p, DENSE),
+    "coo.mtx": lambda p: scipy.io.mmwrite(p, SPARSE),
+    "a.mat": lambda p: scipy.io.savemat(p, dict(A=DENSE)),
+    "sparse.mat": lambda p: scipy.io.savemat(p, dict(A=SPARSE)),
+    "a.h5": lambda p: write_hdf5(p, DENSE),
     "c8.h5": lambda p: write_hdf5(p, DENSE.astype("c8")),
-    "v73.mat": lambda p: write_hdf5(p, DENSE, ("real", "imag")), "a.cfl": lambda p: write_bart(p, DENSE),
+    "v73.mat": lambda p: write_hdf5(p, DENSE, ("real", "imag")),
+    "a.cfl": lambda p: write_bart(p, DENSE),
     "a.petsc": lambda p: Path(p).write_bytes(petsc_bytes(SPARSE))}
 
 
@@ -62,7 +69,8 @@ def test_a_hermitian_matrix_is_mirrored_with_its_conjugate(abpg, store):
     assert np.array_equal(abpg.read("h.mtx", ranks=3), whole)
 
 
-READERS = {"x.mtx": scipy.io.mmread, "x.mat": lambda p: scipy.io.loadmat(p).popitem()[1], "x.cfl": read_bart,
+READERS = {"x.mtx": scipy.io.mmread, "x.mat": lambda p: scipy.io.loadmat(p).popitem()[1],
+           "x.cfl": read_bart,
            "x.h5": lambda p: next(iter(h5py.File(p).values()))[()]}
 
 
@@ -70,7 +78,8 @@ READERS = {"x.mtx": scipy.io.mmread, "x.mat": lambda p: scipy.io.loadmat(p).popi
 def test_complex_arrays_are_written(abpg, name):
     for array in DENSE, STACK, *[SPARSE] * (name != "x.h5"):
         abpg.run("convert", array, name, ranks=2)
-        got = sp.csr_matrix(READERS[name](name)).toarray() if array is SPARSE else READERS[name](name)
+        got = READERS[name](name)
+        got = got.toarray() if sp.issparse(got) else got
         assert np.array_equal(got.ravel(), (DENSE if array is SPARSE else array).ravel())
 
 
@@ -86,6 +95,10 @@ def test_sparse_complex_matrices_are_written_as_petsc_and_hdf5(abpg):
 def test_barts_coils_come_first(abpg):
     write_bart("k.cfl", STACK.transpose(1, 2, 0)[None])
     assert np.array_equal(abpg.read("k.cfl", ranks=3), STACK)
+    abpg.run("apply", "-fourier", "-masks", "k.cfl", "-x", STACK[0], "-o", "z.cfl", ranks=2)
+    abpg.run("apply", "-fourier", "-masks", "k.cfl", "-x", STACK[0], "-o", "z.npy")
+    assert Path("z.hdr").read_text().split()[2:6] == ["1", "3", "4", "2"]
+    close(read_bart("z.cfl").transpose(2, 0, 1), np.load("z.npy"), 1e-6)
     Path("k.hdr").write_text("# Dimensions\n5 5\n")
     abpg.refuses("convert", "k.cfl", "x.npy", saying="declares 200")
 

@@ -104,7 +104,8 @@ def test_a_generated_checkpoint_goes_on_in_another_grid(abpg, family):
 
 @pytest.mark.parametrize("words, saying", [
     (["-A", A, "-b", B, "-grid", "2x2"], "needs 4 ranks, but the run has 2"),
-    (["-generate", "lp", "-grid", "2"], "no grid"), (["-generate", "lp", "-grid", "0x2"], "no grid"),
+    (["-generate", "lp", "-grid", "2"], "no grid"),
+    (["-generate", "lp", "-grid", "0x2"], "no grid"),
     (["-A", sp.coo_matrix(A), "-b", B, "-grid", "1x2"], "not dense"),
     (["-generate", "deblur", "-grid", "1x2"], "not dense"),
     (["-psf", np.ones(3), "-b", B, "-grid", "1x2"], "for a dense matrix"),

@@ -30,7 +30,8 @@ def test_a_boundary_is_scipys(abpg, taps, boundary, mode):
     rng = np.random.default_rng(0)
     psf, x = rng.random(taps), rng.random((8, 18, 21))
     abpg.run("apply", "-psf", psf, "-boundary", boundary, "-x", x, "-o", "z.npy", ranks=3)
-    close(np.load("z.npy"), scipy.ndimage.convolve(x, psf.reshape((1, *taps)[-3:]), mode=mode), 1e-13)
+    close(np.load("z.npy"), scipy.ndimage.convolve(x, psf.reshape((1, *taps)[-3:]), mode=mode),
+          1e-13)
 
 
 def test_a_free_boundary_solves_for_the_scene_and_writes_its_middle(abpg):

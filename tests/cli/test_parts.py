@@ -45,7 +45,8 @@ TEXTS = {
     "index that breaks": ("i,a\n" + rows(30, "{k},{x}\n") + rows(30, "{k},{x}\n", 31), ""),
     "late fraction": ("0,1,2\n" + rows(60, "{k},7,1\n") + "1,2,0.5\n", ""),
     "late label": ("a,y\n" + rows(40, "{x},no\n") + rows(9, "{x},yes\n"), ":b -target y"),
-    "third label": ("a,y\n" + rows(20, "{x},no\n") + rows(20, "{x},yes\n") + rows(20, "{x},maybe\n"),
+    "third label": ("a,y\n" + rows(20, "{x},no\n") + rows(20, "{x},yes\n")
+                    + rows(20, "{x},maybe\n"),
                     ":b -target y"),
     "number after labels": ("a,y\n" + rows(30, "{x},no\n") + rows(30, "{x},1\n"), ":b -target y"),
     "libsvm with a late 0": (rows(40, "1 2:{x} 5:1\n\n") + "0 0:3\n", ":A"),

@@ -32,6 +32,13 @@ def test_fits_extensions_scales_blanks_and_compression(abpg):
     abpg.refuses("convert", "a.fits.gz", "a.npy", saying=["SCI", "DQ"])
 
 
+def test_fits_extensions_of_one_name_are_numbered(abpg):
+    fits.HDUList([fits.PrimaryHDU(), *(fits.ImageHDU(s, name="SCI") for s in STACK[:3])]
+                 ).writeto("a.fits")
+    assert np.array_equal(abpg.read("a.fits:SCI"), STACK[0])
+    assert np.array_equal(abpg.read("a.fits:SCI,3"), STACK[2])
+
+
 @pytest.mark.parametrize("length", [100, 3000])
 def test_a_truncated_fits_file_is_refused(abpg, length):
     fits.writeto("a.fits", STACK)
@@ -50,8 +57,8 @@ def test_an_output_has_the_numbers_that_are_asked_for(abpg, name):
     for kind in "float64", "float32":
         abpg.run("convert", STACK, name, "-output_type", kind, ranks=2)
         assert load(name).dtype.name == kind and np.array_equal(load(name), STACK.astype(kind))
-    got = abpg.run("solve", "-psf", np.ones((1, 1)), "-b", STACK, "-o", name, "-output_type", "uint16",
-                   "-report", "r.json", ranks=2)
+    got = abpg.run("solve", "-psf", np.ones((1, 1)), "-b", STACK, "-o", name, "-output_type",
+                   "uint16", "-report", "r.json", ranks=2)
     low, high = abpg.json("r.json")["output_range"]
     close(np.array([low, high]), [STACK.min(), STACK.max()], 1e-9)
     values = load(name) if name == "x.fits" else low + load(name) * ((high - low) / 65535)

@@ -56,7 +56,8 @@ def test_dense_traffic(abpg, rows, columns):
 
 @pytest.mark.parametrize("words", [
     "-generate lp -m 40000 -n 40000 -row_nonzeros 5", "-generate deblur -n 256 -loss ls",
-    "-generate lp -m 80000 -n 80000 -row_nonzeros 10 -band 4000", "-generate tomography -n 96 -m 60",
+    "-generate lp -m 80000 -n 80000 -row_nonzeros 10 -band 4000",
+    "-generate tomography -n 96 -m 60",
 ])
 def test_a_run_on_4_ranks_foretells_the_traffic_on_12(abpg, words):
     monitored(abpg, words, 4, 2)

@@ -26,7 +26,8 @@ def gradient_of(abpg, *words, ranks=1, **model):
 
 
 @pytest.mark.parametrize("shape, rows, geometry", [
-    ((56, 60), 1, CONE), ((44, 56, 60), 57, CONE), ((50, 50), 1, dict(bin_width=0.7, pixel_size=0.7))])
+    ((56, 60), 1, CONE), ((44, 56, 60), 57, CONE),
+    ((50, 50), 1, dict(bin_width=0.7, pixel_size=0.7))])
 def test_a_projection_is_the_line_integral(abpg, shape, rows, geometry):
     x = phantoms.volume(shape, geometry["pixel_size"], 16)
     wanted = phantoms.integrals(WHOLE[::4], rows, 70, 33.4, 16, **geometry).squeeze()
@@ -53,9 +54,10 @@ def test_a_scan_in_radians_with_a_dark_sample_and_a_mask(abpg):
     b, mask = sinograms(), np.random.default_rng(0).random((60, 3, 48))
     phantoms.write_scan("scan.h5", b, np.radians(HALF))
     with h5py.File("scan.h5", "a") as file:
-        file["exchange/theta"].attrs["units"] = "rad"
+        file["exchange/theta"].attrs["units"] = "Radians"
         file["exchange/data"][7, 2, 9] = 0
     got = gradient_of(abpg, scan="scan.h5", weights=mask, ranks=2)
+    close(gradient_of(abpg, scan="scan.h5", weights=mask.ravel()).x, got.x, 1e-10)
     mask[7, 2, 9] = 0
     close(got.x, gradient_of(abpg, angles=HALF, b=b, weights=mask.transpose(1, 0, 2)).x, 1e-10)
 
@@ -79,7 +81,8 @@ def test_some_rows_of_a_cone_keep_their_height(abpg):
 
 
 @pytest.mark.parametrize("degrees, rows, radius, geometry", [
-    (HALF, 1, 20, {}), (HALF[:40], 1, 20, {}), (np.arange(0, 180, 1.0), 1, 60, {}), (WHOLE, 1, 60, {}),
+    (HALF, 1, 20, {}), (HALF[:40], 1, 20, {}), (np.arange(0, 180, 1.0), 1, 60, {}),
+    (WHOLE, 1, 60, {}),
     (WHOLE, 1, 14, CONE), (-WHOLE[:44], 9, 14, CONE)])
 def test_the_axis_is_found(abpg, degrees, rows, radius, geometry):
     """A radius of 60 is wider than the detector."""
@@ -112,7 +115,8 @@ def test_single_precision_on_the_way_leaves_a_true_gap(abpg):
     ({}, ["-source_distance", 30, "-detector_distance", 9], "inside the volume"),
     ({}, ["-source_distance", 300], "go together"), ({}, ["-pixel_size", 0], "more than 0"),
     ({}, ["-bin_width", 1e-6], "one unit"), ({}, ["-stack_order", "slices"], "60 angles"),
-    (dict(theta=HALF / 9), ["-center", "auto"], "give -center"), ({}, ["-o", "scan.h5"], "replace")])
+    (dict(theta=HALF / 9), ["-center", "auto"], "give -center"),
+    ({}, ["-o", "scan.h5"], "replace")])
 def test_an_impossible_scan_is_refused(abpg, scan, words, saying):
     phantoms.write_scan("scan.h5", sinograms(), HALF, **scan)
     abpg.refuses("solve", "-scan", "scan.h5", *words, saying=saying, ranks=2)

@@ -20,7 +20,8 @@ def problem(shape, loss):
     return A, dict(logistic=1.0 * (noisy > 2), poisson=1.0 * rng.poisson(z)).get(loss, abs(noisy))
 
 
-def optimum(A, b, shape, loss, tv, tv_eps, lower=-np.inf, upper=np.inf, l1=0, l2=0, intercept=False):
+def optimum(A, b, shape, loss, tv, tv_eps, lower=-np.inf, upper=np.inf, l1=0, l2=0,
+            intercept=False):
     """By the iteration of Condat and Vu. The objective there is at least the optimum."""
     n = A.shape[1]
     units = np.eye(n).reshape(n, *shape)
@@ -56,7 +57,8 @@ def test_the_gap_closes_and_bounds_the_error(abpg, shape, loss, ranks, model, ep
     value = objective(got.x.ravel(), got.report["intercept"] or 0)
     close(got.report["objective"], value, 1e-11)
     assert got.report["criterion"] == "gap" and value <= objective() * (1 + 1e-7)
-    assert np.all(got.trace["objective"] - got.trace["gap"] <= min(value, objective()) * (1 + 1e-11))
+    bounds = got.trace["objective"] - got.trace["gap"]
+    assert np.all(bounds <= min(value, objective()) * (1 + 1e-11))
 
 
 @pytest.mark.parametrize("method", ["vmaw", "abpg", "pg", "pgl", "fista"])
@@ -66,10 +68,15 @@ def test_other_methods_take_total_variation_itself(abpg, method):
     close(got.report["objective"], optimum(A, b, (5, 6), "ls", 0.25, 0)(), 1e-5)
 
 
-def test_a_blur_that_loses_the_mean_has_a_gap_too(abpg):
+@pytest.mark.parametrize("model", [{}, dict(l2=0.1), dict(l1=0.02), dict(lower=0.5, upper=1)])
+def test_a_blur_that_loses_the_mean_has_a_gap_too(abpg, model):
     b = np.random.default_rng(0).normal(size=40)
-    got = abpg.solve(psf=np.array([1.0, -1]), boundary="periodic", b=b, tv=0.3, tv_eps=0)
+    got = abpg.solve(psf=np.array([1.0, -1]), boundary="periodic", b=b, tv=0.3, tv_eps=0, **model)
+    A = np.eye(40) - np.roll(np.eye(40), 1, 0)
+    wanted = optimum(A, b, (40,), "ls", 0.3, 0, **model)()
     assert got.report["criterion"] == "gap"
+    close(got.report["objective"], wanted, 1e-6)
+    assert np.all(got.trace["objective"] - got.trace["gap"] <= wanted * (1 + 1e-11))
 
 
 def test_a_path_and_a_resumed_run_reach_the_same_answer(abpg):
