@@ -109,7 +109,7 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
 
 static void Learn(Metric *metric, double t, double gain) {
   ((Momentum *)metric)->t = t;
-  ((Momentum *)metric)->gain = gain;
+  ((Momentum *)metric)->gain = fmax(gain, 0);
 }
 
 const Kernel momentumKernel = {

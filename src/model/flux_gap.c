@@ -16,7 +16,7 @@ static const double firstReach = 1e5, reachGrowth = 6;
 /* Below this share of its terms, a sum is rounding. */
 static const double rounding = 1e-12;
 
-enum { MODES = 2, FLUX_STEPS = 40, LAST_EFFORT = 5 };
+enum { MODES = 2, FLUX_STEPS = 40 };
 
 static bool Suits(const Model *model) {
   return model->convex && model->builtIn && model->penalty.composite;
@@ -109,12 +109,12 @@ static void SplitGradient(Dual *d, const double *shift) {
   }
 }
 
-static PetscErrorCode MoveFlux(Dual *d, int steps) {
+static PetscErrorCode MoveFlux(Dual *d) {
   const Penalty *penalty = &d->model->penalty;
   FillReals(d->step, d->reach, penalty->count);
   PetscCall(penalty->composite->base.kind->coupled->balance(
-      penalty->composite, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, steps, &d->pool,
-      &d->q, d->total));
+      penalty->composite, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, FLUX_STEPS,
+      &d->pool, &d->q, d->total));
   SplitGradient(d, (double[MODES]){0});
   return PETSC_SUCCESS;
 }
@@ -141,8 +141,7 @@ static PetscErrorCode GiveToConjugate(Dual *d, const double left[MODES]) {
   return PETSC_SUCCESS;
 }
 
-/* Else g takes it: the defect's sum rises with a shift of the prox's start, which bisection finds.
- */
+/* Else g takes it: bisection finds the shift of the prox's start at which the defect sums to 0. */
 static PetscErrorCode GiveToKinks(Dual *d, const double left[MODES], bool *given) {
   enum { STEPS = 200 };
   const Model *model = d->model;
@@ -193,9 +192,9 @@ static PetscErrorCode MoveConstants(Dual *d, bool *moved) {
   return byConjugate ? GiveToConjugate(d, verdict.left) : GiveToKinks(d, verdict.left, moved);
 }
 
-static PetscErrorCode MoveSlopes(Dual *d, PetscInt steps) {
+static PetscErrorCode MoveSlopes(Dual *d) {
   const Model *model = d->model;
-
+  PetscInt steps = ROUND_PRODUCTS / 2 - 1;
   bool solved = false;
   PetscCall(KrylovSolve(&d->normal.krylov, d->defect, 1e-6, &steps, d->y, &solved));
   PetscCall(d->normal.krylov.matrix(&d->normal, d->y, d->total));
@@ -247,23 +246,21 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
   return MeasureModes(d, curvature->diagonal);
 }
 
-/* A last try has longer rounds, and goes on while they help at all. */
 static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, const Point *point,
                               const Budget *budget, double *gap) {
   __attribute__((cleanup(DualDestroy))) Dual d = {model, point};
-  const int effort = budget->isLast ? LAST_EFFORT : 1;
   bool spent = false;
   PetscCall(DualSetUp(&d, curvature));
   *gap = INFINITY;
   for (int round = 0; round <= budget->rounds && !(*gap <= budget->enough) && !spent; round++) {
     const double best = *gap;
     double latest = 0;
-    if (round) PetscCall(MoveSlopes(&d, effort * ROUND_PRODUCTS / 2 - 1));
-    PetscCall(MoveFlux(&d, effort * effort * FLUX_STEPS));
+    if (round) PetscCall(MoveSlopes(&d));
+    PetscCall(MoveFlux(&d));
     PetscCall(Evaluate(&d, &latest));
     *gap = fmin(best, latest);
     PetscCall(BudgetIsSpent(model->channel, budget, &spent));
-    if (round > 1 && !budget->isLast && !(latest < 0.75 * best)) break;
+    if (round > 1 && !(latest < 0.75 * best)) break;
     d.reach *= reachGrowth;
   }
   return PETSC_SUCCESS;

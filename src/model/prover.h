@@ -8,7 +8,6 @@ enum { ROUND_PRODUCTS = 8, MOST_ROUNDS = 10 };
 
 typedef struct {
   int rounds;
-  bool isLast;     /* no step is left to take */
   double enough;   /* a gap at which it may end */
   double deadline; /* by MPI_Wtime; NaN for none */
   const volatile sig_atomic_t *stop;

@@ -163,9 +163,9 @@ static void KeepBest(Solver *solver) {
 static PetscErrorCode Prove(Solver *solver) {
   const Settings *settings = solver->settings;
   Certificate *certificate = &solver->certificate;
-  certificate->budget = (Budget){certificate->budget.rounds, certificate->budget.isLast,
-                                 0.99 * settings->rtol * certificate->scale,
-                                 solver->run->started + settings->maxSeconds, settings->stopFlag};
+  certificate->budget =
+      (Budget){certificate->budget.rounds, 0.99 * settings->rtol * certificate->scale,
+               solver->run->started + settings->maxSeconds, settings->stopFlag};
   return CertificateProve(certificate, &solver->point);
 }
 
@@ -175,7 +175,6 @@ static PetscErrorCode Finish(Solver *solver) {
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
   if (worse || solver->stale) PetscCall(Refresh(solver));
-  solver->certificate.budget.isLast = false;
   const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0;
   solver->certificate.budget.rounds =
       unhurried

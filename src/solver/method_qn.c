@@ -12,6 +12,10 @@
 /* The looser c2 for a unit step that saves a sweep or a call. */
 static const double unitC2 = 0.7;
 
+/* The gap of total variation is of first order in x's error, so it needs steps whose gain is less
+ * than this share of the objective, which rounding hides from a search. */
+static const double unseenShare = 1e-12;
+
 /* The diagonal of a loss that is not quadratic is measured again ever more seldom. */
 enum { FIRST_MEASURE = 6, MEASURE_GROWTH = 3, LONGEST_WAIT = 50 };
 
@@ -101,6 +105,10 @@ static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {
 
 static PetscErrorCode StepWithKernel(Solver *solver) {
   Metric *metric = solver->metric;
+  if (metric->kernel == &momentumKernel) {
+    solver->rule.rounding =
+        fmin(unseenShare, solver->settings->rtol / 100) * solver->certificate.scale;
+  }
   PetscCall(FindStep(solver, false));
   if (solver->step.taken == 0 && metric->kernel->learn) {
     metric->kernel->learn(metric, 0, 0);

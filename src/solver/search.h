@@ -29,6 +29,7 @@ typedef struct {
   bool hedged;     /* rounds cost more than trials */
   double provenC2; /* or 0: a step that trials around it show to meet this c2 needs no round */
   double unitC2;   /* t = 1 is cheaper, and is kept under this looser c2 */
+  double rounding; /* t = 1 is taken if it changes the objective by less than this */
 } SearchRule;
 
 typedef struct {

@@ -51,6 +51,8 @@ Plan NearExactNext(const Search *search) {
   const Trial *low = NULL;
   const Trial *high = NULL;
   Plan plan = {0};
+  if (fabs(TrialChange(search, search->trials)) < search->rule.rounding)
+    return (Plan){.t = 1, .taken = 1};
   if (!(SearchDelta(search) < 0)) return plan;
   const bool keepsUnit = search->rule.unitC2 > 0 && IsGood(search, last);
   if (!keepsUnit && SolveQuadratic(search, &plan)) return plan;

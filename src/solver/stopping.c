@@ -118,8 +118,7 @@ static bool IsProverDue(Solver *solver) {
   const double k = (double)solver->status->iterations;
   const double since = k - solver->lastProof.at;
   const double allowed = solver->settings->rtol * now->scale;
-  if (!prover || now->budget.isLast || allowed == 0 || k < prover->firstAt || now->gap <= allowed)
-    return false;
+  if (!prover || allowed == 0 || k < prover->firstAt || now->gap <= allowed) return false;
   const bool promising = prover->gain > 0
                              ? now->ownGap <= prover->gain * allowed
                              : solver->history.olderObjective - now->objective <= allowed;
@@ -132,7 +131,7 @@ static bool IsProverDue(Solver *solver) {
 bool SolverNearsVerdict(Solver *solver) {
   if (FallsWithoutBound(solver)) return false;
   Remember(solver);
-  solver->certificate.budget = (Budget){IsStuck(solver) ? MOST_ROUNDS : 0, IsStuck(solver)};
+  solver->certificate.budget.rounds = IsStuck(solver) ? MOST_ROUNDS : 0;
   return IsProofDue(solver) || IsProverDue(solver) || TestOptimality(solver) || IsStuck(solver) ||
          !isfinite(solver->status->objective);
 }

@@ -61,6 +61,16 @@ def test_the_gap_closes_and_bounds_the_error(abpg, shape, loss, ranks, model, ep
     assert np.all(bounds <= min(value, objective()) * (1 + 1e-11))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gap_closes_after_the_objective_has_come_to_rest(abpg, seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(40, 64))
+    b = A @ np.repeat(rng.normal(size=8), 8) + rng.normal(0, 0.3, 40)
+    got = abpg.solve(A=A, b=b, shape=64, tv=0.3, tv_eps=0, abpg_rtol=1e-8)
+    assert got.report["criterion"] == "gap"
+    assert np.diff(got.trace["objective"]).max() <= 2e-12 * got.report["objective"]
+
+
 @pytest.mark.parametrize("method", ["vmaw", "abpg", "pg", "pgl", "fista"])
 def test_other_methods_take_total_variation_itself(abpg, method):
     A, b = problem((5, 6), "ls")
