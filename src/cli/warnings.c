@@ -27,8 +27,8 @@ void JobPassWarningsOn(Job *job, const AbpgStatus *status) {
 
 /* The model's times rest on an assumed machine, so only a large gain is worth a word. */
 PetscErrorCode CheckGrid(Job *job) {
-  static const double leastFactor = 1.5,
-                      leastSeconds = 1e-3; /* NOLINT(readability-isolate-declaration) */
+  static const double leastFactor = 1.5;
+  static const double leastSeconds = 1e-3;
   AbpgMachine machine;
   AbpgCost costs[2];
   PetscCall(AbpgMatGetWorkload(job->data.A, &job->workload));

@@ -34,8 +34,9 @@ static void Append(Feed *feed, Row row) {
 
 static PetscErrorCode CountStored(Feed *feed) {
   PetscCall(Allocate(feed));
-  feed->stored = feed->op && feed->sparse && !feed->pairs ? (int64_t)feed->op->entries : 0;
-  for (PetscInt i = 0; feed->sparse && feed->pairs && i < feed->op->rows; i++) {
+  if (!feed->op || !feed->sparse) return PETSC_SUCCESS;
+  feed->stored = feed->pairs ? 0 : (int64_t)feed->op->entries;
+  for (PetscInt i = 0; feed->pairs && i < feed->op->rows; i++) {
     Row row;
     PetscCall(feed->op->kind->getRow(feed->op, i, &row));
     feed->batch.count = 0;

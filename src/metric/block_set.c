@@ -43,7 +43,7 @@ static Stretch BlockStretch(const Subproblem *p, PetscInt k) {
 }
 
 static Stretch NextStretch(const Subproblem *p, Stretch s) {
-  return BlockStretch(p, s.blocks.starts - p->own.starts + 1);
+  return BlockStretch(p, (PetscInt)(s.blocks.starts - p->own.starts) + 1);
 }
 
 /* A step is the inverse of a row's absolute sum within its block, which bounds the block's G. */

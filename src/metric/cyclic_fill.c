@@ -30,7 +30,8 @@ static PetscErrorCode Pack(Operator *op, const double *weights, const ColumnPane
     if (gathered->values) row.values = gathered->values + (size_t)r * (size_t)row.count;
     if (!gathered->values) PetscCall(op->kind->getRow(op, local, &row));
     Scale(row.count, weights ? sqrt(weights[local]) : 1, row.values, panel->values + at);
-    if (panel->columns) PetscCall(PetscArraycpy(panel->columns + at, row.columns, row.count));
+    if (panel->columns && row.columns)
+      PetscCall(PetscArraycpy(panel->columns + at, row.columns, row.count));
     header->starts[r + 1] = at + row.count;
   }
   return PETSC_SUCCESS;

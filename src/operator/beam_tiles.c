@@ -125,7 +125,7 @@ static void MoveVoxels(const Projector *p, const Part *part, const double *x, do
       for (int z = 0; z < count; z++, at += plane) {
         if (at < 0 || at >= owned) continue;
         if (x) voxel[z] = (Real)(factor * x[at]);
-        if (!x) out[at] = factor * voxel[z];
+        if (out) out[at] = factor * voxel[z];
       }
     }
   }

@@ -86,7 +86,7 @@ static void IntegrateLines(PetscInt lines, PetscInt length, int width, double *v
 
 /* The means of the lines along the last axis go to every rank, and are a smaller image. */
 PetscErrorCode DifferencesIntegrate(const Differences *k, const double *e, double *const q[]) {
-  if (!k->axes) return PETSC_SUCCESS;
+  if (k->axes < 1) return PETSC_SUCCESS;
   const PetscInt width = k->width;
   const PetscInt start = k->layout->rstart;
   const PetscInt length = k->extents[0] * width;

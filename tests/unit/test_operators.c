@@ -194,6 +194,7 @@ static PetscInt Source(const Blur *blur, int axis, PetscInt at, PetscInt tap) {
   return place;
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): once for each axis */
 static double SumTaps(const Blur *blur, PetscInt row, PetscInt column, int axis, PetscInt tap,
                       int power) {
   if (axis == 3) return pow(Normal(5, -1, tap), power);
