@@ -104,6 +104,48 @@ def recoveries():
     print("recoveries in 100 by abpg, the flow and L-BFGS:", *np.isfinite(counts).sum(0))
 
 
+class Disc(sigpy.prox.Prox):
+    """The conjugate of isotropic total variation. SigPy's own is the anisotropic one."""
+
+    def __init__(self, shape, radius):
+        super().__init__(shape)
+        self.radius = radius
+
+    def _prox(self, alpha, q):
+        return q / np.maximum(np.linalg.norm(q, axis=0) / self.radius, 1)
+
+
+def race_sigpy(maps, sampled, b, l2, tv, target, best):
+    """Seconds of its primal-dual iteration in single precision, at the best of a few steps."""
+    op, shape, b = sigpy.linop, sampled.shape, b.astype("c8")
+    A = op.Multiply(b.shape, sampled.astype("f4")) * op.FFT(b.shape, (-2, -1))
+    A = A * op.Multiply(shape, maps.astype("c8"))
+    inner = np.ones((2, *shape), "f4")
+    inner[0, -1] = inner[1, :, -1] = 0
+    steps = [op.Reshape((1, *shape), shape) * (op.Circshift(shape, [-1], [k]) - op.Identity(shape))
+             for k in range(2)]
+    K = op.Multiply(inner.shape, inner) * op.Vstack(steps, 0)
+    both = op.Vstack([A, K])
+    duals = sigpy.prox.Stack([sigpy.prox.L2Reg(b.shape, 1, y=-b), Disc(inner.shape, tv)])
+
+    def objective(x):
+        squares = np.sum(abs(A(x) - b) ** 2) + l2 * np.sum(abs(x) ** 2)
+        return squares / 2 + tv * np.linalg.norm(K(x), axis=0).sum()
+
+    for tau in 3, 1, 10, 30:
+        x, spent = np.zeros(shape, "c8"), 0
+        method = sigpy.alg.PrimalDualHybridGradient(
+            duals, sigpy.prox.L2Reg(shape, l2), both, both.H, x, np.zeros(both.oshape, "c8"),
+            tau, 1 / 9 / tau, gamma_primal=l2, max_iter=10 ** 5)
+        while spent < best and objective(x) > target:
+            began = time.perf_counter()
+            for _ in range(5):
+                method.update()
+            spent += time.perf_counter() - began
+        best = min(best, spent)
+    return best
+
+
 def brain():
     """The coils' maps are the images of k-space's centre over their root sum of squares."""
     b = np.load(DATA / "complex/brain_kspace.npy").astype(complex)
@@ -119,37 +161,7 @@ def brain():
                           o=Path(os.environ["ABPG_BUILD"]) / "brain.png")
     target = report["objective"] * (1 + 1e-4)
     ours = trace[trace["objective"] <= target][0]["seconds"]
-    rows, columns = sampled.shape
-    A = sigpy.linop.Multiply(b.shape, sampled.astype("f4")) * sigpy.linop.FFT(b.shape, (-2, -1)) * (
-        sigpy.linop.Multiply(sampled.shape, maps.astype("c8")))
-    inner = np.ones((2, rows, columns), "f4")
-    inner[0, 0] = inner[1, :, 0] = 0
-    K = sigpy.linop.Multiply(inner.shape, inner) * sigpy.linop.FiniteDifference(sampled.shape)
-    K = sigpy.linop.Vstack([sigpy.linop.Circshift((1, rows, columns), [-1], [k + 1])
-                            * sigpy.linop.Slice(inner.shape, slice(k, k + 1)) for k in range(2)],
-                           0) * K
-
-    class Isotropic(sigpy.prox.Prox):
-        def _prox(self, alpha, q):
-            sizes = np.maximum(np.linalg.norm(q, axis=0), 1e-30)
-            return q * np.maximum(1 - float(alpha * tv) / sizes, 0)
-
-    def objective(x):
-        squares = np.sum(abs(A(x) - b) ** 2) + l2 * np.sum(abs(x) ** 2)
-        return squares / 2 + tv * np.linalg.norm(K(x), axis=0).sum()
-
-    best = 12 * ours
-    for tau in 10, 3, 30, 1:
-        app = sigpy.app.LinearLeastSquares(A, b.astype("c8"), lamda=l2, G=K,
-                                           proxg=Isotropic(K.oshape), tau=tau,
-                                           sigma=1 / 9 / tau, max_iter=10 ** 5, show_pbar=False)
-        spent = 0
-        while spent < best and objective(app.x) > target:
-            began = time.perf_counter()
-            for _ in range(10):
-                app.alg.update()
-            spent += time.perf_counter() - began
-        best = min(best, spent)
+    best = race_sigpy(maps, sampled, b, l2, tv, target, 12 * ours)
     print(f"brain: {ours:.2f} s to 1e-4, {report['seconds']['solve']:.2f} s to prove it; "
           f"SigPy over the first {best / ours:.1f}, at most 12")
     smooth = dict(model, tv_eps=1e-3, abpg_rtol=0, abpg_max_it=80)
