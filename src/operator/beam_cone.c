@@ -146,6 +146,7 @@ VECTORISED static void Backward(const Slab *slab, bool squared) {
 }
 
 const BeamKernel coneKernel = {.side = 16,
+                               .block = {1, 1},
                                .views = 1,
                                .slices = 32 * LANES,
                                .shuffle = 1,

@@ -1,23 +1,5 @@
-/* At the angle a, the point (x, y) lies s = x cos a + y sin a beside the central ray, and at the
- * depth d = 1 + (y cos a - x sin a) / S from the source, where the axis is at 1. It falls on the
- * bin center + scale s / d. Its ray has the direction (x / S - sin a, y / S + cos a), whose greater
- * component times scale / d^2 is h. */
+/* Which bins the pixels of a tile meet. */
 #include "operator/beam.h"
-
-typedef struct {
-  Real cosine, sine, center, scale, divergence;
-} View;
-
-typedef struct {
-  Real bin, depth, width; /* scale s, d, and h d^2 */
-} Shadow;
-
-INLINE Shadow ShadowOf(View v, Real x, Real y) {
-  return (Shadow){x * (v.scale * v.cosine) + y * (v.scale * v.sine),
-                  1 + y * (v.divergence * v.cosine) - x * (v.divergence * v.sine),
-                  Max(Abs(x * (v.scale * v.divergence) - v.scale * v.sine),
-                      Abs(y * (v.scale * v.divergence) + v.scale * v.cosine))};
-}
 
 INLINE void Place(View v, bool diverges, const PixelTile *tile, Footprints *f) {
   const Real least = (Real)f->least;
@@ -40,12 +22,28 @@ INLINE void Place(View v, bool diverges, const PixelTile *tile, Footprints *f) {
   }
 }
 
-VECTORISED static void PlaceAll(const View *view, const PixelTile *tile, Footprints *f) {
-  if (view->divergence > 0) {
-    Place(*view, true, tile, f);
-  } else {
-    Place(*view, false, tile, f);
+/* No pixel of a block meets a bin that is more than `lead` before the first pixel's centre. */
+INLINE void PlaceBlocks(View v, bool diverges, Real lead, const PixelTile *tile, Footprints *f) {
+  const Real least = (Real)f->least;
+  const Real most = (Real)f->most;
+  const Real sharpness = 1 / ShadowOf(v, 0, 0).width;
+  const int count = tile->count;
+#pragma omp simd
+  for (int p = 0; p < count; p++) {
+    const Shadow s = ShadowOf(v, tile->x[p], tile->y[p]);
+    const int first =
+        (int)Min(Max(v.center + (diverges ? s.bin / s.depth : s.bin) - (lead - 1), least), most);
+    f->first[p] = first;
+    f->offset[p] = diverges ? (Real)first - v.center : ((Real)first - v.center - s.bin) * sharpness;
   }
+}
+
+VECTORISED static void PlaceAll(Real lead, const PixelTile *tile, Footprints *f) {
+  const bool diverges = f->geometry.divergence > 0;
+  if (tile->wide > 0 && diverges) PlaceBlocks(f->geometry, true, lead, tile, f);
+  if (tile->wide > 0 && !diverges) PlaceBlocks(f->geometry, false, lead, tile, f);
+  if (tile->wide == 0 && diverges) Place(f->geometry, true, tile, f);
+  if (tile->wide == 0 && !diverges) Place(f->geometry, false, tile, f);
 }
 
 /* The extremes lie at the tile's corners. */
@@ -56,20 +54,28 @@ bool FootprintsFind(const Fan *fan, double cosine, double sine, const PixelTile 
   double low = INFINITY;
   double high = -INFINITY;
   double depth = INFINITY;
-  double width = 0;
+  double rises[2] = {0, 0}; /* of u, times d^2, with a step to the right and with one down */
+  double falls[2] = {0, 0};
   for (int k = 0; k < 4; k++) {
     const Shadow s =
         ShadowOf(view, k % 2 ? tile->left : tile->right, k / 2 ? tile->bottom : tile->top);
     low = Smaller(low, view.center + s.bin / s.depth);
     high = Larger(high, view.center + s.bin / s.depth);
     depth = Smaller(depth, s.depth);
-    width = Larger(width, s.width);
+    for (int axis = 0; axis < 2; axis++) {
+      rises[axis] = Larger(rises[axis], s.steps[axis]);
+      falls[axis] = Larger(falls[axis], -s.steps[axis]);
+    }
   }
-  const double h = width / (depth * depth);
+  const double nearness = 1 / (depth * depth);
+  const double h = Larger(Larger(rises[0], falls[0]), Larger(rises[1], falls[1])) * nearness;
+  const double lead = h + (tile->wide * falls[0] + tile->high * falls[1]) * nearness;
+  const double trail = h + (tile->wide * rises[0] + tile->high * rises[1]) * nearness;
   if (high + h <= 0 || low - h >= fan->bins - 1) return false;
-  f->taps = (int)Smaller(2 * h * (1 - 4 * DBL_EPSILON) + 1, fan->bins);
+  f->geometry = view;
+  f->taps = (int)Smaller((lead + trail) * (1 - 4 * DBL_EPSILON) + 1, fan->bins);
   f->least = (int)Clip(low - h, 0, fan->bins - f->taps);
   f->most = (int)Clip(high + 2, 0, fan->bins - f->taps);
-  PlaceAll(&view, tile, f);
+  PlaceAll((Real)lead, tile, f);
   return true;
 }

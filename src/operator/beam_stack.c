@@ -70,6 +70,7 @@ VECTORISED static void Backward(const Slab *slab, bool squared) {
 }
 
 const BeamKernel stackKernel = {.side = SIDE,
+                                .block = {1, 1},
                                 .views = MOST_VIEWS,
                                 .slices = SLICES,
                                 .shuffle = 1,

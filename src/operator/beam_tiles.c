@@ -3,7 +3,7 @@
 #include "operator/vector.h"
 
 /* Fewer slices are faster one by one than in the lanes. */
-enum { LEAST_STACK = 3 };
+enum { LEAST_STACK = LANES };
 
 /* Slices that are projected together. */
 typedef struct {
@@ -46,12 +46,13 @@ static Part PartFrom(const Projector *p, PetscInt first) {
                 slices,
                 rows,
                 {.slices = (int)slices.count,
-                 .stride = p->cone ? RoundUp(slices.count) + margin : kernel->slices,
+                 .stride = p->cone ? RoundUp(slices.count) + margin
+                                   : kernel->slices * kernel->block[0] * kernel->block[1],
                  .rows = (int)rows.count,
                  .height = height,
                  .centerSlice = (Real)(p->beam.centerSlice - (double)first),
                  .centerRow = (Real)(p->beam.centerRow - (double)rows.first)},
-                .view = (size_t)(p->fan.bins + TAPS) * (size_t)height};
+                .view = (size_t)(p->fan.bins + SPARE_BINS) * (size_t)height};
 }
 
 #define FOR_SLABS(p, part) \
@@ -88,19 +89,25 @@ static bool Owns(const Projector *p, int64_t slice, int64_t row) {
 /* The pixels from this corner on that have a voxel of this rank's. */
 static void ListPixels(const Projector *p, const Part *part, int64_t top, int64_t left) {
   const int side = part->kernel->side;
+  const int *block = part->kernel->block;
+  const int across = side / block[1];
+  const int count = side / block[0] * across;
   const int64_t middle[2] = {p->rows / 2, p->columns / 2};
   Work *work = p->work;
   PixelTile *tile = &work->tile;
   tile->count = 0;
+  tile->high = (Real)(block[0] - 1);
+  tile->wide = (Real)(block[1] - 1);
   tile->left = (Real)(left - middle[1]);
   tile->right = (Real)(PetscMin(left + side, p->columns) - 1 - middle[1]);
   tile->top = (Real)(middle[0] - top);
   tile->bottom = (Real)(middle[0] + 1 - PetscMin(top + side, p->rows));
-  for (int k = 0; k < side * side; k++) {
-    const int shuffled = k * part->kernel->shuffle & (side * side - 1);
-    const int64_t row = top + shuffled / side;
-    const int64_t column = left + shuffled % side;
-    const bool owned = part->slices.count > 1 || Owns(p, part->slices.first, row);
+  for (int k = 0; k < count; k++) {
+    const int shuffled = k * part->kernel->shuffle & (count - 1);
+    const int64_t row = top + (int64_t)(shuffled / across) * block[0];
+    const int64_t column = left + (int64_t)(shuffled % across) * block[1];
+    const bool owned = part->slices.count > 1 || Owns(p, part->slices.first, row) ||
+                       Owns(p, part->slices.first, row + block[0] - 1);
     if (row >= p->rows || column >= p->columns || !owned) continue;
     work->places[tile->count][0] = (int)row;
     work->places[tile->count][1] = (int)column;
@@ -111,7 +118,7 @@ static void ListPixels(const Projector *p, const Part *part, int64_t top, int64_
 
 /* From x if that is given, and else to `out`. A register's worth of slices goes at a time, since
  * slices may lie a power of 2 apart. */
-static void MoveVoxels(const Projector *p, const Part *part, const double *x, double *out) {
+static void MoveSlices(const Projector *p, const Part *part, const double *x, double *out) {
   const Work *work = p->work;
   const int64_t plane = p->rows * p->columns;
   const int64_t owned = p->lines.count * p->columns;
@@ -131,6 +138,29 @@ static void MoveVoxels(const Projector *p, const Part *part, const double *x, do
   }
 }
 
+static void MoveBlocks(const Projector *p, const Part *part, const double *x, double *out) {
+  const Work *work = p->work;
+  const int *block = part->kernel->block;
+  const double factor = x ? part->gain : part->unit;
+  Real *voxel = part->slab.voxels;
+  for (int k = 0; k < work->tile.count; k++) {
+    const int64_t column = work->places[k][1];
+    const int count = (int)PetscMin(block[1], p->columns - column);
+    for (int64_t row = work->places[k][0]; row < work->places[k][0] + block[0];
+         row++, voxel += block[1]) {
+      const int64_t at =
+          (part->slices.first * p->rows + row - p->lines.first) * p->columns + column;
+      if (row >= p->rows || !Owns(p, part->slices.first, row)) continue;
+      for (int z = 0; x && z < count; z++) voxel[z] = (Real)(factor * x[at + z]);
+      for (int z = 0; out && z < count; z++) out[at + z] = factor * voxel[z];
+    }
+  }
+}
+
+static void MoveVoxels(const Projector *p, const Part *part, const double *x, double *out) {
+  (part->kernel->block[1] > 1 ? MoveBlocks : MoveSlices)(p, part, x, out);
+}
+
 static void ProjectTile(const Projector *p, Part *part, Product product) {
   Work *work = p->work;
   Slab *slab = &part->slab;
@@ -146,15 +176,16 @@ static void ProjectTile(const Projector *p, Part *part, Product product) {
 }
 
 static size_t VoxelBytes(const Part *part) {
-  return (size_t)(part->kernel->side * part->kernel->side + 1) * (size_t)part->slab.stride *
-         sizeof(Real);
+  const BeamKernel *kernel = part->kernel;
+  const int blocks = kernel->side / kernel->block[0] * (kernel->side / kernel->block[1]);
+  return (size_t)(blocks + 1) * (size_t)part->slab.stride * sizeof(Real);
 }
 
 /* Where a part's arrays begin, and the last ends, each on a cache line. */
 enum { LENGTHS, VOXELS, SCRATCH_LINE, VIEWS, END };
 static void Lay(const Projector *p, const Part *part, size_t starts[END + 1]) {
   const size_t scratch =
-      (size_t)(p->cone ? part->slab.height + 2 * part->slab.stride : TAPS * p->fan.bins);
+      (size_t)(p->cone ? part->slab.height + 2 * part->slab.stride : LANES * p->fan.bins);
   const size_t bytes[] = {sizeof(Work), (size_t)p->fan.bins * sizeof(double), VoxelBytes(part),
                           scratch * sizeof(Real), (size_t)p->angles * part->view * sizeof(Real)};
   for (int k = 0; k <= END; k++) starts[k] = (k ? starts[k - 1] : 0) + (bytes[k] + 63) / 64 * 64;
@@ -182,6 +213,7 @@ static void ProjectSlab(const Projector *p, Part *part, Product product, const d
   part->slab.voxels = (Real *)(memory + starts[VOXELS]) + part->slab.stride;
   part->slab.scratch = (Real *)(memory + starts[SCRATCH_LINE]);
   part->slab.footprints = work->footprints;
+  part->slab.tile = &work->tile;
   if (product != FORWARD) MoveViews(p, part, product, in, NULL);
   for (int64_t top = 0; top < p->rows; top += part->kernel->side) {
     for (int64_t left = 0; left < p->columns; left += part->kernel->side) {
