@@ -18,7 +18,8 @@ endif()
 set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_pml=ob1
     OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_rmaps_base_oversubscribe=1
     OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_hwloc_base_binding_policy=none
-    OMPI_MCA_odls_base_sigkill_timeout=0 OPENBLAS_NUM_THREADS=1 CMOCKA_TEST_ABORT=1
+    OMPI_MCA_odls_base_sigkill_timeout=0 HWLOC_COMPONENTS=-linuxio,-pci,-opencl,-gl
+    OPENBLAS_NUM_THREADS=1 CMOCKA_TEST_ABORT=1
     PYTHONDONTWRITEBYTECODE=1 ABPG_BUILD=${PROJECT_BINARY_DIR}
     LSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/leaks.supp:print_suppressions=0)
 
