@@ -101,5 +101,6 @@ PetscErrorCode GenerateDiffraction(MPI_Comm comm, const AbpgRecipe *recipe,
   for (PetscInt i = 0; i < layout->n; i += 2) b[i / 2] = z[i] * z[i] + z[i + 1] * z[i + 1];
   PetscCall(VecRestoreArrayWrite(instance->b, &b));
   PetscCall(VecRestoreArrayRead(field, &z));
+  PetscCall(PetscObjectCompose((PetscObject)instance->b, productOf, (PetscObject)instance->A));
   return AddNoise(recipe, 1, 0, instance->b);
 }

@@ -122,5 +122,7 @@ PetscErrorCode GenerateDeblurring(MPI_Comm comm, const AbpgRecipe *recipe, AbpgI
                                      instance->parameterShape, &instance->A));
   PetscCall(Paint(recipe, recipe->noise > 0 ? 1 / (recipe->noise * recipe->noise) : 1, instance));
   PetscCall(MatMult(instance->A, instance->truth, instance->b));
-  return recipe->noise > 0 ? Fill(recipe, Count, instance->b) : VecAbs(instance->b);
+  if (recipe->noise > 0) return Fill(recipe, Count, instance->b);
+  PetscCall(VecAbs(instance->b));
+  return PetscObjectCompose((PetscObject)instance->b, productOf, (PetscObject)instance->A);
 }

@@ -159,3 +159,7 @@ PetscErrorCode EvenShare(MPI_Comm comm, int64_t total, Span *share);
 
 /* The first of `total` items that `rank` owns in an even split; PETSc splits the same way. */
 int64_t EvenStart(int64_t total, int rank, int size);
+
+/* The key under which generated data refer to the Mat that they are a product of. Their last bits
+ * depend on the ranks and on the release. */
+static const char productOf[] = "AbpgProductOf";

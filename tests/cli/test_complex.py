@@ -171,6 +171,12 @@ def test_the_generated_families_are_the_same_on_any_ranks_and_are_solved(abpg):
     assert abpg.solve(generate="diffraction", n=24, ranks=2).report["accuracy"] < 1e-4
 
 
+def test_generated_diffraction_resumes_where_ranks_share_a_transform(abpg):
+    model = dict(generate="diffraction", m=2, n=30, checkpoint="state", code=3)
+    abpg.solve(**model, abpg_max_it=2)
+    assert abpg.solve("-resume", **model, abpg_max_it=3, ranks=5).report["resumed_at"] == 2
+
+
 @pytest.mark.parametrize("words, saying", [
     (["-loss", "poisson"], "no meaning"), (["-loss", "logistic"], "no meaning"),
     (["-lower", 0], "-real"),

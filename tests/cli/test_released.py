@@ -41,6 +41,15 @@ def test_a_checkpoint_of_format_2_resumes_to_the_answer(abpg, name, options):
     close(np.load("resumed.npy"), abpg.solve(**options).x, 1e-4)
 
 
+def test_a_checkpoint_of_data_that_a_transform_generated_resumes(abpg):
+    shutil.copy(ROOT / "tests/compat/1.1.0/deblur.checkpoint", "state")
+    options = dict(generate="deblur", m=31, n=20, noise=0, abpg_type="bpg", abpg_max_it=8, code=3)
+    abpg.refuses("solve", *SAVING, "-generate", "deblur", "-m", 31, "-n", 20, saying="other data")
+    resumed = abpg.solve(*SAVING, **options, ranks=2)
+    assert resumed.report["resumed_at"] == STOPPED_AT
+    close(resumed.x, abpg.solve(**options).x, 1e-9)
+
+
 @pytest.mark.parametrize("name", ["vmaw", "abpg", "bpg", "pg", "pgl", "fista", "mahalanobis"])
 def test_the_papers_methods_keep_their_iterates(abpg, name):
     got = abpg.solve(**RUNS[name], abpg_max_it=8, abpg_rtol=0, code=3)
