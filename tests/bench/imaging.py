@@ -89,23 +89,21 @@ def volume():
 
 
 def race_sirt(name, projector, b, **geometry):
-    """Each to within 1% of its own projector's least residual, which abpg's stands for."""
+    """SIRT would take hours to come near the least misfit, so both race to that of its 100th
+    step."""
     np.save("b.npy", b)
-    trace = solve(b="b.npy", lower=0, abpg_max_it=150, abpg_rtol=0, **geometry)[1]
-    target = 1.01 ** 2 * trace["objective"][-1]
-    ours = trace[trace["objective"] <= target][0]
+    report, trace = solve(b="b.npy", lower=0, abpg_max_it=400, abpg_rtol=0, **geometry)
     A = astra.OpTomo(projector)
     rows, columns = (1 / np.maximum(s, 1e-6)
                      for s in (A.FP(np.ones(A.vshape)), A.BP(np.ones(b.shape))))
-    x, began, steps = np.zeros(A.vshape, "f4"), time.perf_counter(), 0
-    while time.perf_counter() - began < 22 * ours["seconds"] and steps < 150:
-        residual = b - A.FP(x)
-        if np.sum(residual ** 2) / 2 <= target:
-            break
-        x, steps = np.maximum(x + columns * A.BP(rows * residual), 0), steps + 1
-    theirs, left = time.perf_counter() - began, np.sum(residual ** 2) / 2 / target
-    print(f"{name}: {ours['iteration']:.0f} iterations, {ours['seconds']:.1f} s; after {steps} "
-          f"steps and {theirs:.0f} s SIRT has {left:.2f} times that misfit")
+    x, began = np.zeros(A.vshape, "f4"), time.perf_counter()
+    for _ in range(100):
+        x = np.maximum(x + columns * A.BP(rows * (b - A.FP(x))), 0)
+    theirs, misfit = time.perf_counter() - began, np.sum((b - A.FP(x)) ** 2) / 2
+    least = report["objective"]
+    ours, near = (trace[trace["objective"] <= target][0] for target in (misfit, 1.01 * least))
+    print(f"{name}: SIRT takes {theirs:.0f} s to {misfit / least:.1f} times the least misfit seen, "
+          f"and abpg {ours['seconds']:.2f} s; to within 1% of it {near['seconds']:.0f} s")
 
 
 def scans():
