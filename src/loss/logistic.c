@@ -64,7 +64,8 @@ VECTORISED static double DualGap(const Rows *rows, const double *u) {
     const double exact = -r.b[i] * u[i] / Larger(r.weight[i], DBL_MIN);
     const double s = Clip(exact, 0, 1);
     const double entropy = s * Log(Larger(s, DBL_MIN)) + (1 - s) * Log(Larger(1 - s, DBL_MIN));
-    sum += fabs(s - exact) <= DBL_EPSILON ? r.weight[i] * entropy - u[i] * r.z[i] : INFINITY;
+    sum +=
+        fabs(s - exact) <= DBL_EPSILON ? r.weight[i] * (entropy + s * r.b[i] * r.z[i]) : INFINITY;
   }
   return sum + Value(rows);
 }

@@ -30,6 +30,10 @@ def test_no_verdict_or_gap_is_false(abpg, first, ranks, options):
     assert list(found.values()).count("unfinished") <= 1
 
 
+def test_rounding_does_not_narrow_the_gap_of_separable_labels(abpg):
+    assert verdicts([5227], abpg.folder) == {5227: "converged"}
+
+
 def test_the_gap_is_a_bound_far_from_the_optimum(abpg):
     found = verdicts(range(200, 240), abpg.folder, 1, ["max_it", "4"])
     assert set(found.values()) == {"unfinished", "converged"}
