@@ -4,14 +4,14 @@ pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 
 # The python3 that comes first on the PATH may lack the system's packages.
 foreach(candidate /usr/bin/python3 python3)
-  execute_process(COMMAND ${candidate} -c "import pytest, xdist, scipy, h5py, skimage, astropy"
+  execute_process(COMMAND ${candidate} -c "import pytest, scipy, h5py, skimage, astropy"
                   RESULT_VARIABLE lacking OUTPUT_QUIET ERROR_QUIET)
   if(NOT python AND NOT lacking)
     set(python ${candidate})
   endif()
 endforeach()
 if(NOT python)
-  message(FATAL_ERROR "The tests need Python with pytest, pytest-xdist, SciPy, h5py, scikit-image and astropy")
+  message(FATAL_ERROR "The tests need Python with pytest, SciPy, h5py, scikit-image and astropy")
 endif()
 
 # Quick starts, and more ranks than cores.
@@ -47,6 +47,7 @@ foreach(name elementary search operators model metric gap api failures checkpoin
   endif()
   foreach(ranks ${rank_counts})
     abpg_test(unit.${name}.${ranks} mpirun -n ${ranks} $<TARGET_FILE:test_${name}>)
+    set_tests_properties(unit.${name}.${ranks} PROPERTIES PROCESSORS ${ranks})
   endforeach()
 endforeach()
 target_link_options(test_failures PRIVATE LINKER:--wrap=calloc)
@@ -81,7 +82,7 @@ file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py)
 foreach(script ${scripts})
   string(REGEX REPLACE ".*/test_(.*)\\.py" "\\1" name ${script})
   if(ABPG_TEST_SLURM OR NOT name STREQUAL slurm)
-    abpg_test(cli.${name} ${python} -m pytest -q -p no:cacheprovider -n 2 --dist loadgroup ${script})
+    abpg_test(cli.${name} ${python} -m pytest -q -p no:cacheprovider ${script})
   endif()
 endforeach()
 

@@ -5,4 +5,4 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 "$root/cmake/setup.sh" tests
 cd "${ABPG_BUILD:-$root/build}"
-exec ctest --output-on-failure --no-tests=error "$@"
+exec ctest --parallel "$(nproc)" --output-on-failure --no-tests=error "$@"

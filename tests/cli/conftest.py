@@ -13,10 +13,6 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("ABPG_BUILD", ROOT / "build"))
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "xdist_group: tests that share one worker")
-
-
 @dataclass
 class Solution:
     code: int

@@ -29,7 +29,6 @@ def build_consumer(finding, *options):
     assert SOLVED in call("out/app")
 
 
-@pytest.mark.xdist_group("installing")
 def test_a_moved_installation_serves_programs_and_consumers(abpg):
     call("cmake", "--install", BUILD, "--prefix", "first")
     prefix = Path("first").rename("moved").resolve()
@@ -53,7 +52,6 @@ def test_a_moved_installation_serves_programs_and_consumers(abpg):
     build_consumer("find_package(abpg 1 REQUIRED)", f"-DCMAKE_PREFIX_PATH={prefix}")
 
 
-@pytest.mark.xdist_group("installing")
 def test_the_debian_package_names_its_libraries_and_runs(abpg):
     call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", abpg.folder)
     package = next(Path().glob("abpg_*.deb"))

@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 from conftest import BUILD, ROOT, close
 
-pytestmark = pytest.mark.xdist_group("cluster")
 JOBS = ROOT / "jobs"
 PROGRAM = shlex.quote(str(BUILD / "abpg"))
 CONFIGURATION = """
