@@ -6,7 +6,6 @@ import tarfile
 from pathlib import Path
 
 import h5py
-import pytest
 from conftest import BUILD, ROOT
 
 EXAMPLE = ROOT / "docs/examples/lasso.c"
