@@ -42,7 +42,7 @@ abpg_optional(FFTW fftw3 src/operator/convolution_fft.c src/operator/transform.c
 file(GLOB beam_sources CONFIGURE_DEPENDS src/operator/beam_*.c)
 add_library(abpg_single OBJECT ${beam_sources})
 target_link_libraries(abpg_single PRIVATE abpg_flags abpg_dependencies)
-target_compile_definitions(abpg_single PRIVATE BEAM_SINGLE)
+target_compile_definitions(abpg_single PRIVATE ABPG_SINGLE)
 
 set(objects $<TARGET_OBJECTS:abpg_objects> $<TARGET_OBJECTS:abpg_single>)
 abpg_strip_kernel(objects StripPortable 2)

@@ -7,20 +7,9 @@
 #pragma once
 
 #include "base/simd.h"
+#include "operator/precision.h"
 #include "operator/projector.h"
 
-/* The files that include this are compiled once for each precision. */
-#ifdef BEAM_SINGLE
-typedef float Real;
-typedef int32_t RealBits;
-#define IN_PRECISION(name) name##Single
-#define Abs fabsf
-#else
-typedef double Real;
-typedef int64_t RealBits;
-#define IN_PRECISION(name) name##Double
-#define Abs fabs
-#endif
 #define FootprintsFind IN_PRECISION(FootprintsFind)
 #define sliceKernel IN_PRECISION(sliceKernel)
 #define stackKernel IN_PRECISION(stackKernel)
