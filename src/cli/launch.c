@@ -43,14 +43,16 @@ static void UseOneBlasThread(void) {
   }
 }
 
-/* A process on its own needs no helper daemon and no network. Under a plain srun, Open MPI would
- * abort for want of a process manager; as a process on its own it lives to say why. */
+/* A process on its own needs no helper daemon, no network, and no session folder, which all such
+ * processes would share and remove under each other. Under a plain srun, Open MPI would abort for
+ * want of a process manager; as a process on its own it lives to say why. */
 void LaunchPrepare(void) {
   UseOneBlasThread();
   (void)signal(SIGXFSZ, SIG_IGN);
   if (HasProcessManager()) return;
   (void)unsetenv("SLURM_NODELIST");
   (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  (void)setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
   (void)setenv("OMPI_MCA_pml", "ob1", 0);
   (void)setenv("OMPI_MCA_btl", "self", 0);
 }

@@ -99,6 +99,12 @@ def test_separate_copies_are_noticed(abpg):
     abpg.run(*words, "-single_process", env=copies)
 
 
+def test_a_process_on_its_own_needs_no_session_folder(abpg):
+    (abpg.folder / "file").touch()
+    blocked = dict(os.environ, OMPI_MCA_orte_tmpdir_base=str(abpg.folder / "file"))
+    assert abpg.run("solve", "-A", A, "-b", B, env=blocked).stderr == ""
+
+
 @pytest.mark.parametrize("extension", ["npy", "mtx", "petsc", "csv", "h5", "mat", "tif", "png"])
 def test_a_full_disk_leaves_the_earlier_file(abpg, extension):
     kept = abpg.folder / f"kept.{extension}"
