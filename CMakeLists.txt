@@ -36,7 +36,8 @@ abpg_optional(TIFF libtiff-4>=4.1 src/io/formats/tiff.c src/io/formats/tiff_axes
               src/io/formats/tiff_write.c src/io/formats/tiff_folder.c)
 abpg_optional(CFITSIO cfitsio src/io/formats/fits.c)
 abpg_optional(PNG libpng src/io/formats/png.c)
-abpg_optional(FFTW fftw3 src/operator/convolution_fft.c src/operator/transform.c)
+abpg_optional(FFTW fftw3 src/operator/convolution_fft.c src/operator/convolution_passes.c
+              src/operator/transform.c)
 
 # The projector's kernels again, in single precision.
 file(GLOB beam_sources CONFIGURE_DEPENDS src/operator/beam_*.c)
