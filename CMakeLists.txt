@@ -39,11 +39,17 @@ abpg_optional(PNG libpng src/io/formats/png.c)
 abpg_optional(FFTW fftw3 src/operator/convolution_fft.c src/operator/convolution_passes.c
               src/operator/transform.c)
 
-# The projector's kernels again, in single precision.
+# The projector's kernels and the convolution's transforms again, in single precision.
 file(GLOB beam_sources CONFIGURE_DEPENDS src/operator/beam_*.c)
 add_library(abpg_single OBJECT ${beam_sources})
 target_link_libraries(abpg_single PRIVATE abpg_flags abpg_dependencies)
 target_compile_definitions(abpg_single PRIVATE ABPG_SINGLE)
+if(TARGET PkgConfig::ABPG_FFTW AND ABPG_WITH_FFTW)
+  abpg_optional(FFTWF fftw3f)
+  if(TARGET PkgConfig::ABPG_FFTWF AND ABPG_WITH_FFTWF)
+    target_sources(abpg_single PRIVATE src/operator/convolution_passes.c)
+  endif()
+endif()
 
 set(objects $<TARGET_OBJECTS:abpg_objects> $<TARGET_OBJECTS:abpg_single>)
 abpg_strip_kernel(objects StripPortable 2)

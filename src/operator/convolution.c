@@ -24,6 +24,7 @@ typedef struct {
   Direct *direct; /* one of these two */
   Fourier *fourier;
   MPI_Comm shared; /* by the transform; or NULL */
+  bool rough;      /* the present sweep may be in single precision */
 } Convolution;
 
 /* The whole problem, before it is cut. */
@@ -38,7 +39,7 @@ typedef struct {
 static PetscErrorCode Apply(Convolution *c, Channel *channel, Convolving what, const double *from,
                             double *to) {
 #ifdef ABPG_HAVE_FFTW
-  if (c->fourier) return FourierApply(c->fourier, channel, what, from, to);
+  if (c->fourier) return FourierApply(c->fourier, channel, what, c->rough, from, to);
 #endif
   if (c->direct) DirectApply(c->direct, what, from, to);
   return PETSC_SUCCESS;
@@ -75,6 +76,7 @@ static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, 
 }
 
 static PetscErrorCode ConvolutionSweep(Operator *op, Channel *channel, const Sweep *sweep) {
+  ((Convolution *)op)->rough = sweep->rough;
   return SweepInTwo(op, channel, sweep, &((Convolution *)op)->parts);
 }
 
@@ -106,7 +108,7 @@ static PetscErrorCode NoteTaps(Operator *op, const char *name, Span own, const d
 }
 
 static PetscErrorCode SetUpTransform(Convolution *c, const Blur *blur, Stencil s,
-                                     const double *taps) {
+                                     const double *taps, double largest) {
 #ifdef ABPG_HAVE_FFTW
   Operator *op = &c->base;
   /* The rows of an image take the place of planes. */
@@ -125,9 +127,10 @@ static PetscErrorCode SetUpTransform(Convolution *c, const Blur *blur, Stencil s
                                   : FourierCreate(c->shared ? c->shared : MPI_COMM_SELF, &s,
                                                   blur->circular, &op->pool, &c->fourier));
   op->noise = 1e-13;
+  op->roughens = FourierRoughens();
   if (idle) return PETSC_SUCCESS;
   op->exchanged += FourierTraffic(c->fourier);
-  PetscCall(FourierSetTaps(c->fourier, &op->channel, taps));
+  PetscCall(FourierSetTaps(c->fourier, &op->channel, taps, largest));
 #endif
   return PETSC_SUCCESS;
 }
@@ -155,7 +158,7 @@ static PetscErrorCode SetUpSums(Convolution *c, const Blur *blur, Stencil local,
   if (blur->shares) PetscCall(EvenShare(comm, planes, &span));
   PetscCall(WindowCreate(layout, (Span){span.first * plane, span.count * plane}, &pool, &window));
   PetscCall(WindowFetch(&window, &op->channel, own, &taps));
-  if (blur->transforms) return SetUpTransform(c, blur, local, taps);
+  if (blur->transforms) return SetUpTransform(c, blur, local, taps, largest);
   Together(comm, op->rows ? DirectCreate(&local, taps, &op->pool, &c->direct) : PETSC_SUCCESS);
   return PETSC_SUCCESS;
 }

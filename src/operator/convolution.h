@@ -29,10 +29,14 @@ typedef struct Fourier Fourier;
 double FourierBytes(const Stencil *stencil, bool circular, int ranks);
 PetscErrorCode FourierCreate(MPI_Comm comm, const Stencil *stencil, bool circular, Pool *pool,
                              Fourier **fourier);
-PetscErrorCode FourierSetTaps(Fourier *fourier, Channel *channel, const double *psf);
-PetscErrorCode FourierApply(Fourier *fourier, Channel *channel, Convolving what, const double *from,
-                            double *to);
+PetscErrorCode FourierSetTaps(Fourier *fourier, Channel *channel, const double *psf,
+                              double largest);
+PetscErrorCode FourierApply(Fourier *fourier, Channel *channel, Convolving what, bool rough,
+                            const double *from, double *to);
 void FourierDestroy(Fourier *fourier);
+
+/* Whether this build has transforms in single precision, for rough products. */
+bool FourierRoughens(void);
 
 /* The entries that a rank sends to others in a product. */
 double FourierTraffic(const Fourier *fourier);

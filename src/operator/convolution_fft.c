@@ -3,6 +3,14 @@
 
 #include "base/fault.h"
 
+enum { BLOCK_BYTES = 2 * BLOCK * sizeof(double) };
+
+#ifdef ABPG_HAVE_FFTWF
+static const Passes *const passes[] = {&passesDouble, &passesSingle};
+#else
+static const Passes *const passes[] = {&passesDouble};
+#endif
+
 /* The next length that FFTW is fast at. */
 static int64_t FastLength(int64_t least) {
   for (int64_t length = PetscMax(least, 1);; length++) {
@@ -21,7 +29,7 @@ static Fourier Measured(const Stencil *s, bool circular, int ranks) {
     f.box[k] = circular ? s->in[k] : FastLength(PetscMax(least, s->psf[k]));
   }
   if (!MixesPlanes(&f)) f.box[0] = 1;
-  f.width = (f.box[2] / 2 + 2) / 2 * 2;
+  f.width = (f.box[2] / 2 + 4) / 4 * 4;
   f.blocks = (f.box[1] * f.width + BLOCK - 1) / BLOCK;
   return f;
 }
@@ -33,12 +41,16 @@ static int64_t MostPlanes(const Fourier *f) {
 
 double FourierBytes(const Stencil *stencil, bool circular, int ranks) {
   const Fourier f = Measured(stencil, circular, ranks);
-  return sizeof(Block) * (double)f.blocks * (2 * (double)(f.box[0] + MostPlanes(&f)) / ranks + 1);
+  return BLOCK_BYTES * (double)f.blocks * (2 * (double)(f.box[0] + MostPlanes(&f)) / ranks + 1);
 }
 
 double FourierTraffic(const Fourier *f) {
   const double planes = (double)(f->stencil.in[0] + f->stencil.out[0]) / f->ranks;
   return 2 * BLOCK * planes * (double)(f->blocks - Share(f, f->blocks, f->rank));
+}
+
+static PetscErrorCode NewBlocks(Pool *pool, int64_t count, void **blocks) {
+  return PoolAllocate(pool, (size_t)count, BLOCK_BYTES, (void *)blocks);
 }
 
 PetscErrorCode FourierCreate(MPI_Comm comm, const Stencil *stencil, bool circular, Pool *pool,
@@ -51,16 +63,31 @@ PetscErrorCode FourierCreate(MPI_Comm comm, const Stencil *stencil, bool circula
   f->comm = comm;
   PetscCallMPI(MPI_Comm_rank(comm, &f->rank));
   const int64_t blocks = Share(f, f->blocks, f->rank);
-  PetscCall(PoolNew(pool, f->box[2], &f->row));
-  PetscCall(PoolNew(pool, f->blocks, &f->plane));
-  PetscCall(PoolNew(pool, Share(f, MostPlanes(f), 0) * f->blocks, &f->byPlanes));
+  PetscCall(PoolAllocate(pool, (size_t)f->box[2], sizeof(double), &f->row));
+  PetscCall(NewBlocks(pool, f->blocks, &f->plane));
+  PetscCall(NewBlocks(pool, Share(f, MostPlanes(f), 0) * f->blocks, &f->byPlanes));
   f->byBlocks = f->byPlanes;
-  if (ranks > 1) PetscCall(PoolNew(pool, MostPlanes(f) * blocks, &f->byBlocks));
+  if (ranks > 1) PetscCall(NewBlocks(pool, MostPlanes(f) * blocks, &f->byBlocks));
   for (int k = 0; k < 2; k++) {
-    PetscCall(PoolNew(pool, f->box[0], &f->line[k]));
-    PetscCall(PoolNew(pool, f->box[0] * blocks, &f->responses[k]));
+    PetscCall(NewBlocks(pool, f->box[0], &f->line[k]));
+    PetscCall(PoolNew(pool, f->box[0] * blocks * 2 * BLOCK, &f->responses[k]));
     PetscCall(PoolNew(pool, ranks, &f->counts[k]));
     PetscCall(PoolNew(pool, ranks, &f->starts[k]));
   }
-  return FourierPlan(f);
+  for (int k = 0; k < COUNT(passes); k++) PetscCall(passes[k]->plan(f));
+  return PETSC_SUCCESS;
+}
+
+void FourierDestroy(Fourier *f) {
+  for (int k = 0; f && k < COUNT(passes); k++) passes[k]->forget(f);
+}
+
+bool FourierRoughens(void) {
+  return COUNT(passes) > 1;
+}
+
+PetscErrorCode FourierApply(Fourier *f, Channel *channel, Convolving what, bool rough,
+                            const double *from, double *to) {
+  const bool single = rough && FourierRoughens() && what != CORRELATE_SQUARES;
+  return passes[single ? COUNT(passes) - 1 : 0]->apply(f, channel, what, from, to);
 }

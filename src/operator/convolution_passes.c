@@ -2,71 +2,106 @@
 #include "base/fault.h"
 #include "base/simd.h"
 #include "operator/convolution_fft.h"
+#include "operator/precision.h"
+#include "operator/vector.h"
+
+#include <fftw3.h>
+
+#ifdef ABPG_SINGLE
+#define FFTW(name) fftwf_##name
+#else
+#define FFTW(name) fftw_##name
+#endif
+
+enum { SINGLE = sizeof(Real) < sizeof(double) };
+
+typedef FFTW(complex) Complex;
+
+typedef struct {
+  Complex entries[BLOCK];
+} Block;
 
 /* An array, and where its first entry lies in the box. */
 typedef struct {
   const int64_t *extents;
   int64_t at[3];
+  double gain; /* on its way into the box, or out of it */
 } Placed;
 
-static fftw_plan PlanLines(int64_t length, int64_t count, Block *from, Block *to, int sign) {
+static FFTW(plan) PlanLines(int64_t length, int64_t count, Complex *from, Complex *to, int sign) {
   const int n = (int)length;
-  return fftw_plan_many_dft(1, &n, (int)count, (fftw_complex *)from, NULL, (int)count, 1,
-                            (fftw_complex *)to, NULL, (int)count, 1, sign, FFTW_ESTIMATE);
+  return FFTW(plan_many_dft)(1, &n, (int)count, from, NULL, (int)count, 1, to, NULL, (int)count, 1,
+                             sign, FFTW_ESTIMATE);
 }
 
-PetscErrorCode FourierPlan(Fourier *f) {
-  fftw_complex *spectrum = (fftw_complex *)f->plane;
-  f->plans[ROW][0] = fftw_plan_dft_r2c_1d((int)f->box[2], f->row, spectrum, FFTW_ESTIMATE);
-  f->plans[ROW][1] = fftw_plan_dft_c2r_1d((int)f->box[2], spectrum, f->row, FFTW_ESTIMATE);
+static PetscErrorCode Plan(Fourier *f) {
+  void *(*plans)[2] = f->plans[SINGLE];
+  plans[ROW][0] = FFTW(plan_dft_r2c_1d)((int)f->box[2], f->row, f->plane, FFTW_ESTIMATE);
+  plans[ROW][1] = FFTW(plan_dft_c2r_1d)((int)f->box[2], f->plane, f->row, FFTW_ESTIMATE);
   for (int back = 0; back < 2; back++) {
     const int sign = back ? FFTW_BACKWARD : FFTW_FORWARD;
-    f->plans[COLUMNS][back] = PlanLines(f->box[1], f->width, f->plane, f->plane, sign);
-    f->plans[DEPTH][back] = PlanLines(f->box[0], BLOCK, f->line[back], f->line[!back], sign);
+    plans[COLUMNS][back] = PlanLines(f->box[1], f->width, f->plane, f->plane, sign);
+    plans[DEPTH][back] = PlanLines(f->box[0], BLOCK, f->line[back], f->line[!back], sign);
     for (int k = 0; k < PLANS; k++)
-      RequireHere(f->plans[k][back], "FFTW cannot transform an image of this size");
+      RequireHere(plans[k][back], "FFTW cannot transform an image of this size");
   }
   return PETSC_SUCCESS;
 }
 
-void FourierDestroy(Fourier *f) {
-  for (int k = 0; f && k < 2 * PLANS; k++) {
-    if (f->plans[k / 2][k % 2]) fftw_destroy_plan(f->plans[k / 2][k % 2]);
+static FFTW(plan) PlanOf(const Fourier *f, int which, bool back) {
+  return f->plans[SINGLE][which][back];
+}
+
+static void Forget(Fourier *f) {
+  for (int k = 0; k < 2 * PLANS; k++) {
+    if (PlanOf(f, k / 2, k % 2)) FFTW(destroy_plan)(PlanOf(f, k / 2, k % 2));
   }
 }
 
-static fftw_complex *SpectrumOfRow(const Fourier *f, const Placed *array, int64_t row) {
-  return (fftw_complex *)f->plane + (array->at[1] + row) % f->box[1] * f->width;
+static Complex *SpectrumOfRow(const Fourier *f, const Placed *array, int64_t row) {
+  return (Complex *)f->plane + (array->at[1] + row) % f->box[1] * f->width;
 }
 
 /* The entries of a row that come before the box's end. */
-static PetscInt Unwrapped(const Fourier *f, const Placed *array) {
-  return (PetscInt)PetscMin(array->extents[2], f->box[2] - array->at[2]);
+static int64_t Unwrapped(const Fourier *f, const Placed *array) {
+  return PetscMin(array->extents[2], f->box[2] - array->at[2]);
+}
+
+VECTORISED static void Narrow(int64_t count, double gain, const double *from, Real *to) {
+#pragma omp simd
+  for (int64_t k = 0; k < count; k++) to[k] = (Real)(gain * from[k]);
+}
+
+VECTORISED static void Widen(int64_t count, double gain, const Real *from, double *to) {
+#pragma omp simd
+  for (int64_t k = 0; k < count; k++) to[k] = gain * from[k];
 }
 
 static void TransformPlane(const Fourier *f, const Placed *array, bool squares,
                            const double *values) {
-  const PetscInt length = (PetscInt)array->extents[2];
-  const PetscInt head = Unwrapped(f, array);
+  const int64_t length = array->extents[2];
+  const int64_t head = Unwrapped(f, array);
+  Real *padded = f->row;
   memset(f->plane, 0, (size_t)f->blocks * sizeof(Block));
-  FillReals(f->row, 0, (PetscInt)f->box[2]);
+  memset(padded, 0, (size_t)f->box[2] * sizeof(Real));
   for (int64_t row = 0; row < array->extents[1]; row++, values += length) {
-    CopyReals(f->row + array->at[2], values, head);
-    CopyReals(f->row, values + head, length - head);
-    for (PetscInt k = 0; squares && k < length; k++) f->row[k] *= f->row[k];
-    fftw_execute_dft_r2c(f->plans[ROW][0], f->row, SpectrumOfRow(f, array, row));
+    Narrow(head, array->gain, values, padded + array->at[2]);
+    Narrow(length - head, array->gain, values + head, padded);
+    for (int64_t k = 0; squares && k < length; k++) padded[k] *= padded[k];
+    FFTW(execute_dft_r2c)(PlanOf(f, ROW, false), padded, SpectrumOfRow(f, array, row));
   }
-  fftw_execute(f->plans[COLUMNS][0]);
+  FFTW(execute)(PlanOf(f, COLUMNS, false));
 }
 
 static void RestorePlane(const Fourier *f, const Placed *array, double *values) {
-  const PetscInt length = (PetscInt)array->extents[2];
-  const PetscInt head = Unwrapped(f, array);
-  fftw_execute(f->plans[COLUMNS][1]);
+  const int64_t length = array->extents[2];
+  const int64_t head = Unwrapped(f, array);
+  Real *padded = f->row;
+  FFTW(execute)(PlanOf(f, COLUMNS, true));
   for (int64_t row = 0; row < array->extents[1]; row++, values += length) {
-    fftw_execute_dft_c2r(f->plans[ROW][1], SpectrumOfRow(f, array, row), f->row);
-    CopyReals(values, f->row + array->at[2], head);
-    CopyReals(values + head, f->row, length - head);
+    FFTW(execute_dft_c2r)(PlanOf(f, ROW, true), SpectrumOfRow(f, array, row), padded);
+    Widen(head, array->gain, padded + array->at[2], values);
+    Widen(length - head, array->gain, padded, values + head);
   }
 }
 
@@ -75,15 +110,15 @@ static void MovePlane(const Fourier *f, int64_t plane, int64_t planes, bool stor
   for (int r = 0; r < f->ranks; r++) {
     const int64_t first = EvenStart(f->blocks, r, f->ranks);
     const int64_t count = Share(f, f->blocks, r);
-    Block *stored = f->byPlanes + first * planes + plane * count;
-    memcpy(stores ? stored : f->plane + first, stores ? f->plane + first : stored,
-           (size_t)count * sizeof(Block));
+    Block *stored = (Block *)f->byPlanes + first * planes + plane * count;
+    Block *working = (Block *)f->plane + first;
+    memcpy(stores ? stored : working, stores ? working : stored, (size_t)count * sizeof(Block));
   }
 }
 
 static PetscErrorCode Transpose(const Fourier *f, Channel *channel, int64_t planes, bool back) {
   const int64_t own[2] = {Share(f, planes, f->rank), Share(f, f->blocks, f->rank)};
-  Block *buffers[2] = {f->byPlanes, f->byBlocks};
+  void *buffers[2] = {f->byPlanes, f->byBlocks};
   MPI_Datatype block = MPI_DATATYPE_NULL;
   if (f->ranks == 1) return PETSC_SUCCESS;
   for (int k = 0; k < 2 * f->ranks; k++) {
@@ -92,9 +127,10 @@ static PetscErrorCode Transpose(const Fourier *f, Channel *channel, int64_t plan
     f->starts[side][k / 2] =
         (int)(own[side] * EvenStart(side ? planes : f->blocks, k / 2, f->ranks));
   }
-  PetscCallMPI(MPI_Type_contiguous(2 * BLOCK, MPI_DOUBLE, &block));
+  PetscCallMPI(MPI_Type_contiguous(2 * BLOCK, SINGLE ? MPI_FLOAT : MPI_DOUBLE, &block));
   PetscCallMPI(MPI_Type_commit(&block));
-  ChannelBegin(channel, 2.0 * BLOCK * (double)own[0] * (double)(f->blocks - own[1]));
+  ChannelBegin(channel,
+               (double)sizeof(Block) / sizeof(double) * (double)(own[0] * (f->blocks - own[1])));
   PetscCallMPI(MPI_Alltoallv(buffers[back], f->counts[back], f->starts[back], block, buffers[!back],
                              f->counts[!back], f->starts[!back], block, f->comm));
   ChannelEnd(channel);
@@ -115,60 +151,82 @@ static PetscErrorCode TransformPlanes(const Fourier *f, Channel *channel, const 
 /* Between a block's planes in `byBlocks` and the first line. */
 static void MoveLine(const Fourier *f, const Placed *array, int64_t block, bool stores) {
   const int64_t blocks = Share(f, f->blocks, f->rank);
-  Block *stored = f->byBlocks + block;
-  if (!stores) memset(f->line[0], 0, (size_t)f->box[0] * sizeof(Block));
+  Block *stored = (Block *)f->byBlocks + block;
+  Block *line = f->line[0];
+  if (!stores) memset(line, 0, (size_t)f->box[0] * sizeof(Block));
   for (int64_t k = 0, at = array->at[0]; k < array->extents[0]; k++, stored += blocks) {
-    if (stores) *stored = f->line[0][at];
-    if (!stores) f->line[0][at] = *stored;
+    if (stores) *stored = line[at];
+    if (!stores) line[at] = *stored;
     at = at + 1 < f->box[0] ? at + 1 : 0;
   }
 }
 
-/* A sign of -1 conjugates the response. */
-VECTORISED static void Filter(int64_t blocks, const Block *response, double sign, Block *spectrum) {
-  const Quad signs = (Quad){-1, 1, -1, 1} * sign;
+typedef Real Pairs __attribute__((vector_size(4 * sizeof(Real)), aligned(sizeof(Real))));
+
+/* The spectrum times gain times the response, which a sign of -1 conjugates. */
+VECTORISED static void Filter(int64_t blocks, const double *response, double gain, Real sign,
+                              Pairs *spectrum) {
+  const Pairs signs = (Pairs){-1, 1, -1, 1} * sign;
   for (int64_t k = 0; k < blocks * BLOCK / 2; k++) {
-    const Quad r = ((const Quad *)response)[k];
-    const Quad s = ((Quad *)spectrum)[k];
-    ((Quad *)spectrum)[k] = s * (Quad){r[0], r[0], r[2], r[2]} +
-                            signs * (Quad){s[1], s[0], s[3], s[2]} * (Quad){r[1], r[1], r[3], r[3]};
+    const Pairs r = __builtin_convertvector(((const Quad *)response)[k] * gain, Pairs);
+    const Pairs s = spectrum[k];
+    spectrum[k] = s * (Pairs){r[0], r[0], r[2], r[2]} +
+                  signs * (Pairs){s[1], s[0], s[3], s[2]} * (Pairs){r[1], r[1], r[3], r[3]};
   }
 }
 
-PetscErrorCode FourierSetTaps(Fourier *f, Channel *channel, const double *psf) {
-  const Placed taps = {f->stencil.psf};
+#ifndef ABPG_SINGLE
+PetscErrorCode FourierSetTaps(Fourier *f, Channel *channel, const double *psf, double largest) {
+  const Placed taps = {f->stencil.psf, .gain = 1};
   const int64_t blocks = Share(f, f->blocks, f->rank);
+  f->largestTap = largest;
   for (int squares = 0; squares < 2; squares++) {
-    Block *response = f->responses[squares];
+    double *response = f->responses[squares];
     if (MixesPlanes(f)) PetscCall(TransformPlanes(f, channel, &taps, squares, psf));
     if (!MixesPlanes(f)) TransformPlane(f, &taps, squares, psf);
     if (!MixesPlanes(f)) memcpy(response, f->plane, (size_t)blocks * sizeof(Block));
     for (int64_t b = 0; MixesPlanes(f) && b < blocks; b++) {
       MoveLine(f, &taps, b, false);
-      fftw_execute_dft(f->plans[DEPTH][0], (fftw_complex *)f->line[0],
-                       (fftw_complex *)(response + b * f->box[0]));
+      fftw_execute_dft(PlanOf(f, DEPTH, false), f->line[0],
+                       (Complex *)response + b * f->box[0] * BLOCK);
     }
     for (int64_t k = 0; k < blocks * f->box[0] * 2 * BLOCK; k++)
-      ((double *)response)[k] /= (double)Volume(f->box);
+      response[k] /= (double)Volume(f->box);
   }
   return PETSC_SUCCESS;
 }
+#endif
 
-PetscErrorCode FourierApply(Fourier *f, Channel *channel, Convolving what, const double *from,
+/* The greatest entry enters a float as 2^40, which leaves room for the sums above it, and keeps
+ * faint entries from the slow subnormal numbers. */
+static PetscErrorCode FindGain(const Fourier *f, Channel *channel, const double *values,
+                               Placed *array) {
+  const int64_t count =
+      Share(f, array->extents[0], f->rank) * array->extents[1] * array->extents[2];
+  double largest = LargestMagnitude((PetscInt)count, values);
+  if (f->ranks > 1) PetscCall(ChannelMax(channel, &largest, 1));
+  array->gain = 0x1p40 / Clip(largest, 1e-280, 1e300);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Apply(Fourier *f, Channel *channel, Convolving what, const double *from,
                             double *to) {
   const Stencil *s = &f->stencil;
-  const Placed arrays[2] = {{s->in}, {s->out, {s->shift[0], s->shift[1], s->shift[2]}}};
-  const Placed *source = &arrays[what != CONVOLVE];
-  const Placed *target = &arrays[what == CONVOLVE];
-  const Block *response = f->responses[what == CORRELATE_SQUARES];
-  const double sign = what == CONVOLVE ? 1 : -1;
+  Placed arrays[2] = {{s->in, {0}, 1}, {s->out, {s->shift[0], s->shift[1], s->shift[2]}, 1}};
+  Placed *source = &arrays[what != CONVOLVE];
+  Placed *target = &arrays[what == CONVOLVE];
+  const double *response = f->responses[what == CORRELATE_SQUARES];
+  const double gain = SINGLE ? 1 / Larger(f->largestTap, 1e-300) : 1;
+  const Real sign = what == CONVOLVE ? 1 : -1;
   const int64_t planes = Share(f, target->extents[0], f->rank);
+  if (SINGLE) PetscCall(FindGain(f, channel, from, source));
+  target->gain = 1 / source->gain / gain;
   if (MixesPlanes(f)) PetscCall(TransformPlanes(f, channel, source, false, from));
   for (int64_t b = 0; MixesPlanes(f) && b < Share(f, f->blocks, f->rank); b++) {
     MoveLine(f, source, b, false);
-    fftw_execute(f->plans[DEPTH][0]);
-    Filter(f->box[0], response + b * f->box[0], sign, f->line[1]);
-    fftw_execute(f->plans[DEPTH][1]);
+    FFTW(execute)(PlanOf(f, DEPTH, false));
+    Filter(f->box[0], response + b * f->box[0] * 2 * BLOCK, gain, sign, f->line[1]);
+    FFTW(execute)(PlanOf(f, DEPTH, true));
     MoveLine(f, target, b, true);
   }
   PetscCall(Transpose(f, channel, target->extents[0], true));
@@ -177,9 +235,11 @@ PetscErrorCode FourierApply(Fourier *f, Channel *channel, Convolving what, const
       MovePlane(f, k, planes, false);
     } else {
       TransformPlane(f, source, false, from + k * source->extents[1] * source->extents[2]);
-      Filter(f->blocks, response, sign, f->plane);
+      Filter(f->blocks, response, gain, sign, f->plane);
     }
     RestorePlane(f, target, to + k * target->extents[1] * target->extents[2]);
   }
   return PETSC_SUCCESS;
 }
+
+const Passes IN_PRECISION(passes) = {Plan, Apply, Forget};
