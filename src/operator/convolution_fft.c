@@ -23,14 +23,15 @@ static int64_t FastLength(int64_t least) {
 }
 
 static Fourier Measured(const Stencil *s, bool circular, int ranks) {
-  Fourier f = {.stencil = *s, .ranks = ranks};
+  Fourier f = {.stencil = *s, .ranks = ranks, .circular = circular};
   for (int k = 0; k < 3; k++) {
     const int64_t least = PetscMax(s->in[k] + s->psf[k] - 1 - s->shift[k], s->out[k] + s->shift[k]);
     f.box[k] = circular ? s->in[k] : FastLength(PetscMax(least, s->psf[k]));
   }
   if (!MixesPlanes(&f)) f.box[0] = 1;
-  f.width = (f.box[2] / 2 + 4) / 4 * 4;
-  f.blocks = (f.box[1] * f.width + BLOCK - 1) / BLOCK;
+  if (!circular) f.box[2] = PetscMax(f.box[2], 2);
+  f.width = (f.box[2] / 2 + circular + BLOCK - 1) / BLOCK;
+  f.blocks = f.box[1] * f.width;
   return f;
 }
 
@@ -41,7 +42,7 @@ static int64_t MostPlanes(const Fourier *f) {
 
 double FourierBytes(const Stencil *stencil, bool circular, int ranks) {
   const Fourier f = Measured(stencil, circular, ranks);
-  return BLOCK_BYTES * (double)f.blocks * (2 * (double)(f.box[0] + MostPlanes(&f)) / ranks + 1);
+  return BLOCK_BYTES * (double)f.blocks * (2 * (double)(f.box[0] + MostPlanes(&f)) / ranks + 2);
 }
 
 double FourierTraffic(const Fourier *f) {
@@ -63,16 +64,24 @@ PetscErrorCode FourierCreate(MPI_Comm comm, const Stencil *stencil, bool circula
   f->comm = comm;
   PetscCallMPI(MPI_Comm_rank(comm, &f->rank));
   const int64_t blocks = Share(f, f->blocks, f->rank);
-  PetscCall(PoolAllocate(pool, (size_t)f->box[2], sizeof(double), &f->row));
-  PetscCall(NewBlocks(pool, f->blocks, &f->plane));
+  PetscCall(PoolNew(pool, f->box[2], &f->row));
+  PetscCall(NewBlocks(pool, f->blocks, &f->plane[0]));
+  f->plane[1] = f->plane[0];
+  if (f->box[1] > 1) PetscCall(NewBlocks(pool, f->blocks, &f->plane[1]));
   PetscCall(NewBlocks(pool, Share(f, MostPlanes(f), 0) * f->blocks, &f->byPlanes));
   f->byBlocks = f->byPlanes;
   if (ranks > 1) PetscCall(NewBlocks(pool, MostPlanes(f) * blocks, &f->byBlocks));
   for (int k = 0; k < 2; k++) {
+    PetscCall(PoolNew(pool, f->box[2] / 2, &f->twist[k]));
+    PetscCall(NewBlocks(pool, f->width, &f->packed[k]));
     PetscCall(NewBlocks(pool, f->box[0], &f->line[k]));
     PetscCall(PoolNew(pool, f->box[0] * blocks * 2 * BLOCK, &f->responses[k]));
     PetscCall(PoolNew(pool, ranks, &f->counts[k]));
     PetscCall(PoolNew(pool, ranks, &f->starts[k]));
+  }
+  for (int64_t k = 0; k < f->box[2] / 2; k++) {
+    f->twist[0][k] = cos(M_PI * (double)k / (double)f->box[2]);
+    f->twist[1][k] = sin(M_PI * (double)k / (double)f->box[2]);
   }
   for (int k = 0; k < COUNT(passes); k++) PetscCall(passes[k]->plan(f));
   return PETSC_SUCCESS;

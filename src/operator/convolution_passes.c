@@ -28,20 +28,28 @@ typedef struct {
   double gain; /* on its way into the box, or out of it */
 } Placed;
 
-static FFTW(plan) PlanLines(int64_t length, int64_t count, Complex *from, Complex *to, int sign) {
+static FFTW(plan) PlanRow(const Fourier *f, bool back, int sign) {
+  const int n = (int)f->box[2];
+  void *from = f->packed[back];
+  void *to = f->packed[!back];
+  if (!f->circular) return FFTW(plan_dft_1d)(n / 2, from, to, sign, FFTW_ESTIMATE);
+  return back ? FFTW(plan_dft_c2r_1d)(n, from, to, FFTW_ESTIMATE)
+              : FFTW(plan_dft_r2c_1d)(n, from, to, FFTW_ESTIMATE);
+}
+
+static FFTW(plan) PlanBlocks(int64_t length, Complex *from, Complex *to, int sign) {
   const int n = (int)length;
-  return FFTW(plan_many_dft)(1, &n, (int)count, from, NULL, (int)count, 1, to, NULL, (int)count, 1,
-                             sign, FFTW_ESTIMATE);
+  return FFTW(plan_many_dft)(1, &n, BLOCK, from, NULL, BLOCK, 1, to, NULL, BLOCK, 1, sign,
+                             FFTW_ESTIMATE);
 }
 
 static PetscErrorCode Plan(Fourier *f) {
   void *(*plans)[2] = f->plans[SINGLE];
-  plans[ROW][0] = FFTW(plan_dft_r2c_1d)((int)f->box[2], f->row, f->plane, FFTW_ESTIMATE);
-  plans[ROW][1] = FFTW(plan_dft_c2r_1d)((int)f->box[2], f->plane, f->row, FFTW_ESTIMATE);
   for (int back = 0; back < 2; back++) {
     const int sign = back ? FFTW_BACKWARD : FFTW_FORWARD;
-    plans[COLUMNS][back] = PlanLines(f->box[1], f->width, f->plane, f->plane, sign);
-    plans[DEPTH][back] = PlanLines(f->box[0], BLOCK, f->line[back], f->line[!back], sign);
+    plans[ROW][back] = PlanRow(f, back, sign);
+    plans[COLUMNS][back] = PlanBlocks(f->box[1], f->plane[back], f->plane[!back], sign);
+    plans[DEPTH][back] = PlanBlocks(f->box[0], f->line[back], f->line[!back], sign);
     for (int k = 0; k < PLANS; k++)
       RequireHere(plans[k][back], "FFTW cannot transform an image of this size");
   }
@@ -58,60 +66,94 @@ static void Forget(Fourier *f) {
   }
 }
 
-static Complex *SpectrumOfRow(const Fourier *f, const Placed *array, int64_t row) {
-  return (Complex *)f->plane + (array->at[1] + row) % f->box[1] * f->width;
+VECTORISED static void Pack(const Fourier *f, double gain) {
+  const int64_t half = f->circular ? 0 : f->box[2] / 2;
+  const double *row = f->row;
+  const double *cosine = f->twist[0];
+  const double *sine = f->twist[1];
+  Real *packed = f->packed[0];
+  for (int64_t k = 0; f->circular && k < f->box[2]; k++) packed[k] = (Real)(gain * row[k]);
+#pragma omp simd
+  for (int64_t k = 0; k < half; k++) {
+    packed[2 * k] = (Real)(gain * (row[k] * cosine[k] - row[k + half] * sine[k]));
+    packed[2 * k + 1] = (Real)(gain * (row[k] * sine[k] + row[k + half] * cosine[k]));
+  }
+}
+
+VECTORISED static void Unpack(const Fourier *f, double gain) {
+  const int64_t half = f->circular ? 0 : f->box[2] / 2;
+  double *row = f->row;
+  const double *cosine = f->twist[0];
+  const double *sine = f->twist[1];
+  const Real *packed = f->packed[0];
+  for (int64_t k = 0; f->circular && k < f->box[2]; k++) row[k] = gain * packed[k];
+#pragma omp simd
+  for (int64_t k = 0; k < half; k++) {
+    row[k] = gain * (packed[2 * k] * cosine[k] + packed[2 * k + 1] * sine[k]);
+    row[k + half] = gain * (packed[2 * k + 1] * cosine[k] - packed[2 * k] * sine[k]);
+  }
+}
+
+/* Between a row's spectrum and its place in the first plane. */
+static void MoveRow(const Fourier *f, const Placed *array, int64_t row, bool stores) {
+  Block *stored = (Block *)f->plane[0] + (array->at[1] + row) % f->box[1];
+  Block *spectrum = f->packed[1];
+  for (int64_t k = 0; k < f->width; k++, stored += f->box[1]) {
+    if (stores) *stored = spectrum[k];
+    if (!stores) spectrum[k] = *stored;
+  }
+}
+
+static void TransformColumns(const Fourier *f, bool back) {
+  for (int64_t k = 0; f->box[1] > 1 && k < f->blocks * BLOCK; k += f->box[1] * BLOCK) {
+    FFTW(execute_dft)
+    (PlanOf(f, COLUMNS, back), (Complex *)f->plane[back] + k, (Complex *)f->plane[!back] + k);
+  }
 }
 
 /* The entries of a row that come before the box's end. */
-static int64_t Unwrapped(const Fourier *f, const Placed *array) {
-  return PetscMin(array->extents[2], f->box[2] - array->at[2]);
-}
-
-VECTORISED static void Narrow(int64_t count, double gain, const double *from, Real *to) {
-#pragma omp simd
-  for (int64_t k = 0; k < count; k++) to[k] = (Real)(gain * from[k]);
-}
-
-VECTORISED static void Widen(int64_t count, double gain, const Real *from, double *to) {
-#pragma omp simd
-  for (int64_t k = 0; k < count; k++) to[k] = gain * from[k];
+static PetscInt Unwrapped(const Fourier *f, const Placed *array) {
+  return (PetscInt)PetscMin(array->extents[2], f->box[2] - array->at[2]);
 }
 
 static void TransformPlane(const Fourier *f, const Placed *array, bool squares,
                            const double *values) {
-  const int64_t length = array->extents[2];
-  const int64_t head = Unwrapped(f, array);
-  Real *padded = f->row;
-  memset(f->plane, 0, (size_t)f->blocks * sizeof(Block));
-  memset(padded, 0, (size_t)f->box[2] * sizeof(Real));
+  const PetscInt length = (PetscInt)array->extents[2];
+  const PetscInt head = Unwrapped(f, array);
+  memset(f->plane[0], 0, (size_t)f->blocks * sizeof(Block));
+  memset(f->packed[1], 0, (size_t)f->width * sizeof(Block));
+  FillReals(f->row, 0, (PetscInt)f->box[2]);
   for (int64_t row = 0; row < array->extents[1]; row++, values += length) {
-    Narrow(head, array->gain, values, padded + array->at[2]);
-    Narrow(length - head, array->gain, values + head, padded);
-    for (int64_t k = 0; squares && k < length; k++) padded[k] *= padded[k];
-    FFTW(execute_dft_r2c)(PlanOf(f, ROW, false), padded, SpectrumOfRow(f, array, row));
+    CopyReals(f->row + array->at[2], values, head);
+    CopyReals(f->row, values + head, length - head);
+    if (squares) Multiply(length, f->row, f->row, f->row);
+    Pack(f, array->gain);
+    FFTW(execute)(PlanOf(f, ROW, false));
+    MoveRow(f, array, row, true);
   }
-  FFTW(execute)(PlanOf(f, COLUMNS, false));
+  TransformColumns(f, false);
 }
 
 static void RestorePlane(const Fourier *f, const Placed *array, double *values) {
-  const int64_t length = array->extents[2];
-  const int64_t head = Unwrapped(f, array);
-  Real *padded = f->row;
-  FFTW(execute)(PlanOf(f, COLUMNS, true));
+  const PetscInt length = (PetscInt)array->extents[2];
+  const PetscInt head = Unwrapped(f, array);
+  TransformColumns(f, true);
   for (int64_t row = 0; row < array->extents[1]; row++, values += length) {
-    FFTW(execute_dft_c2r)(PlanOf(f, ROW, true), SpectrumOfRow(f, array, row), padded);
-    Widen(head, array->gain, padded + array->at[2], values);
-    Widen(length - head, array->gain, padded, values + head);
+    MoveRow(f, array, row, false);
+    FFTW(execute)(PlanOf(f, ROW, true));
+    Unpack(f, array->gain);
+    CopyReals(values, f->row + array->at[2], head);
+    CopyReals(values + head, f->row, length - head);
   }
 }
 
-/* Between the plane and its place in `byPlanes`. */
+/* Between the second plane and its place in `byPlanes`. */
 static void MovePlane(const Fourier *f, int64_t plane, int64_t planes, bool stores) {
   for (int r = 0; r < f->ranks; r++) {
     const int64_t first = EvenStart(f->blocks, r, f->ranks);
     const int64_t count = Share(f, f->blocks, r);
     Block *stored = (Block *)f->byPlanes + first * planes + plane * count;
-    Block *working = (Block *)f->plane + first;
+    Block *working = (Block *)f->plane[1] + first;
     memcpy(stores ? stored : working, stores ? working : stored, (size_t)count * sizeof(Block));
   }
 }
@@ -184,14 +226,14 @@ PetscErrorCode FourierSetTaps(Fourier *f, Channel *channel, const double *psf, d
     double *response = f->responses[squares];
     if (MixesPlanes(f)) PetscCall(TransformPlanes(f, channel, &taps, squares, psf));
     if (!MixesPlanes(f)) TransformPlane(f, &taps, squares, psf);
-    if (!MixesPlanes(f)) memcpy(response, f->plane, (size_t)blocks * sizeof(Block));
+    if (!MixesPlanes(f)) memcpy(response, f->plane[1], (size_t)blocks * sizeof(Block));
     for (int64_t b = 0; MixesPlanes(f) && b < blocks; b++) {
       MoveLine(f, &taps, b, false);
       fftw_execute_dft(PlanOf(f, DEPTH, false), f->line[0],
                        (Complex *)response + b * f->box[0] * BLOCK);
     }
     for (int64_t k = 0; k < blocks * f->box[0] * 2 * BLOCK; k++)
-      response[k] /= (double)Volume(f->box);
+      response[k] /= (double)Volume(f->box) / (f->circular ? 1 : 2);
   }
   return PETSC_SUCCESS;
 }
@@ -235,7 +277,7 @@ static PetscErrorCode Apply(Fourier *f, Channel *channel, Convolving what, const
       MovePlane(f, k, planes, false);
     } else {
       TransformPlane(f, source, false, from + k * source->extents[1] * source->extents[2]);
-      Filter(f->blocks, response, gain, sign, f->plane);
+      Filter(f->blocks, response, gain, sign, f->plane[1]);
     }
     RestorePlane(f, target, to + k * target->extents[1] * target->extents[2]);
   }

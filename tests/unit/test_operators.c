@@ -234,7 +234,9 @@ static void ConvolutionsConform(void **state) {
                                         {{3, {7, 7, 7}}, {3, {7, 6, 7}}},
                                         {{3, {3, 4, 5}}, {2, {16, 17}}},
                                         {{2, {12, 3}}, {2, {2, 130}}},
-                                        {{2, {1, 5}}, {2, {17, 16}}}};
+                                        {{2, {1, 5}}, {2, {17, 16}}},
+                                        {{2, {18, 19}}, {2, {17, 16}}},
+                                        {{3, {17, 16, 1}}, {3, {17, 16, 1}}}};
   for (int k = 0; k < 4 * COUNT(shapes); k++) {
     Blur blur = {shapes[k / 4][0], shapes[k / 4][1], (AbpgBoundary)(k % 4)};
     Vec psf = RandomVec((PetscInt)ShapeSize(blur.psf), 1);
