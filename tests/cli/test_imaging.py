@@ -34,6 +34,21 @@ def test_a_boundary_is_scipys(abpg, taps, boundary, mode):
           1e-13)
 
 
+@pytest.mark.parametrize("unit, ranks", [(1, 1), (1e-45, 3), (1e45, 2)])
+def test_a_large_blur_in_any_units_ends_with_a_true_gap(abpg, unit, ranks):
+    """Its first steps are in single precision, whose range these units exceed."""
+    rng = np.random.default_rng(0)
+    psf, b = rng.random((21, 5, 5)) / 250, rng.random((32, 64, 64))
+    got = abpg.solve(psf=unit * psf, b=unit ** 2 * b, l2=0.01 * unit ** 2, abpg_rtol=1e-12,
+                     abpg_max_it=80, ranks=ranks)
+    x = got.x / unit
+    residual = convolve(x, psf, "same") - b
+    gradient = convolve(residual, np.flip(psf), "same") + 0.01 * x
+    value = np.sum(residual ** 2) / 2 + 0.005 * np.sum(x ** 2)
+    close(got.report["objective"], value * unit ** 4, 1e-12)
+    assert np.sum(gradient ** 2) / 0.02 <= 1e-12 * value
+
+
 def test_a_free_boundary_solves_for_the_scene_and_writes_its_middle(abpg):
     rng = np.random.default_rng(0)
     psf, b = rng.random((3, 4)) / 6, rng.random((5, 6))
