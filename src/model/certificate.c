@@ -8,6 +8,9 @@
  * scale are then judged against that share. */
 static const double zeroShare = 1e-8;
 
+/* A gap that is further below 0 than this share of the objective has lost its digits. */
+static const double mostRounding = 1e-9;
+
 enum { CHUNK = 512 };
 
 typedef struct {
@@ -45,7 +48,7 @@ PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   PetscCall(ChannelSum(model->channel, &objective, 1));
   PetscCall(c->prover ? c->prover->gap(model, c->curvature, point, &c->budget, &gap)
                       : ProjectionGap(model, c->curvature, point, c->projected, &gap));
-  if (!isnan(gap)) CertificateOffer(c, objective - fmax(gap, 0));
+  if (gap >= -mostRounding * objective) CertificateOffer(c, objective - fmax(gap, 0));
   return PETSC_SUCCESS;
 }
 

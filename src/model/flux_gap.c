@@ -16,6 +16,9 @@ static const double firstReach = 1e5, reachGrowth = 6;
 /* Below this share of its terms, a sum is rounding. */
 static const double rounding = 1e-12;
 
+/* The gap is raised by this share of the terms that cancel in it. */
+static const double fewRoundings = 16 * DBL_EPSILON;
+
 enum { MODES = 2, FLUX_STEPS = 40 };
 
 static bool Suits(const Model *model) {
@@ -43,6 +46,7 @@ typedef struct {
   void *q;
   double reach;    /* each of those steps */
   double ofOthers; /* this rank's share of the gap of g */
+  double doubt;    /* and of what the rounding in the gradient's updates may hide */
 } Dual;
 
 static void DualDestroy(Dual *d) {
@@ -94,6 +98,12 @@ static void SolveModes(Modes m, double defect[MODES], double steps[MODES]) {
   for (int i = 0; i < MODES; i++) defect[i] = seen[i] ? 0 : defect[i];
 }
 
+static double Magnitudes(const Dual *d, const double *a, const double *b) {
+  double sum = 0;
+  for (PetscInt j = 0; j < d->model->columns; j++) sum += fabs(a[j] * b[j]);
+  return sum;
+}
+
 /* The gradient that the prox met, less the defect, is minus a subgradient of g at y. Its share of
  * the gap is g(x) - g(y) + <that, x - y>. The prox began at x + shift. */
 static void SplitGradient(Dual *d, const double *shift) {
@@ -101,7 +111,8 @@ static void SplitGradient(Dual *d, const double *shift) {
   const double *x = d->point->x;
   const double step = d->reach;
   AddScaled(penalty->count, d->y, -1, x, d->defect);
-  d->ofOthers = -PenaltyDecrease(penalty, x, d->total, d->defect);
+  d->ofOthers = fewRoundings * Magnitudes(d, d->total, d->defect) -
+                PenaltyDecrease(penalty, x, d->total, d->defect);
   for (PetscInt j = 0; j < penalty->count; j++) {
     const double defect = (shift[ModeOf(d->model, j)] - d->defect[j]) / step;
     d->ofOthers += defect * d->defect[j];
@@ -200,6 +211,7 @@ static PetscErrorCode MoveSlopes(Dual *d) {
   PetscCall(d->normal.krylov.matrix(&d->normal, d->y, d->total));
   for (PetscInt i = 0; i < model->rows; i++) d->u[i] -= d->weights[i] * d->normal.product[i];
   AddScaled(model->columns, d->gradient, -1, d->total, d->gradient);
+  d->doubt += fewRoundings * Magnitudes(d, d->total, d->point->x);
   return PETSC_SUCCESS;
 }
 
@@ -217,7 +229,7 @@ static PetscErrorCode Evaluate(Dual *d, double *gap) {
   PetscCall(penalty->composite->base.kind->coupled->settle(penalty->composite, d->q, d->defect,
                                                            &shrink, gap));
   Scale(model->rows, 1 - shrink, d->u, u);
-  *gap += model->fit.loss->dualGap(&rows, u) + (1 - shrink) * d->ofOthers +
+  *gap += model->fit.loss->dualGap(&rows, u) + (1 - shrink) * (d->ofOthers + d->doubt) +
           shrink * PenaltyValue(penalty, d->point);
   return ChannelSum(model->channel, gap, 1);
 }

@@ -71,6 +71,17 @@ def test_the_gap_closes_after_the_objective_has_come_to_rest(abpg, seed):
     assert np.diff(got.trace["objective"]).max() <= 2e-12 * got.report["objective"]
 
 
+@pytest.mark.parametrize("faint", [1e-6, 1e-12, 1e-30])
+@pytest.mark.parametrize("eps, ranks", [(0, 1), (0.02, 2)])
+def test_pixels_that_the_data_hardly_see_leave_the_gap_a_bound(abpg, faint, eps, ranks):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(30, 12)) / 5 * np.where(np.arange(12) % 6, 1, faint)
+    b = A @ np.repeat([1, 3, 2], 4) + rng.normal(0, 0.2, 30)
+    wanted = optimum(A, b, (3, 4), "ls", 0.04, eps)()
+    got = abpg.solve(A=A, b=b, shape="3,4", tv=0.04, tv_eps=eps, ranks=ranks, code=None)
+    assert np.all(got.trace["objective"] - got.trace["gap"] <= wanted * (1 + 1e-11))
+
+
 @pytest.mark.parametrize("method", ["vmaw", "abpg", "pg", "pgl", "fista"])
 def test_other_methods_take_total_variation_itself(abpg, method):
     A, b = problem((5, 6), "ls")
