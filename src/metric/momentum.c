@@ -21,16 +21,27 @@ typedef struct {
   double *d, *earlier;   /* the last ray, and the gradient where it began */
   double *lead, *change; /* from x to the centre, and the gradient's change along that */
   double *centre;
+  double *diagonal; /* the loss's, raised to its floor */
   double gamma, theta;
   double t, gain; /* of the last step; t is 0 where there is none */
 } Momentum;
 
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   Momentum *m = (Momentum *)metric;
-  double **arrays[] = {&m->d, &m->earlier, &m->lead, &m->change, &m->centre};
+  double **arrays[] = {&m->d, &m->earlier, &m->lead, &m->change, &m->centre, &m->diagonal};
   for (int k = 0; k < COUNT(arrays); k++)
     PetscCall(ModelNew(metric->model, metric->model->columns, arrays[k]));
   return CurvatureMeasure(metric->model, point, metric->curvature);
+}
+
+static PetscErrorCode FindDiagonal(Momentum *m, const Point *point) {
+  const Model *model = m->base.model;
+  const double *measured = m->base.curvature->diagonal;
+  FloorSums sums = CurvatureFloorSums(model, m->base.curvature, point);
+  PetscCall(ChannelSum(model->channel, &sums.diagonal, 2));
+  const double least = CurvatureFloor(model, sums);
+  for (PetscInt j = 0; j < model->columns; j++) m->diagonal[j] = Larger(measured[j], least);
+  return PETSC_SUCCESS;
 }
 
 /* The first gamma is the curvature along the gradient, which is near the greatest. */
@@ -40,11 +51,10 @@ static PetscErrorCode FindFirstScale(Momentum *m, const Point *point) {
   SCRATCH(pool);
   double *product = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &product));
-  for (PetscInt j = 0; j < model->columns; j++)
-    m->d[j] = point->lossGradient[j] / curvature->diagonal[j];
+  for (PetscInt j = 0; j < model->columns; j++) m->d[j] = point->lossGradient[j] / m->diagonal[j];
   PetscCall(ModelSweep(model, (Sweep){.x = m->d, .product = product, .rough = point->rough}));
   double sums[2] = {WeightedSquares(model->rows, curvature->rows, product),
-                    WeightedSquares(model->columns, curvature->diagonal, m->d)};
+                    WeightedSquares(model->columns, m->diagonal, m->d)};
   PetscCall(ChannelSum(model->channel, sums, 2));
   m->gamma = fmax(sums[0] / sums[1], 1);
   return PETSC_SUCCESS;
@@ -54,7 +64,7 @@ static PetscErrorCode FindFirstScale(Momentum *m, const Point *point) {
  * dropped once it points against d. */
 static PetscErrorCode Extrapolate(Momentum *m, const Point *point) {
   const Model *model = m->base.model;
-  const double *diagonal = m->base.curvature->diagonal;
+  const double *diagonal = m->diagonal;
   enum { CURVATURE, LENGTH, AGREEMENT, SUMS };
   double sums[SUMS] = {0};
   for (PetscInt j = 0; j < model->columns; j++) {
@@ -81,6 +91,7 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
   const Model *model = metric->model;
   const PetscInt n = model->columns;
   const bool fresh = m->t == 0;
+  PetscCall(FindDiagonal(m, point));
   if (m->gamma == 0) PetscCall(FindFirstScale(m, point));
   if (fresh) {
     m->theta = 1;
@@ -90,11 +101,11 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
     PetscCall(Extrapolate(m, point));
   }
   /* The separable terms take their own curvature along the lead. */
-  Scale(n, m->gamma, metric->curvature->diagonal, metric->h);
+  Scale(n, m->gamma, m->diagonal, metric->h);
   PenaltyAddCurvature(&model->penalty, point, metric->h);
   for (PetscInt j = 0; j < n; j++)
-    m->earlier[j] = point->gradient[j] + m->change[j] +
-                    (metric->h[j] - m->gamma * metric->curvature->diagonal[j]) * m->lead[j];
+    m->earlier[j] =
+        point->gradient[j] + m->change[j] + (metric->h[j] - m->gamma * m->diagonal[j]) * m->lead[j];
   PenaltyAdmit(&model->penalty, metric->h);
   Invert(n, 1, metric->h, metric->step);
   AddScaled(n, point->x, 1, m->lead, m->centre);

@@ -5,6 +5,8 @@
 /* Below this a share is rounding, and the column a constant. */
 static const double constantShare = 1e-14;
 
+static const double floorShare = 0.1;
+
 PetscErrorCode CurvatureOfRows(const Model *model, const Point *point, bool sharp, double *h) {
   const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
   double misfit = model->fit.loss->value(&rows);
@@ -49,6 +51,17 @@ void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, do
   Scale(count, factor, curvature->diagonal + at, out);
   for (int k = 0; k < model->penalty.smoothCount; k++)
     AddScaled(count, out, 1, model->penalty.smooth[k]->curvature + at, out);
+}
+
+FloorSums CurvatureFloorSums(const Model *model, const Curvature *curvature, const Point *point) {
+  return (FloorSums){Sum(model->columns, curvature->diagonal), point->smoothValue};
+}
+
+double CurvatureFloor(const Model *model, FloorSums global) {
+  const double count = (double)model->op->columnLayout->N;
+  const double weight = model->penalty.composite->base.weight;
+  const double stiffness = weight / (global.variation / weight / count);
+  return floorShare * fmin(global.diagonal / count, stiffness);
 }
 
 RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,

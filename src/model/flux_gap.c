@@ -247,14 +247,16 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
   model->fit.loss->slope(&rows, d->u);
   PetscCall(CurvatureOfRows(model, point, false, d->weights));
   PetscCall(NormalSetUp(model, d->weights, &d->pool, &d->normal));
-  Invert(n, 1, curvature->diagonal, d->normal.scale);
   AddScaled(n, point->gradient, -1, point->coupled, d->gradient);
   AddScaled(n, d->gradient, 1, point->lossGradient, d->gradient);
-  /* Where x is flat, the loss's curvature gives the scale. */
-  double sums[2] = {point->smoothValue / weight / weight, Sum(n, curvature->diagonal)};
+  FloorSums sums = CurvatureFloorSums(model, curvature, point);
   const double count = (double)model->op->columnLayout->N;
-  PetscCall(ChannelSum(model->channel, sums, 2));
-  d->reach = firstReach * fmax(sums[0] / count, 1e-3 * count / sums[1]);
+  PetscCall(ChannelSum(model->channel, &sums.diagonal, 2));
+  const double least = CurvatureFloor(model, sums);
+  for (PetscInt j = 0; j < n; j++) d->normal.scale[j] = 1 / fmax(curvature->diagonal[j], least);
+  /* Where x is flat, the loss's curvature gives the scale. */
+  d->reach =
+      firstReach * fmax(sums.variation / weight / weight / count, 1e-3 * count / sums.diagonal);
   return MeasureModes(d, curvature->diagonal);
 }
 

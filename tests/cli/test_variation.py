@@ -78,8 +78,20 @@ def test_pixels_that_the_data_hardly_see_leave_the_gap_a_bound(abpg, faint, eps,
     A = rng.normal(size=(30, 12)) / 5 * np.where(np.arange(12) % 6, 1, faint)
     b = A @ np.repeat([1, 3, 2], 4) + rng.normal(0, 0.2, 30)
     wanted = optimum(A, b, (3, 4), "ls", 0.04, eps)()
-    got = abpg.solve(A=A, b=b, shape="3,4", tv=0.04, tv_eps=eps, ranks=ranks, code=None)
+    got = abpg.solve(A=A, b=b, shape="3,4", tv=0.04, tv_eps=eps, ranks=ranks)
+    close(got.report["objective"], wanted, 1e-6)
     assert np.all(got.trace["objective"] - got.trace["gap"] <= wanted * (1 + 1e-11))
+
+
+@pytest.mark.parametrize("eps", [0, 0.01])
+def test_the_faint_rim_of_a_free_boundary_leaves_the_gap_a_bound(abpg, eps):
+    line = np.exp(-np.arange(-5, 6) ** 2 / 2)
+    b = np.random.default_rng(0).normal(np.add.outer(np.arange(16) > 5, np.arange(16) // 7), 0.2)
+    model = dict(psf=np.outer(line, line) / 6, b=b, boundary="free", tv=0.1, tv_eps=eps)
+    rough, fine = (abpg.solve(**model, abpg_rtol=rtol) for rtol in (1e-2, 1e-5))
+    least = abpg.solve(**model, abpg_rtol=0, abpg_max_it=1000, code=3).report["objective"]
+    for got in rough, fine:
+        assert np.all(got.trace["objective"] - got.trace["gap"] <= least * (1 + 1e-11))
 
 
 @pytest.mark.parametrize("method", ["vmaw", "abpg", "pg", "pgl", "fista"])
