@@ -100,6 +100,8 @@ static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *star
   path->resumed = false;
   PetscCall(SolverRun(solver));
   const AbpgReason reason = solver->status->reason;
+  if (reason > 0)
+    solver->run->finishedRtol = fmax(solver->run->finishedRtol, solver->settings->rtol);
   if (reason < 0) path->at.failure = reason;
   if (EndsTheRun(reason)) path->end = reason;
   return PETSC_SUCCESS;
@@ -223,6 +225,22 @@ static PetscErrorCode Conclude(Path *path) {
   return PETSC_SUCCESS;
 }
 
+/* Only the latest x is stored, so a resumed path cannot go back. */
+static void WarnOfEarlierWeights(const Path *path) {
+  const Solver *solver = path->solver;
+  if (solver->run->finishedRtol > solver->settings->rtol) {
+    Warn(&solver->abpg->warnings,
+         "the checkpoint's earlier weights and folds were solved to -abpg_rtol %g, and stay so; "
+         "remove it to solve them again",
+         solver->run->finishedRtol);
+  }
+  if (path->at.failure < 0) {
+    Warn(&solver->abpg->warnings,
+         "one of the checkpoint's earlier weights or folds did not converge, and stays so; remove "
+         "it to solve them again");
+  }
+}
+
 PetscErrorCode PathSolve(Solver *solver) {
   Abpg abpg = solver->abpg;
   Path path = {solver, &abpg->path, &abpg->results, abpg->path.series.count,
@@ -233,6 +251,7 @@ PetscErrorCode PathSolve(Solver *solver) {
   solver->status->folds = path.folds.count;
   PetscCall(Allocate(&path));
   if (solver->settings->resume) PetscCall(CheckpointLoadRun(solver, &path.resumed));
+  if (path.resumed) WarnOfEarlierWeights(&path);
   if (!path.resumed) PetscCall(ChooseWeights(&path));
   PetscCall(MonitorsOpen(solver, path.resumed));
   while (path.at.stage < path.folds.count && !path.end) PetscCall(SolveFold(&path));

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { VERSION = 2, WORD = sizeof(double) };
+enum { VERSION = 3, WORD = sizeof(double) };
 
 static const char magic[8] = {'A', 'B', 'P', 'G', 'C', 'K', 'P', 'T'};
 
@@ -31,10 +31,14 @@ typedef struct {
   double givenLambda; /* NaN if the user gave none */
   double traceRows;
   IdentityExtension extension;
+  /* From version 3 on. */
+  double finishedRtol;
 } Header;
 
 static int64_t HeaderBytes(const Header *header) {
-  return header->version == 1 ? offsetof(Header, givenLambda) : sizeof *header;
+  static const int64_t ends[VERSION] = {offsetof(Header, givenLambda),
+                                        offsetof(Header, finishedRtol), sizeof(Header)};
+  return ends[header->version - 1];
 }
 
 static const int64_t checkedFrom = offsetof(Header, bytes);
@@ -61,7 +65,8 @@ static void Describe(const Solver *solver, Header *header) {
                      .recordCount = solver->keptCount + solver->run->keptCount,
                      .givenLambda = solver->settings->lambda,
                      .traceRows = solver->run->traceRows,
-                     .extension = solver->run->extension};
+                     .extension = solver->run->extension,
+                     .finishedRtol = solver->run->finishedRtol};
   memcpy(header->magic, magic, sizeof magic);
   for (int k = 0; k < header->recordCount; k++) {
     const Kept kept = KeptAt(solver, k);
@@ -186,8 +191,11 @@ static bool KeepsLambda(double earlier, double given) {
   return earlier == given || (isnan(earlier) && isnan(given));
 }
 
-/* Format 1 has no probe of the kernel, and its trace a row for each iteration from 0. */
+/* Format 1 has no probe of the kernel, and its trace a row for each iteration from 0. Neither it
+ * nor format 2 knows of earlier tolerances. */
 static void Migrate(Header *stored, const Header *own) {
+  if (stored->version < 3) stored->finishedRtol = 0;
+  if (stored->version > 1) return;
   stored->givenLambda = NAN;
   stored->traceRows = stored->iterations + 1;
   stored->extension = (IdentityExtension){0};
@@ -223,7 +231,7 @@ static PetscErrorCode Open(Solver *solver, int *file, Header *stored, Header *ow
   Require(comm, checksum == stored->checksum,
           "%s: the checkpoint is damaged: its checksum is wrong", path);
   Describe(solver, own);
-  if (stored->version == 1) Migrate(stored, own);
+  Migrate(stored, own);
   PetscCall(AllowForRounding(solver, &stored->identity, &own->identity));
   const char *difference = IdentityDifference(&stored->identity, &own->identity);
   if (!difference) difference = IdentityExtensionDifference(&stored->extension, &own->extension);
@@ -243,6 +251,7 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
   for (int k = solver->keptCount; k < own.recordCount; k++) at -= own.records[k].count * WORD;
   Together(solver->channel.comm,
            ReadRecords(solver, file, &own, solver->keptCount, (int)own.recordCount, at));
+  solver->run->finishedRtol = stored.finishedRtol;
   solver->run->earlierSeconds = stored.seconds;
   solver->run->traceRows = stored.traceRows;
   return PETSC_SUCCESS;

@@ -62,6 +62,7 @@ typedef struct {
   Kept kept[4]; /* the driver's state, which follows a solver's in the checkpoint */
   FILE *trace;
   double traceRows;
+  double finishedRtol; /* the loosest to which a path has left a weight behind */
 } Run;
 
 struct Solver {

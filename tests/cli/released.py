@@ -22,7 +22,8 @@ RUNS = {
     "mahalanobis": dict(A=A, b=B, l1=0.125, kernel_matrix=np.eye(6) + 0.5, abpg_type="vmaw"),
 }
 
-# Stored in format 2 after the last weight, and after STOPPED_AT iterations.
+# Stored in format 2 after the last weight, and after STOPPED_AT iterations. The path is stored in
+# format 3 too, solved to 0.01.
 PATH = dict(A=A, b=B, intercept=True, standardize=True, group="auto:0.125:4", cv=3,
             groups=np.arange(6.0) % 3, path_solutions="all.npy", abpg_rtol=1e-12)
 REGRESSION = dict(A=A, b=B, intercept=True, standardize=True, l1=0.125, loss="lp", loss_p=1.5,

@@ -114,6 +114,16 @@ def test_a_time_limit_among_the_folds_is_resumed(abpg):
     assert len(abpg.solve(*words).report["path"]) == 2
 
 
+def test_a_resumed_path_says_what_it_leaves_behind(abpg):
+    path = dict(generate="lp", m=40, n=60, lp="0.1,0.01", p=1.2, resume=True)
+    abpg.solve(**path, checkpoint="loose", abpg_rtol=0.1, ranks=2)
+    assert abpg.solve(**path, checkpoint="loose", abpg_rtol=0.1).report["warnings"] == []
+    for _ in range(2):
+        abpg.warns(**path, checkpoint="loose", saying="-abpg_rtol 0.1")
+    abpg.solve(**path, checkpoint="cut", abpg_max_it=2, code=3)
+    abpg.warns(**path, checkpoint="cut", saying="did not converge", code=3)
+
+
 def test_the_pictures_follow_the_files_and_names_are_no_commands(abpg):
     header = ["`touch owned`", '"a,b"', *"cdefgh", "y"]
     pictures = set()

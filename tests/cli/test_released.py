@@ -41,6 +41,12 @@ def test_a_checkpoint_of_format_2_resumes_to_the_answer(abpg, name, options):
     close(np.load("resumed.npy"), abpg.solve(**options).x, 1e-4)
 
 
+def test_a_checkpoint_of_format_3_knows_its_tolerance(abpg):
+    shutil.copy(ROOT / "tests/compat/1.1.0/path-format3.checkpoint", "state")
+    abpg.warns(*SAVING, **PATH, saying="-abpg_rtol 0.01")
+    assert abpg.json("report.json")["resumed_at"] is not None
+
+
 def test_a_checkpoint_of_data_that_a_transform_generated_resumes(abpg):
     shutil.copy(ROOT / "tests/compat/1.1.0/deblur.checkpoint", "state")
     options = dict(generate="deblur", m=31, n=20, noise=0, abpg_type="bpg", abpg_max_it=8, code=3)
