@@ -394,7 +394,8 @@ ABPG_API PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], Pets
 typedef enum { ABPG_FLOAT64, ABPG_FLOAT32, ABPG_UINT16 } AbpgSampleType;
 
 /* The numbers of a saved image. A 16-bit level k stands for low + k (high - low) / 65535, and
- * values beyond that range are clipped; a range of NaN becomes the image's own. */
+ * values beyond that range are clipped; a range of NaN becomes the image's own. Float32 becomes
+ * float64 if the greatest value is beyond its range. */
 typedef struct {
   AbpgSampleType type;
   PetscReal low, high;

@@ -77,8 +77,7 @@ static PetscErrorCode Apply(Job *job) {
   Demand(isfinite(size), "-x has NaN or Inf");
   PetscCall(AbpgApply(data->A, adjoint, job->x, intercept, data->b));
   if (!adjoint) PetscCall(TomographyOrderProduct(job));
-  PetscCall(AbpgSaveImage(WORLD, data->b, adjoint ? data->shape : data->dataShape, &job->samples,
-                          job->output));
+  PetscCall(JobSaveImage(job, data->b, adjoint ? data->shape : data->dataShape, job->output));
   SayLevels(&job->samples);
   return PETSC_SUCCESS;
 }

@@ -16,8 +16,8 @@ PetscErrorCode CoefficientsSave(Job *job) {
   const double *x = NULL;
   if (!job->columnNames || !IsCsvName(job->output) || job->data.shape.dimensions > 1) {
     PetscCall(ImagingCrop(job, job->x, &whole));
-    return AbpgSaveImage(WORLD, whole, job->visible.dimensions ? job->visible : job->data.shape,
-                         &job->samples, job->output);
+    return JobSaveImage(job, whole, job->visible.dimensions ? job->visible : job->data.shape,
+                        job->output);
   }
   PetscCall(GatherAtRoot(job->x, &whole));
   PetscCall(VecGetArrayRead(whole, &x));

@@ -23,13 +23,14 @@ static PetscErrorCode CheckChoices(const Readers *readers, AbpgFile file) {
   return ReadersCheckUse(readers);
 }
 
-static PetscErrorCode ConvertImage(AbpgFile file, AbpgSamples *samples, const char *to) {
+static PetscErrorCode ConvertImage(AbpgFile file, AbpgSamples samples, const char *to) {
+  Job job = {.samples = samples};
   VEC(image);
   AbpgShape shape;
   PetscCall(AbpgCheckWritable(WORLD, to, PETSC_TRUE));
   PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &image, &shape));
-  PetscCall(AbpgSaveImage(WORLD, image, shape, samples, to));
-  SayLevels(samples);
+  PetscCall(JobSaveImage(&job, image, shape, to));
+  SayLevels(&job.samples);
   return PETSC_SUCCESS;
 }
 
@@ -61,7 +62,7 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(CheckChoices(&readers, file));
   PetscCall(OptionSamples(to, &samples));
   PetscCall(CheckPicture(file, to, &picture));
-  PetscCall(IsGiven("-output_type") || picture ? ConvertImage(file, &samples, to)
+  PetscCall(IsGiven("-output_type") || picture ? ConvertImage(file, samples, to)
                                                : AbpgFileConvert(file, to));
   PetscCall(AbpgFileGetLabelWords(file, words));
   SayLabels(words);

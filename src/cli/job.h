@@ -98,6 +98,9 @@ PetscErrorCode ComplexAdapt(Job *job, AbpgFile file, AbpgArray which);
 PetscErrorCode ComplexCheckOutput(Job *job, Vec v, const char *path);
 void WarnOfModulus(Job *job, const char *path);
 
+/* Saves with the job's samples, and warns if they had to be widened. */
+PetscErrorCode JobSaveImage(Job *job, Vec v, AbpgShape shape, const char *path);
+
 /* A row or a column is a signal. */
 AbpgShape Squeezed(AbpgShape shape);
 bool AreSameShape(AbpgShape a, AbpgShape b);

@@ -25,6 +25,14 @@ void JobPassWarningsOn(Job *job, const AbpgStatus *status) {
   for (PetscInt k = 0; k < status->warningCount; k++) JobWarn(job, "%s", status->warnings[k]);
 }
 
+PetscErrorCode JobSaveImage(Job *job, Vec v, AbpgShape shape, const char *path) {
+  const AbpgSampleType asked = job->samples.type;
+  PetscCall(AbpgSaveImage(WORLD, v, shape, &job->samples, path));
+  if (job->samples.type != asked)
+    JobWarn(job, "%s is written as float64, since its numbers are beyond float32's range", path);
+  return PETSC_SUCCESS;
+}
+
 /* The model's times rest on an assumed machine, so only a large gain is worth a word. */
 PetscErrorCode CheckGrid(Job *job) {
   static const double leastFactor = 1.5;

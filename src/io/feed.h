@@ -5,6 +5,7 @@
 #include "operator/operator.h"
 
 #include <abpg.h>
+#include <float.h>
 
 typedef struct {
   int64_t first, rows; /* no rows: the end */
@@ -79,3 +80,8 @@ static inline void FeedFlatten(Feed *feed) {
 
 /* The error for a failed write, from errno unless there is a `cause`. */
 PetscErrorCode FeedFail(const Feed *feed, const char *cause);
+
+/* Whether float32 has the range for an array with this greatest magnitude. */
+static inline bool FitsSingle(double largest) {
+  return largest == 0 || !isfinite(largest) || (largest >= FLT_MIN && largest <= FLT_MAX);
+}

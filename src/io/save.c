@@ -6,7 +6,6 @@
 #include "operator/vector.h"
 
 #include <errno.h>
-#include <float.h>
 
 static PetscErrorCode Write(const Format *format, Feed *feed) {
   REPLACEMENT(replacement);
@@ -100,6 +99,14 @@ static PetscErrorCode SaveLevels(MPI_Comm comm, Feed *feed, AbpgSamples *samples
   return Save(comm, feed);
 }
 
+static PetscErrorCode ChooseWidth(MPI_Comm comm, Feed *feed, AbpgSamples *samples) {
+  double largest = LargestMagnitude(feed->layout->n * (1 + feed->pairs), feed->local);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, comm));
+  feed->single = FitsSingle(largest);
+  if (!feed->single) samples->type = ABPG_FLOAT64;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode SaveValues(MPI_Comm comm, Feed *feed, AbpgSamples *samples) {
   SCRATCH(pool);
   PetscBool modulus = PETSC_FALSE;
@@ -114,6 +121,7 @@ static PetscErrorCode SaveValues(MPI_Comm comm, Feed *feed, AbpgSamples *samples
   }
   Require(comm, !feed->pairs || samples->type != ABPG_UINT16,
           "%s: complex numbers cannot be uint16; a picture has their modulus", feed->shown);
+  if (feed->single) PetscCall(ChooseWidth(comm, feed, samples));
   return samples->type == ABPG_UINT16 ? SaveLevels(comm, feed, samples) : Save(comm, feed);
 }
 

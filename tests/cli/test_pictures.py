@@ -65,6 +65,15 @@ def test_an_output_has_the_numbers_that_are_asked_for(abpg, name):
     assert abs(values - STACK).max() <= 0.52 * (high - low) / 65535 and "65535 is" in got.stdout
 
 
+@pytest.mark.parametrize("unit", [1e-60, 1e60])
+def test_float32_does_not_lose_what_is_beyond_its_range(abpg, unit):
+    for name in "x.npy", "x.tif", "x.fits", "x.h5":
+        done = abpg.run("convert", unit * STACK, name, "-output_type", "float32", ranks=2)
+        assert "float64" in done.stderr and np.array_equal(load(name), unit * STACK)
+    assert "no range" in abpg.run("convert", unit * STACK, "x.cfl", ranks=2, code=4).stderr
+    assert not list(abpg.folder.glob("x.[ch][fd]*"))
+
+
 def test_levels_may_have_a_given_range(abpg):
     abpg.run("convert", 500 * STACK, "x.png", "-output_type", "uint16", "-output_range", "0:65535")
     assert np.array_equal(load("x.png"), np.clip(np.round(500 * STACK), 0, 65535))

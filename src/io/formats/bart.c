@@ -3,6 +3,7 @@
  * as a stack's do. */
 #include "io/output.h"
 #include "io/replace.h"
+#include "operator/vector.h"
 
 enum { MOST_AXES = 16, COILS = 3, WINDOW = 1 << 21 };
 
@@ -106,6 +107,7 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   SCRATCH(pool);
   char name[PATH_MAX];
   double *window = NULL;
+  double largest = 0;
   PetscCall(ReplacementBegin(HeaderOf(feed->shown, name), false, &header));
   PetscCall(OutputOpen(feed, path, &output));
   PetscCall(PoolNew(&pool, 2 * WINDOW, &window));
@@ -117,6 +119,12 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
     FillReals(window + count, 0, (PetscInt)count);
     PetscCall(FeedColumnMajor(feed, first, count, window));
     OutputPairs(&output, window, count, count);
+    largest = fmax(largest, LargestMagnitude((PetscInt)(2 * count), window));
+  }
+  if (!FitsSingle(largest)) {
+    return Fail(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE,
+                "%s: cannot write: its complex64 has no range for numbers up to %g", feed->shown,
+                largest);
   }
   PetscCall(OutputFinish(&output));
   return WriteHeader(feed, &header);
