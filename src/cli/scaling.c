@@ -1,4 +1,5 @@
 /* abpg scaling: the runs of a study beside the cost model, and that model's projection. */
+#include "cli/job.h"
 #include "cli/study.h"
 
 #include <jansson.h>
@@ -110,6 +111,19 @@ static PetscErrorCode Tabulate(int count, const Measurement *runs, const AbpgMac
   return table ? SheetSave(&sheet, table) : PETSC_SUCCESS;
 }
 
+/* A weak study's rows may grow with the ranks or with the nodes. */
+static bool AreOneStudy(int count, const Measurement *runs) {
+  for (int k = 1; k < count; k++) {
+    const AbpgWorkload *first = &runs->workload;
+    const AbpgWorkload *w = &runs[k].workload;
+    const double growth = w->rows / first->rows;
+    const bool grows = fabs(growth * (double)first->ranks / (double)w->ranks - 1) < 0.1 ||
+                       fabs(growth * (double)first->nodes / (double)w->nodes - 1) < 0.1;
+    if (!grows && (w->rows != first->rows || w->columns != first->columns)) return false;
+  }
+  return true;
+}
+
 static PetscErrorCode Study(Arguments arguments, Measurement *runs) {
   static const char *const ofMatrix[] = {MATRIX_OPTIONS};
   const int count = arguments.count;
@@ -122,6 +136,10 @@ static PetscErrorCode Study(Arguments arguments, Measurement *runs) {
     PetscCall(Read(arguments.words[k], &runs[k]));
   }
   qsort(runs, (size_t)count, sizeof *runs, ByRanks);
+  if (!AreOneStudy(count, runs)) {
+    JobWarn(&(Job){0}, "the runs have neither one size nor rows in proportion to their ranks, so "
+                       "the speed-ups and efficiencies compare unlike problems");
+  }
   const AbpgWorkload *largest = count && !other ? &runs[count - 1].workload : NULL;
   PetscBool weak = largest && largest->rows > runs->workload.rows ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(OptionFlag("-weak", &weak));

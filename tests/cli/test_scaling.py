@@ -76,6 +76,14 @@ def test_the_default_method_takes_4_rounds_with_the_lp_penalty(abpg):
     assert round(counts[1] - counts[0]) <= 4 * 6 + 2
 
 
+@pytest.mark.parametrize("rows, warns", [(40, False), (80, False), (13, True), (400, True)])
+def test_reports_of_unlike_problems_get_a_warning(abpg, rows, warns):
+    for ranks, m in (1, 40), (2, rows):
+        abpg.run("solve", "-generate", "lp", "-m", m, "-n", 30, "-l2", 1, "-report",
+                 f"{ranks}.json", ranks=ranks)
+    assert ("unlike" in abpg.run("scaling", "1.json", "2.json").stderr) == warns
+
+
 def test_the_fit_finds_a_machine_again(abpg):
     """The runs are the model's own, on a slow network."""
     size, slow = ["-m", 200000, "-n", 100000], ["-latency", 2e-5, "-bandwidth", 1e9]
