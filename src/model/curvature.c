@@ -30,6 +30,16 @@ static PetscErrorCode FillZeros(const Model *model, double *diagonal) {
   return PETSC_SUCCESS;
 }
 
+/* A voxel that a ray only grazes would take that ray's whole residual, and outshine the image. */
+static PetscErrorCode RaiseFaint(const Model *model, double *diagonal) {
+  if (model->op->faint == 0) return PETSC_SUCCESS;
+  double least =
+      model->op->faint * Sum(model->columns, diagonal) / (double)model->op->columnLayout->N;
+  PetscCall(ChannelSum(model->channel, &least, 1));
+  for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = fmax(diagonal[j], least);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvature *curvature) {
   if (CurvatureIsConstant(model)) curvature->rows = model->fit.weight;
   if (!curvature->rows) PetscCall(ModelNew(model, model->rows, &curvature->rows));
@@ -43,6 +53,7 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
   PetscCall(OperatorColumnSquares(model->op, model->channel, curvature->rows, curvature->diagonal));
   curvature->mean = Sum(model->rows, curvature->rows) / (double)model->op->rowLayout->N;
   PetscCall(ChannelSum(model->channel, &curvature->mean, 1));
+  PetscCall(RaiseFaint(model, curvature->diagonal));
   return FillZeros(model, curvature->diagonal);
 }
 

@@ -82,6 +82,8 @@ struct Operator {
   double
       exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */
   double noise;  /* a product's error relative to its largest entry, where 0 is not exact */
+  double faint;  /* below this share of the mean square, a column is only grazed and not in other
+                    units */
   double cancellation; /* how far the terms of a product outweigh those that its columns suggest */
   Entry negative;      /* this rank's first negative entry */
   /* With `keepsMissing`, NaN and Inf are stored as 0, and their rows need a weight of 0. */

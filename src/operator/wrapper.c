@@ -15,6 +15,7 @@ PetscErrorCode WrapperCreate(Operator *inner, OperatorKind kind, size_t size, Pe
   base->entries = inner->entries;
   base->haste = inner->haste;
   base->noise = inner->noise;
+  base->faint = inner->faint;
   base->cancellation = inner->cancellation;
   base->negative = inner->negative;
   return PETSC_SUCCESS;

@@ -95,6 +95,17 @@ def test_the_axis_is_found(abpg, degrees, rows, radius, geometry):
     assert abs(got.report["center"] - 35.3) <= 0.2
 
 
+@pytest.mark.parametrize("model", [{}, dict(lower=0), dict(loss="poisson", background=0.05)])
+def test_voxels_that_a_cone_only_grazes_do_not_outshine_the_image(abpg, model):
+    cone = dict(angles=np.arange(20) * 18.0, source_distance=50, detector_distance=25,
+                bin_width=1.5)
+    rod = np.hypot(*np.mgrid[-8:8, -8:8]) < 5.5
+    b = apply(abpg, **cone, x=np.stack([1.0 * rod] * 7), bins="5,16")
+    b = abs(np.random.default_rng(0).normal(b, 0.05))
+    got = abpg.solve(**cone, **model, b=b, shape="7,16,16", abpg_max_it=40, code=3, ranks=2)
+    assert abs(got.x).max() < 10 and got.report["objective"] < 1e-3 * np.sum(b ** 2) / 2
+
+
 def test_single_precision_on_the_way_leaves_a_true_gap(abpg):
     angles = np.arange(0, 180, 2.0)
     b = phantoms.integrals(angles, 1, 40, 20, radius=18) * np.linspace(1, 2, 16)[:, None, None]
