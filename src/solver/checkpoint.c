@@ -36,9 +36,8 @@ typedef struct {
 } Header;
 
 static int64_t HeaderBytes(const Header *header) {
-  static const int64_t ends[VERSION] = {offsetof(Header, givenLambda),
-                                        offsetof(Header, finishedRtol), sizeof(Header)};
-  return ends[header->version - 1];
+  if (header->version == 1) return offsetof(Header, givenLambda);
+  return header->version == 2 ? offsetof(Header, finishedRtol) : sizeof *header;
 }
 
 static const int64_t checkedFrom = offsetof(Header, bytes);
