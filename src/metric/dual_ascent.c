@@ -10,15 +10,37 @@ enum { STEPS = 20, MOST_TRIALS = 40 };
 /* Conjugacy needs a search that leaves little of the slope. */
 static const double c2 = 0.02;
 
-bool DualAscentSuits(const Model *model) {
+PetscErrorCode DualAscentSuits(const Model *model, bool *suits) {
   const Penalty *penalty = &model->penalty;
-  return model->builtIn && model->fit.loss->conjugateSlope && model->fit.power < 2 &&
-         penalty->separableCount && PenaltyIsQuadratic(penalty) && !penalty->leavesFree &&
-         !GapNeedsMove(model);
+  double loose = 0;
+  *suits = model->builtIn && model->fit.loss->conjugateSlope && model->fit.power < 2 &&
+           penalty->separableCount && PenaltyIsQuadratic(penalty) && !GapNeedsMove(model);
+  if (!*suits || !penalty->leavesFree) return PETSC_SUCCESS;
+  for (PetscInt j = 0; j < model->columns - CoordinatesHoldIntercept(&model->coordinates); j++)
+    loose += penalty->free[j];
+  PetscCall(ChannelSum(model->channel, &loose, 1));
+  *suits = loose == 0;
+  return PETSC_SUCCESS;
 }
 
 static Rows RowsAt(const Model *model, const double *z) {
   return FitRows(&model->fit, z, 0, model->rows);
+}
+
+/* Makes u sum to 0, by shrinking the side that outweighs the other; the conjugate soars beyond the
+ * loss's usual slopes. Then v = A^T u. */
+static PetscErrorCode Balance(DualAscent *dual) {
+  const Model *model = dual->model;
+  double sides[2] = {0, 0};
+  if (CoordinatesHaveIntercept(&model->coordinates)) {
+    for (PetscInt i = 0; i < model->rows; i++) sides[dual->u[i] > 0] += fabs(dual->u[i]);
+    PetscCall(ChannelSum(model->channel, sides, 2));
+  }
+  const bool heavier = sides[1] > sides[0];
+  for (PetscInt i = 0; sides[0] != sides[1] && i < model->rows; i++) {
+    if ((dual->u[i] > 0) == heavier) dual->u[i] *= sides[!heavier] / sides[heavier];
+  }
+  return ModelSweep(model, TransposedSweep(dual->u, dual->v));
 }
 
 static PetscErrorCode Start(DualAscent *dual, const Point *point) {
@@ -26,7 +48,7 @@ static PetscErrorCode Start(DualAscent *dual, const Point *point) {
   const Rows rows = RowsAt(model, point->z);
   double **ofRows[] = {&dual->direction, &dual->gradient, &dual->trial, &dual->z,
                        &dual->h,         &dual->product,  &dual->u};
-  double **ofColumns[] = {&dual->v, &dual->w, &dual->moved, &dual->zeros, &dual->step};
+  double **ofColumns[] = {&dual->v, &dual->w, &dual->moved, &dual->centre, &dual->step};
   for (int k = 0; !dual->u && k < COUNT(ofColumns); k++)
     PetscCall(ModelNew(model, model->columns, ofColumns[k]));
   for (int k = 0; !dual->u && k < COUNT(ofRows); k++)
@@ -34,6 +56,10 @@ static PetscErrorCode Start(DualAscent *dual, const Point *point) {
   FillReals(dual->step, DBL_MIN, model->columns);
   PenaltyAddCurvature(&model->penalty, point, dual->step);
   Invert(model->columns, 1, dual->step, dual->step);
+  if (CoordinatesHoldIntercept(&model->coordinates)) {
+    dual->step[model->columns - 1] = 0;
+    dual->centre[model->columns - 1] = point->x[model->columns - 1];
+  }
   for (PetscInt i = 0; i < model->rows; i++) dual->h[i] = rows.weight[i] > 0;
   PetscCall(OperatorColumnSquares(model->op, model->channel, dual->h, dual->w));
   double sums[2] = {Dot(model->columns, dual->w, dual->step), Sum(model->rows, dual->h)};
@@ -43,11 +69,34 @@ static PetscErrorCode Start(DualAscent *dual, const Point *point) {
   dual->fall = 0;
   dual->t = 1;
   dual->started = true;
-  return PETSC_SUCCESS;
+  return Balance(dual);
 }
 
 static void Minimise(const DualAscent *dual, const double *v, double *y) {
-  PenaltyProx(&dual->model->penalty, (Prox){dual->zeros, v, dual->step, y});
+  PenaltyProx(&dual->model->penalty, (Prox){dual->centre, v, dual->step, y});
+}
+
+/* Sets y, Ay, and the conjugate's z and h at u. The intercept is the multiplier of sum u = 0: with
+ * it the scaled gradient, and so each direction, sums to 0. */
+static PetscErrorCode FindPrimal(DualAscent *dual, double *y) {
+  const Model *model = dual->model;
+  const Rows rows = RowsAt(model, NULL);
+  double sums[2] = {0, 0};
+  Minimise(dual, dual->v, y);
+  PetscCall(ModelSweep(model, (Sweep){y, dual->product}));
+  model->fit.loss->conjugateSlope(&rows, dual->u, dual->z, dual->h);
+  if (!CoordinatesHaveIntercept(&model->coordinates)) return PETSC_SUCCESS;
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const double scale = rows.weight[i] > 0 ? 1 / (dual->shift + dual->h[i]) : 0;
+    sums[0] += scale * (dual->z[i] - dual->product[i]);
+    sums[1] += scale;
+  }
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  const double change = sums[0] / sums[1];
+  for (PetscInt i = 0; i < model->rows; i++) dual->product[i] += change;
+  if (CoordinatesHoldIntercept(&model->coordinates))
+    dual->centre[model->columns - 1] = y[model->columns - 1] += change;
+  return PETSC_SUCCESS;
 }
 
 /* Sets the gradient at u and the next direction, and `fall`. A row without weight keeps u = 0. */
@@ -57,9 +106,7 @@ static PetscErrorCode Turn(DualAscent *dual, double *y) {
   double *scaled = dual->trial;
   double sums[4] = {
       0}; /* the scaled gradient and the direction, with the gradient and its change */
-  Minimise(dual, dual->v, y);
-  PetscCall(ModelSweep(model, (Sweep){y, dual->product}));
-  model->fit.loss->conjugateSlope(&rows, dual->u, dual->z, dual->h);
+  PetscCall(FindPrimal(dual, y));
   for (PetscInt i = 0; i < model->rows; i++) {
     const double gradient = dual->z[i] - dual->product[i];
     const double change = gradient - dual->gradient[i];
@@ -122,18 +169,14 @@ static PetscErrorCode Search(DualAscent *dual, double *y) {
 PetscErrorCode DualAscentStep(DualAscent *dual, const Point *point, double *y, double *bound,
                               double *gap) {
   const Model *model = dual->model;
-  if (!dual->started) {
-    PetscCall(Start(dual, point));
-    PetscCall(ModelSweep(model, TransposedSweep(dual->u, dual->v)));
-  }
+  if (!dual->started) PetscCall(Start(dual, point));
   for (int k = 0; k < STEPS; k++) {
     PetscCall(Turn(dual, y));
     if (!(dual->fall < 0)) break;
     PetscCall(Search(dual, y));
   }
-  PetscCall(ModelSweep(model, TransposedSweep(dual->u, dual->v)));
-  Minimise(dual, dual->v, y);
-  PetscCall(ModelSweep(model, (Sweep){y, dual->product}));
+  PetscCall(Balance(dual));
+  PetscCall(FindPrimal(dual, y));
   const Rows rows = RowsAt(model, dual->product);
   double sums[2] = {model->fit.loss->value(&rows) + PenaltyValue(&model->penalty, &(Point){y}),
                     model->fit.loss->dualGap(&rows, dual->u)};

@@ -89,7 +89,9 @@ static PetscErrorCode SetUp(Solver *solver) {
   solver->lambda = 1;
   qn->secant = (Secant *)solver->metric;
   KeepMemory(solver, qn);
-  if (DualAscentSuits(model)) qn->dual.model = model;
+  bool races = false;
+  PetscCall(DualAscentSuits(model, &races));
+  if (races) qn->dual.model = model;
   qn->dualGap = qn->primalGap = INFINITY;
   return WorkingSetCreate(model, &solver->curvature, &qn->set);
 }

@@ -113,3 +113,22 @@ def test_the_lp_loss_near_1_is_proven_by_its_dual(abpg, ranks, model):
                       options=dict(ftol=1e-15, gtol=1e-9, maxiter=5000)).fun
     assert got.report["products"] < 1500
     assert -1e-12 * bound <= got.report["objective"] - bound <= got.report["gap"] + 1e-9 * bound
+
+
+@pytest.mark.parametrize("ranks, offset", [(1, 0), (3, 1e4)])
+def test_the_lp_loss_near_1_converges_with_an_intercept(abpg, ranks, offset):
+    rng = np.random.default_rng(4)
+    A, b = rng.normal(1, 1, (30, 40)), rng.standard_t(2, 30)
+    weights = rng.integers(0, 3, 30).astype(float)
+    got = abpg.solve(A=A, b=b + offset, weights=weights, loss="lp", loss_p=1.02, l2=2,
+                     intercept=True, ranks=ranks)
+    A, b, weights = A[weights > 0], b[weights > 0], weights[weights > 0]
+
+    def dual(u):
+        v, z = A.T @ u, np.sign(u) * abs(u / weights) ** 50
+        return u @ (b + z / 51) + v @ v / 4, b + z + A @ v / 2
+
+    bound = -minimize(dual, 0 * b, jac=True, method="SLSQP", constraints=dict(type="eq", fun=sum),
+                      bounds=np.c_[-2 * weights, 2 * weights],
+                      options=dict(ftol=1e-14, maxiter=2000)).fun
+    assert -1e-9 * bound <= got.report["objective"] - bound <= got.report["gap"] + 1e-9 * bound
