@@ -36,6 +36,33 @@ static PetscErrorCode HoldAtZero(const Solver *solver, const TermKind *kind, Vec
   return WriteVec(bounds, upper);
 }
 
+/* The losses for counts are infinitely steep where a row with counts gets nothing. */
+static PetscErrorCode CheckCounts(Solver *solver, const TermKind *kind) {
+  const Model *model = &solver->model;
+  const Fit *fit = &model->fit;
+  SCRATCH(pool);
+  double *left = NULL;
+  double *z = NULL;
+  double starved = 0;
+  if (!fit->columnSums || CoordinatesHaveIntercept(&model->coordinates)) return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, &pool, model->columns, &left));
+  PetscCall(ModelScratch(model, &pool, model->rows, &z));
+  for (PetscInt j = 0; j < model->columns; j++)
+    left[j] = !kind->onBlocks && model->penalty.factor[j] == 0 && model->penalty.upper[j] > 0;
+  PetscCall(ModelSweep(model, (Sweep){left, z}));
+  PetscCall(OperatorClearNoise(model->op, model->channel, model->rows, z));
+  for (PetscInt i = 0; i < model->rows; i++) {
+    starved += fit->weight[i] > 0 && fit->b[i] > 0 && fit->rowSums[i] > 0 &&
+               !(z[i] + (fit->background ? fit->background[i] : 0) > 0);
+  }
+  PetscCall(ChannelSum(model->channel, &starved, 1));
+  Require(model->channel->comm, starved == 0,
+          "-%s auto: with the %s loss no weight makes the penalised entries 0, since nothing else "
+          "would explain the counts; give FROM:TO:COUNT, or -intercept",
+          kind->name, fit->loss->name);
+  return PETSC_SUCCESS;
+}
+
 /* Nonnegative doubles are ordered as their bits are. */
 static PetscErrorCode Bisect(Solver *solver, Term *term, const Solver *held, double *weight) {
   const Penalty *penalty = &solver->model.penalty;
@@ -64,6 +91,7 @@ PetscErrorCode ThresholdWeight(Solver *solver, int penalty, double *weight, doub
   const TermKind *kind = penaltyKinds[penalty];
   VEC(lower);
   VEC(upper);
+  PetscCall(CheckCounts(solver, kind));
   PetscCall(VecDuplicate(solver->x, &lower));
   PetscCall(VecDuplicate(solver->x, &upper));
   Together(solver->channel.comm, HoldAtZero(solver, kind, lower, upper));

@@ -81,6 +81,15 @@ def test_bad_input_is_one_message(abpg, words, saying):
     abpg.refuses("solve", "-A", A, "-b", B, *words, saying=saying, ranks=2)
 
 
+@pytest.mark.parametrize("loss", ["kl", "poisson"])
+def test_counts_that_only_penalised_entries_explain_have_no_automatic_path(abpg, loss):
+    model = dict(A=np.eye(3) + np.eye(3, k=1), b=np.array([1.0, 5, 2]), loss=loss, l1="auto:0.1:3")
+    for factors in [1.0, 1, 1], [0.0, 1, 1]:
+        abpg.refuses("solve", *abpg.flags(model), "-penalty_factor", np.array(factors),
+                     saying="explain the counts", ranks=2)
+    assert len(abpg.solve(**model, penalty_factor=np.array([0.0, 1, 0])).report["path"]) == 3
+
+
 def test_a_run_that_is_stopped_and_killed_is_the_same_run(abpg):
     words = abpg.flags(dict(A=abpg.word(A), b=abpg.word(B), group="auto:0.001:6", cv=3,
                             groups=abpg.word(GROUPS), path_solutions="all.npy", **BOTH,
