@@ -30,13 +30,39 @@ static PetscErrorCode FillZeros(const Model *model, double *diagonal) {
   return PETSC_SUCCESS;
 }
 
-/* A voxel that a ray only grazes would take that ray's whole residual, and outshine the image. */
-static PetscErrorCode RaiseFaint(const Model *model, double *diagonal) {
-  if (model->op->faint == 0) return PETSC_SUCCESS;
-  double least =
-      model->op->faint * Sum(model->columns, diagonal) / (double)model->op->columnLayout->N;
-  PetscCall(ChannelSum(model->channel, &least, 1));
-  for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = fmax(diagonal[j], least);
+/* Of A's columns, over the rows that count. Without weights they are the diagonal itself. */
+static PetscErrorCode FindSquares(const Model *model, const Curvature *curvature, double *squares) {
+  SCRATCH(pool);
+  double *counted = NULL;
+  double differs = 0;
+  PetscCall(ModelScratch(model, &pool, model->rows, &counted));
+  for (PetscInt i = 0; i < model->rows; i++) {
+    counted[i] = model->fit.weight[i] > 0;
+    if (counted[i] != curvature->rows[i]) differs = 1;
+  }
+  PetscCall(ChannelMax(model->channel, &differs, 1));
+  if (differs > 0) return OperatorColumnSquares(model->op, model->channel, counted, squares);
+  CopyReals(squares, curvature->diagonal, model->columns);
+  return PETSC_SUCCESS;
+}
+
+/* A pixel that the data only graze would take their whole residual, and outshine the image. So its
+ * column counts as no fainter than a share of the mean one. */
+static PetscErrorCode RaiseFaint(const Model *model, Curvature *curvature) {
+  const double share = model->op->faint / (double)model->op->columnLayout->N;
+  double *diagonal = curvature->diagonal;
+  SCRATCH(pool);
+  double *squares = NULL;
+  if (share == 0) return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, &pool, model->columns, &squares));
+  PetscCall(FindSquares(model, curvature, squares));
+  double least[2] = {share * Sum(model->columns, squares), share * Sum(model->columns, diagonal)};
+  PetscCall(ChannelSum(model->channel, least, 2));
+  for (PetscInt j = 0; j < model->columns; j++) {
+    if (squares[j] >= least[0]) continue;
+    diagonal[j] =
+        squares[j] > 0 && diagonal[j] > 0 ? diagonal[j] / squares[j] * least[0] : least[1];
+  }
   return PETSC_SUCCESS;
 }
 
@@ -53,7 +79,7 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
   PetscCall(OperatorColumnSquares(model->op, model->channel, curvature->rows, curvature->diagonal));
   curvature->mean = Sum(model->rows, curvature->rows) / (double)model->op->rowLayout->N;
   PetscCall(ChannelSum(model->channel, &curvature->mean, 1));
-  PetscCall(RaiseFaint(model, curvature->diagonal));
+  PetscCall(RaiseFaint(model, curvature));
   return FillZeros(model, curvature->diagonal);
 }
 

@@ -65,7 +65,7 @@ PetscErrorCode ProjectorSetUp(Projector *p) {
                          &p->window));
   p->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->roughens = true;
-  op->faint = 0.01;
+  op->faint = 0.1;
   op->exchanged = p->window.remote;
   return PETSC_SUCCESS;
 }

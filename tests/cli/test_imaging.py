@@ -49,6 +49,15 @@ def test_a_large_blur_in_any_units_ends_with_a_true_gap(abpg, unit, ranks):
     assert np.sum(gradient ** 2) / 0.02 <= 1e-12 * value
 
 
+@pytest.mark.parametrize("model", [dict(lower=0), dict(loss="poisson", upper=1e9)])
+def test_pixels_under_a_mask_do_not_outshine_the_image(abpg, model):
+    line = np.exp(-np.arange(-10, 11) ** 2 / 8)
+    b = 1.0 * np.random.default_rng(0).poisson(100, (50, 50))
+    got = abpg.solve(psf=np.outer(line, line) / line.sum() ** 2, b=b, boundary="free", **model,
+                     weights=1 - np.pad(np.ones((26, 26)), 12), abpg_max_it=20, code=3, ranks=2)
+    assert got.x.max() < 3000
+
+
 def test_a_free_boundary_solves_for_the_scene_and_writes_its_middle(abpg):
     rng = np.random.default_rng(0)
     psf, b = rng.random((3, 4)) / 6, rng.random((5, 6))
