@@ -121,6 +121,25 @@ static void WarnOfUnusedParameters(Solver *solver) {
   }
 }
 
+/* The gap covers values of such a pixel that are a million times the others. */
+static PetscErrorCode WarnOfFaintPixels(Solver *solver) {
+  const Model *model = &solver->model;
+  const double *sums = model->fit.columnSums;
+  if (!sums || model->op->faint == 0 || model->penalty.acts || model->penalty.smoothCount)
+    return PETSC_SUCCESS;
+  double extremes[2] = {LargestMagnitude(model->columns, sums), -INFINITY};
+  for (PetscInt j = 0; j < model->columns; j++) {
+    if (isinf(model->penalty.upper[j]) && (sums[j] > 0 || model->op->noise > 0))
+      extremes[1] = fmax(extremes[1], -sums[j]);
+  }
+  PetscCall(ChannelMax(&solver->channel, extremes, 2));
+  if (-extremes[1] < 1e-6 * extremes[0]) {
+    Warn(&solver->abpg->warnings, "the data hardly see some pixels, so the gap may never close; a "
+                                  "small -l1 or -tv holds them");
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode SolverSetUp(Solver *solver) {
   const Settings *settings = solver->settings;
   Model *model = &solver->model;
@@ -136,6 +155,7 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   ForgetProgress(solver);
   KeepCommonState(solver);
   WarnOfUnusedParameters(solver);
+  PetscCall(WarnOfFaintPixels(solver));
   return solver->method->setUp(solver);
 }
 

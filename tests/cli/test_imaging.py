@@ -58,6 +58,14 @@ def test_pixels_under_a_mask_do_not_outshine_the_image(abpg, model):
     assert got.x.max() < 3000
 
 
+def test_counts_with_a_faint_rim_get_advice_that_helps(abpg):
+    line = np.exp(-np.arange(-10, 11) ** 2 / 2)
+    model = dict(psf=np.outer(line, line) / line.sum() ** 2, boundary="free", loss="poisson",
+                 b=1.0 * np.random.default_rng(0).poisson(100, (20, 20)), abpg_rtol=1e-2)
+    abpg.warns(**model, abpg_max_it=3, code=3, saying="-l1")
+    assert abpg.solve(**model, l1=1e-4).report["warnings"] == []
+
+
 def test_a_free_boundary_solves_for_the_scene_and_writes_its_middle(abpg):
     rng = np.random.default_rng(0)
     psf, b = rng.random((3, 4)) / 6, rng.random((5, 6))
