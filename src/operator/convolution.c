@@ -24,7 +24,6 @@ typedef struct {
   Direct *direct; /* one of these two */
   Fourier *fourier;
   MPI_Comm shared; /* by the transform; or NULL */
-  bool rough;      /* the present sweep may be in single precision */
 } Convolution;
 
 /* The whole problem, before it is cut. */
@@ -39,7 +38,7 @@ typedef struct {
 static PetscErrorCode Apply(Convolution *c, Channel *channel, Convolving what, const double *from,
                             double *to) {
 #ifdef ABPG_HAVE_FFTW
-  if (c->fourier) return FourierApply(c->fourier, channel, what, c->rough, from, to);
+  if (c->fourier) return FourierApply(c->fourier, channel, what, c->parts.rough, from, to);
 #endif
   if (c->direct) DirectApply(c->direct, what, from, to);
   return PETSC_SUCCESS;
@@ -76,7 +75,6 @@ static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, 
 }
 
 static PetscErrorCode ConvolutionSweep(Operator *op, Channel *channel, const Sweep *sweep) {
-  ((Convolution *)op)->rough = sweep->rough;
   return SweepInTwo(op, channel, sweep, &((Convolution *)op)->parts);
 }
 

@@ -97,6 +97,6 @@ bool FourierRoughens(void) {
 
 PetscErrorCode FourierApply(Fourier *f, Channel *channel, Convolving what, bool rough,
                             const double *from, double *to) {
-  const bool single = rough && FourierRoughens() && what != CORRELATE_SQUARES;
+  const bool single = rough && what != CORRELATE_SQUARES;
   return passes[single ? COUNT(passes) - 1 : 0]->apply(f, channel, what, from, to);
 }

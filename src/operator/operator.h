@@ -153,6 +153,7 @@ typedef struct {
   PetscErrorCode (*backward)(Operator *op, Channel *channel, const double *u, bool squared,
                              double *out);
   double *coefficients[MOST_OUTPUTS];
+  bool rough; /* the present sweep may be in single precision */
 } TwoProducts;
 PetscErrorCode SweepInTwo(Operator *op, Channel *channel, const Sweep *sweep, TwoProducts *parts);
 

@@ -29,7 +29,6 @@ typedef struct {
   Span lines, slices; /* the rows of images that this rank owns, and the slices that they lie in */
   Window window;
   double reach; /* beside a pixel at the axis, others are magnified by 1 / (1 +- this) at most */
-  bool rough;   /* the present sweep may be in single precision */
   void *work;   /* for either precision */
 } Projector;
 

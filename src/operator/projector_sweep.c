@@ -37,7 +37,7 @@ static PetscErrorCode Forward(Operator *op, Channel *channel, const double *x, d
   Projector *p = (Projector *)op;
   double *sums = WindowTarget(&p->window, product);
   FillReals(sums, 0, p->window.span.count);
-  (p->rough ? ProjectSingle : ProjectDouble)(p, FORWARD, x, sums);
+  (p->parts.rough ? ProjectSingle : ProjectDouble)(p, FORWARD, x, sums);
   return WindowSum(&p->window, channel, product);
 }
 
@@ -46,7 +46,7 @@ static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, 
   Projector *p = (Projector *)op;
   const double *rows = NULL;
   PetscCall(WindowFetch(&p->window, channel, u, &rows));
-  (p->rough ? ProjectSingle : ProjectDouble)(p, squared ? SQUARED : BACKWARD, rows, out);
+  (p->parts.rough ? ProjectSingle : ProjectDouble)(p, squared ? SQUARED : BACKWARD, rows, out);
   return PETSC_SUCCESS;
 }
 
@@ -71,7 +71,6 @@ PetscErrorCode ProjectorSetUp(Projector *p) {
 }
 
 static PetscErrorCode ProjectorSweep(Operator *op, Channel *channel, const Sweep *sweep) {
-  ((Projector *)op)->rough = sweep->rough;
   return SweepInTwo(op, channel, sweep, &((Projector *)op)->parts);
 }
 
