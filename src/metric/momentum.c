@@ -34,16 +34,6 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   return CurvatureMeasure(metric->model, point, metric->curvature);
 }
 
-static PetscErrorCode FindDiagonal(Momentum *m, const Point *point) {
-  const Model *model = m->base.model;
-  const double *measured = m->base.curvature->diagonal;
-  FloorSums sums = CurvatureFloorSums(model, m->base.curvature, point);
-  PetscCall(ChannelSum(model->channel, &sums.diagonal, 2));
-  const double least = CurvatureFloor(model, sums);
-  for (PetscInt j = 0; j < model->columns; j++) m->diagonal[j] = Larger(measured[j], least);
-  return PETSC_SUCCESS;
-}
-
 /* The first gamma is the curvature along the gradient, which is near the greatest. */
 static PetscErrorCode FindFirstScale(Momentum *m, const Point *point) {
   const Model *model = m->base.model;
@@ -91,7 +81,7 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
   const Model *model = metric->model;
   const PetscInt n = model->columns;
   const bool fresh = m->t == 0;
-  PetscCall(FindDiagonal(m, point));
+  PetscCall(CurvatureWithFloor(model, metric->curvature, point, m->diagonal, &(FloorSums){0}));
   if (m->gamma == 0) PetscCall(FindFirstScale(m, point));
   if (fresh) {
     m->theta = 1;

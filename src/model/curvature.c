@@ -1,5 +1,6 @@
 #include "model/curvature.h"
 
+#include "base/simd.h"
 #include "operator/vector.h"
 
 /* Below this a share is rounding, and the column a constant. */
@@ -90,15 +91,16 @@ void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, do
     AddScaled(count, out, 1, model->penalty.smooth[k]->curvature + at, out);
 }
 
-FloorSums CurvatureFloorSums(const Model *model, const Curvature *curvature, const Point *point) {
-  return (FloorSums){Sum(model->columns, curvature->diagonal), point->smoothValue};
-}
-
-double CurvatureFloor(const Model *model, FloorSums global) {
+PetscErrorCode CurvatureWithFloor(const Model *model, const Curvature *curvature,
+                                  const Point *point, double *out, FloorSums *sums) {
   const double count = (double)model->op->columnLayout->N;
   const double weight = model->penalty.composite->base.weight;
-  const double stiffness = weight / (global.variation / weight / count);
-  return floorShare * fmin(global.diagonal / count, stiffness);
+  *sums = (FloorSums){Sum(model->columns, curvature->diagonal), point->smoothValue};
+  PetscCall(ChannelSum(model->channel, &sums->diagonal, 2));
+  const double stiffness = weight / (sums->variation / weight / count);
+  const double least = floorShare * fmin(sums->diagonal / count, stiffness);
+  for (PetscInt j = 0; j < model->columns; j++) out[j] = Larger(curvature->diagonal[j], least);
+  return PETSC_SUCCESS;
 }
 
 RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,

@@ -24,14 +24,15 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
 void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, double factor,
                               PetscInt at, PetscInt count, double *out);
 
-/* What the diagonal counts as at least beside a term h(Kx). That term holds a pixel that the loss
- * hardly bends, and steps that differ by orders of magnitude would stop the ascent on its flux. It
- * is a share of the diagonal's mean, or of the term's own stiffness if that is less. */
+/* `out` is the diagonal with the floor that it has beside a term h(Kx). That term holds a pixel
+ * that the loss hardly bends, and steps that differ by orders of magnitude would stop the ascent on
+ * its flux. The floor is a share of the diagonal's mean, or of the term's own stiffness if that is
+ * less. */
 typedef struct {
-  double diagonal, variation; /* sums over the entries */
+  double diagonal, variation; /* over all entries */
 } FloorSums;
-FloorSums CurvatureFloorSums(const Model *model, const Curvature *curvature, const Point *point);
-double CurvatureFloor(const Model *model, FloorSums global);
+PetscErrorCode CurvatureWithFloor(const Model *model, const Curvature *curvature,
+                                  const Point *point, double *out, FloorSums *sums);
 
 /* This rank's share of |v|^2 and of the loss's |slopes|^2 in the metric of the curvature. Entry j
  * of A^T u is off by about eps |a_j| |u|, so <gradient, v> by eps times their roots. Both are 0

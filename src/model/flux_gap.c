@@ -249,11 +249,10 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
   PetscCall(NormalSetUp(model, d->weights, &d->pool, &d->normal));
   AddScaled(n, point->gradient, -1, point->coupled, d->gradient);
   AddScaled(n, d->gradient, 1, point->lossGradient, d->gradient);
-  FloorSums sums = CurvatureFloorSums(model, curvature, point);
+  FloorSums sums;
   const double count = (double)model->op->columnLayout->N;
-  PetscCall(ChannelSum(model->channel, &sums.diagonal, 2));
-  const double least = CurvatureFloor(model, sums);
-  for (PetscInt j = 0; j < n; j++) d->normal.scale[j] = 1 / fmax(curvature->diagonal[j], least);
+  PetscCall(CurvatureWithFloor(model, curvature, point, d->normal.scale, &sums));
+  Invert(n, 1, d->normal.scale, d->normal.scale);
   /* Where x is flat, the loss's curvature gives the scale. */
   d->reach =
       firstReach * fmax(sums.variation / weight / weight / count, 1e-3 * count / sums.diagonal);
