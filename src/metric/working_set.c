@@ -3,7 +3,7 @@
 #include "operator/vector.h"
 
 /* Its Gram matrix and its factor then take 72 MB each, or twice that with room to grow. */
-enum { MOST_MEMBERS = 3000, LEAST_GROWTH = 64 };
+enum { MOST_MEMBERS = 3000 };
 
 /* A sparse Gram block is centred after its sums, which loses the square of this. */
 static const double mostCancellation = 30;
@@ -12,17 +12,8 @@ static const double mostCancellation = 30;
 static const double driftPerCost = 0.02;
 enum { MOST_REUSES = 3 };
 
-/* The Newton steps that a subproblem with blocks takes, each with a new factor. */
-static const double blockRounds = 6;
-
 /* Its tolerance while some violators are left outside, and otherwise. */
 static const double looseTolerance = 1e-4, tightTolerance = 1e-12;
-
-/* Times in those of one entry of a dense sweep, which is bound by memory. */
-static const double blasCost = 1.0 / 8;   /* a multiply-add in a matrix product */
-static const double scatteredCost = 3;    /* an entry of a sparse sweep, or one that is gathered */
-static const double triangularCost = 0.5; /* a multiply-add in a solve with the factor */
-static const double columnCost = 250, rowCost = 20, fixedCost = 5e4; /* the rest of an iteration */
 
 PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, WorkingSet **set) {
   const Penalty *penalty = &model->penalty;
@@ -48,10 +39,6 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
 
 void WorkingSetDestroy(WorkingSet *set) {
   if (set) PoolFree(&set->small.squares);
-}
-
-static bool HasBlocks(const WorkingSet *set) {
-  return set->model->penalty.blocks.starts;
 }
 
 static Unknown UnknownAt(const WorkingSet *set, const Point *point, PetscInt j) {
@@ -142,65 +129,6 @@ PetscErrorCode WorkingSetSurvey(WorkingSet *set, const Point *point) {
   return PETSC_SUCCESS;
 }
 
-static double RowCount(const WorkingSet *set) {
-  return (double)set->model->op->rowLayout->N;
-}
-
-static double ColumnCount(const WorkingSet *set) {
-  return (double)set->model->op->columnLayout->N;
-}
-
-static double SweepCost(const WorkingSet *set) {
-  return set->entries * (set->model->op->sparse ? scatteredCost : 1);
-}
-
-/* The count whose Gram matrix costs about a sweep, but not far beyond A's rank. */
-static double CheapCount(const WorkingSet *set) {
-  return fmax(fmin(sqrt(SweepCost(set) / (blasCost * RowCount(set))), 2 * RowCount(set)),
-              LEAST_GROWTH);
-}
-
-/* How many held entries join. The set may double, and takes some that do not violate yet. */
-static double Growth(const WorkingSet *set) {
-  const double wanted = set->violators > 0 ? 2 * set->violators + set->support / 8 + 16 : 0;
-  const double most =
-      fmax(CheapCount(set), CurvatureIsConstant(set->model) ? set->support : set->support / 2);
-  const double scored = HasBlocks(set) ? set->violators : ColumnCount(set) - set->support;
-  return floor(fmin(fmin(wanted, fmax(most, (double)set->model->penalty.largestBlock)), scored));
-}
-
-/* With `count` members, of which `fresh` need their Gram rows and `changes` enter or leave a factor
- * of that size. The other ranks wait for the last part. */
-static double Cost(const WorkingSet *set, double count, double fresh, double size, double changes) {
-  const double density = set->entries / (RowCount(set) * ColumnCount(set));
-  const double pairs = RowCount(set) * fresh * (count - fresh / 2);
-  const double gram =
-      set->model->op->sparse
-          ? SweepCost(set) + scatteredCost * (density * density * pairs + fresh * count)
-          : scatteredCost * RowCount(set) * count + blasCost * pairs;
-  const double factored = HasBlocks(set) ? blockRounds * size : fmin(fresh, size);
-  const double solves = HasBlocks(set) ? 6 * blockRounds : changes;
-  const double small = size * size * (triangularCost * solves + blasCost * factored / 3);
-  const double iteration =
-      SweepCost(set) + columnCost * ColumnCount(set) + rowCost * RowCount(set) + fixedCost;
-  return (gram + small * set->model->channel->size) / iteration;
-}
-
-double WorkingSetStepCost(const WorkingSet *set) {
-  const double joining = set->absent + Growth(set);
-  const double count = set->support + Growth(set);
-  const bool constant = CurvatureIsConstant(set->model);
-  if (count > set->capacity) return INFINITY;
-  return Cost(set, count, constant ? joining : count, set->support + Growth(set) / 2,
-              (set->absent + fmin(set->violators, Growth(set))) / 2);
-}
-
-/* Without a ridge, a solution has no more free entries than A has rows. */
-double WorkingSetWorstCost(const WorkingSet *set) {
-  const double count = fmax(set->support, fmin(set->support + set->violators, RowCount(set)));
-  return count > set->capacity ? INFINITY : Cost(set, count, count, count, count / 2);
-}
-
 static PetscErrorCode CreateSolvers(WorkingSet *set) {
   PetscCall(ActiveSetCreate(set->capacity, set->model->pool, &set->small));
   return BlockSetCreate(HasBlocks(set) ? set->capacity : 0, set->model->pool, &set->blocks);
@@ -247,12 +175,13 @@ static PetscErrorCode Reweigh(WorkingSet *set, const Point *point) {
  * join again at once. */
 static PetscErrorCode Prune(WorkingSet *set) {
   const Model *model = set->model;
-  const double count = set->count + set->absent + Growth(set);
+  const double count = set->count + set->absent + WorkingSetGrowth(set);
   SCRATCH(pool);
   double *scores = NULL;
   int *places = NULL;
   int kept = 0;
-  if (set->known && count <= fmin(set->capacity, 2.5 * fmax(set->support, CheapCount(set))))
+  if (set->known &&
+      count <= fmin(set->capacity, 2.5 * fmax(set->support, WorkingSetCheapCount(set))))
     return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, set->count, &scores));
   PetscCall(ModelScratch(model, &pool, set->count, &places));
@@ -317,7 +246,7 @@ static PetscErrorCode DropPartOfBlock(WorkingSet *set, int first, PetscInt lowes
 static PetscErrorCode Grow(WorkingSet *set) {
   const Model *model = set->model;
   Channel *channel = model->channel;
-  const int most = (int)fmin(set->absent + Growth(set), set->capacity - set->count);
+  const int most = (int)fmin(set->absent + WorkingSetGrowth(set), set->capacity - set->count);
   const int first = set->count;
   SCRATCH(pool);
   Ranked *own = NULL;
@@ -401,8 +330,8 @@ PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y) {
   if (!channel->rank && !HasBlocks(set)) ActiveSetSolve(&set->small, set->count, set->unknowns);
   if (!channel->rank && HasBlocks(set)) {
     BlockSetSolve(&set->blocks, &set->small, set->model->penalty.g,
-                  set->violators > Growth(set) ? looseTolerance : tightTolerance, set->count,
-                  set->unknowns);
+                  set->violators > WorkingSetGrowth(set) ? looseTolerance : tightTolerance,
+                  set->count, set->unknowns);
   }
   PetscCall(ChannelBroadcast(channel, set->unknowns, (size_t)set->count * sizeof(Unknown)));
   CopyReals(y, point->x, set->model->columns);

@@ -34,6 +34,10 @@ typedef struct {
   BlockSet blocks;
 } WorkingSet;
 
+static inline bool HasBlocks(const WorkingSet *set) {
+  return set->model->penalty.blocks.starts;
+}
+
 /* All that return an error code are collective. */
 
 /* `*set` is NULL if the model does not suit. */
@@ -46,6 +50,10 @@ PetscErrorCode WorkingSetSurvey(WorkingSet *set, const Point *point);
 /* Estimates, in quasi-Newton iterations: of the next step, and of a whole solve at the worst. */
 double WorkingSetStepCost(const WorkingSet *set);
 double WorkingSetWorstCost(const WorkingSet *set);
+
+/* The members that cost about a sweep, and the held entries that join in the next step. */
+double WorkingSetCheapCount(const WorkingSet *set);
+double WorkingSetGrowth(const WorkingSet *set);
 
 PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y);
 
