@@ -14,7 +14,7 @@ packages=(gcc make cmake pkg-config openmpi-bin libopenmpi-dev libpetsc-real-dev
 for_tests=(g++ git file dpkg-dev libcmocka-dev python3-pytest python3-numpy
   python3-scipy python3-h5py python3-skimage python3-tifffile python3-astropy)
 for_ci=(clang clang-format clang-tidy libclang-rt-dev shellcheck flake8 mypy slurm-wlm munge
-  libpetsc64-real-dev)
+  libpetsc64-real-dev python3-sklearn)
 case $level in
   program) ;;
   tests) packages+=("${for_tests[@]}") ;;
