@@ -40,13 +40,13 @@ class Program:
             np.save(self.folder / name, value)
         return name
 
-    def command(self, *words, ranks=1):
+    def command(self, *words, ranks=1, through=()):
         launcher = ["mpirun", "--quiet", "-n", str(ranks)] if ranks > 1 else []
-        return [*launcher, str(BUILD / "abpg"), *map(self.word, words)]
+        return [*launcher, *through, str(BUILD / "abpg"), *map(self.word, words)]
 
-    def run(self, *words, ranks=1, code=0, **more):
-        done = subprocess.run(self.command(*words, ranks=ranks), cwd=self.folder, timeout=300,
-                              stdin=subprocess.DEVNULL, capture_output=True, text=True,
+    def run(self, *words, ranks=1, code=0, through=(), **more):
+        done = subprocess.run(self.command(*words, ranks=ranks, through=through), cwd=self.folder,
+                              timeout=300, stdin=subprocess.DEVNULL, capture_output=True, text=True,
                               errors="replace", **more)
         assert code is None or done.returncode == code, done.stdout + done.stderr
         return done

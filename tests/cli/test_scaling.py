@@ -10,6 +10,9 @@ from conftest import BUILD, close
 
 STEPS = (14, 24)  # the memory of pairs is full by the first
 
+# On a status of 3, mpirun would kill the ranks that have yet to write their counts.
+EXPECTING_3 = ["sh", "-c", '"$@"; [ $? = 3 ]', "sh"]
+
 
 def monitored(abpg, words, ranks, iterations):
     """The mean bytes that a rank sends, the rounds of rank 0, and those across its row."""
@@ -17,7 +20,7 @@ def monitored(abpg, words, ranks, iterations):
         os.symlink(BUILD / "tests/libplain_sends.so", "sends.so")
     name = f"{ranks}-{iterations}"
     abpg.run("solve", *words.split(), "-l2", 1e-6, "-abpg_rtol", 1e-15, "-abpg_max_it", iterations,
-             "-report", f"{ranks}.json", ranks=ranks, code=3,
+             "-report", f"{ranks}.json", ranks=ranks, through=EXPECTING_3,
              env=dict(os.environ, LD_PRELOAD="./sends.so", ASAN_OPTIONS="verify_asan_link_order=0",
                       OMPI_MCA_pml="ob1,monitoring", OMPI_MCA_pml_monitoring_enable="2",
                       OMPI_MCA_pml_monitoring_enable_output="3",
