@@ -8,20 +8,36 @@ import pytest
 from conftest import ROOT, close
 from released import PATH, REGRESSION, RUNS, STOPPED_AT
 
-RELEASE = ROOT / "tests/compat/1.0.0"
+RELEASES = sorted((ROOT / "tests/compat").iterdir())
+RELEASE = RELEASES[0]
 OBJECTIVES = json.loads((RELEASE / "objectives.json").read_text())
 SAVING = ["-checkpoint", "state", "-resume"]
+# Only these have fixed iterates. The default method is free to improve.
+PAPERS_METHODS = [name for name, options in RUNS.items() if "abpg_type" in options]
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", PAPERS_METHODS)
 def test_a_checkpoint_resumes_with_its_methods_state(abpg, name, ranks):
-    """Without the state, such as the quasi-Newton pairs, the next iterates would differ."""
+    """Without the state, such as the momentum, the next iterates would differ."""
     shutil.copy(RELEASE / f"{name}.checkpoint", "state")
     got = abpg.solve(*SAVING, **RUNS[name], abpg_max_it=STOPPED_AT + 2, abpg_rtol=0, code=3,
                      ranks=ranks)
     assert got.report["resumed_at"] == STOPPED_AT
     close(got.trace["objective"], np.array(OBJECTIVES[name][STOPPED_AT + 1:][:2]), 1e-9)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("name", [name for name in RUNS if name not in PAPERS_METHODS])
+def test_the_default_method_goes_on_from_the_stored_point(abpg, name, ranks):
+    shutil.copy(RELEASE / f"{name}.checkpoint", "state")
+    stored = abpg.solve(*SAVING, **RUNS[name], abpg_max_it=STOPPED_AT, abpg_rtol=0, code=3,
+                        ranks=ranks)
+    close(stored.report["objective"], OBJECTIVES[name][STOPPED_AT], 1e-9)
+    shutil.copy(RELEASE / f"{name}.checkpoint", "state")
+    resumed = abpg.solve(*SAVING, **RUNS[name], ranks=ranks)
+    assert resumed.report["resumed_at"] == STOPPED_AT
+    close(resumed.report["objective"], abpg.solve(**RUNS[name]).report["objective"], 2e-6)
 
 
 def test_a_checkpoint_resumes_to_the_answer(abpg):
@@ -56,7 +72,7 @@ def test_a_checkpoint_of_data_that_a_transform_generated_resumes(abpg):
     close(resumed.x, abpg.solve(**options).x, 1e-9)
 
 
-@pytest.mark.parametrize("name", ["vmaw", "abpg", "bpg", "pg", "pgl", "fista", "mahalanobis"])
+@pytest.mark.parametrize("name", PAPERS_METHODS)
 def test_the_papers_methods_keep_their_iterates(abpg, name):
     got = abpg.solve(**RUNS[name], abpg_max_it=8, abpg_rtol=0, code=3)
     close(got.trace["objective"], np.array(OBJECTIVES[name]), 1e-11)
@@ -70,23 +86,35 @@ def fields(value):
     return {(name, *rest) for name in value for rest in fields(value[name]) | {()}}
 
 
-def test_reports_keep_their_fields_and_old_ones_are_read(abpg):
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_reports_keep_their_fields_and_old_ones_are_read(abpg, release):
     abpg.run("solve", "-generate", "lp", "-m", 20, "-n", 30, "-l1", "0.1,0.01", "-report",
              "report.json", "-path", "path.csv")
-    assert fields(json.loads((RELEASE / "report.json").read_text())) <= fields(
+    assert fields(json.loads((release / "report.json").read_text())) <= fields(
         abpg.json("report.json"))
     assert (abpg.folder / "path.csv").read_text().startswith(
         "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen")
-    assert "100%" in abpg.run("scaling", RELEASE / "report.json").stdout
+    assert "100%" in abpg.run("scaling", release / "report.json").stdout
+
+
+def code_of(header):
+    return " ".join(re.sub(r"/\*.*?\*/|^#.*?$", "", header.read_text(), flags=re.S | re.M).split())
 
 
 def declarations(header):
-    code = re.sub(r"/\*.*?\*/|^#.*?$", "", header.read_text(), flags=re.S | re.M)
-    return [" ".join(part.split()) for part in re.split(r"[;{}]", code)]
+    return [part.strip() for part in re.split(r"[;{}]", code_of(header))]
 
 
-def test_the_header_keeps_every_declaration_and_the_order_of_the_status():
-    old, new = declarations(RELEASE / "abpg.h"), declarations(ROOT / "include/abpg.h")
+def structures(header):
+    return {name: [member.strip() for member in body.split(";")[:-1]] for body, name
+            in re.findall(r"typedef struct {([^}]*)} (\w+);", code_of(header))}
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_the_header_keeps_every_declaration_and_the_order_of_fields(release):
+    old, new = declarations(release / "abpg.h"), declarations(ROOT / "include/abpg.h")
     assert not [part for part in old if not any(later.startswith(part) for later in new)]
-    first, last = "AbpgReason reason", "PetscReal collectives, bytes"
-    assert old[old.index(first):old.index(last)] == new[new.index(first):new.index(last)]
+    now = structures(ROOT / "include/abpg.h")
+    for name, members in structures(release / "abpg.h").items():
+        grows = name in ("AbpgStatus", "AbpgPathPoint")  # only the library allocates these
+        assert members == (now[name][:len(members)] if grows else now[name]), name
