@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 from barrier import minimise
 from conftest import BUILD
 from oracle import Problem
@@ -84,11 +85,17 @@ def solve_all(problems, folder, ranks, options):
         arrays = dict(lower=np.full(n, problem.lower), upper=np.full(n, problem.upper),
                       weights=problem.model.get("weights", np.ones(m)),
                       factors=problem.model.get("penalty_factor", np.ones(n)),
-                      groups=problem.model.get("groups", np.zeros(n)))
-        np.savez(folder / f"{k}.npz", A=problem.A, b=problem.b, **arrays)
+                      groups=problem.model.get("groups", np.zeros(n)),
+                      x0=problem.model.get("x0", np.zeros(n)))
+        np.savez(folder / f"{k}.npz", b=problem.b, **arrays)
+        with open(folder / f"{k}.matrix", "wb") as file:
+            if problem.model.get("sparse"):
+                scipy.sparse.save_npz(file, scipy.sparse.csr_matrix(problem.A))
+            else:
+                np.save(file, problem.A)
         words = [f"{name} {value}" for name, value in problem.model.items()
-                 if name not in (*arrays, "penalty_factor")]
-        lines.append(" ".join([str(k), *words, "max_it 20000", *options]) + "\n")
+                 if name not in (*arrays, "penalty_factor", "sparse")]
+        lines.append(" ".join([str(k), "max_it 20000", *words, *options]) + "\n")
     (folder / "list").write_text("".join(lines))
     done = subprocess.run(["mpirun", "-n", str(ranks), BUILD / "tests/solve_many", "list"],
                           cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL)

@@ -11,6 +11,17 @@ from barrier import absolute, power, rows
 from oracle import Problem
 
 
+def newton_step(J, C, gradient):
+    """-(J^T J + C)^-1 gradient. The SVD of a root keeps the digits that J^T J would lose."""
+    size = np.sqrt(np.diag(C))
+    values, vectors = np.linalg.eigh(C / size / size[:, None])
+    root = np.r_[J, (vectors * np.sqrt(np.maximum(values, 0))).T * size]
+    norms = np.linalg.norm(root, axis=0)
+    _, s, V = np.linalg.svd(root / norms, full_matrices=False)
+    V, s = V[s > 1e-12], s[s > 1e-12]
+    return -V.T @ (V @ (gradient / norms) / s ** 2) / norms
+
+
 class Regression(Problem):
     def __init__(self, A, b, **model):
         super().__init__(A, b, **model)
@@ -37,7 +48,9 @@ class Regression(Problem):
         each = self.l1 * size + model.get("l2", 0) * size ** 2 / 2
         each += model.get("lp", 0) * size ** p / p
         norms = sum(np.sqrt(len(b)) * np.linalg.norm(size[b]) for b in self.blocks)
-        return self.misfit(x, c, self.weights) + self.factors @ each + model.get("group", 0) * norms
+        variation = np.hypot(np.r_[np.diff(self.sigma * x), 0], model.get("tv_eps", 0)).sum()
+        return (self.misfit(x, c, self.weights) + self.factors @ each
+                + model.get("group", 0) * norms + model.get("tv", 0) * variation)
 
     def penalties(self, t, mu, lower, upper):
         """Their smoothed value, gradient and Hessian at t = sigma x."""
@@ -59,6 +72,13 @@ class Regression(Problem):
             value += root - mu * np.log(mu + root)
             gradient[b] += ridge * t[b]
             hessian[np.ix_(b, b)] += ridge * (np.eye(len(b)) - np.outer(ridge / root * t[b], t[b]))
+        if "tv" in model:
+            # An entry that -standardize holds at 0 stays out of the differences.
+            K = np.diff(np.eye(len(t)), axis=0) * (self.sigma > 0)
+            edges = (model["tv"] * np.array(power(K @ t, 1, model["tv_eps"])) if model["tv_eps"]
+                     else absolute(K @ t, model["tv"], mu))
+            value, gradient = value + edges[0].sum(), gradient + K.T @ edges[1]
+            hessian += (K.T * edges[2]) @ K
         return value, gradient, hessian
 
     def minimise(self):
@@ -85,8 +105,8 @@ class Regression(Problem):
                 value -= mu * np.log(t[n])
                 gradient[n], hessian[n, n] = -mu / t[n], mu / t[n] ** 2
             ridge = 1e-12 * mu / unit ** 2
-            return (value + loss.sum() + ridge @ t ** 2 / 2, gradient + Z.T @ u + ridge * t,
-                    hessian + (Z.T * h) @ Z + np.diag(ridge))
+            return (value + loss.sum() + ridge @ t ** 2 / 2, gradient + Z.T @ u + ridge * t, h,
+                    hessian + np.diag(ridge))
 
         def answer():
             x = np.clip(t[:n] * inverse, self.lower, self.upper) * live
@@ -97,10 +117,8 @@ class Regression(Problem):
             for share in 10.0 ** -np.arange(1, 16):
                 mu = share * first / len(t)
                 for _ in range(40):
-                    here, gradient, hessian = terms(t, mu, share)
-                    scale = np.diag(hessian) ** -0.5
-                    d = -scale * np.linalg.lstsq(scale * hessian * scale[:, None], scale * gradient,
-                                                 rcond=1e-14)[0]
+                    here, gradient, h, hessian = terms(t, mu, share)
+                    d = newton_step(np.sqrt(h)[:, None] * Z, hessian, gradient)
                     step, decrement = 1, -gradient @ d
                     while step > 1e-14 and not (terms(t + step * d, mu, share)[0]
                                                 <= here - step * decrement / 4):
@@ -146,21 +164,22 @@ def awkward_problem(seed):
 def judge(problem, figures, x):
     """As that of awkward.py."""
     reason, _, reported, gap, _, c = figures
+    rtol = problem.model.get("rtol", awkward.RTOL)
     value, weights, b = problem.value(x, c), problem.weights, problem.b
     nothing = b if problem.loss in ("kl", "poisson") else problem.rows(0 * b)[0]
     scale = max(value, 1e-8 * np.sum(weights * nothing))
-    if not abs(value - reported) <= (1e-3 if reason < 0 else awkward.RTOL) * scale:
+    if not abs(value - reported) <= (1e-3 if reason < 0 else rtol) * scale:
         return "false objective"
     error = value - problem.value(*problem.minimise())
-    if reason > 0 and not error <= awkward.RTOL * scale:
+    if reason > 0 and not error <= rtol * scale:
         return "false convergence"
     if not (np.isnan(gap) or error <= gap + 5e-8 * scale):
         return "false gap"
     return "converged" if reason > 0 else "unfinished"
 
 
-def verdicts(seeds, folder, ranks=1, options=()):
-    problems = [awkward_problem(seed) for seed in seeds]
+def verdicts(seeds, folder, ranks=1, options=(), make=awkward_problem):
+    problems = [make(seed) for seed in seeds]
     results = awkward.solve_all(problems, folder, ranks, options)
     assert len(results) == len(problems)
     return {seed: judge(problem, *result)

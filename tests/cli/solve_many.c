@@ -1,6 +1,6 @@
 /* Solves the problems that a file lists, in one process. A line is a stem and the solver's options
- * as pairs of words. STEM.npz holds A, b, weights, lower, upper, factors and groups. x goes to
- * STEM.npy, and a line of figures to standard output. */
+ * as pairs of words. STEM.matrix holds A, and STEM.npz b, weights, lower, upper, factors, groups
+ * and x0. x is a signal, and goes to STEM.npy, and a line of figures to standard output. */
 #include <abpg.h>
 
 static PetscErrorCode Load(const char *stem, const char *name, Vec like, Vec *v) {
@@ -11,17 +11,18 @@ static PetscErrorCode Load(const char *stem, const char *name, Vec like, Vec *v)
 }
 
 static PetscErrorCode Solve(char *line) {
-  enum { B, WEIGHTS, LOWER, UPPER, FACTORS, GROUPS, VECTORS };
-  static const char *const names[] = {"b", "weights", "lower", "upper", "factors", "groups"};
+  enum { B, WEIGHTS, LOWER, UPPER, FACTORS, GROUPS, START, VECTORS };
+  static const char *const names[] = {"b", "weights", "lower", "upper", "factors", "groups", "x0"};
   char path[PETSC_MAX_PATH_LEN];
   const char *stem = strtok(line, " \n");
   const AbpgStatus *status = NULL;
   Vec vectors[VECTORS] = {NULL};
+  AbpgShape shape = {1};
   Abpg solver = NULL;
   Mat A = NULL;
   Vec x = NULL;
   Vec z = NULL;
-  (void)snprintf(path, sizeof path, "%s.npz", stem);
+  (void)snprintf(path, sizeof path, "%s.matrix", stem);
   PetscCall(AbpgLoadMatrix(PETSC_COMM_WORLD, path, &A));
   PetscCall(MatCreateVecs(A, &x, &z));
   for (int k = 0; k < VECTORS; k++) PetscCall(Load(stem, names[k], k < LOWER ? z : x, &vectors[k]));
@@ -32,6 +33,9 @@ static PetscErrorCode Solve(char *line) {
   PetscCall(AbpgSetBounds(solver, vectors[LOWER], vectors[UPPER]));
   PetscCall(AbpgSetPenaltyFactors(solver, vectors[FACTORS]));
   PetscCall(AbpgSetGroups(solver, vectors[GROUPS]));
+  PetscCall(VecCopy(vectors[START], x));
+  PetscCall(VecGetSize(x, &shape.extents[0]));
+  PetscCall(AbpgSetShape(solver, shape));
   for (const char *name = strtok(NULL, " \n"); name; name = strtok(NULL, " \n"))
     PetscCall(AbpgSetOption(solver, name, strtok(NULL, " \n")));
   PetscCall(AbpgSolve(solver, x));
