@@ -146,9 +146,11 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
 PetscErrorCode CertificateExamine(Certificate *c, const Point *point, bool byResidual) {
   RoundingSquares squares = CurvatureRounding(c->model, c->curvature, point, point->x);
   PetscCall(ChannelSum(c->model->channel, &squares.vector, 2));
-  /* In the curvature's metric Ax is off by e = eps |x|, and the loss by e (|slopes| + e / 2). */
+  /* In the curvature's metric Ax is off by e = eps |x|. The rows' errors are independent, so the
+   * loss is off by about e (|slopes| / sqrt(rows) + e / 2). */
   const double e = DBL_EPSILON * sqrt(squares.vector);
-  c->rounding = e * (sqrt(squares.slopes) + e / 2);
+  const double aligned = fmin(2 / sqrt((double)c->model->op->rowLayout->N), 1);
+  c->rounding = e * (aligned * sqrt(squares.slopes) + e / 2);
   return byResidual ? CurvatureLeastCentredShare(c->model, c->curvature, &c->centredShare)
                     : PETSC_SUCCESS;
 }

@@ -103,12 +103,21 @@ PetscErrorCode CurvatureWithFloor(const Model *model, const Curvature *curvature
   return PETSC_SUCCESS;
 }
 
+VECTORISED static double UncentredSquares(PetscInt count, const double *diagonal,
+                                          const double *cancellation, const double *v) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (PetscInt j = 0; j < count; j++) sum += diagonal[j] * PetscSqr(cancellation[j] * v[j]);
+  return sum;
+}
+
 RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,
                                   const Point *point, const double *v) {
+  const PetscInt n = model->columns;
   if (!(curvature->mean > 0)) return (RoundingSquares){0, 0};
-  const double cancellation = model->op->cancellation;
-  return (RoundingSquares){cancellation * cancellation *
-                               WeightedSquares(model->columns, curvature->diagonal, v),
+  return (RoundingSquares){model->cancellation
+                               ? UncentredSquares(n, curvature->diagonal, model->cancellation, v)
+                               : WeightedSquares(n, curvature->diagonal, v),
                            point->slopeSquares / curvature->mean};
 }
 

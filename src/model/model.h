@@ -31,6 +31,8 @@ typedef struct {
   Coordinates coordinates;
   Operator *op;           /* in those */
   PetscInt rows, columns; /* local */
+  /* NULL, or for each column how far its entries outweigh what centring leaves of them. */
+  double *cancellation;
   Fit fit;
   Penalty penalty;
   Mat emptyMatrix; /* stands in for A where a user's smooth term is all of f */

@@ -138,6 +138,12 @@ static PetscErrorCode Import(Model *model, bool scaled, double intercept, double
   return CoordinatesImport(&model->coordinates, given, scaled, intercept, *values);
 }
 
+static PetscErrorCode SetUpCancellation(Model *model) {
+  if (model->op->cancellation == 1) return PETSC_SUCCESS;
+  model->cancellation = ((const Standardised *)model->coordinates.standardised)->cancellation;
+  return Import(model, false, 1, &model->cancellation);
+}
+
 static PetscErrorCode SetUpColumns(const Problem *problem, Model *model) {
   Coordinates *c = &model->coordinates;
   PetscLayout layout = c->given->columnLayout;
@@ -263,6 +269,7 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool
   PetscCall(SetUpRows(problem, model));
   PetscCall(SetUpCoordinates(problem, model));
   PetscCall(SetUpColumns(problem, model));
+  PetscCall(SetUpCancellation(model));
   if (model->fit.loss->prepare) PetscCall(model->fit.loss->prepare(&model->fit));
   PetscCall(ClassifyBounds(model));
   PetscCall(SetUpTerms(problem, x, model));

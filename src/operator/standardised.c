@@ -98,7 +98,8 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
     if (how.scaled) s->sigma[j] = constant ? 0 : deviation[j];
     s->factor[j] = constant ? 0 : 1 / s->sigma[j];
     if (!how.centred) s->mean[j] = 0;
-    if (!constant) worst[0] = fmax(worst[0], 1 + fabs(s->mean[j]) / deviation[j]);
+    s->cancellation[j] = constant ? 1 : 1 + fabs(s->mean[j]) / deviation[j];
+    worst[0] = fmax(worst[0], s->cancellation[j]);
     if (!isfinite(deviation[j])) worst[1] = 1;
   }
   PetscCall(ChannelMax(channel, worst, 2));
@@ -115,7 +116,7 @@ PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const doubl
   PetscCall(WrapperCreate(inner, (OperatorKind){"standardised", .sweep = StandardisedSweep},
                           sizeof(Standardised), inner->columns + holds, op));
   Standardised *s = (Standardised *)*op;
-  double **arrays[] = {&s->sigma, &s->mean, &s->variance, &s->factor, &s->x};
+  double **arrays[] = {&s->sigma, &s->mean, &s->variance, &s->factor, &s->cancellation, &s->x};
   s->intercept = how.intercept;
   s->holdsIntercept = holds;
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(OperatorNew(*op, inner->columns, arrays[k]));

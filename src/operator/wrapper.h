@@ -27,9 +27,10 @@ typedef struct {
 typedef struct {
   Wrapper base;
   bool intercept, holdsIntercept;
-  double *sigma;  /* 1 unless scaled */
-  double *mean;   /* 0 unless centred */
-  double *factor; /* 1 / sigma, but 0 where only rounding would be left of a column */
+  double *sigma;        /* 1 unless scaled */
+  double *mean;         /* 0 unless centred */
+  double *factor;       /* 1 / sigma, but 0 where only rounding would be left of a column */
+  double *cancellation; /* 1 + |mean| / deviation */
   double *variance, *x;
 } Standardised;
 

@@ -134,3 +134,12 @@ def test_a_masked_row_of_the_matrix_may_hold_anything(abpg, form):
     close(abpg.solve(*words, weights=np.array([1, 0, 1, 0.0]), ranks=2).x, [2, -3], 1e-6)
     abpg.refuses("solve", *words, "-weights", np.array([1, 0, 1, 1.0]), saying="row 4, column 2",
                  ranks=2)
+
+
+def test_one_column_far_from_zero_does_not_put_the_others_in_doubt(abpg):
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(300, 4)), rng.normal(size=300)
+    b += A[:, 1:] @ [300, -200, 100]
+    shifted = A + [1e9, 0, 0, 0]
+    least = lstsq(np.c_[shifted - [1e9, 0, 0, 0], np.ones(300)], b, rcond=None)[1][0] / 2
+    close(abpg.solve(A=shifted, b=b, intercept=True, l2=1e-12).report["objective"], least, 1e-6)
