@@ -23,13 +23,7 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
   const Prover *prover = byFlux ? &fluxProver : countsProver.suits(model) ? &countsProver : NULL;
   const bool own = GapExists(model) &&
                    !(byFlux && (GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty)));
-  *c = (Certificate){model,
-                     curvature,
-                     own || byFlux,
-                     own,
-                     prover,
-                     {MOST_ROUNDS, .deadline = NAN},
-                     .centredShare = 1};
+  *c = (Certificate){model, curvature, own || byFlux, own, prover, {MOST_ROUNDS, .deadline = NAN}};
   return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
                                           : PETSC_SUCCESS;
 }
@@ -143,7 +137,7 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode CertificateExamine(Certificate *c, const Point *point, bool byResidual) {
+PetscErrorCode CertificateExamine(Certificate *c, const Point *point) {
   RoundingSquares squares = CurvatureRounding(c->model, c->curvature, point, point->x);
   PetscCall(ChannelSum(c->model->channel, &squares.vector, 2));
   /* In the curvature's metric Ax is off by e = eps |x|. The rows' errors are independent, so the
@@ -151,6 +145,5 @@ PetscErrorCode CertificateExamine(Certificate *c, const Point *point, bool byRes
   const double e = DBL_EPSILON * sqrt(squares.vector);
   const double aligned = fmin(2 / sqrt((double)c->model->op->rowLayout->N), 1);
   c->rounding = e * (aligned * sqrt(squares.slopes) + e / 2);
-  return byResidual ? CurvatureLeastCentredShare(c->model, c->curvature, &c->centredShare)
-                    : PETSC_SUCCESS;
+  return PETSC_SUCCESS;
 }

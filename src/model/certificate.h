@@ -28,9 +28,7 @@ typedef struct {
   double estimate; /* of the gap that CertificateProve would give */
   double ownGap;   /* that estimate from the point alone */
   double residual; /* NaN unless it was asked for */
-  /* As of the last CertificateExamine. */
-  double centredShare; /* see curvature.h */
-  double rounding;     /* how far that of Ax may move the loss */
+  double rounding; /* how far that of Ax may move the loss, as of the last CertificateExamine */
 } Certificate;
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
@@ -46,4 +44,4 @@ PetscErrorCode CertificateAssess(Certificate *certificate, const Point *point, b
                                  Piggyback *piggyback);
 
 /* Measures what limits the proof that an assessment gives. */
-PetscErrorCode CertificateExamine(Certificate *certificate, const Point *point, bool byResidual);
+PetscErrorCode CertificateExamine(Certificate *certificate, const Point *point);

@@ -3,9 +3,6 @@
 #include "base/simd.h"
 #include "operator/vector.h"
 
-/* Below this a share is rounding, and the column a constant. */
-static const double constantShare = 1e-14;
-
 static const double floorShare = 0.1;
 
 PetscErrorCode CurvatureOfRows(const Model *model, const Point *point, bool sharp, double *h) {
@@ -119,21 +116,4 @@ RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature
                                ? UncentredSquares(n, curvature->diagonal, model->cancellation, v)
                                : WeightedSquares(n, curvature->diagonal, v),
                            point->slopeSquares / curvature->mean};
-}
-
-PetscErrorCode CurvatureLeastCentredShare(const Model *model, const Curvature *curvature,
-                                          double *share) {
-  const double total = curvature->mean * (double)model->op->rowLayout->N;
-  SCRATCH(pool);
-  double *sums = NULL;
-  double negatedLeast = -1;
-  PetscCall(ModelScratch(model, &pool, model->columns, &sums));
-  PetscCall(ModelSweep(model, TransposedSweep(curvature->rows, sums)));
-  for (PetscInt j = 0; total > 0 && j < model->columns; j++) {
-    const double own = 1 - sums[j] / total * (sums[j] / curvature->diagonal[j]);
-    if (own > constantShare) negatedLeast = fmax(negatedLeast, -own);
-  }
-  PetscCall(ChannelMax(model->channel, &negatedLeast, 1));
-  *share = -negatedLeast;
-  return PETSC_SUCCESS;
 }

@@ -42,8 +42,3 @@ typedef struct {
 } RoundingSquares;
 RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,
                                   const Point *point, const double *v);
-
-/* The least share of a column's square that is left once its mean is taken out. Columns far from 0
- * are nearly parallel, and leave a direction whose curvature is that share of the diagonal's. */
-PetscErrorCode CurvatureLeastCentredShare(const Model *model, const Curvature *curvature,
-                                          double *share);

@@ -13,9 +13,13 @@ typedef struct {
   const volatile sig_atomic_t *stop;
 } Budget;
 
+static inline bool BudgetIsSpentHere(const Budget *budget) {
+  return MPI_Wtime() >= budget->deadline || (budget->stop && *budget->stop);
+}
+
 /* Collective. Whether the time is up on any rank, or one is asked to stop. */
 static inline PetscErrorCode BudgetIsSpent(Channel *channel, const Budget *budget, bool *spent) {
-  double anywhere = MPI_Wtime() >= budget->deadline || (budget->stop && *budget->stop);
+  double anywhere = BudgetIsSpentHere(budget);
   PetscCall(ChannelMax(channel, &anywhere, 1));
   *spent = anywhere > 0;
   return PETSC_SUCCESS;

@@ -209,13 +209,14 @@ static PetscErrorCode Verify(Solver *solver) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
   PetscCall(Prove(solver));
   PetscCall(AssessFully(solver));
-  return CertificateExamine(&solver->certificate, &solver->point,
-                            byResidual && !solver->certificate.hasGap);
+  PetscCall(CertificateExamine(&solver->certificate, &solver->point));
+  return SolverConfirmIfDue(solver);
 }
 
 static PetscErrorCode Conclude(Solver *solver, bool isNew) {
   if (SolverNearsVerdict(solver)) PetscCall(Verify(solver));
   SolverJudge(solver);
+  UpdateStatus(solver);
   KeepBest(solver);
   if (isNew) PetscCall(MonitorsCall(solver));
   const AbpgReason reason = solver->status->reason;

@@ -204,9 +204,19 @@ static PetscErrorCode StepByDual(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+/* The pairs never met the directions that this step has found, and stay as they are. */
+static PetscErrorCode StepByNewton(Solver *solver) {
+  QuasiNewton *qn = solver->state;
+  solver->step = solver->confirmation.step;
+  solver->confirmation.step = (Plan){0};
+  if (qn->secant) qn->secant->prepared = false;
+  return RayMove(&solver->ray, solver->step.taken, &solver->point);
+}
+
 static PetscErrorCode Step(Solver *solver) {
   QuasiNewton *qn = solver->state;
   bool found = false;
+  if (solver->confirmation.step.taken > 0) return StepByNewton(solver);
   if ((double)solver->status->iterations >= qn->nextMeasure) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
     if (qn->secant) qn->secant->prepared = false;
@@ -265,6 +275,7 @@ static void Destroy(Solver *solver) {
 const Method quasiNewtonMethod = {.name = "vmaw-qn",
                                   .size = sizeof(QuasiNewton),
                                   .monotone = true,
+                                  .takesNewtonStep = true,
                                   .takesRough = true,
                                   .parameters = "c1 c2",
                                   .setUp = SetUp,

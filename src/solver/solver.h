@@ -16,6 +16,7 @@ struct Method {
   const char *name;
   size_t size; /* of its own state */
   bool monotone;
+  bool takesNewtonStep;   /* that of a confirmation which fails */
   bool takesRough;        /* products, while it is far from the end */
   const char *parameters; /* those of c1, c2, mu and eta that it uses */
   PetscErrorCode (*setUp)(Solver *solver);
@@ -49,6 +50,17 @@ typedef struct {
 typedef struct {
   double at, estimate;
 } Proof;
+
+/* What the latest Newton step said of a point whose residual was small, or that was stuck. */
+typedef struct {
+  bool holds;    /* of the present point: the step gains no more than the tolerance */
+  bool proven;   /* and it was solved to the end, which bounds the error */
+  bool failed;   /* the latest did not hold */
+  double hidden; /* the share of the objective that it gained */
+  /* The iterations before which it is not tried again for a verdict, and for its own sake. */
+  double next, nextUnasked;
+  Plan step; /* along the ray, for the method to take next; or 0 */
+} Confirmation;
 
 enum { MOST_KEPT = 40 };
 
@@ -93,6 +105,7 @@ struct Solver {
   int methodSums; /* the count of those that the step has put there */
   History history;
   Proof lastProof;
+  Confirmation confirmation;
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */
   double freshObjective;       /* at that time */
@@ -154,6 +167,13 @@ static inline bool EndsTheRun(AbpgReason reason) {
 /* Notes the latest point, and says whether a verdict on it is near and needs a fresh one. */
 bool SolverNearsVerdict(Solver *solver);
 bool SolverJudgesByResidual(const Solver *solver);
+
+/* Collective, at a fresh point. Tries a Newton step if the verdict hangs on one. */
+PetscErrorCode SolverConfirmIfDue(Solver *solver);
+
+/* From confirm.c. Unless the step is `decisive`, it is wanted for its own sake. */
+PetscErrorCode SolverConfirm(Solver *solver, bool decisive);
+bool SolverAffordsNewton(const Solver *solver);
 
 /* Sets the status's reason. */
 void SolverJudge(Solver *solver);

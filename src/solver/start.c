@@ -90,6 +90,7 @@ static void ForgetProgress(Solver *solver) {
   AbpgStatus *status = solver->status;
   solver->history = (History){INFINITY, INFINITY, -INFINITY, INFINITY, INFINITY, 0};
   solver->lastProof = (Proof){0, INFINITY};
+  solver->confirmation = (Confirmation){0};
   solver->bestObjective = INFINITY;
   solver->certificate.lowerBound = 0;
   solver->stalled = false;

@@ -43,13 +43,6 @@ static bool IsStuck(const Solver *solver) {
                              k - solver->history.recordAt > fmax(leastPatience, patienceShare * k));
 }
 
-/* Along a direction with a share s of the diagonal's curvature, a residual r hides an error of
- * r^2 / s. The factor allows for columns that are correlated besides. */
-static double AllowedResidual(const Solver *solver) {
-  const double rtol = solver->settings->rtol;
-  return fmin(rtol, sqrt(rtol * solver->certificate.centredShare / 100));
-}
-
 /* No test holds where Ax cancels so far that the objective itself is in doubt. The estimate is
  * generous, so it is not held to the tightest tolerances. */
 static bool HasLostDigits(const Solver *solver) {
@@ -71,20 +64,57 @@ static bool Fits(const Solver *solver) {
          solver->certificate.objective <= solver->settings->rtol * solver->certificate.scale;
 }
 
-static AbpgReason TestOptimality(const Solver *solver) {
+static bool ClosesGap(const Solver *solver) {
+  return solver->certificate.gap <= solver->settings->rtol * solver->certificate.scale;
+}
+
+/* A flat valley has a small residual too, so the objective must have come to rest. Where there is
+ * a gap, the residual serves only if rounding in the gradient keeps that open. */
+static bool HasSmallResidual(const Solver *solver) {
   const Certificate *now = &solver->certificate;
   const double rtol = solver->settings->rtol;
-  const double allowed = rtol * now->scale;
-  if (rtol == 0) return ABPG_ITERATING;
-  if (now->gap <= allowed) return ABPG_CONVERGED_GAP;
-  /* Rounding in the gradient can keep a gap open at the solution itself. */
-  const bool exact = IsStuck(solver) && now->residual <= fmin(rtol, roundingResidual);
-  if (solver->certificate.hasGap) return exact ? ABPG_CONVERGED_RESIDUAL : ABPG_ITERATING;
-  /* A small residual can hide a flat valley, so the objective must have come to rest too. */
-  const bool atRest = IsStuck(solver) || solver->history.olderObjective - now->objective <= allowed;
-  return Fits(solver) || (atRest && now->residual <= AllowedResidual(solver))
-             ? ABPG_CONVERGED_RESIDUAL
-             : ABPG_ITERATING;
+  if (now->hasGap) return IsStuck(solver) && now->residual <= fmin(rtol, roundingResidual);
+  return now->residual <= rtol &&
+         (IsStuck(solver) || solver->history.olderObjective - now->objective <= rtol * now->scale);
+}
+
+static AbpgReason TestOptimality(const Solver *solver) {
+  const Confirmation *newton = &solver->confirmation;
+  const bool hasGap = solver->certificate.hasGap;
+  if (solver->settings->rtol == 0) return ABPG_ITERATING;
+  if (ClosesGap(solver)) return ABPG_CONVERGED_GAP;
+  /* The rounding of a large x can keep the residual above a tolerance that the error meets. */
+  const bool confirmed = newton->holds && (HasSmallResidual(solver) || (newton->proven && !hasGap));
+  return confirmed || (!hasGap && Fits(solver)) ? ABPG_CONVERGED_RESIDUAL : ABPG_ITERATING;
+}
+
+/* The default method also tries the step where a model without a gap is slow to get that far. */
+static bool IsNewtonDue(const Solver *solver) {
+  const bool waited = (double)solver->status->iterations >= solver->confirmation.next;
+  if (solver->settings->rtol == 0 || TestOptimality(solver) ||
+      !isfinite(solver->status->objective) || PenaltyCouplesProx(&solver->model.penalty))
+    return false;
+  if (HasSmallResidual(solver)) return waited || IsStuck(solver);
+  const bool slow = !solver->certificate.hasGap && SolverAffordsNewton(solver) &&
+                    (double)solver->status->iterations >= solver->confirmation.nextUnasked;
+  return solver->method->takesNewtonStep && (IsStuck(solver) || slow);
+}
+
+PetscErrorCode SolverConfirmIfDue(Solver *solver) {
+  Confirmation *confirmation = &solver->confirmation;
+  const double k = (double)solver->status->iterations;
+  /* If the last step was already within the tolerance, only rounding keeps the residual up. */
+  const bool decisive = HasSmallResidual(solver) || IsStuck(solver) || confirmation->proven;
+  if (!IsNewtonDue(solver)) return PETSC_SUCCESS;
+  PetscCall(SolverConfirm(solver, decisive));
+  confirmation->nextUnasked = 1.2 * k + leastWait;
+  if (confirmation->step.taken > 0) {
+    solver->stalled = false;
+    solver->history.recordAt = k;
+  } else if (decisive) {
+    confirmation->next = 1.5 * k + leastWait;
+  }
+  return PETSC_SUCCESS;
 }
 
 static AbpgReason TestLimits(const Solver *solver) {
@@ -129,15 +159,27 @@ static bool IsProverDue(Solver *solver) {
 }
 
 bool SolverNearsVerdict(Solver *solver) {
+  solver->confirmation.holds = false;
   if (FallsWithoutBound(solver)) return false;
   Remember(solver);
   solver->certificate.budget.rounds = IsStuck(solver) ? MOST_ROUNDS : 0;
   return IsProofDue(solver) || IsProverDue(solver) || TestOptimality(solver) || IsStuck(solver) ||
-         !isfinite(solver->status->objective);
+         IsNewtonDue(solver) || !isfinite(solver->status->objective);
 }
 
 bool SolverJudgesByResidual(const Solver *solver) {
-  return !Fits(solver) && (!solver->certificate.hasGap || IsStuck(solver));
+  return !solver->certificate.hasGap ? !Fits(solver) : IsStuck(solver);
+}
+
+static void WarnOfHiddenGain(Solver *solver) {
+  const double hidden = solver->confirmation.hidden;
+  char finding[100] = "a Newton step could not confirm that x is optimal";
+  if (hidden > solver->settings->rtol)
+    (void)snprintf(finding, sizeof finding, "a Newton step gains %.2g of the objective", hidden);
+  Warn(&solver->abpg->warnings,
+       "the residual is small, but %s, as where columns are nearly dependent; drop or combine "
+       "such columns, or add a small -l2%s",
+       finding, solver->method->takesNewtonStep ? "" : "; the default method takes that step");
 }
 
 void SolverJudge(Solver *solver) {
@@ -154,5 +196,8 @@ void SolverJudge(Solver *solver) {
     Warn(&solver->abpg->warnings,
          "x is so large beside Ax that rounding hides the optimum; start from a smaller x, or "
          "centre the columns or drop dependent ones");
+  } else if (status->reason < 0 && !EndsTheRun(status->reason) && solver->confirmation.failed &&
+             solver->certificate.residual <= solver->settings->rtol) {
+    WarnOfHiddenGain(solver);
   }
 }

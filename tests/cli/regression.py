@@ -11,12 +11,13 @@ from barrier import absolute, power, rows
 from oracle import Problem
 
 
-def newton_step(J, C, gradient):
-    """-(J^T J + C)^-1 gradient. The SVD of a root keeps the digits that J^T J would lose."""
+def newton_step(J, C, gradient, removed):
+    """-(J^T J + C)^-1 gradient. The SVD of a root keeps the digits that J^T J would lose. Centring
+    `removed` so much of each column, and directions that are only its rounding are left out."""
     size = np.sqrt(np.diag(C))
     values, vectors = np.linalg.eigh(C / size / size[:, None])
     root = np.r_[J, (vectors * np.sqrt(np.maximum(values, 0))).T * size]
-    norms = np.linalg.norm(root, axis=0)
+    norms = np.hypot(np.linalg.norm(root, axis=0), removed)
     _, s, V = np.linalg.svd(root / norms, full_matrices=False)
     V, s = V[s > 1e-12], s[s > 1e-12]
     return -V.T @ (V @ (gradient / norms) / s ** 2) / norms
@@ -118,7 +119,8 @@ class Regression(Problem):
                 mu = share * first / len(t)
                 for _ in range(40):
                     here, gradient, h, hessian = terms(t, mu, share)
-                    d = newton_step(np.sqrt(h)[:, None] * Z, hessian, gradient)
+                    d = newton_step(np.sqrt(h)[:, None] * Z, hessian, gradient,
+                                    np.sqrt(h.sum()) * np.r_[mean * inverse, 0])
                     step, decrement = 1, -gradient @ d
                     while step > 1e-14 and not (terms(t + step * d, mu, share)[0]
                                                 <= here - step * decrement / 4):

@@ -142,4 +142,4 @@ def test_one_column_far_from_zero_does_not_put_the_others_in_doubt(abpg):
     b += A[:, 1:] @ [300, -200, 100]
     shifted = A + [1e9, 0, 0, 0]
     least = lstsq(np.c_[shifted - [1e9, 0, 0, 0], np.ones(300)], b, rcond=None)[1][0] / 2
-    close(abpg.solve(A=shifted, b=b, intercept=True, l2=1e-12).report["objective"], least, 1e-6)
+    close(abpg.solve(A=shifted, b=b, intercept=True).report["objective"], least, 1e-6)

@@ -1,0 +1,118 @@
+#include "model/conjugate.h"
+
+#include "operator/vector.h"
+
+/* The basis of so many columns takes 32 MB over all ranks. */
+enum { MOST_SMALL = 2000, ALWAYS_ORTHOGONAL = 300 };
+
+bool ConjugateIsSmall(const Model *model) {
+  return model->op->columnLayout->N <= MOST_SMALL;
+}
+
+/* The basis may cost as much as the sweep in a step. */
+PetscErrorCode ConjugateCreate(Conjugate *cg, Pool *pool) {
+  const Model *model = cg->model;
+  const double columns = (double)model->op->columnLayout->N;
+  double **arrays[] = {&cg->scale, &cg->delta, &cg->gradient, &cg->direction, &cg->image};
+  double entries = model->op->entries;
+  for (int k = 0; k < COUNT(arrays); k++)
+    PetscCall(ModelScratch(model, pool, model->columns, arrays[k]));
+  PetscCall(ModelScratch(model, pool, model->rows, &cg->change));
+  PetscCall(ModelScratch(model, pool, model->rows, &cg->product));
+  PetscCall(ChannelSum(model->channel, &entries, 1));
+  const bool cheap = columns <= fmax(ALWAYS_ORTHOGONAL, 2 * entries / columns);
+  cg->capacity = ConjugateIsSmall(model) && cheap ? (int)columns : 0;
+  return ModelScratch(model, pool, cg->capacity * model->columns, &cg->basis);
+}
+
+PetscErrorCode ConjugateApply(Conjugate *cg) {
+  const Model *model = cg->model;
+  PetscCall(OperatorGramProduct(model->op, model->channel, cg->curvature->rows, cg->direction,
+                                cg->product, cg->image));
+  return cg->addCurvature ? cg->addCurvature(cg, cg->direction, cg->image) : PETSC_SUCCESS;
+}
+
+/* Gram-Schmidt against the first `count` of the basis, in the preconditioner's inner product. */
+static PetscErrorCode Orthogonalise(Conjugate *cg, int count) {
+  const PetscInt n = cg->model->columns;
+  double overlaps[MOST_SMALL];
+  if (!count) return PETSC_SUCCESS;
+  Multiply(n, cg->scale, cg->gradient, cg->image);
+  for (int k = 0; k < count; k++) overlaps[k] = Dot(n, cg->basis + k * n, cg->image);
+  PetscCall(ChannelSum(cg->model->channel, overlaps, count));
+  for (int k = 0; k < count; k++)
+    AddScaled(n, cg->gradient, -overlaps[k], cg->basis + k * n, cg->gradient);
+  return PETSC_SUCCESS;
+}
+
+static void Remember(Conjugate *cg, int place, double squares) {
+  const PetscInt n = cg->model->columns;
+  double *kept = cg->basis + place * n;
+  for (PetscInt j = 0; j < n; j++) kept[j] = cg->scale[j] > 0 ? cg->gradient[j] / sqrt(squares) : 0;
+}
+
+/* Of entry j of A^T u, relative to |a_j| |u|, and then in the norm over all entries. */
+static double Rounding(const Operator *op) {
+  return op->noise +
+         DBL_EPSILON * (8 * sqrt((double)op->columnLayout->N) + sqrt((double)op->rowLayout->N));
+}
+
+typedef struct {
+  double spent, curvature;
+  double uncentred; /* the direction's square in the scale of its rounding */
+} StepSums;
+
+static PetscErrorCode MeasureStep(Conjugate *cg, const Budget *budget, StepSums *sums) {
+  const Model *model = cg->model;
+  PetscCall(ConjugateApply(cg));
+  /* The loss's part is taken from the rows, where it cannot cancel. */
+  *sums =
+      (StepSums){BudgetIsSpentHere(budget),
+                 cg->addCurvature ? Dot(model->columns, cg->direction, cg->image)
+                                  : WeightedSquares(model->rows, cg->curvature->rows, cg->product),
+                 CurvatureRounding(model, cg->curvature, &(Point){0}, cg->direction).vector};
+  return ChannelSum(model->channel, &sums->spent, 3);
+}
+
+/* With the squares g_k of the gradients, the slope along the direction is (sum 1 / g_k)^(-1/2).
+ * That is also the least gradient in the Krylov space, so it never rises. */
+PetscErrorCode ConjugateSolve(Conjugate *cg, const Budget *budget, double steps) {
+  const Model *model = cg->model;
+  const PetscInt n = model->columns;
+  const double size = sqrt(cg->slopeSquares);
+  const double rounding = Rounding(model->op) * size;
+  double earlier = INFINITY;
+  double inverses = 0;
+  double enough = rounding;
+  FillReals(cg->direction, 0, n);
+  for (cg->taken = 0;; cg->taken++) {
+    StepSums sums;
+    PetscCall(Orthogonalise(cg, (int)fmin(cg->taken, cg->capacity)));
+    double squares = WeightedSquares(n, cg->scale, cg->gradient);
+    PetscCall(ChannelSum(model->channel, &squares, 1));
+    inverses += 1 / squares;
+    if (cg->taken == 0) enough = fmax(enough, cg->tolerance * sqrt(squares));
+    cg->left = 1 / sqrt(inverses) / size;
+    cg->solved = 1 / sqrt(inverses) <= enough;
+    if (cg->solved || cg->taken >= steps || !isfinite(squares)) return PETSC_SUCCESS;
+    if (cg->taken < cg->capacity) Remember(cg, (int)cg->taken, squares);
+    for (PetscInt j = 0; j < n; j++)
+      cg->direction[j] = squares / earlier * cg->direction[j] - cg->scale[j] * cg->gradient[j];
+    earlier = squares;
+    PetscCall(MeasureStep(cg, budget, &sums));
+    const double t = squares / sums.curvature;
+    /* Centred columns have more rounding than their size says. It must not pass for a gain. */
+    cg->solved = squares <= rounding * sqrt(sums.uncentred) &&
+                 !(t > 0 && t * squares < budget->enough / 100);
+    if (cg->solved || sums.spent > 0) return PETSC_SUCCESS;
+    /* Without curvature the direction itself is the step, for a search to scale. */
+    if (!(t > 0 && isfinite(t))) {
+      if (cg->taken == 0) AddScaled(n, cg->delta, 1, cg->direction, cg->delta);
+      return PETSC_SUCCESS;
+    }
+    AddScaled(n, cg->delta, t, cg->direction, cg->delta);
+    AddScaled(n, cg->gradient, t, cg->image, cg->gradient);
+    AddScaled(model->rows, cg->change, t, cg->product, cg->change);
+    cg->gain += t * squares / 2;
+  }
+}

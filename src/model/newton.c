@@ -1,0 +1,234 @@
+#include "model/newton.h"
+
+#include "base/simd.h"
+#include "operator/vector.h"
+
+enum { MOST_REVISIONS = 100, CHANCES = 3 };
+
+/* All of them together may take so many times the steps of one. */
+static const double revisionsShare = 4;
+
+/* A difference of gradients over this share of x has about as many right digits. */
+static const double differenceShare = 1e-6;
+
+typedef struct {
+  Conjugate cg;
+  Point *point;
+  double *separable; /* those terms' curvature */
+  double *step;      /* 1 / the diagonal */
+  double *pull;      /* g's slope on F, which the solver's gradient includes */
+  double *y;
+  double fewest; /* entries that a revision has changed */
+  int chances;   /* that are left to change fewer */
+  double reach;  /* the size of x in the diagonal's metric, or of a step that matters */
+} Newton;
+
+/* The coupled terms have no Hessian, so a difference of their gradients stands in. */
+static PetscErrorCode AddDifference(Newton *newton, const double *direction, double *image) {
+  const Model *model = newton->cg.model;
+  const Penalty *penalty = &model->penalty;
+  const Point *point = newton->point;
+  const PetscInt n = model->columns;
+  double squares = SquaresOver(n, direction, newton->step);
+  PetscCall(ChannelSum(model->channel, &squares, 1));
+  if (!(squares > 0)) return PETSC_SUCCESS;
+  const double t = differenceShare * newton->reach / sqrt(squares);
+  AddScaled(n, point->x, t, direction, newton->y);
+  PenaltyClip(penalty, newton->y);
+  for (PetscInt j = 0; j < n; j++)
+    image[j] = t * image[j] - (point->coupled[j] - point->lossGradient[j]);
+  for (int k = 0; k < penalty->smoothCount; k++) {
+    Smooth *smooth = penalty->smooth[k];
+    PetscCall(smooth->base.kind->coupled->differentiate(smooth, newton->y, &(double){0}, image));
+  }
+  Scale(n, 1 / t, image, image);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode AddCurvature(Conjugate *cg, const double *direction, double *image) {
+  Newton *newton = (Newton *)cg;
+  for (PetscInt j = 0; j < cg->model->columns; j++) image[j] += newton->separable[j] * direction[j];
+  return cg->model->penalty.smoothCount ? AddDifference(newton, direction, image) : PETSC_SUCCESS;
+}
+
+/* A user's g has no formula for its slope, and a norm on blocks has curvature of its own. */
+static bool IsExact(const Penalty *penalty) {
+  return !penalty->smoothCount && !penalty->blocks.starts &&
+         penalty->g->kind->nonsmooth->addSubgradient;
+}
+
+static PetscErrorCode SetUp(Newton *newton, const Budget *budget, Pool *pool) {
+  Conjugate *cg = &newton->cg;
+  const Model *model = cg->model;
+  const Penalty *penalty = &model->penalty;
+  const PetscInt n = model->columns;
+  double **arrays[] = {&newton->separable, &newton->step, &newton->pull};
+  for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelScratch(model, pool, n, arrays[k]));
+  PetscCall(ConjugateCreate(cg, pool));
+  CurvatureCoupledDiagonal(model, cg->curvature, 1, 0, n, newton->separable);
+  CopyReals(newton->step, newton->separable, n);
+  PenaltyAddCurvature(penalty, newton->point, newton->step);
+  AddScaled(n, newton->step, -1, newton->separable, newton->separable);
+  PenaltyAdmit(penalty, newton->step);
+  double squares[2] = {WeightedSquares(n, newton->step, newton->point->x),
+                       CurvatureRounding(model, cg->curvature, newton->point, cg->delta).slopes};
+  Invert(n, 1, newton->step, newton->step);
+  PetscCall(ChannelSum(model->channel, squares, 2));
+  newton->reach = sqrt(fmax(squares[0], budget->enough));
+  cg->slopeSquares = squares[1];
+  cg->tolerance = IsExact(penalty) ? 0 : differenceShare;
+  if (penalty->separableCount || penalty->smoothCount) cg->addCurvature = AddCurvature;
+  CopyReals(cg->gradient, newton->point->gradient, n);
+  return PETSC_SUCCESS;
+}
+
+/* The prox from x + delta says which entries are free, and g's slope on them. */
+static void Classify(Newton *newton, double *slope, double *pull) {
+  Conjugate *cg = &newton->cg;
+  const Penalty *penalty = &cg->model->penalty;
+  const PetscInt n = penalty->count;
+  const Prox prox = {pull, cg->gradient, newton->step, newton->y};
+  AddScaled(n, newton->point->x, 1, cg->delta, pull);
+  AddScaled(n, cg->gradient, -1, newton->pull, cg->gradient);
+  PenaltyProx(penalty, prox);
+  PenaltyProxSlope(penalty, prox, slope);
+  if (penalty->g->kind->nonsmooth->addSubgradient) {
+    PenaltySubgradient(penalty, newton->y, pull);
+    return;
+  }
+  for (PetscInt j = 0; j < n; j++)
+    pull[j] = (pull[j] - newton->y[j]) / newton->step[j] - cg->gradient[j];
+}
+
+static void Adopt(Newton *newton, PetscInt j, double slope, double pull) {
+  Conjugate *cg = &newton->cg;
+  cg->scale[j] = slope > 0 ? newton->step[j] : 0;
+  cg->delta[j] = newton->y[j] - newton->point->x[j];
+  newton->pull[j] = slope > 0 ? pull : 0;
+}
+
+/* With `relaxed`, no free entry is held: the gain is then too large if anything, which is enough to
+ * show that it is small. */
+static bool IsMisplaced(const Newton *newton, bool relaxed, PetscInt j, double slope, double pull) {
+  if (newton->cg.scale[j] == 0) return slope > 0;
+  return !relaxed && (slope == 0 || pull * newton->pull[j] < 0);
+}
+
+/* Changing all misplaced entries at once can cycle. So once their count stops falling, only the
+ * last is changed (Judice and Pires, 1994). */
+static PetscErrorCode Revise(Newton *newton, bool relaxed, bool *settled) {
+  Conjugate *cg = &newton->cg;
+  const Model *model = cg->model;
+  const PetscInt first = model->op->columnLayout->rstart;
+  double *slope = cg->image;
+  double *pull = cg->direction;
+  double record[RECORD_MAXIMA + 1] = {0}; /* the last of them, and their count */
+  Classify(newton, slope, pull);
+  for (PetscInt j = 0; j < model->columns; j++) {
+    if (!IsMisplaced(newton, relaxed, j, slope[j], pull[j])) continue;
+    record[0] = (double)(first + j);
+    record[RECORD_MAXIMA]++;
+  }
+  PetscCall(ChannelMaxAndSum(model->channel, record, sizeof record));
+  *settled = record[RECORD_MAXIMA] == 0;
+  newton->chances = record[RECORD_MAXIMA] < newton->fewest ? CHANCES : newton->chances - 1;
+  newton->fewest = fmin(newton->fewest, record[RECORD_MAXIMA]);
+  for (PetscInt j = 0; j < model->columns; j++) {
+    const bool chosen = newton->chances > 0 || (double)(first + j) == record[0];
+    if (chosen && IsMisplaced(newton, relaxed, j, slope[j], pull[j]))
+      Adopt(newton, j, slope[j], pull[j]);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Begins with the held entries in their places and the others at x. The last delta may be so large
+ * that its rounding would hide the next. */
+static PetscErrorCode Restart(Newton *newton) {
+  Conjugate *cg = &newton->cg;
+  const Model *model = cg->model;
+  const Point *point = newton->point;
+  const PetscInt n = model->columns;
+  for (PetscInt j = 0; j < n; j++) cg->delta[j] = cg->scale[j] > 0 ? 0 : cg->delta[j];
+  double moved = LargestMagnitude(n, cg->delta);
+  PetscCall(ChannelMax(model->channel, &moved, 1));
+  AddScaled(n, point->gradient, 1, newton->pull, cg->gradient);
+  FillReals(cg->change, 0, model->rows);
+  cg->gain = 0;
+  if (moved == 0) return PETSC_SUCCESS;
+  CopyReals(cg->direction, cg->delta, n);
+  PetscCall(ConjugateApply(cg));
+  CopyReals(cg->change, cg->product, model->rows);
+  AddScaled(n, cg->gradient, 1, cg->image, cg->gradient);
+  cg->gain = -PenaltyDecrease(&model->penalty, point->x, point->gradient, cg->delta) -
+             Dot(n, cg->delta, cg->image) / 2;
+  return ChannelSum(model->channel, &cg->gain, 1);
+}
+
+/* x + delta, with the entries that have crossed a bound or a kink put back by the prox. */
+static void FindEnd(Newton *newton) {
+  Conjugate *cg = &newton->cg;
+  const Penalty *penalty = &cg->model->penalty;
+  const PetscInt n = penalty->count;
+  AddScaled(n, newton->point->x, 1, cg->delta, cg->direction);
+  Scale(n, -1, newton->pull, cg->image);
+  PenaltyProx(penalty, (Prox){cg->direction, cg->image, newton->step, newton->y});
+  for (PetscInt j = 0; j < n; j++) {
+    if (cg->scale[j] == 0) newton->y[j] = cg->direction[j];
+  }
+  PenaltyClip(penalty, newton->y);
+}
+
+/* Without penalties the slopes u + W A delta are a dual point, whatever W is, and so give a gap.
+ * Where they have left the conjugate's domain, the loss flattens out as an exponential does, and
+ * the quadratic has half of its gain. */
+static PetscErrorCode FindGap(Newton *newton, double *gap) {
+  Conjugate *cg = &newton->cg;
+  const Model *model = cg->model;
+  const Rows rows = FitRows(&model->fit, newton->point->z, 0, model->rows);
+  double *u = cg->product;
+  *gap = cg->gain;
+  if (!model->builtIn || !model->convex || model->penalty.acts || !cg->solved) return PETSC_SUCCESS;
+  model->fit.loss->slope(&rows, u);
+  for (PetscInt i = 0; i < model->rows; i++) u[i] += cg->curvature->rows[i] * cg->change[i];
+  *gap = model->fit.loss->dualGap(&rows, u);
+  for (PetscInt j = 0; j < model->columns; j++)
+    *gap -= cg->scale[j] > 0 ? 0 : cg->gradient[j] * cg->delta[j];
+  PetscCall(ChannelSum(model->channel, gap, 1));
+  if (!isfinite(*gap)) *gap = 2 * cg->gain;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Solve(Newton *newton, const Budget *budget, double steps,
+                            NewtonResult *result) {
+  Conjugate *cg = &newton->cg;
+  bool settled = false;
+  double taken = 0;
+  for (int revision = 0; !settled; revision++) {
+    if (revision == MOST_REVISIONS || taken > revisionsShare * steps) return PETSC_SUCCESS;
+    PetscCall(Restart(newton));
+    PetscCall(ConjugateSolve(cg, budget, steps));
+    PetscCall(FindGap(newton, &result->gain));
+    taken += cg->taken;
+    const bool small = result->gain <= budget->enough;
+    result->left = small ? cg->left : INFINITY;
+    settled = !cg->solved || !result->exact || !PenaltyHasKinks(&cg->model->penalty);
+    if (!settled) PetscCall(Revise(newton, small, &settled));
+  }
+  result->solved = cg->solved;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode NewtonStep(const Model *model, const Curvature *curvature, Point *point,
+                          const Budget *budget, double steps, double *y, NewtonResult *result) {
+  SCRATCH(pool);
+  Newton newton = {{model, curvature}, point, .y = y, .fewest = INFINITY};
+  Conjugate *cg = &newton.cg;
+  *result = (NewtonResult){.exact = IsExact(&model->penalty)};
+  PetscCall(SetUp(&newton, budget, &pool));
+  Classify(&newton, cg->image, cg->direction);
+  for (PetscInt j = 0; j < model->columns; j++) Adopt(&newton, j, cg->image[j], cg->direction[j]);
+  PetscCall(Solve(&newton, budget, steps, result));
+  FindEnd(&newton);
+  /* The coupled terms remember the x that they saw last. */
+  return model->penalty.smoothCount ? PenaltyDifferentiate(&model->penalty, point) : PETSC_SUCCESS;
+}

@@ -1,0 +1,62 @@
+"""Problems that look solved entry by entry, or in one set of units, long before they are."""
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from conftest import close
+from numpy.linalg import lstsq
+from scipy.optimize import nnls
+
+
+def events(seed, rows=150, others=8, span=3e7):
+    """A table with a start and an end time, whose difference matters; a table of the same range
+    whose columns differ plainly; and b."""
+    rng = np.random.default_rng(seed)
+    start, rest = np.round(span * rng.random(rows)), rng.normal(size=(rows, others))
+    end = start + rng.normal(5, 1, rows)
+    b = rest.sum(1) + 2 * (end - start) + rng.normal(size=rows)
+    return np.c_[start, end, rest], np.c_[start / span, end - start, rest], b
+
+
+def least_misfit(A, b):
+    return np.sum((A @ lstsq(A, b, rcond=None)[0] - b) ** 2) / 2
+
+
+@pytest.mark.parametrize("ranks, span, options", [
+    (1, 3e7, {}), (3, 1e9, dict(abpg_rtol=1e-3)), (2, 1e6, dict(intercept=True, standardize=True)),
+    (1, 3e7, dict(abpg_kernel="hessian")), (2, 3e7, dict(lower=-50, upper=1e20)),
+])
+def test_a_start_and_an_end_time_are_told_apart(abpg, ranks, span, options):
+    A, plain, b = events(ranks, span=span)
+    if "intercept" in options:
+        plain = np.c_[plain, np.ones(len(b))]
+    got = abpg.solve(A=A, b=b, **options, ranks=ranks)
+    close(got.report["objective"], least_misfit(plain, b), options.get("abpg_rtol", 1e-6))
+    assert got.report["warnings"] == []
+
+
+def test_they_are_told_apart_among_thousands_of_sparse_columns(abpg):
+    A, plain, b = events(0, rows=7500, others=0)
+    levels = np.arange(7500) % 2500
+    dummies = sp.csr_matrix((np.ones(7500), (np.arange(7500), levels)))
+    within = np.c_[plain, b] - dummies @ (dummies.T @ np.c_[plain, b]) / 3
+    got = abpg.solve(A=sp.hstack([A, dummies]), b=b, ranks=2)
+    close(got.report["objective"], least_misfit(within[:, :2], within[:, 2]), 1e-6)
+
+
+def test_a_bound_that_blocks_their_difference_is_no_doubt(abpg):
+    A, _, b = events(4)
+    sizes = np.linalg.norm(A, axis=0)
+    close(abpg.solve(A=A, b=b, lower=0).report["objective"], nnls(A / sizes, b)[1] ** 2 / 2, 1e-6)
+
+
+def test_a_method_without_the_newton_step_says_why_it_has_not_converged(abpg):
+    A, _, b = events(5)
+    abpg.warns(A=A, b=b, standardize=True, abpg_type="fista", abpg_max_it=400, code=3,
+               saying="nearly dependent")
+
+
+def test_the_powers_of_a_polynomial_are_fitted(abpg):
+    t = np.linspace(0, 1, 200)
+    b = np.sin(20 * t) + np.random.default_rng(0).normal(0, 0.1, 200)
+    close(abpg.solve(A=np.vander(t, 11), b=b).report["objective"],
+          least_misfit(np.polynomial.legendre.legvander(2 * t - 1, 10), b), 1e-6)
