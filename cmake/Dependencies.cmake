@@ -4,11 +4,9 @@ find_package(PkgConfig REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(LAPACK REQUIRED)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson>=2.13)
-find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
 find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack HINTS ${ABPG_PETSC_LIBRARY_DIRS} REQUIRED)
 
 add_library(abpg_dependencies INTERFACE)
-target_include_directories(abpg_dependencies SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR})
 target_link_libraries(abpg_dependencies INTERFACE abpg::petsc ${SCALAPACK_LIBRARY} LAPACK::LAPACK ZLIB::ZLIB
                       PkgConfig::JANSSON m)
 

@@ -1,15 +1,27 @@
 #include "base/random.h"
 
-#include <Random123/philox.h>
 #include <math.h>
 
 enum { DRAWS = 4 };
 
+/* Turns a counter into random bits by Philox4x64-10 (Salmon, Moraes, Dror and Shaw, 2011). */
+static void Philox(RandomStream key, uint64_t words[DRAWS]) {
+  for (int round = 0; round < 10; round++) {
+    const __uint128_t first = (__uint128_t)words[0] * 0xd2e7470ee14c6c93U;
+    const __uint128_t second = (__uint128_t)words[2] * 0xca5a826395121157U;
+    words[0] = (uint64_t)(second >> 64U) ^ words[1] ^ key.seed;
+    words[1] = (uint64_t)second;
+    words[2] = (uint64_t)(first >> 64U) ^ words[3] ^ key.purpose;
+    words[3] = (uint64_t)first;
+    key.seed += 0x9e3779b97f4a7c15U;
+    key.purpose += 0xbb67ae8584caa73bU;
+  }
+}
+
 static void Uniforms(RandomStream stream, int64_t row, int64_t group, double values[DRAWS]) {
-  const philox4x64_ctr_t counter = {{(uint64_t)row, (uint64_t)group, 0, 0}};
-  const philox4x64_key_t key = {{stream.seed, stream.purpose}};
-  const philox4x64_ctr_t bits = philox4x64(counter, key);
-  for (int k = 0; k < DRAWS; k++) values[k] = ((double)(int64_t)(bits.v[k] >> 12U) + 0.5) * 0x1p-52;
+  uint64_t words[DRAWS] = {(uint64_t)row, (uint64_t)group, 0, 0};
+  Philox(stream, words);
+  for (int k = 0; k < DRAWS; k++) values[k] = ((double)(int64_t)(words[k] >> 12U) + 0.5) * 0x1p-52;
 }
 
 /* The Box-Muller transform. */
