@@ -1,5 +1,6 @@
 #include "base/capacity.h"
 
+#include "base/cgroup.h"
 #include "base/fault.h"
 
 #include <sys/resource.h>
@@ -33,8 +34,7 @@ static double PositiveSetting(const char *name) {
 /* The least of the node's memory, the container's and the SLURM job's. */
 static double NodeLimit(void) {
   double limit = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  limit = fmin(limit, NumberIn("/sys/fs/cgroup/memory.max", 0, INFINITY));
-  limit = fmin(limit, NumberIn("/sys/fs/cgroup/memory/memory.limit_in_bytes", 0, INFINITY));
+  limit = fmin(limit, CgroupMemoryLimit("/proc/self"));
   limit = fmin(limit, 0x1p20 * PositiveSetting("SLURM_MEM_PER_NODE"));
   return fmin(limit, 0x1p20 * PositiveSetting("SLURM_MEM_PER_CPU") *
                          PositiveSetting("SLURM_CPUS_ON_NODE"));
