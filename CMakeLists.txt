@@ -17,6 +17,7 @@ endif()
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 include(cmake/Compiler.cmake)
+include(cmake/Launcher.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
 list(FILTER sources EXCLUDE REGEX "/src/(cli/[a-z_]+|operator/strip)\\.c$")
@@ -27,9 +28,9 @@ target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
 set_source_files_properties(src/operator/sparse_sweep.c src/operator/column_gram.c
                             PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
-abpg_optional(HDF5 "hdf5-openmpi;hdf5;hdf5-serial" src/io/formats/hdf5.c src/io/formats/hdf5_sources.c
+abpg_optional(HDF5 abpg::hdf5 src/io/formats/hdf5.c src/io/formats/hdf5_sources.c
               src/io/formats/hdf5_write.c src/io/formats/data_exchange.c)
-abpg_optional(MATIO matio src/io/formats/matlab.c src/io/formats/matlab_write.c)
+abpg_optional(MATIO abpg::matio src/io/formats/matlab.c src/io/formats/matlab_write.c)
 abpg_optional(ZIP libzip src/io/formats/npz.c)
 abpg_optional(BZIP2 BZip2::BZip2 src/io/bzip2.c)
 abpg_optional(TIFF libtiff-4>=4.1 src/io/formats/tiff.c src/io/formats/tiff_axes.c src/io/formats/tiff_page.c

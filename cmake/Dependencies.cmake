@@ -1,21 +1,151 @@
-# The libraries that abpg is built on, as the target abpg_dependencies.
+# The libraries that abpg is built on, as the target abpg_dependencies. Those that PETSc uses too
+# are taken from it.
 include(${CMAKE_CURRENT_LIST_DIR}/Petsc.cmake)
 find_package(PkgConfig REQUIRED)
+
+# A prefix such as a conda environment has the other libraries too, built to go with its PETSc.
+list(APPEND CMAKE_PREFIX_PATH "${ABPG_PETSC_PREFIX}")
 find_package(ZLIB REQUIRED)
-find_package(LAPACK REQUIRED)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson>=2.13)
-find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack HINTS ${ABPG_PETSC_LIBRARY_DIRS} REQUIRED)
+
+# PETSc's header refuses another release of MPI, which the libraries' names need not show.
+set(probe ${PROJECT_BINARY_DIR}/CMakeFiles/petsc_probe)
+file(WRITE ${probe}.c "#include <petscsys.h>\nint main(void) { return (int)PetscInitializeNoArguments(); }\n")
+try_compile(ABPG_PETSC_WORKS ${probe} ${probe}.c LINK_LIBRARIES abpg::petsc OUTPUT_VARIABLE output)
+if(NOT ABPG_PETSC_WORKS)
+  message(FATAL_ERROR "${output}\nA program does not build with the PETSc in ${ABPG_PETSC_PREFIX} and the MPI of "
+          "${MPI_C_COMPILER}. In a new build folder, set MPI_C_COMPILER to the one that built this PETSc.")
+endif()
+
+# Sets `out` to the library files that PETSc has for a package, or to nothing.
+function(abpg_petsc_libraries out package)
+  abpg_petsc_variable(flags ${package}_LIB)
+  abpg_resolve_libraries(files ${flags})
+  # An archive does not say what it needs, such as Fortran's runtime.
+  if(files MATCHES "\\.a(;|$)")
+    abpg_petsc_variable(needs PETSC_EXTERNAL_LIB_BASIC)
+    list(APPEND files ${needs})
+  endif()
+  set(${out} "${files}" PARENT_SCOPE)
+endfunction()
+
+get_target_property(mpi_libraries abpg::petsc INTERFACE_LINK_LIBRARIES)
+abpg_versions_in(mpi_version MPI ${mpi_libraries})
+set(debian_mpi openmpi)
+if(mpi_version MATCHES "mpich|\\.12$")
+  set(debian_mpi mpich)
+endif()
+
+abpg_petsc_libraries(scalapack SCALAPACK)
+if(SCALAPACK_LIBRARY OR NOT scalapack)
+  find_library(SCALAPACK_LIBRARY NAMES scalapack-${debian_mpi} scalapack NAMES_PER_DIR REQUIRED)
+  set(scalapack ${SCALAPACK_LIBRARY})
+endif()
+abpg_refuse_mixture(SCALAPACK_LIBRARY ${mpi_libraries} ${scalapack})
+
+# The system's plain libblas may be the slow reference one, so CMake looks for a better one there.
+abpg_petsc_libraries(lapack BLASLAPACK)
+if(NOT lapack OR lapack MATCHES "^(/usr)?/lib" OR BLA_VENDOR)
+  find_package(LAPACK REQUIRED)
+  set(lapack LAPACK::LAPACK)
+endif()
 
 add_library(abpg_dependencies INTERFACE)
-target_link_libraries(abpg_dependencies INTERFACE abpg::petsc ${SCALAPACK_LIBRARY} LAPACK::LAPACK ZLIB::ZLIB
+target_link_libraries(abpg_dependencies INTERFACE abpg::petsc ${scalapack} ${lapack} ZLIB::ZLIB
                       PkgConfig::JANSSON m)
 
+# Where GNU's libiconv is installed, as in conda, its header hides the C library's.
+find_library(ICONV_LIBRARY iconv)
+if(ICONV_LIBRARY)
+  target_link_libraries(abpg_dependencies INTERFACE ${ICONV_LIBRARY})
+endif()
+
+# Sets `libraries` and `includes` to the HDF5 that HDF5_ROOT names, or PETSc's, or pkg-config's, or
+# one in CMake's search paths.
+function(abpg_choose_hdf5)
+  abpg_petsc_libraries(own HDF5)
+  list(FILTER own EXCLUDE REGEX "(hl|fortran)\\.so$")
+  abpg_petsc_variable(flags HDF5_INCLUDE)
+  abpg_flag_values(folders I ${flags})
+  set(root "${HDF5_ROOT}")
+  if(NOT root AND NOT own)
+    set(root "$ENV{HDF5_ROOT}")
+  endif()
+
+  unset(ABPG_HDF5_FILE CACHE)
+  unset(ABPG_HDF5_HEADERS CACHE)
+  if(root)
+    find_library(ABPG_HDF5_FILE hdf5 PATHS ${root} PATH_SUFFIXES lib lib64 NO_DEFAULT_PATH REQUIRED)
+    find_path(ABPG_HDF5_HEADERS hdf5.h PATHS ${root}/include NO_DEFAULT_PATH REQUIRED)
+    set(libraries ${ABPG_HDF5_FILE} PARENT_SCOPE)
+  elseif(own)
+    find_path(ABPG_HDF5_HEADERS hdf5.h NO_CMAKE_PATH HINTS ${folders} ${ABPG_PETSC_INCLUDE_DIRS})
+    set(libraries ${own} PARENT_SCOPE)
+  else()
+    foreach(module hdf5-${debian_mpi} hdf5 hdf5-serial)
+      pkg_check_modules(ABPG_${module} QUIET ${module})
+      abpg_find_mixture(mixture ${mpi_libraries} ${ABPG_${module}_LINK_LIBRARIES})
+      if(ABPG_${module}_FOUND AND NOT mixture)
+        set(libraries ${ABPG_${module}_LINK_LIBRARIES} PARENT_SCOPE)
+        set(includes "${ABPG_${module}_INCLUDE_DIRS}" PARENT_SCOPE)
+        return()
+      endif()
+    endforeach()
+    # A module puts h5dump on the PATH, if nothing else.
+    find_program(ABPG_H5DUMP h5dump)
+    get_filename_component(prefix "${ABPG_H5DUMP}/../.." ABSOLUTE)
+    find_library(ABPG_HDF5_FILE hdf5 HINTS ${prefix} PATH_SUFFIXES lib lib64)
+    get_filename_component(prefix "${ABPG_HDF5_FILE}/../.." ABSOLUTE)
+    find_path(ABPG_HDF5_HEADERS hdf5.h NO_CMAKE_PATH HINTS ${prefix}/include)
+    set(libraries ${ABPG_HDF5_FILE} PARENT_SCOPE)
+  endif()
+  set(includes ${ABPG_HDF5_HEADERS} PARENT_SCOPE)
+endfunction()
+
+function(abpg_find_hdf5)
+  abpg_choose_hdf5()
+  if(NOT libraries OR includes MATCHES "NOTFOUND$")
+    return()
+  endif()
+  abpg_refuse_mixture("ABPG_WITH_HDF5 to OFF, or HDF5_ROOT" ${mpi_libraries} ${libraries})
+  add_library(abpg::hdf5 INTERFACE IMPORTED GLOBAL)
+  target_include_directories(abpg::hdf5 INTERFACE ${includes})
+  target_link_libraries(abpg::hdf5 INTERFACE ${libraries})
+endfunction()
+
+# Defines abpg::matio if there is one that was built on the same HDF5.
+function(abpg_find_matio)
+  # pkg-config gives only hints, since it rejects matio where HDF5 has no .pc file.
+  pkg_check_modules(ABPG_MATIO QUIET matio)
+  find_library(MATIO_LIBRARY matio HINTS ${ABPG_MATIO_LIBRARY_DIRS})
+  find_path(MATIO_INCLUDE_DIR matio.h HINTS ${ABPG_MATIO_INCLUDE_DIRS})
+  if(NOT MATIO_LIBRARY OR NOT MATIO_INCLUDE_DIR)
+    return()
+  endif()
+  set(hdf5 "")
+  if(TARGET abpg::hdf5)
+    get_target_property(hdf5 abpg::hdf5 INTERFACE_LINK_LIBRARIES)
+  endif()
+  abpg_find_mixture(mixture ${mpi_libraries} ${hdf5} ${MATIO_LIBRARY})
+  if(mixture)
+    message(STATUS "abpg: building without this matio: ${mixture}")
+    return()
+  endif()
+  add_library(abpg::matio INTERFACE IMPORTED GLOBAL)
+  target_include_directories(abpg::matio INTERFACE ${MATIO_INCLUDE_DIR})
+  target_link_libraries(abpg::matio INTERFACE ${MATIO_LIBRARY})
+endfunction()
+
 # Uses a library if ABPG_WITH_<name> is on and pkg-config finds one of `modules`; otherwise leaves
-# out the source files that follow. A module Package::Target is found by CMake instead.
+# out the source files that follow. A module Package::Target is found by CMake instead, and
+# abpg::target by the function abpg_find_target.
 function(abpg_optional name modules)
   option(ABPG_WITH_${name} "Use ${name} where it is found" ${ABPG_WITH_OPTIONAL})
   set(library "")
-  if(ABPG_WITH_${name} AND modules MATCHES "^(.+)::")
+  if(ABPG_WITH_${name} AND modules MATCHES "^abpg::(.+)")
+    cmake_language(CALL abpg_find_${CMAKE_MATCH_1})
+    set(library ${modules})
+  elseif(ABPG_WITH_${name} AND modules MATCHES "^(.+)::")
     find_package(${CMAKE_MATCH_1} QUIET)
     set(library ${modules})
   elseif(ABPG_WITH_${name})

@@ -20,7 +20,7 @@ install(EXPORT abpg_targets NAMESPACE abpg:: FILE abpgTargets.cmake DESTINATION 
 configure_file(cmake/abpgConfig.cmake.in abpgConfig.cmake @ONLY)
 write_basic_package_version_file(${PROJECT_BINARY_DIR}/abpgConfigVersion.cmake COMPATIBILITY SameMajorVersion)
 install(FILES ${PROJECT_BINARY_DIR}/abpgConfig.cmake ${PROJECT_BINARY_DIR}/abpgConfigVersion.cmake
-        cmake/Petsc.cmake DESTINATION ${package_folder})
+        cmake/Petsc.cmake cmake/Mixture.cmake DESTINATION ${package_folder})
 
 # The flags of the very PETSc and MPI that the library is linked to.
 get_target_property(includes abpg::petsc INTERFACE_INCLUDE_DIRECTORIES)
