@@ -8,6 +8,10 @@ if(big_endian)
   message(FATAL_ERROR "abpg needs a little-endian processor")
 endif()
 
+if(CMAKE_C_COMPILER_ID STREQUAL GNU AND CMAKE_C_COMPILER_VERSION VERSION_LESS 8)
+  message(FATAL_ERROR "abpg needs GCC 8 or later; ${CMAKE_C_COMPILER} is ${CMAKE_C_COMPILER_VERSION}")
+endif()
+
 add_library(abpg_flags INTERFACE)
 target_include_directories(abpg_flags INTERFACE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
 target_compile_definitions(abpg_flags INTERFACE _GNU_SOURCE)

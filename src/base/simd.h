@@ -20,6 +20,17 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
+/* GCC 8, the compiler of Red Hat 8, lacks this built-in. */
+#if !defined(__clang__) && __GNUC__ < 9
+#define __builtin_convertvector(vector, Type) \
+  ({ \
+    const __auto_type from_ = (vector); \
+    Type to_ = {0}; \
+    for (size_t lane_ = 0; lane_ < sizeof to_ / sizeof to_[0]; lane_++) to_[lane_] = from_[lane_]; \
+    to_; \
+  })
+#endif
+
 /* Four doubles, which need no alignment. */
 typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(8)));
 
