@@ -15,8 +15,9 @@ endif()
 add_library(abpg_flags INTERFACE)
 target_include_directories(abpg_flags INTERFACE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
 target_compile_definitions(abpg_flags INTERFACE _GNU_SOURCE)
+include(${CMAKE_CURRENT_LIST_DIR}/Arithmetic.cmake)
 target_compile_options(abpg_flags INTERFACE
-  -std=gnu11 -fPIC -fvisibility=hidden -fopenmp-simd -ffp-contract=fast -fno-math-errno -fno-trapping-math
+  -std=gnu11 -fPIC -fvisibility=hidden -fopenmp-simd
   -Wall -Wextra -Wshadow -Wvla -Wno-unused-parameter -Wno-missing-field-initializers
   $<$<C_COMPILER_ID:GNU>:-Wno-format-truncation> $<$<C_COMPILER_ID:Clang>:-Wno-pass-failed>
   $<$<CONFIG:>:-O3> $<$<BOOL:${ABPG_WARNINGS_AS_ERRORS}>:-Werror>)

@@ -9,6 +9,10 @@
 #include <stdint.h>
 #include <string.h>
 
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || __FINITE_MATH_ONLY__
+#error "abpg needs sums in the order written, and NaN and infinity; build it without -ffast-math"
+#endif
+
 /* Compiles a static function once an instruction set; the loader picks the processor's own. */
 #if defined(ABPG_HAVE_LEVEL_CLONES)
 #define VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))

@@ -67,7 +67,7 @@ def test_the_source_archive_builds_by_fetch_content_without_optional_libraries(a
     source = next(Path().glob("abpg-*-Source")).resolve()
     for words in (["init"], ["add", "."], ["commit", "-m", "Import"], ["tag", "release"]):
         call("git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@invalid", *words)
-    build_consumer("include(FetchContent)\n"
+    build_consumer("add_compile_options(-ffast-math)\ninclude(FetchContent)\n"
                    f'FetchContent_Declare(abpg GIT_REPOSITORY "file://{source}" GIT_TAG release)\n'
                    "FetchContent_MakeAvailable(abpg)", "-DABPG_WITH_OPTIONAL=OFF",
                    "-DCMAKE_BUILD_TYPE=Debug")
