@@ -2,11 +2,15 @@ option(ABPG_TEST_SLURM "Test the job scripts on a private SLURM cluster" OFF)
 option(ABPG_FUZZ "Build the fuzzer of the readers; needs Clang and ABPG_SANITIZE" OFF)
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 
-# The python3 that comes first on the PATH may lack the system's packages.
-foreach(candidate /usr/bin/python3 python3)
+# A conda environment has its Python beside its PETSc. The python3 that comes first on the PATH may
+# lack the system's packages.
+foreach(candidate ${ABPG_PETSC_PREFIX}/bin/python3 /usr/bin/python3 python3)
+  if(python)
+    break()
+  endif()
   execute_process(COMMAND ${candidate} -c "import pytest, scipy, h5py, skimage, astropy"
                   RESULT_VARIABLE lacking OUTPUT_QUIET ERROR_QUIET)
-  if(NOT python AND NOT lacking)
+  if(NOT lacking)
     set(python ${candidate})
   endif()
 endforeach()
@@ -14,14 +18,22 @@ if(NOT python)
   message(FATAL_ERROR "The tests need Python with pytest, SciPy, h5py, scikit-image and astropy")
 endif()
 
-# Quick starts, and more ranks than cores.
-set(environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_pml=ob1
-    OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_rmaps_base_oversubscribe=1
-    OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_hwloc_base_binding_policy=none
-    OMPI_MCA_odls_base_sigkill_timeout=0 HWLOC_COMPONENTS=-linuxio,-pci,-opencl,-gl
-    OPENBLAS_NUM_THREADS=1 CMOCKA_TEST_ABORT=1
+# Quick starts, and more ranks than cores: in Open MPI, in its launchers of versions 4 and 5, and in
+# MPICH. Each ignores the others' variables.
+set(environment
+    OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
+    OMPI_MCA_mpi_yield_when_idle=1
+    OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_rmaps_base_oversubscribe=1
+    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_odls_base_sigkill_timeout=0
+    PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe PRTE_MCA_hwloc_default_binding_policy=none
+    MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=32 UCX_TLS=self,sysv
+    HWLOC_COMPONENTS=-linuxio,-pci,-opencl,-gl OPENBLAS_NUM_THREADS=1 CMOCKA_TEST_ABORT=1
     PYTHONDONTWRITEBYTECODE=1 ABPG_BUILD=${PROJECT_BINARY_DIR}
     LSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/leaks.supp:print_suppressions=0)
+set(mpirun mpirun)
+if(ABPG_MPIRUN)
+  set(mpirun ${ABPG_MPIRUN})
+endif()
 
 # Open MPI runs that share a session folder can remove it under each other.
 function(abpg_test name)
@@ -48,7 +60,7 @@ foreach(name elementary cgroup search operators model metric gap api failures ch
     set(rank_counts 1)
   endif()
   foreach(ranks ${rank_counts})
-    abpg_test(unit.${name}.${ranks} mpirun -n ${ranks} $<TARGET_FILE:test_${name}>)
+    abpg_test(unit.${name}.${ranks} ${mpirun} -n ${ranks} $<TARGET_FILE:test_${name}>)
     set_tests_properties(unit.${name}.${ranks} PROPERTIES PROCESSORS ${ranks})
   endforeach()
 endforeach()

@@ -25,12 +25,15 @@ def grids():
 
 def memory():
     print("\n| Grid | MB a rank beyond its block, for 32 x 4000000 |\n|---|---|")
-    os.environ["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+    crowded = dict(OMPI_MCA_rmaps_base_oversubscribe="1",
+                   PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe")
+    os.environ.update(crowded)
     for grid in "8x1", "2x4", "1x8":
         peak = solve(**dict(MODEL, abpg_max_it=3), m=32, n=4000000, grid=grid,
                      ranks=8)[0]["peak_memory_bytes"]
         print(f"| {grid} | {(peak - 32 * 4000000) / 1e6:.0f} |", flush=True)
-    del os.environ["OMPI_MCA_rmaps_base_oversubscribe"]
+    for name in crowded:
+        del os.environ[name]
 
 
 def tcp():

@@ -10,7 +10,7 @@ BUILD = Path(os.environ["ABPG_BUILD"]).resolve()
 
 
 def launch(ranks, *words, threads=1):
-    launcher = ["mpirun", "--quiet", "-n", ranks] if ranks > 1 else []
+    launcher = ["mpirun", "-n", ranks] if ranks > 1 else []
     return subprocess.run(list(map(str, [*launcher, *words])), capture_output=True, text=True,
                           stdin=subprocess.DEVNULL,
                           env=dict(os.environ, OPENBLAS_NUM_THREADS=str(threads)))

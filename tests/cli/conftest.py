@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,24 @@ import scipy.io
 import scipy.sparse as sp
 
 ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("ABPG_BUILD", ROOT / "build"))
+BUILD = Path(os.environ.get("ABPG_BUILD", ROOT / "build")).absolute()
+
+# The build folder has the mpirun of the program's MPI.
+os.environ["PATH"] = f"{BUILD}:{os.environ['PATH']}"
+# A test that runs inside a SLURM job leaves most of its CPUs idle, and expects no warning.
+os.environ.pop("SLURM_JOB_CPUS_PER_NODE", None)
+# Open MPI 4 and 5 would add a notice of their own to any status but 0.
+os.environ.update(OMPI_MCA_orte_execute_quiet="1", PRTE_MCA_prte_execute_quiet="1")
+
+
+def setting(name):
+    """The build's value of a CMake variable."""
+    return re.search(f"^{name}:.*?=(.*)", (BUILD / "CMakeCache.txt").read_text(), re.M)[1]
+
+
+PETSC = setting("ABPG_PETSC_PREFIX")
+OPEN_MPI = b"ompi_mpi_comm_world" in (BUILD / "abpg").read_bytes()
+RANK = "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}"  # in a shell under any mpirun
 
 
 @dataclass
@@ -41,7 +59,7 @@ class Program:
         return name
 
     def command(self, *words, ranks=1, through=()):
-        launcher = ["mpirun", "--quiet", "-n", str(ranks)] if ranks > 1 else []
+        launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
         return [*launcher, *through, str(BUILD / "abpg"), *map(self.word, words)]
 
     def run(self, *words, ranks=1, code=0, through=(), **more):
@@ -91,6 +109,21 @@ def abpg(tmp_path, monkeypatch):
     monkeypatch.setenv("OMPI_MCA_orte_tmpdir_base", str(tmp_path.parent))
     monkeypatch.chdir(tmp_path)
     return Program(tmp_path)
+
+
+def script(name, text):
+    path = Path(name).absolute()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("#!/bin/bash\n" + text)
+    path.chmod(0o755)
+    return path
+
+
+def rank_processes(process):
+    """The process ids of the ranks under an mpirun, which may have a daemon between them."""
+    children = [int(child) for path in Path(f"/proc/{process}/task").glob("*/children")
+                for child in path.read_text().split()]
+    return [rank for child in children for rank in rank_processes(child) or [child]]
 
 
 def close(value, expected, tolerance):

@@ -6,7 +6,8 @@ import tarfile
 from pathlib import Path
 
 import h5py
-from conftest import BUILD, ROOT
+import pytest
+from conftest import BUILD, PETSC, ROOT
 
 EXAMPLE = ROOT / "docs/examples/lasso.c"
 SOLVED = "the duality gap is within the tolerance"
@@ -51,6 +52,7 @@ def test_a_moved_installation_serves_programs_and_consumers(abpg):
     build_consumer("find_package(abpg 1 REQUIRED)", f"-DCMAKE_PREFIX_PATH={prefix}")
 
 
+@pytest.mark.skipif(not PETSC.startswith("/usr/lib/petscdir"), reason="PETSc is not Debian's")
 def test_the_debian_package_names_its_libraries_and_runs(abpg):
     call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", abpg.folder)
     package = next(Path().glob("abpg_*.deb"))
@@ -70,7 +72,7 @@ def test_the_source_archive_builds_by_fetch_content_without_optional_libraries(a
     build_consumer("add_compile_options(-ffast-math)\ninclude(FetchContent)\n"
                    f'FetchContent_Declare(abpg GIT_REPOSITORY "file://{source}" GIT_TAG release)\n'
                    "FetchContent_MakeAvailable(abpg)", "-DABPG_WITH_OPTIONAL=OFF",
-                   "-DCMAKE_BUILD_TYPE=Debug")
+                   "-DCMAKE_BUILD_TYPE=Debug", f"-DPETSC_DIR={PETSC}")
     program = "out/_deps/abpg-build/abpg"
     h5py.File("empty.h5", "w").close()
     assert "need the library HDF5" in call(program, "info", "empty.h5", code=2)

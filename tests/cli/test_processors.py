@@ -1,12 +1,11 @@
 """Ranks on different processors get different bits from LAPACK and libm, and must still agree."""
 import platform
-import subprocess
 
 import pytest
-from conftest import BUILD, close
+from conftest import RANK, close
 
 # Rank 0 also loses the C library's FMA variants.
-MIXED = ('if [ "$OMPI_COMM_WORLD_RANK" = 0 ]; then export OPENBLAS_CORETYPE=Nehalem '
+MIXED = (f'if [ "{RANK}" = 0 ]; then export OPENBLAS_CORETYPE=Nehalem '
          'GLIBC_TUNABLES=glibc.cpu.hwcaps=-FMA,-AVX2; else unset OPENBLAS_CORETYPE; fi; exec "$@"')
 
 
@@ -22,8 +21,7 @@ MIXED = ('if [ "$OMPI_COMM_WORLD_RANK" = 0 ]; then export OPENBLAS_CORETYPE=Neha
 def test_mixed_processors_reach_the_answer(abpg, options):
     words = ["solve", "-generate", *options.split(), "-report"]
     abpg.run(*words, "one.json")
-    subprocess.run(["mpirun", "--timeout", "200", "-n", "2", "sh", "-c", MIXED, "sh",
-                    BUILD / "abpg", *words, "two.json"], check=True, stdin=subprocess.DEVNULL)
+    abpg.run(*words, "two.json", ranks=2, through=["sh", "-c", MIXED, "sh"])
     close(abpg.json("two.json")["objective"], abpg.json("one.json")["objective"], 1e-6)
 
 
@@ -31,8 +29,20 @@ def test_ranks_that_see_different_files_say_so(abpg):
     for rank in range(2):
         (abpg.folder / str(rank)).mkdir()
         (abpg.folder / f"{rank}/A.txt").write_text("1.5 2\n" * (3 + rank))
-    done = subprocess.run(["mpirun", "--timeout", "200", "-n", "2", "sh", "-c",
-                           'cd "$OMPI_COMM_WORLD_RANK" && exec "$@"', "sh", BUILD / "abpg",
-                           "convert", "A.txt", "A.npy"], stdin=subprocess.DEVNULL,
-                          capture_output=True, text=True)
-    assert done.returncode == 2 and "not the same file" in done.stderr
+    done = abpg.run("convert", "A.txt", "A.npy", ranks=2, code=2,
+                    through=["sh", "-c", f'cd "{RANK}" && exec "$@"', "sh"])
+    assert "not the same file" in done.stderr
+
+
+@pytest.mark.parametrize("cpus, threads, idle", [
+    ("64(x3),32", 1, "224 CPUs are idle"), ("32,64(x3)", 1, "224 CPUs are idle"), ("2", 1, None),
+    ("64", 32, None), ("", 1, None), ("many,(x", 1, None),
+])
+def test_a_job_whose_cores_are_mostly_idle_gets_a_warning(abpg, monkeypatch, cpus, threads, idle):
+    monkeypatch.setenv("SLURM_JOB_CPUS_PER_NODE", cpus)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", str(threads))
+    model = dict(generate="lp", m=6, n=4, l2=1)
+    if idle:
+        abpg.warns(**model, saying=idle)
+    else:
+        assert not abpg.solve(**model).report["warnings"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import BUILD, close
+from conftest import BUILD, OPEN_MPI, close
 
 STEPS = (14, 24)  # the memory of pairs is full by the first
 
@@ -16,6 +16,8 @@ EXPECTING_3 = ["sh", "-c", '"$@"; [ $? = 3 ]', "sh"]
 
 def monitored(abpg, words, ranks, iterations):
     """The mean bytes that a rank sends, the rounds of rank 0, and those across its row."""
+    if not OPEN_MPI:
+        pytest.skip("only Open MPI counts its messages")
     if not os.path.exists("sends.so"):
         os.symlink(BUILD / "tests/libplain_sends.so", "sends.so")
     name = f"{ranks}-{iterations}"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import BUILD, ROOT, close
+from conftest import BUILD, ROOT, close, script
 
 JOBS = ROOT / "jobs"
 PROGRAM = shlex.quote(str(BUILD / "abpg"))
@@ -57,14 +57,6 @@ def until(condition):
 
 def drain():
     until(lambda: not call("squeue", "-h"))
-
-
-def script(name, text):
-    path = Path(name).absolute()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text("#!/bin/bash\n" + text)
-    path.chmod(0o755)
-    return path
 
 
 def exit_status(job):
