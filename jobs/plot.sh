@@ -15,6 +15,8 @@ if (($# < 3)) || [[ ! $1 =~ ^(trace|steps|lambda|path|cv|coefficients|scaling)$ 
   echo "$usage" >&2
   exit 2
 fi
+# Without root, cmake/setup.sh installs gnuplot into the build folder.
+PATH=$PATH:${ABPG_BUILD:-$jobs/../build}/conda/bin
 kind=$1 picture=$2
 shift 2
 
