@@ -1,0 +1,3 @@
+repo:
+  namespace: abpg
+  api: v2.0
