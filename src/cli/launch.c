@@ -1,6 +1,6 @@
 /* The process and its launcher: threads, signals, and what mpirun and srun leave in the
  * environment. */
-#include "cli/cli.h"
+#include "cli/allocation.h"
 
 #include <dlfcn.h>
 #include <sys/resource.h>
@@ -17,7 +17,7 @@ static int NumberInEnvironment(const char *const names[], int absent) {
   return absent;
 }
 
-static int LaunchedCopies(void) {
+int LaunchedCopies(void) {
   return NumberInEnvironment(
       (const char *[]){"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS", NULL}, 0);
 }
@@ -32,11 +32,15 @@ static bool HasProcessManager(void) {
          getenv("PMI_FD");
 }
 
-static void UseOneBlasThread(void) {
-  static const char *const setters[] = {"openblas_set_num_threads", "MKL_Set_Num_Threads"};
+int LaunchBlasThreads(void) {
   const char *choices[] = {"OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "MKL_NUM_THREADS",
                            "OMP_NUM_THREADS", NULL};
-  if (NumberInEnvironment(choices, 0) > 0) return;
+  return NumberInEnvironment(choices, 0);
+}
+
+static void UseOneBlasThread(void) {
+  static const char *const setters[] = {"openblas_set_num_threads", "MKL_Set_Num_Threads"};
+  if (LaunchBlasThreads() > 0) return;
   for (int k = 0; k < COUNT(setters); k++) {
     void (*set)(int) = (void (*)(int))dlsym(RTLD_DEFAULT, setters[k]);
     if (set) set(1);
@@ -62,11 +66,11 @@ PetscErrorCode LaunchCheck(void) {
   int ranks = 0;
   PetscCall(OptionFlag("-single_process", &deliberate));
   PetscCallMPI(MPI_Comm_size(WORLD, &ranks));
-  Demand(
-      deliberate || ranks > 1 || LaunchedCopies() <= 1,
-      "the launcher started %d separate copies, not one job of %d ranks; use 'srun --mpi=pmix' or "
-      "the mpirun that abpg was built with, or give -single_process if separate copies are meant",
-      LaunchedCopies(), LaunchedCopies());
+  Demand(deliberate || ranks > 1 || LaunchedCopies() <= 1,
+         "the launcher started %d separate copies, not one job of %d ranks; use 'srun --mpi=pmix' "
+         "(with MPICH, --mpi=pmi2) or the mpirun that abpg was built with, or give "
+         "-single_process if separate copies are meant",
+         LaunchedCopies(), LaunchedCopies());
   return PETSC_SUCCESS;
 }
 

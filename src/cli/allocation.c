@@ -1,0 +1,47 @@
+#include "cli/allocation.h"
+
+/* The sum of a list such as 64(x3),32. It is 0 outside a job. */
+static long AllocatedCpus(void) {
+  char *next = getenv("SLURM_JOB_CPUS_PER_NODE");
+  long total = 0;
+  while (next) {
+    const int cpus = (int)strtol(next, &next, 10);
+    const int nodes = strncmp(next, "(x", 2) ? 1 : (int)strtol(next + 2, &next, 10);
+    total += (long)cpus * nodes;
+    next = strchr(next, ',');
+    if (next) next++;
+  }
+  return total;
+}
+
+/* SLURM may count each of them as a CPU. The file is a mask of them, in hexadecimal. */
+static int HardwareThreadsPerCore(void) {
+  char mask[4096] = "";
+  int threads = 0;
+  FILE *file = fopen("/sys/devices/system/cpu/cpu0/topology/thread_siblings", "re");
+  if (!file) return 1;
+  const bool read = fgets(mask, sizeof mask, file) != NULL;
+  (void)fclose(file);
+  for (const char *digit = mask; read && *digit; digit++)
+    threads += __builtin_popcountl(strtoul((char[]){*digit, 0}, NULL, 16));
+  return PetscMax(threads, 1);
+}
+
+PetscErrorCode CheckAllocation(Job *job) {
+  int ranks = 0;
+  PetscCallMPI(MPI_Comm_size(WORLD, &ranks));
+  struct {
+    long cpus, processes, busy;
+  } use = {AllocatedCpus(), PetscMax(ranks, LaunchedCopies())};
+  use.busy = use.processes * PetscMax(LaunchBlasThreads(), 1);
+  if (use.cpus > 2 * use.busy && !getenv("SLURM_THREADS_PER_CORE"))
+    use.busy *= HardwareThreadsPerCore();
+  PetscCallMPI(MPI_Bcast(&use, sizeof use, MPI_BYTE, 0, WORLD));
+  if (use.cpus > 2 * use.busy) {
+    JobWarn(job,
+            "most of this job's %ld CPUs are idle, since it runs %ld rank%s; start a rank on each "
+            "core, as with --ntasks-per-node, or ask for fewer CPUs",
+            use.cpus, use.processes, use.processes == 1 ? "" : "s");
+  }
+  return PETSC_SUCCESS;
+}
