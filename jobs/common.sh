@@ -21,6 +21,9 @@ if [[ -n ${ABPG_SITE:-} ]]; then
   source "$ABPG_SITE" || exit 2
 fi
 
+# shellcheck source=jobs/launch.sh
+source "$jobs/launch.sh"
+
 fail() {
   echo "$*" >&2
   exit 2
@@ -59,22 +62,14 @@ find_program() {
   fail "cannot find the abpg program; set ABPG to its path"
 }
 
-# Overrides the cluster's defaults for srun, whatever launcher calls it.
-prepare_launch() {
-  # Every rank exits with 3 or 75. Under KillOnBadExit, srun would kill the slower ones and give the
-  # signal as the status. Ranks end together, so those that outlive a crashed one are still killed.
-  export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=${SLURM_WAIT:-60}
-  # srun would inherit sbatch's --export=NONE, and keep the modules' variables from the ranks.
-  export SLURM_EXPORT_ENV=ALL
-}
-
 # Sets $words to the options, with `-grid nodes` as a row of the grid for each node.
 expand_grid() {
-  local word previous='' nodes=${SLURM_JOB_NUM_NODES:-1}
+  local word previous='' ranks nodes=${SLURM_JOB_NUM_NODES:-1}
   words=()
   for word in "$@"; do
     if [[ $previous == -grid && $word == nodes ]]; then
-      local ranks=${local_ranks:-${SLURM_NTASKS:-$nodes}}
+      ranks=$(count_ranks)
+      ((ranks > 0)) || fail "the launcher '${launcher[*]}' started no rank"
       ((ranks % nodes == 0)) || fail "-grid nodes needs the same number of ranks on each node"
       word=${nodes}x$((ranks / nodes))
     fi
@@ -91,7 +86,7 @@ solve_and_requeue() {
   if [[ -n $checkpoint ]]; then saving=(-checkpoint "$checkpoint" -resume); fi
   prepare_launch
   expand_grid "$@"
-  trap 'kill -USR1 "$pid" 2>/dev/null' USR1
+  trap 'interrupt_ranks "$pid"' USR1
   trap 'cancelled=yes' TERM
   "${launcher[@]}" "$abpg" solve "${saving[@]}" "${words[@]}" &
   pid=$!

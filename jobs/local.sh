@@ -7,12 +7,17 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=${ABPG_BUILD:-$root/build}
 "$root/cmake/setup.sh" program >&2
 
-export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
-abpg=(mpirun --oversubscribe -n "${ABPG_RANKS:-2}" "$build/abpg")
-if (($#)); then exec "${abpg[@]}" "$@"; fi
+abpg=$build/abpg
+# shellcheck source=jobs/launch.sh
+source "$root/jobs/launch.sh"
+launch_here "${ABPG_RANKS:-2}"
+# Open MPI 4 and 5 need leave to start more ranks than cores. Other MPIs would refuse it as an option.
+export OMPI_MCA_rmaps_base_oversubscribe=1
+export PRTE_MCA_rmaps_default_mapping_policy=${PRTE_MCA_rmaps_default_mapping_policy:-:oversubscribe}
+if (($#)); then exec "${launcher[@]}" "$abpg" "$@"; fi
 
 demo=$build/demo
 set -x
-"${abpg[@]}" generate lp -o "$demo"
-"${abpg[@]}" solve -A "$demo/A.npy" -b "$demo/b.npy" -lp 0.1 -p 1.2 -truth "$demo/truth.npy" \
+"${launcher[@]}" "$abpg" generate lp -o "$demo"
+"${launcher[@]}" "$abpg" solve -A "$demo/A.npy" -b "$demo/b.npy" -lp 0.1 -p 1.2 -truth "$demo/truth.npy" \
   -o "$demo/x.npy" -report "$demo/report.json"

@@ -41,9 +41,12 @@ shift 3
 for count in "${counts[@]}"; do
   if [[ -n $here ]]; then
     find_program
-    export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
-    launcher=(mpirun --quiet -n "$count")
-    SLURM_JOB_NUM_NODES=1 local_ranks=$count scaling_run "$kind" "$folder" "$count" -quiet "$@"
+    launch_here "$count"
+    # Each run ends with status 3, of which Open MPI would give a notice.
+    export OMPI_MCA_orte_execute_quiet=1 PRTE_MCA_prte_execute_quiet=1
+    # The study leaves cores of an allocation idle on purpose.
+    unset SLURM_JOB_CPUS_PER_NODE
+    SLURM_JOB_NUM_NODES=1 scaling_run "$kind" "$folder" "$count" -quiet "$@"
   else
     submit --nodes="$count" "$jobs/scaling.sbatch" "$kind" "$folder" "$@"
   fi

@@ -22,4 +22,5 @@ case ${1:-} in
     ;;
   *) fail "$usage" ;;
 esac
+if wants_whole_nodes "${sbatch_options[@]}"; then sbatch_options+=(--exclusive); fi
 submit "$jobs/$1.sbatch" "${@:2}"

@@ -1,4 +1,4 @@
-"""The job scripts under a private SLURM of two nodes, on the loopback interface."""
+"""The job scripts under a private SLURM, on the loopback interface."""
 import getpass
 import os
 import re
@@ -20,7 +20,7 @@ PROGRAM = shlex.quote(str(BUILD / "abpg"))
 CONFIGURATION = """
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
-SlurmctldPort={ports[0]}
+SlurmctldPort={port}
 SlurmUser={user}
 SlurmdUser={user}
 AuthInfo=socket={home}/munge.socket,cred_expire=10
@@ -37,10 +37,15 @@ SlurmdSpoolDir={home}/%n
 TmpFS={home}/%n
 SlurmctldPidFile={home}/controller.pid
 SlurmdPidFile={home}/%n.pid
-NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]} CPUs=1
-NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]} CPUs=1
-PartitionName=all Nodes=n1,n2 Default=YES State=UP
+{nodes}
+PartitionName=single Nodes=n1,n2 Default=YES State=UP
+PartitionName=shared Nodes=w1,w2 State=UP
+PartitionName=whole Nodes=w1,w2 OverSubscribe=EXCLUSIVE State=UP
+PartitionName=threads Nodes=t1 State=UP
+PartitionName=unlike Nodes=n1,w1 State=UP
 """
+NODES = dict(n1="CPUs=1", n2="CPUs=1", w1="CoresPerSocket=4", w2="CoresPerSocket=4",
+             t1="CoresPerSocket=3 ThreadsPerCore=2")
 
 
 def call(*words, **more):
@@ -93,8 +98,11 @@ def cluster():
                                 OMPI_MCA_btl_tcp_if_include="lo", OMPI_MCA_oob_tcp_if_include="lo"
                                 ).items():
             patch.setenv(name, str(value))
+        controller, *ports = free_ports(1 + len(NODES))
+        nodes = "\n".join(f"NodeName={name} NodeHostname=localhost NodeAddr=127.0.0.1 Port={port} "
+                          + NODES[name] for name, port in zip(NODES, ports))
         (home / "slurm.conf").write_text(
-            CONFIGURATION.format(home=home, user=getpass.getuser(), ports=free_ports(3)))
+            CONFIGURATION.format(home=home, user=getpass.getuser(), port=controller, nodes=nodes))
         (home / "key").write_bytes(os.urandom(128))
         (home / "key").chmod(0o600)
 
@@ -107,10 +115,10 @@ def cluster():
                f"--seed-file={home}/seed")
         until((home / "munge.socket").exists)
         daemon("slurmctld", "-D")
-        for node in ("n1", "n2"):
+        for node in NODES:
             (home / node).mkdir()
             daemon("slurmd", "-D", "-N", node)
-        until(lambda: call("sinfo", "-h", "-o", "%D %t").strip() == "2 idle")
+        until(lambda: set(call("sinfo", "-h", "-o", "%t").split()) == {"idle"})
         yield
         call("scancel", "--me")
         drain()
@@ -130,6 +138,60 @@ def test_a_grid_has_a_row_for_each_node(abpg):
          "solve", *words, "-grid", "nodes", "-report", "grid.json")
     assert abpg.json("grid.json")["grid"] == [2, 2]
     close(abpg.json("grid.json")["objective"], abpg.solve(*words).report["objective"], 1e-6)
+
+
+def submitted(abpg, *options, words=()):
+    """The report of a small solve."""
+    call(JOBS / "submit.sh", "--wait", *options, "solve", "-generate", "lp", "-l2", 0.05, *words,
+         "-report", "run.json")
+    return abpg.json("run.json")
+
+
+@pytest.mark.parametrize("options, ranks", [
+    ("--partition=shared --nodes=2", 8), ("--partition=whole --nodes=2", 8),
+    ("--partition=shared", 4), ("--partition=threads", 3), ("--partition=unlike --nodes=2", 5),
+    ("--partition=threads --threads-per-core=1", 3), ("--partition=threads --ntasks-per-core=2", 6),
+    ("--partition=shared --nodes=2 --ntasks-per-node=1", 2), ("--partition=shared --ntasks=3", 3),
+    ("--partition=shared --nodes=2 --cpus-per-task=2", 4),
+    ("--partition=shared --ntasks-per-socket=2", 2),
+])
+def test_a_job_runs_a_rank_on_each_core_unless_told_otherwise(abpg, options, ranks):
+    report = submitted(abpg, *options.split())
+    assert report["ranks"] == ranks and not report["warnings"]
+
+
+@pytest.mark.parametrize("site, grid", [
+    ("", [2, 4]), ("launcher=(mpirun)", [2, 4]), ("sbatch_options=(--ntasks-per-node=3)", [2, 3]),
+    ("launcher+=(--ntasks-per-node=2)", [2, 2]), ("launcher=(mpirun -n 6)", [2, 3]),
+])
+def test_the_grid_of_nodes_follows_the_site(abpg, monkeypatch, site, grid):
+    monkeypatch.setenv("ABPG_SITE", str(script("site", site)))
+    report = submitted(abpg, "--partition=shared", "--nodes=2", words=["-grid", "nodes"])
+    assert report["grid"] == grid and report["ranks"] == grid[0] * grid[1]
+
+
+def test_plain_sbatch_and_a_scaling_study_use_every_core(abpg):
+    call("sbatch", "--partition=whole", JOBS / "solve.sbatch", "-generate", "lp", "-l2", 0.05,
+         "-report", "run.json")
+    call(JOBS / "scaling.sh", "--partition=shared", "strong", "study", "1,2", "-generate", "lp")
+    drain()
+    reports = ["run.json", "study/strong-1.json", "study/strong-2.json"]
+    assert [abpg.json(name)["ranks"] for name in reports] == [4, 4, 8]
+
+
+def test_idle_cores_get_a_warning(abpg):
+    report = submitted(abpg, "--partition=whole", "--nodes=2", "--ntasks-per-node=1")
+    assert len(report["warnings"]) == 1 and "8 CPUs are idle" in report["warnings"][0]
+
+
+def test_the_signal_reaches_ranks_whose_launcher_ignores_it(abpg, monkeypatch):
+    script("deaf", 'trap : USR1; mpirun "$@"')
+    monkeypatch.setenv("ABPG_SITE", str(script("site", "launcher=(./deaf) max_requeues=0")))
+    job = call(JOBS / "submit.sh", "--parsable", "--nodes=2", "solve", "-generate", "lp", "-l1",
+               1e-5, "-abpg_type", "pg", "-checkpoint_every", 0, "-report", "run.json").strip()
+    until(Path(f"abpg-{job}.checkpoint").exists)
+    call("scancel", "--batch", "--signal=USR1", job)
+    assert exit_status(job) == "75:0" and abpg.json("run.json")["status"] == "interrupted"
 
 
 def test_an_interrupted_job_requeues_and_reaches_the_answer(abpg):
