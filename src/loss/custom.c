@@ -2,7 +2,10 @@
 #include "loss/loss.h"
 #include "operator/vector.h"
 
-enum { CHUNK = 256 };
+enum { CHUNK = 256, MOST_ROUNDS = 16 };
+
+/* Of a secant's length: the least beside z, and its change in a round. */
+static const double shortest = 1e-6, growth = 16;
 
 typedef struct {
   PetscInt count;
@@ -40,22 +43,51 @@ static void Slope(const Rows *rows, double *u) {
   }
 }
 
-/* A secant towards the datum, which a robust loss's flat tails do not make 0. */
+/* A row's search for the distance over which its slope changes by about its own size. */
+typedef struct {
+  double distance, near, far; /* the last two bracket it */
+  bool found;
+} Bracket;
+
+static void Narrow(Bracket *bracket, double z, double slope, double change) {
+  const double distance = bracket->distance;
+  const bool tooFar = !(change <= 2 * fabs(slope));
+  bracket->found = tooFar ? isfinite(change) && (slope == 0 || distance <= shortest * fabs(z))
+                          : change >= fabs(slope) / 4;
+  if (bracket->found) return;
+  *(tooFar ? &bracket->far : &bracket->near) = distance;
+  bracket->distance = bracket->near == 0    ? distance / growth
+                      : isinf(bracket->far) ? distance * growth
+                                            : sqrt(bracket->near * bracket->far);
+}
+
+/* A secant downhill over that distance, which for a robust loss is the one to the datum. A robust
+ * loss's flat tails do not make it 0, and an exponential's steep end does not make it huge. */
 static void Curvature(const Rows *rows, double meanLoss, double *h) {
   for (PetscInt at = 0; at < rows->count; at += CHUNK) {
+    const double *from = rows->z + at;
     Sample here;
     Sample there;
+    Bracket brackets[CHUNK];
     double z[CHUNK];
-    Evaluate(rows, at, rows->z + at, &here);
+    Evaluate(rows, at, from, &here);
     for (PetscInt i = 0; i < here.count; i++) {
-      const double from = rows->z[at + i];
-      const double to = rows->b[at + i];
-      z[i] = fabs(to - from) > 1e-6 * fabs(from) ? to : from + 1e-6 * (from != 0 ? from : 1);
+      const double distance = fmax(fabs(rows->b[at + i] - from[i]), shortest * fabs(from[i]));
+      brackets[i] = (Bracket){distance > 0 ? distance : shortest, 0, INFINITY};
     }
-    Evaluate(rows, at, z, &there);
-    for (PetscInt i = 0; i < here.count; i++) {
-      const double secant = fabs((there.slopes[i] - here.slopes[i]) / (z[i] - rows->z[at + i]));
-      h[at + i] = isfinite(secant) ? secant : 0;
+    bool searching = true;
+    for (int round = 0; searching && round < MOST_ROUNDS; round++) {
+      for (PetscInt i = 0; i < here.count; i++)
+        z[i] = from[i] - copysign(brackets[i].distance, here.slopes[i]);
+      Evaluate(rows, at, z, &there);
+      searching = false;
+      for (PetscInt i = 0; i < here.count; i++) {
+        const double change =
+            isfinite(there.values[i]) ? fabs(there.slopes[i] - here.slopes[i]) : INFINITY;
+        h[at + i] = isfinite(change) ? change / brackets[i].distance : 0;
+        Narrow(&brackets[i], from[i], here.slopes[i], change);
+        searching |= !brackets[i].found;
+      }
     }
   }
 }
