@@ -24,8 +24,31 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
   const bool own = GapExists(model) &&
                    !(byFlux && (GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty)));
   *c = (Certificate){model, curvature, own || byFlux, own, prover, {MOST_ROUNDS, .deadline = NAN}};
+  if (!model->builtIn) PetscCall(ModelNew(model, model->columns, &c->start));
   return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
                                           : PETSC_SUCCESS;
+}
+
+void CertificateBegin(Certificate *c, const Point *start) {
+  c->dataScale = c->model->fit.scale;
+  if (c->start) CopyReals(c->start, start->x, c->model->columns);
+}
+
+/* A far start can have any objective, and says nothing of the optimum's. The present curvature
+ * estimates the objective at 0 instead, and the start only matters if x itself goes to 0. */
+PetscErrorCode CertificateRescale(Certificate *c, const Point *point) {
+  const Model *model = c->model;
+  double *h = model->penalty.work[0];
+  double squares = 0;
+  if (!c->start) return PETSC_SUCCESS;
+  FOR_STRETCHES (&model->penalty, s) {
+    CurvatureCoupledDiagonal(model, c->curvature, 1, s->at, s->count, h);
+    squares += WeightedSquares(s->count, h, point->x + s->at) +
+               zeroShare * WeightedSquares(s->count, h, c->start + s->at);
+  }
+  PetscCall(ChannelSum(model->channel, &squares, 1));
+  c->dataScale = fmin(model->fit.scale, squares / 2);
+  return PETSC_SUCCESS;
 }
 
 void CertificateOffer(Certificate *c, double bound) {
@@ -86,7 +109,7 @@ static double ToleranceScale(const Certificate *c, double objective) {
   if (model->penalty.composite && c->lowerBound > 0) return fmax(objective, c->lowerBound);
   const bool mayVanish = !model->penalty.acts || model->penalty.leavesFree ||
                          model->fit.loss->nonnegative || !model->builtIn;
-  return fmax(fmax(fabs(objective), mayVanish ? zeroShare * model->fit.scale : 0), DBL_MIN);
+  return fmax(fmax(fabs(objective), mayVanish ? zeroShare * c->dataScale : 0), DBL_MIN);
 }
 
 PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residual,

@@ -22,6 +22,10 @@ typedef struct {
   Budget budget;        /* of its next proof */
   double *projected;    /* a value a column, where the gap needs a projection */
   double lowerBound;    /* on the optimum, from the projections and offers so far */
+  /* What stands for the loss of a model that explains nothing. With a user's own terms it is the
+   * objective at the start, or less if the curvature near x says so. */
+  double dataScale;
+  double *start; /* NULL without such terms */
   double objective, misfit;
   double scale;    /* what tolerances are relative to: the objective, unless that is about 0 */
   double gap;      /* at least objective - optimum; NaN where the model has none */
@@ -33,6 +37,12 @@ typedef struct {
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
                                  Certificate *certificate);
+
+/* Not collective. Once the start is chosen, and the model has its scale. */
+void CertificateBegin(Certificate *certificate, const Point *start);
+
+/* After the curvature is measured at the point. */
+PetscErrorCode CertificateRescale(Certificate *certificate, const Point *point);
 
 /* Does the projection or the prover's work, if there is one, for the assessments that follow. */
 PetscErrorCode CertificateProve(Certificate *certificate, Point *point);

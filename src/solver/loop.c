@@ -205,8 +205,10 @@ static PetscErrorCode Save(Solver *solver) {
 static PetscErrorCode Verify(Solver *solver) {
   const bool byResidual = SolverJudgesByResidual(solver);
   if (solver->stale) PetscCall(Refresh(solver));
-  if (byResidual && !CurvatureIsConstant(&solver->model))
+  if (byResidual && !CurvatureIsConstant(&solver->model)) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
+    PetscCall(CertificateRescale(&solver->certificate, &solver->point));
+  }
   PetscCall(Prove(solver));
   PetscCall(AssessFully(solver));
   PetscCall(CertificateExamine(&solver->certificate, &solver->point));

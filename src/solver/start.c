@@ -56,6 +56,7 @@ static PetscErrorCode ChooseStart(Solver *solver) {
           "the objective or its gradient is not finite at the start; check the start, the bounds "
           "and the scale of the data");
   if (!model->builtIn) model->fit.scale = fabs(solver->freshObjective);
+  CertificateBegin(&solver->certificate, &solver->point);
   return PETSC_SUCCESS;
 }
 
