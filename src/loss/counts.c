@@ -59,7 +59,7 @@ PetscErrorCode CountsMeasure(Fit *fit) {
   sweep.product = fit->rowSums;
   PetscCall(OperatorSweep(fit->op, fit->channel, sweep));
   PetscCall(OperatorClearNoise(fit->op, fit->channel, fit->op->rows, fit->rowSums));
-  return OperatorClearNoise(fit->op, fit->channel, fit->op->columns, fit->columnSums);
+  return OperatorClearColumnNoise(fit->op, fit->channel, fit->columnSums);
 }
 
 PetscErrorCode CountsStart(const Fit *fit, double *x) {

@@ -81,7 +81,7 @@ static PetscErrorCode FixColumnsOfZeroData(Fit *fit) {
   PetscCall(ChannelSum(fit->channel, &count, 1));
   if (count == 0) return PETSC_SUCCESS;
   PetscCall(OperatorSweep(fit->op, fit->channel, TransposedSweep(zero, touched)));
-  PetscCall(OperatorClearNoise(fit->op, fit->channel, fit->op->columns, touched));
+  PetscCall(OperatorClearColumnNoise(fit->op, fit->channel, touched));
   Together(fit->channel->comm, FixColumns(fit, touched));
   return PETSC_SUCCESS;
 }

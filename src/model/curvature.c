@@ -14,20 +14,6 @@ PetscErrorCode CurvatureOfRows(const Model *model, const Point *point, bool shar
   return PETSC_SUCCESS;
 }
 
-/* A column that the loss does not bend takes the smallest curvature of those that it does, but
- * enough that the noise in an inexact product does not move it. */
-static PetscErrorCode FillZeros(const Model *model, double *diagonal) {
-  double extremes[2] = {-INFINITY, LargestMagnitude(model->columns, diagonal)};
-  for (PetscInt j = 0; j < model->columns; j++) {
-    if (diagonal[j] > 0 && -diagonal[j] > extremes[0]) extremes[0] = -diagonal[j];
-  }
-  PetscCall(ChannelMax(model->channel, extremes, 2));
-  const double least =
-      extremes[1] > 0 ? fmax(-extremes[0], sqrt(model->op->noise) * extremes[1]) : 1;
-  for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = diagonal[j] > 0 ? diagonal[j] : least;
-  return PETSC_SUCCESS;
-}
-
 /* Of A's columns, over the rows that count. Without weights they are the diagonal itself. */
 static PetscErrorCode FindSquares(const Model *model, const Curvature *curvature, double *squares) {
   SCRATCH(pool);
@@ -44,23 +30,61 @@ static PetscErrorCode FindSquares(const Model *model, const Curvature *curvature
   return PETSC_SUCCESS;
 }
 
-/* A pixel that the data only graze would take their whole residual, and outshine the image. So its
- * column counts as no fainter than a share of the mean one. */
+/* A pixel whose column is tiny would get huge steps. So its column counts as no smaller than a
+ * share of the mean one. The pixels are all in one unit, but the intercept is not. */
 static PetscErrorCode RaiseFaint(const Model *model, Curvature *curvature) {
-  const double share = model->op->faint / (double)model->op->columnLayout->N;
+  const double share = model->op->faint / ModelAllCoefficients(model);
+  const PetscInt n = ModelCoefficients(model);
   double *diagonal = curvature->diagonal;
   SCRATCH(pool);
   double *squares = NULL;
   if (share == 0) return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, model->columns, &squares));
   PetscCall(FindSquares(model, curvature, squares));
-  double least[2] = {share * Sum(model->columns, squares), share * Sum(model->columns, diagonal)};
+  double least[2] = {share * Sum(n, squares), share * Sum(n, diagonal)};
   PetscCall(ChannelSum(model->channel, least, 2));
-  for (PetscInt j = 0; j < model->columns; j++) {
+  for (PetscInt j = 0; j < n; j++) {
     if (squares[j] >= least[0]) continue;
     diagonal[j] =
         squares[j] > 0 && diagonal[j] > 0 ? diagonal[j] / squares[j] * least[0] : least[1];
   }
+  return PETSC_SUCCESS;
+}
+
+/* A column whose rows the loss does not bend here takes the rows' mean curvature, in its own units.
+ */
+static PetscErrorCode FillFlat(const Model *model, Curvature *curvature) {
+  SCRATCH(pool);
+  double *squares = NULL;
+  PetscCall(ModelScratch(model, &pool, model->columns, &squares));
+  PetscCall(FindSquares(model, curvature, squares));
+  for (PetscInt j = 0; j < model->columns; j++) {
+    if (!(curvature->diagonal[j] > 0)) curvature->diagonal[j] = curvature->mean * squares[j];
+  }
+  return PETSC_SUCCESS;
+}
+
+/* A column of zeros has no units. It takes the least curvature of the others, but enough that the
+ * noise in an inexact product does not move it. */
+static PetscErrorCode FillZeros(const Model *model, Curvature *curvature) {
+  enum { NEGATED_LEAST, LARGEST, ZERO, FLAT_ROW, EXTREMES };
+  const PetscInt n = ModelCoefficients(model);
+  double *diagonal = curvature->diagonal;
+  double extremes[EXTREMES] = {-INFINITY, LargestMagnitude(n, diagonal)};
+  for (PetscInt j = 0; j < model->columns; j++) {
+    if (!(diagonal[j] > 0)) extremes[ZERO] = 1;
+    if (diagonal[j] > 0 && j < n)
+      extremes[NEGATED_LEAST] = Larger(extremes[NEGATED_LEAST], -diagonal[j]);
+  }
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (curvature->rows[i] == 0 && model->fit.weight[i] > 0) extremes[FLAT_ROW] = 1;
+  }
+  PetscCall(ChannelMax(model->channel, extremes, EXTREMES));
+  if (extremes[ZERO] > 0 && extremes[FLAT_ROW] > 0) PetscCall(FillFlat(model, curvature));
+  const double least = extremes[LARGEST] > 0 ? fmax(-extremes[NEGATED_LEAST],
+                                                    sqrt(model->op->noise) * extremes[LARGEST])
+                                             : 1;
+  for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = diagonal[j] > 0 ? diagonal[j] : least;
   return PETSC_SUCCESS;
 }
 
@@ -78,7 +102,7 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
   curvature->mean = Sum(model->rows, curvature->rows) / (double)model->op->rowLayout->N;
   PetscCall(ChannelSum(model->channel, &curvature->mean, 1));
   PetscCall(RaiseFaint(model, curvature));
-  return FillZeros(model, curvature->diagonal);
+  return FillZeros(model, curvature);
 }
 
 void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, double factor,
@@ -90,13 +114,15 @@ void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, do
 
 PetscErrorCode CurvatureWithFloor(const Model *model, const Curvature *curvature,
                                   const Point *point, double *out, FloorSums *sums) {
-  const double count = (double)model->op->columnLayout->N;
+  const double count = ModelAllCoefficients(model);
+  const PetscInt n = ModelCoefficients(model);
   const double weight = model->penalty.composite->base.weight;
-  *sums = (FloorSums){Sum(model->columns, curvature->diagonal), point->smoothValue};
+  *sums = (FloorSums){Sum(n, curvature->diagonal), point->smoothValue};
   PetscCall(ChannelSum(model->channel, &sums->diagonal, 2));
   const double stiffness = weight / (sums->variation / weight / count);
   const double least = floorShare * fmin(sums->diagonal / count, stiffness);
-  for (PetscInt j = 0; j < model->columns; j++) out[j] = Larger(curvature->diagonal[j], least);
+  for (PetscInt j = 0; j < model->columns; j++)
+    out[j] = Larger(curvature->diagonal[j], j < n ? least : 0);
   return PETSC_SUCCESS;
 }
 

@@ -29,7 +29,7 @@ void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, do
  * its flux. The floor is a share of the diagonal's mean, or of the term's own stiffness if that is
  * less. */
 typedef struct {
-  double diagonal, variation; /* over all entries */
+  double diagonal, variation; /* over all entries but the intercept */
 } FloorSums;
 PetscErrorCode CurvatureWithFloor(const Model *model, const Curvature *curvature,
                                   const Point *point, double *out, FloorSums *sums);

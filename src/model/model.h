@@ -43,6 +43,15 @@ typedef struct {
   bool boxed;       /* every bound of x is finite, and near enough to give a gap */
 } Model;
 
+/* The local entries that are not the intercept, and their count over all ranks. */
+static inline PetscInt ModelCoefficients(const Model *model) {
+  return model->columns - model->op->appended;
+}
+
+static inline double ModelAllCoefficients(const Model *model) {
+  return (double)model->coordinates.given->columnLayout->N;
+}
+
 /* All that return an error code are collective. */
 
 /* Memory that lasts as long as the model, or as the SCRATCH pool. */

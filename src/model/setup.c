@@ -162,18 +162,14 @@ static PetscErrorCode SetUpColumns(const Problem *problem, Model *model) {
   return Import(model, false, 0, &g->factor);
 }
 
-/* The entries that are not the intercept. */
-static PetscInt Coefficients(const Model *model) {
-  return model->columns - CoordinatesHoldIntercept(&model->coordinates);
-}
-
 static PetscErrorCode ClassifyBounds(Model *model) {
   Penalty *penalty = &model->penalty;
   enum { FINITE, INFINITE, NEGATIVE, KINDS };
   double some[KINDS] = {0};
   for (PetscInt j = 0; j < penalty->count; j++) {
     if (isfinite(penalty->lower[j]) || isfinite(penalty->upper[j])) some[FINITE] = 1;
-    if (j < Coefficients(model) && isinf(penalty->upper[j] - penalty->lower[j])) some[INFINITE] = 1;
+    if (j < ModelCoefficients(model) && isinf(penalty->upper[j] - penalty->lower[j]))
+      some[INFINITE] = 1;
     if (penalty->lower[j] < 0) some[NEGATIVE] = 1;
   }
   PetscCall(ChannelMax(model->channel, some, KINDS));
@@ -226,7 +222,7 @@ static PetscErrorCode DisregardFarBox(Model *model) {
     return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, model->columns, &squares));
   PetscCall(OperatorColumnSquares(model->op, model->channel, model->fit.weight, squares));
-  for (PetscInt j = 0; j < Coefficients(model); j++)
+  for (PetscInt j = 0; j < ModelCoefficients(model); j++)
     widest = fmax(widest, sqrt(squares[j]) * (penalty->upper[j] / 2 - penalty->lower[j] / 2));
   double data = WeightedSquares(model->rows, model->fit.weight, model->fit.b);
   PetscCall(ChannelMax(model->channel, &widest, 1));

@@ -73,6 +73,8 @@ struct Operator {
   Channel channel; /* for MatMult; a solver brings its own */
   PetscLayout rowLayout, columnLayout;
   PetscInt rows, columns; /* local */
+  /* The last local columns, which a wrapper has added in units of their own, as an intercept. */
+  PetscInt appended;
   Operator *stored; /* NULL, or the dense or sparse one that has the entries of a complex one */
   bool sparse, single;
   bool holdsPairs; /* two columns are one complex one, in messages */
@@ -139,6 +141,12 @@ PetscErrorCode OperatorGramProduct(Operator *op, Channel *channel, const double 
 /* Zeroes what is only the operator's noise, in a product that cannot be negative. */
 PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt count,
                                   double *product);
+
+/* The same for a value a column. */
+static inline PetscErrorCode OperatorClearColumnNoise(const Operator *op, Channel *channel,
+                                                      double *values) {
+  return OperatorClearNoise(op, channel, op->columns - op->appended, values);
+}
 
 /* The sweep out = A^T u. */
 Sweep TransposedSweep(const double *u, double *out);

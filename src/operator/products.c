@@ -24,7 +24,7 @@ PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const doubl
   Sweep sweep = TransposedSweep(weights, out);
   sweep.squared = true;
   PetscCall(OperatorSweep(op, channel, sweep));
-  return OperatorClearNoise(op, channel, op->columns, out);
+  return OperatorClearColumnNoise(op, channel, out);
 }
 
 static void WeighProduct(void *context, PetscInt first, PetscInt count, double *const out[]) {

@@ -119,6 +119,7 @@ PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const doubl
   double **arrays[] = {&s->sigma, &s->mean, &s->variance, &s->factor, &s->cancellation, &s->x};
   s->intercept = how.intercept;
   s->holdsIntercept = holds;
+  s->base.base.appended = holds;
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(OperatorNew(*op, inner->columns, arrays[k]));
   FillReals(s->sigma, 1, inner->columns);
   FillReals(s->factor, 1, inner->columns);

@@ -129,8 +129,8 @@ static PetscErrorCode WarnOfFaintPixels(Solver *solver) {
   const double *sums = model->fit.columnSums;
   if (!sums || model->op->faint == 0 || model->penalty.acts || model->penalty.smoothCount)
     return PETSC_SUCCESS;
-  double extremes[2] = {LargestMagnitude(model->columns, sums), -INFINITY};
-  for (PetscInt j = 0; j < model->columns; j++) {
+  double extremes[2] = {LargestMagnitude(ModelCoefficients(model), sums), -INFINITY};
+  for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
     if (isinf(model->penalty.upper[j]) && (sums[j] > 0 || model->op->noise > 0))
       extremes[1] = fmax(extremes[1], -sums[j]);
   }

@@ -60,3 +60,29 @@ def test_the_powers_of_a_polynomial_are_fitted(abpg):
     b = np.sin(20 * t) + np.random.default_rng(0).normal(0, 0.1, 200)
     close(abpg.solve(A=np.vander(t, 11), b=b).report["objective"],
           least_misfit(np.polynomial.legendre.legvander(2 * t - 1, 10), b), 1e-6)
+
+
+def small_scan(abpg):
+    abpg.run("generate", "tomography", "-n", 12, "-m", 30, "-o", "scan")
+    return dict(angles="scan/angles.npy", b="scan/b.npy", intercept=True)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e7])
+@pytest.mark.parametrize("tv", [0, 0.3])
+def test_the_units_of_a_scan_do_not_matter_beside_an_intercept(abpg, unit, tv):
+    scan = small_scan(abpg)
+    plain, scaled = (
+        abpg.solve(**scan, **(dict(tv=tv * size, tv_eps=0) if tv else dict(lower=0)),
+                   pixel_size=size, bin_width=size, abpg_rtol=1e-5, ranks=ranks).report
+        for size, ranks in [(1, 1), (unit, 2)])
+    close(scaled["objective"], plain["objective"], 2e-5)
+    assert scaled["iterations"] <= 2 * plain["iterations"]
+
+
+@pytest.mark.parametrize("loss", ["ls", "poisson"])
+def test_the_units_of_a_blur_do_not_matter_beside_an_intercept(abpg, loss):
+    rng = np.random.default_rng(0)
+    psf, b = np.outer(np.hanning(21), np.hanning(21)) / 100, 1.0 * rng.poisson(20, (30, 30))
+    runs = [abpg.solve(psf=unit * psf, b=b, loss=loss, intercept=True, l2=unit ** 2 / 100).report
+            for unit in (1, 1e-9)]
+    close(runs[1]["objective"], runs[0]["objective"], 2e-6)
