@@ -44,7 +44,8 @@ typedef struct {
   double *gradient; /* A^T u and those of the separable terms */
   double *step, *y, *total, *defect;
   void *q;
-  double reach;    /* each of those steps */
+  double reach; /* each of those steps, but for the intercept's */
+  double interceptStep;
   double ofOthers; /* this rank's share of the gap of g */
   double doubt;    /* and of what the rounding in the gradient's updates may hide */
 } Dual;
@@ -73,9 +74,13 @@ static PetscErrorCode MeasureModes(Dual *d, const double *diagonal) {
     for (PetscInt j = 0; j < model->columns; j++) {
       m->gram[ModeOf(model, j)][k] += m->images[k][j];
       m->diagonal[k] += d->y[j] * diagonal[j];
-      m->size[k] += d->y[j] * (fabs(d->gradient[j]) + model->penalty.composite->base.weight);
+      if (j < ModelCoefficients(model))
+        m->size[k] += d->y[j] * (fabs(d->gradient[j]) + model->penalty.composite->base.weight);
     }
   }
+  /* The intercept's constraint is sum u = 0. */
+  for (PetscInt i = 0; CoordinatesHaveIntercept(&model->coordinates) && i < model->rows; i++)
+    m->size[0] += fabs(d->u[i]);
   return ChannelSum(model->channel, m->diagonal, (2 + MODES) * MODES);
 }
 
@@ -109,12 +114,11 @@ static double Magnitudes(const Dual *d, const double *a, const double *b) {
 static void SplitGradient(Dual *d, const double *shift) {
   const Penalty *penalty = &d->model->penalty;
   const double *x = d->point->x;
-  const double step = d->reach;
   AddScaled(penalty->count, d->y, -1, x, d->defect);
   d->ofOthers = fewRoundings * Magnitudes(d, d->total, d->defect) -
                 PenaltyDecrease(penalty, x, d->total, d->defect);
   for (PetscInt j = 0; j < penalty->count; j++) {
-    const double defect = (shift[ModeOf(d->model, j)] - d->defect[j]) / step;
+    const double defect = (shift[ModeOf(d->model, j)] - d->defect[j]) / d->step[j];
     d->ofOthers += defect * d->defect[j];
     d->defect[j] = defect;
   }
@@ -123,6 +127,7 @@ static void SplitGradient(Dual *d, const double *shift) {
 static PetscErrorCode MoveFlux(Dual *d) {
   const Penalty *penalty = &d->model->penalty;
   FillReals(d->step, d->reach, penalty->count);
+  if (d->model->op->appended) d->step[penalty->count - 1] = d->interceptStep;
   PetscCall(penalty->composite->base.kind->coupled->balance(
       penalty->composite, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, FLUX_STEPS,
       &d->pool, &d->q, d->total));
@@ -250,12 +255,13 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
   AddScaled(n, point->gradient, -1, point->coupled, d->gradient);
   AddScaled(n, d->gradient, 1, point->lossGradient, d->gradient);
   FloorSums sums;
-  const double count = (double)model->op->columnLayout->N;
+  const double count = ModelAllCoefficients(model);
   PetscCall(CurvatureWithFloor(model, curvature, point, d->normal.scale, &sums));
   Invert(n, 1, d->normal.scale, d->normal.scale);
   /* Where x is flat, the loss's curvature gives the scale. */
   d->reach =
       firstReach * fmax(sums.variation / weight / weight / count, 1e-3 * count / sums.diagonal);
+  if (model->op->appended) d->interceptStep = firstReach * d->normal.scale[n - 1];
   return MeasureModes(d, curvature->diagonal);
 }
 

@@ -86,3 +86,14 @@ def test_the_units_of_a_blur_do_not_matter_beside_an_intercept(abpg, loss):
     runs = [abpg.solve(psf=unit * psf, b=b, loss=loss, intercept=True, l2=unit ** 2 / 100).report
             for unit in (1, 1e-9)]
     close(runs[1]["objective"], runs[0]["objective"], 2e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+@pytest.mark.parametrize("loss", ["ls", "logistic", "poisson"])
+def test_the_gap_of_total_variation_holds_in_any_units(abpg, unit, loss):
+    rng = np.random.default_rng(3)
+    A, b = rng.random((7, 3)), np.array([1.0, 0, 0, 1, 0, 0, 0])
+    plain, scaled = (abpg.solve(A=size * A, b=b, loss=loss, intercept=True, l1=0.05 * size,
+                                tv=0.003 * size, tv_eps=0, shape=3).report for size in (1, unit))
+    assert scaled["objective"] - scaled["gap"] <= plain["objective"] * (1 + 1e-14)
+    close(scaled["objective"], plain["objective"], 2e-6)
