@@ -64,7 +64,7 @@ PetscErrorCode CertificateProve(Certificate *c, Point *point) {
       ModelMisfit(model, point->z) + point->smoothValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
   PetscCall(c->prover ? c->prover->gap(model, c->curvature, point, &c->budget, &gap)
-                      : ProjectionGap(model, c->curvature, point, c->projected, &gap));
+                      : ProjectionGap(model, c->curvature, point, &c->budget, c->projected, &gap));
   if (gap >= -mostRounding * objective) CertificateOffer(c, objective - fmax(gap, 0));
   return PETSC_SUCCESS;
 }

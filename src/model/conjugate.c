@@ -10,7 +10,7 @@ bool ConjugateIsSmall(const Model *model) {
 }
 
 /* The basis may cost as much as the sweep in a step. */
-PetscErrorCode ConjugateCreate(Conjugate *cg, Pool *pool) {
+PetscErrorCode ConjugateCreate(Conjugate *cg, double moving, Pool *pool) {
   const Model *model = cg->model;
   const double columns = (double)model->op->columnLayout->N;
   double **arrays[] = {&cg->scale, &cg->delta, &cg->gradient, &cg->direction, &cg->image};
@@ -19,9 +19,9 @@ PetscErrorCode ConjugateCreate(Conjugate *cg, Pool *pool) {
     PetscCall(ModelScratch(model, pool, model->columns, arrays[k]));
   PetscCall(ModelScratch(model, pool, model->rows, &cg->change));
   PetscCall(ModelScratch(model, pool, model->rows, &cg->product));
+  if (moving < 2 || moving * columns > MOST_SMALL * MOST_SMALL) return PETSC_SUCCESS;
   PetscCall(ChannelSum(model->channel, &entries, 1));
-  const bool cheap = columns <= fmax(ALWAYS_ORTHOGONAL, 2 * entries / columns);
-  cg->capacity = ConjugateIsSmall(model) && cheap ? (int)columns : 0;
+  if (moving <= fmax(ALWAYS_ORTHOGONAL, 2 * entries / columns)) cg->capacity = (int)moving;
   return ModelScratch(model, pool, cg->capacity * model->columns, &cg->basis);
 }
 

@@ -33,7 +33,8 @@ struct Conjugate {
   int capacity;
 };
 
-PetscErrorCode ConjugateCreate(Conjugate *cg, Pool *pool);
+/* At most `moving` entries, over all ranks, will have a scale. */
+PetscErrorCode ConjugateCreate(Conjugate *cg, double moving, Pool *pool);
 
 /* image = (A^T W A + C) direction, and product = A direction. */
 PetscErrorCode ConjugateApply(Conjugate *cg);

@@ -64,7 +64,7 @@ static PetscErrorCode SetUp(Newton *newton, const Budget *budget, Pool *pool) {
   const PetscInt n = model->columns;
   double **arrays[] = {&newton->separable, &newton->step, &newton->pull};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelScratch(model, pool, n, arrays[k]));
-  PetscCall(ConjugateCreate(cg, pool));
+  PetscCall(ConjugateCreate(cg, (double)model->op->columnLayout->N, pool));
   CurvatureCoupledDiagonal(model, cg->curvature, 1, 0, n, newton->separable);
   CopyReals(newton->step, newton->separable, n);
   PenaltyAddCurvature(penalty, newton->point, newton->step);

@@ -1,16 +1,12 @@
 #include "model/projection.h"
 
+#include "model/conjugate.h"
 #include "model/gap.h"
-#include "model/normal.h"
 #include "operator/vector.h"
 
-/* What is left of v_F hides a gain of its square times the condition number, which at this
- * tolerance is negligible for any system that a double can solve. */
-static const double tolerance = 1e-9;
-
-/* The relative rounding of a product, below which conjugate gradients would follow the null space.
- */
-static const double rounding = 32 * DBL_EPSILON;
+/* One free column has no other to depend on, so a defect of this share of its scale hides nothing.
+ * That of several must be no more than rounding. */
+static const double negligibleAlone = 1e-12;
 
 enum { LEAST_STEPS = 200 };
 
@@ -32,52 +28,50 @@ double ProjectionEstimate(const Model *model, const Curvature *curvature, const 
   return squares / 2;
 }
 
-/* Moves u and v, from v with its zeros on F. */
+typedef struct {
+  double count, defect, slopes; /* the entries of F, and the squares of v_F and of u */
+} Sizes;
+
+/* Moves u and v. */
 static PetscErrorCode Project(const Model *model, const Curvature *curvature, const Point *point,
-                              double within, double *u, double *v, bool *solved) {
-  const double *gradient = GapGradient(model, point);
+                              Sizes sizes, const Budget *budget, double *u, double *v,
+                              bool *solved) {
   const PetscInt n = model->columns;
   SCRATCH(pool);
-  NORMAL(normal);
-  double *weights = NULL;
-  double *defect = NULL;
-  double *delta = NULL;
-  PetscInt steps = (PetscInt)fmax(LEAST_STEPS, model->channel->passes / 2);
-  PetscCall(ModelScratch(model, &pool, model->rows, &weights));
-  PetscCall(ModelScratch(model, &pool, n, &defect));
-  PetscCall(ModelScratch(model, &pool, n, &delta));
-  PetscCall(CurvatureOfRows(model, point, true, weights));
-  PetscCall(NormalSetUp(model, weights, &pool, &normal));
+  Curvature present = *curvature;
+  Conjugate cg = {model, &present, .slopeSquares = sizes.slopes};
+  PetscCall(ModelScratch(model, &pool, model->rows, &present.rows));
+  PetscCall(CurvatureOfRows(model, point, true, present.rows));
+  PetscCall(ConjugateCreate(&cg, sizes.count, &pool));
+  CopyReals(cg.gradient, GapGradient(model, point), n);
   for (PetscInt j = 0; j < n; j++) {
-    if (!IsInF(&model->penalty, j, point->x[j], gradient[j])) continue;
-    normal.scale[j] = 1 / curvature->diagonal[j];
-    defect[j] = gradient[j];
+    if (IsInF(&model->penalty, j, point->x[j], cg.gradient[j]))
+      cg.scale[j] = 1 / curvature->diagonal[j];
   }
-  PetscCall(KrylovSolve(&normal.krylov, defect, within, &steps, delta, solved));
-  if (!*solved) return PETSC_SUCCESS;
-  PetscCall(normal.krylov.matrix(&normal, delta, defect));
-  for (PetscInt i = 0; i < model->rows; i++) u[i] -= weights[i] * normal.product[i];
-  for (PetscInt j = 0; j < n; j++) v[j] -= normal.scale[j] > 0 ? 0 : defect[j];
+  if (sizes.count == 1) cg.tolerance = 1e-9;
+  PetscCall(ConjugateSolve(&cg, budget, fmax(LEAST_STEPS, model->channel->passes / 2)));
+  *solved = cg.solved;
+  for (PetscInt i = 0; i < model->rows; i++) u[i] += present.rows[i] * cg.change[i];
+  for (PetscInt j = 0; j < n; j++) v[j] = cg.scale[j] > 0 ? 0 : cg.gradient[j];
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, Point *point,
-                             double *v, double *gap) {
+                             const Budget *budget, double *v, double *gap) {
   const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
   const bool moves = GapNeedsMove(model);
   SCRATCH(pool);
   double *u = NULL;
   bool solved = true;
-  double squares[2] = {2 * ProjectionEstimate(model, curvature, point, v),
-                       CurvatureRounding(model, curvature, point, v).slopes};
-  PetscCall(ChannelSum(model->channel, squares, 2));
+  Sizes sizes = {0, 2 * ProjectionEstimate(model, curvature, point, v),
+                 CurvatureRounding(model, curvature, point, v).slopes};
+  for (PetscInt j = 0; j < model->columns; j++) sizes.count += model->penalty.free[j];
+  PetscCall(ChannelSum(model->channel, &sizes.count, 3));
   PetscCall(ModelScratch(model, &pool, model->rows, &u));
   model->fit.loss->slope(&rows, u);
-  const double noise = rounding * model->op->cancellation * sqrt(squares[1] / squares[0]);
-  if (squares[0] > 0 && !(noise >= 1)) {
+  if (sizes.defect > PetscSqr(sizes.count == 1 ? negligibleAlone : DBL_EPSILON) * sizes.slopes) {
     PetscCall(PointComplete(model, point));
-    (void)ProjectionEstimate(model, curvature, point, v);
-    PetscCall(Project(model, curvature, point, fmax(noise, tolerance), u, v, &solved));
+    PetscCall(Project(model, curvature, point, sizes, budget, u, v, &solved));
   }
   *gap = INFINITY;
   if (!solved) return PETSC_SUCCESS;

@@ -4,7 +4,7 @@
  * when an estimate says that it will pay. */
 #pragma once
 
-#include "model/curvature.h"
+#include "model/prover.h"
 
 /* Sets v to the gap's gradient with zeros on F. Returns this rank's share of what the Newton step
  * would gain if the columns of F were orthogonal. */
@@ -13,4 +13,4 @@ double ProjectionEstimate(const Model *model, const Curvature *curvature, const 
 
 /* Collective. The gap itself, which is infinite if the projection fails. v is overwritten. */
 PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, Point *point,
-                             double *v, double *gap);
+                             const Budget *budget, double *v, double *gap);

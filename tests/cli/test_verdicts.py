@@ -97,3 +97,14 @@ def test_the_gap_of_total_variation_holds_in_any_units(abpg, unit, loss):
                                 tv=0.003 * size, tv_eps=0, shape=3).report for size in (1, unit))
     assert scaled["objective"] - scaled["gap"] <= plain["objective"] * (1 + 1e-14)
     close(scaled["objective"], plain["objective"], 2e-6)
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_the_gap_sees_free_columns_that_are_nearly_dependent(abpg, offset):
+    A, plain, b = events(6)
+    A[:, -1] += offset
+    plain[:, -1] = A[:, -1] - offset
+    got = abpg.solve(A=A, b=b, l2=1e-9, penalty_factor=1.0 * (np.arange(10) > 1), intercept=True,
+                     code=None)
+    error = got.report["objective"] - least_misfit(np.c_[plain, np.ones(len(b))], b)
+    assert error <= got.report["gap"] + 1e-5 and (got.code == 3 or error <= 1e-4)
