@@ -108,3 +108,12 @@ def test_the_gap_sees_free_columns_that_are_nearly_dependent(abpg, offset):
                      code=None)
     error = got.report["objective"] - least_misfit(np.c_[plain, np.ones(len(b))], b)
     assert error <= got.report["gap"] + 1e-5 and (got.code == 3 or error <= 1e-4)
+
+
+def test_pixels_under_a_mask_are_held_for_complex_data_too(abpg):
+    psf, seen = np.exp(-np.add.outer(*2 * [np.arange(-5, 6) ** 2]) / 3), np.ones((40, 40))
+    seen[10:30, 10:30] = 0
+    b = np.random.default_rng(1).normal(5, 0.1, (40, 40))
+    real, pairs = (abpg.solve(psf=psf / psf.sum(), b=data, weights=seen, abpg_max_it=60, code=3).x
+                   for data in (b, 1j * b))
+    assert abs(pairs).max() <= 1.5 * abs(real).max()
