@@ -53,11 +53,12 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
                            Folds *folds) {
   MPI_Comm comm = model->channel->comm;
   PetscLayout rows = model->op->rowLayout;
+  const PetscInt data = rows->N / model->fit.width;
   *folds = (Folds){model};
   if (!settings->folds && settings->foldCount == 0) return PETSC_SUCCESS;
   Require(comm,
-          settings->folds || (settings->foldCount >= 2 && settings->foldCount <= (double)rows->N),
-          "-cv needs from 2 folds to one for each of the %" PetscInt_FMT " rows, not %.0f", rows->N,
+          settings->folds || (settings->foldCount >= 2 && settings->foldCount <= (double)data),
+          "-cv needs from 2 folds to one for each of the %" PetscInt_FMT " rows, not %.0f", data,
           settings->foldCount);
   PetscCall(ModelNew(model, rows->n, &folds->weights));
   PetscCall(ModelNew(model, rows->n, &folds->labels));

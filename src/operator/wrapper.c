@@ -11,6 +11,7 @@ PetscErrorCode WrapperCreate(Operator *inner, OperatorKind kind, size_t size, Pe
   wrapper->kind = kind;
   wrapper->kind.fused = inner->kind->fused;
   base->kind = &wrapper->kind;
+  base->rowLayout->bs = inner->rowLayout->bs;
   base->appended = inner->appended;
   base->sparse = inner->sparse;
   base->entries = inner->entries;

@@ -145,3 +145,11 @@ def test_the_pictures_follow_the_files_and_names_are_no_commands(abpg):
             subprocess.run([ROOT / "jobs/plot.sh", kind, "p.png", *files], check=True)
             pictures.add(Path("p.png").read_bytes())
     assert len(pictures) == 4 and not os.path.exists("owned")
+
+
+def test_complex_data_take_groups_with_folds(abpg):
+    """Turning A and b by one phase changes no residual's size."""
+    model = dict(group="3,1", groups=GROUPS, folds=FOLDS, weights=1 + FOLDS, abpg_rtol=1e-11)
+    turned = abpg.solve(A=A * np.exp(1j), b=B * np.exp(1j), **model, ranks=2)
+    close(column(turned.report, "cv_loss"),
+          column(abpg.solve(A=A, b=B, **model).report, "cv_loss"), 1e-4)
