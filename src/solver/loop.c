@@ -105,6 +105,11 @@ static PetscErrorCode AssessFully(Solver *solver) {
   return Assess(solver, true);
 }
 
+PetscErrorCode SolverReassess(Solver *solver) {
+  PetscCall(Refresh(solver));
+  return AssessFully(solver);
+}
+
 static PetscErrorCode RecordStep(Solver *solver) {
   AbpgStatus *status = solver->status;
   const Plan step = solver->step;
@@ -218,6 +223,7 @@ static PetscErrorCode Verify(Solver *solver) {
 static PetscErrorCode Conclude(Solver *solver, bool isNew) {
   if (SolverNearsVerdict(solver)) PetscCall(Verify(solver));
   SolverJudge(solver);
+  PetscCall(SolverPolish(solver));
   UpdateStatus(solver);
   KeepBest(solver);
   if (isNew) PetscCall(MonitorsCall(solver));

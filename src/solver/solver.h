@@ -178,6 +178,12 @@ bool SolverAffordsNewton(const Solver *solver);
 /* Sets the status's reason. */
 void SolverJudge(Solver *solver);
 
+/* Collective. Puts the entries of a converged point on their kinks and bounds. */
+PetscErrorCode SolverPolish(Solver *solver);
+
+/* Collective. Computes the point and its certificate afresh from x. */
+PetscErrorCode SolverReassess(Solver *solver);
+
 typedef enum { REQUEST_NONE, REQUEST_SAVE, REQUEST_TIME, REQUEST_STOP, REQUEST_CALLBACK } Request;
 
 /* Keeps the first `traceRows` rows of a trace that goes on. */
