@@ -177,7 +177,7 @@ static PetscErrorCode SolveAllRows(Path *path) {
     PetscCall(SolveWeight(path, path->solver, fromThreshold ? path->chosen : NULL));
     PetscCall(Note(path, (int)path->at.index++));
   }
-  return SolverWarnOfNoMinimiser(path->solver);
+  return SolverWarnAtEnd(path->solver);
 }
 
 /* The status of an x that this run did not solve for: one from before the checkpoint, or the start

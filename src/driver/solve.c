@@ -7,7 +7,7 @@ static PetscErrorCode SolveOnce(Solver *solver) {
   PetscCall(MonitorsOpen(solver, solver->status->resumedAt >= 0));
   PetscCall(SolverRun(solver));
   PetscCall(SolverMeasure(solver));
-  return SolverWarnOfNoMinimiser(solver);
+  return SolverWarnAtEnd(solver);
 }
 
 static PetscErrorCode CheckSettings(Abpg abpg) {

@@ -1,5 +1,4 @@
 /* The figures that only the end of a run has. */
-#include "model/separation.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
@@ -35,22 +34,6 @@ static PetscErrorCode MeasureSolution(Solver *solver) {
   PetscCall(SolverMeasureTerm(solver, PenaltyIndex("l2"), &status->l2Term));
   PetscCall(SolverMeasureTerm(solver, PenaltyIndex("group"), &status->groupTerm));
   return SolverMeasureTerm(solver, PenaltyIndex("tv"), &status->tvTerm);
-}
-
-PetscErrorCode SolverWarnOfNoMinimiser(Solver *solver) {
-  Model *model = &solver->model;
-  Warnings *warnings = &solver->abpg->warnings;
-  const AbpgReason reason = solver->status->reason;
-  double rows = 0;
-  if (reason == ABPG_STOPPED_INTERRUPTED || reason == ABPG_STOPPED_TIME) return PETSC_SUCCESS;
-  if (model->fit.loss->labels) PetscCall(CountSeparatedRows(model, solver->point.x, &rows));
-  if (rows > 0) {
-    Warn(warnings,
-         "the labels are separable in %.0f row%s, so there is no minimiser, and x grows without "
-         "bound as the tolerance shrinks; add a penalty such as -l2",
-         rows, rows == 1 ? "" : "s");
-  }
-  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode MeasurePhases(Solver *solver) {

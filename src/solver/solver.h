@@ -156,7 +156,10 @@ PetscErrorCode SolverRun(Solver *solver);
 /* Completes the status after a run. */
 PetscErrorCode SolverMeasure(Solver *solver);
 PetscErrorCode SolverMeasureTerm(Solver *solver, int penalty, double *value);
-PetscErrorCode SolverWarnOfNoMinimiser(Solver *solver);
+
+/* Of the problem once it is set up, and of the point that it has ended at. */
+PetscErrorCode SolverWarnAtStart(Solver *solver);
+PetscErrorCode SolverWarnAtEnd(Solver *solver);
 
 /* After these no other solve is tried. */
 static inline bool EndsTheRun(AbpgReason reason) {

@@ -111,37 +111,6 @@ static void KeepCommonState(Solver *solver) {
   SolverKeep(solver, (Kept){"lowest", &solver->bestObjective, 1, NULL});
 }
 
-static void WarnOfUnusedParameters(Solver *solver) {
-  static const char *const names[] = {"c1", "c2", "mu", "eta"};
-  const Method *method = solver->method;
-  for (int k = 0; k < COUNT(names); k++) {
-    const bool used = method->parameters && strstr(method->parameters, names[k]);
-    if (used || !SettingsAreGiven(solver->settings, names[k])) continue;
-    Warn(&solver->abpg->warnings,
-         "-abpg_%s is ignored: the %s method has no use for it; it applies with -abpg_type vmaw",
-         names[k], method->name);
-  }
-}
-
-/* The gap covers values of such a pixel that are a million times the others. */
-static PetscErrorCode WarnOfFaintPixels(Solver *solver) {
-  const Model *model = &solver->model;
-  const double *sums = model->fit.columnSums;
-  if (!sums || model->op->faint == 0 || model->penalty.acts || model->penalty.smoothCount)
-    return PETSC_SUCCESS;
-  double extremes[2] = {LargestMagnitude(ModelCoefficients(model), sums), -INFINITY};
-  for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
-    if (isinf(model->penalty.upper[j]) && (sums[j] > 0 || model->op->noise > 0))
-      extremes[1] = fmax(extremes[1], -sums[j]);
-  }
-  PetscCall(ChannelMax(&solver->channel, extremes, 2));
-  if (-extremes[1] < 1e-6 * extremes[0]) {
-    Warn(&solver->abpg->warnings, "the data hardly see some pixels, so the gap may never close; a "
-                                  "small -l1 or -tv holds them");
-  }
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode SolverSetUp(Solver *solver) {
   const Settings *settings = solver->settings;
   Model *model = &solver->model;
@@ -156,8 +125,7 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   PetscCall(ChooseStart(solver));
   ForgetProgress(solver);
   KeepCommonState(solver);
-  WarnOfUnusedParameters(solver);
-  PetscCall(WarnOfFaintPixels(solver));
+  PetscCall(SolverWarnAtStart(solver));
   return solver->method->setUp(solver);
 }
 
