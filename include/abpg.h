@@ -474,6 +474,9 @@ ABPG_API PetscErrorCode AbpgFileGetColumnNames(AbpgFile file, const char *const 
 /* The words that were read as 0 and 1 in a table's b. Both are NULL if it holds numbers. */
 ABPG_API PetscErrorCode AbpgFileGetLabelWords(AbpgFile file, const char *words[2]);
 
+/* What could have been read in another way, a sentence each, and then NULL. */
+ABPG_API PetscErrorCode AbpgFileGetWarnings(AbpgFile file, const char *const *warnings[]);
+
 /* The first of a vector's four dimensions, or 0. */
 ABPG_API PetscErrorCode AbpgFileGetStack(AbpgFile file, PetscInt *stack);
 

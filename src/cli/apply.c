@@ -70,6 +70,7 @@ static PetscErrorCode Apply(Job *job) {
   PetscCall(OptionSamples(job->output, &job->samples));
   PetscCall(ReadIntercept(&intercept));
   PetscCall(InputsLoadOperator(job, adjoint));
+  PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(ComplexCheckOutput(job, data->b, job->output));
   Demand(!IsComplex(data->b) || intercept == 0, "-intercept is for real data");
   if (!adjoint && job->masks > 1) job->samples.stack = job->masks;

@@ -66,7 +66,7 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
                                                : AbpgFileConvert(file, to));
   PetscCall(AbpgFileGetLabelWords(file, words));
   SayLabels(words);
-  return PETSC_SUCCESS;
+  return WarnOfFiles(&(Job){0}, &readers);
 }
 
 const Command convertCommand = {"convert", help, options, .mostArguments = 2, .run = Run};

@@ -1,5 +1,5 @@
 /* abpg info: what files hold. */
-#include "cli/cli.h"
+#include "cli/job.h"
 
 static const char help[] = "usage: abpg info FILE... [-ranks N]\n"
                            "\n"
@@ -25,6 +25,7 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
     PetscCall(ProtectInput("info", *path));
     PetscCall(ReadersOpen(&readers, NULL, *path, &file));
     PetscCall(AbpgFileView(file, ranks, PETSC_VIEWER_STDOUT_WORLD));
+    PetscCall(WarnOfFiles(&(Job){0}, &readers));
   }
   return PETSC_SUCCESS;
 }

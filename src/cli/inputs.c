@@ -203,6 +203,7 @@ PetscErrorCode InputsLoad(Job *job) {
   PetscCall(LoadColumnVectors(job));
   PetscCall(LoadKernelMatrix(job));
   PetscCall(ReadersCheckUse(&job->readers));
+  PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(CheckGrid(job));
   return CheckImaging(job);
 }

@@ -57,6 +57,9 @@ PetscErrorCode InputsLoad(Job *job);
 /* Once b is there: sets the weights from the option and from the scan, if either has any. */
 PetscErrorCode InputsLoadWeights(Job *job);
 
+/* After the reading: passes on what the readers warn of. */
+PetscErrorCode WarnOfFiles(Job *job, const Readers *readers);
+
 /* How many kinds of imaging operator the options name. */
 int ImagingOperators(void);
 PetscErrorCode ImagingCheckOptions(void);

@@ -1,5 +1,5 @@
 /* From the reading options, for all inputs or for one, to each input's AbpgFile. */
-#include "cli/cli.h"
+#include "cli/job.h"
 
 static const char *const readingOptions[] = {READING_OPTIONS};
 
@@ -51,6 +51,15 @@ static PetscErrorCode CheckChoice(const Readers *readers, const char *name, bool
 PetscErrorCode ReadersCheckUse(const Readers *readers) {
   PetscCall(CheckChoice(readers, "-channel", false));
   return CheckChoice(readers, "-frame", true);
+}
+
+PetscErrorCode WarnOfFiles(Job *job, const Readers *readers) {
+  for (int k = 0; k < readers->count; k++) {
+    const char *const *warnings = NULL;
+    PetscCall(AbpgFileGetWarnings(readers->inputs[k].file, &warnings));
+    for (; *warnings; warnings++) JobWarn(job, "%s", *warnings);
+  }
+  return PETSC_SUCCESS;
 }
 
 void ReadersClose(Readers *readers) {

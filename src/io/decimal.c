@@ -85,27 +85,42 @@ const char *ScanNumber(const char *at, char decimalMark, double *value) {
   return end;
 }
 
+const char *SkipSign(const char *at, bool *negative) {
+  const bool typeset = !strncmp(at, "\u2212", 3) || !strncmp(at, "\u2013", 3);
+  *negative = typeset || *at == '-';
+  return at + (typeset ? 3 : *at == '-' || *at == '+');
+}
+
+/* Fortran leaves out the letter to make room for a third digit, as in 1.2345-118. */
+static bool IsBareExponent(const char *at, ptrdiff_t decimals) {
+  return decimals >= 2 && (*at == '-' || *at == '+') && at[1] >= '1' && at[1] <= '3' &&
+         SkipDigits(at + 1) == at + 4;
+}
+
 bool ParseNumber(const char *word, char decimalMark, double *value) {
   const char *scanned = ScanNumber(word, decimalMark, value);
   if (scanned && !*scanned) return true;
-  const char *digits = word + (*word == '-' || *word == '+');
+  bool negative = false;
+  bool small = false;
+  const char *digits = SkipSign(word, &negative);
   const char *mark = SkipDigits(digits);
   const char *exponent = *mark == decimalMark ? SkipDigits(mark + 1) : mark;
   if (exponent - digits == (*mark == decimalMark)) {
     const bool infinite = !strcasecmp(digits, "inf") || !strcasecmp(digits, "infinity");
-    *value = infinite ? (*word == '-' ? -INFINITY : INFINITY) : NAN;
+    *value = infinite ? (negative ? -INFINITY : INFINITY) : NAN;
     return infinite || !strcasecmp(digits, "nan");
   }
-  const char *end = exponent;
-  if (*exponent && strchr("eEdD", *exponent)) {
-    const char *power = exponent + 1 + (exponent[1] == '-' || exponent[1] == '+');
-    if (IsDigit(*power)) end = SkipDigits(power);
+  const char *power = "0";
+  if (*exponent) {
+    const bool lettered = strchr("eEdD", *exponent);
+    if (!lettered && !IsBareExponent(exponent, exponent - mark - 1)) return false;
+    power = SkipSign(exponent + lettered, &small);
   }
   char plain[400];
-  if (*end || end - word >= (ptrdiff_t)sizeof plain) return false;
-  memcpy(plain, word, (size_t)(end - word) + 1);
-  if (*mark == decimalMark) plain[mark - word] = '.';
-  if (*exponent) plain[exponent - word] = 'e';
+  if (!*power || *SkipDigits(power) || strlen(word) + 4 >= sizeof plain) return false;
+  (void)snprintf(plain, sizeof plain, "%c%.*se%c%s", negative ? '-' : '+', (int)(exponent - digits),
+                 digits, small ? '-' : '+', power);
+  if (*mark == decimalMark) plain[1 + (mark - digits)] = '.';
   *value = strtod_l(plain, NULL, PlainLocale());
   return true;
 }

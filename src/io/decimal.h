@@ -3,7 +3,11 @@
 
 #include "base/compat.h"
 
-/* The whole word must be a number: decimal, with E or Fortran's D, or nan or inf. */
+/* Passes a plus, a hyphen, or the minus or dash of typeset text, if there is one. */
+const char *SkipSign(const char *at, bool *negative);
+
+/* The whole word must be a number: decimal, with an exponent as C or Fortran write it, or nan or
+ * inf. */
 bool ParseNumber(const char *word, char decimalMark, double *value);
 bool ParseIndex(const char *word, int64_t *value);
 

@@ -78,3 +78,8 @@ PetscErrorCode AbpgFileGetLabelWords(AbpgFile file, const char *words[2]) {
   for (int k = 0; k < 2; k++) words[k] = file->source.words[k];
   return PETSC_SUCCESS;
 }
+
+PetscErrorCode AbpgFileGetWarnings(AbpgFile file, const char *const *warnings[]) {
+  *warnings = file->source.warnings;
+  return PETSC_SUCCESS;
+}

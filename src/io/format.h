@@ -7,7 +7,7 @@
 #include "io/sink.h"
 #include "io/text.h"
 
-enum { NAME_LENGTH = 256, MOST_ARRAYS = 1024 };
+enum { NAME_LENGTH = 256, MOST_ARRAYS = 1024, MOST_WARNINGS = 4 };
 
 typedef struct {
   char name[NAME_LENGTH];
@@ -37,10 +37,11 @@ typedef struct {
   bool takesWords; /* as the labels in a table of one column */
   int count;
   Array *arrays;
-  int64_t channels, frames; /* of an image that states them, or 0 */
-  const char **columnNames; /* of a table's matrix, ending with NULL; or NULL */
-  const char *words[2];     /* that a table's b has for 0 and 1, or NULL */
-  void *state;              /* the format's own, in the pool */
+  int64_t channels, frames;                /* of an image that states them, or 0 */
+  const char **columnNames;                /* of a table's matrix, ending with NULL; or NULL */
+  const char *words[2];                    /* that a table's b has for 0 and 1, or NULL */
+  const char *warnings[MOST_WARNINGS + 1]; /* ending with NULL */
+  void *state;                             /* the format's own, in the pool */
   /* Of a text that is read in parts: the survey's tally where this rank's begins, and its end. */
   TextMark *tally;
   int64_t end;
@@ -95,6 +96,10 @@ PetscErrorCode SourceRequireAlike(MPI_Comm comm, const Source *source, const int
 void SourceClose(Source *source);
 PetscErrorCode SourceChoose(const Source *source, const char *name, AbpgArray which,
                             const Array **array);
+
+/* Notes how something that has two readings was read. All ranks must do so alike. */
+__attribute__((format(printf, 2, 3))) PetscErrorCode SourceWarn(Source *source, const char *format,
+                                                                ...);
 
 /* For `list`: appends an array with these extents. None is a scalar. */
 PetscErrorCode SourceAdd(Source *source, const char *name, int dimensions, const int64_t *extents,

@@ -1,6 +1,7 @@
 /* A file's list of arrays, and the choice of one. */
 #include "io/format.h"
 
+#include <stdarg.h>
 #include <unistd.h>
 
 /* Both the file's name and the array's may hold colons, so the longest file that exists counts. */
@@ -33,6 +34,18 @@ PetscErrorCode SourceOpen(const char *path, Source *source, const char **name) {
 
 void SourceClose(Source *source) {
   PoolFree(&source->pool);
+}
+
+PetscErrorCode SourceWarn(Source *source, const char *format, ...) {
+  char text[FAULT_LENGTH];
+  int count = 0;
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vsnprintf(text, sizeof text, format, arguments);
+  va_end(arguments);
+  while (source->warnings[count]) count++;
+  return count < MOST_WARNINGS ? PoolCopyText(&source->pool, text, &source->warnings[count])
+                               : PETSC_SUCCESS;
 }
 
 PetscErrorCode SourceAdd(Source *source, const char *name, int dimensions, const int64_t *extents,

@@ -82,7 +82,7 @@ def test_two_words_are_0_and_1(abpg, content, words, labels):
     ("u,y\n1.5,2\n2,3\nNA,4\n", ["-target", "y", "-weights", 1], ["row 3", "missing"]),
     ("u,y\n1.5,2\n2,3\nNA,4\n", ["-target", "y"], ["line 4", "-weights"]),
     ("1.5,\n2,3\n4,5\n", ["-b", B], "line 1: column 2 is empty"),
-    ("1 1:2\n", ["-target", 1], "LIBSVM"), ("1,5;1.200,25\n", ["-b", B], "thousands"),
+    ("1 1:2\n", ["-target", 1], "LIBSVM"),
 ])
 def test_refusals_name_the_cause(abpg, content, words, saying):
     abpg.refuses("solve", "-A", write(content), *words, saying=saying)

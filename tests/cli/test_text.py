@@ -30,6 +30,11 @@ def test_variants_read_alike(abpg, content):
     ("1,5\n2,25\n", "-csv_decimal", ["-csv_decimal", "comma"], [[1.5], [2.25]]),
     ("1,5\n2,25\n", "-csv_decimal", ["-csv_decimal", "point"], [[1, 5], [2, 25]]),
     ("1,234\t2,500\n", "thousands", ["-csv_decimal", "comma"], [[1.234, 2.5]]),
+    ('a,b\n"2,590",766\n410,"1,200"\n', "thousands", ["-csv_decimal", "point"],
+     [[2590, 766], [410, 1200]]),
+    ("2.590;1\n766;2\n", "thousands", ["-csv_decimal", "comma"], [[2590, 1], [766, 2]]),
+    ("766\t1\n1.200\t2\n", "thousands", ["-csv_decimal", "comma"], [[766, 1], [1200, 2]]),
+    ("25%,75%\n1.5,2\n", "-csv_header", ["-csv_header", 1], [[1.5, 2]]),
     ("0,1\n0.5,1.5\n", "-csv_header", ["-csv_header", 1], [[0.5, 1.5]]),
     ("x,2.5,3\n1,2,3.5\n", "-csv_header", ["-csv_header", 1], [[1, 2, 3.5]]),
     (",0,1\n0,0.5,2\n", "-csv_labels", ["-csv_header", 1, "-csv_labels", 1], [[0.5, 2]]),
@@ -41,10 +46,34 @@ def test_the_message_names_the_option_that_settles_it(abpg, content, saying, opt
     assert np.array_equal(abpg.read("table", *options), expected)
 
 
+@pytest.mark.parametrize("content, expected", [
+    ("\u22121.5,2%\n5.5016111-118,1e\u22123\n7 %,\u20132\n",
+     [[-1.5, 0.02], [5.5016111e-118, 1e-3], [0.07, -2]]),
+    ('"$1,234.50",(2.5),30°\n"2,590",-€3,"12,34,567"\n',
+     [[1234.5, -2.5, 30], [2590, -3, 1234567]]),
+    ("1,5 €;1.200;2\u00a0500,25\n", [[1.5, 1200, 2500.25]]),
+    ("1 234\t1'500.5\n766\t2\n", [[1234, 1500.5], [766, 2]]),
+    ("1.125,2\n12,3.375\n", [[1.125, 2], [12, 3.375]]),
+], ids=lambda value: "")
+def test_numbers_as_spreadsheets_show_them(abpg, content, expected):
+    Path("table").write_text(content, "utf-8")
+    assert not abpg.run("convert", "table", "y.npy").stderr
+    assert np.array_equal(np.load("y.npy"), expected)
+
+
+def test_only_the_numbers_tell_the_decimal_mark(abpg):
+    Path("table").write_text("day;a;b\n1.2.26;1,250;2,500\n2.2.26;3,750;1,125\n")
+    done = abpg.run("convert", "table", "y.npy", "-csv_drop", "day", ranks=3)
+    assert done.stderr.count("may mark thousands") == 1
+    assert np.array_equal(np.load("y.npy"), [[1.25, 2.5], [3.75, 1.125]])
+    Path("b").write_text("1,234.50\n2,000.25\n")
+    assert np.allclose(abpg.solve(A=np.eye(2), b="b").x, [1234.5, 2000.25])
+
+
 @pytest.mark.parametrize("content, saying", [
     ("1.5,2,3\n4,,6\n", "line 2: column 2 is empty"), ("1.5,2,3\n4,5\n", "line 2: the row is rag"),
     ("1.5\n2\n3\n#N/A\n", "line 4"), ("NA\n2\n", "line 1"), ("1.5,2\n3,4\n5,6+1j\n", "complex"),
-    ("1.5;2\n3;4,5\n", "line 2"), ("\u22121.5\n2\n", "line 1"), ("a\nb\n", "no line"),
+    ("1.5;2\n3;4,5\n", "line 2"), ("a\nb\n", "no line"),
     ("signal\nabout 1.5\n2\n", "line 2"), ("signal\n\uff11\n2\n", "line 2"),
     ("1 1:2 1:3\n", "repeated"), ("1 1:2\n1 2:x\n", "line 2"), ("1.5\n2\ntotal\n", "line 3"),
 ])

@@ -23,10 +23,10 @@ bool StartsWithMissingValue(const char *text) {
   return !sodium && StartsWithAny(text, words);
 }
 
-CellKind ParseCell(const char *cell, char decimalMark, double *value) {
+CellKind ParseCell(const char *cell, NumberStyle style, double *value) {
   static const char *const missing[] = {"",     "NA",   "na",   "N/A",  "n/a",
                                         "<NA>", "null", "NULL", "None", "?"};
-  if (ParseNumber(cell, decimalMark, value)) return isnan(*value) ? CELL_MISSING : CELL_NUMBER;
+  if (ParseNumeral(cell, style, value)) return isnan(*value) ? CELL_MISSING : CELL_NUMBER;
   *value = !strcasecmp(cell, "true");
   if (*value == 1 || !strcasecmp(cell, "false")) return CELL_NUMBER;
   *value = NAN;
@@ -34,6 +34,12 @@ CellKind ParseCell(const char *cell, char decimalMark, double *value) {
     if (!strcmp(cell, missing[k])) return CELL_MISSING;
   }
   return *cell == '#' && StartsWithMissingValue(cell) ? CELL_MISSING : CELL_WORD;
+}
+
+CellKind KindOfCell(const char *cell) {
+  double value = 0;
+  const CellKind kind = ParseCell(cell, (NumberStyle){'.', true}, &value);
+  return kind == CELL_WORD ? ParseCell(cell, (NumberStyle){',', true}, &value) : kind;
 }
 
 bool IsEmptyRow(const char *line) {

@@ -1,7 +1,7 @@
 /* The cells of a table's line. */
 #pragma once
 
-#include "io/text.h"
+#include "io/formats/numerals.h"
 
 /* What spreadsheets and R write in place of a number. */
 bool StartsWithMissingValue(const char *text);
@@ -9,7 +9,10 @@ bool StartsWithMissingValue(const char *text);
 typedef enum { CELL_NUMBER, CELL_MISSING, CELL_WORD } CellKind;
 
 /* True and false are the numbers 1 and 0. Any other kind has the value NaN. */
-CellKind ParseCell(const char *cell, char decimalMark, double *value);
+CellKind ParseCell(const char *cell, NumberStyle style, double *value);
+
+/* With either decimal mark, for as long as the table's is not known. */
+CellKind KindOfCell(const char *cell);
 
 /* Whether a line is a comment or has nothing but delimiters. */
 bool IsEmptyRow(const char *line);

@@ -5,17 +5,27 @@
 /* Of long rows fewer will do, once they have shown a decimal point. */
 enum { SAMPLED_ROWS = 2000, LEAST_ROWS = 10, SAMPLED_BYTES = 1 << 20 };
 
+/* As in $5.20 and (1.5). */
+static bool StartsWithNumeral(const char *start) {
+  char first[32];
+  (void)snprintf(first, sizeof first, "%.*s", (int)strcspn(start, "\t,;|\""), start);
+  if (!strpbrk(first, "0123456789")) return false;
+  if (KindOfCell(first) == CELL_NUMBER) return true;
+  first[strcspn(first, " ")] = 0;
+  return KindOfCell(first) == CELL_NUMBER;
+}
+
 /* A number or a missing value, but not a title such as "2026 results". */
 static bool StartsLikeData(const char *line) {
   const char *start = line + strspn(line, " \t,;|\"");
-  const char *digit = start + strspn(start, "+-.");
+  const char *digit = SkipSign(start, &(bool){false});
+  digit += strspn(digit, "+-.");
   const char *word = SkipBlanks(digit + strspn(digit, "0123456789-/:."));
   const bool title = word > digit && word[-1] == ' ' && isalpha((unsigned char)word[0]) &&
                      isalpha((unsigned char)word[1]) && !StartsWithMissingValue(word);
   if (title) return false;
-  /* U+2212, the typographic minus, starts a number that cannot be read, not a title. */
   return isdigit((unsigned char)*digit) || StartsWithMissingValue(digit) ||
-         !strncmp(start, "\xe2\x88\x92", 3) || (*digit == '?' && isdigit((unsigned char)digit[1]));
+         (*digit == '?' && isdigit((unsigned char)digit[1])) || StartsWithNumeral(start);
 }
 
 /* What the first rows of data have in them, outside quotes unless said otherwise. */
@@ -23,9 +33,9 @@ typedef struct {
   int64_t rows, dataStart, lastHeader; /* the last two are line numbers */
   bool tabs, semicolons, bars, commas, blanks;
   bool points, quotedCommas;
-  bool listCommas;    /* beside a blank or a sign, so not within a number */
-  bool decimalCommas; /* not followed by exactly three digits, so no thousands mark */
-  bool leadingZeros;  /* after a comma, as in 1,05 */
+  bool listCommas;               /* beside a blank or a sign, so not within a number */
+  bool looseCommas, looseBlanks; /* not followed by exactly three digits, so no thousands marks */
+  bool leadingZeros;             /* after a comma, as in 1,05 */
   int64_t fewestCommas, mostCommas;
   int64_t headerCommas;
   int64_t numberRows, textRows; /* by how they start; a missing value is neither */
@@ -35,14 +45,27 @@ typedef struct {
 static void NoteComma(const char *line, const char *at, Census *census) {
   const size_t digits = strspn(at + 1, "0123456789");
   census->listCommas |= !digits || (at > line && !isdigit((unsigned char)at[-1]) && at[-1] != '-');
-  census->decimalCommas |= digits != 3 || (at > line && at[-1] == '0' &&
-                                           (at == line + 1 || !isdigit((unsigned char)at[-2])));
+  census->looseCommas |= digits != 3;
   census->leadingZeros |= digits > 1 && at[1] == '0';
+}
+
+/* One that follows a number, and is not before its unit. */
+static void NoteBlank(const char *at, Census *census) {
+  const char *next = SkipBlanks(at);
+  if (!isdigit((unsigned char)at[-1]) || strchr(",%", *next) || isalpha((unsigned char)*next) ||
+      !strncmp(next, "\u20ac", 3))
+    return;
+  census->blanks = true;
+  census->looseBlanks |= strspn(at + 1, "0123456789") != 3;
 }
 
 /* Whether the quotes that open here hold a word, whose marks say nothing of the numbers. */
 static bool QuotesText(const char *opening, const char *closing) {
-  return closing && opening + 1 + strspn(opening + 1, "0123456789+-.,eEdD ") < closing;
+  char cell[64];
+  if (!closing) return false;
+  if (opening + 1 + strspn(opening + 1, "0123456789+-.,eEdD ") >= closing) return false;
+  (void)snprintf(cell, sizeof cell, "%.*s", (int)(closing - opening - 1), opening + 1);
+  return KindOfCell(cell) != CELL_NUMBER;
 }
 
 static void NoteRow(const char *row, Census *census) {
@@ -67,8 +90,7 @@ static void NoteRow(const char *row, Census *census) {
     census->tabs |= *at == '\t' && *SkipBlanks(at) && at[-1] != ',';
     census->semicolons |= *at == ';';
     census->bars |= *at == '|';
-    census->blanks |= *at == ' ' && isdigit((unsigned char)at[-1]) &&
-                      !strchr(",", *SkipBlanks(at)) && !isalpha((unsigned char)*SkipBlanks(at));
+    if (*at == ' ') NoteBlank(at, census);
   }
   const char *start = line + strspn(line, " \t,;|\"");
   if (!StartsWithMissingValue(start))
@@ -146,39 +168,37 @@ static PetscErrorCode SettleLoneComma(const Source *source, const Census *census
 
 static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census,
                                       Dialect *dialect) {
-  const bool inNumbers = dialect->decimalMark != '.' && !census->points && !census->listCommas &&
+  const FileOptions *options = &source->options;
+  const bool inNumbers = options->decimalMark != '.' && !census->points && !census->listCommas &&
                          !census->quotedCommas;
-  dialect->delimiter = (char)(census->semicolons                ? ';'
-                              : census->bars                    ? '|'
-                              : census->tabs && !census->blanks ? '\t'
-                                                                : ' ');
+  dialect->delimiter = (char)(census->semicolons                     ? ';'
+                              : census->bars                         ? '|'
+                              : census->tabs && !census->looseBlanks ? '\t'
+                                                                     : ' ');
   /* A lone column of words may have blanks within them. */
   if (dialect->delimiter == ' ' && source->takesWords && !census->digits && !census->commas &&
       source->options.labelColumns <= 0)
     dialect->delimiter = '\t';
-  if (dialect->delimiter != ' ' || !census->commas || dialect->decimalMark == ',')
+  if (dialect->delimiter != ' ' || !census->commas || options->decimalMark == ',')
     return PETSC_SUCCESS;
   if (inNumbers && (census->blanks || census->tabs)) return PETSC_SUCCESS;
-  const FileOptions *options = &source->options;
   const bool several = options->target || options->dropped || options->labelColumns > 0;
   if (inNumbers && census->mostCommas == 1 && !several)
     return SettleLoneComma(source, census, &dialect->delimiter);
-  dialect->delimiter = ',';
+  /* Lines such as 1,234.50 are one number each if the caller expects as many. */
+  int64_t rows = 0;
+  if (source->expected && !several && !census->looseCommas && !census->listCommas)
+    PetscCall(CountRows(source->path, census->dataStart, &rows));
+  if (!rows || rows != source->expected) dialect->delimiter = ',';
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode DialectDetect(const Source *source, Dialect *dialect) {
   Census census = {0};
-  *dialect = (Dialect){source->options.delimiter, source->options.decimalMark};
+  *dialect = (Dialect){source->options.delimiter};
   PetscCall(FindRows(source, &census, &dialect->dataStart));
   if (!dialect->delimiter) PetscCall(ChooseDelimiter(source, &census, dialect));
-  if (!dialect->decimalMark) {
-    const bool commas = census.quotedCommas || (census.commas && dialect->delimiter != ',');
-    RequireHere(!commas || census.points || census.decimalCommas || dialect->delimiter == ';',
-                "%s: the comma in a number such as 1,234 may mark decimals or thousands; give "
-                "-csv_decimal comma, or save the file without thousands marks",
-                source->path);
-    dialect->decimalMark = commas && !census.points ? ',' : '.';
-  }
+  dialect->hasMarks =
+      census.points || census.quotedCommas || (census.commas && dialect->delimiter != ',');
   return PETSC_SUCCESS;
 }

@@ -1,4 +1,4 @@
-/* How a table's cells and numbers are written, and how that is found out. */
+/* How a table's cells are parted, and how that is found out. */
 #pragma once
 
 #include "io/format.h"
@@ -7,8 +7,8 @@
 enum { MOST_HEADER_ROWS = 100 };
 
 typedef struct {
-  char delimiter; /* ' ' stands for any run of blanks */
-  char decimalMark;
+  char delimiter;    /* ' ' stands for any run of blanks */
+  bool hasMarks;     /* the first rows have points or commas that may be in numbers */
   int64_t dataStart; /* the first line that starts like data; 0 if the rows start with text */
 } Dialect;
 

@@ -9,8 +9,10 @@ typedef struct {
   Source *source;
   const Dialect *dialect;
   Header *header;
-  Cells above;  /* the header's line */
-  bool certain; /* that line has the target's name, so it is no title */
+  Cells above;        /* the header's line */
+  bool certain;       /* that line has the target's name, so it is no title */
+  bool percentsAlone; /* the first row has per cent signs, as names of quantiles do, and the next
+                         none */
 } Search;
 
 /* Splits a copy of the line. */
@@ -33,10 +35,9 @@ static const char *Uncommented(const char *line) {
   return IsEmptyRow(line) ? line + strspn(line, " \t#%") : line;
 }
 
-static bool HasData(const Cells *cells, char decimalMark, bool orMissing) {
+static bool HasData(const Cells *cells, bool orMissing) {
   for (int64_t k = 0; k < cells->filled; k++) {
-    double value = 0;
-    const CellKind kind = ParseCell(cells->cells[k], decimalMark, &value);
+    const CellKind kind = KindOfCell(cells->cells[k]);
     if (kind == CELL_NUMBER || (orMissing && kind == CELL_MISSING && *cells->cells[k])) return true;
   }
   return false;
@@ -54,7 +55,7 @@ static PetscErrorCode FindByTarget(Search *search) {
     bool named = false;
     const bool row = !IsEmptyRow(text.line);
     PetscCall(Split(&pool, Uncommented(text.line), search->dialect->delimiter, &cells));
-    const bool data = row && HasData(&cells, search->dialect->decimalMark, true);
+    const bool data = row && HasData(&cells, true);
     if (header->line && data) {
       header->dataStart = text.number;
       search->certain = true;
@@ -83,14 +84,13 @@ static PetscErrorCode FindAmongWords(Search *search) {
   PetscCall(NextRow(&text));
   while (text.line && !recurs && !seen[2]) {
     const char *cell = "";
-    double value = 0;
     const bool row = !IsEmptyRow(text.line);
     if (row && !lines[1]) lines[lines[0] != 0] = text.number;
     for (char *cursor = text.line; row && cursor;) {
       const char *next = NextCell(&cursor, search->dialect->delimiter);
       if (*next) cell = next;
     }
-    if (ParseCell(cell, '.', &value) == CELL_WORD) {
+    if (KindOfCell(cell) == CELL_WORD) {
       int k = 0;
       while (k < 2 && seen[k] && strcmp(seen[k], cell) != 0) k++;
       recurs = k == 0 && seen[0];
@@ -114,9 +114,9 @@ static PetscErrorCode FindByNumbers(Search *search) {
     Cells cells = {0};
     if (!IsEmptyRow(text.line))
       PetscCall(Split(&pool, text.line, search->dialect->delimiter, &cells));
-    if (!search->header->dataStart && HasData(&cells, search->dialect->decimalMark, true))
+    if (!search->header->dataStart && HasData(&cells, true))
       search->header->dataStart = text.number;
-    numbers = HasData(&cells, search->dialect->decimalMark, false);
+    numbers = HasData(&cells, false);
     rows += cells.count > 0;
     PetscCall(NextRow(&text));
   }
@@ -155,6 +155,15 @@ static PetscErrorCode ReadFirstLines(Search *search) {
   }
   RequireHere(text.line, "%s changed while it was being read", source->path);
   PetscCall(Split(&source->pool, text.line, search->dialect->delimiter, &header->first));
+  bool percents = strchr(text.line, '%');
+  for (int64_t k = 0; percents && k < header->first.filled; k++) {
+    const char *cell = header->first.cells[k];
+    percents = strchr(cell, '%') || KindOfCell(cell) != CELL_NUMBER;
+  }
+  if (percents) {
+    PetscCall(NextRow(&text));
+    search->percentsAlone = text.line && !IsEmptyRow(text.line) && !strchr(text.line, '%');
+  }
   return Split(&source->pool, above, search->dialect->delimiter, &search->above);
 }
 
@@ -184,7 +193,6 @@ static PetscErrorCode FindRowNames(Search *search) {
   Header *header = search->header;
   const Source *source = search->source;
   const Cells *first = &header->first;
-  double value = 0;
   bool numbered = false;
   const int64_t cells = search->above.filled;
   if (!header->line ||
@@ -193,7 +201,7 @@ static PetscErrorCode FindRowNames(Search *search) {
   if (search->above.count == first->count && !first->quoted) return PETSC_SUCCESS;
   header->rowNames = source->options.labelColumns > 0;
   if (source->options.labelColumns != NOT_GIVEN) return PETSC_SUCCESS;
-  const bool word = ParseCell(first->cells[0], search->dialect->decimalMark, &value) == CELL_WORD;
+  const bool word = KindOfCell(first->cells[0]) == CELL_WORD;
   if (!word) PetscCall(HasRowNumbers(search, &numbered));
   const bool quoted = first->quoted && search->above.quoted;
   header->rowNames = (word || numbered) && (quoted || search->certain);
@@ -253,17 +261,21 @@ static PetscErrorCode CheckHeader(const Search *search) {
               "%s: column 1 has no name in line %" PRId64
               ", so it may hold row labels; give -csv_labels 1 or -csv_labels 0",
               path, header->line);
-  RequireHere(header->line || search->dialect->dataStart ||
-                  (options->labelColumns <= 0 && !options->dropped) ||
-                  !HasData(&header->first, search->dialect->decimalMark, false),
+  RequireHere(
+      header->line || search->dialect->dataStart ||
+          (options->labelColumns <= 0 && !options->dropped) || !HasData(&header->first, false),
+      "%s: line %" PRId64 " may be a header or a row with a label; give -csv_header %" PRId64
+      " or -csv_header 0",
+      path, header->dataStart, header->dataStart);
+  RequireHere(header->line || !search->percentsAlone,
               "%s: line %" PRId64
-              " may be a header or a row with a label; give -csv_header %" PRId64
-              " or -csv_header 0",
+              " alone is in per cent; if it is a header, give -csv_header %" PRId64
+              ", and otherwise -csv_header 0",
               path, header->dataStart, header->dataStart);
   bool numbers = false;
   for (int64_t k = 0; k < search->above.filled; k++) {
-    double value = 0;
-    numbers = numbers || ParseNumber(search->above.cells[k], search->dialect->decimalMark, &value);
+    const char *cell = search->above.cells[k];
+    numbers |= KindOfCell(cell) == CELL_NUMBER && strpbrk(cell, "0123456789") && !strchr(cell, '%');
   }
   RequireHere(!numbers || (search->above.count != header->first.count && !header->names),
               "%s: line %" PRId64

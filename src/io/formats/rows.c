@@ -44,8 +44,9 @@ static PetscErrorCode RefuseWord(const Reading *reading, int64_t column, const c
   const char *advice = imaginary ? "; give complex numbers as .npy, .mtx, .h5 or .mat" : "";
   if (!reading->tally.rows && isalpha((unsigned char)*cell))
     advice = "; -csv_drop leaves out a column of text";
-  if (strchr(cell, ',') && !cell[strspn(cell, "0123456789+-.,' \xc2\xa0")])
-    advice = "; save the file without thousands marks, or give -csv_decimal";
+  if (KindOfCell(cell) == CELL_NUMBER)
+    advice = " with the decimal mark of the others; -csv_decimal names it, and the other mark then "
+             "parts thousands";
   return Refuse(PETSC_COMM_SELF, "%s: '%.40s' is not a number%s",
                 Position(reading, reading->text->number, column, at), cell, advice);
 }
@@ -68,7 +69,7 @@ static PetscErrorCode SurveyLabel(Reading *reading, int64_t column, const char *
   char at[FAULT_LENGTH];
   char(*words)[WORD_LENGTH] = reading->tally.words;
   double value = 0;
-  const CellKind kind = ParseCell(cell, reading->table->dialect.decimalMark, &value);
+  const CellKind kind = ParseCell(cell, reading->table->style, &value);
   if (kind == CELL_MISSING) return AllowMissing(reading, reading->text->number, column, cell);
   RequireHere(kind == CELL_WORD || !*words[0],
               "%s holds the number %.40s, below the word '%.40s'; if that is in a header, give "
@@ -87,7 +88,7 @@ static PetscErrorCode SurveyLabel(Reading *reading, int64_t column, const char *
 static PetscErrorCode ReadValue(const Reading *reading, int64_t column, const char *cell,
                                 double *value) {
   const Table *table = reading->table;
-  const CellKind kind = ParseCell(cell, table->dialect.decimalMark, value);
+  const CellKind kind = ParseCell(cell, table->style, value);
   if (kind == CELL_NUMBER) return PETSC_SUCCESS;
   if (kind == CELL_MISSING) return AllowMissing(reading, reading->text->number, column, cell);
   for (int k = 0; column == table->labelCell && k < 2; k++) {
@@ -113,7 +114,7 @@ static PetscErrorCode SurveyCell(Reading *reading, int64_t column, int64_t place
   if (!reading->tally.rows) reading->tally.numbered &= ParseIndex(cell, &index) && index == place;
   if (!column) NoteIndex(&reading->tally, cell);
   if (reading->tally.rows && !reading->tally.fractions)
-    reading->tally.fractions = strchr(cell, reading->table->dialect.decimalMark);
+    reading->tally.fractions = strchr(cell, reading->table->style.decimalMark);
   return reading->tally.rows > 1 && *cell ? PETSC_SUCCESS
                                           : ReadValue(reading, column, cell, &value);
 }
@@ -140,8 +141,9 @@ static PetscErrorCode Widen(Reading *reading, int64_t width) {
 static bool TakeNumber(const Reading *reading, int64_t column, char **cursor) {
   const Dialect *dialect = &reading->table->dialect;
   const int64_t place = reading->table->columns.places[column];
-  if (place < 0 || dialect->decimalMark == dialect->delimiter) return false;
-  char *end = (char *)ScanNumber(*cursor, dialect->decimalMark, &reading->values[place]);
+  const char decimalMark = reading->table->style.decimalMark;
+  if (place < 0 || decimalMark == dialect->delimiter) return false;
+  char *end = (char *)ScanNumber(*cursor, decimalMark, &reading->values[place]);
   if (!end || (*end && (*end != dialect->delimiter || (unsigned char)end[1] <= ' '))) return false;
   *cursor = *end ? end + 1 : NULL;
   return true;
@@ -188,7 +190,7 @@ static PetscErrorCode ReadRow(Reading *reading) {
   Sink *sink = reading->sink;
   const bool settled =
       tally->rows > 1 && (tally->fractions || !(tally->numbered || tally->indexed) ||
-                          !strchr(text->line, dialect->decimalMark));
+                          !strchr(text->line, reading->table->style.decimalMark));
   const bool skims = (sink ? reading->target : settled) &&
                      CountPlainCells(text->line, text->length, dialect->delimiter) == tally->width;
   RequireLine(text, !sink || SinkWants(sink, tally->rows),

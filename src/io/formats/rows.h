@@ -8,6 +8,7 @@ typedef struct {
   Dialect dialect;
   Header header;
   Columns columns;
+  NumberStyle style;
   int64_t labelCell;    /* the cell of a row that may hold b's words, or NOT_GIVEN */
   const char *words[2]; /* as the file has them */
   bool gapsAreRows;     /* an empty line is a missing value */

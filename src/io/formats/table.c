@@ -82,6 +82,35 @@ static int64_t LabelCell(const Source *source, const Columns *columns) {
   return cell;
 }
 
+/* From the cells that are read, since the points and commas of names and dates say nothing. The
+ * first number nearly always settles it. */
+static PetscErrorCode FindNumberStyle(Source *source, Table *table) {
+  enum { SAMPLED_ROWS = 2000, SAMPLED_BYTES = 1 << 22 };
+  TEXT(text);
+  SCRATCH(pool);
+  MarkEvidence evidence = {0};
+  unsigned char *seen = NULL;
+  const int64_t width = table->header.first.count;
+  size_t bytes = 0;
+  PetscCall(PoolNew(&pool, width, &seen));
+  PetscCall(TextOpen(source->path, &text));
+  if (table->dialect.hasMarks) PetscCall(NextRow(&text));
+  for (int rows = 0; text.line && !evidence.decimalMark && rows < SAMPLED_ROWS &&
+                     (bytes < SAMPLED_BYTES || !evidence.line);) {
+    char *cursor =
+        text.number >= table->header.dataStart && !IsEmptyRow(text.line) ? text.line : NULL;
+    rows += cursor != NULL;
+    bytes += text.length;
+    for (int64_t k = 0; cursor && k < width; k++) {
+      const char *cell = NextCell(&cursor, table->dialect.delimiter);
+      if (table->columns.places[k] != COLUMN_SKIPPED)
+        MarkEvidenceAdd(&evidence, cell, text.number, &seen[k]);
+    }
+    PetscCall(NextRow(&text));
+  }
+  return NumberStyleChoose(source, &evidence, table->dialect.delimiter, &table->style);
+}
+
 static PetscErrorCode List(Source *source) {
   Table *table = NULL;
   if (source->options.fromDatabase)
@@ -91,6 +120,7 @@ static PetscErrorCode List(Source *source) {
   PetscCall(DialectDetect(source, &table->dialect));
   PetscCall(HeaderDetect(source, &table->dialect, &table->header));
   PetscCall(ColumnsAssign(source, &table->header, &table->columns));
+  PetscCall(FindNumberStyle(source, table));
   table->labelCell = LabelCell(source, &table->columns);
   PetscCall(PoolAllocate(&source->pool, 1, sizeof(TableTally), &source->tally));
   *(TableTally *)source->tally = (TableTally){.width = table->columns.width,
