@@ -441,12 +441,12 @@ ABPG_API PetscErrorCode AbpgFileCreate(MPI_Comm comm, const char path[], AbpgFil
 ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
 
 /* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels,
- * csv_drop, channel and frame, each ignored by the formats that it is not for; and target, with
- * which a table holds the arrays A and b. Besides, "missing" may be "keep" or "refuse". Kept, a
- * missing value is NaN in a vector, and 0 in a matrix, whose row then needs a weight of 0 in a
- * solve. Refused, even the number NaN in a table is. "complex" may be "keep", without which complex
- * numbers are read only into a complex Vec; with it, they go into a real one if they are real. So
- * may "stack", with which the first two of four dimensions are read as one. */
+ * csv_drop, csv_comments, channel and frame, each ignored by the formats that it is not for; and
+ * target, with which a table holds the arrays A and b. Besides, "missing" may be "keep" or
+ * "refuse". Kept, a missing value is NaN in a vector, and 0 in a matrix, whose row then needs a
+ * weight of 0 in a solve. Refused, even the number NaN in a table is. "complex" may be "keep",
+ * without which complex numbers are read only into a complex Vec; with it, they go into a real one
+ * if they are real. So may "stack", with which the first two of four dimensions are read as one. */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
 /* For its matrix. A sparse one takes no grid of several columns. */

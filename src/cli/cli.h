@@ -50,7 +50,8 @@ extern const Command reproduceCommand, scalingCommand;
 #define SAMPLE_OPTIONS "-output_type", "-output_range"
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */
 #define READING_OPTIONS \
-  "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels", "-csv_drop", "-channel", "-frame"
+  "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels", "-csv_drop", "-csv_comments", \
+      "-channel", "-frame"
 
 /* A usage error that all ranks raise alike. */
 __attribute__((format(printf, 1, 2))) void RaiseUsage(const char *format, ...);

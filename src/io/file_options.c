@@ -7,6 +7,7 @@
 typedef enum {
   DELIMITER,
   DECIMAL,
+  COMMENTS,
   HEADER,
   LABELS,
   DROP,
@@ -23,7 +24,7 @@ static const char *const names[OPTIONS + 1] = {
     [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal", [HEADER] = "csv_header",
     [LABELS] = "csv_labels",       [DROP] = "csv_drop",       [TARGET] = "target",
     [MISSING] = "missing",         [CHANNEL] = "channel",     [FRAME] = "frame",
-    [COMPLEX] = "complex",         [STACK] = "stack"};
+    [COMPLEX] = "complex",         [STACK] = "stack",         [COMMENTS] = "csv_comments"};
 
 static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
   RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
@@ -55,6 +56,9 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
   switch (option) {
   case DELIMITER: return SetMark(label, text, delimiters, ",;\t ", &options->delimiter);
   case DECIMAL: return SetMark(label, text, marks, ".,", &options->decimalMark);
+  case COMMENTS:
+    return SetMark(label, text, (const char *[]){"yes", "no", NULL},
+                   (char[]){COMMENTS_ALL, COMMENTS_NONE}, &options->comments);
   case HEADER: return SetCount(label, text, &options->headerLines);
   case LABELS: return SetCount(label, text, &options->labelColumns);
   case DROP: return SetColumns(label, text, pool, &options->dropped);

@@ -9,10 +9,13 @@ enum { NOT_GIVEN = -1 };
 /* What becomes of a missing value in b. Unless one is chosen, only the number NaN is kept. */
 enum { MISSING_KEEP = 1, MISSING_REFUSE };
 
+/* Which lines that start with # or % are comments. Unless one is chosen, their cells decide. */
+enum { COMMENTS_ALL = 1, COMMENTS_NONE, COMMENTS_SPACED /* those with a blank after the mark */ };
+
 typedef struct {
-  char delimiter, decimalMark; /* or 0 */
+  char delimiter, decimalMark, comments; /* or 0 */
   int64_t headerLines, labelColumns;
-  bool fromDatabase; /* the four above are PETSc's options -csv_*, read once a table needs them */
+  bool fromDatabase; /* the five above are PETSc's options -csv_*, read once a table needs them */
   const char *target, *dropped; /* a column, and a list of them; or NULL */
   char missing;
   char keepsComplex, keepsStack;

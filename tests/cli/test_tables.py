@@ -26,6 +26,8 @@ def rows(header, pattern, labels=("no", "yes", "no")):
     (rows("u v\n", "{k} {u} {v}"), ["-csv_labels", 1]), (rows("title\n", "{u},{v}"), []),
     (rows("u,v,,\n", "{u},{v},,"), []), (rows("Na;Mg;note\n", "{u};{v};"), []),
     (rows("name,u,v\n", "s{k},{u},{v}"), ["-csv_labels", 1]),
+    (rows("# made in 2026\nname,u,v\n", "#{k},{u},{v}"), ["-csv_drop", "name"]),
+    (rows("name,u,v\n", '"\ns{k}",{u},{v}'), ["-csv_labels", 1]),
     (rows("u\tward\tv\n", "{u}\troom {k} b, left\t{v}"), ["-csv_drop", "ward"]),
 ])
 def test_what_is_no_data_is_left_out(abpg, content, options):
@@ -86,6 +88,24 @@ def test_two_words_are_0_and_1(abpg, content, words, labels):
 ])
 def test_refusals_name_the_cause(abpg, content, words, saying):
     abpg.refuses("solve", "-A", write(content), *words, saying=saying)
+
+
+@pytest.mark.parametrize("delimiter, ranks", [(",", 3), (" ", 1)])
+def test_a_label_may_start_like_a_comment(abpg, delimiter, ranks):
+    labels = ["#1", *(f"s{k}" for k in range(30)), "%CV", "#FF0000"]
+    lines = ["name u v", *(f"{label} {k} 0.5" for k, label in enumerate(labels)), "# checked 2"]
+    write("\n".join(lines[:-1]).replace(" ", delimiter) + "\n" + lines[-1])
+    done = abpg.run("convert", "table", "y.npy", "-csv_drop", "name", ranks=ranks)
+    assert np.array_equal(np.load("y.npy")[:, 0], np.arange(33))
+    assert "line 2 " in done.stderr and "read as a row, as are 2 more" in done.stderr
+
+
+def test_a_row_that_is_commented_out_is_named(abpg):
+    write("u,v\n" + "1.5,2\n" * 30 + "# 3,4\n# a note, too\n5,6\n")
+    done = abpg.run("convert", "table", "y.npy", ranks=2)
+    assert "line 32 " in done.stderr and "left out;" in done.stderr
+    assert np.load("y.npy").shape == (31, 2)
+    assert not abpg.run("convert", "table", "y.npy", "-csv_comments", "yes").stderr
 
 
 def test_true_and_false_are_numbers_anywhere(abpg):

@@ -16,9 +16,10 @@ static bool StartsWithAny(const char *text, const char *const words[]) {
 }
 
 bool StartsWithMissingValue(const char *text) {
-  static const char *const words[] = {"#N/A",  "#DIV/0", "#VALUE", "#REF",     "#NUM",
-                                      "#NAME", "#NULL",  "NA",     "N/A",      "null",
-                                      "None",  "nan",    "inf",    "infinity", NULL};
+  static const char *const words[] = {"#N/A",   "#DIV/0",   "#VALUE",   "#REF",   "#NUM", "#NAME",
+                                      "#NULL",  "NA",       "N/A",      "null",   "None", "nan",
+                                      "inf",    "infinity", "#SPILL!",  "#CALC!", "#NV",  "#WERT!",
+                                      "#ZAHL!", "#BEZUG!",  "#VALEUR!", "#N/D",   "#N/B", NULL};
   const bool sodium = !strncmp(text, "Na", 2) && !isalpha((unsigned char)text[2]);
   return !sodium && StartsWithAny(text, words);
 }
@@ -42,10 +43,18 @@ CellKind KindOfCell(const char *cell) {
   return kind == CELL_WORD ? ParseCell(cell, (NumberStyle){',', true}, &value) : kind;
 }
 
-bool IsEmptyRow(const char *line) {
-  const char *start = line + strspn(line, " \t,;|\"");
-  return !*start ||
-         (strchr("#%", *start) && start == SkipBlanks(line) && !StartsWithMissingValue(start));
+bool IsMarked(const char *line) {
+  const char *start = SkipBlanks(line);
+  return *start == '%' || (*start == '#' && !StartsWithMissingValue(start));
+}
+
+static bool IsComment(const char *line, char comments) {
+  return IsMarked(line) && comments != COMMENTS_NONE &&
+         (comments != COMMENTS_SPACED || strchr(" \t#%", SkipBlanks(line)[1]));
+}
+
+bool IsEmptyRow(const char *line, char comments) {
+  return !line[strspn(line, " \t,;|\"")] || IsComment(line, comments);
 }
 
 /* Within quotes, spreadsheets write a quote as "" and R's write.table as \". */
@@ -74,10 +83,10 @@ static bool EndsWithinQuotes(const char *line) {
   return false;
 }
 
-PetscErrorCode NextRow(Text *text) {
+PetscErrorCode NextRow(Text *text, char comments) {
   PetscCall(TextNextLine(text));
   const int64_t first = text->number;
-  while (text->line && EndsWithinQuotes(text->line) && !IsEmptyRow(text->line)) {
+  while (text->line && EndsWithinQuotes(text->line) && !IsComment(text->line, comments)) {
     RequireHere(text->ended && text->number - first < MOST_JOINED_LINES,
                 "%s: line %" PRId64 ": a quote is not closed", text->stream.path, first);
     PetscCall(TextJoinLine(text));

@@ -14,11 +14,14 @@ CellKind ParseCell(const char *cell, NumberStyle style, double *value);
 /* With either decimal mark, for as long as the table's is not known. */
 CellKind KindOfCell(const char *cell);
 
-/* Whether a line is a comment or has nothing but delimiters. */
-bool IsEmptyRow(const char *line);
+/* Whether a line starts with # or %, and not as #N/A does. */
+bool IsMarked(const char *line);
+
+/* Whether a line has nothing but delimiters, or is a comment by the rule `comments`. */
+bool IsEmptyRow(const char *line, char comments);
 
 /* As TextNextLine, but a line break within a quoted cell becomes a blank. */
-PetscErrorCode NextRow(Text *text);
+PetscErrorCode NextRow(Text *text, char comments);
 
 /* NULL if there is none. */
 char *ClosingQuote(const char *opening);

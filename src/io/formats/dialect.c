@@ -101,17 +101,18 @@ static void NoteRow(const char *row, Census *census) {
 }
 
 /* The rows are those after `headerLines`, or without it from the first that starts like data. */
-static PetscErrorCode TakeCensus(const char *path, int64_t headerLines, Census *census) {
+static PetscErrorCode TakeCensus(const char *path, char comments, int64_t headerLines,
+                                 Census *census) {
   TEXT(text);
   int headerRows = 0;
   size_t bytes = 0;
   *census = (Census){0};
   PetscCall(TextOpen(path, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, comments));
   while (text.line && census->rows < SAMPLED_ROWS &&
          (census->rows < LEAST_ROWS || bytes < SAMPLED_BYTES || !census->points)) {
     bytes += census->rows ? text.length : 0;
-    const bool skipped = text.number <= headerLines || IsEmptyRow(text.line);
+    const bool skipped = text.number <= headerLines || IsEmptyRow(text.line, comments);
     if (!skipped && (census->rows || headerLines >= 0 || StartsLikeData(text.line))) {
       if (!census->rows) census->dataStart = text.number;
       NoteRow(text.line, census);
@@ -120,40 +121,42 @@ static PetscErrorCode TakeCensus(const char *path, int64_t headerLines, Census *
       census->lastHeader = text.number;
       census->headerCommas = strchr(text.line, ',') != NULL;
     }
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, comments));
   }
   return PETSC_SUCCESS;
 }
 
 /* Where rows start with text, nothing sets the header apart yet, so the census begins half way down
  * the lines that were passed over. */
-static PetscErrorCode FindRows(const Source *source, Census *census, int64_t *dataStart) {
+static PetscErrorCode FindRows(const Source *source, Census *census, Dialect *dialect) {
   const int64_t given = source->options.headerLines;
-  PetscCall(TakeCensus(source->path, given, census));
+  PetscCall(TakeCensus(source->path, dialect->comments, given, census));
   const bool text = given < 0 && !census->numberRows && (census->textRows || !census->rows);
-  *dataStart = text ? 0 : census->dataStart;
-  if (text) PetscCall(TakeCensus(source->path, census->lastHeader / 2, census));
+  dialect->dataStart = text ? 0 : census->dataStart;
+  if (text) PetscCall(TakeCensus(source->path, dialect->comments, census->lastHeader / 2, census));
   RequireHere(census->rows, "%s: no line holds data, so this is no table that abpg reads",
               source->path);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode CountRows(const char *path, int64_t from, int64_t *rows) {
+static PetscErrorCode CountRows(const char *path, char comments, int64_t from, int64_t *rows) {
   TEXT(text);
   PetscCall(TextOpen(path, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, comments));
   while (text.line) {
-    *rows += text.number >= from && !IsEmptyRow(text.line);
-    PetscCall(NextRow(&text));
+    *rows += text.number >= from && !IsEmptyRow(text.line, comments);
+    PetscCall(NextRow(&text, comments));
   }
   return PETSC_SUCCESS;
 }
 
 /* Lines such as 1,5 are two whole numbers or one fraction. */
-static PetscErrorCode SettleLoneComma(const Source *source, const Census *census, char *delimiter) {
+static PetscErrorCode SettleLoneComma(const Source *source, const Census *census,
+                                      Dialect *dialect) {
   const bool even = census->fewestCommas == 1;
   int64_t rows = 0;
-  if (source->expected) PetscCall(CountRows(source->path, census->dataStart, &rows));
+  if (source->expected)
+    PetscCall(CountRows(source->path, dialect->comments, census->dataStart, &rows));
   const bool oneColumn = census->leadingZeros || (rows && rows == source->expected) ||
                          (census->lastHeader && !census->headerCommas && !even);
   const bool twoColumns =
@@ -162,7 +165,7 @@ static PetscErrorCode SettleLoneComma(const Source *source, const Census *census
               "%s: a line such as 1,5 may be two numbers or one with a decimal comma; give "
               "-csv_decimal comma or -csv_decimal point",
               source->path);
-  *delimiter = oneColumn ? ' ' : ',';
+  dialect->delimiter = oneColumn ? ' ' : ',';
   return PETSC_SUCCESS;
 }
 
@@ -184,19 +187,56 @@ static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census
   if (inNumbers && (census->blanks || census->tabs)) return PETSC_SUCCESS;
   const bool several = options->target || options->dropped || options->labelColumns > 0;
   if (inNumbers && census->mostCommas == 1 && !several)
-    return SettleLoneComma(source, census, &dialect->delimiter);
+    return SettleLoneComma(source, census, dialect);
   /* Lines such as 1,234.50 are one number each if the caller expects as many. */
   int64_t rows = 0;
   if (source->expected && !several && !census->looseCommas && !census->listCommas)
-    PetscCall(CountRows(source->path, census->dataStart, &rows));
+    PetscCall(CountRows(source->path, dialect->comments, census->dataStart, &rows));
   if (!rows || rows != source->expected) dialect->delimiter = ',';
+  return PETSC_SUCCESS;
+}
+
+/* Splits the line. */
+static bool HasNumberAfterFirst(char *line) {
+  static const char delimiters[] = ",;\t| \"";
+  char *rest = NULL;
+  (void)strtok_r(line, delimiters, &rest);
+  for (const char *word; (word = strtok_r(NULL, delimiters, &rest));) {
+    if (KindOfCell(word) == CELL_NUMBER) return true;
+  }
+  return false;
+}
+
+/* Rows labelled #1, #2, ... would leave a table of comments alone, under at most a title and a
+ * header. */
+static PetscErrorCode FindMarkedRows(const Source *source, Dialect *dialect) {
+  TEXT(text);
+  int marked = 0;
+  int others = 0;
+  PetscCall(TextOpen(source->path, &text));
+  PetscCall(TextNextLine(&text));
+  while (text.line && marked < SAMPLED_ROWS && others < MOST_HEADER_ROWS) {
+    if (!IsEmptyRow(text.line, COMMENTS_ALL)) {
+      if (marked || KindOfCell(text.line) == CELL_NUMBER) return PETSC_SUCCESS;
+      if (text.number > source->options.headerLines && HasNumberAfterFirst(text.line))
+        return PETSC_SUCCESS;
+      others++;
+    } else if (!IsEmptyRow(text.line, COMMENTS_SPACED)) {
+      marked += HasNumberAfterFirst(text.line);
+    }
+    PetscCall(TextNextLine(&text));
+  }
+  const FileOptions *options = &source->options;
+  if (marked && (options->labelColumns > 0 || options->dropped || options->target))
+    dialect->comments = COMMENTS_SPACED;
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode DialectDetect(const Source *source, Dialect *dialect) {
   Census census = {0};
-  *dialect = (Dialect){source->options.delimiter};
-  PetscCall(FindRows(source, &census, &dialect->dataStart));
+  *dialect = (Dialect){source->options.delimiter, source->options.comments};
+  if (!dialect->comments) PetscCall(FindMarkedRows(source, dialect));
+  PetscCall(FindRows(source, &census, dialect));
   if (!dialect->delimiter) PetscCall(ChooseDelimiter(source, &census, dialect));
   dialect->hasMarks =
       census.points || census.quotedCommas || (census.commas && dialect->delimiter != ',');

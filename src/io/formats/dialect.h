@@ -8,6 +8,7 @@ enum { MOST_HEADER_ROWS = 100 };
 
 typedef struct {
   char delimiter;    /* ' ' stands for any run of blanks */
+  char comments;     /* as the option, but COMMENTS_SPACED if every row starts like a comment */
   bool hasMarks;     /* the first rows have points or commas that may be in numbers */
   int64_t dataStart; /* the first line that starts like data; 0 if the rows start with text */
 } Dialect;

@@ -9,6 +9,7 @@ typedef struct {
   Source *source;
   const Dialect *dialect;
   Header *header;
+  char comments;
   Cells above;        /* the header's line */
   bool certain;       /* that line has the target's name, so it is no title */
   bool percentsAlone; /* the first row has per cent signs, as names of quantiles do, and the next
@@ -31,8 +32,8 @@ static PetscErrorCode Split(Pool *pool, const char *line, char delimiter, Cells 
 }
 
 /* NumPy's savetxt writes its header as a comment. */
-static const char *Uncommented(const char *line) {
-  return IsEmptyRow(line) ? line + strspn(line, " \t#%") : line;
+static const char *Uncommented(const Search *search, const char *line) {
+  return IsEmptyRow(line, search->comments) ? line + strspn(line, " \t#%") : line;
 }
 
 static bool HasData(const Cells *cells, bool orMissing) {
@@ -48,13 +49,13 @@ static PetscErrorCode FindByTarget(Search *search) {
   Header *header = search->header;
   TEXT(text);
   PetscCall(TextOpen(search->source->path, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, search->comments));
   for (int64_t rows = 0; text.line && rows < MOST_HEADER_ROWS;) {
     SCRATCH(pool);
     Cells cells;
     bool named = false;
-    const bool row = !IsEmptyRow(text.line);
-    PetscCall(Split(&pool, Uncommented(text.line), search->dialect->delimiter, &cells));
+    const bool row = !IsEmptyRow(text.line, search->comments);
+    PetscCall(Split(&pool, Uncommented(search, text.line), search->dialect->delimiter, &cells));
     const bool data = row && HasData(&cells, true);
     if (header->line && data) {
       header->dataStart = text.number;
@@ -67,7 +68,7 @@ static PetscErrorCode FindByTarget(Search *search) {
     /* Below the first line that starts like data, the name is a label among them. */
     if (!named && search->dialect->dataStart && text.number >= search->dialect->dataStart) break;
     rows += row;
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, search->comments));
   }
   header->line = 0;
   return PETSC_SUCCESS;
@@ -81,10 +82,10 @@ static PetscErrorCode FindAmongWords(Search *search) {
   int64_t lines[2] = {0};
   bool recurs = false;
   PetscCall(TextOpen(search->source->path, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, search->comments));
   while (text.line && !recurs && !seen[2]) {
     const char *cell = "";
-    const bool row = !IsEmptyRow(text.line);
+    const bool row = !IsEmptyRow(text.line, search->comments);
     if (row && !lines[1]) lines[lines[0] != 0] = text.number;
     for (char *cursor = text.line; row && cursor;) {
       const char *next = NextCell(&cursor, search->dialect->delimiter);
@@ -96,7 +97,7 @@ static PetscErrorCode FindAmongWords(Search *search) {
       recurs = k == 0 && seen[0];
       if (!seen[k]) PetscCall(PoolCopyText(&pool, cell, &seen[k]));
     }
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, search->comments));
   }
   search->header->dataStart = lines[seen[2] != NULL];
   return PETSC_SUCCESS;
@@ -108,17 +109,17 @@ static PetscErrorCode FindByNumbers(Search *search) {
   TEXT(text);
   bool numbers = false;
   PetscCall(TextOpen(source->path, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, search->comments));
   for (int64_t rows = 0; text.line && !numbers && rows < SAMPLED_ROWS;) {
     SCRATCH(pool);
     Cells cells = {0};
-    if (!IsEmptyRow(text.line))
+    if (!IsEmptyRow(text.line, search->comments))
       PetscCall(Split(&pool, text.line, search->dialect->delimiter, &cells));
     if (!search->header->dataStart && HasData(&cells, true))
       search->header->dataStart = text.number;
     numbers = HasData(&cells, false);
     rows += cells.count > 0;
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, search->comments));
   }
   RequireHere(numbers || source->takesWords,
               "%s: no line holds a number, so this is no table that abpg reads", source->path);
@@ -143,15 +144,15 @@ static PetscErrorCode ReadFirstLines(Search *search) {
   SCRATCH(pool);
   const char *above = "";
   PetscCall(TextOpen(source->path, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, search->comments));
   while (text.line && text.number < header->dataStart) {
-    if (search->certain ? text.number == header->line : !IsEmptyRow(text.line)) {
+    if (search->certain ? text.number == header->line : !IsEmptyRow(text.line, search->comments)) {
       header->doubtful = *above && HasFraction(text.line);
       header->line = text.number;
       PoolFree(&pool);
-      PetscCall(PoolCopyText(&pool, Uncommented(text.line), &above));
+      PetscCall(PoolCopyText(&pool, Uncommented(search, text.line), &above));
     }
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, search->comments));
   }
   RequireHere(text.line, "%s changed while it was being read", source->path);
   PetscCall(Split(&source->pool, text.line, search->dialect->delimiter, &header->first));
@@ -161,8 +162,9 @@ static PetscErrorCode ReadFirstLines(Search *search) {
     percents = strchr(cell, '%') || KindOfCell(cell) != CELL_NUMBER;
   }
   if (percents) {
-    PetscCall(NextRow(&text));
-    search->percentsAlone = text.line && !IsEmptyRow(text.line) && !strchr(text.line, '%');
+    PetscCall(NextRow(&text, search->comments));
+    search->percentsAlone =
+        text.line && !IsEmptyRow(text.line, search->comments) && !strchr(text.line, '%');
   }
   return Split(&source->pool, above, search->dialect->delimiter, &search->above);
 }
@@ -174,16 +176,16 @@ static PetscErrorCode HasRowNumbers(const Search *search, bool *numbered) {
   int count = 0;
   *numbered = true;
   PetscCall(TextOpen(search->source->path, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, search->comments));
   while (text.line && *numbered && count < SAMPLED_ROWS) {
     char *cursor = text.line;
-    if (text.number >= search->header->dataStart && !IsEmptyRow(text.line)) {
+    if (text.number >= search->header->dataStart && !IsEmptyRow(text.line, search->comments)) {
       *numbered = ParseIndex(NextCell(&cursor, search->dialect->delimiter), &numbers[count]) &&
                   numbers[count] > 0;
       for (int k = 0; *numbered && k < count; k++) *numbered = numbers[k] != numbers[count];
       count++;
     }
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, search->comments));
   }
   return PETSC_SUCCESS;
 }
@@ -286,7 +288,7 @@ static PetscErrorCode CheckHeader(const Search *search) {
 
 PetscErrorCode HeaderDetect(Source *source, const Dialect *dialect, Header *header) {
   const FileOptions *options = &source->options;
-  Search search = {source, dialect, header};
+  Search search = {source, dialect, header, dialect->comments};
   double number = 0;
   *header =
       (Header){.dataStart = dialect->dataStart, .labelColumns = PetscMax(options->labelColumns, 0)};

@@ -210,16 +210,62 @@ static void ReadGaps(Reading *reading, int64_t count, int64_t firstLine) {
     SinkEntry(reading->sink, tally->rows++, 0, NAN);
 }
 
+/* Whether a line that starts like a comment has a row's cells: with a label such as #2, or as a row
+ * that was commented out. */
+static PetscErrorCode HasShapeOfRow(const Reading *reading, bool *shaped) {
+  const Table *table = reading->table;
+  const char delimiter = table->dialect.delimiter;
+  const char *line = SkipBlanks(reading->text->line);
+  SCRATCH(pool);
+  const char *copy = NULL;
+  int64_t kinds[CELL_WORD + 1] = {0};
+  int64_t count = 0;
+  int64_t filled = 0;
+  if (!HasLabels(table)) line += strspn(line, "#% ");
+  if (HasLabels(table) && delimiter == ' ' && strcspn(line, " \t") == strspn(line, "#%"))
+    return PETSC_SUCCESS;
+  PetscCall(PoolCopyText(&pool, line, &copy));
+  for (char *cursor = (char *)copy; cursor; count++) {
+    const char *cell = NextCell(&cursor, delimiter);
+    if (*cell) filled = count + 1;
+    if (count < table->header.first.count && table->columns.places[count] != COLUMN_SKIPPED &&
+        (count || KindOfCell(cell) == CELL_NUMBER))
+      kinds[KindOfCell(cell)]++;
+  }
+  *shaped = count >= table->header.first.filled && filled <= table->header.first.count &&
+            kinds[CELL_NUMBER] && (HasLabels(table) || kinds[CELL_WORD] <= (table->labelCell > 0));
+  return PETSC_SUCCESS;
+}
+
+/* For a line that is a comment unless its cells say otherwise. Above the first row, only a label
+ * below the header can make it a row. */
+static PetscErrorCode JudgeMarkedLine(Reading *reading, bool *row) {
+  const Header *header = &reading->table->header;
+  const FileOptions *options = &reading->source->options;
+  const int64_t line = reading->text->number;
+  const bool labels = HasLabels(reading->table);
+  const int64_t above = labels ? PetscMax(header->line, options->headerLines) : header->dataStart;
+  bool shaped = false;
+  if (!options->comments && line > above) PetscCall(HasShapeOfRow(reading, &shaped));
+  if (shaped && !reading->tally.marked++) reading->tally.firstMarked = line;
+  *row = shaped && labels;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode ReadRows(Reading *reading) {
   const Header *header = &reading->table->header;
   TableTally *tally = &reading->tally;
+  const char comments = reading->table->dialect.comments;
   TEXT(text);
   reading->text = &text;
   PetscCall(TextOpenPart(reading->source->path, tally->mark, reading->source->end, &text));
-  PetscCall(NextRow(&text));
+  PetscCall(NextRow(&text, comments));
   while (text.line) {
     const char *start = SkipBlanks(text.line);
-    if (text.number >= header->dataStart && !IsEmptyRow(start)) {
+    const bool empty = IsEmptyRow(start, comments);
+    bool row = text.number >= header->dataStart && !empty;
+    if (empty && IsMarked(start)) PetscCall(JudgeMarkedLine(reading, &row));
+    if (row) {
       if (tally->blanks) ReadGaps(reading, tally->blanks, tally->firstBlank);
       tally->rowsAfterGaps += tally->blanks > 0;
       tally->blanks = 0;
@@ -231,7 +277,7 @@ static PetscErrorCode ReadRows(Reading *reading) {
                !tally->blanks++) {
       tally->firstBlank = text.number;
     }
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, comments));
   }
   reading->text = NULL;
   return TextGetMark(&text, &tally->mark);
@@ -275,6 +321,9 @@ bool MergeRows(const Source *source, TextMark *sum, const TextMark *next) {
   if (a.rows < FIRST_ROWS || a.width != width || b->width != width ||
       (a.numbered && !a.fractions) || (width == 1 && (a.blanks || b->blanks || b->gaps)))
     return false;
+  /* A later part does not know its lines' numbers. */
+  if (b->marked && !a.marked) return false;
+  a.marked += b->marked;
   for (int k = 0; k < 2; k++) {
     if (*b->words[k] && !AddWord(a.words, b->words[k])) return false;
   }

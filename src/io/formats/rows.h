@@ -14,6 +14,11 @@ typedef struct {
   bool gapsAreRows;     /* an empty line is a missing value */
 } Table;
 
+/* Whether the first column may hold any text. */
+static inline bool HasLabels(const Table *table) {
+  return table->columns.places[0] == COLUMN_SKIPPED;
+}
+
 enum { WORD_LENGTH = 256 };
 
 /* What the rows above a line have shown. */
@@ -28,7 +33,8 @@ typedef struct {
   bool fractions;         /* some later cell has a decimal mark */
   int64_t gaps, firstGap; /* the empty lines that may be missing values; the first one's number */
   int64_t rowsAfterGaps;
-  int64_t blanks, firstBlank; /* the empty lines since the last row */
+  int64_t blanks, firstBlank;  /* the empty lines since the last row */
+  int64_t marked, firstMarked; /* the lines that may be comments or rows */
 } TableTally;
 
 /* Both read this rank's part. */

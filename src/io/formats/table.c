@@ -71,6 +71,19 @@ static PetscErrorCode CheckNumbering(const Source *source, const Table *table,
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode WarnOfMarkedRows(Source *source, const Table *table,
+                                       const TableTally *survey) {
+  char more[64] = "";
+  if (!survey->marked) return PETSC_SUCCESS;
+  if (survey->marked > 1)
+    (void)snprintf(more, sizeof more, ", as are %" PRId64 " more", survey->marked - 1);
+  return SourceWarn(
+      source,
+      "%s: line %" PRId64 " starts like a comment and has the cells of a row, and is %s%s; "
+      "-csv_comments yes leaves such lines out, and -csv_comments no reads them",
+      source->path, survey->firstMarked, HasLabels(table) ? "read as a row" : "left out", more);
+}
+
 /* The target, or b's only column. */
 static int64_t LabelCell(const Source *source, const Columns *columns) {
   int64_t cell = columns->target;
@@ -91,14 +104,16 @@ static PetscErrorCode FindNumberStyle(Source *source, Table *table) {
   MarkEvidence evidence = {0};
   unsigned char *seen = NULL;
   const int64_t width = table->header.first.count;
+  const char comments = table->dialect.comments;
   size_t bytes = 0;
   PetscCall(PoolNew(&pool, width, &seen));
   PetscCall(TextOpen(source->path, &text));
-  if (table->dialect.hasMarks) PetscCall(NextRow(&text));
+  if (table->dialect.hasMarks) PetscCall(NextRow(&text, comments));
   for (int rows = 0; text.line && !evidence.decimalMark && rows < SAMPLED_ROWS &&
                      (bytes < SAMPLED_BYTES || !evidence.line);) {
-    char *cursor =
-        text.number >= table->header.dataStart && !IsEmptyRow(text.line) ? text.line : NULL;
+    char *cursor = text.number >= table->header.dataStart && !IsEmptyRow(text.line, comments)
+                       ? text.line
+                       : NULL;
     rows += cursor != NULL;
     bytes += text.length;
     for (int64_t k = 0; cursor && k < width; k++) {
@@ -106,7 +121,7 @@ static PetscErrorCode FindNumberStyle(Source *source, Table *table) {
       if (table->columns.places[k] != COLUMN_SKIPPED)
         MarkEvidenceAdd(&evidence, cell, text.number, &seen[k]);
     }
-    PetscCall(NextRow(&text));
+    PetscCall(NextRow(&text, comments));
   }
   return NumberStyleChoose(source, &evidence, table->dialect.delimiter, &table->style);
 }
@@ -141,6 +156,7 @@ static PetscErrorCode Finish(Source *source, TextMark *sum) {
   PetscCall(SettleWords(source, table, survey));
   PetscCall(ColumnsFinish(source, &table->header, &table->columns, &columns));
   PetscCall(CheckNumbering(source, table, survey, columns));
+  PetscCall(WarnOfMarkedRows(source, table, survey));
   const bool both = table->columns.target != NOT_GIVEN;
   PetscCall(SourceAdd(source, both ? "A" : "", 2, (int64_t[]){survey->rows, columns}, &array));
   return both ? SourceAdd(source, "b", 1, &survey->rows, &array) : PETSC_SUCCESS;
