@@ -4,7 +4,7 @@
 
 static const size_t longestLine = (size_t)1 << 30U;
 
-static size_t EncodeUtf8(uint32_t code, char *to) {
+size_t EncodeUtf8(uint32_t code, char *to) {
   const unsigned more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
   to[0] = (char)(more ? (0xff80U >> more) | code >> (6 * more) : code);
   for (unsigned k = 1; k <= more; k++) to[k] = (char)(0x80U | (code >> (6 * (more - k)) & 0x3fU));

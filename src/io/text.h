@@ -50,6 +50,9 @@ PetscErrorCode TextNextLine(Text *text);
 /* Appends a blank and the next line to the present one. */
 PetscErrorCode TextJoinLine(Text *text);
 
+/* Returns the number of bytes, at most 4. */
+size_t EncodeUtf8(uint32_t code, char *to);
+
 /* Text that is not UTF-8 is taken for Windows-1252, as Western spreadsheets save it. */
 PetscErrorCode CopyAsUtf8(Pool *pool, const char *from, const char **copy);
 

@@ -1,5 +1,7 @@
 #include "io/formats/header.h"
 
+#include "io/spelling.h"
+
 #include <ctype.h>
 #include <strings.h>
 
@@ -74,24 +76,27 @@ static PetscErrorCode FindByTarget(Search *search) {
   return PETSC_SUCCESS;
 }
 
-/* In a table of words alone, the first row is a header if the two labels are other words. */
+/* In a table of words alone, the first row is a header if the two labels are other words, unless
+ * the caller expects every row. */
 static PetscErrorCode FindAmongWords(Search *search) {
   TEXT(text);
   SCRATCH(pool);
   const char *seen[3] = {NULL};
   int64_t lines[2] = {0};
+  int64_t rows = 0;
   bool recurs = false;
   PetscCall(TextOpen(search->source->path, &text));
   PetscCall(NextRow(&text, search->comments));
-  while (text.line && !recurs && !seen[2]) {
+  while (text.line && !recurs && (!seen[2] || rows <= search->source->expected)) {
     const char *cell = "";
     const bool row = !IsEmptyRow(text.line, search->comments);
+    rows += row;
     if (row && !lines[1]) lines[lines[0] != 0] = text.number;
     for (char *cursor = text.line; row && cursor;) {
       const char *next = NextCell(&cursor, search->dialect->delimiter);
       if (*next) cell = next;
     }
-    if (KindOfCell(cell) == CELL_WORD) {
+    if (!seen[2] && KindOfCell(cell) == CELL_WORD) {
       int k = 0;
       while (k < 2 && seen[k] && strcmp(seen[k], cell) != 0) k++;
       recurs = k == 0 && seen[0];
@@ -99,7 +104,7 @@ static PetscErrorCode FindAmongWords(Search *search) {
     }
     PetscCall(NextRow(&text, search->comments));
   }
-  search->header->dataStart = lines[seen[2] != NULL];
+  search->header->dataStart = lines[seen[2] && rows != search->source->expected];
   return PETSC_SUCCESS;
 }
 

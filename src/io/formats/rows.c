@@ -1,5 +1,7 @@
 #include "io/formats/rows.h"
 
+#include "io/spelling.h"
+
 #include <ctype.h>
 
 typedef struct {
@@ -55,13 +57,26 @@ static bool IsWord(const char *word, const char *cell) {
   return !strncmp(word, cell, WORD_LENGTH - 1);
 }
 
-/* False for a third. */
-static bool AddWord(char words[2][WORD_LENGTH], const char *cell) {
-  for (int k = 0; k < 2; k++) {
-    if (!*words[k]) (void)snprintf(words[k], WORD_LENGTH, "%s", cell);
-    if (IsWord(words[k], cell)) return true;
-  }
-  return false;
+/* Which of the two words the cell is, or -1. Its exact spelling comes first. */
+static int FindWord(const char *first, const char *second, const char *cell, bool anySpelling) {
+  if (IsWord(first, cell) || IsWord(second, cell)) return !IsWord(first, cell);
+  if (!anySpelling) return -1;
+  return AreSameWord(first, cell) ? 0 : AreSameWord(second, cell) ? 1 : -1;
+}
+
+static void Respell(TableTally *tally) {
+  tally->respelt = true;
+  if (AreSameWord(tally->words[0], tally->words[1])) *tally->words[1] = 0;
+}
+
+/* False for a third. Two spellings alone, such as the alleles a and A, are two labels. */
+static bool AddWord(TableTally *tally, const char *cell) {
+  char(*words)[WORD_LENGTH] = tally->words;
+  if (!tally->respelt && *words[1] && FindWord(words[0], words[1], cell, false) < 0) Respell(tally);
+  if (FindWord(words[0], words[1], cell, tally->respelt) >= 0) return true;
+  if (*words[1]) return false;
+  (void)snprintf(words[*words[0] != 0], WORD_LENGTH, "%s", cell);
+  return true;
 }
 
 /* b holds numbers, or two words. */
@@ -78,7 +93,7 @@ static PetscErrorCode SurveyLabel(Reading *reading, int64_t column, const char *
   reading->tally.numbers |= kind == CELL_NUMBER;
   if (kind == CELL_NUMBER) return PETSC_SUCCESS;
   if (reading->tally.numbers) return RefuseWord(reading, column, cell);
-  if (AddWord(words, cell)) return PETSC_SUCCESS;
+  if (AddWord(&reading->tally, cell)) return PETSC_SUCCESS;
   return Refuse(PETSC_COMM_SELF,
                 "%s: '%.40s' is a third word, after '%.40s' and '%.40s'; b holds numbers, or two "
                 "words as labels",
@@ -91,11 +106,9 @@ static PetscErrorCode ReadValue(const Reading *reading, int64_t column, const ch
   const CellKind kind = ParseCell(cell, table->style, value);
   if (kind == CELL_NUMBER) return PETSC_SUCCESS;
   if (kind == CELL_MISSING) return AllowMissing(reading, reading->text->number, column, cell);
-  for (int k = 0; column == table->labelCell && k < 2; k++) {
-    *value = k;
-    if (table->words[k] && IsWord(table->words[k], cell)) return PETSC_SUCCESS;
-  }
-  return RefuseWord(reading, column, cell);
+  const bool label = column == table->labelCell && table->words[1];
+  *value = label ? FindWord(table->words[0], table->words[1], cell, true) : -1;
+  return *value < 0 ? RefuseWord(reading, column, cell) : PETSC_SUCCESS;
 }
 
 static void NoteIndex(TableTally *tally, const char *cell) {
@@ -324,8 +337,9 @@ bool MergeRows(const Source *source, TextMark *sum, const TextMark *next) {
   /* A later part does not know its lines' numbers. */
   if (b->marked && !a.marked) return false;
   a.marked += b->marked;
+  if (b->respelt) Respell(&a);
   for (int k = 0; k < 2; k++) {
-    if (*b->words[k] && !AddWord(a.words, b->words[k])) return false;
+    if (*b->words[k] && !AddWord(&a, b->words[k])) return false;
   }
   a.numbers |= b->numbers;
   if (a.numbers && *a.words[0]) return false;

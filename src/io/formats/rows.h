@@ -28,6 +28,7 @@ typedef struct {
   int64_t width, narrowest; /* the most filled cells in a row, and the fewest cells */
   bool numbers;             /* b has some */
   char words[2][WORD_LENGTH];
+  bool respelt; /* there are more than two spellings, so those of one word are one label */
   bool numbered, indexed; /* the first row is 0, 1, 2, ...; so is the first column */
   int64_t firstIndex;     /* but from this number on; NOT_GIVEN for any */
   bool fractions;         /* some later cell has a decimal mark */
