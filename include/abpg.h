@@ -446,7 +446,9 @@ ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
  * "refuse". Kept, a missing value is NaN in a vector, and 0 in a matrix, whose row then needs a
  * weight of 0 in a solve. Refused, even the number NaN in a table is. "complex" may be "keep",
  * without which complex numbers are read only into a complex Vec; with it, they go into a real one
- * if they are real. So may "stack", with which the first two of four dimensions are read as one. */
+ * if they are real. So may "stack", with which the first two of four dimensions are read as one.
+ * "empty_lines" and "target_values" may be "read" or "skip": an empty line in a single column is
+ * then no missing value, and the target's column is only left out of the matrix. */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
 /* For its matrix. A sparse one takes no grid of several columns. */

@@ -35,6 +35,8 @@ PetscErrorCode LoadParameters(Job *job, const char *option) {
   PetscCall(OptionText(option, &job->parameterPath));
   PetscCall(ReadersOpen(&job->readers, option, job->parameterPath, &file));
   PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
+  /* A missing angle shows in their number. */
+  if (!strcmp(option, "-angles")) PetscCall(AbpgFileSetOption(file, "empty_lines", "skip"));
   return AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape);
 }
 

@@ -175,6 +175,7 @@ PetscErrorCode InputsLoadOperator(Job *job, bool adjoint) {
   if (files.A) {
     PetscCall(ReadersOpen(&job->readers, "-A", files.A, &file));
     PetscCall(AbpgFileSetOption(file, "missing", "refuse"));
+    PetscCall(AbpgFileSetOption(file, "target_values", "skip"));
     PetscCall(AbpgFileLoadMatrix(file, &data->A));
   }
   PetscCall(ReadersOpen(&job->readers, "-x", files.b, &file));

@@ -17,14 +17,17 @@ typedef enum {
   FRAME,
   COMPLEX,
   STACK,
+  GAPS,
+  DATA,
   OPTIONS
 } Option;
 
 static const char *const names[OPTIONS + 1] = {
-    [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal", [HEADER] = "csv_header",
-    [LABELS] = "csv_labels",       [DROP] = "csv_drop",       [TARGET] = "target",
-    [MISSING] = "missing",         [CHANNEL] = "channel",     [FRAME] = "frame",
-    [COMPLEX] = "complex",         [STACK] = "stack",         [COMMENTS] = "csv_comments"};
+    [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal",  [HEADER] = "csv_header",
+    [LABELS] = "csv_labels",       [DROP] = "csv_drop",        [TARGET] = "target",
+    [MISSING] = "missing",         [CHANNEL] = "channel",      [FRAME] = "frame",
+    [COMPLEX] = "complex",         [STACK] = "stack",          [GAPS] = "empty_lines",
+    [DATA] = "target_values",      [COMMENTS] = "csv_comments"};
 
 static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
   RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
@@ -70,6 +73,10 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
   case STACK:
     return SetMark(label, text, (const char *[]){"keep", "refuse", NULL}, (char[]){1, 0},
                    option == STACK ? &options->keepsStack : &options->keepsComplex);
+  case GAPS:
+  case DATA:
+    return SetMark(label, text, (const char *[]){"read", "skip", NULL}, (char[]){0, 1},
+                   option == GAPS ? &options->skipsGaps : &options->skipsTarget);
   case CHANNEL: return SetCount(label, text, &options->channel);
   default: return SetCount(label, text, &options->frame);
   }

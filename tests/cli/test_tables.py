@@ -80,7 +80,7 @@ def test_two_words_are_0_and_1(abpg, content, words, labels):
     (rows("u,v,y\n", "{u},{v},{b}"), ["-target", "z"], "'u', 'v', 'y'"),
     (rows("u,y,y\n", "{u},{v},{b}"), ["-target", "y"], "both named"),
     (rows("u,v,y\n", "{u},{v},{b}"), ["-target", "y", "-b", B], "-b"),
-    (rows("u,v,y\n", "{u},{w},{b}"), ["-target", "y"], ["column 2 (v)", "-csv_drop"]),
+    (rows("u,v,y\n", "{u},{w},{b}"), ["-target", "y"], ["column 2 (v)", "0 and 1", "-csv_drop"]),
     (rows("SampleId,v,y\n", "{k},{v},{b}"), ["-target", "y"], "-csv_labels 1"),
     (rows('"u" "y"\n', '"{k}" {u} {b}'), ["-target", 2], "column's name"),
     ("u,y\n1.5,2\n2,3\nNA,4\n", ["-target", "y", "-weights", 1], ["row 3", "missing"]),
@@ -108,6 +108,20 @@ def test_a_row_that_is_commented_out_is_named(abpg):
     assert "line 32 " in done.stderr and "left out;" in done.stderr
     assert np.load("y.npy").shape == (31, 2)
     assert not abpg.run("convert", "table", "y.npy", "-csv_comments", "yes").stderr
+
+
+@pytest.mark.parametrize("pattern", ["{u},{v},", "{u},{v}", "{u},{v},{w}"])
+def test_a_prediction_needs_no_values_of_the_target(abpg, pattern):
+    write(rows("u,v,y\n", pattern, ["?", "late", ""]))
+    abpg.run("apply", "-A", "table", "-target", "y", "-x", np.array([2., -3]), "-o", "y.npy")
+    assert np.array_equal(np.load("y.npy"), B)
+
+
+def test_angles_may_have_empty_lines(abpg):
+    write("0\n30\n\n60\n90\n")
+    for name, angles in [("text.npy", "table"), ("array.npy", np.arange(4) * 30.)]:
+        abpg.run("apply", "-angles", angles, "-x", np.eye(4), "-o", name)
+    assert np.array_equal(np.load("text.npy"), np.load("array.npy"))
 
 
 def test_true_and_false_are_numbers_anywhere(abpg):

@@ -41,7 +41,7 @@ static PetscErrorCode Find(const Source *source, const Header *header, const cha
     *column = number - 1;
   }
   if (*column < 0) return RefuseUnknown(source, header, option, name);
-  RequireHere(*column < header->first.count,
+  RequireHere(*column < header->first.count || source->options.skipsTarget,
               "%s: line %" PRId64 ": the row ends before the column '%s'", source->path,
               header->dataStart, name);
   return PETSC_SUCCESS;
@@ -54,8 +54,21 @@ static PetscErrorCode Drop(const Source *source, const Header *header, Columns *
   for (char *cursor = (char *)list; cursor;) {
     int64_t column = 0;
     PetscCall(Find(source, header, "-csv_drop", NextCell(&cursor, ','), &column));
-    columns->places[column] = COLUMN_SKIPPED;
+    if (column < header->first.count) columns->places[column] = COLUMN_SKIPPED;
   }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode PlaceTarget(const Source *source, const Header *header, Columns *columns) {
+  int64_t column = 0;
+  PetscCall(Find(source, header, "-target", source->options.target, &column));
+  if (source->options.skipsTarget) {
+    if (column < header->first.count) columns->places[column] = COLUMN_SKIPPED;
+    return PETSC_SUCCESS;
+  }
+  columns->target = column;
+  columns->places[column] = COLUMN_TARGET;
+  columns->width = PetscMax(columns->width, column + 1);
   return PETSC_SUCCESS;
 }
 
@@ -68,11 +81,7 @@ PetscErrorCode ColumnsAssign(Source *source, const Header *header, Columns *colu
   PetscCall(PoolNew(&source->pool, cells, &columns->places));
   for (int64_t k = 0; k < header->labelColumns; k++) columns->places[k] = COLUMN_SKIPPED;
   PetscCall(Drop(source, header, columns));
-  if (source->options.target) {
-    PetscCall(Find(source, header, "-target", source->options.target, &columns->target));
-    columns->places[columns->target] = COLUMN_TARGET;
-    columns->width = PetscMax(columns->width, columns->target + 1);
-  }
+  if (source->options.target) PetscCall(PlaceTarget(source, header, columns));
   for (int64_t k = 0, next = 0; k < cells; k++) {
     if (!columns->places[k]) columns->places[k] = next++;
   }

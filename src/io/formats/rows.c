@@ -44,8 +44,9 @@ static PetscErrorCode RefuseWord(const Reading *reading, int64_t column, const c
   const bool imaginary = strpbrk(cell, "ij") && strpbrk(cell, "0123456789") &&
                          !cell[strspn(cell, "0123456789+-.eEij() ")];
   const char *advice = imaginary ? "; give complex numbers as .npy, .mtx, .h5 or .mat" : "";
-  if (!reading->tally.rows && isalpha((unsigned char)*cell))
-    advice = "; -csv_drop leaves out a column of text";
+  if (!reading->tally.rows && (isalpha((unsigned char)*cell) || (unsigned char)*cell >= 0xc0))
+    advice = "; if the column is a predictor, give each of its values but one a column of 0 and 1; "
+             "if it only names or describes the rows, -csv_drop leaves it out";
   if (KindOfCell(cell) == CELL_NUMBER)
     advice = " with the decimal mark of the others; -csv_decimal names it, and the other mark then "
              "parts thousands";

@@ -12,7 +12,8 @@ static PetscErrorCode SettleGaps(const Source *source, Table *table, TableTally 
   const bool spaced = survey->rows > 2 && survey->rowsAfterGaps == survey->rows - 1 &&
                       survey->gaps % survey->rowsAfterGaps == 0 &&
                       survey->rows + survey->gaps != source->expected;
-  if (table->columns.width > 1 || !survey->gaps || spaced || survey->rows == source->expected)
+  if (table->columns.width > 1 || !survey->gaps || spaced || source->options.skipsGaps ||
+      survey->rows == source->expected)
     return PETSC_SUCCESS;
   RequireHere(
       source->options.missing == MISSING_KEEP,
@@ -158,7 +159,8 @@ static PetscErrorCode Finish(Source *source, TextMark *sum) {
   PetscCall(CheckNumbering(source, table, survey, columns));
   PetscCall(WarnOfMarkedRows(source, table, survey));
   const bool both = table->columns.target != NOT_GIVEN;
-  PetscCall(SourceAdd(source, both ? "A" : "", 2, (int64_t[]){survey->rows, columns}, &array));
+  PetscCall(SourceAdd(source, source->options.target ? "A" : "", 2,
+                      (int64_t[]){survey->rows, columns}, &array));
   return both ? SourceAdd(source, "b", 1, &survey->rows, &array) : PETSC_SUCCESS;
 }
 
