@@ -148,3 +148,17 @@ char *NextCell(char **cursor, char delimiter) {
   *end = 0;
   return cell;
 }
+
+PetscErrorCode SplitLine(Pool *pool, const char *line, char delimiter, Cells *cells) {
+  const char *copy = NULL;
+  int64_t most = 1;
+  for (const char *at = line; *at; at++) most += *at == delimiter || *at == '\t';
+  *cells = (Cells){.quoted = *SkipBlanks(line) == '"'};
+  PetscCall(CopyAsUtf8(pool, line, &copy));
+  PetscCall(PoolNew(pool, most + 1, &cells->cells));
+  for (char *cursor = (char *)copy; cursor;) {
+    const char *cell = cells->cells[cells->count++] = NextCell(&cursor, delimiter);
+    if (*cell) cells->filled = cells->count;
+  }
+  return PETSC_SUCCESS;
+}

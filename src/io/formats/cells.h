@@ -32,3 +32,13 @@ char *SkipPlainCells(char *cursor, char delimiter, int64_t count);
 
 /* Ends the next cell with a 0, without its quotes and blanks. `*cursor` is NULL after the last. */
 char *NextCell(char **cursor, char delimiter);
+
+typedef struct {
+  int64_t count;  /* of the cells */
+  int64_t filled; /* without the empty ones at the end */
+  const char **cells;
+  bool quoted; /* the first cell */
+} Cells;
+
+/* Splits a copy of the line, in UTF-8. */
+PetscErrorCode SplitLine(Pool *pool, const char *line, char delimiter, Cells *cells);

@@ -18,21 +18,6 @@ typedef struct {
                          none */
 } Search;
 
-/* Splits a copy of the line. */
-static PetscErrorCode Split(Pool *pool, const char *line, char delimiter, Cells *cells) {
-  const char *copy = NULL;
-  int64_t most = 1;
-  for (const char *at = line; *at; at++) most += *at == delimiter || *at == '\t';
-  *cells = (Cells){.quoted = *SkipBlanks(line) == '"'};
-  PetscCall(CopyAsUtf8(pool, line, &copy));
-  PetscCall(PoolNew(pool, most + 1, &cells->cells));
-  for (char *cursor = (char *)copy; cursor;) {
-    const char *cell = cells->cells[cells->count++] = NextCell(&cursor, delimiter);
-    if (*cell) cells->filled = cells->count;
-  }
-  return PETSC_SUCCESS;
-}
-
 /* NumPy's savetxt writes its header as a comment. */
 static const char *Uncommented(const Search *search, const char *line) {
   return IsEmptyRow(line, search->comments) ? line + strspn(line, " \t#%") : line;
@@ -57,7 +42,7 @@ static PetscErrorCode FindByTarget(Search *search) {
     Cells cells;
     bool named = false;
     const bool row = !IsEmptyRow(text.line, search->comments);
-    PetscCall(Split(&pool, Uncommented(search, text.line), search->dialect->delimiter, &cells));
+    PetscCall(SplitLine(&pool, Uncommented(search, text.line), search->dialect->delimiter, &cells));
     const bool data = row && HasData(&cells, true);
     if (header->line && data) {
       header->dataStart = text.number;
@@ -119,7 +104,7 @@ static PetscErrorCode FindByNumbers(Search *search) {
     SCRATCH(pool);
     Cells cells = {0};
     if (!IsEmptyRow(text.line, search->comments))
-      PetscCall(Split(&pool, text.line, search->dialect->delimiter, &cells));
+      PetscCall(SplitLine(&pool, text.line, search->dialect->delimiter, &cells));
     if (!search->header->dataStart && HasData(&cells, true))
       search->header->dataStart = text.number;
     numbers = HasData(&cells, false);
@@ -160,7 +145,7 @@ static PetscErrorCode ReadFirstLines(Search *search) {
     PetscCall(NextRow(&text, search->comments));
   }
   RequireHere(text.line, "%s changed while it was being read", source->path);
-  PetscCall(Split(&source->pool, text.line, search->dialect->delimiter, &header->first));
+  PetscCall(SplitLine(&source->pool, text.line, search->dialect->delimiter, &header->first));
   bool percents = strchr(text.line, '%');
   for (int64_t k = 0; percents && k < header->first.filled; k++) {
     const char *cell = header->first.cells[k];
@@ -171,7 +156,7 @@ static PetscErrorCode ReadFirstLines(Search *search) {
     search->percentsAlone =
         text.line && !IsEmptyRow(text.line, search->comments) && !strchr(text.line, '%');
   }
-  return Split(&source->pool, above, search->dialect->delimiter, &search->above);
+  return SplitLine(&source->pool, above, search->dialect->delimiter, &search->above);
 }
 
 /* Whether the first cells could be R's row numbers: whole, from 1 up, and none repeated. */

@@ -4,13 +4,6 @@
 #include "io/formats/dialect.h"
 
 typedef struct {
-  int64_t count;  /* of the cells */
-  int64_t filled; /* without the empty ones at the end */
-  const char **cells;
-  bool quoted; /* the first cell */
-} Cells;
-
-typedef struct {
   int64_t line;      /* the last that is no comment before the data, or 0 */
   int64_t dataStart; /* the line of the first row */
   Cells first;       /* that row */
