@@ -52,6 +52,14 @@ static PetscErrorCode ReadIntercept(double *intercept) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode FindIntercept(Job *job, double *intercept) {
+  double listed = NAN;
+  PetscCall(AbpgFileGetIntercept(job->vectorFile, &listed));
+  Demand(!isinf(listed), "-x has NaN or Inf");
+  if (!isnan(listed)) *intercept = listed;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Apply(Job *job) {
   AbpgInstance *data = &job->data;
   PetscBool adjoint = PETSC_FALSE;
@@ -70,6 +78,7 @@ static PetscErrorCode Apply(Job *job) {
   PetscCall(OptionSamples(job->output, &job->samples));
   PetscCall(ReadIntercept(&intercept));
   PetscCall(InputsLoadOperator(job, adjoint));
+  if (!IsGiven("-intercept")) PetscCall(FindIntercept(job, &intercept));
   PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(ComplexCheckOutput(job, data->b, job->output));
   Demand(!IsComplex(data->b) || intercept == 0, "-intercept is for real data");

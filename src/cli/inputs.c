@@ -19,6 +19,7 @@ static PetscErrorCode LoadSystem(Job *job, const Files *files) {
   if (b) PetscCall(AbpgFileSetOption(b, "missing", weights ? "keep" : "refuse"));
   if (A) PetscCall(AbpgFileSetGrid(A, files->grid));
   if (!A) return ImagingLoad(job, b);
+  job->matrixFile = A;
   PetscCall(AbpgFileLoadMatrix(A, &data->A));
   PetscCall(ComplexAdapt(job, b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
@@ -91,6 +92,9 @@ static PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray
     return VecSet(*v, number);
   }
   PetscCall(ReadersOpen(&job->readers, option, text, &file));
+  if (!isData) PetscCall(AbpgFileMatch(file, job->matrixFile));
+  if (!strcmp(option, "-groups") || !strcmp(option, "-folds"))
+    PetscCall(AbpgFileSetOption(file, "categories", "keep"));
   PetscCall((isData ? ImagingAdaptData : ImagingAdaptImage)(job, file, which, *v, &adapted));
   if (adapted) return PetscObjectSetName((PetscObject)*v, text);
   PetscCall(AbpgFileLoadVector(file, which, v, &found));
@@ -161,6 +165,16 @@ static PetscErrorCode LoadKernelMatrix(Job *job) {
   return AbpgSetKernelMatrix(job->solver, matrix);
 }
 
+static PetscErrorCode LoadMatrixToApply(Job *job, const char *path, bool adjoint) {
+  AbpgFile A = NULL;
+  PetscCall(ReadersOpen(&job->readers, "-A", path, &A));
+  PetscCall(AbpgFileSetOption(A, "missing", "refuse"));
+  PetscCall(AbpgFileSetOption(A, "target_values", "skip"));
+  if (!adjoint) PetscCall(AbpgFileMatch(A, job->vectorFile));
+  if (!adjoint) PetscCall(AbpgFileMatch(job->vectorFile, A));
+  return AbpgFileLoadMatrix(A, &job->data.A);
+}
+
 PetscErrorCode InputsLoadOperator(Job *job, bool adjoint) {
   AbpgInstance *data = &job->data;
   Files files = {0};
@@ -172,13 +186,9 @@ PetscErrorCode InputsLoadOperator(Job *job, bool adjoint) {
   Demand(!!files.A + ImagingOperators() == 1 && files.b,
          "give -x FILE, and one of -A FILE, -psf FILE, -angles FILE and -fourier; see 'abpg apply "
          "-help'");
-  if (files.A) {
-    PetscCall(ReadersOpen(&job->readers, "-A", files.A, &file));
-    PetscCall(AbpgFileSetOption(file, "missing", "refuse"));
-    PetscCall(AbpgFileSetOption(file, "target_values", "skip"));
-    PetscCall(AbpgFileLoadMatrix(file, &data->A));
-  }
   PetscCall(ReadersOpen(&job->readers, "-x", files.b, &file));
+  job->vectorFile = file;
+  if (files.A) PetscCall(LoadMatrixToApply(job, files.A, adjoint));
   if (!files.A && adjoint) {
     PetscCall(ImagingLoad(job, file));
     job->x = data->b;

@@ -18,6 +18,7 @@ typedef struct {
   Abpg solver;
   AbpgInstance data;
   Readers readers;
+  AbpgFile matrixFile, vectorFile; /* among those, or NULL: A's, and the -x of `abpg apply` */
   AbpgWorkload workload;
   /* From a table, or NULL. These texts belong to `readers`. */
   const char *const *columnNames; /* of A, ending with NULL */

@@ -40,6 +40,36 @@ PetscErrorCode AbpgFileSetGrid(AbpgFile file, AbpgGrid grid) {
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode AbpgFileMatch(AbpgFile file, AbpgFile other) {
+  Require(file->comm, other != file, "%s cannot be matched with itself", file->path);
+  file->listsMatrix = false;
+  file->partner = other;
+  return PETSC_SUCCESS;
+}
+
+/* A vector follows the matrix as that was read. A matrix follows the vector as that is stored. */
+static PetscErrorCode FindWantedNames(AbpgFile file) {
+  const struct AbpgFileObject *partner = file->partner;
+  Source *source = &file->source;
+  SOURCE(vector);
+  const char *name = NULL;
+  source->takesNames = partner && !source->wantsMatrix;
+  if (!partner || file->options.ignoresNames || partner->options.ignoresNames) return PETSC_SUCCESS;
+  source->wantedBy = partner->path;
+  if (source->takesNames) {
+    source->wanted = NamesOfList(partner->source.columnNames);
+    return PETSC_SUCCESS;
+  }
+  vector.options = partner->options;
+  PetscCall(SourceLocate(partner->path, &vector, &name));
+  return ListGetNames(&vector, &source->pool, &source->wanted);
+}
+
+static PetscErrorCode Open(AbpgFile file) {
+  PetscCall(FindWantedNames(file));
+  return SourceOpen(file->path, &file->source, &file->name);
+}
+
 PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
   /* Listing a text file reads all of it, so b beside the matrix shares the matrix's list. */
   if (which != ABPG_ARRAY_COMPANION || !file->listsMatrix) {
@@ -50,7 +80,7 @@ PetscErrorCode FileList(AbpgFile file, AbpgArray which, int64_t expected) {
                  .expected = expected,
                  .takesWords = which == ABPG_ARRAY_DATA && !file->options.fromDatabase,
                  .wantsMatrix = which == ABPG_ARRAY_MATRIX || which == ABPG_ARRAY_COMPANION};
-    Together(file->comm, SourceOpen(file->path, &file->source, &file->name));
+    Together(file->comm, Open(file));
     PetscCall(SourceSurvey(file->comm, &file->source));
     file->listsMatrix = file->source.wantsMatrix;
   }
@@ -76,6 +106,11 @@ PetscErrorCode AbpgFileGetColumnNames(AbpgFile file, const char *const *names[])
 
 PetscErrorCode AbpgFileGetLabelWords(AbpgFile file, const char *words[2]) {
   for (int k = 0; k < 2; k++) words[k] = file->source.words[k];
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgFileGetIntercept(AbpgFile file, PetscReal *intercept) {
+  *intercept = file->source.hasIntercept ? file->source.intercept : NAN;
   return PETSC_SUCCESS;
 }
 

@@ -9,6 +9,7 @@ struct AbpgFileObject {
   const char *path;
   FileOptions options;
   AbpgGrid grid;
+  AbpgFile partner; /* as in AbpgFileMatch, or NULL */
   Source source;
   const char *name; /* the NAME of FILE:NAME, or NULL */
   int64_t stack;    /* of the latest vector */

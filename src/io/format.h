@@ -4,6 +4,7 @@
 
 #include "io/feed.h"
 #include "io/file_options.h"
+#include "io/names.h"
 #include "io/sink.h"
 #include "io/text.h"
 
@@ -34,12 +35,17 @@ typedef struct {
   bool serial;       /* as for an array */
   int64_t expected;  /* the entries that the caller expects, or 0 */
   bool wantsMatrix;
-  bool takesWords; /* as the labels in a table of one column */
+  bool takesWords;      /* as the labels in a table of one column */
+  bool takesNames;      /* for the entries of a vector */
+  Names wanted;         /* the matrix's columns or the vector's entries, in their order; or none */
+  const char *wantedBy; /* the file that has those names */
   int count;
   Array *arrays;
-  int64_t channels, frames;                /* of an image that states them, or 0 */
-  const char **columnNames;                /* of a table's matrix, ending with NULL; or NULL */
-  const char *words[2];                    /* that a table's b has for 0 and 1, or NULL */
+  int64_t channels, frames; /* of an image that states them, or 0 */
+  const char **columnNames; /* of a table's matrix, ending with NULL; or NULL */
+  const char *words[2];     /* that a table's b has for 0 and 1, or NULL */
+  bool hasIntercept;        /* among the named entries */
+  double intercept;
   const char *warnings[MOST_WARNINGS + 1]; /* ending with NULL */
   void *state;                             /* the format's own, in the pool */
   /* Of a text that is read in parts: the survey's tally where this rank's begins, and its end. */
@@ -84,7 +90,10 @@ struct Format {
 #define SOURCE(name) \
   __attribute__((cleanup(SourceClose))) Source name = {.options = NO_FILE_OPTIONS}
 
-/* Opens FILE or FILE:NAME and lists its arrays. `name` is NULL or within `path`. */
+/* Finds the file and the format of FILE or FILE:NAME. `name` is NULL or within `path`. */
+PetscErrorCode SourceLocate(const char *path, Source *source, const char **name);
+
+/* The same, and lists its arrays. */
 PetscErrorCode SourceOpen(const char *path, Source *source, const char **name);
 
 /* Collective. Completes the list. */
@@ -119,6 +128,12 @@ PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **
 
 extern const Format bartFormat, npyFormat, petscFormat, marketFormat, libsvmFormat, tableFormat;
 PetscErrorCode TableWrite(Feed *feed, const char *path);
+
+/* If a table is a list of named values or of categories, this lists it as that format. */
+PetscErrorCode ListTry(Source *source);
+
+/* Of a located source: the names of such a list, in the pool, or none. */
+PetscErrorCode ListGetNames(Source *source, Pool *pool, Names *names);
 
 /* The formats that need a library; format.c knows their signatures without it. */
 PetscErrorCode NpzList(Source *source);

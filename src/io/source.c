@@ -19,15 +19,22 @@ static PetscErrorCode SplitPath(const char *path, Source *source, const char **n
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode SourceOpen(const char *path, Source *source, const char **name) {
+PetscErrorCode SourceLocate(const char *path, Source *source, const char **name) {
   RequireHere(path && path[0], "a file name is missing");
   PetscCall(SplitPath(path, source, name));
+  return FormatRecognise(source);
+}
+
+PetscErrorCode SourceOpen(const char *path, Source *source, const char **name) {
+  PetscCall(SourceLocate(path, source, name));
   PetscCall(PoolNew(&source->pool, MOST_ARRAYS, &source->arrays));
-  PetscCall(FormatRecognise(source));
   RequireHere(!source->options.target || source->format == &tableFormat,
               "%s: -target picks a column of a text table, but this file's format is %s",
               source->path, source->format->name);
-  PetscCall(source->format->list(source));
+  if (source->format == &tableFormat && !source->wantsMatrix && !source->options.target &&
+      (source->takesNames || source->options.takesCategories))
+    PetscCall(ListTry(source));
+  if (!source->count) PetscCall(source->format->list(source));
   RequireHere(source->count > 0 || source->format->survey, "%s holds no array", source->path);
   return PETSC_SUCCESS;
 }

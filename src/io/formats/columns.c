@@ -1,7 +1,5 @@
 #include "io/formats/columns.h"
 
-#include <strings.h>
-
 static PetscErrorCode RefuseUnknown(const Source *source, const Header *header, const char *option,
                                     const char *name) {
   char list[FAULT_LENGTH / 2] = "";
@@ -18,7 +16,7 @@ static PetscErrorCode RefuseUnknown(const Source *source, const Header *header, 
                 source->path, option, name, header->first.filled);
 }
 
-/* The name as it is comes first, then the name in another case, then a number. */
+/* The name as it is comes first, then the name in another spelling, then a number. */
 static PetscErrorCode Find(const Source *source, const Header *header, const char *option,
                            const char *name, int64_t *column) {
   int64_t number = 0;
@@ -26,7 +24,8 @@ static PetscErrorCode Find(const Source *source, const Header *header, const cha
   *column = NOT_GIVEN;
   for (int64_t k = 0; k < header->named; k++) exact = exact || !strcmp(header->names[k], name);
   for (int64_t k = 0; k < header->named; k++) {
-    if ((exact ? strcmp : strcasecmp)(header->names[k], name) != 0) continue;
+    if (exact ? strcmp(header->names[k], name) != 0 : !AreSameName(header->names[k], name))
+      continue;
     RequireHere(*column < 0,
                 "%s: %s: columns %" PRId64 " and %" PRId64 " are both named '%s'; give a number",
                 source->path, option, *column + 1, k + 1, name);
@@ -72,6 +71,35 @@ static PetscErrorCode PlaceTarget(const Source *source, const Header *header, Co
   return PETSC_SUCCESS;
 }
 
+/* Of the columns that are left, the matrix gets the wanted ones in their order, unless it has none
+ * of them. An intercept needs no column. */
+static PetscErrorCode PlaceByName(const Source *source, const Header *header, Columns *columns) {
+  const Names wanted = source->wanted;
+  const int64_t count = PetscMin(header->named, header->first.count);
+  SCRATCH(pool);
+  Pairing pairing;
+  const char **names = NULL;
+  PetscCall(PoolNew(&pool, count, &names));
+  for (int64_t k = 0; k < count; k++) names[k] = columns->places[k] ? NULL : header->names[k];
+  PetscCall(NamesPair(&pool, wanted, (Names){count, names}, &pairing));
+  columns->byName = pairing.count > 0;
+  if (!columns->byName) return PETSC_SUCCESS;
+  for (int64_t k = 0; k < header->first.count; k++) {
+    if (!columns->places[k]) columns->places[k] = COLUMN_SKIPPED;
+  }
+  for (int64_t k = 0, next = 0; k < wanted.count; k++) {
+    const int64_t cell = pairing.places[k];
+    if (cell < 0 && IsInterceptName(wanted.texts[k])) continue;
+    RequireHere(cell >= 0,
+                "%s has no column '%.60s', which %s names; add it, or give -csv_names ignore to "
+                "pair them in their order",
+                source->path, wanted.texts[k], source->wantedBy);
+    columns->places[cell] = next++;
+    columns->width = PetscMax(columns->width, cell + 1);
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode ColumnsAssign(Source *source, const Header *header, Columns *columns) {
   const int64_t cells = header->first.count;
   RequireHere(header->labelColumns < cells, "%s: -csv_labels %" PRId64 " leaves no column",
@@ -82,7 +110,8 @@ PetscErrorCode ColumnsAssign(Source *source, const Header *header, Columns *colu
   for (int64_t k = 0; k < header->labelColumns; k++) columns->places[k] = COLUMN_SKIPPED;
   PetscCall(Drop(source, header, columns));
   if (source->options.target) PetscCall(PlaceTarget(source, header, columns));
-  for (int64_t k = 0, next = 0; k < cells; k++) {
+  if (source->wanted.count && header->names) PetscCall(PlaceByName(source, header, columns));
+  for (int64_t k = 0, next = 0; !columns->byName && k < cells; k++) {
     if (!columns->places[k]) columns->places[k] = next++;
   }
   return PETSC_SUCCESS;
@@ -94,7 +123,8 @@ PetscErrorCode ColumnsFinish(Source *source, const Header *header, const Columns
   if (header->names) PetscCall(PoolNew(&source->pool, columns->width + 1, &source->columnNames));
   for (int64_t k = 0; k < columns->width; k++) {
     if (columns->places[k] < 0) continue;
-    if (header->names) source->columnNames[*count] = k < header->named ? header->names[k] : "";
+    if (header->names)
+      source->columnNames[columns->places[k]] = k < header->named ? header->names[k] : "";
     ++*count;
   }
   RequireHere(*count, "%s: no column is left for the matrix", source->path);

@@ -10,6 +10,7 @@ typedef struct {
   int64_t
       *places; /* for each cell of the first row: its column of the matrix, or one of the above */
   int64_t target; /* the cell that holds b, or NOT_GIVEN */
+  bool byName;    /* the matrix has the columns that another file names */
 } Columns;
 
 /* Finds the columns that the options name. */

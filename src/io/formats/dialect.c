@@ -31,7 +31,8 @@ static bool StartsLikeData(const char *line) {
 /* What the first rows of data have in them, outside quotes unless said otherwise. */
 typedef struct {
   int64_t rows, dataStart, lastHeader; /* the last two are line numbers */
-  bool tabs, semicolons, bars, commas, blanks;
+  bool tabs, commas, blanks;
+  int64_t semicolonRows, barRows;
   bool points, quotedCommas;
   bool listCommas;               /* beside a blank or a sign, so not within a number */
   bool looseCommas, looseBlanks; /* not followed by exactly three digits, so no thousands marks */
@@ -71,6 +72,8 @@ static bool QuotesText(const char *opening, const char *closing) {
 static void NoteRow(const char *row, Census *census) {
   const char *line = SkipBlanks(row);
   bool quoted = false;
+  bool semicolons = false;
+  bool bars = false;
   int64_t commas = 0;
   for (const char *at = line; *at; at++) {
     if (isdigit((unsigned char)*at)) {
@@ -88,13 +91,15 @@ static void NoteRow(const char *row, Census *census) {
     if (quoted) continue;
     commas += *at == ',';
     census->tabs |= *at == '\t' && *SkipBlanks(at) && at[-1] != ',';
-    census->semicolons |= *at == ';';
-    census->bars |= *at == '|';
+    semicolons |= *at == ';';
+    bars |= *at == '|';
     if (*at == ' ') NoteBlank(at, census);
   }
   const char *start = line + strspn(line, " \t,;|\"");
   if (!StartsWithMissingValue(start))
     ++*(StartsLikeData(line) ? &census->numberRows : &census->textRows);
+  census->semicolonRows += semicolons;
+  census->barRows += bars;
   census->commas |= commas > 0;
   census->fewestCommas = census->rows++ ? PetscMin(census->fewestCommas, commas) : commas;
   census->mostCommas = PetscMax(census->mostCommas, commas);
@@ -174,8 +179,13 @@ static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census
   const FileOptions *options = &source->options;
   const bool inNumbers = options->decimalMark != '.' && !census->points && !census->listCommas &&
                          !census->quotedCommas;
-  dialect->delimiter = (char)(census->semicolons                     ? ';'
-                              : census->bars                         ? '|'
+  /* A mark that most rows lack is within a text, and so is a bar in rows of commas and points. */
+  const bool semicolons = 2 * census->semicolonRows > census->rows;
+  const bool bars =
+      2 * census->barRows > census->rows &&
+      !(census->points && census->listCommas && census->fewestCommas == census->mostCommas);
+  dialect->delimiter = (char)(semicolons                             ? ';'
+                              : bars                                 ? '|'
                               : census->tabs && !census->looseBlanks ? '\t'
                                                                      : ' ');
   /* A lone column of words may have blanks within them. */

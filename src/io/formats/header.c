@@ -1,7 +1,5 @@
 #include "io/formats/header.h"
 
-#include "io/spelling.h"
-
 #include <ctype.h>
 #include <strings.h>
 
@@ -12,8 +10,9 @@ typedef struct {
   const Dialect *dialect;
   Header *header;
   char comments;
+  const char *target; /* its name; NULL if it has none, or is given by number */
   Cells above;        /* the header's line */
-  bool certain;       /* that line has the target's name, so it is no title */
+  bool certain;       /* that line has names that the caller knows, so it is no title */
   bool percentsAlone; /* the first row has per cent signs, as names of quantiles do, and the next
                          none */
 } Search;
@@ -31,8 +30,25 @@ static bool HasData(const Cells *cells, bool orMissing) {
   return false;
 }
 
-/* The header is the last line with the target's name before the data; and it may hold numbers. */
-static PetscErrorCode FindByTarget(Search *search) {
+/* Whether a line has the target's name, or most of the wanted ones. Names that are numbers could
+ * match a row of data by chance, so there must be all of them, and several. */
+static PetscErrorCode HasKnownNames(const Search *search, const Cells *cells, bool *named) {
+  const Source *source = search->source;
+  SCRATCH(pool);
+  Pairing pairing;
+  bool word = false;
+  PetscCall(NamesPair(&pool, source->wanted, (Names){cells->filled, cells->cells}, &pairing));
+  for (int64_t k = 0; k < cells->filled; k++) {
+    *named |= search->target && cells->filled > 1 && AreSameName(cells->cells[k], search->target);
+    word |= pairing.taken[k] && KindOfCell(cells->cells[k]) != CELL_NUMBER;
+  }
+  *named |= word ? 2 * pairing.count >= source->wanted.count
+                 : pairing.count == source->wanted.count && pairing.count > 2;
+  return PETSC_SUCCESS;
+}
+
+/* The header is the last line with known names before the data; and it may hold numbers. */
+static PetscErrorCode FindByNames(Search *search) {
   Header *header = search->header;
   TEXT(text);
   PetscCall(TextOpen(search->source->path, &text));
@@ -49,15 +65,36 @@ static PetscErrorCode FindByTarget(Search *search) {
       search->certain = true;
       return PETSC_SUCCESS;
     }
-    for (int64_t k = 0; k < cells.filled; k++)
-      named = named || !strcasecmp(cells.cells[k], search->source->options.target);
-    if (named && cells.filled > 1 && (row || !header->line)) header->line = text.number;
+    PetscCall(HasKnownNames(search, &cells, &named));
+    if (named && (row || !header->line)) header->line = text.number;
     /* Below the first line that starts like data, the name is a label among them. */
     if (!named && search->dialect->dataStart && text.number >= search->dialect->dataStart) break;
     rows += row;
     PetscCall(NextRow(&text, search->comments));
   }
   header->line = 0;
+  return PETSC_SUCCESS;
+}
+
+/* Names such as 1stFloor and NA start like data. But none is a number, and numbers stand below. */
+static PetscErrorCode PassNamesWithDigits(Search *search) {
+  TEXT(text);
+  SCRATCH(pool);
+  Cells rows[2] = {{0}, {0}};
+  int count = 0;
+  PetscCall(TextOpen(search->source->path, &text));
+  do {
+    PetscCall(NextRow(&text, search->comments));
+    if (!text.line) return PETSC_SUCCESS;
+    if (text.number < search->header->dataStart || IsEmptyRow(text.line, search->comments))
+      continue;
+    PetscCall(SplitLine(&pool, text.line, search->dialect->delimiter, &rows[count++]));
+    if (rows[0].filled < 2 || HasData(&rows[0], false)) return PETSC_SUCCESS;
+  } while (count < 2);
+  for (int64_t k = 0; k < PetscMin(rows[0].filled, rows[1].filled); k++) {
+    if (KindOfCell(rows[0].cells[k]) == CELL_WORD && KindOfCell(rows[1].cells[k]) == CELL_NUMBER)
+      search->header->dataStart = text.number;
+  }
   return PETSC_SUCCESS;
 }
 
@@ -146,7 +183,7 @@ static PetscErrorCode ReadFirstLines(Search *search) {
   }
   RequireHere(text.line, "%s changed while it was being read", source->path);
   PetscCall(SplitLine(&source->pool, text.line, search->dialect->delimiter, &header->first));
-  bool percents = strchr(text.line, '%');
+  bool percents = strchr(text.line, '%') && HasData(&header->first, false);
   for (int64_t k = 0; percents && k < header->first.filled; k++) {
     const char *cell = header->first.cells[k];
     percents = strchr(cell, '%') || KindOfCell(cell) != CELL_NUMBER;
@@ -243,7 +280,7 @@ static PetscErrorCode CheckHeader(const Search *search) {
   /* A named vector, as R's write.csv and the program's -o have it. */
   const bool vector = unnamed && header->named == 2 && !strcmp(header->names[1], "x");
   if (unnamed && (search->certain || vector)) header->labelColumns = 1;
-  RequireHere(!labelsOpen || !options->target || options->dropped ||
+  RequireHere(!labelsOpen || !options->target || options->dropped || search->source->wanted.count ||
                   !IsIdentifier(header->names[0]) || !strcasecmp(header->names[0], options->target),
               "%s: column 1, '%.40s', may label the rows or be part of A; give -csv_labels 1 or "
               "-csv_labels 0",
@@ -282,9 +319,11 @@ PetscErrorCode HeaderDetect(Source *source, const Dialect *dialect, Header *head
   double number = 0;
   *header =
       (Header){.dataStart = dialect->dataStart, .labelColumns = PetscMax(options->labelColumns, 0)};
-  if (options->target && options->headerLines == NOT_GIVEN &&
-      !ParseNumber(options->target, '.', &number))
-    PetscCall(FindByTarget(&search));
+  if (options->target && !ParseNumber(options->target, '.', &number))
+    search.target = options->target;
+  const bool open = options->headerLines == NOT_GIVEN;
+  if (open && (search.target || source->wanted.count)) PetscCall(FindByNames(&search));
+  if (open && header->dataStart && !search.certain) PetscCall(PassNamesWithDigits(&search));
   if (!header->dataStart) PetscCall(FindByNumbers(&search));
   PetscCall(ReadFirstLines(&search));
   PetscCall(FindRowNames(&search));

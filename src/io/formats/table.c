@@ -58,7 +58,8 @@ static PetscErrorCode SettleWords(Source *source, Table *table, const TableTally
 static PetscErrorCode CheckNumbering(const Source *source, const Table *table,
                                      const TableTally *survey, int64_t columns) {
   const bool sizeAgrees = source->expected == survey->rows * columns;
-  if (source->options.headerLines != NOT_GIVEN || columns < 2 || !survey->fractions || sizeAgrees)
+  if (source->options.headerLines != NOT_GIVEN || columns < 2 || !survey->fractions || sizeAgrees ||
+      table->columns.byName)
     return PETSC_SUCCESS;
   RequireHere(
       !survey->numbered || table->header.dataStart > 1,
