@@ -53,7 +53,7 @@ def test_the_message_names_the_option_that_settles_it(abpg, content, saying, opt
      [[1234.5, -2.5, 30], [2590, -3, 1234567]]),
     ("1,5 €;1.200;2\u00a0500,25\n", [[1.5, 1200, 2500.25]]),
     ("1 234\t1'500.5\n766\t2\n", [[1234, 1500.5], [766, 2]]),
-    ("1.125,2\n12,3.375\n", [[1.125, 2], [12, 3.375]]),
+    ("1.125,2\n12,3.375-\n", [[1.125, 2], [12, -3.375]]),
 ], ids=lambda value: "")
 def test_numbers_as_spreadsheets_show_them(abpg, content, expected):
     Path("table").write_text(content, "utf-8")
@@ -74,6 +74,7 @@ def test_only_the_numbers_tell_the_decimal_mark(abpg):
     ("1.5,2,3\n4,,6\n", "line 2: column 2 is empty"), ("1.5,2,3\n4,5\n", "line 2: the row is rag"),
     ("1.5\n2\n3\n#N/A\n", "line 4"), ("NA\n2\n", "line 1"), ("1.5,2\n3,4\n5,6+1j\n", "complex"),
     ("1.5;2\n3;4,5\n", "line 2"), ("a\nb\n", "no line"),
+    ("<0.5\n2\n", "line 1"), ("a,b\nabout 1,2\n3,4\n", "'about 1'"),
     ("signal\nabout 1.5\n2\n", "line 2"), ("signal\n\uff11\n2\n", "line 2"),
     ("1 1:2 1:3\n", "repeated"), ("1 1:2\n1 2:x\n", "line 2"), ("1.5\n2\ntotal\n", "line 3"),
 ])

@@ -153,8 +153,9 @@ static PetscErrorCode FindByNumbers(Search *search) {
   return numbers ? PETSC_SUCCESS : FindAmongWords(search);
 }
 
-/* As in "about 1.5", or with the full-width digits U+FF10 to U+FF19. */
+/* As in "about 1.5" and <5, or with the full-width digits U+FF10 to U+FF19. */
 static bool HasFraction(const char *line) {
+  if (strchr("<>~", *line) && *line && isdigit((unsigned char)*SkipBlanks(line + 1))) return true;
   for (const char *at = line; at[0] && at[1]; at++) {
     if (isdigit((unsigned char)at[0]) && strchr(".,", at[1]) && isdigit((unsigned char)at[2]))
       return true;
@@ -174,7 +175,7 @@ static PetscErrorCode ReadFirstLines(Search *search) {
   PetscCall(NextRow(&text, search->comments));
   while (text.line && text.number < header->dataStart) {
     if (search->certain ? text.number == header->line : !IsEmptyRow(text.line, search->comments)) {
-      header->doubtful = *above && HasFraction(text.line);
+      header->doubtful = (*above || strchr("<>~", *text.line)) && HasFraction(text.line);
       header->line = text.number;
       PoolFree(&pool);
       PetscCall(PoolCopyText(&pool, Uncommented(search, text.line), &above));
@@ -302,14 +303,16 @@ static PetscErrorCode CheckHeader(const Search *search) {
               ", and otherwise -csv_header 0",
               path, header->dataStart, header->dataStart);
   bool numbers = false;
+  const char *word = "";
   for (int64_t k = 0; k < search->above.filled; k++) {
     const char *cell = search->above.cells[k];
+    if (!*word && KindOfCell(cell) == CELL_WORD) word = cell;
     numbers |= KindOfCell(cell) == CELL_NUMBER && strpbrk(cell, "0123456789") && !strchr(cell, '%');
   }
   RequireHere(!numbers || (search->above.count != header->first.count && !header->names),
               "%s: line %" PRId64
-              " mixes text and numbers; if it is a header, give -csv_header %" PRId64,
-              path, header->line, header->line);
+              " has numbers beside the text '%.40s'; if it is a header, give -csv_header %" PRId64,
+              path, header->line, word, header->line);
   return PETSC_SUCCESS;
 }
 

@@ -11,7 +11,7 @@ typedef struct {
   const char **names;
   int64_t named;
   int64_t labelColumns;
-  bool doubtful; /* `line` has a fraction in it, and another line above it could be the header */
+  bool doubtful; /* `line` may be a value with a fault */
   bool rowNames; /* the header has no cell for the first column, as R writes it */
 } Header;
 

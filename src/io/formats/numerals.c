@@ -52,7 +52,8 @@ typedef struct {
   bool negative, percent;
 } Bare;
 
-/* The sign may come before or after a currency. Accounts put a loss in brackets. */
+/* The sign may come before or after a currency. Accounts put a loss in brackets, or its minus last.
+ */
 static bool Strip(const char *cell, Bare *bare) {
   Range text = {cell, cell + strlen(cell)};
   bool minus = false;
@@ -68,6 +69,7 @@ static bool Strip(const char *cell, Bare *bare) {
   bare->percent = TakeLast(&text, (const char *[]){"%", NULL});
   if (!bare->percent && !priced) (void)TakeLast(&text, units);
   Trim(&text);
+  if (signless && !minus) minus = TakeLast(&text, (const char *[]){"-", NULL});
   bare->negative = minus || brackets;
   const ptrdiff_t length = text.end - text.start;
   if (length <= 0 || length >= LONGEST || (brackets && (minus || !signless))) return false;
