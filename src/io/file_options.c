@@ -19,18 +19,19 @@ typedef enum {
   STACK,
   GAPS,
   DATA,
+  BASE,
   NAMES,
   CATEGORIES,
   OPTIONS
 } Option;
 
 static const char *const names[OPTIONS + 1] = {
-    [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal", [HEADER] = "csv_header",
-    [LABELS] = "csv_labels",       [DROP] = "csv_drop",       [TARGET] = "target",
-    [MISSING] = "missing",         [CHANNEL] = "channel",     [FRAME] = "frame",
-    [COMPLEX] = "complex",         [STACK] = "stack",         [NAMES] = "csv_names",
-    [CATEGORIES] = "categories",   [GAPS] = "empty_lines",    [DATA] = "target_values",
-    [COMMENTS] = "csv_comments"};
+    [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal",   [HEADER] = "csv_header",
+    [LABELS] = "csv_labels",       [DROP] = "csv_drop",         [TARGET] = "target",
+    [MISSING] = "missing",         [CHANNEL] = "channel",       [FRAME] = "frame",
+    [COMPLEX] = "complex",         [STACK] = "stack",           [BASE] = "libsvm_base",
+    [NAMES] = "csv_names",         [CATEGORIES] = "categories", [GAPS] = "empty_lines",
+    [DATA] = "target_values",      [COMMENTS] = "csv_comments"};
 
 static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
   RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
@@ -86,6 +87,8 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
   case CATEGORIES:
     return SetMark(label, text, (const char *[]){"keep", "refuse", NULL}, (char[]){1, 0},
                    &options->takesCategories);
+  case BASE:
+    return SetMark(label, text, (const char *[]){"0", "1", NULL}, "01", &options->firstIndex);
   case CHANNEL: return SetCount(label, text, &options->channel);
   default: return SetCount(label, text, &options->frame);
   }

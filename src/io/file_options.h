@@ -22,6 +22,7 @@ typedef struct {
   char takesCategories, ignoresNames;
   char skipsGaps, skipsTarget; /* empty lines in a single column; the column of b */
   int64_t channel, frame;
+  char firstIndex; /* of LIBSVM: '0' or '1'; or 0 */
 } FileOptions;
 
 #define NO_FILE_OPTIONS \

@@ -129,6 +129,10 @@ PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **
 extern const Format bartFormat, npyFormat, petscFormat, marketFormat, libsvmFormat, tableFormat;
 PetscErrorCode TableWrite(Feed *feed, const char *path);
 
+/* Gives the matrix at least so many columns: the file does not show those whose entries are all 0.
+ */
+PetscErrorCode LibsvmWiden(Source *source, int64_t columns);
+
 /* If a table is a list of named values or of categories, this lists it as that format. */
 PetscErrorCode ListTry(Source *source);
 

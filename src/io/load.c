@@ -171,9 +171,19 @@ static PetscErrorCode LoadMatrix(AbpgFile file, const Array *array, Mat *A) {
   return array->pairs ? AbpgMatCreateComplex(entries, ABPG_COMPLEX_ENTRIES, A) : PETSC_SUCCESS;
 }
 
+static PetscErrorCode WidenToPartner(AbpgFile file, const Array *array) {
+  const Array *vector = NULL;
+  if (!file->partner || file->source.format != &libsvmFormat || !array->sparse)
+    return PETSC_SUCCESS;
+  PetscCall(Open(file->partner, ABPG_ARRAY_UNKNOWNS, array->extents[1], &vector));
+  Together(file->comm, LibsvmWiden(&file->source, (int64_t)ArraySize(vector)));
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A) {
   const Array *array = NULL;
   PetscCall(Open(file, ABPG_ARRAY_MATRIX, 0, &array));
+  PetscCall(WidenToPartner(file, array));
   PetscCall(LoadMatrix(file, array, A));
   return PetscObjectSetName((PetscObject)*A, file->path);
 }

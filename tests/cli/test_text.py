@@ -104,3 +104,11 @@ def test_an_option_may_apply_to_one_input(abpg):
 def test_a_time_stamp_is_not_libsvm(abpg):
     Path("log").write_text("2026-01-31 12:00,1.5,2\n2026-01-31 12:05,3,4\n")
     assert np.array_equal(abpg.read("log", "-csv_labels", 1), [[1.5, 2], [3, 4]])
+
+
+@pytest.mark.parametrize("base, expected", [([], [7, 6]), (["-libsvm_base", 0], [10, 8])])
+def test_libsvm_need_not_show_the_last_feature(abpg, base, expected):
+    Path("new").write_text("1 1:1 3:2\n-1 2:1 4:1\n")
+    done = abpg.run("apply", "-A", "new", "-x", np.arange(1., 7), *base, "-o", "y.npy", ranks=2)
+    assert np.array_equal(np.load("y.npy"), expected)
+    assert ("count from 1" in done.stderr) == (not base)

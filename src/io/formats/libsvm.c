@@ -75,7 +75,7 @@ static PetscErrorCode ReadLines(const Source *source, const Array *array, Sink *
 
 static PetscErrorCode List(Source *source) {
   PetscCall(PoolAllocate(&source->pool, 1, sizeof(Tally), &source->tally));
-  ((Tally *)source->tally)->lowest = 1;
+  ((Tally *)source->tally)->lowest = source->options.firstIndex != '0';
   return PETSC_SUCCESS;
 }
 
@@ -94,12 +94,26 @@ static bool Merge(const Source *source, TextMark *sum, const TextMark *next) {
 static PetscErrorCode Finish(Source *source, TextMark *sum) {
   const Tally *all = (const Tally *)sum;
   Array *array = NULL;
+  RequireHere(all->lowest || source->options.firstIndex != '1',
+              "%s has the index 0, but -libsvm_base is 1", source->path);
   PetscCall(
       SourceAdd(source, "A", 2, (int64_t[]){all->rows, all->highest + 1 - all->lowest}, &array));
   array->sparse = true;
   array->stored = all->entries;
   array->place = all->lowest;
   return SourceAdd(source, "b", 1, &all->rows, &array);
+}
+
+PetscErrorCode LibsvmWiden(Source *source, int64_t columns) {
+  Array *matrix = source->arrays;
+  const int64_t highest = matrix->extents[1];
+  if (columns <= highest) return PETSC_SUCCESS;
+  matrix->extents[1] = columns;
+  if (!matrix->place || source->options.firstIndex) return PETSC_SUCCESS;
+  return SourceWarn(source,
+                    "%s has no index 0 and none above %" PRId64 ", so its %" PRId64
+                    " columns are taken to count from 1; -libsvm_base 0 or 1 says which is right",
+                    source->path, highest, columns);
 }
 
 static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
