@@ -122,6 +122,7 @@ static const Format *const formats[] = {
                     PNG,
                     .writesLevels = true,
                     .ofComplex = WRITES_MODULUS},
+    &octaveFormat,
     &marketFormat,
     &libsvmFormat,
     &tableFormat,
@@ -167,9 +168,13 @@ PetscErrorCode FormatRecognise(Source *source) {
     if (formats[k]->recognise(head))
       return RequireLibrary(PETSC_COMM_SELF, formats[k], source->path);
   }
+  RequireHere(memcmp(bytes, "Octave-1-", 9) != 0,
+              "%s: Octave's binary format is not read; save with -v7 or -hdf5", source->path);
+  RequireHere(memcmp(bytes, "CDF", 3) != 0,
+              "%s: classic netCDF is not read; convert it with nccopy -k nc4", source->path);
   return Refuse(PETSC_COMM_SELF,
                 "%s: not a format that abpg reads (.npy, .npz, Matrix Market, PETSc binary, HDF5, "
-                "MATLAB, LIBSVM, CSV or text, TIFF, PNG, FITS, BART)",
+                "MATLAB, Octave, LIBSVM, CSV or text, TIFF, PNG, FITS, BART)",
                 source->path);
 }
 

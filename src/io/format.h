@@ -126,7 +126,8 @@ PetscErrorCode FormatRecognise(Source *source);
 bool HasExtension(const char *path, const char *extension);
 PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **format);
 
-extern const Format bartFormat, npyFormat, petscFormat, marketFormat, libsvmFormat, tableFormat;
+extern const Format bartFormat, npyFormat, petscFormat, marketFormat, libsvmFormat, octaveFormat,
+    tableFormat;
 PetscErrorCode TableWrite(Feed *feed, const char *path);
 
 /* Gives the matrix at least so many columns: the file does not show those whose entries are all 0.
