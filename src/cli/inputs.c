@@ -168,7 +168,6 @@ static PetscErrorCode LoadKernelMatrix(Job *job) {
 static PetscErrorCode LoadMatrixToApply(Job *job, const char *path, bool adjoint) {
   AbpgFile A = NULL;
   PetscCall(ReadersOpen(&job->readers, "-A", path, &A));
-  PetscCall(AbpgFileSetOption(A, "missing", "refuse"));
   PetscCall(AbpgFileSetOption(A, "target_values", "skip"));
   if (!adjoint) PetscCall(AbpgFileMatch(A, job->vectorFile));
   if (!adjoint) PetscCall(AbpgFileMatch(job->vectorFile, A));

@@ -34,6 +34,7 @@ PetscErrorCode SourceOpen(const char *path, Source *source, const char **name) {
   if (source->format == &tableFormat && !source->wantsMatrix && !source->options.target &&
       (source->takesNames || source->options.takesCategories))
     PetscCall(ListTry(source));
+  if (!source->wantsMatrix) source->wanted = (Names){0};
   if (!source->count) PetscCall(source->format->list(source));
   RequireHere(source->count > 0 || source->format->survey, "%s holds no array", source->path);
   return PETSC_SUCCESS;

@@ -39,7 +39,7 @@ def test_a_fit_finds_its_columns_among_others(abpg, table):
           *[[*row[ORDER], "text"] for row in A])
     y, warnings = predict(abpg, "-A", "new.csv", "-x", "fit.csv", "-intercept", "r", ranks=3)
     close(y, A @ X + 2, 1e-6)
-    assert not warnings
+    assert warnings.count("\n") == 1 and "'note', and they are left out" in warnings
 
 
 @pytest.mark.parametrize("make", [
@@ -51,6 +51,13 @@ def test_coefficients_as_other_programs_list_them(abpg, table, make):
     close(predict(abpg, *table, "-x", make())[0], A @ X, 1e-14)
 
 
+def test_a_wider_table_of_coefficients(abpg, table):
+    write("x", ["", "error", "value"], *[(NAMES[k], 0.1, X[k]) for k in ORDER])
+    y, warnings = predict(abpg, *table, "-x", "x", "-x_csv_drop", "error")
+    close(y, A @ X, 1e-14)
+    assert not warnings
+
+
 def test_an_intercept_among_the_coefficients_is_added_once(abpg, table):
     write("x", ["", "x"], ["(Intercept)", 2], *zip(NAMES, X))
     close(predict(abpg, *table, "-x", "x")[0], A @ X + 2, 1e-14)
@@ -59,7 +66,7 @@ def test_an_intercept_among_the_coefficients_is_added_once(abpg, table):
 
 def test_names_that_differ_are_told(abpg, table):
     write("x", *zip([*NAMES[:3], "other"], X))
-    abpg.refuses("apply", *table, "-x", "x", "-o", "y.npy", saying="no column 'other'", ranks=2)
+    abpg.refuses("apply", *table, "-x", "x", "-o", "y.npy", saying="no column 'other'")
     abpg.refuses("solve", *table, "-x0", "x", saying="no entry for the column 'a|b'")
     close(predict(abpg, *table, "-x", "x", "-csv_names", "ignore")[0], A @ X, 1e-14)
     y, warnings = predict(abpg, *table, "-x", write("x", *zip("pqrs", X)))

@@ -60,7 +60,8 @@ def test_a_target_is_b(abpg, content, options):
     ("state\nnot ill\nvery ill\nnot ill\n", [], ["not ill", "very ill"]),
     (rows("u,v,y\n", "{u},{v},{w}", ["no", "yes", "NO"]), ["-target", "y"], ["no", "yes"]),
     ("\u00c9t\u00e9\n\u00f6de\ne\u0301te\u0301\n", [], ["\u00c9t\u00e9", "\u00f6de"]),
-    ("Ill\nill\nwell\nill\n", [], ["ill", "well"]), ("A\na\nA\n", [], ["A", "a"]), ("1a\n2b\n1a\n", [], ["1a", "2b"]),
+    ("Ill\nill\nwell\nill\n", [], ["ill", "well"]),
+    ("A\na\nA\n", [], ["A", "a"]), ("1a\n2b\n1a\n", [], ["1a", "2b"]),
     (rows('"x"\n', '"{k}" "{w}"'), [], ["no", "yes"]), ("ill\nFalse\nTRUE\nfalse\n", [], None),
 ])
 def test_two_words_are_0_and_1(abpg, content, words, labels):

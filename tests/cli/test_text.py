@@ -112,3 +112,8 @@ def test_libsvm_need_not_show_the_last_feature(abpg, base, expected):
     done = abpg.run("apply", "-A", "new", "-x", np.arange(1., 7), *base, "-o", "y.npy", ranks=2)
     assert np.array_equal(np.load("y.npy"), expected)
     assert ("count from 1" in done.stderr) == (not base)
+
+
+def test_a_first_value_that_passes_for_a_header_is_named(abpg):
+    Path("angles").write_text("angle\nabout 5\n10\n")
+    assert "line 2 ends in a number" in abpg.run("convert", "angles", "y.npy").stderr

@@ -73,7 +73,7 @@ static PetscErrorCode PlaceTarget(const Source *source, const Header *header, Co
 
 /* Of the columns that are left, the matrix gets the wanted ones in their order, unless it has none
  * of them. An intercept needs no column. */
-static PetscErrorCode PlaceByName(const Source *source, const Header *header, Columns *columns) {
+static PetscErrorCode PlaceByName(Source *source, const Header *header, Columns *columns) {
   const Names wanted = source->wanted;
   const int64_t count = PetscMin(header->named, header->first.count);
   SCRATCH(pool);
@@ -84,7 +84,9 @@ static PetscErrorCode PlaceByName(const Source *source, const Header *header, Co
   PetscCall(NamesPair(&pool, wanted, (Names){count, names}, &pairing));
   columns->byName = pairing.count > 0;
   if (!columns->byName) return PETSC_SUCCESS;
-  for (int64_t k = 0; k < header->first.count; k++) {
+  const char *unused = NULL;
+  for (int64_t k = header->first.count - 1; k >= 0; k--) {
+    if (k < count && names[k] && *names[k] && !pairing.taken[k]) unused = names[k];
     if (!columns->places[k]) columns->places[k] = COLUMN_SKIPPED;
   }
   for (int64_t k = 0, next = 0; k < wanted.count; k++) {
@@ -97,7 +99,11 @@ static PetscErrorCode PlaceByName(const Source *source, const Header *header, Co
     columns->places[cell] = next++;
     columns->width = PetscMax(columns->width, cell + 1);
   }
-  return PETSC_SUCCESS;
+  if (!unused) return PETSC_SUCCESS;
+  return SourceWarn(source,
+                    "%s has columns that %s does not name, such as '%.60s', and they are left out; "
+                    "-target and -csv_drop say that this is meant",
+                    source->path, source->wantedBy, unused);
 }
 
 PetscErrorCode ColumnsAssign(Source *source, const Header *header, Columns *columns) {

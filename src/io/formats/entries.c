@@ -76,12 +76,13 @@ typedef struct {
 static bool NoteHeader(const Source *source, const Cells *cells, int64_t line, Look *look) {
   const int64_t given = source->options.headerLines;
   const bool unnamed = cells->filled == 2 && !*cells->cells[0];
-  const bool title = cells->filled == 1 && IsWord(cells->cells[0]) && line < MOST_HEADER_ROWS;
+  const bool title = cells->filled == 1 && IsWord(cells->cells[0]);
   const bool header = unnamed || (cells->filled == 2 && IsWord(cells->cells[1]) &&
                                   !source->options.takesCategories);
-  if (given == NOT_GIVEN ? look->headed || !(title || header) : line > given) return false;
-  look->headed = !title;
-  look->unnamed = unnamed;
+  if (given == NOT_GIVEN ? !(title || header) || line > MOST_HEADER_ROWS : line > given)
+    return false;
+  look->headed |= !title;
+  look->unnamed |= unnamed;
   return true;
 }
 
@@ -94,8 +95,27 @@ static void NoteEntry(const Entries *entries, Look *look) {
                     ParseIndex(entries->names[last], &number) && number == first + last;
 }
 
+/* The cell that -csv_drop leaves beside the names of a wider table, judged by its first line; or 0.
+ */
+static PetscErrorCode FindValues(const Source *source, const Cells *first, int64_t *column) {
+  SCRATCH(pool);
+  Cells dropped;
+  int64_t left = 0;
+  PetscCall(SplitLine(&pool, source->options.dropped, ',', &dropped));
+  for (int64_t k = 1; k < first->filled; k++) {
+    bool kept = true;
+    for (int64_t j = 0, number = 0; j < dropped.count; j++) {
+      kept &= !AreSameName(dropped.cells[j], first->cells[k]) &&
+              !(ParseIndex(dropped.cells[j], &number) && number == k + 1);
+    }
+    if (kept) *column = left++ ? 0 : k;
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode ReadPairs(const Source *source, Pool *pool, Entries *entries, Look *look) {
   TEXT(text);
+  int64_t column = 0;
   PetscCall(TextOpen(source->path, &text));
   PetscCall(NextFilled(source, &text));
   while (text.line) {
@@ -104,6 +124,12 @@ static PetscErrorCode ReadPairs(const Source *source, Pool *pool, Entries *entri
         entries->count >= SAMPLED_ROWS && !look->wordy && (!look->unnamed || look->counting);
     if (hopeless || text.length > TEXT_BUFFER) break;
     PetscCall(SplitLine(pool, text.line, entries->delimiter, &cells));
+    if (source->options.dropped && !column && !entries->count && cells.filled > 2)
+      PetscCall(FindValues(source, &cells, &column));
+    if (column && column < cells.count) {
+      cells.cells[1] = cells.cells[column];
+      cells.filled = PetscMin(cells.filled, 2);
+    }
     const bool paired = cells.count >= 2 && cells.filled <= 2 &&
                         (source->options.takesCategories || !IsWord(cells.cells[1]));
     const bool comment = !paired && IsMarked(text.line);

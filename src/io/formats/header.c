@@ -148,6 +148,10 @@ static PetscErrorCode FindByNumbers(Search *search) {
     rows += cells.count > 0;
     PetscCall(NextRow(&text, search->comments));
   }
+  RequireHere(numbers || !source->options.takesCategories,
+              "%s: give a word or a number on each line, after a name or alone; -csv_drop leaves "
+              "out further columns",
+              source->path);
   RequireHere(numbers || source->takesWords,
               "%s: no line holds a number, so this is no table that abpg reads", source->path);
   return numbers ? PETSC_SUCCESS : FindAmongWords(search);
@@ -176,6 +180,8 @@ static PetscErrorCode ReadFirstLines(Search *search) {
   while (text.line && text.number < header->dataStart) {
     if (search->certain ? text.number == header->line : !IsEmptyRow(text.line, search->comments)) {
       header->doubtful = (*above || strchr("<>~", *text.line)) && HasFraction(text.line);
+      const char *last = strrchr(text.line, ' ');
+      header->endsInNumber = *above && last && KindOfCell(last + 1) == CELL_NUMBER;
       header->line = text.number;
       PoolFree(&pool);
       PetscCall(PoolCopyText(&pool, Uncommented(search, text.line), &above));

@@ -11,8 +11,9 @@ typedef struct {
   const char **names;
   int64_t named;
   int64_t labelColumns;
-  bool doubtful; /* `line` may be a value with a fault */
-  bool rowNames; /* the header has no cell for the first column, as R writes it */
+  bool doubtful;     /* `line` may be a value with a fault */
+  bool endsInNumber; /* as in "about 5", and another line above it could be the header */
+  bool rowNames;     /* the header has no cell for the first column, as R writes it */
 } Header;
 
 /* Refuses a file that could be read in two ways. The texts are in the source's pool. */

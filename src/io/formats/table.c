@@ -25,14 +25,20 @@ static PetscErrorCode SettleGaps(const Source *source, Table *table, TableTally 
 }
 
 /* In one column, nothing but its look tells a first value with a fault from a header. */
-static PetscErrorCode CheckFirstValue(const Source *source, const Table *table,
+static PetscErrorCode CheckFirstValue(Source *source, const Table *table,
                                       const TableTally *survey) {
   const Header *header = &table->header;
-  RequireHere(!header->doubtful || table->columns.width > 1 || survey->rows == source->expected ||
-                  source->options.headerLines != NOT_GIVEN || header->line + 1 < header->dataStart,
+  if (table->columns.width > 1 || survey->rows == source->expected ||
+      source->options.headerLines != NOT_GIVEN || header->line + 1 < header->dataStart)
+    return PETSC_SUCCESS;
+  RequireHere(!header->doubtful,
               "%s: line %" PRId64 " is not a number; if it is a header, give -csv_header %" PRId64,
               source->path, header->line, header->line);
-  return PETSC_SUCCESS;
+  if (!header->endsInNumber) return PETSC_SUCCESS;
+  return SourceWarn(source,
+                    "%s: line %" PRId64 " ends in a number, but is taken for a header; "
+                    "-csv_header %" PRId64 " says that this is meant",
+                    source->path, header->line, header->line);
 }
 
 /* The later word in the alphabet is 1. */
