@@ -6,16 +6,18 @@
 
 typedef struct {
   PetscInt first, count;
-  double *centre, *squares;
-  double *weight, *rows; /* of the rows that store an entry in the column */
+  double *centre, *squares, *sums; /* about the centre */
+  double *weight, *rows;           /* of the rows that store an entry in the column */
   const double *weights;
   double sparseWeight, sparseRows; /* of all rows that are not dense */
 } Panel;
 
 VECTORISED static void AddDenseRow(Panel p, const double *values, double weight) {
 #pragma omp simd
-  for (PetscInt j = 0; j < p.count; j++)
+  for (PetscInt j = 0; j < p.count; j++) {
     p.squares[j] += weight * (values[j] - p.centre[j]) * (values[j] - p.centre[j]);
+    p.sums[j] += weight * (values[j] - p.centre[j]);
+  }
 }
 
 static void AddSparseRow(Panel p, Row row, double weight) {
@@ -23,6 +25,7 @@ static void AddSparseRow(Panel p, Row row, double weight) {
     const PetscInt j = row.columns[k] - p.first;
     if (j < 0 || j >= p.count) continue;
     p.squares[j] += weight * (row.values[k] - p.centre[j]) * (row.values[k] - p.centre[j]);
+    p.sums[j] += weight * (row.values[k] - p.centre[j]);
     p.weight[j] += weight;
     p.rows[j]++;
   }
@@ -44,20 +47,21 @@ static PetscErrorCode AddRows(Operator *op, Channel *channel, Panel p) {
   PetscCall(OperatorVisitRows(op, channel, (Span){p.first, p.count}, AddRow, &p));
   /* The zeros that are not stored. Counting them keeps rounding out of a full column. */
   for (PetscInt j = 0; j < p.count; j++) {
-    if (p.rows[j] < p.sparseRows)
-      p.squares[j] += fmax(p.sparseWeight - p.weight[j], 0) * p.centre[j] * p.centre[j];
+    const double weight = p.rows[j] < p.sparseRows ? fmax(p.sparseWeight - p.weight[j], 0) : 0;
+    p.squares[j] += weight * p.centre[j] * p.centre[j];
+    p.sums[j] -= weight * p.centre[j];
   }
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *weights,
-                                const double *centre, double *deviation) {
+                                const double *centre, bool centred, double *deviation) {
   PetscLayout layout = op->columnLayout;
   double total = Sum(op->rows, weights);
   PetscCall(ChannelSum(channel, &total, 1));
   for (Panel p = {.weights = weights}; p.first < layout->N; p.first += p.count) {
     SCRATCH(pool);
-    double **arrays[] = {&p.centre, &p.squares, &p.weight, &p.rows};
+    double **arrays[] = {&p.centre, &p.squares, &p.sums, &p.weight, &p.rows};
     p.count = PetscMin(OperatorSpanLength(op), layout->N - p.first);
     const PetscInt from = PetscMax(p.first, layout->rstart);
     const PetscInt to = PetscMin(p.first + p.count, layout->rend);
@@ -67,8 +71,13 @@ PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *we
     PetscCall(ChannelSum(channel, p.centre, p.count));
     PetscCall(AddRows(op, channel, p));
     PetscCall(ChannelSum(channel, p.squares, p.count));
-    for (PetscInt j = from; j < to; j++)
-      deviation[j - layout->rstart] = total > 0 ? sqrt(p.squares[j - p.first] / total) : 0;
+    if (centred) PetscCall(ChannelSum(channel, p.sums, p.count));
+    for (PetscInt j = from; j < to; j++) {
+      /* The centre is a rounded mean, and its error is no deviation. */
+      const double error = centred ? p.sums[j - p.first] / total : 0;
+      const double variance = p.squares[j - p.first] / total - error * error;
+      deviation[j - layout->rstart] = total > 0 ? sqrt(Larger(0, variance)) : 0;
+    }
   }
   channel->passes++;
   return PETSC_SUCCESS;

@@ -5,4 +5,4 @@
 /* Collective. Each column's root mean square about `centre`, with weights on the rows, from stored
  * entries. Differences are taken first, so a column far from 0 keeps its digits. */
 PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *weights,
-                                const double *centre, double *deviation);
+                                const double *centre, bool centred, double *deviation);

@@ -4,8 +4,9 @@
 #include "operator/vector.h"
 #include "operator/wrapper.h"
 
-/* A deviation below this share of the mean is the mean's own rounding. */
-static const double constantShare = 1e-12;
+/* Below this share of the mean, the rounding of a product drowns a deviation; below the second, it
+ * is that of the entries themselves. */
+static const double constantShare = 1e-12, roundingShare = 16 * DBL_EPSILON;
 
 typedef struct {
   const Sweep *outer;
@@ -87,14 +88,16 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
   const PetscInt n = inner->columns;
   double *deviation = s->x;
   double total = Sum(inner->rows, weights);
-  double worst[2] = {1, 0}; /* the cancellation, and whether a square overflows */
+  double worst[3] = {1, 0, 0}; /* the cancellation, whether a square overflows, and `flattened` */
   PetscCall(ChannelSum(channel, &total, 1));
   if (how.intercept) PetscCall(OperatorSweep(inner, channel, TransposedSweep(weights, s->mean)));
   Scale(n, total > 0 ? 1 / total : 0, s->mean, s->mean);
-  PetscCall(ColumnDeviations(inner, channel, weights, s->mean, deviation));
+  PetscCall(ColumnDeviations(inner, channel, weights, s->mean, how.intercept, deviation));
   for (PetscInt j = 0; j < n; j++) {
     const bool constant = deviation[j] <= constantShare * fabs(s->mean[j]);
     s->variance[j] = deviation[j] * deviation[j];
+    if (constant && deviation[j] > roundingShare * fabs(s->mean[j]))
+      worst[2] = (double)(inner->columnLayout->rstart + j + 1);
     if (how.scaled) s->sigma[j] = constant ? 0 : deviation[j];
     s->factor[j] = constant ? 0 : 1 / s->sigma[j];
     if (!how.centred) s->mean[j] = 0;
@@ -102,9 +105,10 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
     worst[0] = fmax(worst[0], s->cancellation[j]);
     if (!isfinite(deviation[j])) worst[1] = 1;
   }
-  PetscCall(ChannelMax(channel, worst, 2));
+  PetscCall(ChannelMax(channel, worst, 3));
   Require(channel->comm, worst[1] == 0, "the squares of a column of A overflow; rescale the data");
   s->base.base.cancellation = worst[0];
+  s->flattened = (PetscInt)worst[2];
   return PETSC_SUCCESS;
 }
 

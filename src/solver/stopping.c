@@ -171,6 +171,17 @@ bool SolverJudgesByResidual(const Solver *solver) {
   return !solver->certificate.hasGap ? !Fits(solver) : IsStuck(solver);
 }
 
+/* The problem that was solved is then not the user's. */
+static bool WarnsOfFlattenedColumn(Solver *solver) {
+  const Standardised *s = (const Standardised *)solver->model.coordinates.standardised;
+  if (!s || !s->flattened) return false;
+  Warn(&solver->abpg->warnings,
+       "column %" PetscInt_FMT " (counting from 1) varies by less than 1e-12 of its mean, so it "
+       "was taken for a constant and not fitted; subtract its mean first, or drop it",
+       s->flattened);
+  return true;
+}
+
 static void WarnOfHiddenGain(Solver *solver) {
   const double hidden = solver->confirmation.hidden;
   char finding[100] = "a Newton step could not confirm that x is optimal";
@@ -190,7 +201,8 @@ void SolverJudge(Solver *solver) {
     return;
   }
   status->reason = isfinite(status->objective) ? TestOptimality(solver) : ABPG_STOPPED_NOT_FINITE;
-  if (status->reason > 0 && HasLostDigits(solver)) status->reason = ABPG_STOPPED_STALLED;
+  if (status->reason > 0 && (WarnsOfFlattenedColumn(solver) || HasLostDigits(solver)))
+    status->reason = ABPG_STOPPED_STALLED;
   if (!status->reason) status->reason = TestLimits(solver);
   if (status->reason == ABPG_STOPPED_STALLED && HasLostDigits(solver)) {
     Warn(&solver->abpg->warnings,

@@ -117,3 +117,13 @@ def test_pixels_under_a_mask_are_held_for_complex_data_too(abpg):
     real, pairs = (abpg.solve(psf=psf / psf.sum(), b=data, weights=seen, abpg_max_it=60, code=3).x
                    for data in (b, 1j * b))
     assert abs(pairs).max() <= 1.5 * abs(real).max()
+
+
+@pytest.mark.parametrize("store", [np.array, sp.csr_matrix])
+def test_a_column_too_large_for_its_spread_is_named_and_a_constant_one_is_not(abpg, store):
+    rng = np.random.default_rng(0)
+    steps, other = rng.integers(0, 5, 3000), rng.normal(size=3000)
+    model = dict(b=steps + other, intercept=True, standardize=True, l1=1)
+    abpg.warns(A=store(np.c_[other, 4e13 + steps]), **model, saying="column 2", code=3)
+    got = abpg.solve(A=store(np.c_[other, np.full(3000, 0.1)]), **model, ranks=3)
+    assert got.report["warnings"] == [] and got.x[1] == 0
