@@ -1,5 +1,6 @@
 /* Warnings of a problem that is valid, but probably not what was meant. */
 #include "model/separation.h"
+#include "model/uniqueness.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
@@ -39,18 +40,62 @@ PetscErrorCode SolverWarnAtStart(Solver *solver) {
   return WarnOfFaintPixels(solver);
 }
 
-PetscErrorCode SolverWarnAtEnd(Solver *solver) {
-  Model *model = &solver->model;
-  Warnings *warnings = &solver->abpg->warnings;
-  const AbpgReason reason = solver->status->reason;
+static const char *Remedy(const Solver *solver) {
+  return solver->model.penalty.acts ? "the penalties miss the entries whose factor is 0, so give "
+                                      "those a small positive one"
+                                    : "add a penalty such as -l2";
+}
+
+static PetscErrorCode WarnOfSeparation(Solver *solver, bool *warned) {
   double rows = 0;
-  if (reason == ABPG_STOPPED_INTERRUPTED || reason == ABPG_STOPPED_TIME) return PETSC_SUCCESS;
-  if (model->fit.loss->labels) PetscCall(CountSeparatedRows(model, solver->point.x, &rows));
-  if (rows > 0) {
-    Warn(warnings,
+  if (solver->model.fit.loss->labels)
+    PetscCall(CountSeparatedRows(&solver->model, solver->point.x, &rows));
+  *warned = rows > 0;
+  if (*warned) {
+    Warn(&solver->abpg->warnings,
          "the labels are separable in %.0f row%s, so there is no minimiser, and x grows without "
-         "bound as the tolerance shrinks; add a penalty such as -l2",
-         rows, rows == 1 ? "" : "s");
+         "bound as the tolerance shrinks; %s",
+         rows, rows == 1 ? "" : "s", Remedy(solver));
   }
+  return PETSC_SUCCESS;
+}
+
+/* Short of the optimum, more entries may be off their bounds than will stay so. */
+static PetscErrorCode WarnOfManyMinimisers(Solver *solver) {
+  const Model *model = &solver->model;
+  const AbpgStatus *status = solver->status;
+  char cause[200] = "";
+  Multiplicity found;
+  if (!model->builtIn || !model->convex || (model->penalty.bounded && status->reason < 0))
+    return PETSC_SUCCESS;
+  PetscCall(FindMultiplicity(model, solver->point.x, (double)status->iterations, &found));
+  if (found.unknowns > found.data) {
+    (void)snprintf(cause, sizeof cause, "%.0f free unknowns meet only %.0f data",
+                   found.unknowns / model->penalty.g->width, found.data / model->fit.width);
+  } else if (found.unseen > 0) {
+    (void)snprintf(cause, sizeof cause, "the data do not depend on %.0f of the unknowns%s",
+                   found.unseen / model->penalty.g->width,
+                   CoordinatesHaveIntercept(&model->coordinates) ? ", but for a constant" : "");
+  } else if (found.dependent > 0) {
+    (void)snprintf(cause, sizeof cause, "column %.0f (counting from 1) is a combination of others",
+                   ceil(found.dependent / model->penalty.g->width));
+  }
+  if (cause[0]) {
+    Warn(&solver->abpg->warnings,
+         "the minimiser is not unique, and x depends on the start and the method: %s; %s", cause,
+         Remedy(solver));
+  }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SolverWarnAtEnd(Solver *solver) {
+  const Channel before = solver->channel;
+  bool warned = false;
+  if (EndsTheRun(solver->status->reason)) return PETSC_SUCCESS;
+  PetscCall(WarnOfSeparation(solver, &warned));
+  if (!warned) PetscCall(WarnOfManyMinimisers(solver));
+  solver->status->products += solver->channel.products - before.products;
+  solver->status->passes += solver->channel.passes - before.passes;
+  solver->run->passes += solver->channel.passes - before.passes;
   return PETSC_SUCCESS;
 }
