@@ -86,7 +86,7 @@ static void Publish(Path *path, int index) {
                                                  r->accuracy,
                                                  r->intercept,
                                                  r->heldOutLoss};
-  path->results->solved = index + 1;
+  path->results->solved = PetscMax(path->results->solved, index + 1);
 }
 
 static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *start) {
@@ -145,7 +145,7 @@ static bool Settles(const Path *path, int index) {
   return true;
 }
 
-static PetscErrorCode Note(Path *path, int index) {
+static PetscErrorCode Measure(Path *path, int index) {
   Solver *solver = path->solver;
   const AbpgStatus *s = solver->status;
   Record *record = &path->records[index];
@@ -162,10 +162,16 @@ static PetscErrorCode Note(Path *path, int index) {
     CopyReals(path->results->solutions + (size_t)index * n, x, (PetscInt)n);
   }
   Publish(path, index);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Note(Path *path, int index) {
+  const Solver *solver = path->solver;
+  PetscCall(Measure(path, index));
   if (path->at.settled > 0) return PETSC_SUCCESS;
   path->at.chosen = index;
   path->at.settled = Settles(path, index);
-  path->chosenStatus = *s;
+  path->chosenStatus = *solver->status;
   CopyReals(path->chosen, solver->point.x, solver->model.columns);
   return PETSC_SUCCESS;
 }
@@ -180,30 +186,40 @@ static PetscErrorCode SolveAllRows(Path *path) {
   return SolverWarnAtEnd(path->solver);
 }
 
-/* The status of an x that this run did not solve for: one from before the checkpoint, or the start
- * if the run ended among the folds. */
+/* The chosen x is one that this run did not solve for: it is from before the checkpoint, or the
+ * start if the run ended among the folds. It is judged afresh, and solved further if it needs that
+ * and the run has not ended. The checkpoint and the trace are past it, and stay as they are. */
 static PetscErrorCode Reassess(Path *path) {
   Solver *solver = path->solver;
   const Settings *own = solver->settings;
-  const Record *record = &path->records[(int)path->at.chosen];
-  const Settings silent = {.rtol = own->rtol, .maxSeconds = NAN, .lambda = NAN};
-  const bool kept = path->results->solved || path->settings->series.automatic;
+  const int index = (int)path->at.chosen;
+  const Record stored = path->records[index];
+  const bool fitted = path->results->solved > 0;
+  const bool kept = fitted || (path->settings->series.automatic && !own->warmStart);
+  Settings silent = *own;
   Run *run = solver->run;
   Run untraced = {.started = run->started, .earlierSeconds = run->earlierSeconds};
-  PetscCall(SolverSetWeight(solver, path->penalty, record->weight, kept ? path->chosen : NULL));
+  silent.checkpoint = silent.trace = NULL;
+  silent.monitor = NULL;
+  silent.printIterations = false;
+  if (path->end) silent.maxIterations = 0;
+  PetscCall(SolverSetWeight(solver, path->penalty, stored.weight, kept ? path->chosen : NULL));
   solver->settings = &silent;
   solver->run = &untraced;
   solver->continued = true;
-  PetscCall(SolverRun(solver));
-  PetscCall(SolverMeasure(solver));
+  const PetscErrorCode code = SolverRun(solver);
   solver->settings = own;
   solver->run = run;
+  PetscCall(code);
+  run->iterations += untraced.iterations;
+  run->passes += untraced.passes;
+  solver->status->resumedAt = fitted ? (PetscInt)stored.iterations : -1;
+  solver->status->iterations += (PetscInt)stored.iterations;
+  solver->status->pathIndex = index + 1;
+  solver->status->fold = 0;
+  PetscCall(fitted && !path->end ? Measure(path, index) : SolverMeasure(solver));
   CopyReals(path->chosen, solver->point.x, solver->model.columns);
   path->chosenStatus = *solver->status;
-  path->chosenStatus.pathIndex = (PetscInt)path->at.chosen + 1;
-  path->chosenStatus.fold = 0;
-  path->chosenStatus.reason = (AbpgReason)record->reason;
-  path->chosenStatus.iterations = path->chosenStatus.resumedAt = (PetscInt)record->iterations;
   return PETSC_SUCCESS;
 }
 
@@ -230,8 +246,8 @@ static void WarnOfEarlierWeights(const Path *path) {
   const Solver *solver = path->solver;
   if (solver->run->finishedRtol > solver->settings->rtol) {
     Warn(&solver->abpg->warnings,
-         "the checkpoint's earlier weights and folds were solved to -abpg_rtol %g, and stay so; "
-         "remove it to solve them again",
+         "the checkpoint's earlier weights and folds were solved to -abpg_rtol %g, and all but the "
+         "chosen one stay so; remove it to solve them again",
          solver->run->finishedRtol);
   }
   if (path->at.failure < 0) {

@@ -153,3 +153,24 @@ def test_complex_data_take_groups_with_folds(abpg):
     turned = abpg.solve(A=A * np.exp(1j), b=B * np.exp(1j), **model, ranks=2)
     close(column(turned.report, "cv_loss"),
           column(abpg.solve(A=A, b=B, **model).report, "cv_loss"), 1e-4)
+
+
+def test_the_weight_that_a_finished_path_chose_meets_a_tighter_tolerance(abpg):
+    path = dict(A=A, b=B, lp="30,3,0.3", p=1.3, intercept=True, noise_level=1, resume=True,
+                path_solutions="all.npy")
+    wanted = abpg.solve(**path, checkpoint="fresh", abpg_rtol=1e-11)
+    abpg.solve(**path, checkpoint="state", abpg_rtol=0.3)
+    got = abpg.solve(**path, checkpoint="state", abpg_rtol=1e-11, ranks=2)
+    chosen = list(column(got.report, "chosen")).index(1)
+    assert chosen == 1 and got.report["relative_gap"] <= 1e-11
+    close(got.report["objective"], wanted.report["objective"], 1e-10)
+    assert got.report["path"][chosen]["objective"] == got.report["objective"]
+    close(np.load("all.npy")[chosen], got.x, 0)
+    abpg.solve(**path, checkpoint="state", abpg_rtol=1e-11, abpg_max_it=0, code=3)
+
+
+@pytest.mark.parametrize("series", ["auto", "3,1"])
+def test_a_run_that_ends_among_the_folds_gives_its_start_back(abpg, series):
+    got = abpg.solve(A=A, b=B, l1=series, cv=3, x0=FREE, abpg_max_time=0, code=3)
+    close(got.x, FREE, 0)
+    close(got.report["misfit"], np.sum((A @ FREE - B) ** 2) / 2, 1e-12)
