@@ -89,6 +89,13 @@ static void Publish(Path *path, int index) {
   path->results->solved = PetscMax(path->results->solved, index + 1);
 }
 
+/* The report has a record for each weight, but none for a fold. */
+static void WarnOfFold(const Path *path, const Solver *solver) {
+  Warn(&solver->abpg->warnings, "the fit without fold %.0f did not converge at -%s %g: %s",
+       path->folds.names[(int)path->at.stage], solver->status->pathPenalty, solver->status->weight,
+       AbpgReasonText(solver->status->reason));
+}
+
 static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *start) {
   const int index = (int)path->at.index;
   const bool allRows = solver == path->solver;
@@ -102,7 +109,9 @@ static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *star
   const AbpgReason reason = solver->status->reason;
   if (reason > 0)
     solver->run->finishedRtol = fmax(solver->run->finishedRtol, solver->settings->rtol);
-  if (reason < 0) path->at.failure = reason;
+  if (reason < 0 && !EndsTheRun(reason) && !allRows && path->at.failure == 0)
+    WarnOfFold(path, solver);
+  if (reason < 0 && !EndsTheRun(reason)) path->at.failure = reason;
   if (EndsTheRun(reason)) path->end = reason;
   return PETSC_SUCCESS;
 }
@@ -133,12 +142,13 @@ static PetscErrorCode SolveFold(Path *path) {
   return PETSC_SUCCESS;
 }
 
-/* Ties go to the larger weight. Without a noise level that is met, the last weight stands. */
+/* Ties go to the larger weight. Where none can be chosen, the last weight stands. */
 static bool Settles(const Path *path, int index) {
   const Record *records = path->records;
   if (!path->folds.count)
     return path->settings->noiseLevel > 0 &&
            records[index].rmsResidual <= path->settings->noiseLevel;
+  if (!isfinite(records[index].heldOutLoss)) return false;
   for (int k = index + 1; k < path->count; k++) {
     if (records[k].heldOutLoss < records[index].heldOutLoss) return false;
   }
@@ -223,6 +233,30 @@ static PetscErrorCode Reassess(Path *path) {
   return PETSC_SUCCESS;
 }
 
+/* Where the choice is at an end of the series, a better weight may lie beyond it. */
+static void WarnOfChoice(const Path *path) {
+  Warnings *warnings = &path->solver->abpg->warnings;
+  const double level = path->settings->noiseLevel;
+  const int chosen = (int)path->at.chosen;
+  const double weight = path->records[chosen].weight;
+  if (level == 0 && !path->folds.count) return;
+  if (path->at.settled == 0 && level > 0) {
+    Warn(warnings, "no weight brings the residual down to -noise_level %g; the smallest is kept",
+         level);
+  } else if (path->at.settled == 0) {
+    Warn(warnings, "the held-out loss is infinite at every weight, as when no fit explains a "
+                   "held-out count, so the smallest weight is kept; try -intercept or -background");
+  } else if (chosen == 0 && path->count > 1) {
+    Warn(warnings, "the chosen weight, %g, is the largest of the series; %s%s", weight,
+         path->settings->series.automatic ? "every penalised entry is 0 there"
+                                          : "extend the series upwards",
+         level > 0 ? ", and check that -noise_level is in the units of b" : "");
+  } else if (chosen == path->count - 1 && chosen > 0 && level == 0) {
+    Warn(warnings, "the chosen weight, %g, is the smallest of the series; extend it downwards%s",
+         weight, path->settings->series.automatic ? " by a smaller RATIO in auto:RATIO" : "");
+  }
+}
+
 static PetscErrorCode Conclude(Path *path) {
   Solver *solver = path->solver;
   const AbpgStatus last = *solver->status;
@@ -233,11 +267,7 @@ static PetscErrorCode Conclude(Path *path) {
   solver->status->totalSeconds = last.totalSeconds;
   if (path->at.failure < 0) solver->status->reason = (AbpgReason)path->at.failure;
   if (path->end) solver->status->reason = path->end;
-  if (path->settings->noiseLevel > 0 && path->at.settled == 0) {
-    Warn(&solver->abpg->warnings,
-         "no weight brings the residual down to -noise_level %g; the smallest is kept",
-         path->settings->noiseLevel);
-  }
+  if (!path->end) WarnOfChoice(path);
   return PETSC_SUCCESS;
 }
 

@@ -34,3 +34,33 @@ def test_a_unique_minimiser_has_no_warning(abpg, matrix, model):
 def test_separation_by_an_entry_without_penalty_names_its_factor(abpg):
     abpg.warns(A=A, b=1.0 * (A[:, 0] > 0), loss="logistic", l2=1, code=None,
                penalty_factor=np.array([0.0, 1, 1, 1, 1]), saying="factor is 0")
+
+
+SIGNAL = A @ [3, -2, 0, 0, 0] + B
+
+
+@pytest.mark.parametrize("b, model, saying", [
+    (A.sum(1), dict(l1="auto:0.2:3", cv=4), "smallest of the series"),
+    (SIGNAL, dict(l1="0.01,0.001", cv=4), "largest of the series"),
+    (SIGNAL, dict(l2="1,0.1", noise_level=2), "units of b"),
+])
+def test_a_weight_chosen_at_an_end_of_its_series_is_named(abpg, b, model, saying):
+    abpg.warns(A=A, b=b, **model, abpg_rtol=1e-10, saying=saying)
+
+
+@pytest.mark.parametrize("choice", [dict(cv=4), dict(noise_level=1.5)])
+def test_a_weight_chosen_within_its_series_is_not(abpg, choice):
+    assert abpg.solve(A=A, b=SIGNAL, l1="auto:0.001:12", **choice).report["warnings"] == []
+
+
+def test_a_held_out_loss_that_is_always_infinite_chooses_nothing(abpg):
+    """Only its own row sees each unknown, so a held-out count is predicted as 0."""
+    abpg.warns(A=np.eye(6), b=np.arange(1.0, 7), loss="poisson", l1="1,0.1", cv=3,
+               saying="infinite at every weight")
+    assert [record["chosen"] for record in abpg.json("report.json")["path"]] == [False, True]
+
+
+def test_a_fold_that_does_not_converge_is_named(abpg):
+    got = abpg.solve(A=A, b=SIGNAL, l2="30,1,0.001", folds=7.0 + np.arange(40) % 2, abpg_max_it=1,
+                     code=3)
+    assert "without fold 7 did not converge at -l2 30" in got.report["warnings"][0]
