@@ -15,8 +15,11 @@ void PathShow(Job *job, const AbpgStatus *status) {
       Say("\n%12s %12s %12s %12s %10s %10s%s\n", status->pathPenalty, "misfit", "penalty",
           "rms residual", "nonzeros", "iterations", status->folds ? "      cv loss" : "");
     }
-    Say("%12.5g %12.5g %12.5g %12.5g %10.0f %10" PetscInt_FMT, point->weight, point->misfit,
-        point->penalty, point->rmsResidual, point->nonzeros, point->iterations);
+    char residual[32] = "-"; /* labels have none */
+    if (!isnan(point->rmsResidual))
+      (void)snprintf(residual, sizeof residual, "%.5g", point->rmsResidual);
+    Say("%12.5g %12.5g %12.5g %12s %10.0f %10" PetscInt_FMT, point->weight, point->misfit,
+        point->penalty, residual, point->nonzeros, point->iterations);
     if (status->folds) Say(" %12.6g", point->heldOutLoss);
     Say("%s%s\n", point->reason > 0 ? "" : "  ",
         point->reason > 0 ? "" : StatusWord(point->reason));

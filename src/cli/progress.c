@@ -47,7 +47,12 @@ PetscErrorCode SummaryPrint(const Job *job) {
         result->folds && result->reason > 0 ? ", of the least held-out loss" : "");
   }
   if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);
-  Say("%s after %" PetscInt_FMT " iterations: %s\n", Verdict(result), result->iterations,
+  const double iterations =
+      result->pathPenalty ? result->allIterations : (double)result->iterations;
+  Say("%s after %.0f iteration%s%s: %s\n", Verdict(result), iterations, iterations == 1 ? "" : "s",
+      !result->pathPenalty ? ""
+      : result->folds      ? " on all weights and folds"
+                           : " on all weights",
       AbpgReasonText(result->reason));
   if (!result->convex)
     Say("           the problem is not convex, so judge the point by its misfit\n");

@@ -174,3 +174,9 @@ def test_a_run_that_ends_among_the_folds_gives_its_start_back(abpg, series):
     got = abpg.solve(A=A, b=B, l1=series, cv=3, x0=FREE, abpg_max_time=0, code=3)
     close(got.x, FREE, 0)
     close(got.report["misfit"], np.sum((A @ FREE - B) ** 2) / 2, 1e-12)
+
+
+def test_the_summary_of_a_path_counts_all_its_iterations_and_shows_no_nan(abpg):
+    got = abpg.solve(A=A, b=LABELS, loss="logistic", l1="auto:0.1:4", cv=3, intercept=True)
+    assert f"after {np.sum(got.trace['iteration'] > 0)} iterations on all" in got.output
+    assert "nan" not in got.output
