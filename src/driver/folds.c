@@ -6,16 +6,17 @@
 
 enum { MOST_FOLDS = 100000 };
 
-/* Each run of K rows is dealt to the K folds from a random one on, so the folds are even, also
- * where the rows are sorted. */
+/* Of every K consecutive rows, one goes to each fold, starting at a random fold. So the folds are
+ * even, also where the rows are sorted. */
+static double FoldAt(int64_t row, int64_t count, uint64_t seed) {
+  const double first = (double)count * RandomUniform((RandomStream){seed, 0xf01d}, row / count, 0);
+  return (double)((row + (int64_t)first) % count + 1);
+}
+
 static void Deal(Folds *folds, int64_t count, uint64_t seed) {
   const Model *model = folds->model;
-  for (PetscInt i = 0; i < model->rows; i++) {
-    const int64_t row = (model->op->rowLayout->rstart + i) / model->fit.width;
-    const double first =
-        (double)count * RandomUniform((RandomStream){seed, 0xf01d}, row / count, 0);
-    folds->labels[i] = (double)((row + (int64_t)first) % count + 1);
-  }
+  for (PetscInt i = 0; i < model->rows; i++)
+    folds->labels[i] = FoldAt((model->op->rowLayout->rstart + i) / model->fit.width, count, seed);
 }
 
 /* A fold whose rows have no weight adds nothing, and is left out. */
@@ -35,18 +36,34 @@ static PetscErrorCode FindNames(Folds *folds) {
   }
 }
 
-static PetscErrorCode CheckClasses(const Folds *folds, int fold) {
+/* The first fold that holds all the rows of one class, or -1. */
+static PetscErrorCode FindLoneFold(const Folds *folds, int *lone) {
   const Model *model = folds->model;
-  double seen[2] = {0, 0};
-  for (PetscInt i = 0; i < model->rows; i++) {
-    if (folds->weights[i] > 0 && folds->labels[i] != folds->names[fold])
-      seen[model->fit.b[i] > 0] = 1;
+  *lone = -1;
+  for (int k = 0; model->fit.loss->labels && k < folds->count && *lone < 0; k++) {
+    double seen[2] = {0, 0};
+    for (PetscInt i = 0; i < model->rows; i++) {
+      if (folds->weights[i] > 0 && folds->labels[i] != folds->names[k])
+        seen[model->fit.b[i] > 0] = 1;
+    }
+    PetscCall(ChannelMax(model->channel, seen, 2));
+    if (seen[0] == 0 || seen[1] == 0) *lone = k;
   }
-  PetscCall(ChannelMax(model->channel, seen, 2));
-  Require(model->channel->comm, seen[0] > 0 && seen[1] > 0,
-          "fold %.0f has all the rows of one class, so the other folds have only one label to fit",
-          folds->names[fold]);
   return PETSC_SUCCESS;
+}
+
+/* Stratified folds: the rows of each class are dealt among themselves. */
+static PetscErrorCode DealByClass(Folds *folds, int64_t count, uint64_t seed) {
+  const Model *model = folds->model;
+  int64_t own[2] = {0, 0};
+  int64_t place[2] = {0, 0};
+  for (PetscInt i = 0; i < model->rows; i++) own[model->fit.b[i] > 0] += folds->weights[i] > 0;
+  PetscCallMPI(MPI_Scan(own, place, 2, MPI_INT64_T, MPI_SUM, model->channel->comm));
+  for (PetscInt i = model->rows - 1; i >= 0; i--) {
+    if (folds->weights[i] > 0) folds->labels[i] = FoldAt(--place[model->fit.b[i] > 0], count, seed);
+  }
+  folds->count = 0;
+  return FindNames(folds);
 }
 
 PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *settings,
@@ -70,10 +87,17 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
     PetscCall(ReadChecked(settings->folds, "folds", rows, INTEGER, folds->weights, folds->labels));
   if (!settings->folds) Deal(folds, (int64_t)settings->foldCount, (uint64_t)settings->seed);
   PetscCall(FindNames(folds));
+  int lone = -1;
+  PetscCall(FindLoneFold(folds, &lone));
+  if (lone >= 0 && !settings->folds) {
+    PetscCall(DealByClass(folds, (int64_t)settings->foldCount, (uint64_t)settings->seed));
+    PetscCall(FindLoneFold(folds, &lone));
+  }
   Require(comm, folds->count >= 2,
           "cross-validation needs rows in at least 2 folds, but they are in %d", folds->count);
-  for (int k = 0; model->fit.loss->labels && k < folds->count; k++)
-    PetscCall(CheckClasses(folds, k));
+  Require(comm, lone < 0,
+          "fold %.0f has all the rows of one class, so the other folds have only one label to fit",
+          folds->names[lone]);
   return PETSC_SUCCESS;
 }
 

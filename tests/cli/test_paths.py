@@ -180,3 +180,11 @@ def test_the_summary_of_a_path_counts_all_its_iterations_and_shows_no_nan(abpg):
     got = abpg.solve(A=A, b=LABELS, loss="logistic", l1="auto:0.1:4", cv=3, intercept=True)
     assert f"after {np.sum(got.trace['iteration'] > 0)} iterations on all" in got.output
     assert "nan" not in got.output
+
+
+def test_a_rare_class_is_spread_over_the_folds_for_any_seed(abpg):
+    rare = dict(A=A, b=1.0 * np.isin(np.arange(30), [4, 21]), loss="logistic", l2="3,1", cv=2)
+    for seed in range(5):
+        losses = [column(abpg.solve(**rare, cv_seed=seed, ranks=ranks).report, "cv_loss")
+                  for ranks in ([1, 3] if seed < 2 else [1])]
+        close(losses[-1], losses[0], 1e-3)
