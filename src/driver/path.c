@@ -8,9 +8,11 @@
 #include "driver/threshold.h"
 #include "operator/vector.h"
 
+enum { NO_WEIGHTS = -1 }; /* the search for the first weight has not ended */
+
 /* These two are records of the checkpoint, and so have only doubles. */
 typedef struct {
-  double stage;   /* the fold from 0, or their count for all rows */
+  double stage;   /* the fold from 0, their count for all rows, or NO_WEIGHTS */
   double index;   /* of the weight in progress */
   double chosen;  /* the index of the x that is kept */
   double settled; /* no later weight will be chosen */
@@ -68,6 +70,7 @@ static PetscErrorCode ChooseWeights(Path *path) {
   if (series->automatic)
     PetscCall(ThresholdWeight(path->solver, path->penalty, &largest, path->chosen, &reason));
   if (EndsTheRun(reason)) path->end = reason;
+  path->at.stage = path->end ? NO_WEIGHTS : 0;
   for (int k = 0; k < path->count; k++)
     path->records[k] = (Record){largest * series->weights[k], path->folds.count ? 0 : NAN};
   return PETSC_SUCCESS;
@@ -116,9 +119,9 @@ static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *star
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SolveFold(Path *path) {
+/* Unless it `solves`, it only checks that the fold can be set up. */
+static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   const Solver *all = path->solver;
-  const int fold = (int)path->at.stage;
   VEC(weights);
   Problem problem = *all->problem;
   PetscCall(VecCreateLike(all->channel.comm, all->model.coordinates.given->rowLayout, &weights));
@@ -127,6 +130,7 @@ static PetscErrorCode SolveFold(Path *path) {
   problem.penalties[path->penalty] = path->records[0].weight;
   SOLVER(solver) = {all->abpg, all->run, &problem, all->settings, all->status, all->x};
   PetscCall(SolverSetUp(&solver));
+  if (!solves) return PETSC_SUCCESS;
   while (path->at.index < path->count) {
     const double *x = NULL;
     double intercept = 0;
@@ -297,10 +301,17 @@ PetscErrorCode PathSolve(Solver *solver) {
   solver->status->folds = path.folds.count;
   PetscCall(Allocate(&path));
   if (solver->settings->resume) PetscCall(CheckpointLoadRun(solver, &path.resumed));
+  if (path.at.stage == NO_WEIGHTS) path.resumed = false;
   if (path.resumed) WarnOfEarlierWeights(&path);
   if (!path.resumed) PetscCall(ChooseWeights(&path));
+  /* Bad input changes no file, and a fold may be bad where the whole is not. */
+  const bool writes = solver->settings->trace || solver->settings->checkpoint;
+  for (int k = 0; writes && !path.resumed && !path.end && k < path.folds.count; k++)
+    PetscCall(SolveFold(&path, k, false));
   PetscCall(MonitorsOpen(solver, path.resumed));
-  while (path.at.stage < path.folds.count && !path.end) PetscCall(SolveFold(&path));
+  if (path.at.stage == NO_WEIGHTS) PetscCall(SolverSave(solver));
+  while (path.at.stage < path.folds.count && !path.end)
+    PetscCall(SolveFold(&path, (int)path.at.stage, true));
   if (!path.end) PetscCall(SolveAllRows(&path));
   return Conclude(&path);
 }

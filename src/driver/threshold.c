@@ -119,7 +119,9 @@ PetscErrorCode ThresholdWeight(Solver *solver, int penalty, double *weight, doub
   *reason = status.reason;
   CopyReals(x, held.point.x, held.model.columns);
   PetscCall(Bisect(solver, solver->model.penalty.named[penalty], &held, weight));
-  Require(solver->channel.comm, *weight > 1e-290 && *weight < 1e290,
+  const bool found = *weight > 1e-290 && *weight < 1e290;
+  if (!found) *weight = 1;
+  Require(solver->channel.comm, found || EndsTheRun(*reason),
           "-%s auto: no weight is the first to make the penalised entries 0, as with a constant b "
           "or factors that are all 0; give FROM:TO:COUNT",
           kind->name);

@@ -191,7 +191,7 @@ static PetscErrorCode Finish(Solver *solver) {
 
 /* A full disk must not cost the solution, so a failure is noted and the solve goes on. The trace is
  * flushed first, so that it never ends before the checkpoint. */
-static PetscErrorCode Save(Solver *solver) {
+PetscErrorCode SolverSave(Solver *solver) {
   Fault *fault = &solver->abpg->writeFault;
   Fault traceFault = {0};
   if (!solver->settings->checkpoint && !solver->settings->trace) return PETSC_SUCCESS;
@@ -230,7 +230,7 @@ static PetscErrorCode Conclude(Solver *solver, bool isNew) {
   const AbpgReason reason = solver->status->reason;
   const bool due = (solver->continued ? EndsTheRun(reason) : reason) ||
                    solver->piggyback.request == REQUEST_SAVE;
-  return due ? Save(solver) : PETSC_SUCCESS;
+  return due ? SolverSave(solver) : PETSC_SUCCESS;
 }
 
 PetscErrorCode SolverRun(Solver *solver) {

@@ -153,6 +153,9 @@ PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const
 /* Iterates until there is a reason to stop. */
 PetscErrorCode SolverRun(Solver *solver);
 
+/* Writes the checkpoint, if there is one, and flushes the trace. A run does so by itself. */
+PetscErrorCode SolverSave(Solver *solver);
+
 /* Completes the status after a run. */
 PetscErrorCode SolverMeasure(Solver *solver);
 PetscErrorCode SolverMeasureTerm(Solver *solver, int penalty, double *value);

@@ -188,3 +188,20 @@ def test_a_rare_class_is_spread_over_the_folds_for_any_seed(abpg):
         losses = [column(abpg.solve(**rare, cv_seed=seed, ranks=ranks).report, "cv_loss")
                   for ranks in ([1, 3] if seed < 2 else [1])]
         close(losses[-1], losses[0], 1e-3)
+
+
+def test_a_stop_before_the_first_weight_is_found_leaves_a_checkpoint(abpg):
+    path = dict(A=A, b=B, l1="auto:0.1:3", penalty_factor=FREE * (FREE > 1), cv=3, abpg_rtol=1e-11)
+    abpg.solve(**path, checkpoint="state", abpg_max_time=0, code=3)
+    assert Path("state").exists()
+    resumed = abpg.solve(**path, checkpoint="state", resume=True, ranks=2)
+    close(column(resumed.report, "weight"), column(abpg.solve(**path).report, "weight"), 1e-5)
+
+
+def test_a_fold_that_is_refused_changes_no_file(abpg):
+    """Without the last fold the first column is constant, which its bound does not allow."""
+    Path("trace.csv").write_text("earlier")
+    abpg.refuses("solve", "-A", np.c_[FOLDS == 10, A], "-b", B, "-l2", "3,1", "-folds", FOLDS,
+                 "-lower", 1, "-standardize", "-trace", "trace.csv", "-checkpoint", "state",
+                 "-checkpoint_every", 0, saying="constant", ranks=2)
+    assert Path("trace.csv").read_text() == "earlier" and not Path("state").exists()
