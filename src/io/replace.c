@@ -18,13 +18,9 @@ PetscErrorCode ReplacementBegin(const char *path, bool reuseDraft, Replacement *
   if (replacement->direct || !realpath(path, replacement->target)) {
     (void)snprintf(replacement->target, sizeof replacement->target, "%s", path);
   }
-  char suffix[32] = "";
-  if (!replacement->direct)
-    (void)snprintf(suffix, sizeof suffix, reuseDraft ? ".partial" : ".%d.partial", getpid());
-  (void)snprintf(replacement->draft, sizeof replacement->draft, "%s%s", replacement->target,
-                 suffix);
+  (void)snprintf(replacement->draft, sizeof replacement->draft, "%s", replacement->target);
   if (replacement->direct) return PETSC_SUCCESS;
-  (void)unlink(replacement->draft);
+  DraftName(replacement->target, replacement->draft);
   const int file = open(replacement->draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
   RequireHere(file >= 0, "%s: cannot write: %s", path, strerror(errno));
   if (exists) (void)fchmod(file, about.st_mode & 0777U);

@@ -3,18 +3,16 @@
 #pragma once
 
 #include "base/fault.h"
-
-#include <limits.h>
+#include "io/draft.h"
 
 typedef struct {
   const char *shown;
   char target[PATH_MAX]; /* with links resolved */
-  char draft[PATH_MAX + 32];
+  char draft[DRAFT_LENGTH];
   bool direct; /* a device or a pipe, which cannot be replaced */
 } Replacement;
 
-/* Creates the empty draft. With `reuseDraft` its name is fixed, so that killed runs leave at most
- * one behind; otherwise runs at the same time do not share it. */
+/* Creates the empty draft. */
 PetscErrorCode ReplacementBegin(const char *path, bool reuseDraft, Replacement *replacement);
 PetscErrorCode ReplacementCommit(Replacement *replacement);
 void ReplacementAbandon(Replacement *replacement);

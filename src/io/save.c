@@ -162,13 +162,14 @@ PetscErrorCode AbpgSaveVector(Vec v, AbpgShape shape, const char path[]) {
                        path);
 }
 
-/* Without a text, only tries whether the file could be written. */
+/* Without a text, only tries whether the file could be written, and clears up after killed runs. */
 static PetscErrorCode WriteText(MPI_Comm comm, const char *text, const char *path) {
   int rank = 0;
   REPLACEMENT(replacement);
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (rank) return PETSC_SUCCESS;
   PetscCall(ReplacementBegin(path, false, &replacement));
+  if (!text && !replacement.direct) DraftsClearStale(replacement.target);
   if (!text) return PETSC_SUCCESS;
   FILE *file = fopen(replacement.draft, "ae");
   const bool written = file && fputs(text, file) >= 0;

@@ -109,3 +109,25 @@ def test_a_new_lambda_counts_on_resuming_and_an_adapted_one_goes_on(abpg):
     adapted = run(2, abpg_lambda=64)
     assert adapted < 8 and run(2, abpg_lambda=64) == adapted
     assert run(3, abpg_lambda=0.001) == 0.001 and run(4) > 0.1
+
+
+def test_two_runs_with_one_checkpoint_never_write_into_each_others(abpg):
+    words = ["solve", *SLOW, "-checkpoint", "state", "-checkpoint_every", 0, "-abpg_max_it", 150]
+    runs = [subprocess.Popen(abpg.command(*words), stdin=subprocess.DEVNULL) for _ in range(2)]
+    while any(run.poll() is None for run in runs):
+        if Path("state").exists():
+            content = Path("state").read_bytes()
+            assert zlib.crc32(content[24:]) == int.from_bytes(content[16:24], "little")
+        time.sleep(0.002)
+    assert [run.returncode for run in runs] == [3, 3] and not list(Path().glob("*partial"))
+
+
+def test_only_drafts_whose_writer_is_gone_are_cleared(abpg):
+    recent, old = Path("state.0badcafe-1-1.partial"), Path("state.0badcafe-1-2.partial")
+    others = [Path("state.partial"), Path("state.0badcafe-1-3.partial.txt")]
+    for path in recent, old, *others:
+        path.write_text("text")
+    for path in old, *others:
+        os.utime(path, (0, 0))
+    abpg.solve(*SLOW, *SAVING, abpg_max_it=1, code=3)
+    assert not old.exists() and all(path.read_text() == "text" for path in [recent, *others])
