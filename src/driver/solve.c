@@ -30,7 +30,7 @@ static PetscErrorCode Solve(Abpg abpg, Run *run, Vec x) {
   PetscCall(CheckSettings(abpg));
   PetscCall(SolverSetUp(&solver));
   if (abpg->settings.checkpoint)
-    PetscCall(IdentityMeasure(&solver, &run->identity, &run->extension));
+    PetscCall(IdentityMeasure(&solver, &run->identity, &run->extension, &run->columns));
   run->saved = MPI_Wtime();
   status->setupSeconds = run->saved - run->started;
   PetscCall(abpg->path.series.count ? PathSolve(&solver) : SolveOnce(&solver));

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { VERSION = 3, WORD = sizeof(double) };
+enum { VERSION = 4, WORD = sizeof(double) };
 
 static const char magic[8] = {'A', 'B', 'P', 'G', 'C', 'K', 'P', 'T'};
 
@@ -40,6 +40,16 @@ static int64_t HeaderBytes(const Header *header) {
   return header->version == 2 ? offsetof(Header, finishedRtol) : sizeof *header;
 }
 
+/* From version 4 on, a value for each of A's columns lies between the header and the records. */
+static int64_t RecordsStart(const Header *header) {
+  return HeaderBytes(header) + (header->version >= 4 ? (int64_t)header->identity.columns * WORD : 0);
+}
+
+static Kept ColumnProbes(const Solver *solver) {
+  return (Kept){"columns", NULL, 1, &solver->run->columns.probes,
+                solver->model.coordinates.given->columnLayout};
+}
+
 static const int64_t checkedFrom = offsetof(Header, bytes);
 
 /* The solver's records, and then the run's. */
@@ -54,7 +64,6 @@ static Kept KeptAt(const Solver *solver, int k) {
 static void Describe(const Solver *solver, Header *header) {
   const AbpgStatus *status = solver->status;
   *header = (Header){.version = VERSION,
-                     .bytes = sizeof *header,
                      .identity = solver->run->identity,
                      .iterations = (double)status->iterations,
                      .fallbacks = (double)status->fallbacks,
@@ -67,6 +76,7 @@ static void Describe(const Solver *solver, Header *header) {
                      .extension = solver->run->extension,
                      .finishedRtol = solver->run->finishedRtol};
   memcpy(header->magic, magic, sizeof magic);
+  header->bytes = RecordsStart(header);
   for (int k = 0; k < header->recordCount; k++) {
     const Kept kept = KeptAt(solver, k);
     (void)snprintf(header->records[k].name, sizeof header->records[k].name, "%s", kept.name);
@@ -110,8 +120,8 @@ static PetscErrorCode WriteDraft(Solver *solver, const char *draft, Header *head
   uint64_t checksum =
       root ? PieceChecksum(&header->bytes, (size_t)(at - checkedFrom), checkedFrom, header->bytes)
            : 0;
-  for (int k = 0; k < header->recordCount; at += header->records[k++].count * WORD) {
-    const Kept kept = KeptAt(solver, k);
+  for (int k = -1; k < header->recordCount; k++) {
+    const Kept kept = k < 0 ? ColumnProbes(solver) : KeptAt(solver, k);
     for (int index = 0; index < PieceCount(kept); index++) {
       const Piece piece = PieceOf(kept, index, at);
       if (kept.vector)
@@ -121,6 +131,7 @@ static PetscErrorCode WriteDraft(Solver *solver, const char *draft, Header *head
       if (kept.vector || root)
         checksum ^= PieceChecksum(piece.values, piece.bytes, piece.offset, header->bytes);
     }
+    at = k < 0 ? RecordsStart(header) : at + header->records[k].count * WORD;
   }
   PetscCallMPI(
       MPI_Allreduce(&checksum, &header->checksum, 1, MPI_UINT64_T, MPI_BXOR, channel->comm));
@@ -213,6 +224,34 @@ static PetscErrorCode AllowForRounding(Solver *solver, Identity *stored, const I
   return PETSC_SUCCESS;
 }
 
+/* `differing` gets this rank's first column that is another, counted from 1 and negated. */
+static PetscErrorCode CompareColumns(const Solver *solver, int file, double *differing) {
+  const ColumnIdentity *own = &solver->run->columns;
+  const Kept kept = ColumnProbes(solver);
+  const Piece piece = PieceOf(kept, 0, sizeof(Header));
+  SCRATCH(pool);
+  double *stored = NULL;
+  PetscCall(PoolNew(&pool, kept.layout->n, &stored));
+  RequireHere(ReadAt(file, stored, piece.bytes, piece.offset), "%s: cannot read the checkpoint",
+              solver->settings->checkpoint);
+  for (PetscInt j = kept.layout->n - 1; j >= 0; j--) {
+    const PetscInt column = (kept.layout->rstart + j) / WidthOf(kept.layout) + 1;
+    if (fabs(stored[j] - own->probes[j]) > own->tolerances[j]) *differing = -(double)column;
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CheckColumns(Solver *solver, int file) {
+  double differing = -INFINITY;
+  Together(solver->channel.comm, CompareColumns(solver, file, &differing));
+  PetscCall(ChannelMax(&solver->channel, &differing, 1));
+  Require(solver->channel.comm, isinf(differing),
+          "%s is the checkpoint of another problem or run: it has another matrix A, first in "
+          "column %.0f (counting from 1)",
+          solver->settings->checkpoint, -differing);
+  return PETSC_SUCCESS;
+}
+
 /* `file` is -1 if there is none. */
 static PetscErrorCode Open(Solver *solver, int *file, Header *stored, Header *own) {
   MPI_Comm comm = solver->channel.comm;
@@ -236,7 +275,7 @@ static PetscErrorCode Open(Solver *solver, int *file, Header *stored, Header *ow
   if (!difference) difference = IdentityExtensionDifference(&stored->extension, &own->extension);
   Require(comm, !difference, "%s is the checkpoint of another problem or run: it has %s", path,
           difference);
-  return PETSC_SUCCESS;
+  return stored->version >= 4 ? CheckColumns(solver, *file) : PETSC_SUCCESS;
 }
 
 PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
@@ -266,7 +305,7 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   if (file < 0) return PETSC_SUCCESS;
   const bool alike = !memcmp(stored.records, own.records, sizeof own.records);
   Together(solver->channel.comm,
-           ReadRecords(solver, file, &own, 0, alike ? solver->keptCount : 1, HeaderBytes(&stored)));
+           ReadRecords(solver, file, &own, 0, alike ? solver->keptCount : 1, RecordsStart(&stored)));
   if (!KeepsLambda(stored.givenLambda, own.givenLambda)) solver->lambda = lambda;
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;

@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 #include "base/simd.h"
+#include "operator/vector.h"
 #include "solver/solver.h"
 
 /* A sum of mixed bits, so that the order of the terms does not matter. */
@@ -38,6 +39,41 @@ static PetscErrorCode Probe(Operator *op, Channel *channel, double sums[2]) {
 
 static bool ProbesDiffer(const double a[2], const double b[2]) {
   return !(fabs(a[0] - b[0]) <= 1e-11 * a[1]);
+}
+
+/* A sum of stored entries is off by a few roundings of |a| |u|. Any other product may be less exact,
+ * and may put the rounding of its large columns into the small ones. */
+static PetscErrorCode FindTolerances(const Model *model, double *ones, double *tolerances) {
+  Operator *A = model->coordinates.given;
+  const bool stored = OperatorHasEntries(A) || A->stored;
+  const double size = sqrt((double)A->rowLayout->N);
+  Sweep squares = TransposedSweep(ones, tolerances);
+  squares.squared = true;
+  FillReals(ones, 1, A->rows);
+  PetscCall(A->kind->sweep(A, model->channel, &squares));
+  double largest = LargestMagnitude(A->columns, tolerances);
+  PetscCall(ChannelMax(model->channel, &largest, 1));
+  const double least = stored ? 0 : A->faint > 0 || A->noise > 0 ? largest : 1e-6 * largest;
+  for (PetscInt j = 0; j < A->columns; j++)
+    tolerances[j] = (stored ? 64 * DBL_EPSILON : 1e-11) * size * sqrt(fmax(tolerances[j], least));
+  return PETSC_SUCCESS;
+}
+
+/* u has either sign, so that a column's mean does not drown the rest of it. */
+static PetscErrorCode ProbeColumns(const Solver *solver, ColumnIdentity *columns) {
+  const Model *model = &solver->model;
+  Operator *A = model->coordinates.given;
+  SCRATCH(pool);
+  double *u = NULL;
+  PetscCall(ModelScratch(model, &pool, A->rows, &u));
+  PetscCall(ModelNew(model, A->columns, &columns->probes));
+  for (PetscInt i = 0; i < A->rows; i++)
+    u[i] = 2 * RandomUniform((RandomStream){0}, 2, A->rowLayout->rstart + i) - 1;
+  const Sweep sweep = TransposedSweep(u, columns->probes);
+  PetscCall(A->kind->sweep(A, model->channel, &sweep));
+  if (!solver->settings->resume) return PETSC_SUCCESS;
+  PetscCall(ModelNew(model, A->columns, &columns->tolerances));
+  return FindTolerances(model, u, columns->tolerances);
 }
 
 static PetscErrorCode ProbeKernel(Solver *solver, double sums[2]) {
@@ -84,7 +120,7 @@ static PetscErrorCode Extend(Solver *solver, IdentityExtension *extension) {
   return ProbeKernel(solver, extension->kernelProbe);
 }
 
-PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension) {
+PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension, ColumnIdentity *columnIdentity) {
   const Model *model = &solver->model;
   const Problem *problem = solver->problem;
   const Coordinates *c = &model->coordinates;
@@ -115,6 +151,7 @@ PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExten
   (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);
   (void)snprintf(identity->loss, sizeof identity->loss, "%s", solver->status->loss);
   PetscCall(Extend(solver, extension));
+  PetscCall(ProbeColumns(solver, columnIdentity));
   return Probe(c->given, model->channel, identity->probe);
 }
 

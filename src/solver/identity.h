@@ -21,9 +21,16 @@ typedef struct {
   uint64_t factorsHash, groupsHash, pathHash, foldsHash; /* 0 where there are none */
 } IdentityExtension;
 
+/* What format 4 adds: A^T u for a fixed random u. Each column is then compared in its own units,
+ * where a sum over all would show only the largest. These are this rank's columns. */
+typedef struct {
+  double *probes;
+  double *tolerances; /* of each; NULL unless the run resumes */
+} ColumnIdentity;
+
 /* Collective. */
 PetscErrorCode IdentityMeasure(struct Solver *solver, Identity *identity,
-                               IdentityExtension *extension);
+                               IdentityExtension *extension, ColumnIdentity *columns);
 
 /* What differs, as in "another matrix A", or NULL. */
 const char *IdentityDifference(const Identity *a, const Identity *b);

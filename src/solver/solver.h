@@ -70,6 +70,7 @@ typedef struct {
   double iterations, passes; /* of those that have ended */
   Identity identity;         /* of the whole problem, if there is a checkpoint */
   IdentityExtension extension;
+  ColumnIdentity columns;
   int keptCount;
   Kept kept[4]; /* the driver's state, which follows a solver's in the checkpoint */
   FILE *trace;

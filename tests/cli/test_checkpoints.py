@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse
 from conftest import close
 from oracle import random_problem
 
@@ -131,3 +132,15 @@ def test_only_drafts_whose_writer_is_gone_are_cleared(abpg):
         os.utime(path, (0, 0))
     abpg.solve(*SLOW, *SAVING, abpg_max_it=1, code=3)
     assert not old.exists() and all(path.read_text() == "text" for path in [recent, *others])
+
+
+@pytest.mark.parametrize("change", ["small column", "spread of the large one"])
+def test_one_large_column_hides_no_change_of_the_matrix(abpg, change):
+    problem, _ = random_problem(0, 30, 4)
+    A = np.c_[2e12 + 1e3 * np.arange(30), problem.A]
+    words = ["solve", "-b", problem.b, "-intercept", "-l2", 1, "-abpg_max_it", 0, *SAVING]
+    abpg.run(*words, "-A", A, code=3)
+    abpg.run(*words, "-A", scipy.sparse.csr_matrix(A), code=3, ranks=3)
+    column = 0 if "large" in change else 3
+    A[[5, 6], column] += [8, 0] if column == 0 else [1e-6, 0]
+    abpg.refuses(*words, "-A", A, saying=f"column {column + 1} ", ranks=2)
