@@ -4,8 +4,9 @@
  * Teboulle (2009). The gradient there is extrapolated, which is exact for least squares, and costs
  * no product.
  */
+#include "metric/momentum.h"
+
 #include "base/simd.h"
-#include "metric/metric.h"
 #include "operator/vector.h"
 
 /* Gamma rises to the curvature that a step has met, and otherwise sinks by this factor. */
@@ -15,16 +16,6 @@ static const double sinking = 0.7;
  * A than it saves on the flux. */
 static const double errorShare = 0.3;
 enum { MOST_PROX_STEPS = 100 };
-
-typedef struct {
-  Metric base;
-  double *d, *earlier;   /* the last ray, and the gradient where it began */
-  double *lead, *change; /* from x to the centre, and the gradient's change along that */
-  double *centre;
-  double *diagonal; /* the loss's, raised to its floor */
-  double gamma, theta;
-  double t, gain; /* of the last step; t is 0 where there is none */
-} Momentum;
 
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   Momentum *m = (Momentum *)metric;

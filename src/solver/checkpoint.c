@@ -42,7 +42,8 @@ static int64_t HeaderBytes(const Header *header) {
 
 /* From version 4 on, a value for each of A's columns lies between the header and the records. */
 static int64_t RecordsStart(const Header *header) {
-  return HeaderBytes(header) + (header->version >= 4 ? (int64_t)header->identity.columns * WORD : 0);
+  return HeaderBytes(header) +
+         (header->version >= 4 ? (int64_t)header->identity.columns * WORD : 0);
 }
 
 static Kept ColumnProbes(const Solver *solver) {
@@ -295,7 +296,17 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
   return PETSC_SUCCESS;
 }
 
-/* The method's state is taken only if its layout is this release's; x always comes first. */
+/* The solver's records are taken only if they are this release's; x always comes first. Before
+ * version 4, those of exact total variation ended before its dual variable. */
+static int UsableRecords(const Solver *solver, const Header *stored, const Header *own) {
+  const int64_t count = stored->recordCount - solver->run->keptCount;
+  const bool fewer = stored->version < 4 && PenaltyCouplesProx(&solver->model.penalty) &&
+                     count > 0 && count < solver->keptCount;
+  const bool alike = (fewer || count == solver->keptCount) &&
+                     !memcmp(stored->records, own->records, (size_t)count * sizeof(Record));
+  return alike ? (int)count : 1;
+}
+
 PetscErrorCode CheckpointLoad(Solver *solver) {
   DESCRIPTOR(file) = -1;
   Header stored = {0};
@@ -303,9 +314,9 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   const double lambda = solver->lambda;
   PetscCall(Open(solver, &file, &stored, &own));
   if (file < 0) return PETSC_SUCCESS;
-  const bool alike = !memcmp(stored.records, own.records, sizeof own.records);
   Together(solver->channel.comm,
-           ReadRecords(solver, file, &own, 0, alike ? solver->keptCount : 1, RecordsStart(&stored)));
+           ReadRecords(solver, file, &own, 0, UsableRecords(solver, &stored, &own),
+                       RecordsStart(&stored)));
   if (!KeepsLambda(stored.givenLambda, own.givenLambda)) solver->lambda = lambda;
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;

@@ -5,6 +5,7 @@
  * dual problem may be the smoother one, its steps race the others. */
 #include "base/simd.h"
 #include "metric/dual_ascent.h"
+#include "metric/momentum.h"
 #include "metric/secant.h"
 #include "metric/working_set.h"
 #include "solver/solver.h"
@@ -60,6 +61,17 @@ static void KeepMemory(Solver *solver, QuasiNewton *qn) {
   }
 }
 
+static void KeepMomentum(Solver *solver, QuasiNewton *qn) {
+  Momentum *m = (Momentum *)solver->metric;
+  SolverKeep(solver, (Kept){"momentum", &m->gamma, MOMENTUM_NUMBERS, NULL});
+  SolverKeep(solver, (Kept){"measure", &qn->nextMeasure, 1, NULL});
+  SolverKeep(solver, (Kept){"diagonal", .vector = &solver->curvature.diagonal});
+  SolverKeep(solver, (Kept){"ray", .vector = &m->d});
+  SolverKeep(solver, (Kept){"gradient", .vector = &m->earlier});
+  SolverKeep(solver, (Kept){"lead", .vector = &m->lead});
+  SolverKeep(solver, (Kept){"change", .vector = &m->change});
+}
+
 static PetscErrorCode SetUp(Solver *solver) {
   QuasiNewton *qn = solver->state;
   const Model *model = &solver->model;
@@ -71,6 +83,7 @@ static PetscErrorCode SetUp(Solver *solver) {
   const bool ownMetric =
       solver->metric->kernel == &secantKernel || solver->metric->kernel == &momentumKernel;
   qn->nextMeasure = CurvatureIsConstant(model) || !ownMetric ? INFINITY : FIRST_MEASURE;
+  if (solver->metric->kernel == &momentumKernel) KeepMomentum(solver, qn);
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
   const bool savesSweep = !model->fit.loss->degree && model->op->kind->fused;
   if (savesSweep || model->fit.custom->smooth) solver->rule.unitC2 = unitC2;

@@ -111,6 +111,20 @@ static void KeepCommonState(Solver *solver) {
   SolverKeep(solver, (Kept){"lowest", &solver->bestObjective, 1, NULL});
 }
 
+/* It follows the method's state, since earlier formats end there. */
+static PetscErrorCode KeepDualVariable(Solver *solver) {
+  const Penalty *penalty = &solver->model.penalty;
+  double **arrays = NULL;
+  int count = 0;
+  if (!PenaltyCouplesProx(penalty)) return PETSC_SUCCESS;
+  PetscCall(
+      penalty->composite->base.kind->coupled->state(penalty->composite, penalty, &count, &arrays));
+  for (int k = 0; k < count; k++)
+    SolverKeep(solver,
+               (Kept){"dual", NULL, 1, &arrays[k], solver->model.coordinates.given->columnLayout});
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode SolverSetUp(Solver *solver) {
   const Settings *settings = solver->settings;
   Model *model = &solver->model;
@@ -126,7 +140,8 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   ForgetProgress(solver);
   KeepCommonState(solver);
   PetscCall(SolverWarnAtStart(solver));
-  return solver->method->setUp(solver);
+  PetscCall(solver->method->setUp(solver));
+  return KeepDualVariable(solver);
 }
 
 PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const double *x) {

@@ -37,6 +37,9 @@ typedef struct CoupledKind {
   /* The rest are those of a term h(Kx) with a dual variable q, where only constants have Kx = 0;
    * NULL for any other. `prox` solves the subproblem with g and this term together. */
   PetscErrorCode (*prox)(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort);
+  /* The arrays of the q at which the next prox starts, which have a value for each of x's entries.
+   */
+  PetscErrorCode (*state)(Smooth *smooth, const Penalty *penalty, int *count, double ***arrays);
   /* For the gap. The same at the present x, on a q of the caller's, which is made in the pool if
    * it is NULL. `gradient` becomes the given one plus K^T q. */
   PetscErrorCode (*balance)(Smooth *smooth, const Penalty *penalty, Prox p, int steps, Pool *pool,

@@ -171,9 +171,9 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
   return PETSC_SUCCESS;
 }
 
-static const CoupledKind variation = {Differentiate,      Aim,           Along,
-                                      .destroy = Destroy, VariationProx, VariationBalance,
-                                      VariationSettle};
+static const CoupledKind variation = {
+    Differentiate,  Aim, Along, .destroy = Destroy, VariationProx, VariationState, VariationBalance,
+    VariationSettle};
 
 const TermKind totalVariationTerm = {"tv", "TV(x)", .size = sizeof(Variation), .setUp = SetUp,
                                      .coupled = &variation};

@@ -25,6 +25,7 @@ typedef struct {
 
 /* From tv_dual.c; see CoupledKind. */
 PetscErrorCode VariationProx(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort);
+PetscErrorCode VariationState(Smooth *smooth, const Penalty *penalty, int *count, double ***arrays);
 PetscErrorCode VariationBalance(Smooth *smooth, const Penalty *penalty, Prox p, int steps,
                                 Pool *pool, void **flux, double *gradient);
 PetscErrorCode VariationSettle(Smooth *smooth, const void *flux, const double *defect,

@@ -148,13 +148,24 @@ static PetscErrorCode Prepare(Variation *tv, Pool *pool, Flux *ahead, double **d
   return PoolNewAll(tv->k.channel->comm, pool, tv->k.count, dualStep);
 }
 
+static PetscErrorCode Allocate(Variation *tv, const Penalty *penalty) {
+  if (tv->gradient) return PETSC_SUCCESS;
+  PetscCall(FluxCreate(tv, tv->pool, &tv->flux));
+  PetscCall(Prepare(tv, tv->pool, &tv->ahead, &tv->dualStep));
+  return PoolNewAll(tv->k.channel->comm, tv->pool, penalty->count, &tv->gradient);
+}
+
+PetscErrorCode VariationState(Smooth *smooth, const Penalty *penalty, int *count,
+                              double ***arrays) {
+  Variation *tv = (Variation *)smooth;
+  *count = Components(tv);
+  *arrays = tv->flux.parts;
+  return Allocate(tv, penalty);
+}
+
 PetscErrorCode VariationProx(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort) {
   Variation *tv = (Variation *)smooth;
-  if (!tv->gradient) {
-    PetscCall(FluxCreate(tv, tv->pool, &tv->flux));
-    PetscCall(Prepare(tv, tv->pool, &tv->ahead, &tv->dualStep));
-    PetscCall(PoolNewAll(tv->k.channel->comm, tv->pool, penalty->count, &tv->gradient));
-  }
+  PetscCall(Allocate(tv, penalty));
   return Solve(&(Ascent){tv, penalty, p, tv->flux, tv->ahead, tv->gradient, tv->dualStep}, effort);
 }
 

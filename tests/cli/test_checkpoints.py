@@ -144,3 +144,15 @@ def test_one_large_column_hides_no_change_of_the_matrix(abpg, change):
     column = 0 if "large" in change else 3
     A[[5, 6], column] += [8, 0] if column == 0 else [1e-6, 0]
     abpg.refuses(*words, "-A", A, saying=f"column {column + 1} ", ranks=2)
+
+
+@pytest.mark.parametrize("options", [{}, dict(loss="logistic", intercept=True),
+                                     dict(abpg_type="fista")])
+def test_exact_total_variation_in_parts_is_the_same_run(abpg, options):
+    problem, _ = random_problem(0, 40, 48, loss=options.get("loss", "ls"))
+    model = dict(A=problem.A, b=problem.b, tv=0.5, tv_eps=0, shape="6,8", abpg_rtol=0, **options)
+    whole = abpg.solve(**model, abpg_max_it=20, code=3)
+    for limit, ranks in [(9, 2), (20, 1)]:
+        parts = abpg.solve(*SAVING, **model, abpg_max_it=limit, code=3, ranks=ranks)
+    close(parts.trace["objective"], whole.trace["objective"], 1e-9)
+    close(parts.x, whole.x, 1e-7)
