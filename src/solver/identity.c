@@ -41,8 +41,8 @@ static bool ProbesDiffer(const double a[2], const double b[2]) {
   return !(fabs(a[0] - b[0]) <= 1e-11 * a[1]);
 }
 
-/* A sum of stored entries is off by a few roundings of |a| |u|. Any other product may be less exact,
- * and may put the rounding of its large columns into the small ones. */
+/* A sum of stored entries is off by a few roundings of |a| |u|. Any other product may be less
+ * exact, and may put the rounding of its large columns into the small ones. */
 static PetscErrorCode FindTolerances(const Model *model, double *ones, double *tolerances) {
   Operator *A = model->coordinates.given;
   const bool stored = OperatorHasEntries(A) || A->stored;
@@ -59,7 +59,8 @@ static PetscErrorCode FindTolerances(const Model *model, double *ones, double *t
   return PETSC_SUCCESS;
 }
 
-/* u has either sign, so that a column's mean does not drown the rest of it. */
+/* u has either sign, so that a column's mean does not drown the rest of it, and is never near 0, so
+ * that every entry counts. */
 static PetscErrorCode ProbeColumns(const Solver *solver, ColumnIdentity *columns) {
   const Model *model = &solver->model;
   Operator *A = model->coordinates.given;
@@ -67,8 +68,10 @@ static PetscErrorCode ProbeColumns(const Solver *solver, ColumnIdentity *columns
   double *u = NULL;
   PetscCall(ModelScratch(model, &pool, A->rows, &u));
   PetscCall(ModelNew(model, A->columns, &columns->probes));
-  for (PetscInt i = 0; i < A->rows; i++)
-    u[i] = 2 * RandomUniform((RandomStream){0}, 2, A->rowLayout->rstart + i) - 1;
+  for (PetscInt i = 0; i < A->rows; i++) {
+    const double draw = RandomUniform((RandomStream){0}, 2, A->rowLayout->rstart + i);
+    u[i] = draw < 0.5 ? draw - 1 : draw;
+  }
   const Sweep sweep = TransposedSweep(u, columns->probes);
   PetscCall(A->kind->sweep(A, model->channel, &sweep));
   if (!solver->settings->resume) return PETSC_SUCCESS;
@@ -120,7 +123,8 @@ static PetscErrorCode Extend(Solver *solver, IdentityExtension *extension) {
   return ProbeKernel(solver, extension->kernelProbe);
 }
 
-PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension, ColumnIdentity *columnIdentity) {
+PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension,
+                               ColumnIdentity *columnIdentity) {
   const Model *model = &solver->model;
   const Problem *problem = solver->problem;
   const Coordinates *c = &model->coordinates;
