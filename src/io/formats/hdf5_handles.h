@@ -46,6 +46,10 @@ static inline hid_t AccessWithoutLocks(void) {
   return access;
 }
 
+static inline bool HasAttribute(hid_t object, const char *name) {
+  return H5Aexists(object, name) > 0;
+}
+
 static inline bool AttributeStartsWith(hid_t object, const char *name, const char *start) {
   HANDLE(attribute) = H5Aopen(object, name, H5P_DEFAULT);
   HANDLE(type) = H5Aget_type(attribute);
