@@ -28,6 +28,7 @@ typedef struct Format Format;
 typedef struct {
   const Format *format;
   const char *path;
+  const char *name; /* of FILE:NAME, or NULL */
   FileOptions options;
   Pool pool;
   int64_t size;      /* bytes, at most */
@@ -41,6 +42,7 @@ typedef struct {
   const char *wantedBy; /* the file that has those names */
   int count;
   Array *arrays;
+  bool hasMore;             /* than those */
   int64_t channels, frames; /* of an image that states them, or 0 */
   const char **columnNames; /* of a table's matrix, ending with NULL; or NULL */
   const char *words[2];     /* that a table's b has for 0 and 1, or NULL */

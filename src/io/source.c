@@ -22,6 +22,7 @@ static PetscErrorCode SplitPath(const char *path, Source *source, const char **n
 PetscErrorCode SourceLocate(const char *path, Source *source, const char **name) {
   RequireHere(path && path[0], "a file name is missing");
   PetscCall(SplitPath(path, source, name));
+  source->name = *name;
   return FormatRecognise(source);
 }
 
@@ -113,6 +114,8 @@ static const char *List(const Source *source, char *text, size_t size) {
     (void)snprintf(text + used, size - used, "%s%s (%s)", k ? ", " : "",
                    array->name[0] ? array->name : "one array", ArrayExtentsText(array, extents));
   }
+  if (source->hasMore)
+    (void)snprintf(text + strlen(text), size - strlen(text), ", and maybe others");
   return text;
 }
 
@@ -121,7 +124,8 @@ static const Array *Default(const Source *source, AbpgArray which) {
                                       [ABPG_ARRAY_DATA] = "b",
                                       [ABPG_ARRAY_UNKNOWNS] = "x",
                                       [ABPG_ARRAY_COMPANION] = "b"};
-  if (source->count == 1) return which == ABPG_ARRAY_COMPANION ? NULL : source->arrays;
+  if (source->count == 1 && !source->hasMore)
+    return which == ABPG_ARRAY_COMPANION ? NULL : source->arrays;
   return which == ABPG_ARRAY_ANY ? NULL : Named(source, names[which]);
 }
 

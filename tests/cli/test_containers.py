@@ -63,6 +63,17 @@ def test_a_link_needs_its_target(abpg):
     assert np.array_equal(abpg.read("master.h5:b"), DENSE)
 
 
+def test_a_path_is_opened_through_links_among_many_arrays(abpg):
+    write_frames("data.h5", name="raw/frames")
+    with h5py.File("master.h5", "w") as file:
+        file.update({f"log/{k}": 1.0 for k in range(1100)}, x=DENSE[0])
+        file.update(run=h5py.ExternalLink("data.h5", "raw"), entry=h5py.SoftLink("/run"))
+    abpg.run("apply", "-A", "master.h5:/entry/frames", "-x", "master.h5", "-o", "y.npy", ranks=3)
+    assert np.allclose(np.load("y.npy"), DENSE @ DENSE[0])
+    Path("data.h5").unlink()
+    abpg.refuses("convert", "master.h5:run/frames", "y.npy", saying="link to data.h5:raw")
+
+
 def test_external_storage_must_be_whole(abpg, monkeypatch):
     with h5py.File("A.h5", "w") as file:
         file.create_dataset("A", data=DENSE, external=[("A.raw", 16, h5py.h5f.UNLIMITED)])

@@ -62,6 +62,13 @@ def test_a_scan_in_radians_with_a_dark_sample_and_a_mask(abpg):
     close(got.x, gradient_of(abpg, angles=HALF, b=b, weights=mask.transpose(1, 0, 2)).x, 1e-10)
 
 
+def test_a_scan_may_lie_behind_a_link(abpg):
+    phantoms.write_scan("scan.h5", sinograms(1), HALF)
+    with h5py.File("master.h5", "w") as file:
+        file["exchange"] = h5py.ExternalLink("scan.h5", "exchange")
+    close(gradient_of(abpg, scan="master.h5").x, gradient_of(abpg, scan="scan.h5").x, 1e-14)
+
+
 def test_a_stack_is_taken_in_either_order(abpg):
     b = np.random.default_rng(0).random((4, 4, 9))
     wanted = apply(abpg, "-adjoint", angles=HALF[:4], x=b)

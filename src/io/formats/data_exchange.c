@@ -1,4 +1,5 @@
 /* A raw scan in HDF5, under the names of the Data Exchange convention. */
+#include "io/formats/hdf5_faults.h"
 #include "io/formats/hdf5_sources.h"
 #include "io/scan.h"
 
@@ -36,12 +37,15 @@ PetscErrorCode ScanFileOpen(const char *path, ScanFile *file) {
   RequireHere(root >= 0, "%s is not an HDF5 file, or is truncated or damaged", path);
   for (int array = 0; array < SCAN_ARRAYS; array++) {
     H5L_info_t link;
+    char obstacle[OBSTACLE_LENGTH];
     file->handles[array] = H5Dopen2(root, scanArrayNames[array], H5P_DEFAULT);
     if (file->handles[array] >= 0) PetscCall(Describe(file, (ScanArray)array));
     RequireHere(file->handles[array] >= 0 ||
+                    !Hdf5FindObstacle(root, scanArrayNames[array], obstacle),
+                "%s: %s %s", path, scanArrayNames[array], obstacle);
+    RequireHere(file->handles[array] >= 0 ||
                     H5Lget_info(root, scanArrayNames[array], &link, H5P_DEFAULT) < 0,
-                "%s: %s is no array, or a link to one that is missing", path,
-                scanArrayNames[array]);
+                "%s: %s is no array", path, scanArrayNames[array]);
   }
   file->saysRowsFirst = AttributeStartsWith(file->handles[SCAN_DATA], "axes", "y:");
   file->radians = AttributeStartsWith(file->handles[SCAN_ANGLES], "units", "rad");

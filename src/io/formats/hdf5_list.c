@@ -2,6 +2,7 @@
 #include "io/format.h"
 
 #ifdef ABPG_HAVE_HDF5
+#include "io/formats/hdf5_faults.h"
 #include "io/formats/hdf5_read.h"
 
 static bool ReadIntegers(hid_t object, const char *name, int count, int64_t *values) {
@@ -61,22 +62,34 @@ static PetscErrorCode AddSparse(Source *source, const char *name, hid_t group) {
 }
 
 /* It is listed, so that no other array is taken in its place. */
-static PetscErrorCode AddBrokenLink(Source *source, hid_t root, const char *name,
-                                    const H5L_info_t *link) {
-  char value[2 * NAME_LENGTH] = "";
-  char obstacle[3 * NAME_LENGTH];
-  const char *file = "";
-  const char *object = value;
+static PetscErrorCode AddUnopened(Source *source, const char *name, const char *obstacle) {
   Array *array = NULL;
-  (void)H5Lget_val(root, name, value, sizeof value - 1, H5P_DEFAULT);
-  if (link->type == H5L_TYPE_EXTERNAL)
-    (void)H5Lunpack_elink_val(value, sizeof value, NULL, &file, &object);
-  (void)snprintf(obstacle, sizeof obstacle, "is a link to %s%s%s, which is missing", file,
-                 file[0] ? ":" : "", object);
   PetscCall(SourceAdd(source, name, 1, (int64_t[]){0}, &array));
-  return PoolCopyText(&source->pool, link->type == H5L_TYPE_HARD ? "is damaged" : obstacle,
-                      &array->obstacle);
+  return PoolCopyText(&source->pool, obstacle, &array->obstacle);
 }
+
+/* Adds nothing if the name is absent, or that of a plain group. */
+static PetscErrorCode AddNamed(Source *source, hid_t root, const char *name) {
+  char obstacle[OBSTACLE_LENGTH];
+  HANDLE(object) = H5Oopen(root, name, H5P_DEFAULT);
+  if (object < 0)
+    return Hdf5FindObstacle(root, name, obstacle) ? AddUnopened(source, name, obstacle)
+                                                  : PETSC_SUCCESS;
+  if (H5Iget_type(object) == H5I_DATASET) return AddDataset(source, name, object);
+  if (HasAttribute(object, "MATLAB_sparse") || AttributeStartsWith(object, "encoding-type", "cs"))
+    return AddSparse(source, name, object);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode AddUnlisted(Source *source, hid_t root, const char *name) {
+  for (int k = 0; k < source->count; k++) {
+    if (!strcmp(source->arrays[k].name, name)) return PETSC_SUCCESS;
+  }
+  return AddNamed(source, root, name);
+}
+
+/* The arrays that a path without a name may mean. */
+static const char *const usualNames[] = {"A", "b", "x"};
 
 typedef struct {
   Source *source;
@@ -91,26 +104,30 @@ static bool IsInsideSparse(const Source *source, const char *name) {
 
 static herr_t VisitLink(hid_t root, const char *name, const H5L_info_t *link, void *context) {
   Visit *visit = context;
-  if (name[0] == '#' || IsInsideSparse(visit->source, name)) return 0;
-  HANDLE(object) = H5Oopen(root, name, H5P_DEFAULT);
-  if (object < 0) {
-    visit->code = AddBrokenLink(visit->source, root, name, link);
-  } else if (H5Iget_type(object) == H5I_DATASET) {
-    visit->code = AddDataset(visit->source, name, object);
-  } else if (HasAttribute(object, "MATLAB_sparse") ||
-             AttributeStartsWith(object, "encoding-type", "cs")) {
-    visit->code = AddSparse(visit->source, name, object);
-  }
-  return visit->code ? 1 : 0;
+  Source *source = visit->source;
+  if (name[0] == '#' || IsInsideSparse(source, name)) return 0;
+  source->hasMore = source->count == MOST_ARRAYS - COUNT(usualNames);
+  if (!source->hasMore) visit->code = AddNamed(source, root, name);
+  return source->hasMore || visit->code;
 }
 
+/* A name is opened as HDF5 opens it, through any links and whatever else the file holds. */
 PetscErrorCode Hdf5List(Source *source) {
   SILENCE;
   HANDLE(file) = -1;
   Visit visit = {source, PETSC_SUCCESS};
   PetscCall(Hdf5Open(source, &file));
+  if (source->name) PetscCall(AddNamed(source, file, source->name + (*source->name == '/')));
+  source->hasMore = source->count > 0;
+  if (source->hasMore) return source->wantsMatrix ? AddUnlisted(source, file, "b") : PETSC_SUCCESS;
   const herr_t result = H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, VisitLink, &visit);
   RequireHere(result >= 0, "%s: the HDF5 file is damaged", source->path);
-  return visit.code;
+  PetscCall(visit.code);
+  for (int k = 0; source->hasMore && k < COUNT(usualNames); k++)
+    PetscCall(AddUnlisted(source, file, usualNames[k]));
+  RequireHere(source->count,
+              "%s holds no array, unless behind a link to a group; name it as %s:PATH",
+              source->path, source->path);
+  return PETSC_SUCCESS;
 }
 #endif
