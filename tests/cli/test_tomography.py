@@ -69,6 +69,14 @@ def test_a_scan_may_lie_behind_a_link(abpg):
     close(gradient_of(abpg, scan="master.h5").x, gradient_of(abpg, scan="scan.h5").x, 1e-14)
 
 
+def test_flat_frames_that_were_never_written(abpg):
+    phantoms.write_scan("scan.h5", sinograms(1), HALF)
+    with h5py.File("scan.h5", "a") as file:
+        del file["exchange/data_white"]
+        file.create_dataset("exchange/data_white", (2 * 10 ** 9, 1, 48), "u2", chunks=(1, 1, 48))
+    abpg.refuses("solve", "-scan", "scan.h5", saying=["data_white", "more frames"])
+
+
 def test_a_stack_is_taken_in_either_order(abpg):
     b = np.random.default_rng(0).random((4, 4, 9))
     wanted = apply(abpg, "-adjoint", angles=HALF[:4], x=b)

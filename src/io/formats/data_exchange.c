@@ -6,6 +6,24 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+/* Frames that were never written take no room, and HDF5 gives as many of them as are declared. No
+ * filter packs real ones so tightly, and no scan has a million flat or dark ones. */
+static PetscErrorCode RequireWritten(const ScanFile *file, ScanArray array, double values) {
+  static const double mostFrames = 1e6;
+  static const double tightest = 1e5;
+  static const double harmless = 1e8;
+  const hid_t dataset = file->handles[array];
+  HANDLE(creation) = H5Dget_create_plist(dataset);
+  const PetscInt *extents = file->shapes[array].extents;
+  const bool calibrates = array == SCAN_FLAT || array == SCAN_DARK;
+  const bool hollow = H5Pget_layout(creation) != H5D_VIRTUAL &&
+                      values > fmax(harmless, tightest * (double)H5Dget_storage_size(dataset));
+  RequireHere(!hollow && (!calibrates || (double)PetscMax(extents[0], extents[1]) < mostFrames),
+              "%s: %s declares %.3g values, far more frames than %s", file->path,
+              scanArrayNames[array], values, hollow ? "the file holds" : "a scan has");
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Describe(ScanFile *file, ScanArray array) {
   const hid_t dataset = file->handles[array];
   HANDLE(space) = H5Dget_space(dataset);
@@ -23,6 +41,7 @@ static PetscErrorCode Describe(ScanFile *file, ScanArray array) {
                 scanArrayNames[array]);
     file->shapes[array].extents[k] = (PetscInt)extents[k];
   }
+  PetscCall(RequireWritten(file, array, (double)H5Sget_simple_extent_npoints(space)));
   return Hdf5RequireSources(file->path, dataset);
 }
 
