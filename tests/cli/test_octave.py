@@ -1,6 +1,7 @@
 """Variables as Octave saves them."""
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 A = np.array([[1, 2, 3], [4, 5, 6]])
@@ -23,3 +24,15 @@ def test_the_text_format(abpg):
         assert np.array_equal(abpg.read("all.mat:" + name, ranks=1 + (name == "S")), expected)
     Path("short.mat").write_text(Path("all.mat").read_text().replace(" 4 5 6", " 4 5"))
     abpg.refuses("convert", "short.mat:A", "y.npy", saying="before its last value")
+
+
+def test_hdf5_holds_the_transpose(abpg):
+    with h5py.File("all.h5", "w") as file:
+        file["A/value"] = A[:, :2].T
+        file.create_group("S/value").update(nr=2, nc=3, nz=2, cidx=[[0], [1], [1], [2]],
+                                            ridx=[[1], [0]], data=[[8.], [7.]])
+        for name, kind in [("A", b"matrix"), ("S", b"sparse matrix")]:
+            file[name].attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+            file[name]["type"] = np.bytes_(kind)
+    for name, expected in [("1", A[:, :2]), ("A/value", A[:, :2]), ("S", [[0, 0, 7], [8, 0, 0]])]:
+        assert np.array_equal(abpg.read("all.h5:" + name), expected)

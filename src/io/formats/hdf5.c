@@ -1,6 +1,6 @@
-/* Reading HDF5, and MATLAB's version 7.3, which stores each array transposed. Every rank opens the
- * file and reads the tiles of its own rows. A sparse matrix is a group: MATLAB's, or AnnData's with
- * data, indices, indptr and the attributes shape and encoding-type. */
+/* Reading HDF5, and MATLAB's version 7.3 and Octave's, which store each array transposed. Every
+ * rank opens the file and reads the tiles of its own rows. A sparse matrix is a group: MATLAB's,
+ * Octave's, or AnnData's with data, indices, indptr and the attributes shape and encoding-type. */
 #include "io/formats/hdf5_read.h"
 #include "io/formats/hdf5_sources.h"
 
@@ -11,6 +11,20 @@ PetscErrorCode Hdf5Open(const Source *source, hid_t *file) {
   *file = H5Fopen(source->path, H5F_ACC_RDONLY, access);
   RequireHere(*file >= 0, "%s: the HDF5 file is truncated or damaged", source->path);
   return PETSC_SUCCESS;
+}
+
+hid_t Hdf5OpenArray(hid_t root, const char *name, bool *octave) {
+  static const char mark[] = "OCTAVE_NEW_FORMAT";
+  const char *slash = strrchr(name, '/');
+  char parent[NAME_LENGTH];
+  (void)snprintf(parent, sizeof parent, "%.*s", slash ? (int)(slash - name) : 0, name);
+  *octave =
+      slash && !strcmp(slash, "/value") && H5Aexists_by_name(root, parent, mark, H5P_DEFAULT) > 0;
+  const hid_t object = H5Oopen(root, name, H5P_DEFAULT);
+  if (object < 0 || !HasAttribute(object, mark)) return object;
+  HANDLE(variable) = object;
+  *octave = true;
+  return H5Oopen(variable, "value", H5P_DEFAULT);
 }
 
 const char *const *Hdf5PartNames(hid_t type) {
@@ -32,13 +46,14 @@ static hid_t TypeInMemory(hid_t dataset, int part) {
 
 static PetscErrorCode ReadRange(Numbers *numbers, int64_t first, int64_t count, double *out) {
   const hid_t dataset = numbers->offset;
-  const hsize_t start = (hsize_t)first;
-  const hsize_t length = (hsize_t)count;
+  const hsize_t start[] = {(hsize_t)first, 0}; /* Octave's are columns */
+  const hsize_t length[] = {(hsize_t)count, 1};
   HANDLE(space) = H5Dget_space(dataset);
-  HANDLE(memory) = H5Screate_simple(1, &length, NULL);
+  HANDLE(memory) = H5Screate_simple(1, length, NULL);
   HANDLE(type) = TypeInMemory(dataset, numbers->part);
-  RequireHere(H5Sget_simple_extent_ndims(space) == 1 &&
-                  H5Sselect_hyperslab(space, H5S_SELECT_SET, &start, NULL, &length, NULL) >= 0 &&
+  const int dimensions = H5Sget_simple_extent_ndims(space);
+  RequireHere((dimensions == 1 || dimensions == 2) &&
+                  H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, length, NULL) >= 0 &&
                   H5Dread(dataset, type, memory, space, H5P_DEFAULT, out) >= 0,
               "%s: the sparse matrix is damaged", (const char *)numbers->handle);
   return PETSC_SUCCESS;
@@ -52,11 +67,11 @@ Numbers Hdf5Numbers(const Source *source, hid_t dataset) {
       .read = ReadRange, .count = count, .handle = (void *)source->path, .offset = dataset};
 }
 
-static PetscErrorCode ScanSparse(const Source *source, const Array *array, hid_t group,
+static PetscErrorCode ScanSparse(const Source *source, const Array *array, hid_t group, bool octave,
                                  Sink *sink) {
   const bool matlab = HasAttribute(group, "MATLAB_sparse");
-  HANDLE(outer) = H5Dopen2(group, matlab ? "jc" : "indptr", H5P_DEFAULT);
-  HANDLE(inner) = H5Dopen2(group, matlab ? "ir" : "indices", H5P_DEFAULT);
+  HANDLE(outer) = H5Dopen2(group, matlab ? "jc" : octave ? "cidx" : "indptr", H5P_DEFAULT);
+  HANDLE(inner) = H5Dopen2(group, matlab ? "ir" : octave ? "ridx" : "indices", H5P_DEFAULT);
   HANDLE(values) = H5Dopen2(group, "data", H5P_DEFAULT);
   const hid_t datasets[] = {outer, inner, values};
   for (int k = 0; k < COUNT(datasets); k++)
@@ -109,8 +124,9 @@ PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink) {
   SILENCE;
   HANDLE(file) = -1;
   PetscCall(Hdf5Open(source, &file));
-  HANDLE(object) = H5Oopen(file, array->name, H5P_DEFAULT);
-  if (array->sparse) return ScanSparse(source, array, object, sink);
+  bool octave = false;
+  HANDLE(object) = Hdf5OpenArray(file, array->name, &octave);
+  if (array->sparse) return ScanSparse(source, array, object, octave, sink);
   PetscCall(Hdf5RequireSources(source->path, object));
   const Tile size = TileSize(array, object, sink->columns);
   SCRATCH(pool);

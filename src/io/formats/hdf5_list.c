@@ -28,12 +28,12 @@ static void Classify(hid_t dataset, Array *array) {
   if (HasAttribute(dataset, "MATLAB_empty")) array->obstacle = "is empty";
 }
 
-static PetscErrorCode AddDataset(Source *source, const char *name, hid_t dataset) {
+static PetscErrorCode AddDataset(Source *source, const char *name, hid_t dataset, bool octave) {
   HANDLE(space) = H5Dget_space(dataset);
   hsize_t stored[H5S_MAX_RANK] = {0};
   int64_t extents[H5S_MAX_RANK] = {0};
   const int dimensions = H5Sget_simple_extent_dims(space, stored, NULL);
-  const bool transposed = HasAttribute(dataset, "MATLAB_class");
+  const bool transposed = octave || HasAttribute(dataset, "MATLAB_class");
   Array *array = NULL;
   for (int k = 0; k < dimensions; k++)
     extents[k] = (int64_t)stored[transposed ? dimensions - 1 - k : k];
@@ -61,6 +61,36 @@ static PetscErrorCode AddSparse(Source *source, const char *name, hid_t group) {
   return PETSC_SUCCESS;
 }
 
+static bool ReadSize(hid_t group, const char *name, int64_t *size) {
+  HANDLE(dataset) = H5Dopen2(group, name, H5P_DEFAULT);
+  HANDLE(space) = H5Dget_space(dataset);
+  return H5Sget_simple_extent_npoints(space) == 1 &&
+         H5Dread(dataset, H5T_NATIVE_INT64, H5S_ALL, H5S_ALL, H5P_DEFAULT, size) >= 0;
+}
+
+/* A struct adds nothing, since its fields are variables within its value. */
+static PetscErrorCode AddOctave(Source *source, hid_t root, const char *name, hid_t value) {
+  int64_t extents[2] = {0, 0};
+  Array *array = source->arrays + source->count;
+  if (H5Iget_type(value) == H5I_DATASET) {
+    PetscCall(AddDataset(source, name, value, true));
+    if (H5Aexists_by_name(root, name, "OCTAVE_EMPTY_MATRIX", H5P_DEFAULT) > 0)
+      array->obstacle = "is empty";
+    if (HasAttribute(value, "OCTAVE_RANGE_NELEM"))
+      array->obstacle = "is one of Octave's ranges; save full() of it";
+    return PETSC_SUCCESS;
+  }
+  HANDLE(values) = H5Dopen2(value, "data", H5P_DEFAULT);
+  if (values < 0 || !ReadSize(value, "nr", &extents[0]) || !ReadSize(value, "nc", &extents[1]))
+    return PETSC_SUCCESS;
+  PetscCall(SourceAdd(source, name, 2, extents, &array));
+  Classify(values, array);
+  array->sparse = true;
+  array->stored = Hdf5Numbers(source, values).count;
+  array->place = BY_COLUMNS;
+  return PETSC_SUCCESS;
+}
+
 /* It is listed, so that no other array is taken in its place. */
 static PetscErrorCode AddUnopened(Source *source, const char *name, const char *obstacle) {
   Array *array = NULL;
@@ -71,11 +101,13 @@ static PetscErrorCode AddUnopened(Source *source, const char *name, const char *
 /* Adds nothing if the name is absent, or that of a plain group. */
 static PetscErrorCode AddNamed(Source *source, hid_t root, const char *name) {
   char obstacle[OBSTACLE_LENGTH];
-  HANDLE(object) = H5Oopen(root, name, H5P_DEFAULT);
+  bool octave = false;
+  HANDLE(object) = Hdf5OpenArray(root, name, &octave);
   if (object < 0)
     return Hdf5FindObstacle(root, name, obstacle) ? AddUnopened(source, name, obstacle)
                                                   : PETSC_SUCCESS;
-  if (H5Iget_type(object) == H5I_DATASET) return AddDataset(source, name, object);
+  if (octave) return AddOctave(source, root, name, object);
+  if (H5Iget_type(object) == H5I_DATASET) return AddDataset(source, name, object, false);
   if (HasAttribute(object, "MATLAB_sparse") || AttributeStartsWith(object, "encoding-type", "cs"))
     return AddSparse(source, name, object);
   return PETSC_SUCCESS;
@@ -96,16 +128,15 @@ typedef struct {
   PetscErrorCode code;
 } Visit;
 
-static bool IsInsideSparse(const Source *source, const char *name) {
+static bool IsInsideLast(const Source *source, const char *name) {
   const Array *last = source->count ? &source->arrays[source->count - 1] : NULL;
-  return last && last->sparse && !strncmp(name, last->name, strlen(last->name)) &&
-         name[strlen(last->name)] == '/';
+  return last && !strncmp(name, last->name, strlen(last->name)) && name[strlen(last->name)] == '/';
 }
 
 static herr_t VisitLink(hid_t root, const char *name, const H5L_info_t *link, void *context) {
   Visit *visit = context;
   Source *source = visit->source;
-  if (name[0] == '#' || IsInsideSparse(source, name)) return 0;
+  if (name[0] == '#' || IsInsideLast(source, name)) return 0;
   source->hasMore = source->count == MOST_ARRAYS - COUNT(usualNames);
   if (!source->hasMore) visit->code = AddNamed(source, root, name);
   return source->hasMore || visit->code;
