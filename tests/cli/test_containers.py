@@ -74,6 +74,17 @@ def test_a_path_is_opened_through_links_among_many_arrays(abpg):
     abpg.refuses("convert", "master.h5:run/frames", "y.npy", saying="link to data.h5:raw")
 
 
+def test_netcdf_values_are_unpacked(abpg):
+    with h5py.File("b.nc", "w") as file:
+        file.update(b=np.array([100, -999, -2, 7], "i2"), wet=np.array([1e20, 2], "f4"))
+        file["b"].attrs.update(scale_factor=0.01, add_offset=5.0, _FillValue=np.int16(-999),
+                               missing_value=[7, 8], _Unsigned="true")
+        file["wet"].attrs["missing_value"] = 1e20
+    np.testing.assert_allclose(abpg.read("b.nc:b", ranks=2), [6, np.nan, 660.34, np.nan], 1e-14)
+    np.testing.assert_array_equal(abpg.read("b.nc:wet"), [np.nan, 2])
+    abpg.refuses("solve", "-A", np.eye(4), "-b", "b.nc", saying=["_FillValue", "-weights"])
+
+
 def test_external_storage_must_be_whole(abpg, monkeypatch):
     with h5py.File("A.h5", "w") as file:
         file.create_dataset("A", data=DENSE, external=[("A.raw", 16, h5py.h5f.UNLIMITED)])

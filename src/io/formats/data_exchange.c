@@ -1,5 +1,6 @@
 /* A raw scan in HDF5, under the names of the Data Exchange convention. */
 #include "io/formats/hdf5_faults.h"
+#include "io/formats/hdf5_packing.h"
 #include "io/formats/hdf5_sources.h"
 #include "io/scan.h"
 
@@ -91,5 +92,10 @@ PetscErrorCode ScanFileRead(const ScanFile *file, ScanArray array, const Span bo
           H5Dread(file->handles[array], H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, out) >= 0,
       "%s: cannot read %s: it is damaged, or compressed by a filter that this HDF5 lacks",
       file->path, scanArrayNames[array]);
+  Packing packing;
+  RequireHere(PackingRead(file->handles[array], &packing),
+              "%s: the scale_factor or add_offset of %s is not a number", file->path,
+              scanArrayNames[array]);
+  (void)PackingUndo(&packing, H5Sget_simple_extent_npoints(memory), out);
   return PETSC_SUCCESS;
 }

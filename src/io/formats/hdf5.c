@@ -1,6 +1,7 @@
 /* Reading HDF5, and MATLAB's version 7.3 and Octave's, which store each array transposed. Every
  * rank opens the file and reads the tiles of its own rows. A sparse matrix is a group: MATLAB's,
  * Octave's, or AnnData's with data, indices, indptr and the attributes shape and encoding-type. */
+#include "io/formats/hdf5_packing.h"
 #include "io/formats/hdf5_read.h"
 #include "io/formats/hdf5_sources.h"
 
@@ -131,6 +132,8 @@ PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink) {
   const Tile size = TileSize(array, object, sink->columns);
   SCRATCH(pool);
   double *values = NULL;
+  Packing packing = {0};
+  if (!array->pairs) (void)PackingRead(object, &packing);
   PetscCall(
       PoolNew(&pool, PetscMin(size.rows, sink->endRow - sink->firstRow) * size.columns, &values));
   for (Tile tile = {.row = sink->firstRow}; tile.row < sink->endRow; tile.row += tile.rows) {
@@ -138,6 +141,11 @@ PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink) {
     for (tile.column = 0; tile.column < sink->columns; tile.column += tile.columns) {
       tile.columns = PetscMin(size.columns, sink->columns - tile.column);
       PetscCall(ReadTile(source, array, object, tile, sink->part, values));
+      const bool missing = PackingUndo(&packing, tile.rows * tile.columns, values);
+      RequireHere(!missing || source->options.missing != MISSING_REFUSE,
+                  "%s: %s has missing values, marked by its _FillValue or missing_value; fill them "
+                  "in, or mask them with -weights",
+                  source->path, array->name);
       SinkTile(sink, tile, array->place == COLUMN_MAJOR, values);
     }
   }

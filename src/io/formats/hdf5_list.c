@@ -3,6 +3,7 @@
 
 #ifdef ABPG_HAVE_HDF5
 #include "io/formats/hdf5_faults.h"
+#include "io/formats/hdf5_packing.h"
 #include "io/formats/hdf5_read.h"
 
 static bool ReadIntegers(hid_t object, const char *name, int count, int64_t *values) {
@@ -41,6 +42,10 @@ static PetscErrorCode AddDataset(Source *source, const char *name, hid_t dataset
   array->place = transposed ? COLUMN_MAJOR : ROW_MAJOR;
   if (H5Sget_simple_extent_npoints(space) <= 0) array->obstacle = "is empty";
   Classify(dataset, array);
+  Packing packing;
+  if (!PackingRead(dataset, &packing) || (packing.scaled && array->pairs))
+    array->obstacle = "has a scale_factor or an add_offset that is not one number for real values";
+  array->single &= !packing.scaled;
   return PETSC_SUCCESS;
 }
 
