@@ -85,6 +85,15 @@ def test_netcdf_values_are_unpacked(abpg):
     abpg.refuses("solve", "-A", np.eye(4), "-b", "b.nc", saying=["_FillValue", "-weights"])
 
 
+def test_what_hdf5_lacks_is_not_called_damage(abpg, monkeypatch):
+    monkeypatch.setenv("HDF5_PLUGIN_PATH", "none")
+    with h5py.File("A.h5", "w") as file:
+        file.create_dataset("A", data=np.zeros((9, 9)), compression="lzf")
+    abpg.refuses("convert", "A.h5", "y.npy", saying=["LZF", "HDF5_PLUGIN_PATH"])
+    Path("later.h5").write_bytes(b"\x89HDF\r\n\x1a\n\x09" + Path("A.h5").read_bytes()[9:])
+    abpg.refuses("convert", "later.h5", "y.npy", saying="a later HDF5")
+
+
 def test_external_storage_must_be_whole(abpg, monkeypatch):
     with h5py.File("A.h5", "w") as file:
         file.create_dataset("A", data=DENSE, external=[("A.raw", 16, h5py.h5f.UNLIMITED)])

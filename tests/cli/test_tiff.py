@@ -89,3 +89,10 @@ def test_palettes(abpg):
     image.putpalette(np.tile(order, 3).tolist())
     image.save("photo.tif")
     abpg.refuses("convert", "photo.tif", "y.npy", saying="colours")
+
+
+def test_a_compression_that_libtiff_lacks_is_named(abpg):
+    tifffile.imwrite("slide.tif", BYTES)
+    with tifffile.TiffFile("slide.tif", mode="r+b") as file:
+        file.pages[0].tags["Compression"].overwrite(33005)
+    abpg.refuses("convert", "slide.tif", "y.npy", saying="JPEG 2000")

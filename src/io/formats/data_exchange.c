@@ -49,15 +49,16 @@ static PetscErrorCode Describe(ScanFile *file, ScanArray array) {
 PetscErrorCode ScanFileOpen(const char *path, ScanFile *file) {
   SILENCE;
   struct stat about;
+  char obstacle[OBSTACLE_LENGTH];
   HANDLE(access) = AccessWithoutLocks();
   RequireHere(!stat(path, &about), "%s: %s", path, strerror(errno));
   RequireHere(S_ISREG(about.st_mode), "%s is not a regular file", path);
   const hid_t root = H5Fopen(path, H5F_ACC_RDONLY, access);
   *file = (ScanFile){path, {[SCAN_ARRAYS] = root}};
-  RequireHere(root >= 0, "%s is not an HDF5 file, or is truncated or damaged", path);
+  RequireHere(root >= 0, "%s %s", path,
+              Hdf5Explain(-1, "is not an HDF5 file, or is truncated or damaged", obstacle));
   for (int array = 0; array < SCAN_ARRAYS; array++) {
     H5L_info_t link;
-    char obstacle[OBSTACLE_LENGTH];
     file->handles[array] = H5Dopen2(root, scanArrayNames[array], H5P_DEFAULT);
     if (file->handles[array] >= 0) PetscCall(Describe(file, (ScanArray)array));
     RequireHere(file->handles[array] >= 0 ||
@@ -81,6 +82,7 @@ PetscErrorCode ScanFileRead(const ScanFile *file, ScanArray array, const Span bo
   const int dimensions = (int)file->shapes[array].dimensions;
   hsize_t start[3];
   hsize_t count[3];
+  char obstacle[OBSTACLE_LENGTH];
   for (int k = 0; k < dimensions; k++) {
     start[k] = (hsize_t)box[3 - dimensions + k].first;
     count[k] = (hsize_t)box[3 - dimensions + k].count;
@@ -90,8 +92,8 @@ PetscErrorCode ScanFileRead(const ScanFile *file, ScanArray array, const Span bo
   RequireHere(
       H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL) >= 0 &&
           H5Dread(file->handles[array], H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, out) >= 0,
-      "%s: cannot read %s: it is damaged, or compressed by a filter that this HDF5 lacks",
-      file->path, scanArrayNames[array]);
+      "%s: %s %s", file->path, scanArrayNames[array],
+      Hdf5Explain(file->handles[array], "is damaged", obstacle));
   Packing packing;
   RequireHere(PackingRead(file->handles[array], &packing),
               "%s: the scale_factor or add_offset of %s is not a number", file->path,

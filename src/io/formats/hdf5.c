@@ -1,6 +1,7 @@
 /* Reading HDF5, and MATLAB's version 7.3 and Octave's, which store each array transposed. Every
  * rank opens the file and reads the tiles of its own rows. A sparse matrix is a group: MATLAB's,
  * Octave's, or AnnData's with data, indices, indptr and the attributes shape and encoding-type. */
+#include "io/formats/hdf5_faults.h"
 #include "io/formats/hdf5_packing.h"
 #include "io/formats/hdf5_read.h"
 #include "io/formats/hdf5_sources.h"
@@ -9,8 +10,10 @@ enum { TILE = 1 << 21 };
 
 PetscErrorCode Hdf5Open(const Source *source, hid_t *file) {
   HANDLE(access) = AccessWithoutLocks();
+  char obstacle[OBSTACLE_LENGTH];
   *file = H5Fopen(source->path, H5F_ACC_RDONLY, access);
-  RequireHere(*file >= 0, "%s: the HDF5 file is truncated or damaged", source->path);
+  RequireHere(*file >= 0, "%s: the HDF5 file %s", source->path,
+              Hdf5Explain(-1, "is truncated or damaged", obstacle));
   return PETSC_SUCCESS;
 }
 
@@ -53,10 +56,12 @@ static PetscErrorCode ReadRange(Numbers *numbers, int64_t first, int64_t count, 
   HANDLE(memory) = H5Screate_simple(1, length, NULL);
   HANDLE(type) = TypeInMemory(dataset, numbers->part);
   const int dimensions = H5Sget_simple_extent_ndims(space);
+  char obstacle[OBSTACLE_LENGTH];
   RequireHere((dimensions == 1 || dimensions == 2) &&
                   H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, length, NULL) >= 0 &&
                   H5Dread(dataset, type, memory, space, H5P_DEFAULT, out) >= 0,
-              "%s: the sparse matrix is damaged", (const char *)numbers->handle);
+              "%s: the sparse matrix %s", (const char *)numbers->handle,
+              Hdf5Explain(dataset, "is damaged", obstacle));
   return PETSC_SUCCESS;
 }
 
@@ -105,6 +110,7 @@ static PetscErrorCode ReadTile(const Source *source, const Array *array, hid_t d
   const int last = array->dimensions - 1;
   hsize_t start[3] = {0};
   hsize_t count[3] = {0};
+  char obstacle[OBSTACLE_LENGTH];
   for (int k = 0; k <= last; k++) {
     const int stored = array->place == COLUMN_MAJOR ? last - k : k;
     start[stored] = (hsize_t)(k == 0 ? tile.row : last == 1 ? tile.column : 0);
@@ -114,10 +120,8 @@ static PetscErrorCode ReadTile(const Source *source, const Array *array, hid_t d
   HANDLE(memory) = H5Screate_simple(array->dimensions, count, NULL);
   if (H5Sget_simple_extent_ndims(space) > 0)
     (void)H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL);
-  RequireHere(H5Dread(dataset, type, memory, space, H5P_DEFAULT, out) >= 0,
-              "%s: cannot read %s: it is damaged, or compressed by a filter that this HDF5 lacks "
-              "(gzip always works)",
-              source->path, array->name);
+  RequireHere(H5Dread(dataset, type, memory, space, H5P_DEFAULT, out) >= 0, "%s: the array %s %s",
+              source->path, array->name, Hdf5Explain(dataset, "is damaged", obstacle));
   return PETSC_SUCCESS;
 }
 

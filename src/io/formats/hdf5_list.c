@@ -157,7 +157,9 @@ PetscErrorCode Hdf5List(Source *source) {
   source->hasMore = source->count > 0;
   if (source->hasMore) return source->wantsMatrix ? AddUnlisted(source, file, "b") : PETSC_SUCCESS;
   const herr_t result = H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, VisitLink, &visit);
-  RequireHere(result >= 0, "%s: the HDF5 file is damaged", source->path);
+  char obstacle[OBSTACLE_LENGTH];
+  RequireHere(result >= 0, "%s: the HDF5 file %s", source->path,
+              Hdf5Explain(-1, "is damaged", obstacle));
   PetscCall(visit.code);
   for (int k = 0; source->hasMore && k < COUNT(usualNames); k++)
     PetscCall(AddUnlisted(source, file, usualNames[k]));

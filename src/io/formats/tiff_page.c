@@ -46,11 +46,33 @@ static void ReadGeometry(TIFF *file, Page *page) {
   }
 }
 
+static PetscErrorCode RequireCodec(const Source *source, TIFF *file) {
+  static const struct {
+    uint16_t number;
+    const char *name;
+  } known[] = {{7, "JPEG"},          {22610, "JPEG XR"},   {33003, "JPEG 2000"},
+               {33004, "JPEG 2000"}, {33005, "JPEG 2000"}, {34712, "JPEG 2000"},
+               {34887, "LERC"},      {34925, "LZMA"},      {34933, "PNG"},
+               {34934, "JPEG XR"},   {50000, "Zstandard"}, {50001, "WebP"},
+               {50002, "JPEG XL"}};
+  uint16_t number = 0;
+  const char *name = "a method";
+  (void)TIFFGetFieldDefaulted(file, TIFFTAG_COMPRESSION, &number);
+  for (int k = 0; k < COUNT(known); k++) name = known[k].number == number ? known[k].name : name;
+  RequireHere(
+      number == COMPRESSION_NONE || TIFFIsCODECConfigured(number),
+      "%s: the image is compressed by %s (number %d), which this libtiff lacks; save it with "
+      "Deflate or LZW",
+      source->path, name, number);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode PageDescribe(const Source *source, TIFF *file, bool lookUpTable, Page *page) {
   uint16_t bits = 0;
   uint16_t format = 0;
   uint16_t meaning = PHOTOMETRIC_MINISBLACK;
   *page = (Page){0};
+  PetscCall(RequireCodec(source, file));
   ReadGeometry(file, page);
   (void)TIFFGetField(file, TIFFTAG_PHOTOMETRIC, &meaning);
   (void)TIFFGetFieldDefaulted(file, TIFFTAG_BITSPERSAMPLE, &bits);
