@@ -24,7 +24,6 @@ typedef struct {
   FileRole role;
   bool prefixed;          /* the solver takes it too, with -abpg_, and that spelling counts */
   const char *mayReplace; /* the one input that this output may be */
-  const char *draft;      /* the suffix of a name under which this output is written first */
 } FileOption;
 
 extern const FileOption solveFiles[];

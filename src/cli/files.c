@@ -24,6 +24,6 @@ const FileOption solveFiles[] = {
     {"-path", OUTPUT},
     {"-path_solutions", OUTPUT},
     {"-trace", OUTPUT, .prefixed = true},
-    {"-checkpoint", OUTPUT, .prefixed = true, .draft = ".partial"},
+    {"-checkpoint", OUTPUT, .prefixed = true},
     {NULL},
 };

@@ -176,17 +176,6 @@ PetscErrorCode ProtectInput(const char *what, const char *path) {
   return RefuseClash(clash, what);
 }
 
-/* The draft lies beside the file that a link leads to, or beside a link that leads nowhere. */
-static PetscErrorCode AddDraft(const char *option, const char *path, const char *suffix) {
-  char what[64];
-  char end[PATH_MAX];
-  char draft[TEXT_LENGTH];
-  FollowLinks(path, end);
-  (void)snprintf(what, sizeof what, "the draft of %s", option);
-  (void)snprintf(draft, sizeof draft, "%s%s", access(path, F_OK) ? path : end, suffix);
-  return ProtectOutput(what, draft);
-}
-
 static PetscErrorCode AddOption(const FileOption *file) {
   char prefixed[64];
   const char *path = NULL;
@@ -197,8 +186,7 @@ static PetscErrorCode AddOption(const FileOption *file) {
   const char *name = solvers ? prefixed : file->name;
   if (solvers) path = solvers;
   if (!path) return PETSC_SUCCESS;
-  PetscCall(AddOutput(name, path, file->mayReplace));
-  return file->draft ? AddDraft(name, path, file->draft) : PETSC_SUCCESS;
+  return AddOutput(name, path, file->mayReplace);
 }
 
 /* PETSc writes its profile where TYPE:FILE:FORMAT says. */

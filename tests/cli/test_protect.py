@@ -15,14 +15,13 @@ def files(abpg):
     np.save("b.npy", np.arange(3.0))
     np.savez("both.npz", A=np.eye(3), b=np.ones(3))
     Path("sub").mkdir()
-    Path("state.partial").write_bytes(Path("b.npy").read_bytes())
-    Path("state").touch()
+    Path("start").write_bytes(Path("b.npy").read_bytes())
     Path("options").write_text("-abpg_trace A.npy\n")
     Path("outer").write_text("# nested\n-options_file inner\n")
     Path("inner").write_text("-l2 1\n")
     os.link("A.npy", "hard.npy")
     for link, target in [("link.npy", "A.npy"), ("sub/dangling", "../new.npy"), ("here", "."),
-                         ("sub/state", "../state"), ("sub/truth.npy", "b.npy"),
+                         ("sub/truth.npy", "b.npy"),
                          ("sub/lp_pg.csv", "lp.csv")]:
         Path(link).symlink_to(target)
     return lambda: {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
@@ -34,11 +33,9 @@ def files(abpg):
     (SOLVE + "-o link.npy", 1), (SOLVE + "-trace hard.npy", 1),
     (SOLVE + "-o new.npy -report here/./new.npy", 3), (SOLVE + "-o new.npy -trace sub/dangling", 1),
     ("solve -A both.npz:A -b b.npy -report ./both.npz", 1),
-    (SOLVE + "-weights state.partial -checkpoint sub/state", 1),
-    (SOLVE + "-abpg_checkpoint new -report new.partial", 1),
     (SOLVE + "-options_file outer -report outer", 1),
     (SOLVE + "-options_file outer -trace inner", 3), (SOLVE + "-log_view :A.npy", 1),
-    (SOLVE + "-x0 state.partial -report state.partial", 1), (SOLVE + "-x0 b.npy -o b.npy", 1),
+    (SOLVE + "-x0 start -report start", 1), (SOLVE + "-x0 b.npy -o b.npy", 1),
     ("convert link.npy:1 hard.npy", 1), ("scaling inner -o here/inner", 1),
     ("generate lp -o sub", 1), ("reproduce lp -o sub", 1), ("info A.npy -log_view :A.npy", 1),
 ])
