@@ -388,6 +388,13 @@ ABPG_API PetscErrorCode AbpgSaveVector(Vec v, AbpgShape shape, const char path[]
 ABPG_API PetscErrorCode AbpgSaveText(MPI_Comm comm, const char text[], const char path[]);
 ABPG_API PetscErrorCode AbpgConvert(MPI_Comm comm, const char from[], const char to[]);
 
+/* Not collective. Calls `visit` for each further file that belongs to `path`, which has no NAME:
+ * the header of a BART file; and for `reading`, a folder's images and the files that HDF5 refers
+ * to. What cannot be opened is passed over. */
+typedef void AbpgPartFn(const char part[], void *context);
+ABPG_API PetscErrorCode AbpgVisitFileParts(const char path[], PetscBool reading, AbpgPartFn *visit,
+                                           void *context);
+
 /* Fails now if saving to `path` would. With `array`, the extension must name a format too. */
 ABPG_API PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], PetscBool array);
 

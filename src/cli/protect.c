@@ -2,7 +2,6 @@
  * the names lead to. */
 #include "cli/cli.h"
 
-#include <dirent.h>
 #include <libgen.h>
 #include <limits.h>
 #include <strings.h>
@@ -74,10 +73,10 @@ static int FindOutput(const char *what, const char *path) {
 }
 
 /* `clash` is rank 0's finding. */
-static PetscErrorCode RefuseClash(int clash, const char *what) {
+static PetscErrorCode RefuseClash(int clash, const char *relation, const char *what) {
   PetscCallMPI(MPI_Bcast(&clash, 1, MPI_INT, 0, WORLD));
-  Demand(clash < 0, "%s would replace %s, which is also given to %s", outputs[clash].what,
-         outputs[clash].path, what);
+  Demand(clash < 0, "%s would replace %s, which is %s %s", outputs[clash].what, outputs[clash].path,
+         relation, what);
   return PETSC_SUCCESS;
 }
 
@@ -131,11 +130,11 @@ static PetscErrorCode ProtectOptionsFiles(void) {
   int clash = -1;
   if (IsRoot()) ListOptionsFiles(&files);
   for (int k = 0; clash < 0 && k < files.count; k++) clash = FindOutput("", files.paths[k]);
-  return RefuseClash(clash, "-options_file");
+  return RefuseClash(clash, "also given to", "-options_file");
 }
 
 static PetscErrorCode AddOutput(const char *what, const char *path, const char *mayReplace) {
-  PetscCall(RefuseClash(FindOutput(what, path), what));
+  PetscCall(RefuseClash(FindOutput(what, path), "also given to", what));
   PetscCheck(outputCount < MOST_OUTPUTS, WORLD, PETSC_ERR_PLIB, "too many outputs");
   Output *output = &outputs[outputCount++];
   (void)snprintf(output->what, sizeof output->what, "%s", what);
@@ -145,35 +144,52 @@ static PetscErrorCode AddOutput(const char *what, const char *path, const char *
   return ProtectOptionsFiles();
 }
 
+static void NotePart(const char *part, void *copy) {
+  (void)snprintf(copy, PATH_MAX, "%s", part);
+}
+
+/* An output has at most one further file. */
+static PetscErrorCode AddParts(const char *what, const char *path, const char *mayReplace) {
+  char part[PATH_MAX] = "";
+  PetscCall(AddOutput(what, path, mayReplace));
+  PetscCall(AbpgVisitFileParts(path, PETSC_FALSE, NotePart, part));
+  return *part ? AddOutput(what, part, mayReplace) : PETSC_SUCCESS;
+}
+
 PetscErrorCode ProtectOutput(const char *what, const char *path) {
-  return AddOutput(what, path, NULL);
+  return AddParts(what, path, NULL);
+}
+
+typedef struct {
+  const char *what;
+  int clash;
+} Search;
+
+static void CheckPart(const char *part, void *context) {
+  Search *search = context;
+  if (search->clash < 0) search->clash = FindOutput(search->what, part);
+}
+
+/* Only a file that exists can be part of an input, so a first run spares the search. */
+static bool SomeOutputExists(void) {
+  bool exists = false;
+  for (int k = 0; k < outputCount; k++) exists |= outputs[k].place.known && !*outputs[k].place.name;
+  return exists;
 }
 
 /* Of FILE:NAME a reader opens the longest part that exists, so an output must not be that part, nor
  * a longer one, which would hide it. */
-/* A folder of images is one input. */
-static int FindOutputInFolder(const char *what, const char *path) {
-  DIR *folder = opendir(path);
-  int clash = -1;
-  for (const struct dirent *entry; folder && clash < 0 && (entry = readdir(folder));) {
-    char file[TEXT_LENGTH];
-    (void)snprintf(file, sizeof file, "%s/%s", path, entry->d_name);
-    if (strcasestr(entry->d_name, ".tif")) clash = FindOutput(what, file);
-  }
-  if (folder) (void)closedir(folder);
-  return clash;
-}
-
 PetscErrorCode ProtectInput(const char *what, const char *path) {
   char file[TEXT_LENGTH];
   (void)snprintf(file, sizeof file, "%s", path);
-  int clash = FindOutput(what, file);
-  while (clash < 0 && access(file, F_OK) && strchr(file, ':')) {
+  Search search = {what, FindOutput(what, file)};
+  while (search.clash < 0 && access(file, F_OK) && strchr(file, ':')) {
     *strrchr(file, ':') = 0;
-    clash = FindOutput(what, file);
+    search.clash = FindOutput(what, file);
   }
-  if (clash < 0 && IsRoot()) clash = FindOutputInFolder(what, file);
-  return RefuseClash(clash, what);
+  PetscCall(RefuseClash(search.clash, "also given to", what));
+  if (SomeOutputExists()) PetscCall(AbpgVisitFileParts(file, PETSC_TRUE, CheckPart, &search));
+  return RefuseClash(search.clash, "part of the file that is given to", what);
 }
 
 static PetscErrorCode AddOption(const FileOption *file) {
@@ -186,7 +202,7 @@ static PetscErrorCode AddOption(const FileOption *file) {
   const char *name = solvers ? prefixed : file->name;
   if (solvers) path = solvers;
   if (!path) return PETSC_SUCCESS;
-  return AddOutput(name, path, file->mayReplace);
+  return AddParts(name, path, file->mayReplace);
 }
 
 /* PETSc writes its profile where TYPE:FILE:FORMAT says. */

@@ -8,6 +8,8 @@
 #include "io/sink.h"
 #include "io/text.h"
 
+#include <limits.h>
+
 enum { NAME_LENGTH = 256, MOST_ARRAYS = 1024, MOST_WARNINGS = 4 };
 
 typedef struct {
@@ -130,6 +132,7 @@ PetscErrorCode FormatForWriting(MPI_Comm comm, const char *path, const Format **
 
 extern const Format bartFormat, npyFormat, petscFormat, marketFormat, libsvmFormat, octaveFormat,
     tableFormat;
+const char *BartHeaderOf(const char *path, char name[PATH_MAX]);
 PetscErrorCode TableWrite(Feed *feed, const char *path);
 
 /* Gives the matrix at least so many columns: the file does not show those whose entries are all 0.
@@ -148,6 +151,7 @@ PetscErrorCode NpzScan(const Source *source, const Array *array, Sink *sink);
 PetscErrorCode Hdf5List(Source *source);
 PetscErrorCode Hdf5Scan(const Source *source, const Array *array, Sink *sink);
 PetscErrorCode Hdf5Write(Feed *feed, const char *path);
+void Hdf5VisitParts(const char *path, AbpgPartFn *visit, void *context);
 PetscErrorCode MatlabList(Source *source);
 PetscErrorCode MatlabScan(const Source *source, const Array *array, Sink *sink);
 PetscErrorCode MatlabWrite(Feed *feed, const char *path);

@@ -18,7 +18,7 @@ static bool Recognise(Head head) {
   return HasExtension(head.source->path, ".cfl");
 }
 
-static const char *HeaderOf(const char *path, char name[PATH_MAX]) {
+const char *BartHeaderOf(const char *path, char name[PATH_MAX]) {
   (void)snprintf(name, PATH_MAX, "%.*s.hdr", (int)strlen(path) - 4, path);
   return name;
 }
@@ -26,7 +26,7 @@ static const char *HeaderOf(const char *path, char name[PATH_MAX]) {
 static PetscErrorCode ReadExtents(const char *path, int64_t extents[MOST_AXES], int *count) {
   TEXT(text);
   char name[PATH_MAX];
-  PetscCall(TextOpen(HeaderOf(path, name), &text));
+  PetscCall(TextOpen(BartHeaderOf(path, name), &text));
   do PetscCall(TextNextLine(&text));
   while (text.line && strncmp(text.line, "# Dimensions", strlen("# Dimensions")) != 0);
   if (text.line) PetscCall(TextNextLine(&text));
@@ -108,7 +108,7 @@ static PetscErrorCode Write(Feed *feed, const char *path) {
   char name[PATH_MAX];
   double *window = NULL;
   double largest = 0;
-  PetscCall(ReplacementBegin(HeaderOf(feed->shown, name), false, &header));
+  PetscCall(ReplacementBegin(BartHeaderOf(feed->shown, name), false, &header));
   PetscCall(OutputOpen(feed, path, &output));
   PetscCall(PoolNew(&pool, 2 * WINDOW, &window));
   output.scalar = complex64;

@@ -1,7 +1,6 @@
 #include "io/formats/hdf5_sources.h"
 
 #include <libgen.h>
-#include <limits.h>
 #include <sys/stat.h>
 
 /* Virtual datasets may map one another; deeper than this, they do so in a ring. */
@@ -15,11 +14,11 @@ static hid_t OpenIn(const char *folder, const char *name) {
 }
 
 /* Searches as HDF5 does: an absolute name as it is, and then its last part; under the prefixes;
- * beside the virtual dataset's file; in the working directory. */
-static hid_t OpenSourceFile(hid_t dataset, const char *name) {
-  if (!strcmp(name, ".")) return H5Iget_file_id(dataset);
-  HANDLE(access) = H5Dget_access_plist(dataset);
-  const char *environment = getenv("HDF5_VDS_PREFIX");
+ * beside the object's file; in the working directory. */
+hid_t Hdf5OpenReferred(hid_t object, const char *name, bool source) {
+  if (!strcmp(name, ".")) return H5Iget_file_id(object);
+  HANDLE(access) = source ? H5Dget_access_plist(object) : -1;
+  const char *environment = getenv(source ? "HDF5_VDS_PREFIX" : "HDF5_EXT_PREFIX");
   char folders[PATH_MAX];
   char own[PATH_MAX] = "";
   char *rest = NULL;
@@ -28,24 +27,35 @@ static hid_t OpenSourceFile(hid_t dataset, const char *name) {
   (void)snprintf(folders, sizeof folders, "%s", environment ? environment : "");
   for (char *at = strtok_r(folders, ":", &rest); at && file < 0; at = strtok_r(NULL, ":", &rest))
     file = OpenIn(at, name);
-  if (file < 0 && H5Pget_virtual_prefix(access, folders, sizeof folders) > 0)
+  if (file < 0 && source && H5Pget_virtual_prefix(access, folders, sizeof folders) > 0)
     file = OpenIn(folders, name);
-  (void)H5Fget_name(dataset, own, sizeof own);
+  (void)H5Fget_name(object, own, sizeof own);
   const bool resolved = realpath(own, folders) != NULL;
   if (file < 0) file = OpenIn(dirname(own), name);
   if (file < 0) file = OpenIn("", name);
   return file < 0 && resolved ? OpenIn(dirname(folders), name) : file;
 }
 
-/* In a name, %% is % and %b numbers a series of sources, which must at least have its first. */
-static void ExpandPattern(char *name) {
+void Hdf5ExpandPattern(const char *pattern, int number, char name[PATH_MAX]) {
   char *to = name;
-  for (const char *at = name; *at; at++) {
+  for (const char *at = pattern; *at && to + 16 < name + PATH_MAX; at++) {
     const bool escaped = at[0] == '%' && at[1];
     at += escaped;
-    *to++ = (char)(escaped && *at == 'b' ? '0' : *at);
+    to += escaped && *at == 'b' ? snprintf(to, 16, "%d", number) : snprintf(to, 16, "%c", *at);
   }
   *to = 0;
+}
+
+void Hdf5LocateRaw(hid_t dataset, int k, char path[2 * PATH_MAX], off_t *offset, hsize_t *bytes) {
+  HANDLE(access) = H5Dget_access_plist(dataset);
+  HANDLE(creation) = H5Dget_create_plist(dataset);
+  char prefix[PATH_MAX] = "";
+  char name[PATH_MAX] = "";
+  (void)H5Pget_efile_prefix(access, prefix, sizeof prefix);
+  (void)H5Pget_external(creation, (unsigned)k, sizeof name - 1, name, offset, bytes);
+  const bool prefixed = prefix[0] && name[0] != '/';
+  (void)snprintf(path, 2 * (size_t)PATH_MAX, "%s%s%s", prefixed ? prefix : "", prefixed ? "/" : "",
+                 name);
 }
 
 /* Whether the source has every entry that the mapping takes. A mapping without an end takes what
@@ -68,21 +78,15 @@ static bool FillsMapping(hid_t creation, size_t mapping, hid_t source) {
 }
 
 static PetscErrorCode RequireRawFiles(const char *path, hid_t dataset, hid_t creation) {
-  HANDLE(access) = H5Dget_access_plist(dataset);
   HANDLE(space) = H5Dget_space(dataset);
   HANDLE(type) = H5Dget_type(dataset);
-  char prefix[PATH_MAX] = "";
   double left = (double)H5Sget_simple_extent_npoints(space) * (double)H5Tget_size(type);
-  (void)H5Pget_efile_prefix(access, prefix, sizeof prefix);
   for (int k = 0; k < H5Pget_external_count(creation) && left > 0; k++) {
-    char name[PATH_MAX] = "";
     char raw[2 * PATH_MAX];
     off_t offset = 0;
     hsize_t bytes = 0;
     struct stat about;
-    (void)H5Pget_external(creation, (unsigned)k, sizeof name - 1, name, &offset, &bytes);
-    const bool prefixed = prefix[0] && name[0] != '/';
-    (void)snprintf(raw, sizeof raw, "%s%s%s", prefixed ? prefix : "", prefixed ? "/" : "", name);
+    Hdf5LocateRaw(dataset, k, raw, &offset, &bytes);
     RequireHere(!stat(raw, &about),
                 "%s keeps its values in %s, which is missing; HDF5_EXTFILE_PREFIX names its folder",
                 path, raw);
@@ -103,11 +107,13 @@ static PetscErrorCode RequireSources(const char *path, hid_t dataset, int depth)
   for (size_t k = 0; k < mappings; k++) {
     char fileName[PATH_MAX] = "";
     char name[PATH_MAX] = "";
-    (void)H5Pget_virtual_filename(creation, k, fileName, sizeof fileName - 1);
-    (void)H5Pget_virtual_dsetname(creation, k, name, sizeof name - 1);
-    ExpandPattern(fileName);
-    ExpandPattern(name);
-    HANDLE(file) = OpenSourceFile(dataset, fileName);
+    char pattern[PATH_MAX] = "";
+    /* A series of sources must at least have its first. */
+    (void)H5Pget_virtual_filename(creation, k, pattern, sizeof pattern - 1);
+    Hdf5ExpandPattern(pattern, 0, fileName);
+    (void)H5Pget_virtual_dsetname(creation, k, pattern, sizeof pattern - 1);
+    Hdf5ExpandPattern(pattern, 0, name);
+    HANDLE(file) = Hdf5OpenReferred(dataset, fileName, true);
     RequireHere(file >= 0, "%s: the virtual dataset's source %s is missing or damaged", path,
                 fileName);
     HANDLE(source) = H5Dopen2(file, name, H5P_DEFAULT);
