@@ -32,6 +32,17 @@ static void Append(Feed *feed, Row row) {
   }
 }
 
+/* A batch has room for one row beyond its size. */
+static PetscErrorCode FindLongestRow(const Feed *feed, int64_t *longest) {
+  *longest = feed->op && !feed->sparse ? feed->extents[1] : 0;
+  for (PetscInt i = 0; feed->op && feed->sparse && i < feed->op->rows; i++) {
+    Row row;
+    PetscCall(feed->op->kind->getRow(feed->op, i, &row));
+    *longest = PetscMax(*longest, row.count);
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode CountStored(Feed *feed) {
   PetscCall(Allocate(feed));
   if (!feed->op || !feed->sparse) return PETSC_SUCCESS;
@@ -47,7 +58,10 @@ static PetscErrorCode CountStored(Feed *feed) {
 }
 
 PetscErrorCode FeedOpen(Feed *feed) {
-  feed->capacity = BATCH + (feed->op ? feed->extents[1] : 0);
+  int64_t longest = 0;
+  Together(feed->comm, FindLongestRow(feed, &longest));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &longest, 1, MPI_INT64_T, MPI_MAX, feed->comm));
+  feed->capacity = BATCH + longest;
   Together(feed->comm, CountStored(feed));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &feed->stored, 1, MPI_INT64_T, MPI_SUM, feed->comm));
   return PETSC_SUCCESS;

@@ -1,6 +1,7 @@
 """Binary formats and Matrix Market, against NumPy, SciPy, h5py and the imaging libraries."""
 import bz2
 import gzip
+import resource
 from pathlib import Path
 
 import h5py
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+from conftest import BUILD
 import tifffile
 from PIL import Image
 
@@ -200,3 +202,12 @@ SYSTEM = petsc_bytes(SPARSE, np.arange(9.0), ">i4", ">f8")
 def test_damaged_files(abpg, content, saying):
     Path("input").write_bytes(content)
     abpg.refuses("convert", "input", "y.npy", saying=["input", saying], ranks=2)
+
+
+@pytest.mark.skipif(b"libasan" in (BUILD / "libabpg.so").read_bytes(),
+                    reason="AddressSanitizer reserves more addresses than the limit")
+def test_a_wide_sparse_matrix_is_written_in_the_memory_of_its_entries(abpg):
+    wide = sp.coo_matrix(([1., 2, 3], ([0, 0, 3], [0, 2 * 10 ** 9 - 1, 7])))
+    abpg.run("convert", wide, "wide.mtx",
+             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (8 << 30,) * 2))
+    assert scipy.io.mmread("wide.mtx").todok().items() == wide.todok().items()
