@@ -107,6 +107,13 @@ def test_external_storage_must_be_whole(abpg, monkeypatch):
     abpg.refuses("convert", "A.h5", "y.npy", saying=["A.raw", "truncated"])
 
 
+def test_a_sparse_output_has_the_attributes_of_anndata(abpg):
+    abpg.run("convert", SPARSE, "A.h5")
+    with h5py.File("A.h5") as file:
+        assert [file["A"].attrs["encoding-" + key] for key in ("type", "version")] == [
+            "csr_matrix", "0.1.0"]
+
+
 def test_matlab_version_4(abpg):
     counts = np.arange(6, dtype="i2").reshape(2, 3)
     arrays = dict(A=DENSE, who="a lab", S=SPARSE, waves=SPARSE * 1j, counts=counts)

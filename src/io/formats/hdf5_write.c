@@ -69,16 +69,22 @@ static PetscErrorCode WriteSlice(const Feed *feed, int64_t index, const double *
              : FeedFail(feed, NULL);
 }
 
-static bool Describe(hid_t group, const Feed *feed) {
-  static const char encoding[] = "csr_matrix";
-  HANDLE(pair) = H5Screate_simple(1, (hsize_t[]){2}, NULL);
+/* h5py gives a string of fixed length as bytes, which AnnData does not take. */
+static bool WriteText(hid_t group, const char *name, const char *text) {
   HANDLE(scalar) = H5Screate(H5S_SCALAR);
-  HANDLE(text) = H5Tcopy(H5T_C_S1);
-  (void)H5Tset_size(text, sizeof encoding);
+  HANDLE(type) = H5Tcopy(H5T_C_S1);
+  (void)H5Tset_size(type, H5T_VARIABLE);
+  (void)H5Tset_cset(type, H5T_CSET_UTF8);
+  HANDLE(attribute) = H5Acreate2(group, name, type, scalar, H5P_DEFAULT, H5P_DEFAULT);
+  return H5Awrite(attribute, type, (const void *)&text) >= 0;
+}
+
+static bool Describe(hid_t group, const Feed *feed) {
+  HANDLE(pair) = H5Screate_simple(1, (hsize_t[]){2}, NULL);
   HANDLE(shape) = H5Acreate2(group, "shape", H5T_NATIVE_INT64, pair, H5P_DEFAULT, H5P_DEFAULT);
-  HANDLE(kind) = H5Acreate2(group, "encoding-type", text, scalar, H5P_DEFAULT, H5P_DEFAULT);
   return H5Awrite(shape, H5T_NATIVE_INT64, feed->extents) >= 0 &&
-         H5Awrite(kind, text, encoding) >= 0;
+         WriteText(group, "encoding-type", "csr_matrix") &&
+         WriteText(group, "encoding-version", "0.1.0");
 }
 
 static PetscErrorCode WriteInto(hid_t file, Feed *feed) {
