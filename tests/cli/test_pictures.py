@@ -39,6 +39,15 @@ def test_fits_extensions_of_one_name_are_numbered(abpg):
     assert np.array_equal(abpg.read("a.fits:SCI,3"), STACK[2])
 
 
+def test_fits_versions_that_are_not_in_order(abpg):
+    fits.HDUList([fits.PrimaryHDU(), *(fits.ImageHDU(s, name="SCI", ver=version)
+                                       for s, version in zip(STACK, [2, 7, 3]))]).writeto("a.fits")
+    assert "EXTVER is FILE:1" in abpg.run("convert", "a.fits:SCI,2", "a.npy").stderr
+    for name, expected in [("SCI,3", STACK[2]), ("SCI,7", STACK[1])]:
+        assert not abpg.run("convert", "a.fits:" + name, "a.npy").stderr
+        assert np.array_equal(np.load("a.npy"), expected)
+
+
 @pytest.mark.parametrize("length", [100, 3000])
 def test_a_truncated_fits_file_is_refused(abpg, length):
     fits.writeto("a.fits", STACK)

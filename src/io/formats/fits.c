@@ -67,6 +67,46 @@ static PetscErrorCode AddImage(Source *source, fitsfile *file, int number) {
   return PETSC_SUCCESS;
 }
 
+/* The place of the first image that has this EXTNAME and EXTVER, or -1. */
+static int FindVersion(const Source *source, fitsfile *file, const char *name, int64_t version) {
+  for (int k = 0; k < source->count; k++) {
+    char own[FLEN_VALUE] = "";
+    LONGLONG stated = 1;
+    (void)fits_movabs_hdu(file, (int)source->arrays[k].place, NULL, &(int){0});
+    (void)fits_read_key_str(file, "EXTNAME", own, NULL, &(int){0});
+    if (fits_read_key_lnglng(file, "EXTVER", &stated, NULL, &(int){0})) stated = 1;
+    if (!strcmp(own, name) && stated == version) return k;
+  }
+  return -1;
+}
+
+/* astropy and IRAF take the 2 of SCI,2 for EXTVER, which need not count the file's extensions. It
+ * serves where that count finds nothing. */
+static PetscErrorCode CompareVersion(Source *source, fitsfile *file) {
+  const char *comma = source->name ? strrchr(source->name, ',') : NULL;
+  char name[NAME_LENGTH];
+  int64_t version = 0;
+  if (!comma || !ParseIndex(comma + 1, &version)) return PETSC_SUCCESS;
+  (void)snprintf(name, sizeof name, "%.*s", (int)(comma - source->name), source->name);
+  const int meant = FindVersion(source, file, name, version);
+  for (int k = 0; k < source->count; k++) {
+    LONGLONG stated = 0;
+    if (strcmp(source->arrays[k].name, source->name) != 0) continue;
+    (void)fits_movabs_hdu(file, (int)source->arrays[k].place, NULL, &(int){0});
+    const bool numbered = !fits_read_key_lnglng(file, "EXTVER", &stated, NULL, &(int){0});
+    char other[64] = "no extension has that EXTVER";
+    if (meant == k || (meant < 0 && !numbered)) return PETSC_SUCCESS;
+    if (meant >= 0)
+      (void)snprintf(other, sizeof other, "the one with that EXTVER is FILE:%d", meant + 1);
+    return SourceWarn(source,
+                      "%s: %s counts the extensions %s in the file's order, where astropy goes by "
+                      "EXTVER; %s",
+                      source->path, source->name, name, other);
+  }
+  if (meant >= 0) (void)snprintf(source->arrays[meant].name, NAME_LENGTH, "%s", source->name);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode FitsList(Source *source) {
   FITS(file);
   int status = 0;
@@ -78,7 +118,7 @@ PetscErrorCode FitsList(Source *source) {
   }
   PetscCall(Check(source->path, status == END_OF_FILE ? 0 : status));
   RequireHere(source->count, "%s holds no image; abpg does not read FITS tables", source->path);
-  return PETSC_SUCCESS;
+  return CompareVersion(source, file);
 }
 
 typedef struct {
