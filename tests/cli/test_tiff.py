@@ -96,3 +96,24 @@ def test_a_compression_that_libtiff_lacks_is_named(abpg):
     with tifffile.TiffFile("slide.tif", mode="r+b") as file:
         file.pages[0].tags["Compression"].overwrite(33005)
     abpg.refuses("convert", "slide.tif", "y.npy", saying="JPEG 2000")
+
+
+def write_ome(planes, elsewhere):
+    """Each list has the slice and the channel of a file's pages: this one's, and another's."""
+    elements = "".join(
+        f'<TiffData IFD="{k}" FirstZ="{z}" FirstC="{c}"><UUID FileName="f">urn:{file}</UUID>'
+        "</TiffData>" for file, group in [("own", planes), ("other", elsewhere)]
+        for k, (z, c) in enumerate(group))
+    tifffile.imwrite("cells.tif", np.array([CELLS[0, z, c] for z, c in planes]), metadata=None,
+                     description='<OME UUID="urn:own"><Image><Pixels DimensionOrder="XYZCT" '
+                     f'SizeZ="4" SizeC="2" SizeT="1">{elements}</Pixels></Image></OME>', **GREY)
+
+
+def test_ome_pages_in_any_order(abpg):
+    planes = [(z, c) for z in (2, 0, 3, 1) for c in (1, 0)]
+    write_ome(planes, [])
+    assert np.array_equal(abpg.read("cells.tif", "-channel", 1, ranks=3), CELLS[0, :4, 1])
+    write_ome(planes[::2], planes[1::2])
+    assert np.array_equal(abpg.read("cells.tif"), CELLS[0, :4, 1])
+    write_ome(planes[:4], planes[4:])
+    abpg.refuses("convert", "cells.tif", "y.npy", saying="several channels")

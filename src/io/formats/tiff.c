@@ -8,6 +8,7 @@ typedef struct {
   int64_t chosen[MOST_AXES]; /* the place along each axis, or NOT_GIVEN for all */
   int sample;
   int64_t pages, pagePlanes;
+  int64_t *order;       /* the plane that each page is, or NULL for their own order */
   bool keepsThumbnails; /* the file has nothing else */
 } Stack;
 
@@ -65,6 +66,69 @@ static PetscErrorCode CountPages(const Source *source, Stack *stack, Page *first
                 "%s: page %" PRId64 " differs from the first in size or type", source->path,
                 stack->pages + 1);
     PetscCall(TurnPage(source, stack, image.file, false, &found));
+  }
+  return PETSC_SUCCESS;
+}
+
+typedef struct {
+  int64_t plane, page;
+} Placed;
+
+static int ComparePlanes(const void *a, const void *b) {
+  const int64_t planes[] = {((const Placed *)a)->plane, ((const Placed *)b)->plane};
+  return (planes[0] > planes[1]) - (planes[0] < planes[1]);
+}
+
+static int64_t ChannelOf(const Axes *axes, int64_t plane) {
+  for (int k = 0; k < axes->count; plane /= axes->lengths[k++]) {
+    if (axes->kinds[k] == 'C') return plane % axes->lengths[k];
+  }
+  return 0;
+}
+
+/* The plane of each page by OME's description, or -1. */
+static PetscErrorCode PlacePages(const Source *source, const Stack *stack, Placed *placed) {
+  IMAGE(image) = ImageOpen(source->path, "rm");
+  SCRATCH(pool);
+  const char *description = "";
+  const char *slash = strrchr(source->path, '/');
+  int64_t *planes = NULL;
+  bool found = false;
+  PetscCall(TurnPage(source, stack, image.file, true, &found));
+  const int64_t directories = TIFFNumberOfDirectories(image.file);
+  PetscCall(PoolNew(&pool, directories, &planes));
+  (void)TIFFGetField(image.file, TIFFTAG_IMAGEDESCRIPTION, &description);
+  AxesMapDirectories(description, &stack->axes, slash ? slash + 1 : source->path, directories,
+                     planes);
+  for (int64_t page = 0; page < stack->pages; page++) {
+    const int64_t directory = TIFFCurrentDirectory(image.file);
+    placed[page] = (Placed){found && directory < directories ? planes[directory] : -1, page};
+    PetscCall(TurnPage(source, stack, image.file, false, &found));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* The pages may be in any order. Those of one file among several must be of one channel. */
+static PetscErrorCode OrderPages(Source *source, Stack *stack) {
+  SCRATCH(pool);
+  Placed *placed = NULL;
+  bool moved = false;
+  PetscCall(PoolNew(&pool, stack->pages, &placed));
+  PetscCall(PlacePages(source, stack, placed));
+  for (int64_t k = 0; k < stack->pages; k++) moved |= placed[k].plane >= 0 && placed[k].plane != k;
+  qsort(placed, (size_t)stack->pages, sizeof *placed, ComparePlanes);
+  if (!moved && placed[0].plane < 0) return PETSC_SUCCESS;
+  PetscCall(PoolNew(&source->pool, stack->pages, &stack->order));
+  for (int64_t k = 0; k < stack->pages; k++) {
+    RequireHere(placed[k].plane > (k ? placed[k - 1].plane : -1),
+                "%s: the description's TiffData give page %" PRId64
+                " no plane of its own; save one stack in a file",
+                source->path, placed[k].page + 1);
+    RequireHere(stack->axes.planes == (double)stack->pages ||
+                    ChannelOf(&stack->axes, placed[k].plane) ==
+                        ChannelOf(&stack->axes, placed[0].plane),
+                "%s holds some planes of several channels; save one stack in a file", source->path);
+    stack->order[placed[k].page] = k;
   }
   return PETSC_SUCCESS;
 }
@@ -155,24 +219,36 @@ PetscErrorCode TiffList(Source *source) {
   stack->keepsThumbnails = !stack->pages;
   if (!stack->pages) PetscCall(CountPages(source, stack, &first));
   RequireHere(first.samples, "%s: the TIFF file is damaged", source->path);
+  if (stack->axes.statedBy == BY_OME && stack->pages > 1 && stack->pagePlanes == 1)
+    PetscCall(OrderPages(source, stack));
   PetscCall(MatchAxes(source, stack));
   PetscCall(ChoosePlanes(source, stack, first.samples));
   return AddStack(source, stack, &first);
 }
 
-static bool IsChosen(const Stack *stack, int64_t plane) {
+/* Which of the array's slices a plane is, or -1. */
+static int64_t SliceOf(const Stack *stack, int64_t plane) {
+  int64_t slice = 0;
+  int64_t stride = 1;
   for (int k = 0; k < stack->axes.count; plane /= stack->axes.lengths[k++]) {
-    if (stack->chosen[k] != NOT_GIVEN && stack->chosen[k] != plane % stack->axes.lengths[k])
-      return false;
+    const int64_t place = plane % stack->axes.lengths[k];
+    if (stack->chosen[k] != NOT_GIVEN && stack->chosen[k] != place) return -1;
+    if (stack->chosen[k] != NOT_GIVEN) continue;
+    slice += place * stride;
+    stride *= stack->axes.lengths[k];
   }
-  return true;
+  return slice;
 }
 
 PetscErrorCode TiffScanFrom(const Source *source, const Array *array, int64_t origin, Sink *sink) {
   IMAGE(image) = ImageOpen(source->path, "rm");
   const Stack *stack = source->state;
   const int64_t *extents = array->extents + (array->dimensions == 3);
-  for (int64_t k = 0; k < stack->pages && origin < sink->end; k++) {
+  const int64_t pixels = extents[0] * extents[1];
+  const int64_t first = PetscMax(sink->first - origin, 0) / pixels;
+  const int64_t end = (sink->end - origin + pixels - 1) / pixels;
+  int64_t left = end - first; /* of this rank's slices */
+  for (int64_t k = 0; k < stack->pages && left > 0; k++) {
     Page page;
     bool found = false;
     PetscCall(TurnPage(source, stack, image.file, k == 0, &found));
@@ -180,11 +256,13 @@ PetscErrorCode TiffScanFrom(const Source *source, const Array *array, int64_t or
     RequireHere(found && page.height == extents[0] && page.width == extents[1] &&
                     page.samples > stack->sample,
                 "%s changed while it was being read", source->path);
-    for (int64_t z = 0; z < stack->pagePlanes && origin < sink->end; z++) {
-      if (!IsChosen(stack, k * stack->pagePlanes + z)) continue;
-      if (origin + extents[0] * extents[1] > sink->first)
-        PetscCall(PageScan(source, image.file, &page, z, stack->sample, origin, sink));
-      origin += extents[0] * extents[1];
+    for (int64_t z = 0; z < stack->pagePlanes && left > 0; z++) {
+      const int64_t slice =
+          SliceOf(stack, stack->order ? stack->order[k] : k * stack->pagePlanes + z);
+      if (slice < first || slice >= end) continue;
+      PetscCall(
+          PageScan(source, image.file, &page, z, stack->sample, origin + slice * pixels, sink));
+      left--;
     }
   }
   return PETSC_SUCCESS;

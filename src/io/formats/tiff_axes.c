@@ -78,6 +78,71 @@ static void ParseShaped(const char *text, double pixels, int samples, Axes *axes
   json_decref(root);
 }
 
+enum { TAG_LENGTH = 1024 };
+
+/* Copies the next opening tag of this name, with any namespace, and returns its end; or NULL. */
+static const char *NextTag(const char *at, const char *end, const char *name,
+                           char tag[TAG_LENGTH]) {
+  for (; (at = memchr(at, '<', (size_t)(end - at))); at++) {
+    const size_t length = strcspn(at, " \t\r\n/>");
+    if (length <= strlen(name)) continue;
+    const char *own = at + length - strlen(name);
+    if (!strchr("<:", own[-1]) || strncmp(own, name, strlen(name)) != 0) continue;
+    const size_t whole = PetscMin(strcspn(at, ">"), (size_t)(end - at));
+    (void)snprintf(tag, TAG_LENGTH, "%.*s", (int)whole, at);
+    return at + whole;
+  }
+  return NULL;
+}
+
+static bool StartsWithValue(const char *text, const char *value) {
+  const size_t length = strcspn(value, "\"'");
+  return length && !strncmp(text, value, length) && strchr("\"'<", text[length]);
+}
+
+/* A set of files shares one description. An element UUID then names the file of each plane. */
+static bool IsInThisFile(const char *at, const char *end, const char *uuid, const char *file) {
+  char tag[TAG_LENGTH];
+  const char *next = NextTag(at, end, "TiffData", tag);
+  const char *content = NextTag(at, next ? next : end, "UUID", tag);
+  if (!content || !*content) return true;
+  return *uuid ? StartsWithValue(content + 1, uuid)
+               : StartsWithValue(file, ValueOf(tag, "FileName"));
+}
+
+static double FirstPlane(const char *tag, const Axes *axes) {
+  double plane = 0;
+  for (int k = axes->count - 1; k >= 0; k--) {
+    char key[] = "First?";
+    key[strlen(key) - 1] = axes->kinds[k];
+    plane = plane * (double)axes->lengths[k] + (double)CountOf(tag, key);
+  }
+  return plane;
+}
+
+void AxesMapDirectories(const char *description, const Axes *axes, const char *file, int64_t count,
+                        int64_t *planes) {
+  char root[TAG_LENGTH] = "";
+  char tag[TAG_LENGTH];
+  const char *end = description + strlen(description);
+  for (int64_t k = 0; k < count; k++) planes[k] = -1;
+  (void)NextTag(description, end, "OME", root);
+  const char *at = NextTag(description, end, "Pixels", tag);
+  const char *second = at ? NextTag(at, end, "Pixels", tag) : NULL;
+  if (second) end = second;
+  while (at && (at = NextTag(at, end, "TiffData", tag))) {
+    const int64_t directory = CountOf(tag, "IFD");
+    const int64_t stated = PetscMax(CountOf(tag, "PlaneCount"), CountOf(tag, "NumPlanes"));
+    const int64_t length = stated ? stated : *ValueOf(tag, "IFD") ? 1 : count;
+    const double first = FirstPlane(tag, axes);
+    if (directory < 0 || first < 0 || !IsInThisFile(at, end, ValueOf(root, "UUID"), file)) continue;
+    for (int64_t k = 0;
+         k < PetscMin(length, count - directory) && first + (double)k < fmin(axes->planes, 0x1p53);
+         k++)
+      planes[directory + k] = (int64_t)first + k;
+  }
+}
+
 Axes AxesParse(const char *description, double pixels, int samples) {
   Axes axes = {.planes = 1};
   if (!description) return axes;

@@ -15,5 +15,11 @@ typedef struct {
   bool channelsInPlanes; /* tifffile took the channels for a page's rows or columns */
 } Axes;
 
+/* OME's elements TiffData say which plane each of the file's `count` directories holds. Sets those
+ * planes, as `axes` number them, and -1 for a directory that none names. `file` is its base name.
+ */
+void AxesMapDirectories(const char *description, const Axes *axes, const char *file, int64_t count,
+                        int64_t *planes);
+
 /* A plane has `pixels` pixels of `samples` values. `description` may be NULL. */
 Axes AxesParse(const char *description, double pixels, int samples);
