@@ -1,8 +1,8 @@
 /* The quasi-Newton metric's memory. */
 #include "metric/secant.h"
 
-#include "base/capacity.h"
 #include "base/simd.h"
+#include "model/memory.h"
 #include "operator/cost.h"
 #include "operator/vector.h"
 
@@ -14,7 +14,7 @@ static const double mostGamma = 1e8;
 /* A volume that barely fits gets fewer pairs. The solver has yet to touch a few of its vectors. */
 static PetscErrorCode LimitByMemory(const Model *model, int *pairs) {
   const double vector = sizeof(double) * (double)model->columns;
-  const double untouched = 7 * vector + 3 * sizeof(double) * (double)model->rows;
+  const double untouched = VectorsBytes(model, untouchedVectors) + model->verdictBytes;
   double share = 1;
   PetscCall(MemoryShareThatFits(model->channel->comm, untouched, 2 * *pairs * vector, &share));
   *pairs = (int)fmax(floor(share * *pairs), 1);

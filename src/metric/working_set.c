@@ -1,5 +1,6 @@
 #include "metric/working_set.h"
 
+#include "model/memory.h"
 #include "operator/vector.h"
 
 /* Its Gram matrix and its factor then take 72 MB each, or twice that with room to grow. */
@@ -15,7 +16,24 @@ enum { MOST_REUSES = 3 };
 /* Its tolerance while some violators are left outside, and otherwise. */
 static const double looseTolerance = 1e-4, tightTolerance = 1e-12;
 
-PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, WorkingSet **set) {
+/* Each rank adds up a block of the Gram matrix. Rank 0 keeps that and its factor, and copies both
+ * as they grow. The set's vectors come on top, and the quasi-Newton pairs are not yet resident. */
+static PetscErrorCode LimitByMemory(const Model *model, double pairBytes, double *members) {
+  const double squares = (model->channel->rank ? 1 : 5) * sizeof(double) * *members * *members;
+  const double vectors = VectorsBytes(model, (Vectors){12, 6});
+  double share = 1;
+  PetscCall(MemoryShareThatFits(
+      model->channel->comm, VectorsBytes(model, untouchedVectors) + model->verdictBytes + pairBytes,
+      squares + vectors, &share));
+  if (share >= 1) return PETSC_SUCCESS;
+  double negatedShare = -fmax(share * (squares + vectors) - vectors, 0) / squares;
+  PetscCall(ChannelMax(model->channel, &negatedShare, 1));
+  *members = floor(*members * sqrt(-negatedShare));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, double pairBytes,
+                                WorkingSet **set) {
   const Penalty *penalty = &model->penalty;
   const Operator *A = model->coordinates.given;
   const double columns = (double)model->op->columnLayout->N;
@@ -29,8 +47,11 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
   if (A->sparse && (model->op->cancellation > mostCancellation ||
                     columns > fmax(3 * entries / model->channel->size, 1e6)))
     return PETSC_SUCCESS;
+  double members = fmin(columns, MOST_MEMBERS);
+  PetscCall(LimitByMemory(model, pairBytes, &members));
+  if (members < 1) return PETSC_SUCCESS;
   PetscCall(ModelNew(model, 1, set));
-  **set = (WorkingSet){model, curvature, entries, (int)fmin(columns, MOST_MEMBERS)};
+  **set = (WorkingSet){model, curvature, entries, (int)members};
   (*set)->screen = ScreenOf(model, curvature);
   PetscCall(ModelNew(model, model->columns, &(*set)->isMember));
   PetscCall(ModelNew(model, model->columns, &(*set)->radius));

@@ -40,8 +40,9 @@ static inline bool HasBlocks(const WorkingSet *set) {
 
 /* All that return an error code are collective. */
 
-/* `*set` is NULL if the model does not suit. */
-PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, WorkingSet **set);
+/* `*set` is NULL if the model does not suit, or no memory is left beside the quasi-Newton pairs. */
+PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, double pairBytes,
+                                WorkingSet **set);
 void WorkingSetDestroy(WorkingSet *set);
 
 /* Scores the entries at a point. The calls below refer to that point. */

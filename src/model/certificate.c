@@ -1,6 +1,7 @@
 #include "model/certificate.h"
 
 #include "model/gap.h"
+#include "model/newton.h"
 #include "model/projection.h"
 #include "operator/vector.h"
 
@@ -27,6 +28,19 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
   if (!model->builtIn) PetscCall(ModelNew(model, model->columns, &c->start));
   return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
                                           : PETSC_SUCCESS;
+}
+
+/* Measuring the curvature takes a vector of each kind too. */
+double CertificateBytes(const Certificate *c) {
+  const Model *model = c->model;
+  const Smooth *composite = model->penalty.composite;
+  Vectors vectors = c->prover      ? c->prover->vectors
+                    : c->projected ? projectionVectors
+                    : c->hasGap    ? (Vectors){0}
+                                   : newtonVectors;
+  vectors.columns += 1 + (c->prover && composite ? composite->proofVectors : 0);
+  vectors.rows += 1;
+  return VectorsBytes(model, vectors);
 }
 
 void CertificateBegin(Certificate *c, const Point *start) {

@@ -38,6 +38,9 @@ typedef struct {
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
                                  Certificate *certificate);
 
+/* Not collective. What this rank takes for a while to reach a verdict. */
+double CertificateBytes(const Certificate *certificate);
+
 /* Not collective. Once the start is chosen, and the model has its scale. */
 void CertificateBegin(Certificate *certificate, const Point *start);
 

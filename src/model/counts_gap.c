@@ -130,4 +130,4 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-const Prover countsProver = {Suits, FindGap, .gain = 10, .firstAt = 60};
+const Prover countsProver = {Suits, FindGap, .gain = 10, .firstAt = 60, .vectors = {5, 5}};

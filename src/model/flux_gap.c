@@ -285,4 +285,5 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-const Prover fluxProver = {Suits, FindGap};
+/* Beside those that the term takes for the flux. */
+const Prover fluxProver = {Suits, FindGap, .vectors = {15, 5}};

@@ -35,9 +35,10 @@ typedef struct {
   double *cancellation;
   Fit fit;
   Penalty penalty;
-  Mat emptyMatrix; /* stands in for A where a user's smooth term is all of f */
-  bool builtIn;    /* there is no user's term, so that no term is negative */
-  double constant; /* the best fit by an intercept alone, or near it; 0 without one */
+  Mat emptyMatrix;     /* stands in for A where a user's smooth term is all of f */
+  bool builtIn;        /* there is no user's term, so that no term is negative */
+  double constant;     /* the best fit by an intercept alone, or near it; 0 without one */
+  double verdictBytes; /* that this rank needs for a while at a verdict */
   bool convex;
   bool nonnegative; /* every lower bound is at least 0 */
   bool boxed;       /* every bound of x is finite, and near enough to give a gap */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "model/curvature.h"
+#include "model/memory.h"
 
 enum { ROUND_PRODUCTS = 8, MOST_ROUNDS = 10 };
 
@@ -33,6 +34,7 @@ typedef struct {
   /* If it only tightens the point's own gap: the factor that it may gain, and the iterations before
    * which it is not worth its products. Else 0. */
   double gain, firstAt;
+  Vectors vectors; /* that it takes, at most */
 } Prover;
 
 extern const Prover fluxProver, countsProver;

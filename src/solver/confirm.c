@@ -56,7 +56,11 @@ PetscErrorCode SolverConfirm(Solver *solver, bool decisive) {
   NewtonResult newton;
   Plan plan = {0};
   bool spent = false;
+  bool fits = true;
   budget.enough = allowed;
+  /* Only a model without a gap has had this memory set aside. */
+  if (solver->certificate.hasGap) PetscCall(VectorsFit(model, newtonVectors, &fits));
+  if (!fits) return PETSC_SUCCESS;
   solver->point.rough = false;
   PetscCall(PointComplete(model, &solver->point));
   PetscCall(NewtonStep(model, &solver->curvature, &solver->point, &budget, StepLimit(solver),

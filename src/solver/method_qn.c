@@ -106,7 +106,8 @@ static PetscErrorCode SetUp(Solver *solver) {
   PetscCall(DualAscentSuits(model, &races));
   if (races) qn->dual.model = model;
   qn->dualGap = qn->primalGap = INFINITY;
-  return WorkingSetCreate(model, &solver->curvature, &qn->set);
+  return WorkingSetCreate(model, &solver->curvature,
+                          VectorsBytes(model, (Vectors){2 * qn->secant->mostPairs}), &qn->set);
 }
 
 static PetscErrorCode FindStep(Solver *solver, bool expectUnitStep) {

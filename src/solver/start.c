@@ -125,6 +125,20 @@ static PetscErrorCode KeepDualVariable(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+/* The verdict's memory is held while the method takes its own, which may adapt to what is left. */
+static PetscErrorCode SetUpMethod(Solver *solver) {
+  Model *model = &solver->model;
+  SCRATCH(pool);
+  char *held = NULL;
+  model->verdictBytes = solver->settings->rtol > 0 ? CertificateBytes(&solver->certificate) : 0;
+  PetscCall(RequireMemory(model->channel->comm,
+                          model->verdictBytes + VectorsBytes(model, untouchedVectors),
+                          "the test of convergence"));
+  PetscCall(ModelScratch(model, &pool, model->verdictBytes, &held));
+  PetscCall(solver->method->setUp(solver));
+  return KeepDualVariable(solver);
+}
+
 PetscErrorCode SolverSetUp(Solver *solver) {
   const Settings *settings = solver->settings;
   Model *model = &solver->model;
@@ -140,8 +154,7 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   ForgetProgress(solver);
   KeepCommonState(solver);
   PetscCall(SolverWarnAtStart(solver));
-  PetscCall(solver->method->setUp(solver));
-  return KeepDualVariable(solver);
+  return SetUpMethod(solver);
 }
 
 PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const double *x) {

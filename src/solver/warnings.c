@@ -91,7 +91,10 @@ static PetscErrorCode WarnOfManyMinimisers(Solver *solver) {
 PetscErrorCode SolverWarnAtEnd(Solver *solver) {
   const Channel before = solver->channel;
   bool warned = false;
-  if (EndsTheRun(solver->status->reason)) return PETSC_SUCCESS;
+  bool fits = false;
+  if (EndsTheRun(solver->status->reason) || !solver->model.penalty.leavesFree) return PETSC_SUCCESS;
+  PetscCall(VectorsFit(&solver->model, (Vectors){10, 3}, &fits));
+  if (!fits) return PETSC_SUCCESS;
   PetscCall(WarnOfSeparation(solver, &warned));
   if (!warned) PetscCall(WarnOfManyMinimisers(solver));
   solver->status->products += solver->channel.products - before.products;

@@ -11,6 +11,7 @@ typedef struct {
   PetscInt count;    /* of local entries */
   double *curvature; /* an estimate of the Hessian's diagonal */
   double lipschitz;
+  int proofVectors; /* that `balance` and `settle` take for a while */
   const double *lower, *upper;
   bool kinked;
   double slope; /* of a kinked one: its derivative along the ray that was aimed last */

@@ -148,9 +148,8 @@ static PetscErrorCode Destroy(Smooth *smooth) {
 }
 
 static PetscErrorCode SetUp(Term *term, const TermInput *input) {
-  /* Its own, those of a proof, and the solver's; and for each axis a difference and three fluxes.
-   */
-  enum { VECTORS = 26, FOR_AXIS = 4 };
+  /* Its own and the solver's; and for each axis a difference and two fluxes. */
+  enum { VECTORS = 20, FOR_AXIS = 3 };
   Variation *tv = (Variation *)term;
   const PetscInt n = input->layout->n;
   Require(input->channel->comm, input->shape.dimensions > 0,
@@ -165,6 +164,8 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
   PetscCall(RequireMemory(input->channel->comm,
                           sizeof(double) * (double)n * (VECTORS + FOR_AXIS * tv->k.axes),
                           "total variation"));
+  /* A flux for the proof; where no prox has them, a second and its steps; and running sums. */
+  tv->base.proofVectors = 1 + (tv->base.kinked ? tv->k.axes : 2 * tv->k.axes + 3);
   double **arrays[] = {&tv->norms,          &tv->cross,          &tv->squares,
                        &tv->differences[0], &tv->differences[1], &tv->differences[2]};
   for (int k = 0; k < 3 + tv->k.axes; k++) PetscCall(TermNew(input, n, arrays[k]));

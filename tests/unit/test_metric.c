@@ -167,7 +167,7 @@ static void TheWorkingSetsStepIsNewtons(void **state) {
     for (int k = 0; k < COLUMNS * COLUMNS; k++)
       h[k / COLUMNS][k % COLUMNS] = HessianEntry(&hessianKernel, NULL, k / COLUMNS, k % COLUMNS);
     OK(CurvatureMeasure(&f.model, &f.point, &f.curvature));
-    OK(WorkingSetCreate(&f.model, &f.curvature, &set));
+    OK(WorkingSetCreate(&f.model, &f.curvature, 0, &set));
     for (int step = 0; step < 2; step++) {
       OK(WorkingSetSurvey(set, &f.point) || WorkingSetStep(set, &f.point, y));
       (void)CheckSubproblem(&f, h, 1, y, 1e-9);
