@@ -55,25 +55,40 @@ static int Distance(const char *text, const char *name) {
   return tail ? PetscMin(whole, 1 + EditDistance(text + strspn(text, "-"), tail + 1)) : whole;
 }
 
+/* A slip of the fingers changes at most a third of a word. */
+static bool IsAlike(const char *text, const char *name) {
+  const int length = (int)strnlen(text + strspn(text, "-"), LONGEST_NAME);
+  const char *tail = strchr(name, '_');
+  const int most = PetscMax(length / 3, 1);
+  return EditDistance(text, name) <= most ||
+         (tail && EditDistance(text + strspn(text, "-"), tail + 1) <= most) ||
+         (length >= 4 && !strncasecmp(text, name, strlen(text)));
+}
+
 PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text[],
                                const char *const names[], PetscInt *index) {
   char list[FAULT_LENGTH / 2] = "";
-  int nearest = 0;
+  const char *nearest = NULL;
   int count = 0;
   for (; names[count]; count++) {
     if (text && !strcasecmp(text, names[count])) {
       *index = count;
       return PETSC_SUCCESS;
     }
-    if (text && Distance(text, names[count]) < Distance(text, names[nearest])) nearest = count;
+    if (text && IsAlike(text, names[count]) &&
+        (!nearest || Distance(text, names[count]) < Distance(text, nearest)))
+      nearest = names[count];
     const size_t used = strlen(list);
     (void)snprintf(list + used, sizeof list - used, "%s%s", count ? ", " : "", names[count]);
   }
   Require(comm, text && text[0], "missing %s: one of %s", what, list);
-  Require(comm, count <= LONGEST_LIST, "unknown %s '%s'; did you mean '%s'?", what, text,
-          names[nearest]);
-  return Refuse(comm, "unknown %s '%s'; did you mean '%s'? The choices are %s", what, text,
-                names[nearest], list);
+  if (count > LONGEST_LIST) {
+    Require(comm, nearest, "unknown %s '%s'; -help lists them", what, text);
+    return Refuse(comm, "unknown %s '%s'; did you mean '%s'?", what, text, nearest);
+  }
+  Require(comm, nearest, "unknown %s '%s'; the choices are %s", what, text, list);
+  return Refuse(comm, "unknown %s '%s'; did you mean '%s'? The choices are %s", what, text, nearest,
+                list);
 }
 
 PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[],

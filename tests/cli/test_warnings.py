@@ -64,3 +64,12 @@ def test_a_fold_that_does_not_converge_is_named(abpg):
     got = abpg.solve(A=A, b=SIGNAL, l2="30,1,0.001", folds=7.0 + np.arange(40) % 2, abpg_max_it=1,
                      code=3)
     assert "without fold 7 did not converge at -l2 30" in got.report["warnings"][0]
+
+
+@pytest.mark.parametrize("words, meant", [
+    (["-offset", 1], None), (["-loss", "cox"], None), (["-loss", "poison"], "poisson"),
+    (["-rtol", 1], "-abpg_rtol"), (["-standardise"], "-standardize"), (["-check"], "-checkpoint"),
+])
+def test_a_name_is_suggested_only_for_a_likeness(abpg, words, meant):
+    message = abpg.run("solve", "-generate", "lp", *words, code=2).stderr
+    assert f"did you mean '{meant}'" in message if meant else "did you mean" not in message
