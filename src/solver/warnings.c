@@ -1,4 +1,5 @@
 /* Warnings of a problem that is valid, but probably not what was meant. */
+#include "base/simd.h"
 #include "model/separation.h"
 #include "model/uniqueness.h"
 #include "operator/vector.h"
@@ -35,15 +36,45 @@ static PetscErrorCode WarnOfFaintPixels(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+/* A bound of -1e20 stands for none. */
+static PetscErrorCode WarnOfNegativeBound(Solver *solver) {
+  const Model *model = &solver->model;
+  const double *lower = NULL;
+  PetscInt count = 0;
+  double negative = 0;
+  if (!model->fit.loss->nonnegative || !solver->problem->lower) return PETSC_SUCCESS;
+  PetscCall(VecGetLocalSize(solver->problem->lower, &count));
+  PetscCall(VecGetArrayRead(solver->problem->lower, &lower));
+  for (PetscInt j = 0; j < count; j++) negative += lower[j] < 0 && lower[j] > -1e20;
+  PetscCall(VecRestoreArrayRead(solver->problem->lower, &lower));
+  PetscCall(ChannelSum(&solver->channel, &negative, 1));
+  if (negative > 0) {
+    Warn(&solver->abpg->warnings,
+         "a lower bound below 0 has no effect: the %s loss keeps x at 0 or above",
+         model->fit.loss->name);
+  }
+  return PETSC_SUCCESS;
+}
+
+static void WarnOfCancelledPenalties(Solver *solver) {
+  const Penalty *penalty = &solver->model.penalty;
+  if (!penalty->acts && (penalty->kinked || penalty->separableCount))
+    Warn(&solver->abpg->warnings, "every penalty factor is 0, so -l1, -l2 and -lp have no effect");
+}
+
 PetscErrorCode SolverWarnAtStart(Solver *solver) {
   WarnOfUnusedParameters(solver);
+  WarnOfCancelledPenalties(solver);
+  PetscCall(WarnOfNegativeBound(solver));
   return WarnOfFaintPixels(solver);
 }
 
 static const char *Remedy(const Solver *solver) {
-  return solver->model.penalty.acts ? "the penalties miss the entries whose factor is 0, so give "
-                                      "those a small positive one"
-                                    : "add a penalty such as -l2";
+  const Penalty *penalty = &solver->model.penalty;
+  return penalty->kinked || penalty->separableCount
+             ? "the penalties miss the entries whose factor is 0, so give "
+               "those a small positive one"
+             : "add a penalty such as -l2";
 }
 
 static PetscErrorCode WarnOfSeparation(Solver *solver, bool *warned) {
@@ -88,11 +119,35 @@ static PetscErrorCode WarnOfManyMinimisers(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+/* Differences below the smoothing meet a parabola, which keeps no edges. */
+static PetscErrorCode WarnOfSmoothing(Solver *solver) {
+  const Model *model = &solver->model;
+  const double epsilon = solver->problem->tvEpsilon;
+  double extremes[2] = {-INFINITY, -INFINITY};
+  if (!model->penalty.composite || SettingsAreGiven(solver->settings, "tv_eps"))
+    return PETSC_SUCCESS;
+  for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
+    extremes[0] = Larger(extremes[0], solver->point.x[j]);
+    extremes[1] = Larger(extremes[1], -solver->point.x[j]);
+  }
+  PetscCall(ChannelMax(model->channel, extremes, 2));
+  const double contrast = extremes[0] + extremes[1];
+  if (contrast > 0 && contrast < 3 * epsilon) {
+    Warn(&solver->abpg->warnings,
+         "x varies by only %.2g, so with the default -tv_eps %g total variation keeps no edges; "
+         "give -tv_eps 0, or about a hundredth of the contrast",
+         contrast, epsilon);
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode SolverWarnAtEnd(Solver *solver) {
   const Channel before = solver->channel;
   bool warned = false;
   bool fits = false;
-  if (EndsTheRun(solver->status->reason) || !solver->model.penalty.leavesFree) return PETSC_SUCCESS;
+  if (EndsTheRun(solver->status->reason)) return PETSC_SUCCESS;
+  PetscCall(WarnOfSmoothing(solver));
+  if (!solver->model.penalty.leavesFree) return PETSC_SUCCESS;
   PetscCall(VectorsFit(&solver->model, (Vectors){10, 3}, &fits));
   if (!fits) return PETSC_SUCCESS;
   PetscCall(WarnOfSeparation(solver, &warned));

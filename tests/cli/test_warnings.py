@@ -68,8 +68,22 @@ def test_a_fold_that_does_not_converge_is_named(abpg):
 
 @pytest.mark.parametrize("words, meant", [
     (["-offset", 1], None), (["-loss", "cox"], None), (["-loss", "poison"], "poisson"),
-    (["-rtol", 1], "-abpg_rtol"), (["-standardise"], "-standardize"), (["-check"], "-checkpoint"),
+    (["-rtol", 1], "-abpg_rtol"), (["-standardise"], "-standardize"), (["-kernel", 1], "-abpg_kernel"),
 ])
 def test_a_name_is_suggested_only_for_a_likeness(abpg, words, meant):
     message = abpg.run("solve", "-generate", "lp", *words, code=2).stderr
     assert f"did you mean '{meant}'" in message if meant else "did you mean" not in message
+
+
+@pytest.mark.parametrize("model, saying", [
+    (dict(b=abs(B), loss="poisson", lower=-100), "keeps x at 0 or above"),
+    (dict(b=B, l1=1, penalty_factor=np.zeros(5)), "every penalty factor is 0"),
+    (dict(b=B, real=True), "-real has no effect"),
+    (dict(b=1e-4 * B, tv=1e-6, shape=5), "-tv_eps 0"),
+])
+def test_an_option_without_effect_is_named(abpg, model, saying):
+    abpg.warns(A=abs(A), **model, saying=saying)
+
+
+def test_a_smoothing_that_the_user_chose_is_not(abpg):
+    assert abpg.solve(A=A, b=1e-4 * B, tv=1e-6, tv_eps=1e-3, shape=5).report["warnings"] == []
