@@ -66,5 +66,7 @@ PetscErrorCode AbpgSolve(Abpg solver, Vec x) {
   PetscCall(PetscLogEventEnd(event, 0, 0, 0, 0));
   if (run.trace) (void)fclose(run.trace);
   PetscCall(code);
-  return solver->settings.view ? AbpgView(solver, NULL) : PETSC_SUCCESS;
+  Fault ignored = {0}; /* the output may be closed, and x is still wanted */
+  if (solver->settings.view) Attempt(&ignored, AbpgView(solver, NULL));
+  return PETSC_SUCCESS;
 }

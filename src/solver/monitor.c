@@ -84,7 +84,11 @@ PetscErrorCode MonitorsCall(Solver *solver) {
   const double *x = NULL;
   if (solver->run->trace) WriteRow(solver->run->trace, solver->status);
   if (solver->run->trace) solver->run->traceRows++;
-  if (settings->printIterations) PetscCall(PrintLine(solver));
+  /* A launcher that is told to stop closes the output first. That must not end the solve. */
+  if (settings->printIterations) {
+    Fault ignored = {0};
+    Attempt(&ignored, PrintLine(solver));
+  }
   if (!settings->monitor) return PETSC_SUCCESS;
   PetscCall(CoordinatesExport(&solver->model.coordinates, solver->point.x, &x,
                               &solver->status->intercept));

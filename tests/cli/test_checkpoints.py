@@ -156,3 +156,18 @@ def test_exact_total_variation_in_parts_is_the_same_run(abpg, options):
         parts = abpg.solve(*SAVING, **model, abpg_max_it=limit, code=3, ranks=ranks)
     close(parts.trace["objective"], whole.trace["objective"], 1e-9)
     close(parts.x, whole.x, 1e-7)
+
+
+def test_an_output_that_is_closed_before_the_signal_costs_nothing(abpg):
+    """mpirun does so when it is told to stop."""
+    words = ["solve", *SLOW, *SAVING, "-abpg_max_it", 1e9, "-abpg_monitor", "-abpg_view", "-o",
+             "x.npy"]
+    process = subprocess.Popen(abpg.command(*words), stdin=subprocess.DEVNULL,
+                               stdout=subprocess.PIPE)
+    while b"objective" not in process.stdout.readline():
+        assert process.poll() is None
+    process.stdout.close()
+    time.sleep(0.2)
+    process.terminate()
+    assert process.wait(60) == 75
+    assert np.array_equal(np.load("x.npy"), abpg.solve(*SLOW, *SAVING, abpg_max_it=0, code=3).x)
