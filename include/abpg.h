@@ -449,15 +449,18 @@ ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
 
 /* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels,
  * csv_drop, csv_comments, csv_names, libsvm_base, channel and frame, each ignored by the formats
- * that it is not for; and target, with which a table holds the arrays A and b. Besides, "missing"
- * may be "keep" or "refuse". Kept, a missing value is NaN in a vector, and 0 in a matrix, whose row
- * then needs a weight of 0 in a solve. Refused, even the number NaN in a table is. "complex" may be
- * "keep", without which complex numbers are read only into a complex Vec; with it, they go into a
- * real one if they are real. So may "stack", with which the first two of four dimensions are read
- * as one. "empty_lines" and "target_values" may be "read" or "skip": an empty line in a single
- * column is then no missing value, and the target's column is only left out of the matrix.
- * "categories" may be "keep", with which the words of a vector are numbered from 1 as they first
- * appear. */
+ * that it is not for; and target, with which a table holds the arrays A and b. Besides:
+ * - "missing" may be "keep", "refuse" or "nan". Kept, a missing value is NaN in a vector, and 0 in
+ * a matrix, whose row then needs a weight of 0 in a solve. Refused, even the number NaN in a table
+ *   is. "nan" keeps that number alone.
+ * - "complex" may be "keep", without which complex numbers are read only into a complex Vec; with
+ *   it, they go into a real one if they are real.
+ * - "stack" may be "keep", with which the first two of four dimensions are read as one.
+ * - "categories" may be "keep", with which a vector's words are numbered from 1 as they first
+ * appear.
+ * - "empty_lines" may be "skip", with which one in a single column is no missing value.
+ * - "target_values" may be "skip", with which the target's column is only left out of the matrix.
+ */
 ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
 
 /* Pairs a matrix's columns with a vector's entries by name, where both files have names. If `other`

@@ -102,6 +102,42 @@ PetscErrorCode ImagingAdaptImage(Job *job, AbpgFile file, AbpgArray which, Vec v
   return *adapted ? AbpgFitImage(stored, job->visible, v, job->data.shape) : PETSC_SUCCESS;
 }
 
+/* Counts the pixels that are NaN and have a weight, and those that are not NaN. `weights` may be
+ * NULL; otherwise it gets its zeros. */
+static PetscErrorCode MaskPixels(Vec b, Vec weights, double counts[2]) {
+  const PetscInt width = 1 + IsComplex(b);
+  const double *values = NULL;
+  double *w = NULL;
+  PetscInt size = 0;
+  counts[0] = counts[1] = 0;
+  PetscCall(VecGetLocalSize(b, &size));
+  PetscCall(VecGetArrayRead(b, &values));
+  if (weights) PetscCall(VecGetArray(weights, &w));
+  for (PetscInt k = 0; k < size; k += width) {
+    const bool blank = isnan(values[k]) || isnan(values[k + width - 1]);
+    counts[!blank] += !blank || !w || w[k / width] != 0;
+    if (blank && w) w[k / width] = 0;
+  }
+  if (weights) PetscCall(VecRestoreArray(weights, &w));
+  PetscCall(VecRestoreArrayRead(b, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 2, MPI_DOUBLE, MPI_SUM, WORLD));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ImagingMaskNan(Job *job) {
+  const char *name = NULL;
+  double counts[2];
+  PetscCall(MaskPixels(job->data.b, job->weights, counts));
+  if (counts[0] == 0) return PETSC_SUCCESS;
+  PetscCall(PetscObjectGetName((PetscObject)job->data.b, &name));
+  Demand(counts[1] > 0, "%s: every pixel is NaN", name);
+  JobWarn(job, "%s has NaN in %.0f of its pixels, which get the weight 0", name, counts[0]);
+  if (job->weights) return PETSC_SUCCESS;
+  PetscCall(CreateRealLike(job->data.b, &job->weights));
+  PetscCall(VecSet(job->weights, 1));
+  return MaskPixels(job->data.b, job->weights, counts);
+}
+
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image) {
   if (!job->visible.dimensions) {
     *image = scene;

@@ -16,7 +16,7 @@ static PetscErrorCode LoadSystem(Job *job, const Files *files) {
   if (files->b) PetscCall(ReadersOpen(&job->readers, "-b", files->b, &b));
   /* Weights can mask what is missing, and the solver checks that they do. */
   if (A) PetscCall(AbpgFileSetOption(A, "missing", weights ? "keep" : "refuse"));
-  if (b) PetscCall(AbpgFileSetOption(b, "missing", weights ? "keep" : "refuse"));
+  if (b) PetscCall(AbpgFileSetOption(b, "missing", weights ? "keep" : A ? "refuse" : "nan"));
   if (A) PetscCall(AbpgFileSetGrid(A, files->grid));
   if (!A) return ImagingLoad(job, b);
   job->matrixFile = A;
@@ -101,7 +101,7 @@ static PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray
   return CheckShape(text, found, isData ? job->data.dataShape : job->data.shape);
 }
 
-PetscErrorCode InputsLoadWeights(Job *job) {
+static PetscErrorCode LoadWeights(Job *job) {
   Vec ofScan = job->scan.weights;
   PetscCall(LoadLike(job, "-weights", job->data.b, ABPG_ARRAY_ANY, &job->weights));
   if (job->weights && ofScan) PetscCall(VecPointwiseMult(job->weights, job->weights, ofScan));
@@ -109,6 +109,11 @@ PetscErrorCode InputsLoadWeights(Job *job) {
   job->weights = ofScan;
   job->scan.weights = NULL;
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode InputsLoadWeights(Job *job) {
+  PetscCall(LoadWeights(job));
+  return job->solver && ImagingOperators() ? ImagingMaskNan(job) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode LoadRowVectors(Job *job) {

@@ -55,7 +55,8 @@ PetscErrorCode InputsLoadOperator(Job *job, bool adjoint);
 /* Reads or generates the problem, and gives it to the solver. */
 PetscErrorCode InputsLoad(Job *job);
 
-/* Once b is there: sets the weights from the option and from the scan, if either has any. */
+/* Once b is there: sets the weights from the option, the scan and an image's NaN, if there are any.
+ */
 PetscErrorCode InputsLoadWeights(Job *job);
 
 /* After the reading: passes on what the readers warn of. */
@@ -79,6 +80,9 @@ PetscErrorCode TomographyOrderProduct(Job *job);
  * written, where that is not the solver's. Otherwise they leave `adapted` alone. */
 PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
 PetscErrorCode ImagingAdaptImage(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
+
+/* Gives the weight 0 to each pixel of b that is NaN. */
+PetscErrorCode ImagingMaskNan(Job *job);
 
 /* The part of the solver's x that is written. The caller destroys it. */
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image);

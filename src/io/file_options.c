@@ -71,8 +71,8 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
   case DROP: return SetColumns(label, text, pool, &options->dropped);
   case TARGET: return SetColumns(label, text, pool, &options->target);
   case MISSING:
-    return SetMark(label, text, (const char *[]){"keep", "refuse", NULL},
-                   (char[]){MISSING_KEEP, MISSING_REFUSE}, &options->missing);
+    return SetMark(label, text, (const char *[]){"keep", "refuse", "nan", NULL},
+                   (char[]){MISSING_KEEP, MISSING_REFUSE, MISSING_NAN}, &options->missing);
   case COMPLEX:
   case STACK:
     return SetMark(label, text, (const char *[]){"keep", "refuse", NULL}, (char[]){1, 0},

@@ -7,7 +7,11 @@
 enum { NOT_GIVEN = -1 };
 
 /* What becomes of a missing value in b. Unless one is chosen, only the number NaN is kept. */
-enum { MISSING_KEEP = 1, MISSING_REFUSE };
+enum {
+  MISSING_KEEP = 1,
+  MISSING_REFUSE,
+  MISSING_NAN /* the same, for a caller that has weights */
+};
 
 /* Which lines that start with # or % are comments. Unless one is chosen, their cells decide. */
 enum { COMMENTS_ALL = 1, COMMENTS_NONE, COMMENTS_SPACED /* those with a blank after the mark */ };

@@ -112,3 +112,14 @@ def test_a_folder_is_a_stack_in_the_order_of_its_numbers(abpg):
 def test_a_folder_that_is_not_one_series_is_refused(abpg, names, saying):
     write_folder(names)
     abpg.refuses("convert", "stack", "a.npy", saying=saying, ranks=2)
+
+
+@pytest.mark.parametrize("operator, ranks", [(dict(psf=np.full((3, 3), 1 / 9)), 3),
+                                             (dict(angles=np.arange(8) * 20.), 1)])
+def test_nan_pixels_get_no_weight(abpg, operator, ranks):
+    image = np.random.default_rng(0).random((8, 7))
+    weights = np.pad(np.ones((7, 6)), [(1, 0), (0, 1)])
+    fits.writeto("b.fits", np.where(weights, image, np.nan))
+    got = abpg.solve(**operator, b="b.fits", l2=1, abpg_rtol=1e-12, ranks=ranks)
+    close(got.x, abpg.solve(**operator, b=image, weights=weights, l2=1, abpg_rtol=1e-12).x, 1e-5)
+    assert got.report["warnings"] == ["b.fits has NaN in 14 of its pixels, which get the weight 0"]

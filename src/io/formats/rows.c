@@ -30,7 +30,8 @@ static PetscErrorCode AllowMissing(const Reading *reading, int64_t line, int64_t
   char at[FAULT_LENGTH];
   double value = 0;
   const char missing = reading->source->options.missing;
-  if (missing == MISSING_KEEP || (!missing && ParseNumber(cell, '.', &value))) return PETSC_SUCCESS;
+  if (missing == MISSING_KEEP || (missing != MISSING_REFUSE && ParseNumber(cell, '.', &value)))
+    return PETSC_SUCCESS;
   const char *advice = missing ? "; fill it in, or mask it with -weights" : "";
   if (!reading->tally.rows && !column && !*cell && !reading->table->header.line)
     advice = "; if the file has a header and row labels, give -csv_header 1 -csv_labels 1";
