@@ -448,8 +448,8 @@ ABPG_API PetscErrorCode AbpgFileCreate(MPI_Comm comm, const char path[], AbpgFil
 ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
 
 /* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels,
- * csv_drop, csv_comments, csv_names, libsvm_base, channel and frame, each ignored by the formats
- * that it is not for; and target, with which a table holds the arrays A and b. Besides:
+ * csv_drop, csv_comments, csv_names, libsvm_base, stack_axis, channel and frame, each ignored by
+ * the formats that it is not for; and target, with which a table holds the arrays A and b. Besides:
  * - "missing" may be "keep", "refuse" or "nan". Kept, a missing value is NaN in a vector, and 0 in
  * a matrix, whose row then needs a weight of 0 in a solve. Refused, even the number NaN in a table
  *   is. "nan" keeps that number alone.

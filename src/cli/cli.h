@@ -50,7 +50,7 @@ extern const Command reproduceCommand, scalingCommand;
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */
 #define READING_OPTIONS \
   "-csv_delimiter", "-csv_decimal", "-csv_header", "-csv_labels", "-csv_drop", "-csv_comments", \
-      "-csv_names", "-libsvm_base", "-channel", "-frame"
+      "-csv_names", "-libsvm_base", "-stack_axis", "-channel", "-frame"
 
 /* A usage error that all ranks raise alike. */
 __attribute__((format(printf, 1, 2))) void RaiseUsage(const char *format, ...);

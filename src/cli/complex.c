@@ -73,7 +73,9 @@ static PetscErrorCode CheckStack(const char *name, AbpgShape whole, AbpgShape on
   Demand(Squeezed(whole).dimensions == 1 || AreSameShape(whole, image) ||
              AreSameShape(Squeezed(one), Squeezed(image)) ||
              AreSameShape(one, (AbpgShape){1, {size}}),
-         "%s is not a stack of images of the shape of x; the masks are its first axis", name);
+         "%s is not a stack of images of the shape of x; the masks are its first axis, or its last "
+         "with -stack_axis last",
+         name);
   return PETSC_SUCCESS;
 }
 
@@ -89,7 +91,16 @@ static PetscErrorCode LoadMasks(Job *job) {
   if (data->shape.dimensions)
     return CheckStack(job->masksPath, data->parameterShape, one, data->shape);
   data->shape = one;
-  if (one.dimensions < data->parameterShape.dimensions && data->parameterShape.extents[0] >= MANY) {
+  const PetscInt *extents = data->parameterShape.extents;
+  if (one.dimensions == 2 && data->parameterShape.dimensions == 3 && extents[2] < MANY &&
+      extents[2] < PetscMin(extents[0], extents[1]) && !IsGiven("-stack_axis") &&
+      !IsGiven("-masks_stack_axis")) {
+    JobWarn(job,
+            "%s is read as %" PetscInt_FMT " masks of %" PetscInt_FMT " x %" PetscInt_FMT
+            "; if the coils are on its last axis, as in MATLAB, give -stack_axis last",
+            job->masksPath, extents[0], extents[1], extents[2]);
+  } else if (one.dimensions < data->parameterShape.dimensions &&
+             data->parameterShape.extents[0] >= MANY) {
     JobWarn(job,
             "%s is read as %" PetscInt_FMT
             " masks, along its first axis; if it is one mask, give its -shape",

@@ -19,6 +19,7 @@ typedef enum {
   STACK,
   GAPS,
   DATA,
+  AXIS,
   BASE,
   NAMES,
   CATEGORIES,
@@ -26,12 +27,12 @@ typedef enum {
 } Option;
 
 static const char *const names[OPTIONS + 1] = {
-    [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal",   [HEADER] = "csv_header",
-    [LABELS] = "csv_labels",       [DROP] = "csv_drop",         [TARGET] = "target",
-    [MISSING] = "missing",         [CHANNEL] = "channel",       [FRAME] = "frame",
-    [COMPLEX] = "complex",         [STACK] = "stack",           [BASE] = "libsvm_base",
-    [NAMES] = "csv_names",         [CATEGORIES] = "categories", [GAPS] = "empty_lines",
-    [DATA] = "target_values",      [COMMENTS] = "csv_comments"};
+    [DELIMITER] = "csv_delimiter", [DECIMAL] = "csv_decimal", [HEADER] = "csv_header",
+    [LABELS] = "csv_labels",       [DROP] = "csv_drop",       [TARGET] = "target",
+    [MISSING] = "missing",         [CHANNEL] = "channel",     [FRAME] = "frame",
+    [COMPLEX] = "complex",         [STACK] = "stack",         [AXIS] = "stack_axis",
+    [BASE] = "libsvm_base",        [NAMES] = "csv_names",     [CATEGORIES] = "categories",
+    [GAPS] = "empty_lines",        [DATA] = "target_values",  [COMMENTS] = "csv_comments"};
 
 static PetscErrorCode SetCount(const char *label, const char *text, int64_t *value) {
   RequireHere(text && ParseIndex(text, value), "%s needs a whole number of 0 or more", label);
@@ -89,6 +90,9 @@ PetscErrorCode FileOptionsSet(FileOptions *options, Pool *pool, const char *name
                    &options->takesCategories);
   case BASE:
     return SetMark(label, text, (const char *[]){"0", "1", NULL}, "01", &options->firstIndex);
+  case AXIS:
+    return SetMark(label, text, (const char *[]){"first", "last", NULL}, (char[]){0, 1},
+                   &options->stackLast);
   case CHANNEL: return SetCount(label, text, &options->channel);
   default: return SetCount(label, text, &options->frame);
   }

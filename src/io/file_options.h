@@ -23,6 +23,7 @@ typedef struct {
   const char *target, *dropped; /* a column, and a list of them; or NULL */
   char missing;
   char keepsComplex, keepsStack;
+  char stackLast; /* the last of three axes becomes the first */
   char takesCategories, ignoresNames;
   char skipsGaps, skipsTarget; /* empty lines in a single column; the column of b */
   int64_t channel, frame;

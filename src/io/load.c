@@ -232,10 +232,40 @@ static PetscErrorCode FillVector(const Source *source, const Array *array, Vec v
   return code;
 }
 
-static AbpgShape ShapeOf(const Array *array) {
+/* BART's header says which axis the coils are. */
+static bool MovesLastAxis(const Source *source, const Array *array) {
+  return source->options.stackLast && array->dimensions == 3 && !array->stack &&
+         source->format != &bartFormat;
+}
+
+static AbpgShape ShapeOf(const Source *source, const Array *array) {
   AbpgShape shape = {array->dimensions, {0}};
-  for (int k = 0; k < array->dimensions; k++) shape.extents[k] = (PetscInt)array->extents[k];
+  for (int k = 0; k < array->dimensions; k++)
+    shape.extents[(k + MovesLastAxis(source, array)) % 3] = (PetscInt)array->extents[k];
   return shape;
+}
+
+static PetscErrorCode MoveLastAxis(const Array *array, Vec v) {
+  __attribute__((cleanup(ISDestroy))) IS sources = NULL;
+  __attribute__((cleanup(VecScatterDestroy))) VecScatter scatter = NULL;
+  VEC(stored);
+  SCRATCH(pool);
+  const PetscInt width = VecWidth(v);
+  const int64_t pixels = array->extents[0] * array->extents[1];
+  PetscLayout layout = NULL;
+  PetscInt *places = NULL;
+  PetscCall(VecGetLayout(v, &layout));
+  PetscCall(PoolNewAll(layout->comm, &pool, layout->n, &places));
+  for (PetscInt k = 0; k < layout->n; k++) {
+    const int64_t entry = (layout->rstart + k) / width;
+    places[k] = (PetscInt)(entry % pixels * array->extents[2] + entry / pixels) * width + k % width;
+  }
+  PetscCall(ISCreateGeneral(layout->comm, layout->n, places, PETSC_COPY_VALUES, &sources));
+  PetscCall(VecDuplicate(v, &stored));
+  PetscCall(VecCopy(v, stored));
+  PetscCall(VecScatterCreate(stored, sources, v, NULL, &scatter));
+  PetscCall(VecScatterBegin(scatter, stored, v, INSERT_VALUES, SCATTER_FORWARD));
+  return VecScatterEnd(scatter, stored, v, INSERT_VALUES, SCATTER_FORWARD);
 }
 
 /* One row too many is most often a header of numbers. */
@@ -268,7 +298,8 @@ static PetscErrorCode LoadVector(MPI_Comm comm, const Source *source, const Arra
     PetscCall(VecSetSizes(*v, PETSC_DECIDE, (PetscInt)ArraySize(array)));
     PetscCall(VecSetType(*v, VECSTANDARD));
   }
-  return FillVector(source, array, *v);
+  PetscCall(FillVector(source, array, *v));
+  return MovesLastAxis(source, array) ? MoveLastAxis(array, *v) : PETSC_SUCCESS;
 }
 
 PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v, AbpgShape *shape) {
@@ -278,7 +309,7 @@ PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v, AbpgSh
   PetscCall(Open(file, which, *v ? expected / VecWidth(*v) : 0, &array));
   file->stack = array->stack;
   PetscCall(LoadVector(file->comm, &file->source, array, v));
-  if (shape) *shape = ShapeOf(array);
+  if (shape) *shape = ShapeOf(&file->source, array);
   return PetscObjectSetName((PetscObject)*v,
                             which == ABPG_ARRAY_COMPANION ? file->source.path : file->path);
 }
@@ -307,7 +338,7 @@ static PetscErrorCode Convert(AbpgFile file, const char *to, Mat *A, Vec *v) {
     return AbpgSaveMatrix(*A, to);
   }
   PetscCall(LoadVector(file->comm, &file->source, array, v));
-  return AbpgSaveVector(*v, ShapeOf(array), to);
+  return AbpgSaveVector(*v, ShapeOf(&file->source, array), to);
 }
 
 PetscErrorCode AbpgFileConvert(AbpgFile file, const char to[]) {

@@ -110,3 +110,13 @@ def test_a_picture_shows_the_modulus_and_says_so(abpg):
         assert "modulus" in picture.pages[0].description
     assert "modulus" in abpg.run("convert", DENSE, "x.png").stderr
     abpg.refuses("convert", DENSE, "x.csv", saying="no complex")
+
+
+def test_coils_on_the_last_axis(abpg):
+    masks, b = np.random.default_rng(0).normal(size=(2, 2, 5, 6, 2)) @ [1, 1j]
+    scipy.io.savemat("scan.mat", dict(masks=masks.transpose(1, 2, 0), b=b.transpose(1, 2, 0)))
+    model = dict(l2=1, abpg_rtol=1e-12)
+    words = ["-fourier", "-masks", "scan.mat:masks", "-b", "scan.mat"]
+    abpg.warns(*words, **model, saying="-stack_axis last")
+    close(abpg.solve(*words, **model, stack_axis="last", ranks=3).x,
+          abpg.solve("-fourier", masks=masks, b=b, **model).x, 1e-5)
