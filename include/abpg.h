@@ -504,6 +504,10 @@ ABPG_API PetscErrorCode AbpgFileGetWarnings(AbpgFile file, const char *const *wa
 /* The first of a vector's four dimensions, or 0. */
 ABPG_API PetscErrorCode AbpgFileGetStack(AbpgFile file, PetscInt *stack);
 
+/* The extents that a BART file's header states, with those of length 1. Other files have none. */
+ABPG_API PetscErrorCode AbpgFileGetBartAxes(AbpgFile file, PetscInt *count,
+                                            const int64_t *extents[]);
+
 /* Each is 1 unless the file is an image with several. Either pointer may be NULL. */
 ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames);
 

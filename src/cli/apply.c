@@ -87,7 +87,9 @@ static PetscErrorCode Apply(Job *job) {
   Demand(isfinite(size), "-x has NaN or Inf");
   PetscCall(AbpgApply(data->A, adjoint, job->x, intercept, data->b));
   if (!adjoint) PetscCall(TomographyOrderProduct(job));
-  PetscCall(JobSaveImage(job, data->b, adjoint ? data->shape : data->dataShape, job->output));
+  const AbpgShape shape = adjoint ? data->shape : data->dataShape;
+  PetscCall(JobSaveImage(job, data->b, shape, job->output));
+  PetscCall(BartKeepAxes(&job->readers, shape, job->samples.stack, job->output));
   SayLevels(&job->samples);
   return PETSC_SUCCESS;
 }

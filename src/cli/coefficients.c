@@ -16,8 +16,9 @@ PetscErrorCode CoefficientsSave(Job *job) {
   const double *x = NULL;
   if (!job->columnNames || !IsCsvName(job->output) || job->data.shape.dimensions > 1) {
     PetscCall(ImagingCrop(job, job->x, &whole));
-    return JobSaveImage(job, whole, job->visible.dimensions ? job->visible : job->data.shape,
-                        job->output);
+    const AbpgShape shape = job->visible.dimensions ? job->visible : job->data.shape;
+    PetscCall(JobSaveImage(job, whole, shape, job->output));
+    return BartKeepAxes(&job->readers, shape, 0, job->output);
   }
   PetscCall(GatherAtRoot(job->x, &whole));
   PetscCall(VecGetArrayRead(whole, &x));

@@ -23,13 +23,16 @@ static PetscErrorCode CheckChoices(const Readers *readers, AbpgFile file) {
   return ReadersCheckUse(readers);
 }
 
-static PetscErrorCode ConvertImage(AbpgFile file, AbpgSamples samples, const char *to) {
+static PetscErrorCode ConvertImage(const Readers *readers, AbpgSamples samples, const char *to) {
+  AbpgFile file = readers->inputs[0].file;
   Job job = {.samples = samples};
   VEC(image);
   AbpgShape shape;
   PetscCall(AbpgCheckWritable(WORLD, to, PETSC_TRUE));
   PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &image, &shape));
+  if (IsBartName(to)) PetscCall(BartGetCoils(file, &job.samples.stack));
   PetscCall(JobSaveImage(&job, image, shape, to));
+  PetscCall(BartKeepAxes(readers, shape, job.samples.stack, to));
   SayLevels(&job.samples);
   return PETSC_SUCCESS;
 }
@@ -62,8 +65,10 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(CheckChoices(&readers, file));
   PetscCall(OptionSamples(to, &samples));
   PetscCall(CheckPicture(file, to, &picture));
-  PetscCall(IsGiven("-output_type") || picture ? ConvertImage(file, samples, to)
-                                               : AbpgFileConvert(file, to));
+  const bool withinBart = IsBartName(arguments.words[0]) && IsBartName(to);
+  if (withinBart) PetscCall(AbpgFileSetOption(file, "stack", "keep"));
+  PetscCall(IsGiven("-output_type") || picture || withinBart ? ConvertImage(&readers, samples, to)
+                                                             : AbpgFileConvert(file, to));
   PetscCall(AbpgFileGetLabelWords(file, words));
   SayLabels(words);
   return WarnOfFiles(&(Job){0}, &readers);

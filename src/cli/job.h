@@ -109,6 +109,16 @@ void WarnOfModulus(Job *job, const char *path);
 /* Saves with the job's samples, and warns if they had to be widened. */
 PetscErrorCode JobSaveImage(Job *job, Vec v, AbpgShape shape, const char *path);
 
+bool IsBartName(const char *path);
+
+/* Of a file that was read: BART's fourth extent, or 0. */
+PetscErrorCode BartGetCoils(AbpgFile file, PetscInt *coils);
+
+/* Collective. After an array is saved: gives a BART file the axes of the first input that has such
+ * images. `stack` is as in AbpgSamples. */
+PetscErrorCode BartKeepAxes(const Readers *readers, AbpgShape shape, PetscInt stack,
+                            const char *path);
+
 /* A row or a column is a signal. */
 AbpgShape Squeezed(AbpgShape shape);
 bool AreSameShape(AbpgShape a, AbpgShape b);

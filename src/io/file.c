@@ -94,6 +94,12 @@ PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode AbpgFileGetBartAxes(AbpgFile file, PetscInt *count, const int64_t *extents[]) {
+  *count = file->source.statedAxes;
+  *extents = file->source.stated;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgFileGetStack(AbpgFile file, PetscInt *stack) {
   *stack = (PetscInt)file->stack;
   return PETSC_SUCCESS;

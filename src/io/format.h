@@ -46,6 +46,8 @@ typedef struct {
   Array *arrays;
   bool hasMore;             /* than those */
   int64_t channels, frames; /* of an image that states them, or 0 */
+  int statedAxes;
+  int64_t *stated;          /* BART's extents, with those of length 1 */
   const char **columnNames; /* of a table's matrix, ending with NULL; or NULL */
   const char *words[2];     /* that a table's b has for 0 and 1, or NULL */
   bool hasIntercept;        /* among the named entries */

@@ -103,6 +103,17 @@ def test_barts_coils_come_first(abpg):
     abpg.refuses("convert", "k.cfl", "x.npy", saying="declares 200")
 
 
+def test_an_output_keeps_barts_axes(abpg):
+    write_bart("k.cfl", STACK.transpose(1, 2, 0)[:, None])
+    abpg.run("convert", "k.cfl", "copy.cfl")
+    assert Path("copy.cfl").read_bytes() == Path("k.cfl").read_bytes()
+    for name in ("x.cfl", "x.npy"):
+        abpg.run("solve", "-fourier", "-masks", "k.cfl", "-b", "k.cfl", "-l2", 1, "-o", name)
+    close(read_bart("x.cfl"), np.load("x.npy"), 1e-6)
+    assert [Path(name).read_text().split()[2:6] for name in ("copy.hdr", "x.hdr")] == [
+        ["3", "1", "4", "2"], ["3", "1", "4", "1"]]
+
+
 def test_a_picture_shows_the_modulus_and_says_so(abpg):
     abpg.warns("-fourier", b=DENSE, o="x.tif", saying="modulus")
     with tifffile.TiffFile("x.tif") as picture:

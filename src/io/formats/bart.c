@@ -39,13 +39,15 @@ static PetscErrorCode ReadExtents(const char *path, int64_t extents[MOST_AXES], 
 }
 
 static PetscErrorCode List(Source *source) {
-  int64_t stated[MOST_AXES];
   int64_t extents[MOST_AXES] = {1, 1, 1, 1};
   int count = 0;
   double bytes = 8;
   Layout *layout = NULL;
   Array *array = NULL;
-  PetscCall(ReadExtents(source->path, stated, &count));
+  PetscCall(PoolNew(&source->pool, MOST_AXES, &source->stated));
+  PetscCall(ReadExtents(source->path, source->stated, &count));
+  const int64_t *stated = source->stated;
+  source->statedAxes = count;
   PetscCall(PoolNew(&source->pool, 1, &layout));
   source->state = layout;
   layout->coils = extents[0] = count > COILS ? stated[COILS] : 1;
