@@ -1,8 +1,6 @@
 /* abpg apply: one product with A. */
 #include "cli/job.h"
 
-#include <jansson.h>
-
 static const char help[] =
     "usage: [mpirun -n N] abpg apply -A FILE -x FILE -o FILE\n"
     "\n"
@@ -31,35 +29,6 @@ static const FileOption files[] = {{"-A", INPUT},      {"-psf", INPUT},
                                    {"-x", INPUT},      {"-intercept", INPUT_OR_NUMBER},
                                    {"-o", OUTPUT},     {NULL}};
 
-static double InterceptOfReport(const char *path) {
-  json_t *report = json_load_file(path, 0, NULL);
-  const json_t *field = json_object_get(report, "intercept");
-  const double value = json_is_null(field)     ? 0
-                       : json_is_number(field) ? json_number_value(field)
-                                               : NAN;
-  json_decref(report);
-  return value;
-}
-
-static PetscErrorCode ReadIntercept(double *intercept) {
-  const char *text = NULL;
-  PetscCall(OptionText("-intercept", &text));
-  if (!text) return PETSC_SUCCESS;
-  if (IsRoot()) *intercept = IsNumber(text) ? strtod(text, NULL) : InterceptOfReport(text);
-  PetscCallMPI(MPI_Bcast(intercept, 1, MPI_DOUBLE, 0, WORLD));
-  Demand(isfinite(*intercept),
-         "-intercept: '%s' is neither a finite number nor a report with an intercept", text);
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode FindIntercept(Job *job, double *intercept) {
-  double listed = NAN;
-  PetscCall(AbpgFileGetIntercept(job->vectorFile, &listed));
-  Demand(!isinf(listed), "-x has NaN or Inf");
-  if (!isnan(listed)) *intercept = listed;
-  return PETSC_SUCCESS;
-}
-
 static PetscErrorCode Apply(Job *job) {
   AbpgInstance *data = &job->data;
   PetscBool adjoint = PETSC_FALSE;
@@ -76,9 +45,9 @@ static PetscErrorCode Apply(Job *job) {
   Demand(IsGiven("-A") || !IsGiven("-target"), "-target needs -A too");
   PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
   PetscCall(OptionSamples(job->output, &job->samples));
-  PetscCall(ReadIntercept(&intercept));
+  PetscCall(InterceptOfOption(&intercept));
   PetscCall(InputsLoadOperator(job, adjoint));
-  if (!IsGiven("-intercept")) PetscCall(FindIntercept(job, &intercept));
+  if (!adjoint && !IsGiven("-intercept")) PetscCall(InterceptOfVector(job, &intercept));
   PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(ComplexCheckOutput(job, data->b, job->output));
   Demand(!IsComplex(data->b) || intercept == 0, "-intercept is for real data");

@@ -1,5 +1,6 @@
 """Where two files have names, columns and entries are paired by them."""
 import csv
+import os
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,22 @@ def test_an_intercept_among_the_coefficients_is_added_once(abpg, table):
     write("x", ["", "x"], ["(Intercept)", 2], *zip(NAMES, X))
     close(predict(abpg, *table, "-x", "x")[0], A @ X + 2, 1e-14)
     close(predict(abpg, "-A", A, "-x", "x", "-intercept", 3)[0], A @ X + 3, 1e-14)
+
+
+@pytest.mark.parametrize("output, more", [("fit.npy", []), ("fit.csv", ["-report", "run.json"])])
+def test_a_forgotten_intercept_is_told(abpg, table, output, more):
+    try:
+        os.setxattr("train.csv", "user.probe", b"")
+    except OSError:
+        more = more or pytest.skip("the file system has no extended attributes")
+    abpg.run("solve", *table, "-intercept", "-abpg_rtol", 1e-12, "-o", output, *more)
+    for name in os.listxattr(output) if more else []:
+        if name.startswith("user."):
+            os.removexattr(output, name)
+    y, warnings = predict(abpg, *table, "-x", output)
+    close(y + float(warnings.split("-intercept ")[1].split(",")[0]), A @ X + 2, 1e-6)
+    write(output, *X[:, None] * 2)
+    assert not predict(abpg, *table, "-x", output)[1]
 
 
 def test_names_that_differ_are_told(abpg, table):
