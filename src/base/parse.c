@@ -48,21 +48,17 @@ static int EditDistance(const char *a, const char *b) {
   return cost[rows][columns];
 }
 
-/* The part after the first underscore counts too, so that "-rtol" finds "-abpg_rtol". */
+/* INT_MAX unless the text is a slip of the fingers, which changes at most a third of a word, or the
+ * name's beginning. The part after the first underscore counts too: "-rtol" finds "-abpg_rtol". */
 static int Distance(const char *text, const char *name) {
+  const char *word = text + strspn(text, "-");
   const char *tail = strchr(name, '_');
-  const int whole = EditDistance(text, name);
-  return tail ? PetscMin(whole, 1 + EditDistance(text + strspn(text, "-"), tail + 1)) : whole;
-}
-
-/* A slip of the fingers changes at most a third of a word. */
-static bool IsAlike(const char *text, const char *name) {
-  const int length = (int)strnlen(text + strspn(text, "-"), LONGEST_NAME);
-  const char *tail = strchr(name, '_');
+  const int length = (int)strnlen(word, LONGEST_NAME);
   const int most = PetscMax(length / 3, 1);
-  return EditDistance(text, name) <= most ||
-         (tail && EditDistance(text + strspn(text, "-"), tail + 1) <= most) ||
-         (length >= 4 && !strncasecmp(text, name, strlen(text)));
+  const int whole = EditDistance(text, name);
+  const int ofTail = tail ? EditDistance(word, tail + 1) : INT_MAX;
+  if (ofTail <= most) return PetscMin(whole, 1 + ofTail);
+  return whole <= most || (length >= 4 && !strncasecmp(text, name, strlen(text))) ? whole : INT_MAX;
 }
 
 PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text[],
@@ -75,8 +71,7 @@ PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text
       *index = count;
       return PETSC_SUCCESS;
     }
-    if (text && IsAlike(text, names[count]) &&
-        (!nearest || Distance(text, names[count]) < Distance(text, nearest)))
+    if (text && Distance(text, names[count]) < (nearest ? Distance(text, nearest) : INT_MAX))
       nearest = names[count];
     const size_t used = strlen(list);
     (void)snprintf(list + used, sizeof list - used, "%s%s", count ? ", " : "", names[count]);

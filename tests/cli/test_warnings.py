@@ -69,6 +69,7 @@ def test_a_fold_that_does_not_converge_is_named(abpg):
 @pytest.mark.parametrize("words, meant", [
     (["-offset", 1], None), (["-loss", "cox"], None), (["-loss", "poison"], "poisson"),
     (["-rtol", 1], "-abpg_rtol"), (["-standardise"], "-standardize"), (["-kernel", 1], "-abpg_kernel"),
+    (["-check"], "-checkpoint"),
 ])
 def test_a_name_is_suggested_only_for_a_likeness(abpg, words, meant):
     message = abpg.run("solve", "-generate", "lp", *words, code=2).stderr
