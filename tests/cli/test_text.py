@@ -32,6 +32,7 @@ def test_variants_read_alike(abpg, content):
     ("1,234\t2,500\n", "thousands", ["-csv_decimal", "comma"], [[1.234, 2.5]]),
     ('a,b\n"2,590",766\n410,"1,200"\n', "thousands", ["-csv_decimal", "point"],
      [[2590, 766], [410, 1200]]),
+    ("a b\n2,590 1\n766 2\n", "thousands", ["-csv_decimal", "point"], [[2590, 1], [766, 2]]),
     ("2.590;1\n766;2\n", "thousands", ["-csv_decimal", "comma"], [[2590, 1], [766, 2]]),
     ("766\t1\n1.200\t2\n", "thousands", ["-csv_decimal", "comma"], [[766, 1], [1200, 2]]),
     ("25%,75%\n1.5,2\n", "-csv_header", ["-csv_header", 1], [[1.5, 2]]),
@@ -114,6 +115,10 @@ def test_libsvm_need_not_show_the_last_feature(abpg, base, expected):
     assert ("count from 1" in done.stderr) == (not base)
 
 
-def test_a_first_value_that_passes_for_a_header_is_named(abpg):
-    Path("angles").write_text("angle\nabout 5\n10\n")
-    assert "line 2 ends in a number" in abpg.run("convert", "angles", "y.npy").stderr
+@pytest.mark.parametrize("content, saying", [
+    ("angle\nabout 5\n10\n", "line 2 ends in a number"), ("a,b\n#1,2\n3,4\n", "line 2 starts like"),
+    ("a,b\n2,590,5,180\n1,200,2,400\n", "thousands"),
+])
+def test_a_doubtful_line_at_the_top_is_named(abpg, content, saying):
+    Path("table").write_text(content)
+    assert saying in abpg.run("convert", "table", "y.npy").stderr

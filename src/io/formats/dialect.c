@@ -195,12 +195,16 @@ static PetscErrorCode ChooseDelimiter(const Source *source, const Census *census
   if (dialect->delimiter != ' ' || !census->commas || options->decimalMark == ',')
     return PETSC_SUCCESS;
   if (inNumbers && (census->blanks || census->tabs)) return PETSC_SUCCESS;
+  const bool thousands = !census->looseCommas && !census->listCommas && !census->quotedCommas;
+  const bool uneven = census->fewestCommas < census->mostCommas;
+  if (thousands && (census->blanks || uneven) && !census->headerCommas && !inNumbers)
+    return PETSC_SUCCESS;
   const bool several = options->target || options->dropped || options->labelColumns > 0;
   if (inNumbers && census->mostCommas == 1 && !several)
     return SettleLoneComma(source, census, dialect);
   /* Lines such as 1,234.50 are one number each if the caller expects as many. */
   int64_t rows = 0;
-  if (source->expected && !several && !census->looseCommas && !census->listCommas)
+  if (source->expected && !several && thousands)
     PetscCall(CountRows(source->path, dialect->comments, census->dataStart, &rows));
   if (!rows || rows != source->expected) dialect->delimiter = ',';
   return PETSC_SUCCESS;
@@ -237,7 +241,8 @@ static PetscErrorCode FindMarkedRows(const Source *source, Dialect *dialect) {
     PetscCall(TextNextLine(&text));
   }
   const FileOptions *options = &source->options;
-  if (marked && (options->labelColumns > 0 || options->dropped || options->target))
+  if (marked &&
+      (options->labelColumns > 0 || options->dropped || options->target || source->wanted.count))
     dialect->comments = COMMENTS_SPACED;
   return PETSC_SUCCESS;
 }

@@ -276,6 +276,25 @@ static bool IsIdentifier(const char *name) {
           (strchr("_ .", *end) || (end[1] == 'I' && *end >= 'a')));
 }
 
+/* Without quotes, 2,590 is two cells, and the header is then too short to be taken for one. */
+static PetscErrorCode WarnOfSplitNumbers(const Search *search) {
+  const Header *header = search->header;
+  const Cells *first = &header->first;
+  const int64_t names = search->above.filled;
+  int64_t groups = 0;
+  if (header->names || search->dialect->delimiter != ',' || !names || names >= first->filled ||
+      (names == 1 && strchr(search->above.cells[0], ' ')))
+    return PETSC_SUCCESS;
+  for (int64_t k = 1; k < first->filled; k++)
+    groups += strspn(first->cells[k], "0123456789") == 3 && !strchr(first->cells[k - 1], '.');
+  if (names + groups < first->filled) return PETSC_SUCCESS;
+  return SourceWarn(search->source,
+                    "%s: line %" PRId64
+                    " has fewer cells than the rows, and is taken for a title; if "
+                    "their commas mark thousands, save the file without those",
+                    search->source->path, header->line);
+}
+
 /* A line that is skipped as a header must not be a row of data with one bad cell, nor a column of
  * labels pass for data. */
 static PetscErrorCode CheckHeader(const Search *search) {
@@ -317,9 +336,10 @@ static PetscErrorCode CheckHeader(const Search *search) {
   }
   RequireHere(!numbers || (search->above.count != header->first.count && !header->names),
               "%s: line %" PRId64
-              " has numbers beside the text '%.40s'; if it is a header, give -csv_header %" PRId64,
+              " has numbers beside the text '%.40s'; if it is a header, give -csv_header %" PRId64
+              ", and if it is a row, the header's last line in its place",
               path, header->line, word, header->line);
-  return PETSC_SUCCESS;
+  return WarnOfSplitNumbers(search);
 }
 
 PetscErrorCode HeaderDetect(Source *source, const Dialect *dialect, Header *header) {

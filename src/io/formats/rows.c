@@ -252,14 +252,15 @@ static PetscErrorCode HasShapeOfRow(const Reading *reading, bool *shaped) {
   return PETSC_SUCCESS;
 }
 
-/* For a line that is a comment unless its cells say otherwise. Above the first row, only a label
- * below the header can make it a row. */
+/* For a line that is a comment unless its cells say otherwise. Above the first row of a table
+ * without labels, it may itself be the header. */
 static PetscErrorCode JudgeMarkedLine(Reading *reading, bool *row) {
   const Header *header = &reading->table->header;
   const FileOptions *options = &reading->source->options;
   const int64_t line = reading->text->number;
   const bool labels = HasLabels(reading->table);
-  const int64_t above = labels ? PetscMax(header->line, options->headerLines) : header->dataStart;
+  const int64_t last = PetscMax(header->line, options->headerLines);
+  const int64_t above = labels || last > 0 ? last : header->dataStart;
   bool shaped = false;
   if (!options->comments && line > above) PetscCall(HasShapeOfRow(reading, &shaped));
   if (shaped && !reading->tally.marked++) reading->tally.firstMarked = line;
