@@ -102,6 +102,15 @@ def test_every_vector_of_the_columns_goes_by_name(abpg, table):
     close(runs[1].report["accuracy"], runs[0].report["accuracy"], 1e-5)
 
 
+def test_names_may_be_numbers(abpg):
+    bands = np.array([400, 410, 420, 430])
+    table = ["-A", write("A", bands, *A), "-A_csv_header", 1, "-x", "x"]
+    for rows, option in [(zip(bands[ORDER], X[ORDER]), "-x_csv_labels"),
+                         ([bands[ORDER], X[ORDER]], "-x_csv_header")]:
+        write("x", *rows)
+        close(predict(abpg, *table, option, 1)[0], A @ X, 1e-14)
+
+
 def test_a_header_may_start_like_data(abpg):
     write("A", NAMES, *A)
     assert np.array_equal(abpg.read("A"), A)

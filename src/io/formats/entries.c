@@ -72,6 +72,13 @@ typedef struct {
   bool counting;        /* the names number the rows */
 } Look;
 
+/* Names may be numbers, such as wavelengths, where the header or an option says that they are
+ * names. */
+static bool IsList(const Source *source, const Look *look) {
+  const bool labelled = look->unnamed || (source->options.labelColumns > 0 && source->wanted.count);
+  return look->wordy || (labelled && !look->counting);
+}
+
 /* Returns whether the line is one of those above the entries. */
 static bool NoteHeader(const Source *source, const Cells *cells, int64_t line, Look *look) {
   const int64_t given = source->options.headerLines;
@@ -120,8 +127,7 @@ static PetscErrorCode ReadPairs(const Source *source, Pool *pool, Entries *entri
   PetscCall(NextFilled(source, &text));
   while (text.line) {
     Cells cells;
-    const bool hopeless =
-        entries->count >= SAMPLED_ROWS && !look->wordy && (!look->unnamed || look->counting);
+    const bool hopeless = entries->count >= SAMPLED_ROWS && !IsList(source, look);
     if (hopeless || text.length > TEXT_BUFFER) break;
     PetscCall(SplitLine(pool, text.line, entries->delimiter, &cells));
     if (source->options.dropped && !column && !entries->count && cells.filled > 2)
@@ -173,7 +179,7 @@ static PetscErrorCode JudgeCategoryPairs(const Source *source, const Look *look,
 static PetscErrorCode FindPairs(const Source *source, Pool *pool, Entries *entries) {
   Look look = {.counting = true};
   PetscCall(ReadPairs(source, pool, entries, &look));
-  if (!look.wordy && (!look.unnamed || look.counting)) entries->count = 0;
+  if (!IsList(source, &look)) entries->count = 0;
   if (entries->count && source->options.takesCategories)
     PetscCall(JudgeCategoryPairs(source, &look, entries));
   if (look.counting) entries->names = NULL;
@@ -189,7 +195,9 @@ static PetscErrorCode FindInRows(const Source *source, Pool *pool, Entries *entr
   int count = 0;
   PetscCall(TextOpen(source->path, &text));
   PetscCall(NextFilled(source, &text));
-  if (!text.line || !text.line[strspn(text.line, "0123456789+-.eE,;|\t ")]) return PETSC_SUCCESS;
+  const bool headed = source->options.headerLines == 1 && source->wanted.count;
+  if (!text.line || (!headed && !text.line[strspn(text.line, "0123456789+-.eE,;|\t ")]))
+    return PETSC_SUCCESS;
   for (; text.line && count < 2; count++) {
     PetscCall(SplitLine(pool, text.line, entries->delimiter, &rows[count]));
     line = text.number;
@@ -199,7 +207,7 @@ static PetscErrorCode FindInRows(const Source *source, Pool *pool, Entries *entr
   const int64_t first = count == 2 && !*rows[0].cells[0]; /* after a row's label */
   const int64_t length = values->filled - first;
   if (text.line || length < 2 || rows[0].filled != values->filled ||
-      !CountWords(rows[0].cells, rows[0].filled))
+      !(headed ? count == 2 : CountWords(rows[0].cells, rows[0].filled) > 0))
     return PETSC_SUCCESS;
   PetscCall(CountShared(source, rows[0].cells, rows[0].filled, &shared));
   const bool numbers = count == 2 && !CountWords(values->cells + first, length);
