@@ -105,6 +105,10 @@ typedef struct {
 /* The index-th reading option for one input, as -A_csv_header; NULL after the last. */
 const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]);
 
+/* Before the options are checked. PETSc takes a column's name such as -log10(p) for an option; this
+ * makes it the value of the -target or -csv_drop before it. */
+PetscErrorCode ReadersRestoreNames(int argc, char **argv);
+
 /* `file` belongs to `readers`. */
 PetscErrorCode ReadersOpen(Readers *readers, const char *option, const char *path, AbpgFile *file);
 

@@ -1,12 +1,32 @@
 /* From the reading options, for all inputs or for one, to each input's AbpgFile. */
 #include "cli/job.h"
 
+#include <ctype.h>
+
 static const char *const readingOptions[] = {READING_OPTIONS};
 
 const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]) {
   if (index >= COUNT(readingOptions)) return NULL;
   (void)snprintf(name, OPTION_LENGTH, "%s_%s", input, readingOptions[index] + 1);
   return name;
+}
+
+/* An option has only letters, digits and _ in its name, so a forgotten value is still told. */
+PetscErrorCode ReadersRestoreNames(int argc, char **argv) {
+  static char plainWord[] = "name";
+  for (int k = 1; k + 1 < argc; k++) {
+    const char *drop = strcasestr(argv[k], "csv_drop");
+    const char *rest = argv[k + 1] + (*argv[k + 1] == '-');
+    PetscBool isKey = PETSC_FALSE;
+    while (isalnum((unsigned char)*rest) || *rest == '_') rest++;
+    PetscCall(PetscOptionsValidKey(argv[k + 1], &isKey));
+    if (!isKey || !*rest || *argv[k] != '-' || (!drop && strcasecmp(argv[k], "-target") != 0))
+      continue;
+    PetscCall(PetscOptionsClearValue(NULL, argv[k + 1]));
+    PetscCall(PetscOptionsSetValue(NULL, argv[k], argv[k + 1]));
+    argv[k + 1] = plainWord;
+  }
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode ReadersOpen(Readers *readers, const char *option, const char *path, AbpgFile *file) {
