@@ -19,8 +19,10 @@ include(${CMAKE_CURRENT_LIST_DIR}/Arithmetic.cmake)
 target_compile_options(abpg_flags INTERFACE
   -std=gnu11 -fPIC -fvisibility=hidden -fopenmp-simd
   -Wall -Wextra -Wshadow -Wvla -Wno-unused-parameter -Wno-missing-field-initializers
-  $<$<C_COMPILER_ID:GNU>:-Wno-format-truncation> $<$<C_COMPILER_ID:Clang>:-Wno-pass-failed>
+  $<$<C_COMPILER_ID:GNU>:-Wno-format-truncation> $<$<C_COMPILER_ID:Clang,IntelLLVM>:-Wno-pass-failed>
   $<$<CONFIG:>:-O3> $<$<BOOL:${ABPG_WARNINGS_AS_ERRORS}>:-Werror>)
+# Compute nodes need not have Intel's runtime loaded.
+target_link_options(abpg_flags INTERFACE $<$<C_COMPILER_ID:IntelLLVM>:-static-intel>)
 if(ABPG_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -g)
   target_compile_options(abpg_flags INTERFACE ${sanitizers} -fno-omit-frame-pointer)
