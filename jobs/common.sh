@@ -36,6 +36,10 @@ submit() (
     if printenv "$name" >/dev/null; then export "SLURM_SENT_$name=${!name}"; fi
   done
   export SLURM_SENT_PATH=$PATH
+  # From inside another job, as in an interactive shell, the new one would inherit these.
+  if [[ -n ${SLURM_JOB_ID:-} ]]; then
+    unset "${!SLURM_NTASKS@}" SLURM_NPROCS SLURM_{CPUS,TRES}_PER_TASK SRUN_CPUS_PER_TASK SLURM_THREADS_PER_CORE
+  fi
   exec sbatch "${sbatch_options[@]}" "$@"
 )
 

@@ -179,6 +179,12 @@ def test_plain_sbatch_and_a_scaling_study_use_every_core(abpg):
     assert [abpg.json(name)["ranks"] for name in reports] == [4, 4, 8]
 
 
+def test_a_job_does_not_inherit_the_size_of_the_job_that_submits_it(abpg, monkeypatch):
+    for name in ("SLURM_JOB_ID", "SLURM_NTASKS", "SLURM_NTASKS_PER_NODE"):
+        monkeypatch.setenv(name, "1")
+    assert submitted(abpg, "--partition=shared")["ranks"] == 4
+
+
 def test_idle_cores_get_a_warning(abpg):
     report = submitted(abpg, "--partition=whole", "--nodes=2", "--ntasks-per-node=1")
     assert len(report["warnings"]) == 1 and "8 CPUs are idle" in report["warnings"][0]
