@@ -31,12 +31,12 @@ launch_here() {
   launcher=("$(own_mpirun)" -n "$1")
 }
 
-# The value of srun's --mpi that suits the program's MPI.
+# The value of srun's --mpi that suits the program's MPI. If $abpg is a script, mpirun has to tell.
 process_interface() {
-  case $(ldd "$abpg" 2>/dev/null) in
+  case $(ldd "$abpg" 2>/dev/null || "$(own_mpirun)" --version 2>/dev/null) in
     *libmpi_cray* | *libmpi_gnu* | *libmpi_intel*) echo cray_shasta ;;
     *libpmix*) echo pmix ;;
-    *libmpich.so* | *libmpi.so.12*) echo pmi2 ;;
+    *libmpich.so* | *libmpi.so.12* | HYDRA* | Intel*) echo pmi2 ;;
     *) echo pmix ;;
   esac
 }

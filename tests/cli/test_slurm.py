@@ -325,12 +325,14 @@ def site(abpg, monkeypatch):
     shutil.copytree(JOBS, "my jobs")
     script("modules/init/bash", """module() {
         export LOADED=$2 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,tcp OMPI_MCA_btl_tcp_if_include=lo
+        export UCX_TLS=self,sysv
         }""")
     monkeypatch.setenv("ABPG_SITE", str(script("my site, $(touch owned)", """
         MODULESHOME=$PWD/modules
         load_modules() { module load petsc; }""")))
     monkeypatch.setenv("ABPG", str(script("my bin/abpg", f"""
         [[ $LOADED == petsc && ! -v PRIVATE ]] && exec {PROGRAM} "$@" """)))
+    Path("my bin/mpirun").symlink_to(BUILD / "mpirun")
     monkeypatch.setenv("PRIVATE", "yes")
 
 
