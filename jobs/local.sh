@@ -14,6 +14,8 @@ launch_here "${ABPG_RANKS:-2}"
 # Open MPI 4 and 5 need leave to start more ranks than cores. Other MPIs would refuse it as an option.
 export OMPI_MCA_rmaps_base_oversubscribe=1
 export PRTE_MCA_rmaps_default_mapping_policy=${PRTE_MCA_rmaps_default_mapping_policy:-:oversubscribe}
+# One machine needs no network, and Open MPI 5 complains where it finds none.
+if [[ -z ${SLURM_JOB_ID:-} ]]; then export OMPI_MCA_btl=${OMPI_MCA_btl:-self,vader}; fi
 if (($#)); then exec "${launcher[@]}" "$abpg" "$@"; fi
 
 demo=$build/demo
