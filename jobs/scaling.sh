@@ -42,8 +42,8 @@ for count in "${counts[@]}"; do
   if [[ -n $here ]]; then
     find_program
     launch_here "$count"
-    # Each run ends with status 3, of which Open MPI would give a notice.
-    export OMPI_MCA_orte_execute_quiet=1 PRTE_MCA_prte_execute_quiet=1
+    # Each run ends with status 3, of which Open MPI 4 would give a notice.
+    export OMPI_MCA_orte_execute_quiet=1
     # The study leaves cores of an allocation idle on purpose.
     unset SLURM_JOB_CPUS_PER_NODE
     SLURM_JOB_NUM_NODES=1 scaling_run "$kind" "$folder" "$count" -quiet "$@"

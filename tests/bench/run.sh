@@ -6,7 +6,7 @@ set -euo pipefail
 bench=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 export ABPG_BUILD=${ABPG_BUILD:-$bench/../../build}
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OPENBLAS_NUM_THREADS=1
-export OMPI_MCA_orte_execute_quiet=1 PRTE_MCA_prte_execute_quiet=1
+export OMPI_MCA_orte_execute_quiet=1
 export PATH=$ABPG_BUILD:$ABPG_BUILD/conda/bin:$PATH
 export PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=$bench/../cli
 "$bench/../../cmake/setup.sh" tests >&2

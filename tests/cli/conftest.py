@@ -17,8 +17,9 @@ BUILD = Path(os.environ.get("ABPG_BUILD", ROOT / "build")).absolute()
 os.environ["PATH"] = f"{BUILD}:{os.environ['PATH']}"
 # A test that runs inside a SLURM job leaves most of its CPUs idle, and expects no warning.
 os.environ.pop("SLURM_JOB_CPUS_PER_NODE", None)
-# Open MPI 4 and 5 would add a notice of their own to any status but 0.
-os.environ.update(OMPI_MCA_orte_execute_quiet="1", PRTE_MCA_prte_execute_quiet="1")
+# Open MPI adds a notice of its own to any status but 0. Only version 4 can be told not to.
+os.environ["OMPI_MCA_orte_execute_quiet"] = "1"
+NOTICE = re.compile(r"^-{70,}\nprterun detected .*?\n-{70,}\n", re.M | re.S)
 
 
 def setting(name):
@@ -63,9 +64,13 @@ class Program:
         return [*launcher, *through, str(BUILD / "abpg"), *map(self.word, words)]
 
     def run(self, *words, ranks=1, code=0, through=(), **more):
+        if ranks == 1:  # The program then chooses its transport itself.
+            more["env"] = {name: value for name, value in more.get("env", os.environ).items()
+                           if name != "OMPI_MCA_btl"}
         done = subprocess.run(self.command(*words, ranks=ranks, through=through), cwd=self.folder,
                               timeout=300, stdin=subprocess.DEVNULL, capture_output=True, text=True,
                               errors="replace", **more)
+        done.stderr = NOTICE.sub("", done.stderr)
         assert code is None or done.returncode == code, done.stdout + done.stderr
         return done
 
