@@ -34,7 +34,7 @@ install(FILES ${PROJECT_BINARY_DIR}/abpg.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/
 if(top_level)
   set(CPACK_GENERATOR DEB)
   set(CPACK_SOURCE_GENERATOR TGZ)
-  set(CPACK_SOURCE_IGNORE_FILES "^${PROJECT_SOURCE_DIR}/build[^/]*/" "/\\\\.git/" __pycache__ _cache/)
+  set(CPACK_SOURCE_IGNORE_FILES "^${PROJECT_SOURCE_DIR}/build[^/]*/" "/\\\\.git(/|$)" __pycache__ _cache/)
   set(CPACK_PACKAGE_CONTACT "The abpg developers" CACHE STRING "The package's maintainer")
   set(CPACK_STRIP_FILES ON)
   set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)

@@ -64,7 +64,7 @@ def test_the_debian_package_names_its_libraries_and_runs(abpg):
 def test_the_source_archive_builds_by_fetch_content_without_optional_libraries(abpg):
     call("cpack", "--config", BUILD / "CPackSourceConfig.cmake", "-B", abpg.folder)
     with tarfile.open(next(Path().glob("abpg-*.tar.gz"))) as archive:
-        assert not [name for name in archive.getnames() if name.endswith(".o")]
+        assert not [name for name in archive.getnames() if name.endswith((".o", "/.git"))]
         archive.extractall()
     source = next(Path().glob("abpg-*-Source")).resolve()
     for words in (["init"], ["add", "."], ["commit", "-m", "Import"], ["tag", "release"]):
