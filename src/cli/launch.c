@@ -64,6 +64,11 @@ void LaunchPrepare(void) {
 PetscErrorCode LaunchCheck(void) {
   PetscBool deliberate = PETSC_FALSE;
   int ranks = 0;
+#ifdef MPICH_VERSION
+  /* PETSc's default waits for messages from any source, which hangs MPICH 5.0 on UCX between
+   * nodes. */
+  PetscCall(PetscCommBuildTwoSidedSetType(WORLD, PETSC_BUILDTWOSIDED_IBARRIER));
+#endif
   PetscCall(OptionFlag("-single_process", &deliberate));
   PetscCallMPI(MPI_Comm_size(WORLD, &ranks));
   Demand(deliberate || ranks > 1 || LaunchedCopies() <= 1,

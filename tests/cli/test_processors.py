@@ -2,7 +2,7 @@
 import platform
 
 import pytest
-from conftest import RANK, close
+from conftest import OPEN_MPI, RANK, close
 
 # Rank 0 also loses the C library's FMA variants.
 MIXED = (f'if [ "{RANK}" = 0 ]; then export OPENBLAS_CORETYPE=Nehalem '
@@ -46,3 +46,11 @@ def test_a_job_whose_cores_are_mostly_idle_gets_a_warning(abpg, monkeypatch, cpu
         abpg.warns(**model, saying=idle)
     else:
         assert not abpg.solve(**model).report["warnings"]
+
+
+@pytest.mark.skipif(OPEN_MPI, reason="the setting is MPICH's")
+def test_ranks_without_shared_memory_write_a_checkpoint(abpg, monkeypatch):
+    monkeypatch.setenv("MPIR_CVAR_NOLOCAL", "1")
+    abpg.run("solve", "-generate", "lp", "-l2", 0.05, "-checkpoint", "state", ranks=8,
+             through=["timeout", "--signal=KILL", "200"])
+    assert (abpg.folder / "state").stat().st_size > 8 * 1000
