@@ -64,9 +64,10 @@ class Program:
         return [*launcher, *through, str(BUILD / "abpg"), *map(self.word, words)]
 
     def run(self, *words, ranks=1, code=0, through=(), **more):
-        if ranks == 1:  # The program then chooses its transport itself.
-            more["env"] = {name: value for name, value in more.get("env", os.environ).items()
-                           if name != "OMPI_MCA_btl"}
+        if ranks == 1:  # MPI's shared memory is a file, which a limit on file sizes would deny.
+            more["env"] = dict(more.get("env", os.environ),
+                               MPIR_CVAR_CH4_SHM_POSIX_IQUEUE_NUM_CELLS="2")
+            more["env"].pop("OMPI_MCA_btl", None)
         done = subprocess.run(self.command(*words, ranks=ranks, through=through), cwd=self.folder,
                               timeout=300, stdin=subprocess.DEVNULL, capture_output=True, text=True,
                               errors="replace", **more)

@@ -93,10 +93,11 @@ def cluster():
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         for name in [name for name in os.environ if name.startswith(("SLURM", "SBATCH"))]:
             patch.delenv(name)
+        # Nodes on one machine would collide in shared memory, under either MPI.
         for name, value in dict(SLURM_CONF=home / "slurm.conf", ABPG=BUILD / "abpg",
                                 PATH=os.environ["PATH"] + ":/usr/sbin", OMPI_MCA_btl="self,tcp",
-                                OMPI_MCA_btl_tcp_if_include="lo", OMPI_MCA_oob_tcp_if_include="lo"
-                                ).items():
+                                OMPI_MCA_btl_tcp_if_include="lo", OMPI_MCA_oob_tcp_if_include="lo",
+                                MPIR_CVAR_NOLOCAL=1).items():
             patch.setenv(name, str(value))
         controller, *ports = free_ports(1 + len(NODES))
         nodes = "\n".join(f"NodeName={name} NodeHostname=localhost NodeAddr=127.0.0.1 Port={port} "
