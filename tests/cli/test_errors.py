@@ -102,7 +102,7 @@ def test_separate_copies_are_noticed(abpg):
 def test_a_process_on_its_own_needs_no_session_folder(abpg):
     (abpg.folder / "file").touch()
     blocked = dict(os.environ, OMPI_MCA_orte_tmpdir_base=str(abpg.folder / "file"))
-    assert abpg.run("solve", "-A", A, "-b", B, env=blocked).stderr == ""
+    assert abpg.run("solve", "-A", A, "-b", B, "-l2", 1, env=blocked).stderr == ""
 
 
 @pytest.mark.parametrize("extension", ["npy", "mtx", "petsc", "csv", "h5", "mat", "tif", "png"])
