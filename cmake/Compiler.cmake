@@ -22,7 +22,10 @@ target_compile_options(abpg_flags INTERFACE
   $<$<C_COMPILER_ID:GNU>:-Wno-format-truncation> $<$<C_COMPILER_ID:Clang,IntelLLVM>:-Wno-pass-failed>
   $<$<CONFIG:>:-O3> $<$<BOOL:${ABPG_WARNINGS_AS_ERRORS}>:-Werror>)
 # Compute nodes need not have Intel's runtime loaded.
-target_link_options(abpg_flags INTERFACE $<$<C_COMPILER_ID:IntelLLVM>:-static-intel>)
+if(CMAKE_C_COMPILER_ID STREQUAL IntelLLVM)
+  find_path(ABPG_INTEL_RUNTIME libimf.so PATHS ${CMAKE_C_IMPLICIT_LINK_DIRECTORIES} NO_DEFAULT_PATH)
+  target_link_options(abpg_flags INTERFACE $<$<BOOL:${ABPG_INTEL_RUNTIME}>:LINKER:-rpath,${ABPG_INTEL_RUNTIME}>)
+endif()
 if(ABPG_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -g)
   target_compile_options(abpg_flags INTERFACE ${sanitizers} -fno-omit-frame-pointer)
