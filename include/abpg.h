@@ -395,6 +395,11 @@ typedef void AbpgPartFn(const char part[], void *context);
 ABPG_API PetscErrorCode AbpgVisitFileParts(const char path[], PetscBool reading, AbpgPartFn *visit,
                                            void *context);
 
+/* Files that are saved between these two replace their old ones together at the second call, or
+ * without `keep` not at all. A process has one such set at a time. Checkpoints never wait. */
+ABPG_API PetscErrorCode AbpgBeginOutputs(MPI_Comm comm);
+ABPG_API PetscErrorCode AbpgEndOutputs(MPI_Comm comm, PetscBool keep);
+
 /* Fails now if saving to `path` would. With `array`, the extension must name a format too. */
 ABPG_API PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], PetscBool array);
 

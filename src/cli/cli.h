@@ -123,6 +123,15 @@ PetscErrorCode ProtectOptions(const FileOption *files);
 PetscErrorCode ProtectOutput(const char *what, const char *path);
 PetscErrorCode ProtectInput(const char *what, const char *path);
 
+/* Collective. The files that `call` saves all change, or if it fails none does. */
+#define SaveTogether(call) \
+  do { \
+    PetscCall(AbpgBeginOutputs(WORLD)); \
+    const PetscErrorCode code_ = call; \
+    PetscCall(AbpgEndOutputs(WORLD, code_ ? PETSC_FALSE : PETSC_TRUE)); \
+    PetscCall(code_); \
+  } while (0)
+
 /* Collective. Creates the folder and its parents. */
 PetscErrorCode MakeFolder(const char *path);
 

@@ -10,7 +10,7 @@ PetscErrorCode GatherAtRoot(Vec v, Vec *whole) {
   return VecScatterEnd(scatter, v, *whole, INSERT_VALUES, SCATTER_FORWARD);
 }
 
-static PetscErrorCode Save(Job *job) {
+PetscErrorCode CoefficientsSave(Job *job) {
   SHEET(sheet);
   VEC(whole);
   const double *x = NULL;
@@ -30,11 +30,6 @@ static PetscErrorCode Save(Job *job) {
   }
   PetscCall(VecRestoreArrayRead(whole, &x));
   return SheetSave(&sheet, job->output);
-}
-
-PetscErrorCode CoefficientsSave(Job *job) {
-  PetscCall(Save(job));
-  return InterceptNote(job);
 }
 
 PetscErrorCode CoefficientsPrintLargest(const Job *job) {

@@ -79,7 +79,8 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(ProtectAll(&target));
   PetscCall(AbpgCheckWritable(WORLD, PathOf(&target, "b"), PETSC_TRUE));
   PetscCall(AbpgGenerate(WORLD, &recipe, &instance));
-  return SaveAll(&target, &instance);
+  SaveTogether(SaveAll(&target, &instance));
+  return PETSC_SUCCESS;
 }
 
 const Command generateCommand = {"generate", help, options, .mostArguments = 1, .run = Run};

@@ -255,9 +255,19 @@ static int ExitCode(AbpgReason reason) {
   return reason == ABPG_STOPPED_NOT_FINITE ? EXIT_FAILED : EXIT_UNFINISHED;
 }
 
+static PetscErrorCode SaveResults(Job *job) {
+  const double start = MPI_Wtime();
+  if (job->output && job->result.reason != ABPG_STOPPED_NOT_FINITE)
+    PetscCall(CoefficientsSave(job));
+  if (job->pathTable) PetscCall(PathSaveTable(job));
+  if (job->pathSolutions) PetscCall(PathSaveSolutions(job));
+  job->writeSeconds = MPI_Wtime() - start;
+  return job->report ? ReportSave(job) : PETSC_SUCCESS;
+}
+
 static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(Configure(job));
-  double start = MPI_Wtime();
+  const double start = MPI_Wtime();
   PetscCall(InputsLoad(job));
   PetscCall(ComplexCheckOutput(job, job->x, job->output));
   PetscCall(ComplexCheckOutput(job, job->x, job->pathSolutions));
@@ -268,12 +278,8 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   if (!job->quiet) ScannerPrint(job);
   PetscCall(Solve(job));
   *exitCode = ExitCode(job->result.reason);
-  start = MPI_Wtime();
-  if (job->output && *exitCode != EXIT_FAILED) PetscCall(CoefficientsSave(job));
-  if (job->pathTable) PetscCall(PathSaveTable(job));
-  if (job->pathSolutions) PetscCall(PathSaveSolutions(job));
-  job->writeSeconds = MPI_Wtime() - start;
-  if (job->report) PetscCall(ReportSave(job));
+  SaveTogether(SaveResults(job));
+  if (job->output && *exitCode != EXIT_FAILED) PetscCall(InterceptNote(job));
   if (!job->quiet) PetscCall(SummaryPrint(job));
   PetscCheck(!job->result.writeFailure, WORLD, PETSC_ERR_FILE_WRITE, "%s",
              job->result.writeFailure);

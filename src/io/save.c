@@ -7,11 +7,19 @@
 
 #include <errno.h>
 
-static PetscErrorCode Write(const Format *format, Feed *feed) {
+static PetscErrorCode WriteFiles(const Format *format, Feed *feed) {
   REPLACEMENT(replacement);
   PetscCall(ReplacementBegin(feed->shown, false, &replacement));
   PetscCall(format->write(feed, replacement.draft));
   return ReplacementCommit(&replacement);
+}
+
+/* A format may have two files, which change together. */
+static PetscErrorCode Write(const Format *format, Feed *feed) {
+  const bool amongOthers = ReplacementsHold();
+  const PetscErrorCode code = WriteFiles(format, feed);
+  if (!amongOthers) PetscCall(ReplacementsRelease(!code));
+  return code;
 }
 
 static PetscErrorCode Pump(Feed *feed) {
@@ -189,4 +197,14 @@ PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], PetscBool arr
   const Format *format = NULL;
   Together(comm, WriteText(comm, NULL, path));
   return array ? FormatForWriting(comm, path, &format) : PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgBeginOutputs(MPI_Comm comm) {
+  Require(comm, !ReplacementsHold(), "AbpgBeginOutputs was called twice without AbpgEndOutputs");
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgEndOutputs(MPI_Comm comm, PetscBool keep) {
+  Together(comm, ReplacementsRelease(keep));
+  return PETSC_SUCCESS;
 }

@@ -1,0 +1,29 @@
+"""The files of a run change together, or not at all."""
+import resource
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+PATH = ["solve", "-generate", "lp", "-m", 20, "-n", 30]
+OUTPUTS = ["-o", "x.cfl", "-path", "path.csv", "-path_solutions", "all.npy", "-report", "r.json"]
+
+
+def contents():
+    return {path.name: path.read_bytes() for path in Path().iterdir() if path.is_file()}
+
+
+def test_an_output_that_does_not_fit_leaves_all_the_old_ones(abpg):
+    abpg.run(*PATH, "-l1", "1,0.1", *OUTPUTS)
+    before = contents()
+    done = abpg.run(*PATH, "-l1", "0.1:0.01:40", *OUTPUTS, code=4,
+                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000,) * 2))
+    assert "all.npy: cannot write" in done.stderr and contents() == before
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_report_that_cannot_be_written_leaves_the_old_solution(abpg, ranks):
+    np.save("x.npy", np.ones(30))
+    before = contents()
+    abpg.run(*PATH, "-l1", 0.1, "-o", "x.npy", "-report", "/dev/full", code=4, ranks=ranks)
+    assert contents() == before
