@@ -1,6 +1,8 @@
 /* abpg solve: check the options, load, solve, write. */
 #include "cli/job.h"
 
+#include <sys/stat.h>
+
 static const char help[] =
     "usage: [mpirun -n N] abpg solve -A FILE -b FILE [model] [solver] -o FILE\n"
     "\n"
@@ -255,6 +257,27 @@ static int ExitCode(AbpgReason reason) {
   return reason == ABPG_STOPPED_NOT_FINITE ? EXIT_FAILED : EXIT_UNFINISHED;
 }
 
+/* A run that ends before it has fitted anything has only its default start to show. That must not
+ * replace an earlier result. */
+static PetscErrorCode KeepsEarlierResult(Job *job, bool *keeps) {
+  const AbpgStatus *result = &job->result;
+  const AbpgPathPoint *first = NULL;
+  struct stat about;
+  PetscCall(AbpgGetPathPoint(job->solver, 0, &first));
+  const bool unfitted = result->pathPenalty
+                            ? !first
+                            : result->reason == ABPG_STOPPED_INTERRUPTED && !result->iterations;
+  *keeps = unfitted && job->output && !IsGiven("-x0") && !stat(job->output, &about) &&
+           S_ISREG(about.st_mode) && about.st_size > 0;
+  PetscCallMPI(MPI_Bcast(keeps, 1, MPI_C_BOOL, 0, WORLD));
+  if (!*keeps) return PETSC_SUCCESS;
+  JobWarn(job,
+          "the run ended before anything was fitted, so %s and the other results stay as they were",
+          job->output);
+  job->output = NULL;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode SaveResults(Job *job) {
   const double start = MPI_Wtime();
   if (job->output && job->result.reason != ABPG_STOPPED_NOT_FINITE)
@@ -278,7 +301,9 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   if (!job->quiet) ScannerPrint(job);
   PetscCall(Solve(job));
   *exitCode = ExitCode(job->result.reason);
-  SaveTogether(SaveResults(job));
+  bool keeps = false;
+  PetscCall(KeepsEarlierResult(job, &keeps));
+  if (!keeps) SaveTogether(SaveResults(job));
   if (job->output && *exitCode != EXIT_FAILED) PetscCall(InterceptNote(job));
   if (!job->quiet) PetscCall(SummaryPrint(job));
   PetscCheck(!job->result.writeFailure, WORLD, PETSC_ERR_FILE_WRITE, "%s",
