@@ -236,7 +236,8 @@ typedef struct {
   PetscInt warningCount;
   const char *const *warnings;
   PetscReal intercept, groupTerm;
-  /* On a path; otherwise NULL, NaN and 0. Counts are from 1, and fold 0 is the fit to all rows. */
+  /* On a path; otherwise NULL, NaN and 0. Counts are from 1, and fold 0 is the fit to all rows.
+   * The length is known as soon as a path is set. */
   const char *pathPenalty;
   PetscReal weight;
   PetscInt pathIndex, pathLength, fold, folds;

@@ -127,6 +127,9 @@ bool AreSameShape(AbpgShape a, AbpgShape b);
 PetscErrorCode PathSaveTable(const Job *job);
 PetscErrorCode PathSaveSolutions(const Job *job);
 
+/* Before the solve: refuses solutions that could not be written. */
+PetscErrorCode PathCheckSolutions(const Job *job);
+
 /* Prints the weights that have been solved since the last call. */
 void PathShow(Job *job, const AbpgStatus *status);
 

@@ -74,6 +74,22 @@ static PetscErrorCode SaveNamed(const Job *job, Vec matrix, PetscInt rows, Petsc
   return SheetSave(&sheet, job->pathSolutions);
 }
 
+static Vec Written(const Job *job) {
+  return job->visible.dimensions ? job->data.b : job->x;
+}
+
+PetscErrorCode PathCheckSolutions(const Job *job) {
+  const AbpgStatus *status = NULL;
+  PetscInt columns = 0;
+  PetscCall(AbpgGetStatus(job->solver, &status));
+  PetscCall(VecGetSize(Written(job), &columns));
+  Demand((double)status->pathLength * (double)columns < (double)PETSC_MAX_INT,
+         "%s: the path's solutions are too many numbers for this PETSc's indices; ask for fewer "
+         "weights",
+         job->pathSolutions);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode PathSaveSolutions(const Job *job) {
   VEC(x);
   VEC(matrix);
@@ -81,10 +97,7 @@ PetscErrorCode PathSaveSolutions(const Job *job) {
   PetscInt columns = 0;
   while (PointAt(job, rows)) rows++;
   if (!rows) return PETSC_SUCCESS;
-  PetscCall(VecGetSize(job->visible.dimensions ? job->data.b : job->x, &columns));
-  Demand((double)rows * (double)columns < (double)PETSC_MAX_INT,
-         "%s: the path's solutions are too many numbers for this PETSc's indices",
-         job->pathSolutions);
+  PetscCall(VecGetSize(Written(job), &columns));
   PetscCall(VecDuplicate(job->x, &x));
   if (IsComplex(x)) columns /= 2;
   PetscCall((IsComplex(x) ? AbpgVecCreateComplex : VecCreateMPI)(WORLD, PETSC_DECIDE,

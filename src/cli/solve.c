@@ -294,6 +294,7 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(InputsLoad(job));
   PetscCall(ComplexCheckOutput(job, job->x, job->output));
   PetscCall(ComplexCheckOutput(job, job->x, job->pathSolutions));
+  if (job->pathSolutions) PetscCall(PathCheckSolutions(job));
   if (IsGiven("-real") && !IsComplex(job->data.b))
     JobWarn(job, "-real has no effect: neither A nor b is complex");
   job->loadSeconds = MPI_Wtime() - start;

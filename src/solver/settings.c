@@ -120,6 +120,7 @@ PetscErrorCode SettingsSetSeries(Abpg abpg, const Series *series) {
           "only one penalty can have a series of weights, not both -%s and -%s",
           penaltyKinds[own->penalty]->name, penaltyKinds[series->penalty]->name);
   *own = *series;
+  abpg->status.pathLength = series->count;
   if (series->count) abpg->problem.penalties[series->penalty] = series->weights[0];
   return PETSC_SUCCESS;
 }

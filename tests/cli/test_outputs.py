@@ -35,3 +35,11 @@ def test_a_run_that_has_fitted_nothing_leaves_the_last_result(abpg):
     done = abpg.run(*PATH, "-l1", "auto:0.1:3", "-cv", 3, "-abpg_max_time", 0, *OUTPUTS, code=3,
                     ranks=2)
     assert "stay as they were" in done.stderr and contents() == before
+
+
+def test_solutions_that_are_too_many_to_write_are_refused_before_the_solve(abpg):
+    if "64-bit" not in abpg.run("solve", "-generate", "lp", "-seed", 3e9, "-abpg_max_it", 0,
+                                code=None).stderr:
+        pytest.skip("this PETSc has 64-bit indices")
+    abpg.refuses("solve", "-generate", "lp", "-m", 5, "-n", 2200000, "-row_nonzeros", 2, "-l1",
+                 "1:0.1:1000", "-path_solutions", "all.npy", saying="too many numbers")
