@@ -77,6 +77,7 @@ static PetscErrorCode Dispatch(int argc, char **argv, Arguments *arguments, int 
   for (int k = 0; k < COUNT(commands); k++) names[k] = commands[k]->name;
   PetscCall(AbpgParseChoice(WORLD, "command", argv[1][0] == '-' ? NULL : argv[1], names, &index));
   if (commands[index] == &solveCommand) (void)LaunchCatchSignals();
+  PetscCall(ReadersRestoreNames(argc, argv));
   PetscCall(OptionsCheck(commands[index], argc, argv, arguments));
   PetscCall(LaunchCheck());
   PetscCall(ProtectOptions(commands[index]->files));

@@ -37,6 +37,7 @@ def test_what_is_no_data_is_left_out(abpg, content, options):
 @pytest.mark.parametrize("content, options", [
     (rows("u,y,v\n", "{u},{b},{v}"), ["y"]), (rows("", "{u},{b},{v}"), [2]),
     (rows("y of 2026\nu v y\n", "{u} {v} {b}"), ["y"]), (rows("# u v y\n", "{u} {v} {b}"), ["y"]),
+    (rows("u,v,-log10(p)\n", "{u},{v},{b}"), ["-log10(p)"]),
     (rows("U,V,Y\n", "{u},{v},{b}"), ["y"]), (rows("Y,v,y\n", "{u},{v},{b}"), ["y"]),
     (rows("400,410,y\n", "{u},{v},{b}"), ["y"]), (rows(",y,u,v\n", "{k},{b},{u},{v}"), ["y"]),
     (rows("3,1,2\n", "{b},{u},{v}"), [3, "-A_csv_header", 1]),
