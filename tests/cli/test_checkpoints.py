@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse
-from conftest import close
+from conftest import close, rank_processes
 from oracle import random_problem
 
 SAVING = ["-checkpoint", "state", "-resume"]
@@ -45,8 +45,7 @@ def start(abpg, *words, ranks=1):
                                            (signal.SIGUSR1, 3), (signal.SIGTERM, 3)])
 def test_a_signal_to_one_rank_saves_everything(abpg, number, ranks):
     process = start(abpg, "-o", "x.npy", "-report", "r.json", ranks=ranks)
-    children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-    os.kill(int(children[-1]) if ranks > 1 else process.pid, number)
+    os.kill(rank_processes(process.pid)[-1] if ranks > 1 else process.pid, number)
     assert process.wait(60) == 75 and abpg.json("r.json")["status"] == "interrupted"
     x, stopped = np.load("x.npy"), abpg.json("r.json")["iterations"]
     again = abpg.solve(*SLOW, *SAVING, abpg_max_it=0, code=3)

@@ -158,7 +158,9 @@ static PetscErrorCode StopOnOneRank(const AbpgStatus *status, Vec x, void *conte
 static void AFlagOnOneRankStopsAll(void **state) {
   Host host = HostCreate(PETSC_COMM_WORLD, MATAIJ);
   Watch watch = {.objective = INFINITY};
-  struct sigaction action;
+  struct sigaction before;
+  struct sigaction after;
+  OK(sigaction(SIGUSR1, NULL, &before)); /* MPICH has a handler of its own */
   OK(AbpgSetL1Penalty(host.solver, 2));
   OK(AbpgSetType(host.solver, "vmaw"));
   OK(AbpgSetMonitor(host.solver, StopOnOneRank, &watch));
@@ -166,8 +168,8 @@ static void AFlagOnOneRankStopsAll(void **state) {
   OK(AbpgSolve(host.solver, host.x));
   assert_int_equal(host.status->reason, ABPG_STOPPED_INTERRUPTED);
   assert_int_equal(host.status->iterations, 4);
-  OK(sigaction(SIGUSR1, NULL, &action));
-  assert_true(action.sa_handler == SIG_DFL);
+  OK(sigaction(SIGUSR1, NULL, &after));
+  assert_true(after.sa_handler == before.sa_handler);
   HostDestroy(&host);
 }
 
