@@ -78,9 +78,9 @@ INLINE void RunGroup(const Strip *strip, size_t row, Variant variant) {
 }
 
 INLINE Lanes Swapped(Lanes v) {
-  Lanes swapped;
+  double swapped[STRIP_LANES];
   for (int lane = 0; lane < STRIP_LANES; lane++) swapped[lane] = v[lane ^ 1];
-  return swapped;
+  return LoadLanes(swapped, 0, false);
 }
 
 /* The last columns are padded with zeros to fill a register. */
@@ -119,10 +119,14 @@ INLINE void RunPairGroup(const Strip *strip, size_t row, Variant variant) {
   PairGroup g = {0};
   for (size_t r = 0; variant.outputs && r < STRIP_GROUP; r++) {
     const double *c = s.coefficients[0] + 2 * (row + r);
+    Lanes real = {0};
+    Lanes imaginary = {0};
     for (int lane = 0; lane < STRIP_LANES; lane++) {
-      g.coefficients[r][0][lane] = lane % 2 && !variant.squared ? -c[0] : c[0];
-      g.coefficients[r][1][lane] = c[1];
+      real[lane] = lane % 2 && !variant.squared ? -c[0] : c[0];
+      imaginary[lane] = c[1];
     }
+    g.coefficients[r][0] = real;
+    g.coefficients[r][1] = imaginary;
   }
   for (size_t j = 0; j < whole; j += STRIP_LANES)
     RunPairColumns(&s, row, j, STRIP_LANES, variant, &g);
