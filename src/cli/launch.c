@@ -1,12 +1,10 @@
-/* The process and its launcher: threads, signals, and what mpirun and srun leave in the
+/* The process and its launcher: threads, and what mpirun and srun leave in the
  * environment. */
 #include "cli/allocation.h"
 
 #include <dlfcn.h>
 #include <sys/resource.h>
 #include <unistd.h>
-
-static volatile sig_atomic_t stopRequested;
 
 /* The number in the first of these variables that is set, or `absent`. */
 static int NumberInEnvironment(const char *const names[], int absent) {
@@ -77,19 +75,6 @@ PetscErrorCode LaunchCheck(void) {
          "-single_process if separate copies are meant",
          LaunchedCopies(), LaunchedCopies());
   return PETSC_SUCCESS;
-}
-
-static void RequestStop(int number) {
-  stopRequested = number;
-}
-
-const volatile sig_atomic_t *LaunchCatchSignals(void) {
-  struct sigaction action = {.sa_handler = RequestStop, .sa_flags = SA_RESTART};
-  (void)sigaction(SIGUSR1, &action, NULL);
-  (void)sigaction(SIGTERM, &action, NULL);
-  action.sa_flags = (int)(SA_RESTART | SA_RESETHAND);
-  (void)sigaction(SIGINT, &action, NULL);
-  return &stopRequested;
 }
 
 /* mpirun gives a rank a pseudo-terminal even when its own output is a file. */
