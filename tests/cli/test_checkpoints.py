@@ -157,15 +157,19 @@ def test_exact_total_variation_in_parts_is_the_same_run(abpg, options):
     close(parts.x, whole.x, 1e-7)
 
 
-def test_an_output_that_is_closed_before_the_signal_costs_nothing(abpg):
-    """mpirun does so when it is told to stop."""
+@pytest.mark.parametrize("closed", [True, False])
+def test_an_output_that_is_closed_or_unread_at_the_signal_costs_nothing(abpg, closed):
+    """mpirun leaves it so when it is told to stop."""
     words = ["solve", *SLOW, *SAVING, "-abpg_max_it", 1e9, "-abpg_monitor", "-abpg_view", "-o",
              "x.npy"]
     process = subprocess.Popen(abpg.command(*words), stdin=subprocess.DEVNULL,
                                stdout=subprocess.PIPE)
     while b"objective" not in process.stdout.readline():
         assert process.poll() is None
-    process.stdout.close()
+    if closed:
+        process.stdout.close()
+    while not closed and Path(f"/proc/{process.pid}/stat").read_text().split()[2] != "S":
+        time.sleep(0.01)
     time.sleep(0.2)
     process.terminate()
     assert process.wait(60) == 75
