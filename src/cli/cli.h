@@ -160,5 +160,10 @@ PetscErrorCode LaunchCheck(void);
 
 /* From now on SIGUSR1, SIGTERM and a first SIGINT only set the flag. */
 const volatile sig_atomic_t *LaunchCatchSignals(void);
+
+/* While the inputs load, such a signal ends the process soon, with the status of an interruption.
+ */
+void LaunchSetLoading(bool isLoading);
+
 bool LaunchHasTerminal(void);
 double LaunchPeakMemory(void);

@@ -6,7 +6,10 @@
 #include <poll.h>
 #include <unistd.h>
 
-static volatile sig_atomic_t stopRequested;
+/* A short load is finished, so that the run still leaves a checkpoint. */
+enum { LOADING_GRACE_SECONDS = 2 };
+
+static volatile sig_atomic_t stopRequested, loading, speaks;
 
 /* mpirun stops reading before it passes a signal on. A write that waits for it would wait until the
  * kill, so the rest of that output is dropped. */
@@ -20,6 +23,7 @@ static void Unblock(int output) {
 
 static void RequestStop(int number) {
   const int cause = errno;
+  if (loading && !stopRequested) (void)alarm(LOADING_GRACE_SECONDS);
   stopRequested = number;
   Unblock(STDOUT_FILENO);
   Unblock(STDERR_FILENO);
@@ -33,4 +37,20 @@ const volatile sig_atomic_t *LaunchCatchSignals(void) {
   action.sa_flags = (int)(SA_RESTART | SA_RESETHAND);
   (void)sigaction(SIGINT, &action, NULL);
   return &stopRequested;
+}
+
+/* A reader cannot be unwound from here, and no file has changed yet. */
+static void LeaveLoading(int number) {
+  static const char message[] = "abpg: stopped by a signal while loading; no file has changed\n";
+  if (!loading) return;
+  if (speaks) (void)!write(STDERR_FILENO, message, sizeof message - 1);
+  _exit(EXIT_INTERRUPTED);
+}
+
+void LaunchSetLoading(bool isLoading) {
+  const struct sigaction action = {.sa_handler = LeaveLoading, .sa_flags = SA_RESTART};
+  (void)sigaction(SIGALRM, &action, NULL);
+  speaks = IsRoot();
+  loading = isLoading;
+  (void)alarm(isLoading && stopRequested ? LOADING_GRACE_SECONDS : 0);
 }

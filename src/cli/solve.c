@@ -291,7 +291,10 @@ static PetscErrorCode SaveResults(Job *job) {
 static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(Configure(job));
   const double start = MPI_Wtime();
-  PetscCall(InputsLoad(job));
+  LaunchSetLoading(true);
+  const PetscErrorCode loaded = InputsLoad(job);
+  LaunchSetLoading(false);
+  PetscCall(loaded);
   PetscCall(ComplexCheckOutput(job, job->x, job->output));
   PetscCall(ComplexCheckOutput(job, job->x, job->pathSolutions));
   if (job->pathSolutions) PetscCall(PathCheckSolutions(job));

@@ -174,3 +174,17 @@ def test_an_output_that_is_closed_or_unread_at_the_signal_costs_nothing(abpg, cl
     process.terminate()
     assert process.wait(60) == 75
     assert np.array_equal(np.load("x.npy"), abpg.solve(*SLOW, *SAVING, abpg_max_it=0, code=3).x)
+
+
+def test_a_signal_ends_a_long_load_and_leaves_the_old_files(abpg):
+    """Projecting the phantom would take minutes."""
+    np.save("x.npy", np.ones(3))
+    process = subprocess.Popen(abpg.command("solve", "-generate", "tomography", "-n", 2500, "-m",
+                                            8000, *SAVING, "-o", "x.npy"),
+                               stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    status = Path(f"/proc/{process.pid}/status")
+    while not int(status.read_text().split("SigCgt:")[1].split()[0], 16) >> signal.SIGALRM - 1 & 1:
+        time.sleep(0.01)
+    process.terminate()
+    assert "while loading" in process.communicate(timeout=60)[1] and process.returncode == 75
+    assert list(np.load("x.npy")) == [1, 1, 1] and not Path("state").exists()
