@@ -1,4 +1,5 @@
-#include "cli/allocation.h"
+/* What a run makes of its SLURM allocation. */
+#include "cli/job.h"
 
 /* The sum of a list such as 64(x3),32. It is 0 outside a job. */
 static long AllocatedCpus(void) {

@@ -155,6 +155,10 @@ void SheetFree(Sheet *sheet);
 void LaunchPrepare(void);
 int LaunchRank(void);
 
+/* What the environment asks for; 0 where it does not say. */
+int LaunchedCopies(void);
+int LaunchBlasThreads(void);
+
 /* After PETSc has started. */
 PetscErrorCode LaunchCheck(void);
 

@@ -220,5 +220,6 @@ PetscErrorCode InputsLoad(Job *job) {
   PetscCall(ReadersCheckUse(&job->readers));
   PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(CheckGrid(job));
+  PetscCall(CheckAllocation(job));
   return CheckImaging(job);
 }

@@ -157,6 +157,9 @@ void JobPassWarningsOn(Job *job, const AbpgStatus *status);
 /* Collective. Measures the workload, and warns if another grid would be much faster. */
 PetscErrorCode CheckGrid(Job *job);
 
+/* Collective. Warns if most of the cores that SLURM has allocated have nothing to do. */
+PetscErrorCode CheckAllocation(Job *job);
+
 /* Collective. Warnings on the job's parameters and its b. */
 PetscErrorCode CheckImaging(Job *job);
 

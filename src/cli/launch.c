@@ -1,6 +1,6 @@
 /* The process and its launcher: threads, and what mpirun and srun leave in the
  * environment. */
-#include "cli/allocation.h"
+#include "cli/cli.h"
 
 #include <dlfcn.h>
 #include <sys/resource.h>

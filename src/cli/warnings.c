@@ -1,5 +1,5 @@
 /* The warnings of a run: each is printed once, and kept for the report. */
-#include "cli/allocation.h"
+#include "cli/job.h"
 
 #include <stdarg.h>
 
@@ -52,5 +52,5 @@ PetscErrorCode CheckGrid(Job *job) {
             "x%" PetscInt_FMT,
             costs[0].seconds / costs[1].seconds, costs[1].grid.rows, costs[1].grid.columns);
   }
-  return CheckAllocation(job);
+  return PETSC_SUCCESS;
 }
