@@ -3,6 +3,7 @@
 #include "base/cgroup.h"
 #include "base/fault.h"
 
+#include <malloc.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -44,10 +45,21 @@ static double ProcessBytes(int field) {
   return NumberIn("/proc/self/statm", field, 0) * (double)sysconf(_SC_PAGESIZE);
 }
 
+/* What earlier solves freed, and the C library keeps for the next. */
+static double FreeHeapBytes(void) {
+#if !defined(__GLIBC__)
+  return 0;
+#elif __GLIBC_PREREQ(2, 33)
+  return (double)mallinfo2().fordblks;
+#else
+  return (unsigned)mallinfo().fordblks;
+#endif
+}
+
 static double AddressSpaceLeft(void) {
   struct rlimit limit;
   if (getrlimit(RLIMIT_AS, &limit) || limit.rlim_cur == RLIM_INFINITY) return INFINITY;
-  return (double)limit.rlim_cur - ProcessBytes(0);
+  return (double)limit.rlim_cur - ProcessBytes(0) + FreeHeapBytes();
 }
 
 typedef struct {
@@ -62,7 +74,8 @@ static PetscErrorCode AskNode(MPI_Comm comm, double needed, double wanted, Node 
   *node = (Node){0};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &most, 1, MPI_DOUBLE, MPI_MAX, comm));
   if (most <= alwaysFits) return PETSC_SUCCESS;
-  *node = (Node){needed, wanted, ProcessBytes(RESIDENT) - ProcessBytes(SHARED)};
+  const double held = fmax(ProcessBytes(RESIDENT) - ProcessBytes(SHARED) - FreeHeapBytes(), 0);
+  *node = (Node){needed, wanted, held};
   PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &ranks));
   PetscCallMPI(MPI_Comm_size(ranks, &node->ranks));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &node->needed, 3, MPI_DOUBLE, MPI_SUM, ranks));
