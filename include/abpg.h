@@ -13,7 +13,7 @@
 #include <petscmat.h>
 #include <signal.h>
 
-#define ABPG_VERSION "1.1.0"
+#define ABPG_VERSION "1.2.0"
 
 #ifdef __cplusplus
 #define ABPG_API extern "C" __attribute__((visibility("default")))

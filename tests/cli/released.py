@@ -28,3 +28,6 @@ PATH = dict(A=A, b=B, intercept=True, standardize=True, group="auto:0.125:4", cv
             groups=np.arange(6.0) % 3, path_solutions="all.npy", abpg_rtol=1e-12)
 REGRESSION = dict(A=A, b=B, intercept=True, standardize=True, l1=0.125, loss="lp", loss_p=1.5,
                   penalty_factor=np.arange(6.0) % 3, abpg_rtol=1e-12)
+
+# Stored after STOPPED_AT iterations, in formats 3 and 4. Only the second has the dual variable.
+VARIATION = dict(A=A, b=B, tv=0.25, tv_eps=0, shape="2,3", intercept=True, abpg_type="fista")

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import ROOT, close
-from released import PATH, REGRESSION, RUNS, STOPPED_AT
+from released import PATH, REGRESSION, RUNS, STOPPED_AT, VARIATION
 
 RELEASES = sorted((ROOT / "tests/compat").iterdir())
 RELEASE = RELEASES[0]
@@ -61,6 +61,16 @@ def test_a_checkpoint_of_format_3_knows_its_tolerance(abpg):
     shutil.copy(ROOT / "tests/compat/1.1.0/path-format3.checkpoint", "state")
     abpg.warns(*SAVING, **PATH, saying="-abpg_rtol 0.01")
     assert abpg.json("report.json")["resumed_at"] is not None
+
+
+@pytest.mark.parametrize("release, tolerance", [("1.1.0", 1e-3), ("1.2.0", 1e-9)])
+def test_a_checkpoint_of_exact_total_variation_keeps_its_momentum(abpg, release, tolerance):
+    run = dict(VARIATION, abpg_max_it=STOPPED_AT + 3, abpg_rtol=0, code=3)
+    whole = abpg.solve(**run).report["objective"]
+    shutil.copy(ROOT / f"tests/compat/{release}/variation.checkpoint", "state")
+    resumed = abpg.solve(*SAVING, **run, ranks=2).report
+    assert resumed["resumed_at"] == STOPPED_AT
+    close(resumed["objective"], whole, tolerance)
 
 
 def test_a_checkpoint_of_data_that_a_transform_generated_resumes(abpg):

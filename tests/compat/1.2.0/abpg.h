@@ -1,0 +1,597 @@
+/* abpg: minimises loss(Ax) + penalties on any number of MPI ranks, by the approximate Bregman
+ * proximal gradient method with a variable-metric Armijo-Wolfe line search.
+ *
+ * Unless its comment says otherwise:
+ * - A call is collective, and takes the same values on every rank.
+ * - The solver copies text, and keeps a reference to a Mat or Vec, so the caller may destroy its
+ *   own. It reads their entries anew in each AbpgSolve. NULL removes an optional one.
+ * - What a call creates belongs to the caller.
+ * - Bad input is PETSC_ERR_USER_INPUT, raised on all ranks. Not converging is no error. */
+#ifndef ABPG_H
+#define ABPG_H
+
+#include <petscmat.h>
+#include <signal.h>
+
+#define ABPG_VERSION "1.2.0"
+
+#ifdef __cplusplus
+#define ABPG_API extern "C" __attribute__((visibility("default")))
+#else
+#define ABPG_API extern __attribute__((visibility("default")))
+#endif
+
+typedef struct AbpgObject *Abpg;
+
+/* The extents of a vector or an image in row-major order; 0 dimensions means unknown. */
+typedef struct {
+  PetscInt dimensions;
+  PetscInt extents[3];
+} AbpgShape;
+
+/* The ranks of a dense matrix, numbered row by row. {0, 0} is the distribution by rows, N x 1, and
+ * {PETSC_DECIDE, PETSC_DECIDE} the cost model's choice. Vectors are spread alike on any grid. */
+typedef struct {
+  PetscInt rows, columns;
+} AbpgGrid;
+
+/* Life cycle. */
+
+ABPG_API PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver);
+ABPG_API PetscErrorCode AbpgDestroy(Abpg *solver);
+ABPG_API PetscErrorCode AbpgSetOptionsPrefix(Abpg solver, const char prefix[]);
+
+/* Reads -<prefix>abpg_<name> for each name that AbpgGetOption lists. */
+ABPG_API PetscErrorCode AbpgSetFromOptions(Abpg solver);
+ABPG_API PetscErrorCode AbpgSetOption(Abpg solver, const char name[], const char value[]);
+
+/* Not collective. The index-th option and its value as text, which is empty where the default
+ * depends on the problem; `name` is NULL after the last. Both last until the next call. */
+ABPG_API PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[],
+                                      const char *value[]);
+
+/* x has the layout of A's columns, and receives the best point, whatever the reason for stopping.
+ */
+ABPG_API PetscErrorCode AbpgSolve(Abpg solver, Vec x);
+
+/* `viewer` is an ASCII one, or NULL for standard output. */
+ABPG_API PetscErrorCode AbpgView(Abpg solver, PetscViewer viewer);
+
+/* The problem. */
+
+/* Any Mat with MatMult and MatMultTranspose. b, weights and background have its rows' layout. */
+ABPG_API PetscErrorCode AbpgSetOperator(Abpg solver, Mat A);
+ABPG_API PetscErrorCode AbpgSetData(Abpg solver, Vec b);
+ABPG_API PetscErrorCode AbpgSetWeights(Abpg solver, Vec weights);
+ABPG_API PetscErrorCode AbpgSetBackground(Abpg solver, Vec background);
+ABPG_API PetscErrorCode AbpgSetBounds(Abpg solver, Vec lower, Vec upper);
+
+/* "ls", "kl", "phase", "poisson", "lp" or "logistic". */
+ABPG_API PetscErrorCode AbpgSetLoss(Abpg solver, const char name[]);
+ABPG_API PetscErrorCode AbpgSetLossPower(Abpg solver, PetscReal p);
+ABPG_API PetscErrorCode AbpgSetLpPenalty(Abpg solver, PetscReal weight, PetscReal p);
+ABPG_API PetscErrorCode AbpgSetL1Penalty(Abpg solver, PetscReal weight);
+ABPG_API PetscErrorCode AbpgSetL2Penalty(Abpg solver, PetscReal weight);
+
+/* Total variation needs the shape of x. */
+ABPG_API PetscErrorCode AbpgSetTotalVariation(Abpg solver, PetscReal weight, PetscReal epsilon);
+ABPG_API PetscErrorCode AbpgSetShape(Abpg solver, AbpgShape shape);
+
+/* Regression. x keeps its length, its order and its units with all of these. */
+
+/* Adds a constant to Ax, without penalty or bound; it is at least 0 with "kl" and "poisson". The
+ * status has its value. */
+ABPG_API PetscErrorCode AbpgSetIntercept(Abpg solver, PetscBool intercept);
+
+/* The penalties act on sigma x. sigma is a column's root mean square with the rows' weights, about
+ * its mean if there is an intercept. Where it is 0, so is x. A needs stored entries. */
+ABPG_API PetscErrorCode AbpgSetStandardize(Abpg solver, PetscBool standardize);
+
+/* Multiplies each entry's l1, l2 and lp terms; 0 leaves it free. */
+ABPG_API PetscErrorCode AbpgSetPenaltyFactors(Abpg solver, Vec factors);
+
+/* An integer for each entry of x; and weight sum sqrt(size) |x in group| over those groups. */
+ABPG_API PetscErrorCode AbpgSetGroups(Abpg solver, Vec groups);
+ABPG_API PetscErrorCode AbpgSetGroupPenalty(Abpg solver, PetscReal weight);
+
+/* Not about the solver: y = Ax + intercept, or with `adjoint` y = A^T x + intercept. */
+ABPG_API PetscErrorCode AbpgApply(Mat A, PetscBool adjoint, Vec x, PetscReal intercept, Vec y);
+
+/* Paths. With one, AbpgSolve takes each weight from the largest down, and gives the x and the
+ * status of the chosen one: the last, unless a noise level or cross-validation chooses. The reason
+ * is positive only if every solve converged. The time limit is for all of them. */
+
+/* `penalty` is "l1", "l2", "lp", "tv" or "group". Setting its single weight removes the path, and
+ * so does a count of 0. */
+ABPG_API PetscErrorCode AbpgSetPath(Abpg solver, const char penalty[], PetscInt count,
+                                    const PetscReal weights[]);
+
+/* For "l1" or "group": from the least weight at which all its entries are 0 down to `ratio` of it,
+ * in equal factors. PETSC_DEFAULT means 0.01 and 100. */
+ABPG_API PetscErrorCode AbpgSetAutomaticPath(Abpg solver, const char penalty[], PetscReal ratio,
+                                             PetscInt count);
+
+/* Chooses the largest weight whose root mean square residual is within it; 0 for none. */
+ABPG_API PetscErrorCode AbpgSetNoiseLevel(Abpg solver, PetscReal level);
+
+/* Chooses the weight of least held-out loss, over seeded folds (0 for none) or over those that an
+ * integer for each row gives. */
+ABPG_API PetscErrorCode AbpgSetCrossValidation(Abpg solver, PetscInt folds, PetscInt seed);
+ABPG_API PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds);
+
+/* Whether every weight's x is kept, for AbpgGetPathSolution. */
+ABPG_API PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep);
+
+/* Your own terms. The caller keeps each context alive; a NULL function removes the term. Callbacks
+ * on arrays get `count` consecutive local entries, of which the first has the global index `first`.
+ * They must not communicate. */
+
+/* Each row's loss at z = Ax, and its derivative. A value outside the domain is INFINITY. */
+typedef PetscErrorCode AbpgRowLossFn(PetscInt count, PetscInt first, const PetscReal z[],
+                                     const PetscReal b[], PetscReal values[], PetscReal slopes[],
+                                     void *context);
+
+/* Collective. A smooth term and its gradient. With one, A and b are optional. */
+typedef PetscErrorCode AbpgSmoothFn(Vec x, PetscReal *value, Vec gradient, void *context);
+
+/* A convex separable term: each entry's value, and y = argmin g(u) + (u - y)^2 / (2 step). */
+typedef PetscErrorCode AbpgSeparableFn(PetscInt count, PetscInt first, const PetscReal x[],
+                                       PetscReal values[], void *context);
+typedef PetscErrorCode AbpgProxFn(PetscInt count, PetscInt first, const PetscReal steps[],
+                                  PetscReal y[], void *context);
+
+/* A convex term on each group of AbpgSetGroups, whose entries come in the order of x: its value,
+ * and y = argmin g(u) + |u - y|^2 / (2 step). It keeps its own bounds. */
+typedef PetscErrorCode AbpgBlockFn(PetscInt count, PetscInt group, const PetscReal x[],
+                                   PetscReal *value, void *context);
+typedef PetscErrorCode AbpgBlockProxFn(PetscInt count, PetscInt group, PetscReal step,
+                                       PetscReal y[], void *context);
+
+/* The second derivatives of a separable kernel; each is positive and finite. */
+typedef PetscErrorCode AbpgKernelFn(PetscInt count, PetscInt first, const PetscReal x[],
+                                    PetscReal diagonal[], void *context);
+
+ABPG_API PetscErrorCode AbpgSetRowLoss(Abpg solver, AbpgRowLossFn *loss, void *context);
+ABPG_API PetscErrorCode AbpgSetSmoothTerm(Abpg solver, AbpgSmoothFn *smooth, void *context);
+ABPG_API PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value, AbpgProxFn *prox,
+                                             void *context);
+ABPG_API PetscErrorCode AbpgSetBlockTerm(Abpg solver, AbpgBlockFn *value, AbpgBlockProxFn *prox,
+                                         void *context);
+ABPG_API PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context);
+
+/* The method. PETSC_DEFAULT leaves a number as it is. */
+
+/* "vmaw-qn", "vmaw", "abpg", "bpg", "pg", "pgl" or "fista". */
+ABPG_API PetscErrorCode AbpgSetType(Abpg solver, const char name[]);
+
+/* "euclidean", "lp", "entropy", "burg", "quartic", "mahalanobis" or "hessian". */
+ABPG_API PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]);
+
+/* The symmetric positive definite matrix of the Mahalanobis kernel, with stored entries. */
+ABPG_API PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix);
+ABPG_API PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda);
+ABPG_API PetscErrorCode AbpgSetLineSearch(Abpg solver, PetscReal c1, PetscReal c2, PetscReal mu,
+                                          PetscReal eta);
+ABPG_API PetscErrorCode AbpgSetTolerances(Abpg solver, PetscReal rtol, PetscReal xtol);
+ABPG_API PetscErrorCode AbpgSetLimits(Abpg solver, PetscInt iterations, PetscReal seconds);
+
+/* Whether AbpgSolve starts from the x that it is given. By default it chooses the start. */
+ABPG_API PetscErrorCode AbpgSetWarmStart(Abpg solver, PetscBool warm);
+
+/* Saves the state every so many seconds and on stopping. With `resume`, continues from the file if
+ * it exists. */
+ABPG_API PetscErrorCode AbpgSetCheckpoint(Abpg solver, const char path[], PetscReal seconds,
+                                          PetscBool resume);
+
+/* All ranks stop once any rank's flag is nonzero. Your signal handler or monitor may set it. */
+ABPG_API PetscErrorCode AbpgSetStopFlag(Abpg solver, const volatile sig_atomic_t *flag);
+
+/* Progress and results. */
+
+typedef enum {
+  ABPG_ITERATING = 0,
+  ABPG_CONVERGED_GAP = 1,
+  ABPG_CONVERGED_RESIDUAL = 2,
+  ABPG_CONVERGED_STEP = 3, /* the xtol test, which proves nothing about optimality */
+  ABPG_STOPPED_ITERATIONS = -1,
+  ABPG_STOPPED_TIME = -2,
+  ABPG_STOPPED_STALLED = -3,
+  ABPG_STOPPED_INTERRUPTED = -4,
+  ABPG_STOPPED_NOT_FINITE = -5
+} AbpgReason;
+
+typedef struct {
+  PetscReal least, mean, most; /* over the ranks */
+} AbpgSpread;
+
+/* Only the library allocates this, and later releases add fields at its end. A figure that does not
+ * apply is NaN. */
+typedef struct {
+  AbpgReason reason;
+  const char *type, *kernel, *loss;
+  PetscBool convex; /* known to be; otherwise "converged" means stationary */
+  PetscInt iterations;
+  PetscInt resumedAt; /* the checkpoint's iteration, or -1 */
+  PetscInt fallbacks; /* searches that were cut short, and richer steps given up */
+  PetscReal objective, misfit;
+  PetscReal gap, relativeGap; /* the gap is at least objective - optimum */
+  PetscReal residual;
+  PetscReal accuracy; /* the distance to the truth */
+  PetscReal t, stepNorm;
+  PetscBool tookSubproblemPoint; /* y was better than x + td */
+  PetscReal lambda, c1, c2;
+  PetscReal products, passes;
+  PetscReal setupSeconds, solveSeconds;
+  PetscReal totalSeconds; /* with those of the runs before the checkpoint */
+  /* Why the latest checkpoint or the trace could not be written, or NULL. The solve goes on. */
+  const char *writeFailure;
+  /* Set at the end; the times and counts are those of this run's iterations. */
+  PetscReal nonzeros;                       /* of x */
+  PetscReal rmsResidual;                    /* of Ax - b, with the weights */
+  PetscReal lpTerm, l1Term, l2Term, tvTerm; /* the penalties in use, without their weights */
+  AbpgSpread sweepSeconds, vectorSeconds, searchSeconds, communicationSeconds;
+  PetscReal collectives, bytes;
+  /* Why the latest solve, though valid, is probably not what was meant. They last until the next.
+   */
+  PetscInt warningCount;
+  const char *const *warnings;
+  PetscReal intercept, groupTerm;
+  /* On a path; otherwise NULL, NaN and 0. Counts are from 1, and fold 0 is the fit to all rows.
+   * The length is known as soon as a path is set. */
+  const char *pathPenalty;
+  PetscReal weight;
+  PetscInt pathIndex, pathLength, fold, folds;
+  /* Set at the end: of all this run's solves. */
+  PetscReal allIterations, allPasses, allSeconds;
+  PetscReal
+      rowCollectives; /* like `collectives`, which has none of these: within a row of a grid */
+} AbpgStatus;
+
+/* A solved weight of a path. Later releases add fields at its end. */
+typedef struct {
+  AbpgReason reason;
+  PetscInt iterations;
+  PetscReal weight, objective, misfit, penalty; /* the last without its weight */
+  PetscReal nonzeros, rmsResidual, accuracy, intercept;
+  PetscReal heldOutLoss; /* summed over all rows */
+} AbpgPathPoint;
+
+/* Not collective, and a monitor may call it. From index 0; `point` is NULL after the last that is
+ * solved. It lasts until the next solve. */
+ABPG_API PetscErrorCode AbpgGetPathPoint(Abpg solver, PetscInt index, const AbpgPathPoint **point);
+ABPG_API PetscErrorCode AbpgGetPathSolution(Abpg solver, PetscInt index, Vec x);
+
+/* Not collective. The status is the solver's, and changes with each iteration. */
+ABPG_API PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status);
+
+/* Not collective. A static text. */
+ABPG_API const char *AbpgReasonText(AbpgReason reason);
+
+/* Called on all ranks at the start and after each iteration. x holds the iterate; only read it. */
+typedef PetscErrorCode AbpgMonitorFn(const AbpgStatus *status, Vec x, void *context);
+ABPG_API PetscErrorCode AbpgSetMonitor(Abpg solver, AbpgMonitorFn *monitor, void *context);
+
+/* A CSV file with a row an iteration; a known solution for the accuracy. */
+ABPG_API PetscErrorCode AbpgSetTrace(Abpg solver, const char path[]);
+ABPG_API PetscErrorCode AbpgSetTruth(Abpg solver, Vec truth);
+
+/* Not collective. Adds the TAO type "abpg", for an objective, its gradient and bounds. */
+ABPG_API PetscErrorCode AbpgRegisterTao(void);
+
+/* Operators. These Mats offer MatMult and MatMultTranspose. */
+
+/* A copy of a dense or AIJ Mat, with the same layout, on which an iteration reads A once. */
+ABPG_API PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A);
+
+/* The same of a dense Mat on a grid; and the grid of any Mat. */
+ABPG_API PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A);
+ABPG_API PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid);
+
+/* Convolution of an image with `psf`, zero outside the image; the result has the image's shape. */
+ABPG_API PetscErrorCode AbpgMatCreateConvolution(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                                 Mat *A);
+
+/* What lies outside an image: nothing, its mirror image, itself again, or more unknowns. */
+typedef enum {
+  ABPG_BOUNDARY_ZERO,
+  ABPG_BOUNDARY_REFLECT,
+  ABPG_BOUNDARY_PERIODIC,
+  ABPG_BOUNDARY_FREE
+} AbpgBoundary;
+
+/* The convolution with any boundary. A `psf` of fewer dimensions acts on each slice, and its centre
+ * is at (extent - 1) / 2. `scene` may be NULL, and gets the shape of x: with a free boundary, that
+ * is larger by the psf's extents less 1. */
+ABPG_API PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                          AbpgBoundary boundary, AbpgShape *scene, Mat *A);
+
+/* Crops such a scene to the image, or extends an image to its scene by mirroring. */
+ABPG_API PetscErrorCode AbpgFitImage(Vec from, AbpgShape fromShape, Vec to, AbpgShape toShape);
+
+/* The parallel-beam projector from an image (rows, columns) to a sinogram (angles, bins), or from
+ * a stack of images to a stack of sinograms. The axis of rotation meets the bin `center`. */
+ABPG_API PetscErrorCode AbpgMatCreateProjector(AbpgShape image, Vec degrees, PetscInt bins,
+                                               PetscReal center, Mat *A);
+
+/* A scanner with a flat detector. The data are rows x angles x bins, and Ax is the line integral.
+ * Lengths are in any one unit, and both distances are from the axis of rotation. */
+typedef struct {
+  PetscInt rows, bins;
+  PetscReal center;
+  PetscReal binWidth, pixelSize;
+  PetscReal sourceDistance, detectorDistance; /* 0 for a parallel beam */
+  PetscReal centerRow, centerSlice;           /* of a cone: those at the source's height */
+} AbpgBeam;
+
+/* Not collective. A parallel beam with lengths of 1, centred on the detector and on the image. */
+ABPG_API PetscErrorCode AbpgBeamInitialize(AbpgShape image, PetscInt rows, PetscInt bins,
+                                           AbpgBeam *beam);
+
+/* The projector of a parallel beam, or with a source of a fan for one slice and a cone for more. */
+ABPG_API PetscErrorCode AbpgMatCreateBeam(AbpgShape image, Vec degrees, const AbpgBeam *beam,
+                                          Mat *A);
+
+/* The detector rows from `first` to before `end` of a stack of sinograms, or with `anglesFirst` of
+ * projections, as a new stack of sinograms in the projector's layout. */
+ABPG_API PetscErrorCode AbpgPickSinograms(Vec stack, AbpgShape shape, PetscBool anglesFirst,
+                                          PetscInt first, PetscInt end, Vec *picked);
+
+/* Sets the beam's center from its data. `weights` may be NULL; an entry of weight 0 is not used. */
+ABPG_API PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam);
+
+/* Complex numbers. A complex Vec is a real one of twice the length, with each real part followed by
+ * its imaginary part, and a mark that VecDuplicate keeps. MatCreateVecs gives such Vecs for a
+ * complex Mat, whose MatMultTranspose conjugates. Shapes count complex entries. Weights, factors,
+ * groups and folds stay real, with an entry for each pair; b, the start and the truth may be real
+ * likewise. */
+
+ABPG_API PetscErrorCode AbpgVecCreateComplex(MPI_Comm comm, PetscInt local, PetscInt global,
+                                             Vec *v);
+ABPG_API PetscErrorCode AbpgVecIsComplex(Vec v, PetscBool *isComplex); /* not collective */
+
+typedef enum {
+  ABPG_COMPLEX_ENTRIES, /* dense or AIJ, m x 2n: each entry's two parts side by side */
+  ABPG_COMPLEX_ACTION,  /* any, 2m x 2n: it takes pairs to pairs already */
+  ABPG_COMPLEX_OF_REAL, /* any, m x n: a real matrix, for complex x and b */
+  ABPG_COMPLEX_REAL_X   /* a complex Mat, whose x is to be real */
+} AbpgComplexForm;
+
+/* It keeps a reference to `from`, or for PETSc's stored entries a tuned copy. */
+ABPG_API PetscErrorCode AbpgMatCreateComplex(Mat from, AbpgComplexForm form, Mat *A);
+
+/* The unitary centred Fourier transform of an image, times each of a stack of real or complex
+ * masks. `masks` may be NULL. */
+ABPG_API PetscErrorCode AbpgMatCreateFourier(MPI_Comm comm, AbpgShape image, Vec masks, Mat *A);
+
+/* Not collective. How A is stored, as a text that lasts as long as A. */
+ABPG_API PetscErrorCode AbpgMatGetStorage(Mat A, const char *storage[]);
+
+/* Files. A path is FILE or FILE:NAME, and all ranks can open it. A reader recognises the format
+ * from the content; a writer picks it by the extension, and replaces the file only when done. */
+
+/* Which of a container's arrays a path without a NAME means. */
+typedef enum {
+  ABPG_ARRAY_ANY,      /* the only one */
+  ABPG_ARRAY_MATRIX,   /* the only one, or A */
+  ABPG_ARRAY_DATA,     /* the only one, or b */
+  ABPG_ARRAY_UNKNOWNS, /* the only one, or x */
+  ABPG_ARRAY_COMPANION /* b, stored beside a matrix */
+} AbpgArray;
+
+ABPG_API PetscErrorCode AbpgLoadMatrix(MPI_Comm comm, const char path[], Mat *A);
+
+/* A row, a column or an image. `*v` is a Vec to fill, or NULL for a new one. `shape` may be NULL.
+ */
+ABPG_API PetscErrorCode AbpgLoadVector(MPI_Comm comm, const char path[], AbpgArray which, Vec *v,
+                                       AbpgShape *shape);
+ABPG_API PetscErrorCode AbpgSaveMatrix(Mat A, const char path[]);
+ABPG_API PetscErrorCode AbpgSaveVector(Vec v, AbpgShape shape, const char path[]);
+ABPG_API PetscErrorCode AbpgSaveText(MPI_Comm comm, const char text[], const char path[]);
+ABPG_API PetscErrorCode AbpgConvert(MPI_Comm comm, const char from[], const char to[]);
+
+/* Not collective. Calls `visit` for each further file that belongs to `path`, which has no NAME:
+ * the header of a BART file; and for `reading`, a folder's images and the files that HDF5 refers
+ * to. What cannot be opened is passed over. */
+typedef void AbpgPartFn(const char part[], void *context);
+ABPG_API PetscErrorCode AbpgVisitFileParts(const char path[], PetscBool reading, AbpgPartFn *visit,
+                                           void *context);
+
+/* Files that are saved between these two replace their old ones together at the second call, or
+ * without `keep` not at all. A process has one such set at a time. Checkpoints never wait. */
+ABPG_API PetscErrorCode AbpgBeginOutputs(MPI_Comm comm);
+ABPG_API PetscErrorCode AbpgEndOutputs(MPI_Comm comm, PetscBool keep);
+
+/* Fails now if saving to `path` would. With `array`, the extension must name a format too. */
+ABPG_API PetscErrorCode AbpgCheckWritable(MPI_Comm comm, const char path[], PetscBool array);
+
+typedef enum { ABPG_FLOAT64, ABPG_FLOAT32, ABPG_UINT16 } AbpgSampleType;
+
+/* The numbers of a saved image. A 16-bit level k stands for low + k (high - low) / 65535, and
+ * values beyond that range are clipped; a range of NaN becomes the image's own. Float32 becomes
+ * float64 if the greatest value is beyond its range. */
+typedef struct {
+  AbpgSampleType type;
+  PetscReal low, high;
+  PetscInt stack; /* 0, or the masks that the first extent runs through, for .npy and .cfl */
+} AbpgSamples;
+
+/* With a NULL vector, only fails if the path's format cannot hold such numbers. */
+ABPG_API PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
+                                      const char path[]);
+
+/* Fails if the path's format cannot hold complex numbers. A picture gets their `modulus`. */
+ABPG_API PetscErrorCode AbpgCheckComplexFormat(MPI_Comm comm, const char path[],
+                                               PetscBool *modulus);
+
+/* A raw scan in the Data Exchange layout of HDF5. */
+typedef enum { ABPG_ORDER_ANY, ABPG_ORDER_SLICES, ABPG_ORDER_ANGLES } AbpgStackOrder;
+
+typedef struct {
+  /* The caller sets these, and zeros are the defaults. */
+  PetscInt first, end;  /* of the detector rows to read; an end of 0 becomes that of all */
+  AbpgStackOrder order; /* the first axis in the file; it becomes the one that is found */
+  PetscBool
+      countWeights; /* weights in proportion to the counts, which are 1 for an average flat field */
+  Vec degrees;      /* the scan takes it over; NULL becomes the file's */
+
+  Vec b;       /* -log((data - dark) / (flat - dark)), in the projector's layout */
+  Vec weights; /* 0 for a dead pixel, and for a sample that is not above the dark field */
+  AbpgShape shape, storedShape; /* of b, and of the file's data */
+  PetscReal deadPixels, darkSamples;
+} AbpgScan;
+
+ABPG_API PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan);
+ABPG_API PetscErrorCode AbpgScanDestroy(AbpgScan *scan);
+
+/* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
+ABPG_API PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer);
+
+/* A file with options of its own. The calls above follow -csv_* in PETSc's options database; this
+ * follows AbpgFileSetOption alone. Each reading opens it anew. `comm` must outlive it. */
+typedef struct AbpgFileObject *AbpgFile;
+
+ABPG_API PetscErrorCode AbpgFileCreate(MPI_Comm comm, const char path[], AbpgFile *file);
+ABPG_API PetscErrorCode AbpgFileDestroy(AbpgFile *file);
+
+/* The program's options, without the dash: csv_delimiter, csv_decimal, csv_header, csv_labels,
+ * csv_drop, csv_comments, csv_names, libsvm_base, stack_axis, channel and frame, each ignored by
+ * the formats that it is not for; and target, with which a table holds the arrays A and b. Besides:
+ * - "missing" may be "keep", "refuse" or "nan". Kept, a missing value is NaN in a vector, and 0 in
+ * a matrix, whose row then needs a weight of 0 in a solve. Refused, even the number NaN in a table
+ *   is. "nan" keeps that number alone.
+ * - "complex" may be "keep", without which complex numbers are read only into a complex Vec; with
+ *   it, they go into a real one if they are real.
+ * - "stack" may be "keep", with which the first two of four dimensions are read as one.
+ * - "categories" may be "keep", with which a vector's words are numbered from 1 as they first
+ * appear.
+ * - "empty_lines" may be "skip", with which one in a single column is no missing value.
+ * - "target_values" may be "skip", with which the target's column is only left out of the matrix.
+ */
+ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], const char value[]);
+
+/* Pairs a matrix's columns with a vector's entries by name, where both files have names. If `other`
+ * is the matrix, read it first, and the vector in `file` is read in the order of its columns. If
+ * `other` is the vector, the matrix in `file` gets the columns that it names, in its order; or in
+ * LIBSVM's format, as many as it has entries. `other`
+ * must outlive the readings; NULL ends the pairing. */
+ABPG_API PetscErrorCode AbpgFileMatch(AbpgFile file, AbpgFile other);
+
+/* For its matrix. A sparse one takes no grid of several columns. */
+ABPG_API PetscErrorCode AbpgFileSetGrid(AbpgFile file, AbpgGrid grid);
+
+/* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. With a NULL viewer, the last
+ * only finds what the file holds. */
+ABPG_API PetscErrorCode AbpgFileLoadMatrix(AbpgFile file, Mat *A);
+ABPG_API PetscErrorCode AbpgFileLoadVector(AbpgFile file, AbpgArray which, Vec *v,
+                                           AbpgShape *shape);
+ABPG_API PetscErrorCode AbpgFileConvert(AbpgFile file, const char to[]);
+ABPG_API PetscErrorCode AbpgFileView(AbpgFile file, PetscInt ranks, PetscViewer viewer);
+
+/* Lists the file, for a Vec of `expected` entries or 0. */
+ABPG_API PetscErrorCode AbpgFileIsComplex(AbpgFile file, AbpgArray which, PetscInt expected,
+                                          PetscBool *isComplex);
+
+/* The calls below are not collective, and tell what the latest reading found. Their texts are
+ * UTF-8, and last until the next reading; but that of ABPG_ARRAY_COMPANION after the matrix's keeps
+ * them. */
+
+/* The header's name for each column of a table's matrix, and then NULL. NULL without a header. */
+ABPG_API PetscErrorCode AbpgFileGetColumnNames(AbpgFile file, const char *const *names[]);
+
+/* The words that were read as 0 and 1 in a table's b. Both are NULL if it holds numbers. */
+ABPG_API PetscErrorCode AbpgFileGetLabelWords(AbpgFile file, const char *words[2]);
+
+/* The entry "(Intercept)" that a matched vector has besides those of the columns, or NaN. */
+ABPG_API PetscErrorCode AbpgFileGetIntercept(AbpgFile file, PetscReal *intercept);
+
+/* What could have been read in another way, a sentence each, and then NULL. */
+ABPG_API PetscErrorCode AbpgFileGetWarnings(AbpgFile file, const char *const *warnings[]);
+
+/* The first of a vector's four dimensions, or 0. */
+ABPG_API PetscErrorCode AbpgFileGetStack(AbpgFile file, PetscInt *stack);
+
+/* The extents that a BART file's header states, with those of length 1. Other files have none. */
+ABPG_API PetscErrorCode AbpgFileGetBartAxes(AbpgFile file, PetscInt *count,
+                                            const int64_t *extents[]);
+
+/* Each is 1 unless the file is an image with several. Either pointer may be NULL. */
+ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames);
+
+/* Generated problems, the same for a seed on any number of ranks. */
+
+typedef struct {
+  const char *family; /* "lp", "kl", "phase", "complex", "tomography", "deblur" or "diffraction" */
+  PetscInt m, n; /* rows, columns; for images, angles, the blur's width or masks, and the side */
+  PetscInt rowNonzeros; /* 0 for a dense matrix */
+  PetscInt band;        /* the columns around the diagonal that hold them; 0 for all */
+  PetscInt seed;
+  PetscReal density; /* the share of the truth that is not 0 */
+  PetscReal noise;   /* relative to the data's root mean square */
+  PetscBool single;  /* store A as float */
+} AbpgRecipe;
+
+typedef struct {
+  Mat A;
+  Vec b, truth;
+  Vec start;      /* the paper's random start, or NULL */
+  Vec parameters; /* the angles, the point spread function or the masks, or NULL */
+  AbpgShape dataShape, shape, parameterShape;
+} AbpgInstance;
+
+/* Fills in the family's defaults. */
+ABPG_API PetscErrorCode AbpgRecipeInitialize(MPI_Comm comm, const char family[],
+                                             AbpgRecipe *recipe);
+ABPG_API PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe,
+                                     AbpgInstance *instance);
+ABPG_API PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
+                                           AbpgInstance *instance);
+ABPG_API PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance);
+
+/* The cost model, for a usual iteration of the default method. Only the first call is collective.
+ */
+
+typedef struct {
+  PetscReal rows, columns, entries, entryBytes;
+  /* 0 for a dense A. Else a product takes from a vector of this length, within a band around the
+   * rank's own part. */
+  PetscReal length, band;
+  PetscInt ranks, nodes;
+  AbpgGrid grid;
+} AbpgWorkload;
+
+typedef struct {
+  PetscReal sweepRate;                    /* bytes of A a second, for a rank */
+  PetscReal vectorSeconds;                /* for an entry of x, with the most quasi-Newton pairs */
+  PetscReal latency, bandwidth;           /* of the network; bytes a second for a node */
+  PetscReal localLatency, localBandwidth; /* within a node; for a rank */
+} AbpgMachine;
+
+typedef struct {
+  PetscReal seconds, sweepSeconds, vectorSeconds, communicationSeconds;
+  PetscReal rounds, rowRounds; /* of messages; the second are within a row of the grid */
+  PetscReal bytes;             /* that a rank sends, on average */
+  AbpgGrid grid;               /* the workload's, or the best where that is left to decide */
+} AbpgCost;
+
+ABPG_API PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload);
+
+/* A node of 64 cores, on a network of 100 Gbit/s. */
+ABPG_API PetscErrorCode AbpgMachineInitialize(AbpgMachine *machine);
+ABPG_API PetscErrorCode AbpgEstimateCost(const AbpgWorkload *workload, const AbpgMachine *machine,
+                                         AbpgCost *cost);
+
+/* Strict reading of what users type; errors begin with `what`. `names` ends with NULL. */
+
+ABPG_API PetscErrorCode AbpgParseReal(MPI_Comm comm, const char what[], const char text[],
+                                      PetscReal *value);
+ABPG_API PetscErrorCode AbpgParseCount(MPI_Comm comm, const char what[], const char text[],
+                                       PetscInt *value);
+ABPG_API PetscErrorCode AbpgParseFlag(MPI_Comm comm, const char what[], const char text[],
+                                      PetscBool *value);
+/* RxC, or auto. */
+ABPG_API PetscErrorCode AbpgParseGrid(MPI_Comm comm, const char what[], const char text[],
+                                      AbpgGrid *grid);
+ABPG_API PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text[],
+                                        const char *const names[], PetscInt *index);
+
+#endif
