@@ -24,7 +24,8 @@ def test_one_of_many_minimisers_is_named_with_its_cause(abpg, matrix, model, cau
 
 @pytest.mark.parametrize("matrix, model", [
     (A, {}), (np.c_[LEVELS[:, 1:], A], dict(intercept=True)), (np.c_[A, A], dict(l2=1)),
-    (np.c_[A, A[:, 0] + 1e-8 * RNG.normal(size=40)], {}), (RNG.normal(size=(40, 45)), dict(lower=0)),
+    (np.c_[A, A[:, 0] + 1e-8 * RNG.normal(size=40)], {}),
+    (RNG.normal(size=(40, 45)), dict(lower=0)),
     (np.c_[A, np.ones(40)], dict(intercept=True, standardize=True)),
 ])
 def test_a_unique_minimiser_has_no_warning(abpg, matrix, model):
@@ -68,8 +69,8 @@ def test_a_fold_that_does_not_converge_is_named(abpg):
 
 @pytest.mark.parametrize("words, meant", [
     (["-offset", 1], None), (["-loss", "cox"], None), (["-loss", "poison"], "poisson"),
-    (["-rtol", 1], "-abpg_rtol"), (["-standardise"], "-standardize"), (["-kernel", 1], "-abpg_kernel"),
-    (["-check"], "-checkpoint"),
+    (["-rtol", 1], "-abpg_rtol"), (["-standardise"], "-standardize"),
+    (["-kernel", 1], "-abpg_kernel"), (["-check"], "-checkpoint"),
 ])
 def test_a_name_is_suggested_only_for_a_likeness(abpg, words, meant):
     message = abpg.run("solve", "-generate", "lp", *words, code=2).stderr
