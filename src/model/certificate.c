@@ -163,6 +163,8 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
 
   c->objective = first.misfit + first.penalties;
   c->misfit = first.misfit;
+  /* A bound that the objective has passed was none. */
+  if (c->lowerBound > c->objective + mostRounding * fabs(c->objective)) c->lowerBound = 0;
   c->scale = ToleranceScale(c, c->objective);
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
   const double bound = model->builtIn ? fabs(c->objective) : INFINITY;

@@ -5,6 +5,8 @@
 /* The basis of so many columns takes 32 MB over all ranks. */
 enum { MOST_SMALL = 2000, ALWAYS_ORTHOGONAL = 300 };
 
+enum { MOST_STARTS = 8 };
+
 bool ConjugateIsSmall(const Model *model) {
   return model->op->columnLayout->N <= MOST_SMALL;
 }
@@ -13,7 +15,8 @@ bool ConjugateIsSmall(const Model *model) {
 PetscErrorCode ConjugateCreate(Conjugate *cg, double moving, Pool *pool) {
   const Model *model = cg->model;
   const double columns = (double)model->op->columnLayout->N;
-  double **arrays[] = {&cg->scale, &cg->delta, &cg->gradient, &cg->direction, &cg->image};
+  double **arrays[] = {&cg->scale,     &cg->delta, &cg->gradient,
+                       &cg->direction, &cg->image, &cg->origin};
   double entries = model->op->entries;
   for (int k = 0; k < COUNT(arrays); k++)
     PetscCall(ModelScratch(model, pool, model->columns, arrays[k]));
@@ -32,16 +35,18 @@ PetscErrorCode ConjugateApply(Conjugate *cg) {
   return cg->addCurvature ? cg->addCurvature(cg, cg->direction, cg->image) : PETSC_SUCCESS;
 }
 
-/* Gram-Schmidt against the first `count` of the basis, in the preconditioner's inner product. */
+/* Gram-Schmidt against the first `count` of the basis, in the preconditioner's inner product. One
+ * pass leaves too much where the gradient has just fallen by many digits. */
 static PetscErrorCode Orthogonalise(Conjugate *cg, int count) {
   const PetscInt n = cg->model->columns;
   double overlaps[MOST_SMALL];
-  if (!count) return PETSC_SUCCESS;
-  Multiply(n, cg->scale, cg->gradient, cg->image);
-  for (int k = 0; k < count; k++) overlaps[k] = Dot(n, cg->basis + k * n, cg->image);
-  PetscCall(ChannelSum(cg->model->channel, overlaps, count));
-  for (int k = 0; k < count; k++)
-    AddScaled(n, cg->gradient, -overlaps[k], cg->basis + k * n, cg->gradient);
+  for (int pass = 0; count && pass < 2; pass++) {
+    Multiply(n, cg->scale, cg->gradient, cg->image);
+    for (int k = 0; k < count; k++) overlaps[k] = Dot(n, cg->basis + k * n, cg->image);
+    PetscCall(ChannelSum(cg->model->channel, overlaps, count));
+    for (int k = 0; k < count; k++)
+      AddScaled(n, cg->gradient, -overlaps[k], cg->basis + k * n, cg->gradient);
+  }
   return PETSC_SUCCESS;
 }
 
@@ -76,7 +81,7 @@ static PetscErrorCode MeasureStep(Conjugate *cg, const Budget *budget, StepSums 
 
 /* With the squares g_k of the gradients, the slope along the direction is (sum 1 / g_k)^(-1/2).
  * That is also the least gradient in the Krylov space, so it never rises. */
-PetscErrorCode ConjugateSolve(Conjugate *cg, const Budget *budget, double steps) {
+static PetscErrorCode Iterate(Conjugate *cg, const Budget *budget, double steps) {
   const Model *model = cg->model;
   const PetscInt n = model->columns;
   const double size = sqrt(cg->slopeSquares);
@@ -85,17 +90,17 @@ PetscErrorCode ConjugateSolve(Conjugate *cg, const Budget *budget, double steps)
   double inverses = 0;
   double enough = rounding;
   FillReals(cg->direction, 0, n);
-  for (cg->taken = 0;; cg->taken++) {
+  for (int step = 0;; step++, cg->taken++) {
     StepSums sums;
-    PetscCall(Orthogonalise(cg, (int)fmin(cg->taken, cg->capacity)));
+    PetscCall(Orthogonalise(cg, PetscMin(step, cg->capacity)));
     double squares = WeightedSquares(n, cg->scale, cg->gradient);
     PetscCall(ChannelSum(model->channel, &squares, 1));
     inverses += 1 / squares;
-    if (cg->taken == 0) enough = fmax(enough, cg->tolerance * sqrt(squares));
+    if (step == 0) enough = fmax(enough, cg->tolerance * sqrt(squares));
     cg->left = 1 / sqrt(inverses) / size;
     cg->solved = 1 / sqrt(inverses) <= enough;
     if (cg->solved || cg->taken >= steps || !isfinite(squares)) return PETSC_SUCCESS;
-    if (cg->taken < cg->capacity) Remember(cg, (int)cg->taken, squares);
+    if (step < cg->capacity) Remember(cg, step, squares);
     for (PetscInt j = 0; j < n; j++)
       cg->direction[j] = squares / earlier * cg->direction[j] - cg->scale[j] * cg->gradient[j];
     earlier = squares;
@@ -115,4 +120,38 @@ PetscErrorCode ConjugateSolve(Conjugate *cg, const Budget *budget, double steps)
     AddScaled(model->rows, cg->change, t, cg->product, cg->change);
     cg->gain += t * squares / 2;
   }
+}
+
+/* Whether each entry of the true gradient is within the rounding of its own column. */
+static PetscErrorCode CheckGradient(Conjugate *cg, bool *vanishes) {
+  const Model *model = cg->model;
+  double squares = 0;
+  Multiply(model->rows, cg->curvature->rows, cg->change, cg->product);
+  PetscCall(ModelSweep(model, TransposedSweep(cg->product, cg->gradient)));
+  if (cg->addCurvature) PetscCall(cg->addCurvature(cg, cg->delta, cg->gradient));
+  AddScaled(model->columns, cg->gradient, 1, cg->origin, cg->gradient);
+  for (PetscInt j = 0; j < model->columns; j++) {
+    const double cancellation = model->cancellation ? model->cancellation[j] : 1;
+    squares += cg->scale[j] * PetscSqr(cg->gradient[j] / cancellation);
+  }
+  PetscCall(ChannelSum(model->channel, &squares, 1));
+  *vanishes = squares <= PetscSqr(Rounding(model->op)) * cg->slopeSquares;
+  return PETSC_SUCCESS;
+}
+
+/* After steps along nearly dependent columns the updated gradient is no longer the true one. So a
+ * solve goes on from the true one, until that vanishes too or has nothing more to gain. */
+PetscErrorCode ConjugateSolve(Conjugate *cg, const Budget *budget, double steps) {
+  bool vanishes = false;
+  cg->taken = 0;
+  for (int start = 0; start < MOST_STARTS && !vanishes; start++) {
+    const double before = cg->gain;
+    PetscCall(Iterate(cg, budget, steps));
+    const bool idle = start > 0 && cg->gain - before <= budget->enough / 100;
+    if (!cg->solved || cg->taken == 0 || cg->tolerance > 0 || idle) return PETSC_SUCCESS;
+    PetscCall(CheckGradient(cg, &vanishes));
+  }
+  cg->solved = vanishes;
+  if (!vanishes) cg->left = INFINITY;
+  return PETSC_SUCCESS;
 }

@@ -20,6 +20,7 @@ struct Conjugate {
   /* And then these, before each solve. */
   double *scale;    /* the preconditioner, which is 0 for the entries that stay */
   double *delta;    /* the start */
+  double *origin;   /* the gradient at 0 */
   double *gradient; /* at delta, on all entries */
   double *change;   /* A delta */
   double gain;      /* the fall of the quadratic from 0 to delta */

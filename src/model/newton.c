@@ -151,7 +151,8 @@ static PetscErrorCode Restart(Newton *newton) {
   for (PetscInt j = 0; j < n; j++) cg->delta[j] = cg->scale[j] > 0 ? 0 : cg->delta[j];
   double moved = LargestMagnitude(n, cg->delta);
   PetscCall(ChannelMax(model->channel, &moved, 1));
-  AddScaled(n, point->gradient, 1, newton->pull, cg->gradient);
+  AddScaled(n, point->gradient, 1, newton->pull, cg->origin);
+  CopyReals(cg->gradient, cg->origin, n);
   FillReals(cg->change, 0, model->rows);
   cg->gain = 0;
   if (moved == 0) return PETSC_SUCCESS;

@@ -43,7 +43,8 @@ static PetscErrorCode Project(const Model *model, const Curvature *curvature, co
   PetscCall(ModelScratch(model, &pool, model->rows, &present.rows));
   PetscCall(CurvatureOfRows(model, point, true, present.rows));
   PetscCall(ConjugateCreate(&cg, sizes.count, &pool));
-  CopyReals(cg.gradient, GapGradient(model, point), n);
+  CopyReals(cg.origin, GapGradient(model, point), n);
+  CopyReals(cg.gradient, cg.origin, n);
   for (PetscInt j = 0; j < n; j++) {
     if (IsInF(&model->penalty, j, point->x[j], cg.gradient[j]))
       cg.scale[j] = 1 / curvature->diagonal[j];

@@ -6,7 +6,7 @@
 
 #include "model/prover.h"
 
-static const Vectors projectionVectors = {5, 4};
+static const Vectors projectionVectors = {6, 4};
 
 /* Sets v to the gap's gradient with zeros on F. Returns this rank's share of what the Newton step
  * would gain if the columns of F were orthogonal. */

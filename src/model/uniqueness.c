@@ -46,6 +46,7 @@ static PetscErrorCode FindNullVector(Conjugate *cg, double steps, double *v, boo
     if (*found || solve == SOLVES) return PETSC_SUCCESS;
     CopyReals(cg->gradient, cg->image, n);
     CopyReals(cg->delta, v, n);
+    CopyReals(cg->change, cg->product, model->rows);
     PetscCall(ConjugateSolve(cg, &(Budget){.enough = INFINITY, .deadline = NAN}, steps));
     if (!cg->solved) return PETSC_SUCCESS;
     CopyReals(v, cg->delta, n);

@@ -127,3 +127,19 @@ def test_a_column_too_large_for_its_spread_is_named_and_a_constant_one_is_not(ab
     abpg.warns(A=store(np.c_[other, 4e13 + steps]), **model, saying="column 2", code=3)
     got = abpg.solve(A=store(np.c_[other, np.full(3000, 0.1)]), **model, ranks=3)
     assert got.report["warnings"] == [] and got.x[1] == 0
+
+
+def pairs_of_columns(seed, difference, rows=60, pairs=24):
+    """Columns that come in nearly equal pairs, a plain matrix of the same range, and b."""
+    rng = np.random.default_rng(seed)
+    first, hair = rng.normal(size=(2, rows, pairs))
+    A = np.c_[first, first + difference * hair]
+    return A, np.c_[first, (A[:, pairs:] - first) / difference], rng.normal(size=rows)
+
+
+@pytest.mark.parametrize("seed, difference", [(0, 1e-7), (1, 1e-8), (2, 1e-9)])
+def test_the_gap_sees_many_such_pairs(abpg, seed, difference):
+    A, plain, b = pairs_of_columns(seed, difference)
+    got = abpg.solve(A=np.c_[A, b], b=b, l1=1e7, penalty_factor=1.0 * (np.arange(49) == 48),
+                     abpg_max_it=2000, code=None)
+    assert got.report["objective"] - got.report["gap"] <= least_misfit(plain, b) * (1 + 1e-6)
