@@ -3,7 +3,7 @@
 #include "base/simd.h"
 #include "operator/vector.h"
 
-enum { MOST_REVISIONS = 100, CHANCES = 3 };
+enum { MOST_REVISIONS = 100, CHANCES = 3, MOST_DROPS = 10 };
 
 /* All of them together may take so many times the steps of one. */
 static const double revisionsShare = 4;
@@ -18,9 +18,10 @@ typedef struct {
   double *step;      /* 1 / the diagonal */
   double *pull;      /* g's slope on F, which the solver's gradient includes */
   double *y;
-  double fewest; /* entries that a revision has changed */
-  int chances;   /* that are left to change fewer */
-  double reach;  /* the size of x in the diagonal's metric, or of a step that matters */
+  bool dropsRows; /* those of curvature 0 have the slope 0 too */
+  double fewest;  /* entries that a revision has changed */
+  int chances;    /* that are left to change fewer */
+  double reach;   /* the size of x in the diagonal's metric, or of a step that matters */
 } Newton;
 
 /* The coupled terms have no Hessian, so a difference of their gradients stands in. */
@@ -78,7 +79,6 @@ static PetscErrorCode SetUp(Newton *newton, const Budget *budget, Pool *pool) {
   cg->slopeSquares = squares[1];
   cg->tolerance = IsExact(penalty) ? 0 : differenceShare;
   if (penalty->separableCount || penalty->smoothCount) cg->addCurvature = AddCurvature;
-  CopyReals(cg->gradient, newton->point->gradient, n);
   return PETSC_SUCCESS;
 }
 
@@ -179,56 +179,125 @@ static void FindEnd(Newton *newton) {
   PenaltyClip(penalty, newton->y);
 }
 
-/* Without penalties the slopes u + W A delta are a dual point, whatever W is, and so give a gap.
- * Where they have left the conjugate's domain, the loss flattens out as an exponential does, and
- * the quadratic has half of its gain. */
+/* Without penalties the slopes u + W A delta are a dual point, whatever W is, and so give a gap. It
+ * is infinite where they have left the conjugate's domain. */
 static PetscErrorCode FindGap(Newton *newton, double *gap) {
   Conjugate *cg = &newton->cg;
   const Model *model = cg->model;
   const Rows rows = FitRows(&model->fit, newton->point->z, 0, model->rows);
+  const double *weights = cg->curvature->rows;
   double *u = cg->product;
   *gap = cg->gain;
   if (!model->builtIn || !model->convex || model->penalty.acts || !cg->solved) return PETSC_SUCCESS;
   model->fit.loss->slope(&rows, u);
-  for (PetscInt i = 0; i < model->rows; i++) u[i] += cg->curvature->rows[i] * cg->change[i];
+  for (PetscInt i = 0; i < model->rows; i++)
+    u[i] = newton->dropsRows && weights[i] == 0 ? 0 : u[i] + weights[i] * cg->change[i];
   *gap = model->fit.loss->dualGap(&rows, u);
   for (PetscInt j = 0; j < model->columns; j++)
     *gap -= cg->scale[j] > 0 ? 0 : cg->gradient[j] * cg->delta[j];
-  PetscCall(ChannelSum(model->channel, gap, 1));
-  if (!isfinite(*gap)) *gap = 2 * cg->gain;
+  return ChannelSum(model->channel, gap, 1);
+}
+
+/* After a solve that was cut short: adds to what is left the gradient of the held entries that
+ * pull away. */
+static PetscErrorCode AddViolation(Newton *newton, double *left) {
+  Conjugate *cg = &newton->cg;
+  double squares = 0;
+  Classify(newton, cg->image, cg->direction);
+  for (PetscInt j = 0; j < cg->model->columns; j++) {
+    if (IsMisplaced(newton, true, j, cg->image[j], cg->direction[j]))
+      squares += newton->step[j] * PetscSqr(cg->gradient[j] + cg->direction[j]);
+  }
+  PetscCall(ChannelSum(cg->model->channel, &squares, 1));
+  *left = sqrt(*left * *left + squares / cg->slopeSquares);
   return PETSC_SUCCESS;
 }
 
+/* A step that loses, with the wrong entries held, shows nothing. */
 static PetscErrorCode Solve(Newton *newton, const Budget *budget, double steps,
                             NewtonResult *result) {
   Conjugate *cg = &newton->cg;
+  const bool revises = result->exact && PenaltyHasKinks(&cg->model->penalty);
   bool settled = false;
+  bool loses = false;
   double taken = 0;
+  result->left = INFINITY;
+  result->solved = false;
   for (int revision = 0; !settled; revision++) {
     if (revision == MOST_REVISIONS || taken > revisionsShare * steps) return PETSC_SUCCESS;
     PetscCall(Restart(newton));
     PetscCall(ConjugateSolve(cg, budget, steps));
     PetscCall(FindGap(newton, &result->gain));
     taken += cg->taken;
-    const bool small = result->gain <= budget->enough;
-    result->left = small ? cg->left : INFINITY;
-    settled = !cg->solved || !result->exact || !PenaltyHasKinks(&cg->model->penalty);
-    if (!settled) PetscCall(Revise(newton, small, &settled));
+    loses = cg->gain < -budget->enough;
+    settled = !cg->solved || !revises;
+    if (!settled) PetscCall(Revise(newton, !loses && cg->gain <= budget->enough, &settled));
   }
-  result->solved = cg->solved;
+  result->solved = cg->solved && !loses;
+  if (!loses && result->gain <= budget->enough) result->left = cg->left;
+  return revises && !cg->solved ? AddViolation(newton, &result->left) : PETSC_SUCCESS;
+}
+
+/* A label that is predicted with certainty has a curvature that vanishes as the step goes on, and
+ * one with a huge entry would hold the step back. Rows whose slope the step halves, or whose
+ * curvature is only its floor, are left out: a slope of 0 is dual feasible, and costs the gap no
+ * more than their loss. */
+static PetscErrorCode DropRows(Newton *newton, Pool *pool, Point *rest, Curvature *curvature) {
+  Conjugate *cg = &newton->cg;
+  const Model *model = cg->model;
+  const Rows rows = FitRows(&model->fit, rest->z, 0, model->rows);
+  double *u = cg->product;
+  if (!newton->dropsRows) {
+    PetscCall(ModelScratch(model, pool, model->rows, &curvature->rows));
+    PetscCall(ModelScratch(model, pool, model->columns, &curvature->diagonal));
+    PetscCall(ModelScratch(model, pool, model->columns, &rest->gradient));
+  }
+  model->fit.loss->slope(&rows, u);
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const double weight = cg->curvature->rows[i];
+    const bool stays =
+        weight > 0 && weight < 2 * fabs(u[i]) && -weight * cg->change[i] / u[i] < 0.5;
+    curvature->rows[i] = stays ? weight : 0;
+    u[i] = stays ? u[i] : 0;
+  }
+  PetscCall(ModelSweep(model, TransposedSweep(u, rest->gradient)));
+  PetscCall(OperatorColumnSquares(model->op, model->channel, curvature->rows, curvature->diagonal));
+  for (PetscInt j = 0; j < model->columns; j++) {
+    if (!(curvature->diagonal[j] > 0)) curvature->diagonal[j] = 1 / newton->step[j];
+    newton->step[j] = 1 / curvature->diagonal[j];
+  }
+  newton->dropsRows = true;
+  newton->point = rest;
+  cg->curvature = curvature;
   return PETSC_SUCCESS;
+}
+
+static void Begin(Newton *newton) {
+  Conjugate *cg = &newton->cg;
+  const PetscInt n = cg->model->columns;
+  newton->fewest = INFINITY;
+  FillReals(cg->delta, 0, n);
+  FillReals(newton->pull, 0, n);
+  CopyReals(cg->gradient, newton->point->gradient, n);
+  Classify(newton, cg->image, cg->direction);
+  for (PetscInt j = 0; j < n; j++) Adopt(newton, j, cg->image[j], cg->direction[j]);
 }
 
 PetscErrorCode NewtonStep(const Model *model, const Curvature *curvature, Point *point,
                           const Budget *budget, double steps, double *y, NewtonResult *result) {
   SCRATCH(pool);
-  Newton newton = {{model, curvature}, point, .y = y, .fewest = INFINITY};
-  Conjugate *cg = &newton.cg;
+  Newton newton = {{model, curvature}, point, .y = y};
+  Point rest = *point;
+  Curvature ofRest = *curvature;
   *result = (NewtonResult){.exact = IsExact(&model->penalty)};
   PetscCall(SetUp(&newton, budget, &pool));
-  Classify(&newton, cg->image, cg->direction);
-  for (PetscInt j = 0; j < model->columns; j++) Adopt(&newton, j, cg->image[j], cg->direction[j]);
-  PetscCall(Solve(&newton, budget, steps, result));
+  for (int round = 0;; round++) {
+    Begin(&newton);
+    PetscCall(Solve(&newton, budget, steps, result));
+    const bool held = result->gain > budget->enough && newton.cg.gain <= budget->enough / 2;
+    if (!held || !model->fit.loss->labels || round == MOST_DROPS) break;
+    PetscCall(DropRows(&newton, &pool, &rest, &ofRest));
+  }
   FindEnd(&newton);
   /* The coupled terms remember the x that they saw last. */
   return model->penalty.smoothCount ? PenaltyDifferentiate(&model->penalty, point) : PETSC_SUCCESS;

@@ -18,7 +18,7 @@ typedef struct {
   bool exact;  /* the system had all of the objective's curvature, so that `gain` means something */
 } NewtonResult;
 
-static const Vectors newtonVectors = {9, 2};
+static const Vectors newtonVectors = {11, 3};
 
 /* Collective, at a fresh point whose curvature was just measured. `steps` limits each solve, and
  * the budget's `enough` is the gain that counts as none. y is x + delta, within g's domain. */

@@ -12,8 +12,9 @@ enum { MOST_ROUNDS = 12, LEAST_STEPS = 500 };
 /* A row is fitted with certainty from this margin on: its loss is below 1e-4. */
 static const double certain = 9;
 
-/* A margin below this share of the largest counts as 0. */
-static const double negligible = 1e-7;
+/* A margin below this share of the largest counts as 0. One huge entry in A can make
+ * the largest anything, so it counts as no more than the second. */
+static const double negligible = 1e-7, mostUsual = 1e4;
 
 typedef struct {
   const Model *model;
@@ -44,11 +45,12 @@ static PetscErrorCode Examine(const Candidate *c, double least, double *count, b
     extremes[1] = fmax(extremes[1], -margins[i]);
   }
   PetscCall(ChannelMax(model->channel, extremes, 2));
-  const bool separates = extremes[0] >= 1 && extremes[1] <= negligible * extremes[0];
+  const double zero = negligible * fmin(extremes[0], mostUsual);
+  const bool separates = extremes[0] >= 1 && extremes[1] <= zero;
   *count = 0;
   *hopeless = !(extremes[0] >= fmax(least, 1));
   for (PetscInt i = 0; i < model->rows; i++) {
-    *count += separates && margins[i] > 100 * negligible * extremes[0];
+    *count += separates && margins[i] > 100 * zero;
     if (fit->weight[i] > 0 && margins[i] < least) c->held[i] = 1;
   }
   return ChannelSum(model->channel, count, 1);

@@ -143,3 +143,26 @@ def test_the_gap_sees_many_such_pairs(abpg, seed, difference):
     got = abpg.solve(A=np.c_[A, b], b=b, l1=1e7, penalty_factor=1.0 * (np.arange(49) == 48),
                      abpg_max_it=2000, code=None)
     assert got.report["objective"] - got.report["gap"] <= least_misfit(plain, b) * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bounds_on_many_such_pairs_give_no_false_verdict(abpg, seed):
+    A, _, b = pairs_of_columns(seed, 1e-8, rows=40, pairs=15)
+    A[:, 15:] *= -1
+    got = abpg.solve(A=A, b=b, lower=0, abpg_max_it=3000, code=None)
+    least = np.sum((A @ nnls(A, b, maxiter=10000)[0] - b) ** 2) / 2
+    assert got.code == 3 or got.report["objective"] <= least * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("entry, rtol", [(1e10, 1e-6), (1e7, 1e-4), (-1e10, 1e-6)])
+def test_one_huge_entry_does_not_hold_a_logistic_fit_back(abpg, entry, rtol):
+    """A row with a code for a missing value is predicted with certainty, or pins its column."""
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(200, 3))
+    b = np.r_[1, A[1:] @ [2, 1, -1] + rng.logistic(size=199) > 0] * 1.0
+    model = dict(loss="logistic", intercept=True)
+    without = abpg.solve(A=A[1:, int(entry < 0):], b=b[1:], **model).report["objective"]
+    A[0, 0] = entry
+    got = abpg.solve(A=A, b=b, **model, abpg_rtol=rtol, ranks=2).report
+    close(got["objective"], without, 2 * rtol)
+    assert got["warnings"] == [] or abs(entry) > 1e9
