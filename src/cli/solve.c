@@ -257,23 +257,26 @@ static int ExitCode(AbpgReason reason) {
   return reason == ABPG_STOPPED_NOT_FINITE ? EXIT_FAILED : EXIT_UNFINISHED;
 }
 
+static bool HoldsData(const char *path) {
+  struct stat about;
+  return path && !stat(path, &about) && S_ISREG(about.st_mode) && about.st_size > 0;
+}
+
 /* A run that ends before it has fitted anything has only its default start to show. That must not
  * replace an earlier result. */
 static PetscErrorCode KeepsEarlierResult(Job *job, bool *keeps) {
   const AbpgStatus *result = &job->result;
   const AbpgPathPoint *first = NULL;
-  struct stat about;
   PetscCall(AbpgGetPathPoint(job->solver, 0, &first));
-  const bool unfitted = result->pathPenalty
-                            ? !first
-                            : result->reason == ABPG_STOPPED_INTERRUPTED && !result->iterations;
-  *keeps = unfitted && job->output && !IsGiven("-x0") && !stat(job->output, &about) &&
-           S_ISREG(about.st_mode) && about.st_size > 0;
+  const bool ended =
+      result->reason == ABPG_STOPPED_INTERRUPTED || result->reason == ABPG_STOPPED_TIME;
+  const bool idle = result->allIterations == 0 && result->iterations == 0;
+  *keeps = ended && (idle || (result->pathPenalty && !first)) && !IsGiven("-x0") &&
+           (HoldsData(job->output) || HoldsData(job->pathTable) || HoldsData(job->pathSolutions));
   PetscCallMPI(MPI_Bcast(keeps, 1, MPI_C_BOOL, 0, WORLD));
   if (!*keeps) return PETSC_SUCCESS;
   JobWarn(job,
-          "the run ended before anything was fitted, so %s and the other results stay as they were",
-          job->output);
+          "the run ended before anything was fitted, so the earlier results stay as they were");
   job->output = NULL;
   return PETSC_SUCCESS;
 }

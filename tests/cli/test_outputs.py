@@ -29,11 +29,13 @@ def test_a_report_that_cannot_be_written_leaves_the_old_solution(abpg, ranks):
     assert contents() == before
 
 
-def test_a_run_that_has_fitted_nothing_leaves_the_last_result(abpg):
-    abpg.run(*PATH, "-l1", "auto:0.1:3", *OUTPUTS)
+@pytest.mark.parametrize("words", [["-l1", "auto:0.1:3", "-cv", 3, *OUTPUTS],
+                                   ["-l1", "0.1,0.01", "-path", "path.csv"],
+                                   ["-l1", 0.1, "-o", "x.npy"]])
+def test_a_run_that_has_fitted_nothing_leaves_the_last_result(abpg, words):
+    abpg.run(*PATH, *words)
     before = contents()
-    done = abpg.run(*PATH, "-l1", "auto:0.1:3", "-cv", 3, "-abpg_max_time", 0, *OUTPUTS, code=3,
-                    ranks=2)
+    done = abpg.run(*PATH, *words, "-abpg_max_time", 0, code=3, ranks=2)
     assert "stay as they were" in done.stderr and contents() == before
 
 
