@@ -176,6 +176,27 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   return PETSC_SUCCESS;
 }
 
+/* Such a column's gradient is at most its deviation times sqrt(rows) |u|. That does not matter if
+ * the l1 term holds the entry against it, or the l2 term leaves it next to no gain. */
+static PetscErrorCode CheckLostColumn(Certificate *c, const Point *point) {
+  const Model *model = c->model;
+  const Penalty *penalty = &model->penalty;
+  const Standardised *s = (const Standardised *)model->coordinates.standardised;
+  if (!s || !s->flattened) return PETSC_SUCCESS;
+  double record[RECORD_MAXIMA + 1] = {-INFINITY, [RECORD_MAXIMA] = point->slopeSquares};
+  for (PetscInt j = 0; j < ModelCoefficients(model); j++)
+    record[0] = fmax(record[0], -penalty->factor[j]);
+  PetscCall(ChannelMaxAndSum(model->channel, record, sizeof record));
+  const Term *l1 = penalty->named[PenaltyIndex("l1")];
+  const Term *l2 = penalty->named[PenaltyIndex("l2")];
+  const double factor = -record[0];
+  const double pull =
+      s->lostDeviation * sqrt((double)model->op->rowLayout->N * record[RECORD_MAXIMA]);
+  c->missesColumn = !(l1 && pull < factor * l1->weight) &&
+                    !(l2 && pull * pull < DBL_EPSILON * c->scale * factor * l2->weight);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode CertificateExamine(Certificate *c, const Point *point) {
   RoundingSquares squares = CurvatureRounding(c->model, c->curvature, point, point->x);
   PetscCall(ChannelSum(c->model->channel, &squares.vector, 2));
@@ -184,5 +205,5 @@ PetscErrorCode CertificateExamine(Certificate *c, const Point *point) {
   const double e = DBL_EPSILON * sqrt(squares.vector);
   const double aligned = fmin(2 / sqrt((double)c->model->op->rowLayout->N), 1);
   c->rounding = e * (aligned * sqrt(squares.slopes) + e / 2);
-  return PETSC_SUCCESS;
+  return CheckLostColumn(c, point);
 }

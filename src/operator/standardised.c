@@ -88,7 +88,8 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
   const PetscInt n = inner->columns;
   double *deviation = s->x;
   double total = Sum(inner->rows, weights);
-  double worst[3] = {1, 0, 0}; /* the cancellation, whether a square overflows, and `flattened` */
+  /* The cancellation, whether a square overflows, `flattened` and `lostDeviation`. */
+  double worst[4] = {1};
   PetscCall(ChannelSum(channel, &total, 1));
   if (how.intercept) PetscCall(OperatorSweep(inner, channel, TransposedSweep(weights, s->mean)));
   Scale(n, total > 0 ? 1 / total : 0, s->mean, s->mean);
@@ -96,8 +97,10 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
   for (PetscInt j = 0; j < n; j++) {
     const bool constant = deviation[j] <= constantShare * fabs(s->mean[j]);
     s->variance[j] = deviation[j] * deviation[j];
-    if (constant && deviation[j] > roundingShare * fabs(s->mean[j]))
+    if (constant && deviation[j] > roundingShare * fabs(s->mean[j])) {
       worst[2] = (double)(inner->columnLayout->rstart + j + 1);
+      worst[3] = fmax(worst[3], how.scaled ? INFINITY : deviation[j]);
+    }
     if (how.scaled) s->sigma[j] = constant ? 0 : deviation[j];
     s->factor[j] = constant ? 0 : 1 / s->sigma[j];
     if (!how.centred) s->mean[j] = 0;
@@ -105,10 +108,11 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
     worst[0] = fmax(worst[0], s->cancellation[j]);
     if (!isfinite(deviation[j])) worst[1] = 1;
   }
-  PetscCall(ChannelMax(channel, worst, 3));
+  PetscCall(ChannelMax(channel, worst, 4));
   Require(channel->comm, worst[1] == 0, "the squares of a column of A overflow; rescale the data");
   s->base.base.cancellation = worst[0];
   s->flattened = (PetscInt)worst[2];
+  s->lostDeviation = worst[3];
   return PETSC_SUCCESS;
 }
 

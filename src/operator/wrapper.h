@@ -28,6 +28,7 @@ typedef struct {
   Wrapper base;
   bool intercept, holdsIntercept;
   PetscInt flattened;   /* 0, or a column from 1 that varies, but too little to count as doing so */
+  double lostDeviation; /* the largest of such columns' */
   double *sigma;        /* 1 unless scaled */
   double *mean;         /* 0 unless centred */
   double *factor;       /* 1 / sigma, but 0 where only rounding would be left of a column */

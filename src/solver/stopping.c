@@ -174,7 +174,7 @@ bool SolverJudgesByResidual(const Solver *solver) {
 /* The problem that was solved is then not the user's. */
 static bool WarnsOfFlattenedColumn(Solver *solver) {
   const Standardised *s = (const Standardised *)solver->model.coordinates.standardised;
-  if (!s || !s->flattened) return false;
+  if (!solver->certificate.missesColumn) return false;
   Warn(&solver->abpg->warnings,
        "column %" PetscInt_FMT " (counting from 1) varies by less than 1e-12 of its mean, so it "
        "was taken for a constant and not fitted; subtract its mean first, or drop it",

@@ -166,3 +166,11 @@ def test_one_huge_entry_does_not_hold_a_logistic_fit_back(abpg, entry, rtol):
     got = abpg.solve(A=A, b=b, **model, abpg_rtol=rtol, ranks=2).report
     close(got["objective"], without, 2 * rtol)
     assert got["warnings"] == [] or abs(entry) > 1e9
+
+
+@pytest.mark.parametrize("penalty, code", [(dict(l1=1), 0), (dict(l2=1), 0), ({}, 3)])
+def test_a_total_with_rounding_noise_matters_only_without_a_penalty(abpg, penalty, code):
+    rng = np.random.default_rng(0)
+    A = np.c_[rng.normal(size=(50, 2)), rng.normal(1, 1e-13, 50)]
+    got = abpg.solve(A=A, b=rng.normal(size=50), intercept=True, **penalty, code=code, ranks=2)
+    assert bool(got.report["warnings"]) == bool(code)
