@@ -12,10 +12,10 @@ from regression import Regression
 
 
 def with_near_copies(rng, A):
-    """A with up to 3 more columns, each a hair from a sum of others; and a matrix of the same
+    """A with up to 10 more columns, each a hair from a sum of others; and a matrix of the same
     range whose columns differ plainly, from which data are drawn that need the hairs."""
     m, n = A.shape
-    hairs = rng.random((m, rng.choice([0, 1, 1, 3])))
+    hairs = rng.random((m, rng.choice([0, 1, 1, 3, 10])))
     copies = []
     for hair in hairs.T:
         base = A[:, rng.choice(n, rng.choice([1, 1, 2]))].sum(1)
