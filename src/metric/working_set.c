@@ -19,7 +19,7 @@ static const double looseTolerance = 1e-4, tightTolerance = 1e-12;
 /* Each rank adds up a block of the Gram matrix. Rank 0 keeps that and its factor, and copies both
  * as they grow. The set's vectors come on top, and the quasi-Newton pairs are not yet resident. */
 static PetscErrorCode LimitByMemory(const Model *model, double pairBytes, double *members) {
-  const double squares = (model->channel->rank ? 1 : 5) * sizeof(double) * *members * *members;
+  const double squares = (model->channel->rank ? 1.0 : 5.0) * sizeof(double) * *members * *members;
   const double vectors = VectorsBytes(model, (Vectors){12, 6});
   double share = 1;
   PetscCall(MemoryShareThatFits(

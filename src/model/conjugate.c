@@ -90,7 +90,7 @@ static PetscErrorCode Iterate(Conjugate *cg, const Budget *budget, double steps)
   double inverses = 0;
   double enough = rounding;
   FillReals(cg->direction, 0, n);
-  for (int step = 0;; step++, cg->taken++) {
+  for (int step = 0;; step++) {
     StepSums sums;
     PetscCall(Orthogonalise(cg, PetscMin(step, cg->capacity)));
     double squares = WeightedSquares(n, cg->scale, cg->gradient);
@@ -119,6 +119,7 @@ static PetscErrorCode Iterate(Conjugate *cg, const Budget *budget, double steps)
     AddScaled(n, cg->gradient, t, cg->image, cg->gradient);
     AddScaled(model->rows, cg->change, t, cg->product, cg->change);
     cg->gain += t * squares / 2;
+    cg->taken++;
   }
 }
 

@@ -30,7 +30,7 @@ typedef struct {
 
 /* Collective. */
 PetscErrorCode IdentityMeasure(struct Solver *solver, Identity *identity,
-                               IdentityExtension *extension, ColumnIdentity *columns);
+                               IdentityExtension *extension, ColumnIdentity *columnIdentity);
 
 /* What differs, as in "another matrix A", or NULL. */
 const char *IdentityDifference(const Identity *a, const Identity *b);
