@@ -3,9 +3,9 @@
  * fitted, and only one x has to be kept. */
 #include "driver/path.h"
 
-#include "base/capacity.h"
 #include "driver/folds.h"
 #include "driver/threshold.h"
+#include "model/memory.h"
 #include "operator/vector.h"
 
 enum { NO_WEIGHTS = -1 }; /* the search for the first weight has not ended */
@@ -58,7 +58,10 @@ static PetscErrorCode Allocate(Path *path) {
   if (!path->settings->keepsSolutions) return PETSC_SUCCESS;
   const size_t values = (size_t)path->count * (size_t)layout->n;
   results->columns = layout->n;
-  PetscCall(RequireMemory(comm, (double)values * sizeof(double), "the path's solutions"));
+  /* Writing them takes a copy, by which time the verdict's memory is free again. */
+  const double bytes = (double)values * sizeof(double);
+  const double copy = bytes + VectorsBytes(model, (Vectors){.columns = 4});
+  PetscCall(RequireMemory(comm, bytes + fmax(copy, model->verdictBytes), "the path's solutions"));
   KeepInRun(path, (Kept){"solutions", NULL, path->count, &results->solutions, layout});
   return PoolNewAll(comm, &results->pool, values, &results->solutions);
 }

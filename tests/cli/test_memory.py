@@ -13,6 +13,7 @@ SPARSE = ["-generate", "lp", "-m", 200000, "-n", 200000, "-row_nonzeros", 2, "-b
     ["-tv", 1e-5, "-tv_eps", 0, "-shape", "200,1000"],
     ["-tv", "0.02,0.01", "-shape", "200,1000", "-cv", 2],
     ["-abpg_rtol", 0.9, "-lower", 0, "-abpg_max_it", 30],
+    ["-l2", "1:0.1:90", "-abpg_rtol", 0.9, "-path_solutions", "all.npy", "-checkpoint", "state"],
 ])
 def test_the_least_memory_that_is_accepted_is_enough(abpg, model):
     """Bisects the limit on the address space. A run fails before its first iteration or never."""
@@ -24,8 +25,8 @@ def test_the_least_memory_that_is_accepted_is_enough(abpg, model):
         assert ended or " objective " not in done.stdout, (megabytes, done.stderr)
         return ended
 
-    low, high = 200, 968
-    while high - low > 12:
+    low, high = 200, 1224
+    while high - low > 16:
         middle = (low + high) / 2
         low, high = (low, middle) if runs(middle) else (middle, high)
-    assert 200 < low and high < 968
+    assert 200 < low and high < 1224
