@@ -16,8 +16,8 @@ def contents():
 def test_an_output_that_does_not_fit_leaves_all_the_old_ones(abpg):
     abpg.run(*PATH, "-l1", "1,0.1", *OUTPUTS)
     before = contents()
-    done = abpg.run(*PATH, "-l1", "0.1:0.01:40", *OUTPUTS, code=4,
-                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000,) * 2))
+    done = abpg.run(*PATH, "-l1", "0.1:0.01:500", *OUTPUTS, code=4,
+                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10 ** 5,) * 2))
     assert "all.npy: cannot write" in done.stderr and contents() == before
 
 
