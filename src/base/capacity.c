@@ -59,7 +59,7 @@ static double FreeHeapBytes(void) {
 static double AddressSpaceLeft(void) {
   struct rlimit limit;
   if (getrlimit(RLIMIT_AS, &limit) || limit.rlim_cur == RLIM_INFINITY) return INFINITY;
-  return (double)limit.rlim_cur - ProcessBytes(0) + FreeHeapBytes();
+  return (double)limit.rlim_cur - ProcessBytes(0);
 }
 
 typedef struct {
@@ -90,9 +90,11 @@ static PetscErrorCode CheckNode(double own, Node node, const char *what) {
               "use more nodes or ask for more memory",
               what, 1e-9 * node.needed, node.ranks, node.ranks == 1 ? "" : "s",
               1e-9 * fmax(left, 0));
-  RequireHere(own <= AddressSpaceLeft(),
+  /* Vectors fit the holes of the heap. One large block may not, so a share does not count them. */
+  const double space = AddressSpaceLeft() + FreeHeapBytes();
+  RequireHere(own <= space,
               "%s needs %.3g GB of memory on a rank, where 'ulimit -v' leaves %.3g GB", what,
-              1e-9 * own, 1e-9 * AddressSpaceLeft());
+              1e-9 * own, 1e-9 * space);
   return PETSC_SUCCESS;
 }
 

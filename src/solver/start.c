@@ -125,16 +125,24 @@ static PetscErrorCode KeepDualVariable(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+/* In pieces, which fit the holes that an earlier solve has left in the heap, as vectors do. */
+static PetscErrorCode Reserve(Pool *pool, double bytes) {
+  enum { PIECES = 32, SMALL = 1 << 24 };
+  char *piece = NULL;
+  for (int k = 0; bytes > SMALL && k < PIECES; k++)
+    PetscCall(PoolNew(pool, bytes / PIECES, &piece));
+  return PETSC_SUCCESS;
+}
+
 /* The verdict's memory is held while the method takes its own, which may adapt to what is left. */
 static PetscErrorCode SetUpMethod(Solver *solver) {
   Model *model = &solver->model;
   SCRATCH(pool);
-  char *held = NULL;
   model->verdictBytes = solver->settings->rtol > 0 ? CertificateBytes(&solver->certificate) : 0;
   PetscCall(RequireMemory(model->channel->comm,
                           model->verdictBytes + VectorsBytes(model, untouchedVectors),
                           "the test of convergence"));
-  PetscCall(ModelScratch(model, &pool, model->verdictBytes, &held));
+  Together(model->channel->comm, Reserve(&pool, model->verdictBytes));
   PetscCall(solver->method->setUp(solver));
   return KeepDualVariable(solver);
 }
