@@ -103,6 +103,11 @@ static inline bool OperatorHasEntries(const Operator *op) {
   return op->kind->getRow || op->kind->gather;
 }
 
+/* Also true of a complex operator whose entries a real one stores. */
+static inline bool OperatorIsStored(const Operator *op) {
+  return OperatorHasEntries(op) || op->stored;
+}
+
 /* A layout of an operator's has the block size 2 where its vectors are complex. */
 static inline int WidthOf(PetscLayout layout) {
   return layout->bs == 2 ? 2 : 1;

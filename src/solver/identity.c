@@ -45,7 +45,7 @@ static bool ProbesDiffer(const double a[2], const double b[2]) {
  * exact, and may put the rounding of its large columns into the small ones. */
 static PetscErrorCode FindTolerances(const Model *model, double *ones, double *tolerances) {
   Operator *A = model->coordinates.given;
-  const bool stored = OperatorHasEntries(A) || A->stored;
+  const bool stored = OperatorIsStored(A);
   const double size = sqrt((double)A->rowLayout->N);
   Sweep squares = TransposedSweep(ones, tolerances);
   squares.squared = true;
