@@ -389,8 +389,9 @@ def test_a_scaling_study(abpg):
 
 def test_separate_copies_are_refused_and_one_process_is_not(abpg):
     words = [BUILD / "abpg", "solve", "-generate", "lp", "-l1", "0.1"]
-    done = subprocess.run(["srun", "--mpi=none", "-N2", *words], capture_output=True, text=True,
-                          stdin=subprocess.DEVNULL, timeout=120)
+    # With KillOnBadExit, srun kills the slower copy and returns that signal's status.
+    done = subprocess.run(["srun", "--mpi=none", "--kill-on-bad-exit=0", "-N2", *words],
+                          capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=120)
     assert done.returncode == 2 and "2 separate copies" in done.stderr
     assert "converged" in call("srun", "--mpi=none", "-n1", *words)
     Path("alone").write_text('#!/bin/sh\nexec "$@"\n')
