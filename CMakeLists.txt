@@ -20,12 +20,12 @@ include(cmake/Compiler.cmake)
 include(cmake/Launcher.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
-list(FILTER sources EXCLUDE REGEX "/src/(cli/[a-z_]+|operator/strip)\\.c$")
+list(FILTER sources EXCLUDE REGEX "/src/(cli/[a-z_]+|operator/stored/strip)\\.c$")
 add_library(abpg_objects OBJECT ${sources})
 target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
 
 # Emulated gathers are slower here than plain loads.
-set_source_files_properties(src/operator/sparse_sweep.c src/operator/column_gram.c
+set_source_files_properties(src/operator/stored/sparse_sweep.c src/operator/stored/column_gram.c
                             PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
 abpg_optional(HDF5 abpg::hdf5 src/io/formats/hdf5.c src/io/formats/hdf5_sources.c

@@ -52,7 +52,7 @@ endif()
 
 # Builds the dense kernel under a name for one instruction set, and appends it to a list of objects.
 function(abpg_strip_kernel list name lanes)
-  add_library(abpg_${name} OBJECT ${PROJECT_SOURCE_DIR}/src/operator/strip.c)
+  add_library(abpg_${name} OBJECT ${PROJECT_SOURCE_DIR}/src/operator/stored/strip.c)
   target_link_libraries(abpg_${name} PRIVATE abpg_flags)
   target_compile_definitions(abpg_${name} PRIVATE STRIP_NAME=${name} STRIP_LANES=${lanes})
   target_compile_options(abpg_${name} PRIVATE ${ARGN})

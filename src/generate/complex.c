@@ -1,7 +1,7 @@
 /* Complex problems: a dense normal A with a sparse truth, and coded diffraction. */
 #include "base/capacity.h"
 #include "generate/generate.h"
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 #include "operator/vector.h"
 
 /* On these grids, Ax is exact in any order, and an entry of A fits a float. */

@@ -5,9 +5,9 @@
  * The columns of a sparse matrix have that norm or sum on average. */
 #include "base/capacity.h"
 #include "generate/generate.h"
-#include "operator/dense.h"
-#include "operator/panel.h"
-#include "operator/sparse.h"
+#include "operator/stored/dense.h"
+#include "operator/stored/panel.h"
+#include "operator/stored/sparse.h"
 #include "operator/vector.h"
 
 typedef struct {

@@ -1,7 +1,7 @@
 /* What a file holds, and what solving with it would need. */
 #include "base/capacity.h"
 #include "io/file.h"
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 
 /* MPI, PETSc and the other libraries. */
 static const double programBytes = 60e6;

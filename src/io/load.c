@@ -3,7 +3,7 @@
 #include "base/shape.h"
 #include "io/file.h"
 #include "operator/cost.h"
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 #include "operator/vector.h"
 
 /* Collective. Every rank lists the file for itself, and they must not go different ways after. */

@@ -6,8 +6,8 @@
 #pragma once
 
 #include "io/router.h"
-#include "operator/grid.h"
-#include "operator/sparse.h"
+#include "operator/stored/grid.h"
+#include "operator/stored/sparse.h"
 
 typedef struct {
   enum { SINK_DENSE, SINK_COUNT, SINK_FILL } kind;

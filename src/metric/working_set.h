@@ -6,7 +6,7 @@
 #include "metric/block_set.h"
 #include "metric/screen.h"
 #include "model/ray.h"
-#include "operator/column_gram.h"
+#include "operator/stored/column_gram.h"
 
 typedef struct {
   const Model *model;

@@ -3,7 +3,7 @@
  * an error code are collective. */
 #pragma once
 
-#include "operator/panel.h"
+#include "operator/stored/panel.h"
 #include "operator/wrapper.h"
 
 typedef struct {

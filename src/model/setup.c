@@ -4,7 +4,7 @@
 #include "base/simd.h"
 #include "model/checked.h"
 #include "model/model.h"
-#include "operator/sparse.h"
+#include "operator/stored/sparse.h"
 #include "operator/vector.h"
 
 static PetscErrorCode ReadOrFill(const Model *model, Vec from, const char *role, PetscLayout layout,

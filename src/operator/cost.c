@@ -1,6 +1,6 @@
 #include "operator/cost.h"
 
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 
 /* The small solves and the calls of an iteration, which no rank shares with another. */
 static const double fixedSeconds = 2e-5;

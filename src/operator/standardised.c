@@ -1,6 +1,6 @@
 /* Scaled and centred columns, and a column of ones. Centring only adds one number to all of a
  * product, so a sparse A stays sparse. */
-#include "operator/moments.h"
+#include "operator/stored/moments.h"
 #include "operator/vector.h"
 #include "operator/wrapper.h"
 

@@ -1,7 +1,7 @@
 /* The cost of a whole least-squares iteration, in turns with a plain product on the same rows:
  * dgemv on a dense matrix, or MatMult on an AIJ copy of a sparse one. usage: mpirun -n N
  * bench_iteration [ROWS COLUMNS [ROW_NONZEROS BAND]] */
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 #include "operator/vector.h"
 
 #include <abpg.h>

@@ -2,7 +2,7 @@
  * an explicit matrix, and the adjoint identity. */
 #include "base/shape.h"
 #include "fixtures.h"
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 
 void StripWide(const Strip *strip);
 

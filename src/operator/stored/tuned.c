@@ -1,7 +1,7 @@
 /* From a user's stored Mat to the project's own storage. */
-#include "operator/dense.h"
-#include "operator/panel.h"
-#include "operator/sparse.h"
+#include "operator/stored/dense.h"
+#include "operator/stored/panel.h"
+#include "operator/stored/sparse.h"
 
 #include <abpg.h>
 

@@ -1,7 +1,7 @@
 /* The sparse sweep for complex entries. Their two parts are columns of their own, which act on x
  * and on i x. So a column's slot holds that number beside its output, and an entry is real. */
 #include "base/simd.h"
-#include "operator/sparse.h"
+#include "operator/stored/sparse.h"
 
 enum { BLOCK_ROWS = 16 };
 

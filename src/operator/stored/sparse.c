@@ -1,5 +1,5 @@
 /* Building a sparse matrix and reading its rows back. */
-#include "operator/sparse.h"
+#include "operator/stored/sparse.h"
 
 #include "base/capacity.h"
 #include "base/simd.h"

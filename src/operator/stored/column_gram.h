@@ -1,7 +1,7 @@
 /* A block of A^T W A for a few columns. */
 #pragma once
 
-#include "operator/panel.h"
+#include "operator/stored/panel.h"
 
 /* Collective, for an operator with stored entries. Sets this rank's share of the rows `from` to
  * `count` - 1 of the Gram matrix, each up to its diagonal, in rows of length `count`. `slots` has a

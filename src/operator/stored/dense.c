@@ -1,6 +1,6 @@
 /* A sweep gathers x along its grid column, runs over the block's rows, and reduce-scatters the
  * outputs along that column. */
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 
 #include "base/capacity.h"
 #include "base/simd.h"

@@ -1,8 +1,8 @@
 /* A dense matrix: a block on each rank of a grid, row-major, in float or double. */
 #pragma once
 
-#include "operator/grid.h"
-#include "operator/strip.h"
+#include "operator/stored/grid.h"
+#include "operator/stored/strip.h"
 
 typedef struct {
   Operator base;

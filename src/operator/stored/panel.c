@@ -1,4 +1,4 @@
-#include "operator/panel.h"
+#include "operator/stored/panel.h"
 
 #include "base/simd.h"
 #include "operator/vector.h"

@@ -1,5 +1,5 @@
 /* Splitting rows among ranks so that each has about the same work. */
-#include "operator/sparse.h"
+#include "operator/stored/sparse.h"
 
 /* A row costs about as much as this many nonzeros, in the sweep and in the solver's vectors. */
 enum { ROW_COST = 2 };

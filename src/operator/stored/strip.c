@@ -1,6 +1,6 @@
 /* Compiled once for each kernel in strip.h, with its name in STRIP_NAME, the doubles in its
  * registers in STRIP_LANES, and the compiler flags of its instruction set. */
-#include "operator/strip.h"
+#include "operator/stored/strip.h"
 
 #include "base/simd.h"
 

@@ -1,7 +1,7 @@
-#include "operator/moments.h"
+#include "operator/stored/moments.h"
 
 #include "base/simd.h"
-#include "operator/panel.h"
+#include "operator/stored/panel.h"
 #include "operator/vector.h"
 
 typedef struct {

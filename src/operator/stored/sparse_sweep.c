@@ -1,7 +1,7 @@
 /* The sparse sweep. Each column has a slot with its x and its outputs side by side, so that the
  * cache line fetched for a row's product is still there when the row is added to the outputs. */
 #include "base/simd.h"
-#include "operator/sparse.h"
+#include "operator/stored/sparse.h"
 
 enum { BLOCK_ROWS = 64, BLOCK_ENTRIES = 384, STREAM_AHEAD = 256 };
 

@@ -1,4 +1,4 @@
-#include "operator/grid.h"
+#include "operator/stored/grid.h"
 
 PetscErrorCode GridCreate(Operator *op, AbpgGrid shape, Grid *grid) {
   const int across = (int)shape.columns;

@@ -1,5 +1,5 @@
 /* What the ranks of a grid's row do together. They share their rows, and each owns some of them. */
-#include "operator/dense.h"
+#include "operator/stored/dense.h"
 
 /* About so much, since three panels must stay in the second-level cache with x and the outputs. */
 enum { PANEL_BYTES = 112 << 10 };

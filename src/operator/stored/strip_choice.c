@@ -1,5 +1,5 @@
 /* Chooses by the processor that runs the program, not the one that built it. */
-#include "operator/strip.h"
+#include "operator/stored/strip.h"
 
 int StripKernels(const StripKernel **kernels) {
 #if defined(ABPG_HAVE_X86_KERNELS)

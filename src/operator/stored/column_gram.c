@@ -1,4 +1,4 @@
-#include "operator/column_gram.h"
+#include "operator/stored/column_gram.h"
 
 #include <petscblaslapack.h>
 
