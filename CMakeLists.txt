@@ -37,18 +37,18 @@ abpg_optional(TIFF libtiff-4>=4.1 src/io/formats/tiff.c src/io/formats/tiff_axes
               src/io/formats/tiff_write.c src/io/formats/tiff_folder.c)
 abpg_optional(CFITSIO cfitsio src/io/formats/fits.c)
 abpg_optional(PNG libpng src/io/formats/png.c)
-abpg_optional(FFTW fftw3 src/operator/convolution_fft.c src/operator/convolution_passes.c
-              src/operator/transform.c)
+abpg_optional(FFTW fftw3 src/operator/imaging/convolution_fft.c src/operator/imaging/convolution_passes.c
+              src/operator/imaging/transform.c)
 
 # The projector's kernels and the convolution's transforms again, in single precision.
-file(GLOB beam_sources CONFIGURE_DEPENDS src/operator/beam_*.c)
+file(GLOB beam_sources CONFIGURE_DEPENDS src/operator/imaging/beam_*.c)
 add_library(abpg_single OBJECT ${beam_sources})
 target_link_libraries(abpg_single PRIVATE abpg_flags abpg_dependencies)
 target_compile_definitions(abpg_single PRIVATE ABPG_SINGLE)
 if(TARGET PkgConfig::ABPG_FFTW AND ABPG_WITH_FFTW)
   abpg_optional(FFTWF fftw3f)
   if(TARGET PkgConfig::ABPG_FFTWF AND ABPG_WITH_FFTWF)
-    target_sources(abpg_single PRIVATE src/operator/convolution_passes.c)
+    target_sources(abpg_single PRIVATE src/operator/imaging/convolution_passes.c)
   endif()
 endif()
 

@@ -4,7 +4,7 @@
 #include "base/shape.h"
 #include "base/simd.h"
 #include "io/format.h"
-#include "operator/sinograms.h"
+#include "operator/imaging/sinograms.h"
 
 const char *const scanArrayNames[] = {"exchange/data", "exchange/data_white", "exchange/data_dark",
                                       "exchange/theta"};

@@ -1,6 +1,6 @@
 /* One slice. The lanes hold a block of pixels, and each bin that the block meets is weighed for all
  * of them at once, so that nothing is gathered or scattered. */
-#include "operator/beam.h"
+#include "operator/imaging/beam.h"
 
 enum { WIDE = LANES / 2 };
 

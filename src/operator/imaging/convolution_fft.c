@@ -1,5 +1,5 @@
 /* The box of a convolution by transforms, and its memory. */
-#include "operator/convolution_fft.h"
+#include "operator/imaging/convolution_fft.h"
 
 #include "base/fault.h"
 

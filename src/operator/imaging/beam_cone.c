@@ -1,7 +1,7 @@
 /* A cone beam. A pixel's slices are resampled to the detector's rows, or the rows to the slices.
  * The outputs in a register need inputs that lie nearly side by side, so a few shifted loads
  * replace a gather. */
-#include "operator/beam.h"
+#include "operator/imaging/beam.h"
 
 /* Adding this rounds to a whole number, which is then in the low bits. */
 static const Real rounder = sizeof(Real) == sizeof(float) ? 0x1.8p23F : 0x1.8p52F;

@@ -7,8 +7,8 @@
 #pragma once
 
 #include "base/simd.h"
-#include "operator/precision.h"
-#include "operator/projector.h"
+#include "operator/imaging/precision.h"
+#include "operator/imaging/projector.h"
 
 #define FootprintsFind IN_PRECISION(FootprintsFind)
 #define sliceKernel IN_PRECISION(sliceKernel)

@@ -8,7 +8,7 @@
  * with w^h = i, which FFTW does several times as fast as one of reals. */
 #pragma once
 
-#include "operator/convolution.h"
+#include "operator/imaging/convolution.h"
 #include "operator/operator.h"
 
 enum { BLOCK = 8 }; /* the frequencies that go along an axis together */

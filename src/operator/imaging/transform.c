@@ -1,4 +1,4 @@
-#include "operator/transform.h"
+#include "operator/imaging/transform.h"
 
 #include "base/shape.h"
 #include "operator/operator.h"

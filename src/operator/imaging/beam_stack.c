@@ -1,5 +1,5 @@
 /* Slices of a parallel beam. A pixel's stay in registers through a few views. */
-#include "operator/beam.h"
+#include "operator/imaging/beam.h"
 
 enum { REGISTERS = 4, SLICES = REGISTERS * LANES, SIDE = 16, PIXELS = SIDE * SIDE };
 

@@ -1,5 +1,5 @@
 /* Which bins the pixels of a tile meet. */
-#include "operator/beam.h"
+#include "operator/imaging/beam.h"
 
 INLINE void Place(View v, bool diverges, const PixelTile *tile, Footprints *f) {
   const Real least = (Real)f->least;

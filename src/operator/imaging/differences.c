@@ -1,4 +1,4 @@
-#include "term/differences.h"
+#include "operator/imaging/differences.h"
 
 #include "base/fault.h"
 #include "operator/vector.h"

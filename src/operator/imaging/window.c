@@ -1,4 +1,4 @@
-#include "operator/window.h"
+#include "operator/imaging/window.h"
 
 #include "base/fault.h"
 #include "operator/vector.h"

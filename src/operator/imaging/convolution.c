@@ -1,15 +1,15 @@
 /* A blur on many ranks. The images are cut into slabs along their first long axis. A rank fetches
  * the planes that its outputs depend on, and convolves them alone. Where that halo would outweigh
  * the slab, the ranks share one transform instead. */
-#include "operator/convolution.h"
+#include "operator/imaging/convolution.h"
 
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
-#include "operator/extension.h"
+#include "operator/imaging/extension.h"
+#include "operator/imaging/window.h"
 #include "operator/operator.h"
 #include "operator/vector.h"
-#include "operator/window.h"
 
 /* Beyond this many taps the transforms cost less than the sums. */
 enum { MOST_DIRECT_TAPS = 256 };

@@ -1,7 +1,7 @@
 /* The projector as an operator. */
 #include "base/capacity.h"
 #include "base/simd.h"
-#include "operator/projector.h"
+#include "operator/imaging/projector.h"
 #include "operator/vector.h"
 
 VECTORISED static void MeasureRays(Fan fan, double cosine, double sine, double rise, double unit,

@@ -1,8 +1,8 @@
 /* The passes of a convolution by transforms. */
 #include "base/fault.h"
 #include "base/simd.h"
-#include "operator/convolution_fft.h"
-#include "operator/precision.h"
+#include "operator/imaging/convolution_fft.h"
+#include "operator/imaging/precision.h"
 #include "operator/vector.h"
 
 #include <fftw3.h>

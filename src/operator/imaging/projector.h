@@ -3,8 +3,8 @@
  * they touch, and the windows are then summed. */
 #pragma once
 
+#include "operator/imaging/window.h"
 #include "operator/operator.h"
-#include "operator/window.h"
 
 #include <abpg.h>
 

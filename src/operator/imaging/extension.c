@@ -1,4 +1,4 @@
-#include "operator/extension.h"
+#include "operator/imaging/extension.h"
 
 #include "base/fault.h"
 #include "base/pool.h"

@@ -1,5 +1,5 @@
 /* A rank's part of a product: slabs and tiles are copied into the order that a kernel wants. */
-#include "operator/beam.h"
+#include "operator/imaging/beam.h"
 #include "operator/vector.h"
 
 /* Fewer slices are faster one by one than in the lanes. */

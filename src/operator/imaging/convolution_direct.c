@@ -1,6 +1,6 @@
 /* Direct sums. The input is copied into a box padded with zeros, and correlated there. */
 #include "base/simd.h"
-#include "operator/convolution.h"
+#include "operator/imaging/convolution.h"
 
 enum { RUN = 32 };
 

@@ -1,5 +1,5 @@
 /* Stacks of sinograms, and the choice and order of their detector rows. */
-#include "operator/sinograms.h"
+#include "operator/imaging/sinograms.h"
 
 #include "base/capacity.h"
 #include "base/shape.h"

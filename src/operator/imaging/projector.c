@@ -1,5 +1,5 @@
 /* From the user's geometry to a projector. */
-#include "operator/projector.h"
+#include "operator/imaging/projector.h"
 
 #include "base/capacity.h"
 #include "base/shape.h"

@@ -5,10 +5,10 @@
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
+#include "operator/imaging/transform.h"
+#include "operator/imaging/window.h"
 #include "operator/operator.h"
-#include "operator/transform.h"
 #include "operator/vector.h"
-#include "operator/window.h"
 
 #ifdef ABPG_HAVE_FFTW
 typedef struct {
