@@ -4,7 +4,7 @@
 #pragma once
 
 #include "operator/stored/panel.h"
-#include "operator/wrapper.h"
+#include "operator/wrappers/wrapper.h"
 
 typedef struct {
   Channel *channel;

@@ -2,7 +2,7 @@
  * product, so a sparse A stays sparse. */
 #include "operator/stored/moments.h"
 #include "operator/vector.h"
-#include "operator/wrapper.h"
+#include "operator/wrappers/wrapper.h"
 
 /* Below this share of the mean, the rounding of a product drowns a deviation; below the second, it
  * is that of the entries themselves. */

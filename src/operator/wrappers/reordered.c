@@ -1,5 +1,5 @@
 /* Columns sorted by label. Only vectors move: A stays where it is. */
-#include "operator/wrapper.h"
+#include "operator/wrappers/wrapper.h"
 
 PetscErrorCode ReorderedFromInner(Reordered *op, Channel *channel, const double *inner,
                                   double *own) {

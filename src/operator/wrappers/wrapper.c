@@ -1,4 +1,4 @@
-#include "operator/wrapper.h"
+#include "operator/wrappers/wrapper.h"
 
 PetscErrorCode WrapperCreate(Operator *inner, OperatorKind kind, size_t size, PetscInt columns,
                              Operator **op) {
