@@ -1,7 +1,7 @@
 #include "metric/dual_ascent.h"
 
 #include "base/simd.h"
-#include "model/gap.h"
+#include "certificate/gap.h"
 #include "operator/vector.h"
 
 /* Enough that the products around them do not count. */

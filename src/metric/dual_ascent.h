@@ -1,8 +1,7 @@
-/* A point to aim at from the dual problem of model/gap.h, for a loss that is nearly kinked and a
- * ridge r on every entry but the intercept. That dual,
- *   min over u of L*(u) + (r + g)*(-A^T u),
- * is smooth, with the gradient z(u) - Ay, where z(u) has the slopes u and y minimises <A^T u, y> +
- * r(y) + g(y). Conjugate gradients with Hestenes and Stiefel's beta descend on it, and each u
+/* A point to aim at from the dual problem of certificate/gap.h, for a loss that is nearly kinked
+ * and a ridge r on every entry but the intercept. That dual, min over u of L*(u) + (r + g)*(-A^T
+ * u), is smooth, with the gradient z(u) - Ay, where z(u) has the slopes u and y minimises <A^T u,
+ * y> + r(y) + g(y). Conjugate gradients with Hestenes and Stiefel's beta descend on it, and each u
  * bounds the optimum. An intercept keeps u to sum u = 0. All calls are collective. */
 #pragma once
 

@@ -1,6 +1,6 @@
 /* A small residual says that no single entry can gain. Before that counts as convergence, a Newton
  * step must show that the entries cannot gain together either. */
-#include "model/newton.h"
+#include "certificate/newton.h"
 #include "solver/solver.h"
 
 /* A solve may take twice the iterations so far, and at least this many steps. */

@@ -1,7 +1,7 @@
 /* A solver for one model, and the interface of a method. */
 #pragma once
 
-#include "model/certificate.h"
+#include "certificate/certificate.h"
 #include "solver/identity.h"
 #include "solver/search_driver.h"
 #include "solver/settings.h"

@@ -1,7 +1,7 @@
 /* Warnings of a problem that is valid, but probably not what was meant. */
 #include "base/simd.h"
-#include "model/separation.h"
-#include "model/uniqueness.h"
+#include "certificate/separation.h"
+#include "certificate/uniqueness.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 

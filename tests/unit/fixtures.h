@@ -1,7 +1,7 @@
 /* What the unit tests share. Every rank makes the same assertions. */
 #pragma once
 
-#include "model/certificate.h"
+#include "certificate/certificate.h"
 #include "model/ray.h"
 #include "operator/vector.h"
 

@@ -1,6 +1,6 @@
 /* The penalties' gap against a search over y, and the whole gap against solved problems. */
+#include "certificate/gap.h"
 #include "fixtures.h"
-#include "model/gap.h"
 
 typedef struct {
   double l1, l2, lp, p, lower, upper, factor;

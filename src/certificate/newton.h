@@ -7,7 +7,7 @@
  * primal-dual active-set method (Hintermueller, Ito and Kunisch, 2002). */
 #pragma once
 
-#include "model/conjugate.h"
+#include "certificate/conjugate.h"
 
 typedef struct {
   double gain; /* at least objective - optimum if `solved`, as far as the model holds */

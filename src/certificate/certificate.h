@@ -2,7 +2,7 @@
  * calls are collective. */
 #pragma once
 
-#include "model/prover.h"
+#include "certificate/prover.h"
 
 enum { PIGGYBACK_SUMS = 640 };
 

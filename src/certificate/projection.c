@@ -1,7 +1,7 @@
-#include "model/projection.h"
+#include "certificate/projection.h"
 
-#include "model/conjugate.h"
-#include "model/gap.h"
+#include "certificate/conjugate.h"
+#include "certificate/gap.h"
 #include "operator/vector.h"
 
 /* One free column has no other to depend on, so a defect of this share of its scale hides nothing.

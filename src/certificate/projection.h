@@ -4,7 +4,7 @@
  * when an estimate says that it will pay. */
 #pragma once
 
-#include "model/prover.h"
+#include "certificate/prover.h"
 
 static const Vectors projectionVectors = {6, 4};
 

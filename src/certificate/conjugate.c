@@ -1,4 +1,4 @@
-#include "model/conjugate.h"
+#include "certificate/conjugate.h"
 
 #include "operator/vector.h"
 

@@ -1,7 +1,7 @@
-#include "model/uniqueness.h"
+#include "certificate/uniqueness.h"
 
 #include "base/random.h"
-#include "model/conjugate.h"
+#include "certificate/conjugate.h"
 #include "operator/vector.h"
 
 enum { MOST_SEARCHED = 300 };

@@ -4,8 +4,8 @@
  * Lagrangian |delta|^2 / (2 W) + <Ax, delta> + sum max(x - rho v, 0)^2 / (2 rho), of the change
  * delta in u. W is the loss's curvature, and rho is a constant over the column's sum squared. */
 #include "base/simd.h"
-#include "model/gap.h"
-#include "model/prover.h"
+#include "certificate/gap.h"
+#include "certificate/prover.h"
 #include "operator/vector.h"
 
 /* The worst violation pulls so many times as hard as a mean entry of x. */

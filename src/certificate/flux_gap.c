@@ -4,9 +4,9 @@
  * conjugate gradients on u, which take its smooth part. K^T q has no constant part, so a Newton
  * step on the constants moves that to u too. Running sums put the rest into q, and then all shrink
  * by the share that makes q feasible. */
-#include "model/gap.h"
-#include "model/normal.h"
-#include "model/prover.h"
+#include "certificate/gap.h"
+#include "certificate/normal.h"
+#include "certificate/prover.h"
 #include "operator/vector.h"
 
 /* The steps on q are those of a prox, whose own step is so many times a usual difference of x over

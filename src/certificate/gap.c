@@ -1,4 +1,4 @@
-#include "model/gap.h"
+#include "certificate/gap.h"
 
 #include "operator/vector.h"
 

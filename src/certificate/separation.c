@@ -2,9 +2,9 @@
  * and Anderson, 1984). The solver runs out along such a v, so x is v plus a part that stays finite.
  * Conjugate gradients take that part out: they minimise |Av|^2, from v = x, over the rows that x
  * does not fit with certainty. Only a v that is then seen to separate counts. */
-#include "model/separation.h"
+#include "certificate/separation.h"
 
-#include "model/normal.h"
+#include "certificate/normal.h"
 #include "operator/vector.h"
 
 enum { MOST_ROUNDS = 12, LEAST_STEPS = 500 };

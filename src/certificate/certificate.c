@@ -1,8 +1,8 @@
-#include "model/certificate.h"
+#include "certificate/certificate.h"
 
-#include "model/gap.h"
-#include "model/newton.h"
-#include "model/projection.h"
+#include "certificate/gap.h"
+#include "certificate/newton.h"
+#include "certificate/projection.h"
 #include "operator/vector.h"
 
 /* Where the optimum may be 0, no relative test can pass; objectives below this share of the data's

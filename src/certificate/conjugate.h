@@ -4,7 +4,7 @@
  * The calls that return an error code are collective. */
 #pragma once
 
-#include "model/prover.h"
+#include "certificate/prover.h"
 
 typedef struct Conjugate Conjugate;
 

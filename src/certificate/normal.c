@@ -1,4 +1,4 @@
-#include "model/normal.h"
+#include "certificate/normal.h"
 
 #include "operator/vector.h"
 

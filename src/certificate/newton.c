@@ -1,4 +1,4 @@
-#include "model/newton.h"
+#include "certificate/newton.h"
 
 #include "base/simd.h"
 #include "operator/vector.h"
