@@ -11,7 +11,7 @@
  * The calls give this rank's share, and none is collective. */
 #pragma once
 
-#include "model/model.h"
+#include "objective/model.h"
 
 /* Whether the model has a gap that goes to 0 at its solutions, and what that needs. */
 bool GapExists(const Model *model);

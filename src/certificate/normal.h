@@ -2,7 +2,7 @@
  * All calls are collective. */
 #pragma once
 
-#include "model/model.h"
+#include "objective/model.h"
 #include "operator/krylov.h"
 
 typedef struct {

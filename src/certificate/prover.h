@@ -2,8 +2,8 @@
  * lower bound is kept. */
 #pragma once
 
-#include "model/curvature.h"
-#include "model/memory.h"
+#include "objective/curvature.h"
+#include "objective/memory.h"
 
 enum { ROUND_PRODUCTS = 8, MOST_ROUNDS = 10 };
 

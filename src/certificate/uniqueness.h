@@ -2,7 +2,7 @@
  * can move without changing Ax. */
 #pragma once
 
-#include "model/curvature.h"
+#include "objective/curvature.h"
 
 typedef struct {
   double unknowns, data; /* those entries, and the rows that have weight */

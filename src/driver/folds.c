@@ -1,7 +1,7 @@
 #include "driver/folds.h"
 
 #include "base/random.h"
-#include "model/checked.h"
+#include "objective/checked.h"
 #include "operator/vector.h"
 
 enum { MOST_FOLDS = 100000 };

@@ -5,7 +5,7 @@
 
 #include "driver/folds.h"
 #include "driver/threshold.h"
-#include "model/memory.h"
+#include "objective/memory.h"
 #include "operator/vector.h"
 
 enum { NO_WEIGHTS = -1 }; /* the search for the first weight has not ended */

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "metric/active_set.h"
-#include "model/model.h"
+#include "objective/model.h"
 
 typedef struct {
   PetscInt *starts; /* of the blocks, and after the last */

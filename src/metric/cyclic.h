@@ -2,7 +2,7 @@
  * its lower triangle counts. All calls are collective, and vectors have the layout of x. */
 #pragma once
 
-#include "model/model.h"
+#include "objective/model.h"
 
 #include <petscblaslapack.h>
 

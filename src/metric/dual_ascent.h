@@ -5,7 +5,7 @@
  * bounds the optimum. An intercept keeps u to sum u = 0. All calls are collective. */
 #pragma once
 
-#include "model/model.h"
+#include "objective/model.h"
 
 typedef struct {
   const Model *model;

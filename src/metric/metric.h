@@ -2,7 +2,7 @@
  *   y = argmin <grad f(x), u - x> + g(u) + <H (u - x), u - x> / (2 lambda). */
 #pragma once
 
-#include "model/curvature.h"
+#include "objective/curvature.h"
 
 typedef struct Metric Metric;
 

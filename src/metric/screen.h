@@ -5,7 +5,7 @@
  * adds nothing to the gap or the residual, and keeps the estimate. All calls are collective. */
 #pragma once
 
-#include "model/curvature.h"
+#include "objective/curvature.h"
 
 enum { ANCHORS = 2 };
 

@@ -2,7 +2,7 @@
 #include "metric/secant.h"
 
 #include "base/simd.h"
-#include "model/memory.h"
+#include "objective/memory.h"
 #include "operator/cost.h"
 #include "operator/vector.h"
 

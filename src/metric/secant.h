@@ -7,7 +7,7 @@
 
 #include "metric/compact.h"
 #include "metric/metric.h"
-#include "model/ray.h"
+#include "objective/ray.h"
 
 enum { BATCH = 64 };
 

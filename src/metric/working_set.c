@@ -1,6 +1,6 @@
 #include "metric/working_set.h"
 
-#include "model/memory.h"
+#include "objective/memory.h"
 #include "operator/vector.h"
 
 /* Its Gram matrix and its factor then take 72 MB each, or twice that with room to grow. */

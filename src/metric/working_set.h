@@ -5,7 +5,7 @@
 
 #include "metric/block_set.h"
 #include "metric/screen.h"
-#include "model/ray.h"
+#include "objective/ray.h"
 #include "operator/stored/column_gram.h"
 
 typedef struct {

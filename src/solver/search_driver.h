@@ -1,7 +1,7 @@
 #pragma once
 
-#include "model/curvature.h"
-#include "model/ray.h"
+#include "objective/curvature.h"
+#include "objective/ray.h"
 #include "solver/search.h"
 
 /* Collective. Runs a search on rank 0 over an aimed ray, and gives all ranks its verdict.

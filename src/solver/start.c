@@ -1,6 +1,6 @@
 /* From the settings to a first point, a method and its state. */
 #include "base/simd.h"
-#include "model/checked.h"
+#include "objective/checked.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "certificate/certificate.h"
-#include "model/ray.h"
+#include "objective/ray.h"
 #include "operator/vector.h"
 
 #include <setjmp.h>

@@ -1,4 +1,4 @@
-#include "model/curvature.h"
+#include "objective/curvature.h"
 
 #include "base/simd.h"
 #include "operator/vector.h"

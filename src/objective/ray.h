@@ -1,7 +1,7 @@
 /* The objective along x + td. One sweep gives w = Ad; after it a trial step needs no product. */
 #pragma once
 
-#include "model/model.h"
+#include "objective/model.h"
 
 typedef struct {
   const Model *model;

@@ -1,4 +1,4 @@
-#include "model/checked.h"
+#include "objective/checked.h"
 
 #include "operator/operator.h"
 #include "operator/vector.h"

@@ -2,8 +2,8 @@
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
-#include "model/checked.h"
-#include "model/model.h"
+#include "objective/checked.h"
+#include "objective/model.h"
 #include "operator/stored/sparse.h"
 #include "operator/vector.h"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/capacity.h"
-#include "model/model.h"
+#include "objective/model.h"
 
 typedef struct {
   double columns, rows; /* vectors of each kind */

@@ -1,4 +1,4 @@
-#include "model/coordinates.h"
+#include "objective/coordinates.h"
 
 #include "base/simd.h"
 #include "operator/vector.h"

@@ -2,7 +2,7 @@
  * error code are collective. */
 #pragma once
 
-#include "model/model.h"
+#include "objective/model.h"
 
 typedef struct {
   double *rows;     /* W: the second derivative in each row, or a nonnegative stand-in */

@@ -1,4 +1,4 @@
-#include "model/ray.h"
+#include "objective/ray.h"
 
 #include "base/simd.h"
 #include "operator/vector.h"

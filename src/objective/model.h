@@ -4,7 +4,7 @@
 #pragma once
 
 #include "loss/loss.h"
-#include "model/coordinates.h"
+#include "objective/coordinates.h"
 #include "term/penalty.h"
 
 /* The problem as the user stated it. Optional objects are NULL. */

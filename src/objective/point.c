@@ -1,5 +1,5 @@
 /* The gradient at a point: A^T slopes(Ax + background), and the penalties'. */
-#include "model/model.h"
+#include "objective/model.h"
 #include "operator/vector.h"
 
 PetscErrorCode PointCreate(const Model *model, Point *point) {
