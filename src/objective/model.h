@@ -3,9 +3,9 @@
  * It is constant after the set-up, but for the weight that a path lowers. */
 #pragma once
 
-#include "loss/loss.h"
+#include "function/loss.h"
 #include "objective/coordinates.h"
-#include "term/penalty.h"
+#include "objective/penalty.h"
 
 /* The problem as the user stated it. Optional objects are NULL. */
 typedef struct {

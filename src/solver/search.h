@@ -2,7 +2,7 @@
  * objective's remainder over its tangent at each. */
 #pragma once
 
-#include "term/term.h"
+#include "function/term.h"
 
 enum { SEARCH_BATCH = 8, SEARCH_ROUNDS = 24 };
 

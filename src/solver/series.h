@@ -1,7 +1,7 @@
 /* A series of weights for one penalty, as the user states it. */
 #pragma once
 
-#include "term/term.h"
+#include "function/term.h"
 
 enum { MOST_WEIGHTS = 1000 };
 

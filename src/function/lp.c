@@ -1,6 +1,6 @@
 /* |z - b|^p / p, for p > 1. */
 #include "base/power.h"
-#include "loss/loss.h"
+#include "function/loss.h"
 
 /* The curvature is 0 or infinite at a fit, so residuals count as this share of a typical one. */
 static const double leastResidual = 1e-3;

@@ -1,4 +1,4 @@
-#include "loss/spectral_start.h"
+#include "function/spectral_start.h"
 
 #include "base/simd.h"
 #include "operator/spectrum.h"

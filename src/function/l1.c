@@ -1,6 +1,6 @@
 /* g = weight sum factor |x|, within the bounds. With a weight of 0 it is the bounds alone. */
 #include "base/simd.h"
-#include "term/term.h"
+#include "function/term.h"
 
 VECTORISED static double Value(const Term *g, const Stretch *stretch, At at) {
   const Stretch s = *stretch;

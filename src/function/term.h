@@ -7,7 +7,7 @@
 
 #include "base/channel.h"
 #include "base/pool.h"
-#include "term/custom.h"
+#include "function/custom.h"
 
 /* Runs of a rank's entries that belong together. Entries after the last are in none. */
 typedef struct {

@@ -1,4 +1,4 @@
-#include "term/term.h"
+#include "function/term.h"
 
 const TermKind *const penaltyKinds[] = {&l2Term, &lpTerm, &l1Term, &totalVariationTerm, &groupTerm};
 

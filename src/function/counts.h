@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/simd.h"
-#include "loss/loss.h"
+#include "function/loss.h"
 
 /* log(a / b), without the quotient's rounding where the two are close. */
 INLINE double LogRatio(double a, double b) {

@@ -1,6 +1,6 @@
 /* The Poisson likelihood of counts b: b log(b / z) + z - b. */
 #include "base/simd.h"
-#include "loss/counts.h"
+#include "function/counts.h"
 
 VECTORISED static double Value(const Rows *rows) {
   const Rows r = *rows;

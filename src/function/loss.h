@@ -1,8 +1,8 @@
 /* The data term of f: sum_i weight_i loss(z_i, b_i), with z = Ax + background. */
 #pragma once
 
+#include "function/term.h"
 #include "operator/operator.h"
-#include "term/term.h"
 
 typedef struct Loss Loss;
 

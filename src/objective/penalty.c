@@ -1,4 +1,4 @@
-#include "term/penalty.h"
+#include "objective/penalty.h"
 
 #include "base/simd.h"
 #include "operator/vector.h"

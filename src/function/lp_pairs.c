@@ -1,6 +1,6 @@
 /* |z - b|^p / p for complex z and b. */
 #include "base/modulus.h"
-#include "loss/loss.h"
+#include "function/loss.h"
 
 /* As for real numbers. */
 static const double leastResidual = 1e-3;

@@ -1,7 +1,7 @@
 /* The Kullback-Leibler divergence of z from b, as in the paper's problem (5.3): z log(z / b) + b -
  * z. */
 #include "base/simd.h"
-#include "loss/counts.h"
+#include "function/counts.h"
 
 VECTORISED static double Value(const Rows *rows) {
   const Rows r = *rows;

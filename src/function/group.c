@@ -2,8 +2,8 @@
  * the bounds (Yuan and Lin, 2006; Simon, Friedman, Hastie and Tibshirani, 2013). Below, lambda is a
  * block's weight sqrt(size). */
 #include "base/simd.h"
+#include "function/term.h"
 #include "operator/vector.h"
-#include "term/term.h"
 
 enum { MOST_ROUNDS = 100 };
 

@@ -1,6 +1,6 @@
 /* Phase retrieval, the paper's problem (5.4): (z^2 - b)^2 / 4. */
 #include "base/modulus.h"
-#include "loss/spectral_start.h"
+#include "function/spectral_start.h"
 
 VECTORISED static double Value(const Rows *rows) {
   const Rows r = *rows;

@@ -2,8 +2,8 @@
  * <q, Kx> + epsilon sum sqrt(weight^2 - |q|^2) for a flux q of at most the weight in each pixel. */
 #pragma once
 
+#include "objective/penalty.h"
 #include "operator/imaging/differences.h"
-#include "term/penalty.h"
 
 /* With epsilon, the component after the axes is that root. */
 typedef struct {

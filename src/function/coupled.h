@@ -3,7 +3,7 @@
  * prox. */
 #pragma once
 
-#include "term/term.h"
+#include "function/term.h"
 
 typedef struct {
   Term base;

@@ -2,8 +2,8 @@
  * Teboulle, 2009). For a flux q, y is the prox of g with the gradient shifted by K^T q, and the
  * dual's gradient is Ky. No step touches A. */
 #include "base/simd.h"
+#include "function/tv.h"
 #include "operator/vector.h"
-#include "term/tv.h"
 
 /* The error costs a reduction and a root, so it is measured only so often. */
 enum { BETWEEN_TESTS = 4 };

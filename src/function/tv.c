@@ -1,5 +1,5 @@
 /* Total variation's value, its gradient where it is smoothed, and its course along a ray. */
-#include "term/tv.h"
+#include "function/tv.h"
 
 #include "base/capacity.h"
 #include "base/fault.h"

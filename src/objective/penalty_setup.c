@@ -1,6 +1,6 @@
 /* Cutting a rank's entries into stretches, and making the terms. */
 #include "base/fault.h"
-#include "term/penalty.h"
+#include "objective/penalty.h"
 
 enum { STRETCH = 512 };
 

@@ -1,6 +1,6 @@
 /* Least squares: (z - b)^2 / 2. */
 #include "base/simd.h"
-#include "loss/loss.h"
+#include "function/loss.h"
 
 VECTORISED static double Value(const Rows *rows) {
   const Rows r = *rows;

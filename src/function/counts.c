@@ -1,4 +1,4 @@
-#include "loss/counts.h"
+#include "function/counts.h"
 
 #include "operator/vector.h"
 

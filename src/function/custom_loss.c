@@ -1,5 +1,5 @@
 /* A user's row loss, known by its values and slopes. */
-#include "loss/loss.h"
+#include "function/loss.h"
 #include "operator/vector.h"
 
 enum { CHUNK = 256, MOST_ROUNDS = 16 };

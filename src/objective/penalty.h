@@ -2,7 +2,7 @@
  * code are collective; the others give this rank's share. */
 #pragma once
 
-#include "term/smooth.h"
+#include "function/coupled.h"
 
 enum { MOST_TERMS = PENALTIES + 2 };
 

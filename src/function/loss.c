@@ -1,4 +1,4 @@
-#include "loss/loss.h"
+#include "function/loss.h"
 
 #include <abpg.h>
 

@@ -1,6 +1,6 @@
 /* log(1 + exp(-bz)), once the two labels in b have become -1 and +1. */
 #include "base/simd.h"
-#include "loss/loss.h"
+#include "function/loss.h"
 
 /* Far from the boundary the curvature underflows, which would make steps unbounded. */
 static const double leastCurvature = 1e-12;

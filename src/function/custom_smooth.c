@@ -1,8 +1,8 @@
 /* A user's smooth term. A trial step costs a call, and moving to the last trial costs none. */
 #include "base/fault.h"
 #include "base/simd.h"
+#include "function/coupled.h"
 #include "operator/vector.h"
-#include "term/smooth.h"
 
 typedef struct {
   Smooth base;

@@ -1,8 +1,8 @@
 /* A user's part of g, on entries or on blocks, known by its values and its proximal map. Along a
  * ray its chord from t = 0 to t = 1 stands in for its tangent. */
 #include "base/simd.h"
+#include "function/term.h"
 #include "operator/vector.h"
-#include "term/term.h"
 
 typedef struct {
   Term base;

@@ -1,8 +1,8 @@
 /* The penalty of the paper's problem (5.1): weight sum factor |x|^p / p, for p > 1. */
 #include "base/fault.h"
 #include "base/modulus.h"
+#include "function/term.h"
 #include "operator/vector.h"
-#include "term/term.h"
 
 static PetscErrorCode SetUp(Term *r, const TermInput *input) {
   Require(input->channel->comm, input->p > 1, "-lp needs its power, -p P");

@@ -1,7 +1,7 @@
 /* The ridge: weight sum factor x^2 / 2. */
 #include "base/simd.h"
+#include "function/term.h"
 #include "operator/vector.h"
-#include "term/term.h"
 
 static double Value(const Term *r, const Stretch *s, At at) {
   return r->weight / 2 * WeightedSquares(s->count, s->factor, at.x);

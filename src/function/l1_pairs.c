@@ -1,7 +1,7 @@
 /* g = weight sum factor |x| for complex x. The two parts of an entry have one step. There are no
  * bounds, but an entry may be held at 0. */
 #include "base/modulus.h"
-#include "term/term.h"
+#include "function/term.h"
 
 #define FOR_PAIRS(s, j) for (PetscInt j = 0; j < (s)->count; j += 2)
 
