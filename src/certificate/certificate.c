@@ -55,7 +55,7 @@ PetscErrorCode CertificateRescale(Certificate *c, const Point *point) {
   double *h = model->penalty.work[0];
   double squares = 0;
   if (!c->start) return PETSC_SUCCESS;
-  FOR_STRETCHES (&model->penalty, s) {
+  FOR_CHUNKS (&model->penalty, s) {
     CurvatureCoupledDiagonal(model, c->curvature, 1, s->at, s->count, h);
     squares += WeightedSquares(s->count, h, point->x + s->at) +
                zeroShare * WeightedSquares(s->count, h, c->start + s->at);
@@ -105,10 +105,10 @@ static double StepSquares(const Model *model, const Curvature *curvature, const 
   double *y = penalty->work[0];
   double *step = penalty->work[1];
   double sum = 0;
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     CurvatureCoupledDiagonal(model, curvature, factor, s->at, s->count, step);
-    StretchAddCurvature(penalty, s, point, step);
-    StretchAdmit(penalty, s, step);
+    ChunkAddCurvature(penalty, s, point, step);
+    ChunkAdmit(penalty, s, step);
     Invert(s->count, 1, step, step);
     penalty->g->kind->nonsmooth->prox(penalty->g, s,
                                       (Prox){point->x + s->at, point->gradient + s->at, step, y});

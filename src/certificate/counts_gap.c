@@ -37,7 +37,7 @@ static PetscErrorCode LiftSetUp(Lift *l, Pool *pool) {
     PetscCall(ModelScratch(model, pool, k < 5 ? model->rows : model->columns, arrays[k]));
   PetscCall(CurvatureOfRows(model, l->point, false, l->weights));
   CopyReals(l->v, l->point->gradient, model->columns);
-  FOR_STRETCHES (&model->penalty, s) StretchRadii(&model->penalty, s, l->radii + s->at);
+  FOR_CHUNKS (&model->penalty, s) ChunkRadii(&model->penalty, s, l->radii + s->at);
   double record[RECORD_MAXIMA + 1] = {
       GapLeastMove(model, l->point, l->v), [RECORD_MAXIMA] = Dot(model->columns, sums, x)};
   PetscCall(ChannelMaxAndSum(model->channel, record, sizeof record));

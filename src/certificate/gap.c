@@ -31,8 +31,8 @@ const double *GapGradient(const Model *model, const Point *point) {
 /* R(x) - R(y) + <v, x - y> at the y that makes it largest, where R is g with the k-th separable
  * term. A part of g on blocks enters by a tangent. The rest is a separable norm, so r'(y) is -v
  * shrunk. */
-static double GainWith(const Penalty *penalty, const Stretch *s, const Point *point,
-                       const double *v, int k) {
+static double GainWith(const Penalty *penalty, const Chunk *s, const Point *point, const double *v,
+                       int k) {
   const Term *g = penalty->g;
   const Term *r = penalty->separable[k];
   double *y = penalty->work[0];
@@ -60,7 +60,7 @@ double GapWithoutMove(const Model *model, const Point *point, const double *v) {
   const Penalty *penalty = &model->penalty;
   double gap = 0;
   if (!penalty->separableCount) return GapAfterMove(model, point, v, 0);
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     double least = INFINITY;
     for (int k = 0; k < penalty->separableCount; k++)
       least = fmin(least, GainWith(penalty, s, point, v + s->at, k));
@@ -73,7 +73,7 @@ double GapLeastMove(const Model *model, const Point *point, const double *v) {
   const Term *g = model->penalty.g;
   const Fit *fit = &model->fit;
   double most = 0;
-  FOR_STRETCHES (&model->penalty, s) {
+  FOR_CHUNKS (&model->penalty, s) {
     const DualMove move = {fit->loss->dualShrink, fit->columnSums ? fit->columnSums + s->at : NULL};
     most = fmax(most, g->kind->nonsmooth->leastMove(g, s, point->x + s->at, v + s->at, move));
   }
@@ -90,7 +90,7 @@ double GapAfterMove(const Model *model, const Point *point, const double *v, dou
   if (!(c < 1)) return INFINITY;
   for (int k = 0; k < penalty->separableCount; k++)
     tangents += PenaltyValueOf(penalty, point, penalty->separable[k]);
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     Scale(s->count, 1 - fit->loss->dualShrink * c, v + s->at, moved);
     if (fit->columnSums) AddScaled(s->count, moved, c, fit->columnSums + s->at, moved);
     gap += penalty->g->kind->nonsmooth->gap(penalty->g, s, point->x + s->at, moved);

@@ -20,12 +20,12 @@ static PetscErrorCode SetUp(Term *g, const TermInput *input) {
 }
 
 /* The intercept is not the user's. */
-static PetscInt OwnCount(const UserTerm *user, const Stretch *s) {
+static PetscInt OwnCount(const UserTerm *user, const Chunk *s) {
   return PetscMin(s->count, user->layout->n - s->at);
 }
 
 /* A block's value goes in its first entry. */
-static void Evaluate(const UserTerm *user, const Stretch *s, const double *x, double *values) {
+static void Evaluate(const UserTerm *user, const Chunk *s, const double *x, double *values) {
   Custom *custom = user->custom;
   FillReals(values, 0, s->count);
   for (PetscInt k = 0; k < s->blocks.count; k++) {
@@ -38,13 +38,13 @@ static void Evaluate(const UserTerm *user, const Stretch *s, const double *x, do
                                        custom->separableContext));
 }
 
-static double Value(const Term *g, const Stretch *s, At at) {
+static double Value(const Term *g, const Chunk *s, At at) {
   const UserTerm *user = (const UserTerm *)g;
   Evaluate(user, s, at.x, user->values);
   return Sum(s->count, user->values);
 }
 
-static double Change(const Term *g, const Stretch *s, const double *x, const double *d, double t) {
+static double Change(const Term *g, const Chunk *s, const double *x, const double *d, double t) {
   const UserTerm *user = (const UserTerm *)g;
   AddScaled(s->count, x, t, d, g->work);
   Evaluate(user, s, x, user->before);
@@ -53,20 +53,19 @@ static double Change(const Term *g, const Stretch *s, const double *x, const dou
   return Sum(s->count, user->values);
 }
 
-static double Slope(const Term *g, const Stretch *s, const double *x, const double *d) {
+static double Slope(const Term *g, const Chunk *s, const double *x, const double *d) {
   return Change(g, s, x, d, 1);
 }
 
-static void Along(const Term *g, const Stretch *s, At at, const double *d, double t,
-                  Remainder *sum) {
+static void Along(const Term *g, const Chunk *s, At at, const double *d, double t, Remainder *sum) {
   if (t != 1) sum->kink += Change(g, s, at.x, d, t) - t * Slope(g, s, at.x, d);
 }
 
-static bool StopsAt(const Term *g, const Stretch *s, const double *x, const double *y) {
+static bool StopsAt(const Term *g, const Chunk *s, const double *x, const double *y) {
   return true;
 }
 
-static void Step(const Term *g, const Stretch *s, Prox p) {
+static void Step(const Term *g, const Chunk *s, Prox p) {
   const UserTerm *user = (const UserTerm *)g;
   Custom *custom = user->custom;
   for (PetscInt j = 0; j < s->count; j++) p.y[j] = p.x[j] - p.step[j] * p.gradient[j];
@@ -83,7 +82,7 @@ static void Step(const Term *g, const Stretch *s, Prox p) {
 }
 
 /* By a difference, rounded so that a piecewise linear map gives the same slope twice. */
-static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, double *radial) {
+static void StepSlope(const Term *g, const Chunk *s, Prox p, double *slope, double *radial) {
   double *nudged = g->work;
   for (PetscInt j = 0; j < s->count; j++)
     nudged[j] = p.x[j] + 1e-8 * (fabs(p.x[j]) + fabs(p.step[j] * p.gradient[j])) + DBL_MIN;
@@ -93,7 +92,7 @@ static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, do
 }
 
 /* One slope for a block: the mean over a nudge of alternating signs. */
-static void BlockSlope(const Term *g, const Stretch *s, Prox p, double *slope, double *radial) {
+static void BlockSlope(const Term *g, const Chunk *s, Prox p, double *slope, double *radial) {
   double *nudged = g->work;
   CopyReals(slope, p.step, s->count);
   if (!s->blocks.count) return;

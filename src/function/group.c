@@ -42,7 +42,7 @@ static double Norm(Block b, const double *v) {
   return sqrt(Product(b, v, v));
 }
 
-static double Value(const Term *g, const Stretch *s, At at) {
+static double Value(const Term *g, const Chunk *s, At at) {
   double sum = 0;
   FOR_BLOCKS (s, k) sum += Lambda(g, BlockAt(s, k)) * Norm(BlockAt(s, k), at.x);
   return sum;
@@ -51,8 +51,7 @@ static double Value(const Term *g, const Stretch *s, At at) {
 /* At |y| = r the norm acts as a ridge of lambda / r, so that y = clip(w r / (r + step lambda)),
  * where w is the inner term's step. Newton's method solves r / |y(r)| = 1, which is linear in r for
  * equal steps (More and Sorensen, 1983). */
-static double Radius(const Stretch *s, Block b, double lambda, const double *w,
-                     const double *step) {
+static double Radius(const Chunk *s, Block b, double lambda, const double *w, const double *step) {
   double low = 0;
   double high = 0;
   FOR_ENTRIES (b, j) {
@@ -83,9 +82,9 @@ static double Radius(const Stretch *s, Block b, double lambda, const double *w,
   return r;
 }
 
-static void Step(const Term *g, const Stretch *s, Prox p) {
+static void Step(const Term *g, const Chunk *s, Prox p) {
   const Group *group = (const Group *)g;
-  Stretch unbounded = *s;
+  Chunk unbounded = *s;
   unbounded.lower = group->noLower;
   unbounded.upper = group->noUpper;
   Inner(g)->prox(g->inner, &unbounded, p);
@@ -100,7 +99,7 @@ static void Step(const Term *g, const Stretch *s, Prox p) {
 
 /* On the free entries the subproblem's Hessian is diag(1 / step + lambda / r) - lambda y y^T / r^3.
  * Sherman and Morrison invert it. */
-static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, double *radial) {
+static void StepSlope(const Term *g, const Chunk *s, Prox p, double *slope, double *radial) {
   Inner(g)->proxSlope(g->inner, s, p, slope, NULL);
   FOR_BLOCKS (s, k) {
     const Block b = BlockAt(s, k);
@@ -117,7 +116,7 @@ static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, do
   }
 }
 
-static double Slope(const Term *g, const Stretch *s, const double *x, const double *d) {
+static double Slope(const Term *g, const Chunk *s, const double *x, const double *d) {
   double sum = 0;
   FOR_BLOCKS (s, k) {
     const Block b = BlockAt(s, k);
@@ -129,8 +128,7 @@ static double Slope(const Term *g, const Stretch *s, const double *x, const doub
 
 /* With d split along x and across it, the tangent is r + t along. A step that ends at 0 has not
  * crossed it. */
-static void Along(const Term *g, const Stretch *s, At at, const double *d, double t,
-                  Remainder *sum) {
+static void Along(const Term *g, const Chunk *s, At at, const double *d, double t, Remainder *sum) {
   FOR_BLOCKS (s, k) {
     const Block b = BlockAt(s, k);
     const double r = Norm(b, at.x);
@@ -147,14 +145,14 @@ static void Along(const Term *g, const Stretch *s, At at, const double *d, doubl
   }
 }
 
-static bool StopsAt(const Term *g, const Stretch *s, const double *x, const double *y) {
+static bool StopsAt(const Term *g, const Chunk *s, const double *x, const double *y) {
   FOR_BLOCKS (s, k) {
     if (Product(BlockAt(s, k), x, y) <= 0 && Norm(BlockAt(s, k), x) > 0) return true;
   }
   return false;
 }
 
-static void AddSubgradient(const Term *g, const Stretch *s, const double *x, double *out) {
+static void AddSubgradient(const Term *g, const Chunk *s, const double *x, double *out) {
   FOR_BLOCKS (s, k) {
     const Block b = BlockAt(s, k);
     const double r = Norm(b, x);
@@ -162,7 +160,7 @@ static void AddSubgradient(const Term *g, const Stretch *s, const double *x, dou
   }
 }
 
-static void Shrink(const Term *g, const Stretch *s, double *w) {
+static void Shrink(const Term *g, const Chunk *s, double *w) {
   Inner(g)->shrink(g->inner, s, w);
   FOR_BLOCKS (s, k) {
     const Block b = BlockAt(s, k);
@@ -172,19 +170,19 @@ static void Shrink(const Term *g, const Stretch *s, double *w) {
 }
 
 /* What is left of v outside the inner ball. */
-static const double *Excess(const Term *g, const Stretch *s, const double *v, double *excess) {
+static const double *Excess(const Term *g, const Chunk *s, const double *v, double *excess) {
   CopyReals(excess, v, s->count);
   Inner(g)->shrink(g->inner, s, excess);
   return excess;
 }
 
 /* Whether -v points to a far bound, so that the norm must take up the entry's excess. */
-static bool RunsFar(const Stretch *s, PetscInt j, double x, double v) {
+static bool RunsFar(const Chunk *s, PetscInt j, double x, double v) {
   return IsFar(v < 0 ? s->upper[j] : s->lower[j], x);
 }
 
 /* A move c takes a share of at least c rate from each entry's excess. */
-static double LeastMove(const Term *g, const Stretch *s, const double *x, const double *v,
+static double LeastMove(const Term *g, const Chunk *s, const double *x, const double *v,
                         DualMove move) {
   if (!s->blocks.count) return Inner(g)->leastMove(g->inner, s, x, v, move);
   const double *excess = Excess(g, s, v, g->work);
@@ -206,8 +204,7 @@ static double LeastMove(const Term *g, const Stretch *s, const double *x, const 
 }
 
 /* The part of v that the norm should take at an entry whose bound could take it too. */
-static double Wanted(const Stretch *s, PetscInt j, double x, double v, double excess,
-                     double slope) {
+static double Wanted(const Chunk *s, PetscInt j, double x, double v, double excess, double slope) {
   const bool atBound = x == (v < 0 ? s->upper[j] : s->lower[j]);
   const double wanted = x != 0 ? -slope : atBound ? 0 : excess;
   /* Too much would turn the entry towards its other bound. */
@@ -217,7 +214,7 @@ static double Wanted(const Stretch *s, PetscInt j, double x, double v, double ex
 
 /* For any p with |p| <= lambda, the gap is at most lambda |x| + <p, x> and the inner one at v - p.
  */
-static double Gap(const Term *g, const Stretch *s, const double *x, double *v) {
+static double Gap(const Term *g, const Chunk *s, const double *x, double *v) {
   double *p = g->work;
   double *rest = ((const Group *)g)->spare;
   double gap = 0;
@@ -248,7 +245,7 @@ static double Gap(const Term *g, const Stretch *s, const double *x, double *v) {
   return gap + Inner(g)->gap(g->inner, s, x, v);
 }
 
-static void AddNearestSubgradient(const Term *g, const Stretch *s, const double *x, double *v) {
+static void AddNearestSubgradient(const Term *g, const Chunk *s, const double *x, double *v) {
   double *excess = g->work;
   (void)Excess(g, s, v, excess);
   FOR_BLOCKS (s, k) {

@@ -2,16 +2,16 @@
 #include "base/simd.h"
 #include "function/term.h"
 
-VECTORISED static double Value(const Term *g, const Stretch *stretch, At at) {
-  const Stretch s = *stretch;
+VECTORISED static double Value(const Term *g, const Chunk *chunk, At at) {
+  const Chunk s = *chunk;
   double sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(8)
   for (PetscInt j = 0; j < s.count; j++) sum += s.factor[j] * fabs(at.x[j]);
   return g->weight * sum;
 }
 
-VECTORISED static void Step(const Term *g, const Stretch *stretch, Prox p) {
-  const Stretch s = *stretch;
+VECTORISED static void Step(const Term *g, const Chunk *chunk, Prox p) {
+  const Chunk s = *chunk;
   const double weight = g->weight;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++) {
@@ -22,9 +22,9 @@ VECTORISED static void Step(const Term *g, const Stretch *stretch, Prox p) {
   }
 }
 
-VECTORISED static void StepSlope(const Term *g, const Stretch *stretch, Prox p, double *slope,
+VECTORISED static void StepSlope(const Term *g, const Chunk *chunk, Prox p, double *slope,
                                  double *radial) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   const double weight = g->weight;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++) {
@@ -39,9 +39,9 @@ INLINE double SignAhead(double x, double d) {
   return copysign(1, x != 0 ? x : d);
 }
 
-VECTORISED static double Slope(const Term *g, const Stretch *stretch, const double *x,
+VECTORISED static double Slope(const Term *g, const Chunk *chunk, const double *x,
                                const double *d) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   double sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(8)
   for (PetscInt j = 0; j < s.count; j++) sum += s.factor[j] * SignAhead(x[j], d[j]) * d[j];
@@ -50,9 +50,9 @@ VECTORISED static double Slope(const Term *g, const Stretch *stretch, const doub
 
 /* |x| leaves its tangent only where an entry has crossed 0. A step that ends at 0 may round to
  * either side, and has not crossed. */
-VECTORISED static void Along(const Term *g, const Stretch *stretch, At at, const double *d,
-                             double t, Remainder *sum) {
-  const Stretch s = *stretch;
+VECTORISED static void Along(const Term *g, const Chunk *chunk, At at, const double *d, double t,
+                             Remainder *sum) {
+  const Chunk s = *chunk;
   double value = 0;
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
@@ -66,26 +66,26 @@ VECTORISED static void Along(const Term *g, const Stretch *stretch, At at, const
   sum->kinkSlope += 2 * g->weight * slope;
 }
 
-VECTORISED static bool StopsAt(const Term *g, const Stretch *stretch, const double *x,
+VECTORISED static bool StopsAt(const Term *g, const Chunk *chunk, const double *x,
                                const double *y) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   int64_t reaching = 0;
 #pragma omp simd reduction(+ : reaching)
   for (PetscInt j = 0; j < s.count; j++) reaching += (s.factor[j] * x[j] != 0) & (x[j] * y[j] <= 0);
   return reaching > 0;
 }
 
-VECTORISED static void AddSubgradient(const Term *g, const Stretch *stretch, const double *x,
+VECTORISED static void AddSubgradient(const Term *g, const Chunk *chunk, const double *x,
                                       double *out) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   const double weight = g->weight;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++)
     out[j] += s.factor[j] * (x[j] != 0 ? copysign(weight, x[j]) : 0);
 }
 
-VECTORISED static void Shrink(const Term *g, const Stretch *stretch, double *w) {
-  const Stretch s = *stretch;
+VECTORISED static void Shrink(const Term *g, const Chunk *chunk, double *w) {
+  const Chunk s = *chunk;
   const double weight = g->weight;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++) w[j] = SoftThreshold(w[j], weight * s.factor[j]);
@@ -93,9 +93,9 @@ VECTORISED static void Shrink(const Term *g, const Stretch *stretch, double *w) 
 
 /* An entry whose gradient outweighs the term would run to its bound. If that is far away, the
  * gradient must move until it no longer does. A shift helps negative entries only. */
-VECTORISED static double LeastMove(const Term *g, const Stretch *stretch, const double *x,
+VECTORISED static double LeastMove(const Term *g, const Chunk *chunk, const double *x,
                                    const double *v, DualMove move) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   const double weight = g->weight;
   const double shifts = move.shift != NULL;
   const double *shift = move.shift ? move.shift : x;
@@ -116,8 +116,8 @@ VECTORISED static double LeastMove(const Term *g, const Stretch *stretch, const 
 }
 
 /* max over y of g(x) - g(y) + <v, x - y>, which lies at a bound or nearest to 0. */
-VECTORISED static double Gap(const Term *g, const Stretch *stretch, const double *x, double *v) {
-  const Stretch s = *stretch;
+VECTORISED static double Gap(const Term *g, const Chunk *chunk, const double *x, double *v) {
+  const Chunk s = *chunk;
   const double weight = g->weight;
   double gap = 0;
 #pragma omp simd reduction(+ : gap)

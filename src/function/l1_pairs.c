@@ -5,11 +5,11 @@
 
 #define FOR_PAIRS(s, j) for (PetscInt j = 0; j < (s)->count; j += 2)
 
-static double Radius(const Term *g, const Stretch *s, PetscInt j) {
+static double Radius(const Term *g, const Chunk *s, PetscInt j) {
   return s->upper[j] == 0 ? INFINITY : g->weight * s->factor[j];
 }
 
-static double Value(const Term *g, const Stretch *s, At at) {
+static double Value(const Term *g, const Chunk *s, At at) {
   double sum = 0;
   FOR_PAIRS (s, j) sum += s->factor[j] * Modulus(at.x + j);
   return g->weight * sum;
@@ -22,13 +22,13 @@ static void ShrinkBy(double radius, double *w) {
   w[1] *= left;
 }
 
-static void Step(const Term *g, const Stretch *s, Prox p) {
+static void Step(const Term *g, const Chunk *s, Prox p) {
   for (PetscInt j = 0; j < s->count; j++) p.y[j] = p.x[j] - p.step[j] * p.gradient[j];
   FOR_PAIRS (s, j) ShrinkBy(p.step[j] > 0 ? p.step[j] * Radius(g, s, j) : 0, p.y + j);
 }
 
 /* Along y the slope is the step, and across it less by |y| / (|y| + step radius). */
-static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, double *radial) {
+static void StepSlope(const Term *g, const Chunk *s, Prox p, double *slope, double *radial) {
   FOR_PAIRS (s, j) {
     const double size = Modulus(p.y + j);
     const double cut = p.step[j] * Radius(g, s, j);
@@ -38,14 +38,13 @@ static void StepSlope(const Term *g, const Stretch *s, Prox p, double *slope, do
   }
 }
 
-static double Slope(const Term *g, const Stretch *s, const double *x, const double *d) {
+static double Slope(const Term *g, const Chunk *s, const double *x, const double *d) {
   double sum = 0;
   FOR_PAIRS (s, j) sum += s->factor[j] * ModulusAlong(x + j, d + j, 0).slope;
   return g->weight * sum;
 }
 
-static void Along(const Term *g, const Stretch *s, At at, const double *d, double t,
-                  Remainder *sum) {
+static void Along(const Term *g, const Chunk *s, At at, const double *d, double t, Remainder *sum) {
   FOR_PAIRS (s, j) {
     if (at.x[j] == 0 && at.x[j + 1] == 0) continue;
     const Course course = ModulusAlong(at.x + j, d + j, t);
@@ -54,24 +53,24 @@ static void Along(const Term *g, const Stretch *s, At at, const double *d, doubl
   }
 }
 
-static bool StopsAt(const Term *g, const Stretch *s, const double *x, const double *y) {
+static bool StopsAt(const Term *g, const Chunk *s, const double *x, const double *y) {
   FOR_PAIRS (s, j) {
     if (s->factor[j] * PairDot(x + j, x + j) > 0 && PairDot(x + j, y + j) <= 0) return true;
   }
   return false;
 }
 
-static void AddSubgradient(const Term *g, const Stretch *s, const double *x, double *out) {
+static void AddSubgradient(const Term *g, const Chunk *s, const double *x, double *out) {
   for (PetscInt j = 0; j < s->count; j++)
     out[j] += x[j] != 0 ? g->weight * s->factor[j] * x[j] / Modulus(x + (j - j % 2)) : 0;
 }
 
-static void Shrink(const Term *g, const Stretch *s, double *w) {
+static void Shrink(const Term *g, const Chunk *s, double *w) {
   FOR_PAIRS (s, j) ShrinkBy(g->weight * s->factor[j], w + j);
 }
 
 /* A few roundings more, so that the moved gradient is inside and not on the edge. */
-static double LeastMove(const Term *g, const Stretch *s, const double *x, const double *v,
+static double LeastMove(const Term *g, const Chunk *s, const double *x, const double *v,
                         DualMove move) {
   double most = 0;
   FOR_PAIRS (s, j) {
@@ -82,7 +81,7 @@ static double LeastMove(const Term *g, const Stretch *s, const double *x, const 
 }
 
 /* A group's share of v is taken off with rounding, which may leave that much outside. */
-static double Gap(const Term *g, const Stretch *s, const double *x, double *v) {
+static double Gap(const Term *g, const Chunk *s, const double *x, double *v) {
   double gap = 0;
   FOR_PAIRS (s, j) {
     if (!(Modulus(v + j) <= Radius(g, s, j) * (1 + 8 * DBL_EPSILON))) return INFINITY;

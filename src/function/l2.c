@@ -3,32 +3,31 @@
 #include "function/term.h"
 #include "operator/vector.h"
 
-static double Value(const Term *r, const Stretch *s, At at) {
+static double Value(const Term *r, const Chunk *s, At at) {
   return r->weight / 2 * WeightedSquares(s->count, s->factor, at.x);
 }
 
-static void Along(const Term *r, const Stretch *s, At at, const double *d, double t,
-                  Remainder *sum) {
+static void Along(const Term *r, const Chunk *s, At at, const double *d, double t, Remainder *sum) {
   const double slope = t * r->weight * WeightedSquares(s->count, s->factor, d);
   sum->smooth += t * slope / 2;
   sum->smoothSlope += slope;
 }
 
-VECTORISED static void AddGradient(const Term *r, const Stretch *stretch, At at, const double *sum,
+VECTORISED static void AddGradient(const Term *r, const Chunk *chunk, At at, const double *sum,
                                    double *out) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   const double weight = r->weight;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++) out[j] = sum[j] + weight * s.factor[j] * at.x[j];
 }
 
-static void AddCurvature(const Term *r, const Stretch *s, At at, const double *pull, double *h) {
+static void AddCurvature(const Term *r, const Chunk *s, At at, const double *pull, double *h) {
   AddScaled(s->count, h, r->weight, s->factor, h);
 }
 
-VECTORISED static double Gain(const Term *r, const Stretch *stretch, At at, const double *v,
+VECTORISED static double Gain(const Term *r, const Chunk *chunk, At at, const double *v,
                               double *y) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   const double weight = r->weight;
   double gain = 0;
 #pragma omp simd reduction(+ : gain)

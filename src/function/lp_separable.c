@@ -10,27 +10,27 @@ static PetscErrorCode SetUp(Term *r, const TermInput *input) {
   return PETSC_SUCCESS;
 }
 
-static double Value(const Term *r, const Stretch *s, At at) {
+static double Value(const Term *r, const Chunk *s, At at) {
   return Dot(s->count, at.x, at.kept) / r->power;
 }
 
-VECTORISED static void KeepGradient(const Term *term, const Stretch *stretch, const double *x,
+VECTORISED static void KeepGradient(const Term *term, const Chunk *chunk, const double *x,
                                     double *kept) {
   const Term r = *term;
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++)
     kept[j] = PowerSlope(x[j], r.weight * s.factor[j], r.power);
 }
 
-static void AddGradient(const Term *r, const Stretch *s, At at, const double *sum, double *out) {
+static void AddGradient(const Term *r, const Chunk *s, At at, const double *sum, double *out) {
   AddScaled(s->count, sum, 1, at.kept, out);
 }
 
-VECTORISED static void Along(const Term *term, const Stretch *stretch, At at, const double *d,
-                             double t, Remainder *sum) {
+VECTORISED static void Along(const Term *term, const Chunk *chunk, At at, const double *d, double t,
+                             Remainder *sum) {
   const Term r = *term;
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   double value = 0;
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
@@ -68,10 +68,10 @@ INLINE double Secant(double x, double slope, double pull, double h, double lp, d
 
 /* The secant from x to the entry's minimiser: unlike the tangent it is finite at 0, and it does not
  * overshoot. */
-VECTORISED static void AddCurvature(const Term *term, const Stretch *stretch, At at,
-                                    const double *pull, double *h) {
+VECTORISED static void AddCurvature(const Term *term, const Chunk *chunk, At at, const double *pull,
+                                    double *h) {
   const Term r = *term;
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++) {
     const double secant =
@@ -81,10 +81,10 @@ VECTORISED static void AddCurvature(const Term *term, const Stretch *stretch, At
 }
 
 /* A bound changes r'(y), which costs a second power; so that is left to a pass of its own. */
-VECTORISED static double Gain(const Term *term, const Stretch *stretch, At at, const double *v,
+VECTORISED static double Gain(const Term *term, const Chunk *chunk, At at, const double *v,
                               double *y) {
   const Term r = *term;
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   double powers = 0;
   double linear = 0;
   int64_t clipped = 0;
@@ -100,18 +100,18 @@ VECTORISED static double Gain(const Term *term, const Stretch *stretch, At at, c
     linear += v[j] * (at.x[j] - y[j]);
   }
   if (!clipped) return linear + powers / r.power;
-  KeepGradient(term, stretch, y, r.work);
-  return linear + Value(term, stretch, at) - Value(term, stretch, (At){y, r.work});
+  KeepGradient(term, chunk, y, r.work);
+  return linear + Value(term, chunk, at) - Value(term, chunk, (At){y, r.work});
 }
 
 static const SeparableKind power = {false, KeepGradient, AddGradient, AddCurvature, Gain};
 
 /* For complex x the same holds of its modulus. */
 
-VECTORISED static void KeepPairGradient(const Term *term, const Stretch *stretch, const double *x,
+VECTORISED static void KeepPairGradient(const Term *term, const Chunk *chunk, const double *x,
                                         double *kept) {
   const Term r = *term;
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
 #pragma omp simd
   for (PetscInt j = 0; j < s.count / 2; j++) {
     const double ratio = PairPowerRatio(x + 2 * j, r.weight * s.factor[2 * j], r.power);
@@ -120,10 +120,10 @@ VECTORISED static void KeepPairGradient(const Term *term, const Stretch *stretch
   }
 }
 
-VECTORISED static void PairAlong(const Term *term, const Stretch *stretch, At at, const double *d,
+VECTORISED static void PairAlong(const Term *term, const Chunk *chunk, At at, const double *d,
                                  double t, Remainder *sum) {
   const Term r = *term;
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   double value = 0;
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
@@ -139,8 +139,7 @@ VECTORISED static void PairAlong(const Term *term, const Stretch *stretch, At at
   sum->smoothSlope += slope;
 }
 
-static void AddPairCurvature(const Term *r, const Stretch *s, At at, const double *pull,
-                             double *h) {
+static void AddPairCurvature(const Term *r, const Chunk *s, At at, const double *pull, double *h) {
   for (PetscInt j = 0; j < s->count; j += 2) {
     const double size = Modulus(at.x + j);
     const double side = PairDot(at.x + j, pull + j) > 0 ? 1 : -1;
@@ -150,7 +149,7 @@ static void AddPairCurvature(const Term *r, const Stretch *s, At at, const doubl
   }
 }
 
-static double PairGain(const Term *r, const Stretch *s, At at, const double *v, double *y) {
+static double PairGain(const Term *r, const Chunk *s, At at, const double *v, double *y) {
   double gain = Value(r, s, at);
   for (PetscInt j = 0; j < s->count; j += 2) {
     const double slope = s->upper[j] == 0 ? 0 : Modulus(y + j);

@@ -2,7 +2,7 @@
  *   a part of g, which is known by its proximal map and includes the bounds;
  *   a smooth and separable part of f;
  *   a smooth part of f that couples entries, as in smooth.h.
- * The first two work on stretches of x, and every array that they get begins at the stretch. */
+ * The first two work on chunks of x, and every array that they get begins at the chunk. */
 #pragma once
 
 #include "base/channel.h"
@@ -22,14 +22,14 @@ typedef struct {
   const double *lower, *upper; /* always present, maybe infinite */
   const double *factor;        /* of each entry's separable terms */
   Blocks blocks;
-} Stretch;
+} Chunk;
 
-/* A block's entries within its stretch. */
+/* A block's entries within its chunk. */
 typedef struct {
   PetscInt from, to;
 } Block;
 
-static inline Block BlockAt(const Stretch *s, PetscInt k) {
+static inline Block BlockAt(const Chunk *s, PetscInt k) {
   return (Block){s->blocks.starts[k] - s->at, s->blocks.starts[k + 1] - s->at};
 }
 
@@ -64,30 +64,30 @@ typedef struct {
 /* A part of g. Its value and derivatives add to those of the part that it is laid over; the other
  * functions are those of the two together, with the bounds. */
 typedef struct {
-  void (*prox)(const Term *g, const Stretch *s, Prox p);
+  void (*prox)(const Term *g, const Chunk *s, Prox p);
   /* -dy / dgradient = diag(slope) + radial radial^T, block by block. The slope is 0 where g holds
    * an entry. `radial` is NULL without blocks, and comes zeroed. */
-  void (*proxSlope)(const Term *g, const Stretch *s, Prox p, double *slope, double *radial);
+  void (*proxSlope)(const Term *g, const Chunk *s, Prox p, double *slope, double *radial);
   /* The derivative at x in the direction d, and whether a step beyond y would cross a kink. */
-  double (*slope)(const Term *g, const Stretch *s, const double *x, const double *d);
-  bool (*stopsAt)(const Term *g, const Stretch *s, const double *x, const double *y);
+  double (*slope)(const Term *g, const Chunk *s, const double *x, const double *d);
+  bool (*stopsAt)(const Term *g, const Chunk *s, const double *x, const double *y);
   bool needsOneStep; /* for all entries of a block */
 
   /* The rest are those of a norm, whose conjugate is 0 on a ball; NULL for any other g. */
 
   /* Adds the least subgradient at x. */
-  void (*addSubgradient)(const Term *g, const Stretch *s, const double *x, double *out);
+  void (*addSubgradient)(const Term *g, const Chunk *s, const double *x, double *out);
   /* Takes from w its projection on the ball. Of -gradient that leaves how far an entry at 0 is from
    * entering. */
-  void (*shrink)(const Term *g, const Stretch *s, double *w);
+  void (*shrink)(const Term *g, const Chunk *s, double *w);
   /* The least c that brings v into the ball, but for what the bounds take up. */
-  double (*leastMove)(const Term *g, const Stretch *s, const double *x, const double *v,
+  double (*leastMove)(const Term *g, const Chunk *s, const double *x, const double *v,
                       DualMove move);
   /* g(x) + g*(-v) + <v, x>, or more, which is infinite outside the ball. v is overwritten. */
-  double (*gap)(const Term *g, const Stretch *s, const double *x, double *v);
+  double (*gap)(const Term *g, const Chunk *s, const double *x, double *v);
   /* For a norm on blocks: adds to v the subgradient at x that leaves the least to the inner term.
    */
-  void (*addNearestSubgradient)(const Term *g, const Stretch *s, const double *x, double *v);
+  void (*addNearestSubgradient)(const Term *g, const Chunk *s, const double *x, double *v);
 } NonsmoothKind;
 
 /* x, and the term's own gradient there if it `keepsGradient`. */
@@ -99,14 +99,14 @@ typedef struct {
 typedef struct {
   bool quadratic;
   /* NULL, or sets a gradient that is too costly to compute twice. */
-  void (*keepGradient)(const Term *r, const Stretch *s, const double *x, double *kept);
+  void (*keepGradient)(const Term *r, const Chunk *s, const double *x, double *kept);
   /* out = sum + r'(x); out may be sum. */
-  void (*addGradient)(const Term *r, const Stretch *s, At at, const double *sum, double *out);
+  void (*addGradient)(const Term *r, const Chunk *s, At at, const double *sum, double *out);
   /* Adds r's curvature to h > 0. With a kept gradient it gets `pull`, for which the entry's
    * minimiser solves h y + r'(y) = pull. */
-  void (*addCurvature)(const Term *r, const Stretch *s, At at, const double *pull, double *h);
+  void (*addCurvature)(const Term *r, const Chunk *s, At at, const double *pull, double *h);
   /* Turns `y` from r'(y) into y within the bounds, and returns r(x) - r(y) + <v, x - y>. */
-  double (*gain)(const Term *r, const Stretch *s, At at, const double *v, double *y);
+  double (*gain)(const Term *r, const Chunk *s, At at, const double *v, double *y);
 } SeparableKind;
 
 typedef struct TermInput TermInput;
@@ -118,9 +118,8 @@ typedef struct TermKind {
   size_t size;         /* of its own struct, which begins with a Term; 0 for none */
   bool onBlocks;       /* else it acts on the entries whose factor is not 0 */
   PetscErrorCode (*setUp)(Term *term, const TermInput *input); /* collective; may be NULL */
-  double (*value)(const Term *term, const Stretch *s, At at);
-  void (*along)(const Term *term, const Stretch *s, At at, const double *d, double t,
-                Remainder *sum);
+  double (*value)(const Term *term, const Chunk *s, At at);
+  void (*along)(const Term *term, const Chunk *s, At at, const double *d, double t, Remainder *sum);
   /* Exactly one of these. A coupled term has neither of the two functions above. */
   const NonsmoothKind *nonsmooth;
   const SeparableKind *separable;
@@ -134,7 +133,7 @@ struct Term {
   double power;      /* of the lp term */
   const Term *inner; /* the part of g that this one is laid over, or NULL */
   int width;         /* as in TermInput */
-  double *work;      /* as long as any stretch */
+  double *work;      /* as long as any chunk */
 };
 
 /* The parts of g that add anything to the bounds. */
@@ -147,7 +146,7 @@ struct TermInput {
   Pool *pool;
   PetscLayout layout; /* of the user's x: the intercept comes after these entries */
   Vec like;           /* has that layout */
-  PetscInt longest;   /* stretch */
+  PetscInt longest;   /* chunk */
   int width;          /* the entries of an unknown: 2 if it is complex */
   double p, tvEpsilon;
   AbpgShape shape;

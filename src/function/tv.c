@@ -23,9 +23,9 @@ VECTORISED static double TakeRoots(PetscInt count, double epsilon, double *norms
 
 /* With the stiffness s = weight / norm, the gradient is K^T (s Kx), and the curvature |K|^T s. */
 static PetscErrorCode Spread(Variation *tv, double sign, double *out) {
-  double flux[TV_CHUNK];
+  double flux[SPAN_LENGTH];
   DifferencesBeginSpread(&tv->k);
-  FOR_CHUNKS (&tv->k, part) {
+  FOR_SPANS (&tv->k, part) {
     const double *stiffness = tv->cross + part.first;
     for (int axis = 0; axis < tv->k.axes; axis++) {
       if (sign < 0) Multiply(part.count, stiffness, tv->differences[axis] + part.first, flux);
@@ -42,7 +42,7 @@ static PetscErrorCode Differentiate(Smooth *smooth, const double *x, double *val
   Variation *tv = (Variation *)smooth;
   const double weight = smooth->base.weight;
   PetscCall(DifferencesFetch(&tv->k, x));
-  FOR_CHUNKS (&tv->k, part) {
+  FOR_SPANS (&tv->k, part) {
     double *norms = tv->norms + part.first;
     FillReals(norms, 0, part.count);
     for (int axis = 0; axis < tv->k.axes; axis++) {
@@ -77,10 +77,10 @@ VECTORISED static double SumKinkedSlopes(PetscInt count, const double *norms, co
 
 static PetscErrorCode Aim(Smooth *smooth, const double *d) {
   Variation *tv = (Variation *)smooth;
-  double along[TV_CHUNK];
+  double along[SPAN_LENGTH];
   PetscCall(DifferencesFetch(&tv->k, d));
   smooth->slope = 0;
-  FOR_CHUNKS (&tv->k, part) {
+  FOR_SPANS (&tv->k, part) {
     double *cross = tv->cross + part.first;
     double *squares = tv->squares + part.first;
     FillReals(cross, 0, part.count);

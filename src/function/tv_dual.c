@@ -30,9 +30,9 @@ typedef struct {
  * entries of a pixel share one step, so that the ball stays a ball. */
 static PetscErrorCode FindDualSteps(const Ascent *a) {
   Differences *k = &a->tv->k;
-  double rise[TV_CHUNK];
+  double rise[SPAN_LENGTH];
   PetscCall(DifferencesFetch(k, a->prox.step));
-  FOR_CHUNKS (k, part) {
+  FOR_SPANS (k, part) {
     double *step = a->dualStep + part.first;
     FillReals(step, 0, part.count);
     for (int axis = 0; axis < k->axes; axis++) {
@@ -52,7 +52,7 @@ static PetscErrorCode FindPrimal(const Ascent *a, const Flux *flux) {
   Differences *k = &a->tv->k;
   CopyReals(a->gradient, a->prox.gradient, a->penalty->count);
   DifferencesBeginSpread(k);
-  FOR_CHUNKS (k, part) {
+  FOR_SPANS (k, part) {
     for (int axis = 0; axis < k->axes; axis++)
       DifferencesSpread(k, axis, part, flux->parts[axis] + part.first, -1, a->gradient);
   }
@@ -96,8 +96,8 @@ VECTORISED static double SumRoots(PetscInt count, const double *squares) {
 /* `error`, unless it is NULL, gains the subproblem's duality gap, weight |Ky| - <q, Ky>. */
 static void StepOn(const Ascent *a, Span part, double momentum, double *error) {
   const Variation *tv = a->tv;
-  double slopes[4][TV_CHUNK];
-  double squares[TV_CHUNK];
+  double slopes[4][SPAN_LENGTH];
+  double squares[SPAN_LENGTH];
   FillReals(squares, 0, part.count);
   for (int c = 0; c < Components(tv); c++) {
     if (c < tv->k.axes) DifferencesAlong(&tv->k, c, a->prox.y, part, slopes[c]);
@@ -130,7 +130,7 @@ static PetscErrorCode Solve(const Ascent *a, Effort effort) {
     double sums[2] = {0, 0};
     PetscCall(FindPrimal(a, &a->ahead));
     PetscCall(DifferencesFetch(k, a->prox.y));
-    FOR_CHUNKS (k, part) StepOn(a, part, (step - 1.0) / (step + 3), tests ? sums : NULL);
+    FOR_SPANS (k, part) StepOn(a, part, (step - 1.0) / (step + 3), tests ? sums : NULL);
     if (!tests) continue;
     AddScaled(a->penalty->count, a->prox.y, -1, a->prox.x, a->gradient);
     sums[1] = SquaresOver(a->penalty->count, a->gradient, a->prox.step) / 2;
@@ -211,13 +211,13 @@ PetscErrorCode VariationSettle(Smooth *smooth, const void *flux, const double *d
   Flux changed = tv->ahead;
   const Flux *q = &changed;
   const double weight = smooth->base.weight;
-  double squares[TV_CHUNK];
+  double squares[SPAN_LENGTH];
   double most = weight * weight;
   if (!tv->gradient) PetscCall(FluxCreate(tv, &pool, &changed));
   for (int axis = 0; axis < tv->k.axes; axis++)
     CopyReals(q->parts[axis], ((const Flux *)flux)->parts[axis], tv->k.count);
   PetscCall(DifferencesIntegrate(&tv->k, defect, q->parts));
-  FOR_CHUNKS (&tv->k, part) {
+  FOR_SPANS (&tv->k, part) {
     SumSquares(tv, q, part, squares);
     most = fmax(most, LargestMagnitude(part.count, squares));
   }
@@ -225,7 +225,7 @@ PetscErrorCode VariationSettle(Smooth *smooth, const void *flux, const double *d
   const double kept = weight / sqrt(most);
   *shrink = 1 - kept;
   *gap = 0;
-  FOR_CHUNKS (&tv->k, part) {
+  FOR_SPANS (&tv->k, part) {
     SumSquares(tv, q, part, squares);
     for (PetscInt j = 0; j < part.count; j++)
       squares[j] = Larger(weight * weight - kept * kept * squares[j], 0);

@@ -19,7 +19,7 @@ typedef struct {
   int count, blocks;
 } Subproblem;
 
-#define FOR_BLOCKS(p, s) for (Stretch s = BlockStretch(p, 0); s.count; s = NextStretch(p, s))
+#define FOR_BLOCKS(p, s) for (Chunk s = BlockChunk(p, 0); s.count; s = NextChunk(p, s))
 
 PetscErrorCode BlockSetCreate(int capacity, Pool *pool, BlockSet *blocks) {
   double **arrays[] = {&blocks->x,      &blocks->gradient,  &blocks->lower, &blocks->upper,
@@ -29,21 +29,21 @@ PetscErrorCode BlockSetCreate(int capacity, Pool *pool, BlockSet *blocks) {
   return PoolNew(pool, capacity + 1, &blocks->starts);
 }
 
-/* Empty after the last. An entry that is in no block has a stretch of its own. */
-static Stretch BlockStretch(const Subproblem *p, PetscInt k) {
-  if (k == p->blocks) return (Stretch){0};
+/* Empty after the last. An entry that is in no block has a chunk of its own. */
+static Chunk BlockChunk(const Subproblem *p, PetscInt k) {
+  if (k == p->blocks) return (Chunk){0};
   const BlockSet *own = &p->own;
   const PetscInt at = own->starts[k];
-  return (Stretch){at,
-                   own->starts[k + 1] - at,
-                   own->lower + at,
-                   own->upper + at,
-                   own->factor + at,
-                   {p->unknowns[at].block >= 0, own->starts + k}};
+  return (Chunk){at,
+                 own->starts[k + 1] - at,
+                 own->lower + at,
+                 own->upper + at,
+                 own->factor + at,
+                 {p->unknowns[at].block >= 0, own->starts + k}};
 }
 
-static Stretch NextStretch(const Subproblem *p, Stretch s) {
-  return BlockStretch(p, (PetscInt)(s.blocks.starts - p->own.starts) + 1);
+static Chunk NextChunk(const Subproblem *p, Chunk s) {
+  return BlockChunk(p, (PetscInt)(s.blocks.starts - p->own.starts) + 1);
 }
 
 /* A step is the inverse of a row's absolute sum within its block, which bounds the block's G. */
@@ -95,7 +95,7 @@ static double Descend(const Subproblem *p) {
 
 /* The prox's slopes are the inverse of diag(1 / step) + g's Hessian. Sherman and Morrison turn them
  * back, into diag(1 / slope) - radial radial^T. `change` becomes the objective's gradient. */
-static void Differentiate(const Subproblem *p, const Stretch *s) {
+static void Differentiate(const Subproblem *p, const Chunk *s) {
   const BlockSet *own = &p->own;
   double *slope = own->slope + s->at;
   double *radial = own->radial + s->at;

@@ -1,4 +1,4 @@
-/* Products among a few vectors, on a stretch short enough to stay in cache. */
+/* Products among a few vectors, on a chunk short enough to stay in cache. */
 #pragma once
 
 #include "operator/cost.h"

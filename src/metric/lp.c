@@ -33,11 +33,11 @@ static void Diagonal(Metric *metric, const Point *point, double lambda, double *
   const Penalty *penalty = &metric->model->penalty;
   const int k = FindTerm(penalty);
   double *secant = metric->step;
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     const At at = PointAt(point, s, k);
     if (!at.kept || !Tangents(*penalty->separable[k], s->count, s->factor, at, h + s->at)) continue;
     FillReals(secant, 1 / lambda, s->count);
-    StretchAddCurvature(penalty, s, point, secant);
+    ChunkAddCurvature(penalty, s, point, secant);
     for (PetscInt j = 0; j < s->count; j++)
       h[s->at + j] = at.x[j] == 0 ? lambda * secant[j] : h[s->at + j];
   }

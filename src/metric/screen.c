@@ -68,7 +68,7 @@ static PetscErrorCode FitSlopes(const Screen *screen, double c[ANCHORS], double 
 }
 
 /* `pull` is the most by which the gradient may draw an entry from 0, over the margin. */
-VECTORISED static void Estimate(const Screen *screen, Stretch s, const double c[ANCHORS],
+VECTORISED static void Estimate(const Screen *screen, Chunk s, const double c[ANCHORS],
                                 double error, double margin, double *gradient, double *pull) {
   const double *newer = screen->gradients[0] + s.at;
   const double *older = screen->gradients[1] + s.at;
@@ -89,7 +89,7 @@ static int Sift(const Screen *screen, const Support *support, const double c[ANC
   const Penalty *penalty = &screen->model->penalty;
   double *pull = penalty->work[0];
   int count = 0;
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     Estimate(screen, *s, c, error, margin, gradient + s->at, pull);
     penalty->g->kind->nonsmooth->shrink(penalty->g, s, pull);
     for (PetscInt j = 0; j < s->count; j++) {

@@ -74,14 +74,14 @@ typedef struct {
   double sy, ydy;
 } Move;
 
-static void KeepGradient(void *context, const Stretch *part) {
+static void KeepGradient(void *context, const Chunk *part) {
   const Move *move = context;
   double *y = move->secant->y[(int)move->secant->memory.count - 1];
   CopyReals(y + part->at, move->point->coupled + part->at, part->count);
 }
 
 /* y holds the old gradient on entry. An entry counts in y^T D^-1 y as far as it is free to move. */
-VECTORISED static void RecordPair(Move *move, const Stretch *part) {
+VECTORISED static void RecordPair(Move *move, const Chunk *part) {
   const int newest = (int)move->secant->memory.count - 1;
   const PetscInt count = part->count;
   const double t = move->t;
@@ -103,7 +103,7 @@ VECTORISED static void RecordPair(Move *move, const Stretch *part) {
   move->ydy += ydy;
 }
 
-static void RecordAndBegin(void *context, const Stretch *part) {
+static void RecordAndBegin(void *context, const Chunk *part) {
   Move *move = context;
   RecordPair(move, part);
   SecantFirstRound(move->secant, move->point, part, move->secant->work[4]);

@@ -43,7 +43,7 @@ typedef struct {
   SecantMemory memory;
   double *s[MOST_PAIRS], *y[MOST_PAIRS]; /* oldest first */
   double *slope, *radial;                /* of the prox, at the last solution */
-  double *h, *work[5];                   /* as long as any stretch or batch; h is its D */
+  double *h, *work[5];                   /* as long as any chunk or batch; h is its D */
   SecantSums sums;
   SecantChanges changes;
   bool prepared;       /* `sums` are those of the first round at the present point */
@@ -60,9 +60,9 @@ PetscErrorCode SecantMove(Secant *secant, Ray *ray, double t, double rayleigh, P
 void SecantAbsorb(Secant *secant, const double sums[SECANT_SUMS]);
 void SecantForget(Secant *secant);
 
-/* From secant_solve.c. The first round is a call for each stretch, on sums that begin as 0. Packing
+/* From secant_solve.c. The first round is a call for each chunk, on sums that begin as 0. Packing
  * ends a round, and returns the count of the sums that are in use. */
-void SecantFirstRound(Secant *secant, const Point *point, const Stretch *part, double *y);
+void SecantFirstRound(Secant *secant, const Point *point, const Chunk *part, double *y);
 int SecantPack(Secant *secant, bool first, double *packed);
 void SecantUnpack(Secant *secant, bool first, const double *packed);
 

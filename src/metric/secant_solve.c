@@ -53,7 +53,7 @@ static void FlushChanges(Secant *secant) {
   changes->count = 0;
 }
 
-static void NoteChanges(Secant *secant, const Stretch *part, const double *slope) {
+static void NoteChanges(Secant *secant, const Chunk *part, const double *slope) {
   SecantChanges *changes = &secant->changes;
   double *earlier = secant->slope + part->at;
   if (!memcmp(slope, earlier, (size_t)part->count * sizeof *slope)) return;
@@ -72,7 +72,7 @@ static void NoteChanges(Secant *secant, const Stretch *part, const double *slope
 }
 
 /* A block's term of rank one in F enters like one more entry, whose s and y are W^T radial. */
-static void NoteRadial(Secant *secant, const Stretch *part, double sign) {
+static void NoteRadial(Secant *secant, const Chunk *part, double sign) {
   SecantChanges *changes = &secant->changes;
   for (PetscInt b = 0; b < part->blocks.count; b++) {
     const PetscInt at = part->blocks.starts[b];
@@ -91,7 +91,7 @@ static void NoteRadial(Secant *secant, const Stretch *part, double sign) {
   }
 }
 
-static void FindSlopes(Secant *secant, const Stretch *part, Prox p, double *slope) {
+static void FindSlopes(Secant *secant, const Chunk *part, Prox p, double *slope) {
   const Term *g = secant->base.model->penalty.g;
   double *radial = part->blocks.count ? secant->radial + part->at : NULL;
   if (radial) FillReals(radial, 0, part->count);
@@ -100,15 +100,15 @@ static void FindSlopes(Secant *secant, const Stretch *part, Prox p, double *slop
 }
 
 /* D is cheaper to compute again than to store. */
-static void SetDiagonal(const Secant *secant, const Stretch *part) {
+static void SetDiagonal(const Secant *secant, const Chunk *part) {
   const Model *model = secant->base.model;
   CurvatureCoupledDiagonal(model, secant->base.curvature, 1, part->at, part->count, secant->h);
   Scale(part->count, secant->memory.gamma, secant->h, secant->h);
-  StretchAdmit(&model->penalty, part, secant->h);
+  ChunkAdmit(&model->penalty, part, secant->h);
 }
 
 /* The subproblem without the shift. */
-static Prox DiagonalProx(const Secant *secant, const Point *point, const Stretch *part, double *y) {
+static Prox DiagonalProx(const Secant *secant, const Point *point, const Chunk *part, double *y) {
   return (Prox){point->x + part->at, point->gradient + part->at, secant->base.step + part->at, y};
 }
 
@@ -118,8 +118,8 @@ VECTORISED static void Shift(PetscInt count, const double *gradient, const doubl
   for (PetscInt j = 0; j < count; j++) yPart[j] = gradient[j] - h[j] * sPart[j] - yPart[j];
 }
 
-/* Solves a stretch's subproblem with the gradient shifted by -W alpha, and returns it. */
-static Prox StepOn(Secant *secant, const Stretch *part, Prox p, const Compact *alpha) {
+/* Solves a chunk's subproblem with the gradient shifted by -W alpha, and returns it. */
+static Prox StepOn(Secant *secant, const Chunk *part, Prox p, const Compact *alpha) {
   const Term *g = secant->base.model->penalty.g;
   const Bundle s = BundleAt(Pairs(secant), secant->s, part->at);
   const Bundle y = BundleAt(Pairs(secant), secant->y, part->at);
@@ -133,14 +133,14 @@ static Prox StepOn(Secant *secant, const Stretch *part, Prox p, const Compact *a
   return p;
 }
 
-static void Measure(Secant *secant, const Stretch *part, Prox p) {
+static void Measure(Secant *secant, const Chunk *part, Prox p) {
   const Bundle s = BundleAt(Pairs(secant), secant->s, part->at);
   const Bundle y = BundleAt(Pairs(secant), secant->y, part->at);
   SecantSums *sums = &secant->sums;
   double *d = secant->work[0];
   AddScaled(part->count, p.y, -1, p.x, d);
   if (HasKinks(secant)) {
-    sums->decrease += StretchDecrease(&secant->base.model->penalty, part, p.x, p.gradient, d);
+    sums->decrease += ChunkDecrease(&secant->base.model->penalty, part, p.x, p.gradient, d);
     sums->diagonalCurvature += SquaresOver(part->count, d, p.step);
   }
   BundleDots(part->count, &y, d, sums->image.y);
@@ -148,15 +148,15 @@ static void Measure(Secant *secant, const Stretch *part, Prox p) {
   BundleDots(part->count, &s, d, sums->image.s);
 }
 
-void SecantFirstRound(Secant *secant, const Point *point, const Stretch *part, double *y) {
+void SecantFirstRound(Secant *secant, const Point *point, const Chunk *part, double *y) {
   const Penalty *penalty = &secant->base.model->penalty;
   const Prox p = DiagonalProx(secant, point, part, y);
   const int pairs = Pairs(secant);
   double *step = secant->base.step + part->at;
   SetDiagonal(secant, part);
   CopyReals(step, secant->h, part->count);
-  StretchAddCurvature(penalty, part, point, step);
-  StretchAdmit(penalty, part, step);
+  ChunkAddCurvature(penalty, part, point, step);
+  ChunkAdmit(penalty, part, step);
   Invert(part->count, 1, step, step);
   penalty->g->kind->nonsmooth->prox(penalty->g, part, p);
   if (HasKinks(secant)) FindSlopes(secant, part, p, secant->slope + part->at);
@@ -301,7 +301,7 @@ static void RunRound(Secant *secant, const Point *point, const Compact *alpha, b
                      double *y) {
   secant->sums = (SecantSums){0};
   secant->squares = 0;
-  FOR_STRETCHES (&secant->base.model->penalty, part) {
+  FOR_CHUNKS (&secant->base.model->penalty, part) {
     const Prox p = DiagonalProx(secant, point, part, y + part->at);
     const Prox shifted = StepOn(secant, part, p, alpha);
     if (last) continue;
@@ -319,8 +319,7 @@ PetscErrorCode SecantSolve(Metric *metric, const Point *point, double lambda, do
   if (!secant->prepared) {
     secant->sums = (SecantSums){0};
     secant->squares = 0;
-    FOR_STRETCHES (&metric->model->penalty, part)
-      SecantFirstRound(secant, point, part, y + part->at);
+    FOR_CHUNKS (&metric->model->penalty, part) SecantFirstRound(secant, point, part, y + part->at);
     if (Pairs(secant)) PetscCall(Reduce(secant, true));
   }
   secant->prepared = false;

@@ -64,8 +64,8 @@ void WorkingSetDestroy(WorkingSet *set) {
 
 static Unknown UnknownAt(const WorkingSet *set, const Point *point, PetscInt j) {
   const Penalty *penalty = &set->model->penalty;
-  const Stretch *s = PenaltyStretchOf(penalty, j);
-  const Block block = StretchBlockOf(s, j - s->at);
+  const Chunk *s = PenaltyChunkOf(penalty, j);
+  const Block block = ChunkBlockOf(s, j - s->at);
   const double first = (double)(set->model->op->columnLayout->rstart + s->at + block.from);
   j -= s->at;
   return (Unknown){point->x[s->at + j],
@@ -78,9 +78,9 @@ static Unknown UnknownAt(const WorkingSet *set, const Point *point, PetscInt j) 
 }
 
 /* A score is the violation in the loss's diagonal metric, and infinite in the support. */
-VECTORISED static void Score(const WorkingSet *set, const Stretch *stretch, const Point *point,
+VECTORISED static void Score(const WorkingSet *set, const Chunk *chunk, const Point *point,
                              double counts[3]) {
-  const Stretch s = *stretch;
+  const Chunk s = *chunk;
   const double *x = point->x + s.at;
   const double *gradient = point->gradient + s.at;
   const double *radius = set->radius + s.at;
@@ -103,7 +103,7 @@ VECTORISED static void Score(const WorkingSet *set, const Stretch *stretch, cons
 
 /* A block's entries share its score: the length of the prox step from 0. Only violators have one.
  */
-static void ScoreBlocks(const WorkingSet *set, const Stretch *s, const Point *point,
+static void ScoreBlocks(const WorkingSet *set, const Chunk *s, const Point *point,
                         double counts[3]) {
   const Penalty *penalty = &set->model->penalty;
   const double *x = point->x + s->at;
@@ -135,8 +135,8 @@ static PetscInt LocalIndex(const WorkingSet *set, int k) {
 PetscErrorCode WorkingSetSurvey(WorkingSet *set, const Point *point) {
   const Model *model = set->model;
   double counts[3] = {0};
-  FOR_STRETCHES (&model->penalty, s) {
-    StretchRadii(&model->penalty, s, set->radius + s->at);
+  FOR_CHUNKS (&model->penalty, s) {
+    ChunkRadii(&model->penalty, s, set->radius + s->at);
     (s->blocks.count ? ScoreBlocks : Score)(set, s, point, counts);
   }
   for (int k = 0; k < set->count; k++) {
@@ -250,8 +250,8 @@ static PetscErrorCode DropPartOfBlock(WorkingSet *set, int first, PetscInt lowes
   const PetscInt j = lowest - set->model->op->columnLayout->rstart;
   double part = 0;
   if (j >= 0 && j < set->model->columns) {
-    const Stretch *s = PenaltyStretchOf(&set->model->penalty, j);
-    const Block b = StretchBlockOf(s, j - s->at);
+    const Chunk *s = PenaltyChunkOf(&set->model->penalty, j);
+    const Block b = ChunkBlockOf(s, j - s->at);
     part = j + 1 < s->at + b.to ? (double)(j + 1 - s->at - b.from) : 0;
   }
   PetscCall(ChannelSum(set->model->channel, &part, 1));

@@ -15,7 +15,7 @@ void PenaltyClip(const Penalty *penalty, double *x) {
     x[j] = Clip(x[j], penalty->lower[j], penalty->upper[j]);
 }
 
-void StretchDifferentiate(const Penalty *penalty, const Stretch *s, Point *point) {
+void ChunkDifferentiate(const Penalty *penalty, const Chunk *s, Point *point) {
   for (int k = 0; k < penalty->separableCount; k++) {
     const Term *r = penalty->separable[k];
     if (point->kept[k])
@@ -34,13 +34,13 @@ PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point) {
     PetscCall(smooth->base.kind->coupled->differentiate(smooth, point->x, &point->smoothValue,
                                                         point->coupled));
   }
-  FOR_STRETCHES (penalty, s) StretchDifferentiate(penalty, s, point);
+  FOR_CHUNKS (penalty, s) ChunkDifferentiate(penalty, s, point);
   return PETSC_SUCCESS;
 }
 
 double PenaltyValueOf(const Penalty *penalty, const Point *point, const Term *term) {
   double value = 0;
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     FOR_PARTS (penalty->g, g) {
       if (!term || term == g) value += g->kind->value(g, s, (At){point->x + s->at});
     }
@@ -57,7 +57,7 @@ double PenaltyValue(const Penalty *penalty, const Point *point) {
 }
 
 void PenaltyProx(const Penalty *penalty, Prox p) {
-  FOR_STRETCHES (penalty, s) penalty->g->kind->nonsmooth->prox(penalty->g, s, ProxOn(s, p));
+  FOR_CHUNKS (penalty, s) penalty->g->kind->nonsmooth->prox(penalty->g, s, ProxOn(s, p));
 }
 
 PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p, Effort effort) {
@@ -68,13 +68,13 @@ PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p, Effort effort) {
 }
 
 void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope) {
-  FOR_STRETCHES (penalty, s)
+  FOR_CHUNKS (penalty, s)
     penalty->g->kind->nonsmooth->proxSlope(penalty->g, s, ProxOn(s, p), slope + s->at, NULL);
 }
 
 void PenaltySubgradient(const Penalty *penalty, const double *x, double *out) {
   FillReals(out, 0, penalty->count);
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     FOR_PARTS (penalty->g, g) {
       if (g->kind->nonsmooth->addSubgradient)
         g->kind->nonsmooth->addSubgradient(g, s, x + s->at, out + s->at);
@@ -82,7 +82,7 @@ void PenaltySubgradient(const Penalty *penalty, const double *x, double *out) {
   }
 }
 
-void StretchRadii(const Penalty *penalty, const Stretch *s, double *radii) {
+void ChunkRadii(const Penalty *penalty, const Chunk *s, double *radii) {
   FillReals(radii, 0, s->count);
   FillReals(penalty->work[0], 1, s->count);
   FOR_PARTS (penalty->g, g) {
@@ -90,43 +90,42 @@ void StretchRadii(const Penalty *penalty, const Stretch *s, double *radii) {
   }
 }
 
-const Stretch *PenaltyStretchOf(const Penalty *penalty, PetscInt j) {
-  const Stretch *s = penalty->stretches;
-  for (PetscInt count = penalty->stretchCount; count > 1; count -= count / 2)
+const Chunk *PenaltyChunkOf(const Penalty *penalty, PetscInt j) {
+  const Chunk *s = penalty->chunks;
+  for (PetscInt count = penalty->chunkCount; count > 1; count -= count / 2)
     s += s[count / 2].at <= j ? count / 2 : 0;
   return s;
 }
 
-Block StretchBlockOf(const Stretch *s, PetscInt j) {
+Block ChunkBlockOf(const Chunk *s, PetscInt j) {
   for (PetscInt k = 0; k < s->blocks.count; k++) {
     if (j < BlockAt(s, k).to) return BlockAt(s, k);
   }
   return (Block){j, j + 1};
 }
 
-double StretchSlope(const Penalty *penalty, const Stretch *s, const double *x,
-                    const double *gradient, const double *d) {
+double ChunkSlope(const Penalty *penalty, const Chunk *s, const double *x, const double *gradient,
+                  const double *d) {
   double slope = Dot(s->count, gradient, d);
   FOR_PARTS (penalty->g, g) slope += g->kind->nonsmooth->slope(g, s, x, d);
   return slope;
 }
 
-double StretchDecrease(const Penalty *penalty, const Stretch *s, const double *x,
-                       const double *gradient, const double *d) {
+double ChunkDecrease(const Penalty *penalty, const Chunk *s, const double *x,
+                     const double *gradient, const double *d) {
   Remainder sum = {0};
   FOR_PARTS (penalty->g, g) g->kind->along(g, s, (At){x}, d, 1, &sum);
-  return StretchSlope(penalty, s, x, gradient, d) + sum.kink;
+  return ChunkSlope(penalty, s, x, gradient, d) + sum.kink;
 }
 
 double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient,
                        const double *d) {
   double sum = 0;
-  FOR_STRETCHES (penalty, s)
-    sum += StretchDecrease(penalty, s, x + s->at, gradient + s->at, d + s->at);
+  FOR_CHUNKS (penalty, s) sum += ChunkDecrease(penalty, s, x + s->at, gradient + s->at, d + s->at);
   return sum;
 }
 
-VECTORISED static double NearestBound(Stretch s, const double *x, const double *d) {
+VECTORISED static double NearestBound(Chunk s, const double *x, const double *d) {
   double least = INFINITY;
 #pragma omp simd reduction(min : least)
   for (PetscInt j = 0; j < s.count; j++) {
@@ -138,12 +137,12 @@ VECTORISED static double NearestBound(Stretch s, const double *x, const double *
   return least;
 }
 
-double StretchMaxStep(const Stretch *s, const double *x, const double *d) {
+double ChunkMaxStep(const Chunk *s, const double *x, const double *d) {
   return NearestBound(*s, x, d);
 }
 
 bool PenaltyStopsAt(const Penalty *penalty, const double *x, const double *y) {
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     FOR_PARTS (penalty->g, g) {
       if (g->kind->nonsmooth->stopsAt(g, s, x + s->at, y + s->at)) return true;
     }
@@ -157,7 +156,7 @@ PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const do
     PetscCall(penalty->smooth[k]->base.kind->coupled->along(penalty->smooth[k], t, sum));
   if (!inside) return PETSC_SUCCESS;
   sum->coupledSlope = sum->smoothSlope;
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     FOR_PARTS (penalty->g, g) g->kind->along(g, s, (At){point->x + s->at}, d + s->at, t, sum);
     for (int k = 0; k < penalty->separableCount; k++) {
       const Term *r = penalty->separable[k];
@@ -167,7 +166,7 @@ PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const do
   return PETSC_SUCCESS;
 }
 
-void StretchAddCurvature(const Penalty *penalty, const Stretch *s, const Point *point, double *h) {
+void ChunkAddCurvature(const Penalty *penalty, const Chunk *s, const Point *point, double *h) {
   const NonsmoothKind *g = penalty->g->kind->nonsmooth;
   double *pull = penalty->work[0];
   if (penalty->separableCount && point->kept[penalty->separableCount - 1]) {
@@ -182,10 +181,10 @@ void StretchAddCurvature(const Penalty *penalty, const Stretch *s, const Point *
 }
 
 void PenaltyAddCurvature(const Penalty *penalty, const Point *point, double *h) {
-  FOR_STRETCHES (penalty, s) StretchAddCurvature(penalty, s, point, h + s->at);
+  FOR_CHUNKS (penalty, s) ChunkAddCurvature(penalty, s, point, h + s->at);
 }
 
-void StretchAdmit(const Penalty *penalty, const Stretch *s, double *h) {
+void ChunkAdmit(const Penalty *penalty, const Chunk *s, double *h) {
   for (PetscInt j = 0; penalty->kinked && penalty->g->width == 2 && j < s->count; j += 2)
     h[j] = h[j + 1] = Larger(h[j], h[j + 1]);
   for (PetscInt k = 0; penalty->g->kind->nonsmooth->needsOneStep && k < s->blocks.count; k++) {
@@ -195,7 +194,7 @@ void StretchAdmit(const Penalty *penalty, const Stretch *s, double *h) {
 }
 
 void PenaltyAdmit(const Penalty *penalty, double *h) {
-  FOR_STRETCHES (penalty, s) StretchAdmit(penalty, s, h + s->at);
+  FOR_CHUNKS (penalty, s) ChunkAdmit(penalty, s, h + s->at);
 }
 
 double PenaltySmoothness(const Penalty *penalty) {

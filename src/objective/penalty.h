@@ -11,9 +11,9 @@ struct Penalty {
   double *lower, *upper, *factor;
   Blocks blocks;
   bool *free; /* whether an entry can move with no term but a Smooth one acting on it */
-  PetscInt stretchCount, longest;
-  Stretch *stretches;
-  double *work[2]; /* as long as any stretch */
+  PetscInt chunkCount, longest;
+  Chunk *chunks;
+  double *work[2]; /* as long as any chunk */
 
   Term *named[PENALTIES]; /* as in penaltyKinds; NULL where there is no such term */
   const Term *g;          /* its outermost part */
@@ -46,9 +46,8 @@ typedef struct Point {
   bool rough; /* its updates may use products in single precision; PointRefresh never does */
 } Point;
 
-#define FOR_STRETCHES(penalty, s) \
-  for (const Stretch *s = (penalty)->stretches; \
-       s < (penalty)->stretches + (penalty)->stretchCount; s++)
+#define FOR_CHUNKS(penalty, s) \
+  for (const Chunk *s = (penalty)->chunks; s < (penalty)->chunks + (penalty)->chunkCount; s++)
 
 /* The kind of term that needs blocks, or NULL. */
 const TermKind *PenaltyOnBlocks(const double weights[PENALTIES], const Custom *custom);
@@ -75,13 +74,13 @@ void PenaltyClip(const Penalty *penalty, double *x);
 
 /* Sets the point's other gradients from its x and lossGradient; or from its coupled one. */
 PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point);
-void StretchDifferentiate(const Penalty *penalty, const Stretch *s, Point *point);
+void ChunkDifferentiate(const Penalty *penalty, const Chunk *s, Point *point);
 
 /* Of all terms but the Smooth ones, and of one of them. */
 double PenaltyValue(const Penalty *penalty, const Point *point);
 double PenaltyValueOf(const Penalty *penalty, const Point *point, const Term *term);
 
-/* Penalty... takes whole vectors, and Stretch... those that begin at the stretch. */
+/* Penalty... takes whole vectors, and Chunk... those that begin at the chunk. */
 void PenaltyProx(const Penalty *penalty, Prox p);
 PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p,
                                 Effort effort); /* with a kinked Smooth */
@@ -89,27 +88,27 @@ void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope);
 void PenaltySubgradient(const Penalty *penalty, const double *x, double *out);
 
 /* The slope of g's separable parts at a positive entry. */
-void StretchRadii(const Penalty *penalty, const Stretch *s, double *radii);
+void ChunkRadii(const Penalty *penalty, const Chunk *s, double *radii);
 
-/* The stretch that has a local entry, and the block of its j-th: the entry alone if there is none.
+/* The chunk that has a local entry, and the block of its j-th: the entry alone if there is none.
  */
-const Stretch *PenaltyStretchOf(const Penalty *penalty, PetscInt j);
-Block StretchBlockOf(const Stretch *s, PetscInt j);
+const Chunk *PenaltyChunkOf(const Penalty *penalty, PetscInt j);
+Block ChunkBlockOf(const Chunk *s, PetscInt j);
 
-static inline Prox ProxOn(const Stretch *s, Prox p) {
+static inline Prox ProxOn(const Chunk *s, Prox p) {
   return (Prox){p.x + s->at, p.gradient + s->at, p.step + s->at, p.y + s->at};
 }
 
 /* <gradient, d> + g(x + d) - g(x), and its derivative <gradient, d> + g'(x; d). */
 double PenaltyDecrease(const Penalty *penalty, const double *x, const double *gradient,
                        const double *d);
-double StretchDecrease(const Penalty *penalty, const Stretch *s, const double *x,
-                       const double *gradient, const double *d);
-double StretchSlope(const Penalty *penalty, const Stretch *s, const double *x,
-                    const double *gradient, const double *d);
+double ChunkDecrease(const Penalty *penalty, const Chunk *s, const double *x,
+                     const double *gradient, const double *d);
+double ChunkSlope(const Penalty *penalty, const Chunk *s, const double *x, const double *gradient,
+                  const double *d);
 
 /* The largest t that keeps x + td within the bounds. */
-double StretchMaxStep(const Stretch *s, const double *x, const double *d);
+double ChunkMaxStep(const Chunk *s, const double *x, const double *d);
 bool PenaltyStopsAt(const Penalty *penalty, const double *x, const double *y);
 
 /* Adds the remainder. Unless t is `inside` the bounds, only the collective terms are called. */
@@ -118,15 +117,15 @@ PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const do
 
 /* Adds the separable terms' curvature to h > 0. */
 void PenaltyAddCurvature(const Penalty *penalty, const Point *point, double *h);
-void StretchAddCurvature(const Penalty *penalty, const Stretch *s, const Point *point, double *h);
+void ChunkAddCurvature(const Penalty *penalty, const Chunk *s, const Point *point, double *h);
 
 /* Raises the diagonal h of a metric to one that the prox can take. */
 void PenaltyAdmit(const Penalty *penalty, double *h);
-void StretchAdmit(const Penalty *penalty, const Stretch *s, double *h);
+void ChunkAdmit(const Penalty *penalty, const Chunk *s, double *h);
 
 /* A bound on the curvature of all the smooth terms, relative to the kernel that suits them. */
 double PenaltySmoothness(const Penalty *penalty);
 
-static inline At PointAt(const Point *point, const Stretch *s, int term) {
+static inline At PointAt(const Point *point, const Chunk *s, int term) {
   return (At){point->x + s->at, point->kept[term] ? point->kept[term] + s->at : NULL};
 }

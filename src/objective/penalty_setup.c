@@ -1,39 +1,39 @@
-/* Cutting a rank's entries into stretches, and making the terms. */
+/* Cutting a rank's entries into chunks, and making the terms. */
 #include "base/fault.h"
 #include "objective/penalty.h"
 
-enum { STRETCH = 512 };
+enum { CHUNK = 512 };
 
-/* Equal stretches share their values, which then stay in cache. */
+/* Equal chunks share their values, which then stay in cache. */
 static const double *Shared(const double *own, PetscInt count, const double *earlier,
                             PetscInt length) {
   return count <= length && !memcmp(own, earlier, (size_t)count * sizeof *own) ? earlier : own;
 }
 
-/* The blocks from the first-th on that make a stretch: at least one, if there is any left. */
+/* The blocks from the first-th on that make a chunk: at least one, if there is any left. */
 static Blocks NextBlocks(Blocks all, PetscInt first) {
   if (!all.starts) return all;
   Blocks next = {0, all.starts + first, all.labels ? all.labels + first : NULL};
-  while (first + next.count < all.count && next.starts[next.count] - next.starts[0] < STRETCH)
+  while (first + next.count < all.count && next.starts[next.count] - next.starts[0] < CHUNK)
     next.count++;
   return next;
 }
 
 static PetscErrorCode Cut(Penalty *penalty, const TermInput *input) {
-  PetscCall(TermNew(input, penalty->count / STRETCH + 2, &penalty->stretches));
-  Stretch last = {0, 0, penalty->lower, penalty->upper, penalty->factor};
+  PetscCall(TermNew(input, penalty->count / CHUNK + 2, &penalty->chunks));
+  Chunk last = {0, 0, penalty->lower, penalty->upper, penalty->factor};
   for (PetscInt at = 0, block = 0; at < penalty->count;
        at += last.count, block += last.blocks.count) {
     const Blocks blocks = NextBlocks(penalty->blocks, block);
     const PetscInt count =
-        blocks.count ? blocks.starts[blocks.count] - at : PetscMin(STRETCH, penalty->count - at);
-    last = (Stretch){at,
-                     count,
-                     Shared(penalty->lower + at, count, last.lower, last.count),
-                     Shared(penalty->upper + at, count, last.upper, last.count),
-                     Shared(penalty->factor + at, count, last.factor, last.count),
-                     blocks};
-    penalty->stretches[penalty->stretchCount++] = last;
+        blocks.count ? blocks.starts[blocks.count] - at : PetscMin(CHUNK, penalty->count - at);
+    last = (Chunk){at,
+                   count,
+                   Shared(penalty->lower + at, count, last.lower, last.count),
+                   Shared(penalty->upper + at, count, last.upper, last.count),
+                   Shared(penalty->factor + at, count, last.factor, last.count),
+                   blocks};
+    penalty->chunks[penalty->chunkCount++] = last;
     penalty->longest = PetscMax(penalty->longest, count);
   }
   return PETSC_SUCCESS;

@@ -51,12 +51,12 @@ static PetscErrorCode Aim(Ray *ray, const Point *from) {
   ray->from = from;
   ray->slope = 0;
   ray->maxStep = INFINITY;
-  FOR_STRETCHES (&model->penalty, s) {
+  FOR_CHUNKS (&model->penalty, s) {
     const double *x = from->x + s->at;
     double *d = ray->d + s->at;
     AddScaled(s->count, ray->y + s->at, -1, x, d);
-    ray->slope += StretchSlope(&model->penalty, s, x, from->gradient + s->at, d);
-    if (model->penalty.bounded) ray->maxStep = fmax(1, fmin(ray->maxStep, StretchMaxStep(s, x, d)));
+    ray->slope += ChunkSlope(&model->penalty, s, x, from->gradient + s->at, d);
+    if (model->penalty.bounded) ray->maxStep = fmax(1, fmin(ray->maxStep, ChunkMaxStep(s, x, d)));
   }
   ray->unitSlopeSquares = ray->margin = 0;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
@@ -125,7 +125,7 @@ PetscErrorCode RayEvaluate(Ray *ray, double t, Remainder *remainder) {
   return PETSC_SUCCESS;
 }
 
-VECTORISED static void MoveUnknowns(Stretch s, const double *base, double t, const double *d,
+VECTORISED static void MoveUnknowns(Chunk s, const double *base, double t, const double *d,
                                     double *to) {
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++) {
@@ -134,7 +134,7 @@ VECTORISED static void MoveUnknowns(Stretch s, const double *base, double t, con
   }
 }
 
-static void MoveGradient(const Ray *ray, double t, int degree, const Stretch *s, Point *to) {
+static void MoveGradient(const Ray *ray, double t, int degree, const Chunk *s, Point *to) {
   double *gradient = to->lossGradient + s->at;
   double power = t;
   if (!degree) CopyReals(gradient, ray->terms[0] + s->at, s->count);
@@ -151,13 +151,13 @@ PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   const int degree = ray->afresh ? 0 : model->fit.loss->degree;
   const bool known = degree || (ray->knowsUnitGradient && t == 1);
   const bool fused = known && !penalty->smoothCount;
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     if (visitor.before) visitor.before(visitor.context, s);
     /* y is taken as it is, so that its zeros stay exact. */
     MoveUnknowns(*s, (t == 1 ? ray->y : ray->from->x) + s->at, t == 1 ? 0 : t, ray->d + s->at,
                  to->x + s->at);
     if (known) MoveGradient(ray, t, degree, s, to);
-    if (fused) StretchDifferentiate(penalty, s, to);
+    if (fused) ChunkDifferentiate(penalty, s, to);
     if (fused && visitor.after) visitor.after(visitor.context, s);
   }
   AddScaled(model->rows, ray->from->z, t, ray->w, to->z);
@@ -166,7 +166,7 @@ PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   to->margin = ray->margin;
   if (fused) return PETSC_SUCCESS;
   PetscCall(known ? PenaltyDifferentiate(penalty, to) : PointDifferentiate(model, to));
-  FOR_STRETCHES (penalty, s) {
+  FOR_CHUNKS (penalty, s) {
     if (visitor.after) visitor.after(visitor.context, s);
   }
   return PETSC_SUCCESS;

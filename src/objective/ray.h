@@ -42,11 +42,11 @@ PetscErrorCode RayEvaluate(Ray *ray, double t, Remainder *remainder);
 /* Sets `to`, which may be the ray's own origin, to the point at t. */
 PetscErrorCode RayMove(Ray *ray, double t, Point *to);
 
-/* Calls on each stretch of `to`: before it changes, and once its x and gradients are final. Where
- * the objective allows, the stretch stays in cache between them. */
+/* Calls on each chunk of `to`: before it changes, and once its x and gradients are final. Where
+ * the objective allows, the chunk stays in cache between them. */
 typedef struct {
-  void (*before)(void *context, const Stretch *s);
-  void (*after)(void *context, const Stretch *s);
+  void (*before)(void *context, const Chunk *s);
+  void (*after)(void *context, const Chunk *s);
   void *context;
 } Visitor;
 PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor);

@@ -66,8 +66,8 @@ static void CheckRay(Fixture *f) {
     const double after = Assess(f, &moved).objective;
     const double *fresh = Whole(f, moved.gradient);
     const double slope =
-        GlobalSum(model->columns ? StretchSlope(&model->penalty, model->penalty.stretches, moved.x,
-                                                moved.gradient, ray.d)
+        GlobalSum(model->columns ? ChunkSlope(&model->penalty, model->penalty.chunks, moved.x,
+                                              moved.gradient, ray.d)
                                  : 0);
     NEAR(GlobalSum(t * ray.slope + remainder.smooth + remainder.kink), after - before,
          1e-12 * (after + before));
@@ -120,7 +120,7 @@ static void ATrialOutsideTheDomainIsInfinite(void **state) {
 
 static void AStepThatEndsAtZeroCrossesNoKink(void **state) {
   const Term g = {&l1Term, 1};
-  const Stretch one = {.count = 1, .factor = (double[]){1}};
+  const Chunk one = {.count = 1, .factor = (double[]){1}};
   for (int k = 0; k < 200; k++) {
     double x = fabs(Normal(1, k, 0));
     const double d = -fabs(Normal(1, k, 1));

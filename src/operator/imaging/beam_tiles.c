@@ -40,8 +40,8 @@ static Part PartFrom(const Projector *p, PetscInt first) {
   const Span rows = ProjectorRowsOf(p, slices);
   const int height = p->cone ? RoundUp(rows.count) / 16 * 16 + 16 : kernel->slices;
   /* Outputs that fill the lanes at either end read so far past their inputs. */
-  const double stretch = fmax(p->fan.scale / (1 - p->reach), (1 + p->reach) / p->fan.scale);
-  const int margin = RoundUp((int64_t)((LANES + 2) * stretch) + LANES + 2);
+  const double chunk = fmax(p->fan.scale / (1 - p->reach), (1 + p->reach) / p->fan.scale);
+  const int margin = RoundUp((int64_t)((LANES + 2) * chunk) + LANES + 2);
   return (Part){kernel,
                 slices,
                 rows,

@@ -39,11 +39,11 @@ PetscErrorCode DifferencesEndSpread(Differences *k, double *out);
  * sum to 0 over the image. That is near the least such f where e is smooth. */
 PetscErrorCode DifferencesIntegrate(const Differences *k, const double *e, double *const q[]);
 
-enum { TV_CHUNK = 1024 };
+enum { SPAN_LENGTH = 1024 };
 
-#define FOR_CHUNKS(k, part) \
-  for (Span part = {0, PetscMin(TV_CHUNK, (k)->count)}; part.count; \
-       part.first += part.count, part.count = PetscMin(TV_CHUNK, (k)->count - part.first))
+#define FOR_SPANS(k, part) \
+  for (Span part = {0, PetscMin(SPAN_LENGTH, (k)->count)}; part.count; \
+       part.first += part.count, part.count = PetscMin(SPAN_LENGTH, (k)->count - part.first))
 
 /* Gives each entry of a pixel the sum of them all. */
 static inline void SumOverPixels(const Differences *k, PetscInt count, double *values) {
