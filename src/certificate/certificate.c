@@ -33,12 +33,12 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
 /* Measuring the curvature takes a vector of each kind too. */
 double CertificateBytes(const Certificate *c) {
   const Model *model = c->model;
-  const Smooth *composite = model->penalty.composite;
+  const CoupledTerm *variation = model->penalty.variation;
   Vectors vectors = c->prover      ? c->prover->vectors
                     : c->projected ? projectionVectors
                     : c->hasGap    ? (Vectors){0}
                                    : newtonVectors;
-  vectors.columns += 1 + (c->prover && composite ? composite->proofVectors : 0);
+  vectors.columns += 1 + (c->prover && variation ? variation->proofVectors : 0);
   vectors.rows += 1;
   return VectorsBytes(model, vectors);
 }
@@ -75,7 +75,7 @@ PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   if (!c->projected && !(c->prover && (c->budget.rounds || !c->hasOwnGap))) return PETSC_SUCCESS;
   if (!c->curvature->diagonal) PetscCall(CurvatureMeasure(model, point, c->curvature));
   double objective =
-      ModelMisfit(model, point->z) + point->smoothValue + PenaltyValue(&model->penalty, point);
+      ModelMisfit(model, point->z) + point->coupledValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
   PetscCall(c->prover ? c->prover->gap(model, c->curvature, point, &c->budget, &gap)
                       : ProjectionGap(model, c->curvature, point, &c->budget, c->projected, &gap));
@@ -120,7 +120,7 @@ static double StepSquares(const Model *model, const Curvature *curvature, const 
 
 static double ToleranceScale(const Certificate *c, double objective) {
   const Model *model = c->model;
-  if (model->penalty.composite && c->lowerBound > 0) return fmax(objective, c->lowerBound);
+  if (model->penalty.variation && c->lowerBound > 0) return fmax(objective, c->lowerBound);
   const bool mayVanish = !model->penalty.acts || model->penalty.leavesFree ||
                          model->fit.loss->nonnegative || !model->builtIn;
   return fmax(fmax(fabs(objective), mayVanish ? zeroShare * c->dataScale : 0), DBL_MIN);
@@ -137,7 +137,7 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
     PetscCall(CurvatureMeasure(model, point, c->curvature));
   FirstRound first = {.request = piggyback->request,
                       .misfit = ModelMisfit(model, point->z) + model->fit.constant,
-                      .penalties = point->smoothValue + PenaltyValue(&model->penalty, point)};
+                      .penalties = point->coupledValue + PenaltyValue(&model->penalty, point)};
   CopyReals(first.piggyback, piggyback->sums, piggyback->count);
   if (c->projected) first.gap = ProjectionEstimate(model, c->curvature, point, c->projected);
   if (moves) first.dualMove = GapLeastMove(model, point, v);

@@ -16,7 +16,7 @@ enum { NEWTON_STEPS = 4 };
 static bool Suits(const Model *model) {
   const Penalty *penalty = &model->penalty;
   return GapExists(model) && model->fit.columnSums && !penalty->separableCount &&
-         !penalty->smoothCount && !penalty->blocks.starts;
+         !penalty->coupledCount && !penalty->blocks.starts;
 }
 
 typedef struct {

@@ -22,7 +22,7 @@ static const double fewRoundings = 16 * DBL_EPSILON;
 enum { MODES = 2, FLUX_STEPS = 40 };
 
 static bool Suits(const Model *model) {
-  return model->convex && model->builtIn && model->penalty.composite;
+  return model->convex && model->builtIn && model->penalty.variation;
 }
 
 /* The constants c that K does not see: the intercept, and then x's own; or the two parts of a
@@ -57,7 +57,7 @@ static void DualDestroy(Dual *d) {
 
 static int ModeOf(const Model *model, PetscInt j) {
   if (model->penalty.g->width == 2) return (int)(j % 2);
-  return CoordinatesHaveIntercept(&model->coordinates) && j < model->penalty.composite->count;
+  return CoordinatesHaveIntercept(&model->coordinates) && j < model->penalty.variation->count;
 }
 
 static PetscErrorCode MeasureModes(Dual *d, const double *diagonal) {
@@ -75,7 +75,7 @@ static PetscErrorCode MeasureModes(Dual *d, const double *diagonal) {
       m->gram[ModeOf(model, j)][k] += m->images[k][j];
       m->diagonal[k] += d->y[j] * diagonal[j];
       if (j < ModelCoefficients(model))
-        m->size[k] += d->y[j] * (fabs(d->gradient[j]) + model->penalty.composite->base.weight);
+        m->size[k] += d->y[j] * (fabs(d->gradient[j]) + model->penalty.variation->base.weight);
     }
   }
   /* The intercept's constraint is sum u = 0. */
@@ -128,8 +128,8 @@ static PetscErrorCode MoveFlux(Dual *d) {
   const Penalty *penalty = &d->model->penalty;
   FillReals(d->step, d->reach, penalty->count);
   if (d->model->op->appended) d->step[penalty->count - 1] = d->interceptStep;
-  PetscCall(penalty->composite->base.kind->coupled->balance(
-      penalty->composite, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, FLUX_STEPS,
+  PetscCall(penalty->variation->base.kind->coupled->balance(
+      penalty->variation, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, FLUX_STEPS,
       &d->pool, &d->q, d->total));
   SplitGradient(d, (double[MODES]){0});
   return PETSC_SUCCESS;
@@ -231,7 +231,7 @@ static PetscErrorCode Evaluate(Dual *d, double *gap) {
   *gap = INFINITY;
   PetscCall(MoveConstants(d, &moved));
   if (!moved) return PETSC_SUCCESS;
-  PetscCall(penalty->composite->base.kind->coupled->settle(penalty->composite, d->q, d->defect,
+  PetscCall(penalty->variation->base.kind->coupled->settle(penalty->variation, d->q, d->defect,
                                                            &shrink, gap));
   Scale(model->rows, 1 - shrink, d->u, u);
   *gap += model->fit.loss->dualGap(&rows, u) + (1 - shrink) * (d->ofOthers + d->doubt) +
@@ -244,7 +244,7 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
   const Point *point = d->point;
   const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
   const PetscInt n = model->columns;
-  const double weight = model->penalty.composite->base.weight;
+  const double weight = model->penalty.variation->base.weight;
   double **arrays[] = {&d->gradient, &d->step, &d->y, &d->total, &d->defect};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelScratch(model, &d->pool, n, arrays[k]));
   PetscCall(ModelScratch(model, &d->pool, model->rows, &d->u));

@@ -10,7 +10,7 @@ static bool UsesConjugate(const Model *model) {
 }
 
 bool GapNeedsMove(const Model *model) {
-  return !UsesConjugate(model) && (model->penalty.kinked || model->fit.columnSums);
+  return !UsesConjugate(model) && (model->penalty.nonsmooth || model->fit.columnSums);
 }
 
 /* The move of a nonnegative loss serves for free entries too. */
@@ -85,7 +85,7 @@ double GapAfterMove(const Model *model, const Point *point, const double *v, dou
   const Penalty *penalty = &model->penalty;
   const Fit *fit = &model->fit;
   double *moved = penalty->work[0];
-  double tangents = point->smoothValue;
+  double tangents = point->coupledValue;
   double gap = 0;
   if (!(c < 1)) return INFINITY;
   for (int k = 0; k < penalty->separableCount; k++)

@@ -38,9 +38,9 @@ static PetscErrorCode AddDifference(Newton *newton, const double *direction, dou
   PenaltyClip(penalty, newton->y);
   for (PetscInt j = 0; j < n; j++)
     image[j] = t * image[j] - (point->coupled[j] - point->lossGradient[j]);
-  for (int k = 0; k < penalty->smoothCount; k++) {
-    Smooth *smooth = penalty->smooth[k];
-    PetscCall(smooth->base.kind->coupled->differentiate(smooth, newton->y, &(double){0}, image));
+  for (int k = 0; k < penalty->coupledCount; k++) {
+    CoupledTerm *coupled = penalty->coupled[k];
+    PetscCall(coupled->base.kind->coupled->differentiate(coupled, newton->y, &(double){0}, image));
   }
   Scale(n, 1 / t, image, image);
   return PETSC_SUCCESS;
@@ -49,12 +49,12 @@ static PetscErrorCode AddDifference(Newton *newton, const double *direction, dou
 static PetscErrorCode AddCurvature(Conjugate *cg, const double *direction, double *image) {
   Newton *newton = (Newton *)cg;
   for (PetscInt j = 0; j < cg->model->columns; j++) image[j] += newton->separable[j] * direction[j];
-  return cg->model->penalty.smoothCount ? AddDifference(newton, direction, image) : PETSC_SUCCESS;
+  return cg->model->penalty.coupledCount ? AddDifference(newton, direction, image) : PETSC_SUCCESS;
 }
 
 /* A user's g has no formula for its slope, and a norm on blocks has curvature of its own. */
 static bool IsExact(const Penalty *penalty) {
-  return !penalty->smoothCount && !penalty->blocks.starts &&
+  return !penalty->coupledCount && !penalty->blocks.starts &&
          penalty->g->kind->nonsmooth->addSubgradient;
 }
 
@@ -78,7 +78,7 @@ static PetscErrorCode SetUp(Newton *newton, const Budget *budget, Pool *pool) {
   newton->reach = sqrt(fmax(squares[0], budget->enough));
   cg->slopeSquares = squares[1];
   cg->tolerance = IsExact(penalty) ? 0 : differenceShare;
-  if (penalty->separableCount || penalty->smoothCount) cg->addCurvature = AddCurvature;
+  if (penalty->separableCount || penalty->coupledCount) cg->addCurvature = AddCurvature;
   return PETSC_SUCCESS;
 }
 
@@ -300,5 +300,5 @@ PetscErrorCode NewtonStep(const Model *model, const Curvature *curvature, Point 
   }
   FindEnd(&newton);
   /* The coupled terms remember the x that they saw last. */
-  return model->penalty.smoothCount ? PenaltyDifferentiate(&model->penalty, point) : PETSC_SUCCESS;
+  return model->penalty.coupledCount ? PenaltyDifferentiate(&model->penalty, point) : PETSC_SUCCESS;
 }

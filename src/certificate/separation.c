@@ -59,7 +59,7 @@ static PetscErrorCode Examine(const Candidate *c, double least, double *count, b
 /* Total variation lets only the constants grow, and only if all entries may. */
 static PetscErrorCode KeepConstant(const Candidate *c) {
   const Model *model = c->model;
-  const PetscInt n = model->penalty.smooth[0]->count;
+  const PetscInt n = model->penalty.coupled[0]->count;
   double sums[3] = {Sum(n, c->v)};
   for (PetscInt j = 0; j < n; j++) {
     sums[1] += !IsFree(&model->penalty, j, 1);
@@ -87,7 +87,7 @@ PetscErrorCode CountSeparatedRows(const Model *model, const double *x, double *c
   PetscCall(OperatorColumnSquares(model->op, model->channel, model->fit.weight, normal.scale));
   for (PetscInt j = 0; j < n; j++) normal.scale[j] = normal.scale[j] > 0 ? 1 / normal.scale[j] : 0;
   CopyReals(c.v, x, n);
-  if (model->penalty.smoothCount) PetscCall(KeepConstant(&c));
+  if (model->penalty.coupledCount) PetscCall(KeepConstant(&c));
   PetscCall(Examine(&c, certain, count, &hopeless));
   for (int round = 0; round < MOST_ROUNDS && *count == 0 && !hopeless && steps > 0; round++) {
     bool solved = false;

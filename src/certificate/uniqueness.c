@@ -83,7 +83,7 @@ PetscErrorCode FindMultiplicity(const Model *model, const double *x, double step
   SCRATCH(pool);
   Curvature plain = {.mean = 1};
   *found = (Multiplicity){0};
-  if (!model->penalty.leavesFree || model->penalty.smoothCount) return PETSC_SUCCESS;
+  if (!model->penalty.leavesFree || model->penalty.coupledCount) return PETSC_SUCCESS;
   for (PetscInt j = 0; j < model->columns; j++) found->unknowns += CanMove(model, x, j);
   for (PetscInt i = 0; i < model->rows; i++) found->data += model->fit.weight[i] > 0;
   PetscCall(ChannelSum(model->channel, &found->unknowns, 2));

@@ -5,16 +5,16 @@
 #include "operator/vector.h"
 
 typedef struct {
-  Smooth base;
+  CoupledTerm base;
   const Custom *custom;
   Vec x, gradient;
   bool evaluated;
   double *trial, *trialGradient, trialValue;
   double *origin, *originGradient, originValue;
   const double *d;
-} UserSmooth;
+} UserFunction;
 
-static PetscErrorCode EvaluateTrial(UserSmooth *user) {
+static PetscErrorCode EvaluateTrial(UserFunction *user) {
   const Custom *custom = user->custom;
   PetscCall(WriteVec(user->trial, user->x));
   const PetscErrorCode code =
@@ -25,40 +25,40 @@ static PetscErrorCode EvaluateTrial(UserSmooth *user) {
 }
 
 /* The user's function may not be defined beyond the bounds. */
-static PetscErrorCode TryStep(UserSmooth *user, double t, const double *d) {
+static PetscErrorCode TryStep(UserFunction *user, double t, const double *d) {
   for (PetscInt j = 0; j < user->base.count; j++)
     user->trial[j] = Clip(user->origin[j] + t * d[j], user->base.lower[j], user->base.upper[j]);
   return EvaluateTrial(user);
 }
 
-static PetscErrorCode Differentiate(Smooth *smooth, const double *x, double *value,
+static PetscErrorCode Differentiate(CoupledTerm *coupled, const double *x, double *value,
                                     double *gradient) {
-  UserSmooth *user = (UserSmooth *)smooth;
-  const PetscInt n = smooth->count;
+  UserFunction *user = (UserFunction *)coupled;
+  const PetscInt n = coupled->count;
   double differs = !user->evaluated || memcmp(x, user->trial, (size_t)n * sizeof *x) != 0;
-  PetscCall(ChannelMax(smooth->channel, &differs, 1));
+  PetscCall(ChannelMax(coupled->channel, &differs, 1));
   CopyReals(user->trial, x, n);
   if (differs > 0) PetscCall(EvaluateTrial(user));
   CopyReals(user->origin, x, n);
   CopyReals(user->originGradient, user->trialGradient, n);
   user->originValue = user->trialValue;
-  if (smooth->channel->rank == 0) *value += user->originValue;
+  if (coupled->channel->rank == 0) *value += user->originValue;
   AddScaled(n, gradient, 1, user->originGradient, gradient);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Aim(Smooth *smooth, const double *d) {
-  ((UserSmooth *)smooth)->d = d;
+static PetscErrorCode Aim(CoupledTerm *coupled, const double *d) {
+  ((UserFunction *)coupled)->d = d;
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Along(Smooth *smooth, double t, Remainder *remainder) {
-  UserSmooth *user = (UserSmooth *)smooth;
-  const PetscInt n = smooth->count;
+static PetscErrorCode Along(CoupledTerm *coupled, double t, Remainder *remainder) {
+  UserFunction *user = (UserFunction *)coupled;
+  const PetscInt n = coupled->count;
   PetscCall(TryStep(user, t, user->d));
   double slopes[2] = {Dot(n, user->originGradient, user->d), Dot(n, user->trialGradient, user->d)};
-  PetscCall(ChannelSum(smooth->channel, slopes, 2));
-  if (smooth->channel->rank) return PETSC_SUCCESS;
+  PetscCall(ChannelSum(coupled->channel, slopes, 2));
+  if (coupled->channel->rank) return PETSC_SUCCESS;
   remainder->smooth +=
       RemainderBetween(user->originValue, slopes[0], user->trialValue, slopes[1], t);
   remainder->smoothSlope += slopes[1] - slopes[0];
@@ -66,30 +66,30 @@ static PetscErrorCode Along(Smooth *smooth, double t, Remainder *remainder) {
 }
 
 /* One curvature for all unknowns, from a short step down the gradient. */
-static PetscErrorCode Measure(Smooth *smooth) {
-  UserSmooth *user = (UserSmooth *)smooth;
-  const PetscInt n = smooth->count;
+static PetscErrorCode Measure(CoupledTerm *coupled) {
+  UserFunction *user = (UserFunction *)coupled;
+  const PetscInt n = coupled->count;
   double sizes[2] = {LargestMagnitude(n, user->origin), LargestMagnitude(n, user->originGradient)};
-  PetscCall(ChannelMax(smooth->channel, sizes, 2));
+  PetscCall(ChannelMax(coupled->channel, sizes, 2));
   const double step = sizes[1] > 0 ? 1e-5 * (sizes[0] > 0 ? sizes[0] : 1) / sizes[1] : 0;
   PetscCall(TryStep(user, -step, user->originGradient));
   double squares[2] = {SquaredDistance(n, user->trialGradient, user->originGradient),
                        SquaredDistance(n, user->trial, user->origin)};
-  PetscCall(ChannelSum(smooth->channel, squares, 2));
+  PetscCall(ChannelSum(coupled->channel, squares, 2));
   const double curvature = sqrt(squares[0] / squares[1]);
-  if (curvature > 0 && isfinite(curvature)) smooth->lipschitz = curvature;
-  FillReals(smooth->curvature, smooth->lipschitz, n);
+  if (curvature > 0 && isfinite(curvature)) coupled->lipschitz = curvature;
+  FillReals(coupled->curvature, coupled->lipschitz, n);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Destroy(Smooth *smooth) {
-  UserSmooth *user = (UserSmooth *)smooth;
+static PetscErrorCode Destroy(CoupledTerm *coupled) {
+  UserFunction *user = (UserFunction *)coupled;
   PetscCall(VecDestroy(&user->x));
   return VecDestroy(&user->gradient);
 }
 
 static PetscErrorCode SetUp(Term *term, const TermInput *input) {
-  UserSmooth *user = (UserSmooth *)term;
+  UserFunction *user = (UserFunction *)term;
   double **arrays[] = {&user->trial, &user->trialGradient, &user->origin, &user->originGradient};
   user->custom = input->custom;
   user->base.lipschitz = 1;
@@ -100,5 +100,5 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
 
 static const CoupledKind function = {Differentiate, Aim, Along, Measure, Destroy};
 
-const TermKind customSmoothTerm = {"custom", "f(x)", .size = sizeof(UserSmooth), .setUp = SetUp,
+const TermKind customSmoothTerm = {"custom", "f(x)", .size = sizeof(UserFunction), .setUp = SetUp,
                                    .coupled = &function};

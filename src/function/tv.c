@@ -37,10 +37,10 @@ static PetscErrorCode Spread(Variation *tv, double sign, double *out) {
   return DifferencesEndSpread(&tv->k, out);
 }
 
-static PetscErrorCode Differentiate(Smooth *smooth, const double *x, double *value,
+static PetscErrorCode Differentiate(CoupledTerm *coupled, const double *x, double *value,
                                     double *gradient) {
-  Variation *tv = (Variation *)smooth;
-  const double weight = smooth->base.weight;
+  Variation *tv = (Variation *)coupled;
+  const double weight = coupled->base.weight;
   PetscCall(DifferencesFetch(&tv->k, x));
   FOR_SPANS (&tv->k, part) {
     double *norms = tv->norms + part.first;
@@ -52,34 +52,34 @@ static PetscErrorCode Differentiate(Smooth *smooth, const double *x, double *val
     }
     SumOverPixels(&tv->k, part.count, norms);
     *value += weight / tv->k.width * TakeRoots(part.count, tv->epsilon, norms);
-    if (!smooth->kinked) Invert(part.count, weight, norms, tv->cross + part.first);
+    if (!coupled->nonsmooth) Invert(part.count, weight, norms, tv->cross + part.first);
   }
-  if (smooth->kinked) return PETSC_SUCCESS;
-  smooth->lipschitz = 4 * tv->k.axes * weight / tv->epsilon;
+  if (coupled->nonsmooth) return PETSC_SUCCESS;
+  coupled->lipschitz = 4 * tv->k.axes * weight / tv->epsilon;
   PetscCall(Spread(tv, -1, gradient));
-  FillReals(smooth->curvature, 0, smooth->count);
-  return Spread(tv, 1, smooth->curvature);
+  FillReals(coupled->curvature, 0, coupled->count);
+  return Spread(tv, 1, coupled->curvature);
 }
 
-INLINE double KinkedSlope(double norm, double cross, double squares) {
+INLINE double NonsmoothSlope(double norm, double cross, double squares) {
   const double tangent = cross / norm;
   const double root = sqrt(squares);
   return norm > 0 ? tangent : root;
 }
 
-VECTORISED static double SumKinkedSlopes(PetscInt count, const double *norms, const double *cross,
-                                         const double *squares) {
+VECTORISED static double SumNonsmoothSlopes(PetscInt count, const double *norms,
+                                            const double *cross, const double *squares) {
   double sum = 0;
 #pragma omp simd reduction(+ : sum)
-  for (PetscInt j = 0; j < count; j++) sum += KinkedSlope(norms[j], cross[j], squares[j]);
+  for (PetscInt j = 0; j < count; j++) sum += NonsmoothSlope(norms[j], cross[j], squares[j]);
   return sum;
 }
 
-static PetscErrorCode Aim(Smooth *smooth, const double *d) {
-  Variation *tv = (Variation *)smooth;
+static PetscErrorCode Aim(CoupledTerm *coupled, const double *d) {
+  Variation *tv = (Variation *)coupled;
   double along[SPAN_LENGTH];
   PetscCall(DifferencesFetch(&tv->k, d));
-  smooth->slope = 0;
+  coupled->slope = 0;
   FOR_SPANS (&tv->k, part) {
     double *cross = tv->cross + part.first;
     double *squares = tv->squares + part.first;
@@ -92,9 +92,9 @@ static PetscErrorCode Aim(Smooth *smooth, const double *d) {
     }
     SumOverPixels(&tv->k, part.count, cross);
     SumOverPixels(&tv->k, part.count, squares);
-    if (smooth->kinked)
-      smooth->slope += smooth->base.weight / tv->k.width *
-                       SumKinkedSlopes(part.count, tv->norms + part.first, cross, squares);
+    if (coupled->nonsmooth)
+      coupled->slope += coupled->base.weight / tv->k.width *
+                        SumNonsmoothSlopes(part.count, tv->norms + part.first, cross, squares);
   }
   return PETSC_SUCCESS;
 }
@@ -119,7 +119,7 @@ VECTORISED static void AddRemainder(const Variation *tv, double t, Remainder *re
 }
 
 /* A pixel's slope is at most |Kd| in size, which also holds it where its norm rounds to 0. */
-VECTORISED static void AddKinkedRemainder(const Variation *tv, double t, Remainder *remainder) {
+VECTORISED static void AddNonsmoothRemainder(const Variation *tv, double t, Remainder *remainder) {
   const Variation v = *tv;
   const PetscInt n = tv->base.count;
   double value = 0;
@@ -138,13 +138,13 @@ VECTORISED static void AddKinkedRemainder(const Variation *tv, double t, Remaind
   remainder->kinkSlope += v.base.base.weight / v.k.width * slope - v.base.slope;
 }
 
-static PetscErrorCode Along(Smooth *smooth, double t, Remainder *remainder) {
-  (smooth->kinked ? AddKinkedRemainder : AddRemainder)((Variation *)smooth, t, remainder);
+static PetscErrorCode Along(CoupledTerm *coupled, double t, Remainder *remainder) {
+  (coupled->nonsmooth ? AddNonsmoothRemainder : AddRemainder)((Variation *)coupled, t, remainder);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Destroy(Smooth *smooth) {
-  return DifferencesDestroy(&((Variation *)smooth)->k);
+static PetscErrorCode Destroy(CoupledTerm *coupled) {
+  return DifferencesDestroy(&((Variation *)coupled)->k);
 }
 
 static PetscErrorCode SetUp(Term *term, const TermInput *input) {
@@ -158,14 +158,14 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
           input->layout->N / input->width);
   tv->pool = input->pool;
   tv->epsilon = input->tvEpsilon;
-  tv->base.kinked = tv->epsilon == 0;
+  tv->base.nonsmooth = tv->epsilon == 0;
   PetscCall(DifferencesCreate(input->channel, input->layout, input->shape, input->width,
                               input->pool, &tv->k));
   PetscCall(RequireMemory(input->channel->comm,
                           sizeof(double) * (double)n * (VECTORS + FOR_AXIS * tv->k.axes),
                           "total variation"));
   /* A flux for the proof; where no prox has them, a second and its steps; and running sums. */
-  tv->base.proofVectors = 1 + (tv->base.kinked ? tv->k.axes : 2 * tv->k.axes + 3);
+  tv->base.proofVectors = 1 + (tv->base.nonsmooth ? tv->k.axes : 2 * tv->k.axes + 3);
   double **arrays[] = {&tv->norms,          &tv->cross,          &tv->squares,
                        &tv->differences[0], &tv->differences[1], &tv->differences[2]};
   for (int k = 0; k < 3 + tv->k.axes; k++) PetscCall(TermNew(input, n, arrays[k]));

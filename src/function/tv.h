@@ -11,7 +11,7 @@ typedef struct {
 } Flux;
 
 typedef struct {
-  Smooth base;
+  CoupledTerm base;
   Differences k;
   Pool *pool;
   double epsilon;
@@ -24,9 +24,10 @@ typedef struct {
 } Variation;
 
 /* From tv_dual.c; see CoupledKind. */
-PetscErrorCode VariationProx(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort);
-PetscErrorCode VariationState(Smooth *smooth, const Penalty *penalty, int *count, double ***arrays);
-PetscErrorCode VariationBalance(Smooth *smooth, const Penalty *penalty, Prox p, int steps,
+PetscErrorCode VariationProx(CoupledTerm *coupled, const Penalty *penalty, Prox p, Effort effort);
+PetscErrorCode VariationState(CoupledTerm *coupled, const Penalty *penalty, int *count,
+                              double ***arrays);
+PetscErrorCode VariationBalance(CoupledTerm *coupled, const Penalty *penalty, Prox p, int steps,
                                 Pool *pool, void **flux, double *gradient);
-PetscErrorCode VariationSettle(Smooth *smooth, const void *flux, const double *defect,
+PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *flux, const double *defect,
                                double *shrink, double *gap);

@@ -9,7 +9,7 @@
 enum { BETWEEN_TESTS = 4 };
 
 static int Components(const Variation *tv) {
-  return tv->k.axes + !tv->base.kinked;
+  return tv->k.axes + !tv->base.nonsmooth;
 }
 
 static PetscErrorCode FluxCreate(const Variation *tv, Pool *pool, Flux *flux) {
@@ -155,16 +155,16 @@ static PetscErrorCode Allocate(Variation *tv, const Penalty *penalty) {
   return PoolNewAll(tv->k.channel->comm, tv->pool, penalty->count, &tv->gradient);
 }
 
-PetscErrorCode VariationState(Smooth *smooth, const Penalty *penalty, int *count,
+PetscErrorCode VariationState(CoupledTerm *coupled, const Penalty *penalty, int *count,
                               double ***arrays) {
-  Variation *tv = (Variation *)smooth;
+  Variation *tv = (Variation *)coupled;
   *count = Components(tv);
   *arrays = tv->flux.parts;
   return Allocate(tv, penalty);
 }
 
-PetscErrorCode VariationProx(Smooth *smooth, const Penalty *penalty, Prox p, Effort effort) {
-  Variation *tv = (Variation *)smooth;
+PetscErrorCode VariationProx(CoupledTerm *coupled, const Penalty *penalty, Prox p, Effort effort) {
+  Variation *tv = (Variation *)coupled;
   PetscCall(Allocate(tv, penalty));
   return Solve(&(Ascent){tv, penalty, p, tv->flux, tv->ahead, tv->gradient, tv->dualStep}, effort);
 }
@@ -177,7 +177,7 @@ static PetscErrorCode CopyFlux(const Variation *tv, Pool *pool, Flux **flux) {
   double *const *q = (*flux)->parts;
   for (int axis = 0; tv->gradient && axis < k->axes; axis++)
     CopyReals(q[axis], tv->flux.parts[axis], k->count);
-  if (tv->base.kinked) return PETSC_SUCCESS;
+  if (tv->base.nonsmooth) return PETSC_SUCCESS;
   Invert(k->count, tv->base.base.weight, tv->norms, q[k->axes]);
   for (int axis = 0; axis < k->axes; axis++)
     Multiply(k->count, q[k->axes], tv->differences[axis], q[axis]);
@@ -185,9 +185,9 @@ static PetscErrorCode CopyFlux(const Variation *tv, Pool *pool, Flux **flux) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode VariationBalance(Smooth *smooth, const Penalty *penalty, Prox p, int steps,
+PetscErrorCode VariationBalance(CoupledTerm *coupled, const Penalty *penalty, Prox p, int steps,
                                 Pool *pool, void **flux, double *gradient) {
-  Variation *tv = (Variation *)smooth;
+  Variation *tv = (Variation *)coupled;
   SCRATCH(scratch);
   if (!*flux) PetscCall(CopyFlux(tv, pool, (Flux **)flux));
   Ascent a = {tv, penalty, p, *(Flux *)*flux, tv->ahead, gradient, tv->dualStep};
@@ -204,13 +204,13 @@ static void SumSquares(const Variation *tv, const Flux *q, Span part, double *sq
   SumOverPixels(&tv->k, part.count, squares);
 }
 
-PetscErrorCode VariationSettle(Smooth *smooth, const void *flux, const double *defect,
+PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *flux, const double *defect,
                                double *shrink, double *gap) {
-  const Variation *tv = (Variation *)smooth;
+  const Variation *tv = (Variation *)coupled;
   SCRATCH(pool);
   Flux changed = tv->ahead;
   const Flux *q = &changed;
-  const double weight = smooth->base.weight;
+  const double weight = coupled->base.weight;
   double squares[SPAN_LENGTH];
   double most = weight * weight;
   if (!tv->gradient) PetscCall(FluxCreate(tv, &pool, &changed));

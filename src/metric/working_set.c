@@ -40,7 +40,7 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
   double entries = A->entries;
   *set = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
-  if (!model->builtIn || !model->convex || !PenaltyHasKinks(penalty) || penalty->smoothCount ||
+  if (!model->builtIn || !model->convex || !PenaltyHasKinks(penalty) || penalty->coupledCount ||
       !OperatorHasEntries(A))
     return PETSC_SUCCESS;
   /* Its slots must not outweigh a rank's share of A. */

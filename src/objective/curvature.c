@@ -92,9 +92,10 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
   if (CurvatureIsConstant(model)) curvature->rows = model->fit.weight;
   if (!curvature->rows) PetscCall(ModelNew(model, model->rows, &curvature->rows));
   if (!curvature->diagonal) PetscCall(ModelNew(model, model->columns, &curvature->diagonal));
-  for (int k = 0; k < model->penalty.smoothCount; k++) {
-    Smooth *smooth = model->penalty.smooth[k];
-    if (smooth->base.kind->coupled->measure) PetscCall(smooth->base.kind->coupled->measure(smooth));
+  for (int k = 0; k < model->penalty.coupledCount; k++) {
+    CoupledTerm *coupled = model->penalty.coupled[k];
+    if (coupled->base.kind->coupled->measure)
+      PetscCall(coupled->base.kind->coupled->measure(coupled));
   }
   if (model->emptyMatrix) return PETSC_SUCCESS;
   PetscCall(CurvatureOfRows(model, point, curvature->sharp, curvature->rows));
@@ -108,16 +109,16 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
 void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, double factor,
                               PetscInt at, PetscInt count, double *out) {
   Scale(count, factor, curvature->diagonal + at, out);
-  for (int k = 0; k < model->penalty.smoothCount; k++)
-    AddScaled(count, out, 1, model->penalty.smooth[k]->curvature + at, out);
+  for (int k = 0; k < model->penalty.coupledCount; k++)
+    AddScaled(count, out, 1, model->penalty.coupled[k]->curvature + at, out);
 }
 
 PetscErrorCode CurvatureWithFloor(const Model *model, const Curvature *curvature,
                                   const Point *point, double *out, FloorSums *sums) {
   const double count = ModelAllCoefficients(model);
   const PetscInt n = ModelCoefficients(model);
-  const double weight = model->penalty.composite->base.weight;
-  *sums = (FloorSums){Sum(n, curvature->diagonal), point->smoothValue};
+  const double weight = model->penalty.variation->base.weight;
+  *sums = (FloorSums){Sum(n, curvature->diagonal), point->coupledValue};
   PetscCall(ChannelSum(model->channel, &sums->diagonal, 2));
   const double stiffness = weight / (sums->variation / weight / count);
   const double least = floorShare * fmin(sums->diagonal / count, stiffness);

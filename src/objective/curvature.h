@@ -20,7 +20,7 @@ static inline bool CurvatureIsConstant(const Model *model) {
 PetscErrorCode CurvatureOfRows(const Model *model, const Point *point, bool sharp, double *h);
 PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvature *curvature);
 
-/* out = factor diagonal + the Smooth terms' curvature, on `count` entries from `at`. */
+/* out = factor diagonal + the coupled terms' curvature, on `count` entries from `at`. */
 void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, double factor,
                               PetscInt at, PetscInt count, double *out);
 

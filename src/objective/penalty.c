@@ -4,7 +4,7 @@
 #include "operator/vector.h"
 
 bool PenaltyIsQuadratic(const Penalty *penalty) {
-  bool quadratic = !penalty->smoothCount;
+  bool quadratic = !penalty->coupledCount;
   for (int k = 0; k < penalty->separableCount; k++)
     quadratic &= penalty->separable[k]->kind->separable->quadratic;
   return quadratic;
@@ -28,11 +28,11 @@ void ChunkDifferentiate(const Penalty *penalty, const Chunk *s, Point *point) {
 
 PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point) {
   CopyReals(point->coupled, point->lossGradient, penalty->count);
-  point->smoothValue = 0;
-  for (int k = 0; k < penalty->smoothCount; k++) {
-    Smooth *smooth = penalty->smooth[k];
-    PetscCall(smooth->base.kind->coupled->differentiate(smooth, point->x, &point->smoothValue,
-                                                        point->coupled));
+  point->coupledValue = 0;
+  for (int k = 0; k < penalty->coupledCount; k++) {
+    CoupledTerm *coupled = penalty->coupled[k];
+    PetscCall(coupled->base.kind->coupled->differentiate(coupled, point->x, &point->coupledValue,
+                                                         point->coupled));
   }
   FOR_CHUNKS (penalty, s) ChunkDifferentiate(penalty, s, point);
   return PETSC_SUCCESS;
@@ -62,7 +62,7 @@ void PenaltyProx(const Penalty *penalty, Prox p) {
 
 PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p, Effort effort) {
   if (PenaltyCouplesProx(penalty))
-    return penalty->composite->base.kind->coupled->prox(penalty->composite, penalty, p, effort);
+    return penalty->variation->base.kind->coupled->prox(penalty->variation, penalty, p, effort);
   PenaltyProx(penalty, p);
   return PETSC_SUCCESS;
 }
@@ -152,8 +152,8 @@ bool PenaltyStopsAt(const Penalty *penalty, const double *x, const double *y) {
 
 PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const double *d, double t,
                             bool inside, Remainder *sum) {
-  for (int k = 0; k < penalty->smoothCount; k++)
-    PetscCall(penalty->smooth[k]->base.kind->coupled->along(penalty->smooth[k], t, sum));
+  for (int k = 0; k < penalty->coupledCount; k++)
+    PetscCall(penalty->coupled[k]->base.kind->coupled->along(penalty->coupled[k], t, sum));
   if (!inside) return PETSC_SUCCESS;
   sum->coupledSlope = sum->smoothSlope;
   FOR_CHUNKS (penalty, s) {
@@ -172,7 +172,7 @@ void ChunkAddCurvature(const Penalty *penalty, const Chunk *s, const Point *poin
   if (penalty->separableCount && point->kept[penalty->separableCount - 1]) {
     Multiply(s->count, h, point->x + s->at, pull);
     AddScaled(s->count, pull, -1, point->coupled + s->at, pull);
-    if (penalty->kinked && g->shrink) g->shrink(penalty->g, s, pull);
+    if (penalty->nonsmooth && g->shrink) g->shrink(penalty->g, s, pull);
   }
   for (int k = 0; k < penalty->separableCount; k++) {
     const Term *r = penalty->separable[k];
@@ -185,7 +185,7 @@ void PenaltyAddCurvature(const Penalty *penalty, const Point *point, double *h) 
 }
 
 void ChunkAdmit(const Penalty *penalty, const Chunk *s, double *h) {
-  for (PetscInt j = 0; penalty->kinked && penalty->g->width == 2 && j < s->count; j += 2)
+  for (PetscInt j = 0; penalty->nonsmooth && penalty->g->width == 2 && j < s->count; j += 2)
     h[j] = h[j + 1] = Larger(h[j], h[j + 1]);
   for (PetscInt k = 0; penalty->g->kind->nonsmooth->needsOneStep && k < s->blocks.count; k++) {
     const Block b = BlockAt(s, k);
@@ -200,6 +200,6 @@ void PenaltyAdmit(const Penalty *penalty, double *h) {
 double PenaltySmoothness(const Penalty *penalty) {
   double L = 0;
   for (int k = 0; k < penalty->separableCount; k++) L += penalty->separable[k]->weight;
-  for (int k = 0; k < penalty->smoothCount; k++) L += penalty->smooth[k]->lipschitz;
+  for (int k = 0; k < penalty->coupledCount; k++) L += penalty->coupled[k]->lipschitz;
   return L;
 }

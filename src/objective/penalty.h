@@ -10,22 +10,22 @@ struct Penalty {
   PetscInt count;
   double *lower, *upper, *factor;
   Blocks blocks;
-  bool *free; /* whether an entry can move with no term but a Smooth one acting on it */
+  bool *free; /* whether an entry can move with no term but a coupled one acting on it */
   PetscInt chunkCount, longest;
   Chunk *chunks;
   double *work[2]; /* as long as any chunk */
 
   Term *named[PENALTIES]; /* as in penaltyKinds; NULL where there is no such term */
   const Term *g;          /* its outermost part */
-  int separableCount, smoothCount;
+  int separableCount, coupledCount;
   const Term *separable[MOST_TERMS];
-  Smooth *smooth[MOST_TERMS];
-  Smooth *composite; /* the one of those that has a dual variable, or NULL */
+  CoupledTerm *coupled[MOST_TERMS];
+  CoupledTerm *variation; /* the one of those that has a dual variable, or NULL */
 
   /* The same on all ranks. */
   PetscInt largestBlock;
   bool bounded;           /* some bound is finite */
-  bool kinked;            /* g is more than the bounds */
+  bool nonsmooth;         /* g is more than the bounds */
   bool blocksHaveFactors; /* that are all more than 0 */
   bool acts, leavesFree;  /* a term acts on some entry; some entry is free */
 };
@@ -38,7 +38,7 @@ typedef struct Point {
   double *coupled;          /* the gradient of the terms that are not separable */
   double *kept[MOST_TERMS]; /* those of the separable terms that keep theirs */
   double *gradient;         /* of f */
-  double smoothValue;       /* this rank's share of the Smooth terms */
+  double coupledValue;      /* this rank's share of the coupled terms */
   double slopeSquares;      /* its share of |slopes|^2 when A^T was last applied to them */
   /* 0, unless the gradients have estimates at entries that g holds at 0. It then does so, for them
    * as for the true ones, with its weights down to this share of the present ones. */
@@ -59,12 +59,12 @@ PetscErrorCode PenaltyDestroy(Penalty *penalty);
 
 /* Whether g is anything but 0. */
 static inline bool PenaltyHasKinks(const Penalty *penalty) {
-  return penalty->kinked || penalty->bounded;
+  return penalty->nonsmooth || penalty->bounded;
 }
 
 /* Whether the subproblem has no closed form even in a diagonal metric. */
 static inline bool PenaltyCouplesProx(const Penalty *penalty) {
-  return penalty->composite && penalty->composite->kinked;
+  return penalty->variation && penalty->variation->nonsmooth;
 }
 
 /* Whether its smooth terms are. */
@@ -76,14 +76,14 @@ void PenaltyClip(const Penalty *penalty, double *x);
 PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point);
 void ChunkDifferentiate(const Penalty *penalty, const Chunk *s, Point *point);
 
-/* Of all terms but the Smooth ones, and of one of them. */
+/* Of all terms but the coupled ones, and of one of them. */
 double PenaltyValue(const Penalty *penalty, const Point *point);
 double PenaltyValueOf(const Penalty *penalty, const Point *point, const Term *term);
 
 /* Penalty... takes whole vectors, and Chunk... those that begin at the chunk. */
 void PenaltyProx(const Penalty *penalty, Prox p);
 PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p,
-                                Effort effort); /* with a kinked Smooth */
+                                Effort effort); /* with a nonsmooth coupled term */
 void PenaltyProxSlope(const Penalty *penalty, Prox p, double *slope);
 void PenaltySubgradient(const Penalty *penalty, const double *x, double *out);
 

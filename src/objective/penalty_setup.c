@@ -47,16 +47,16 @@ static PetscErrorCode Add(Penalty *penalty, const TermKind *kind, double weight,
   Term *term = *made;
   *term = (Term){kind, weight, .inner = kind->nonsmooth ? penalty->g : NULL, input->width};
   if (kind->nonsmooth) penalty->g = term;
-  penalty->kinked |= kind->nonsmooth && weight > 0;
+  penalty->nonsmooth |= kind->nonsmooth && weight > 0;
   if (kind->separable) penalty->separable[penalty->separableCount++] = term;
   if (kind->coupled) {
     Require(input->channel->comm, !penalty->blocks.labels,
             "the %s term needs x in its own order, so it does not go with groups", kind->name);
-    Smooth *smooth = penalty->smooth[penalty->smoothCount++] = (Smooth *)term;
-    *smooth = (Smooth){*term, input->channel, input->layout->n, .lower = penalty->lower,
-                       .upper = penalty->upper};
-    if (kind->coupled->prox) penalty->composite = smooth;
-    PetscCall(TermNew(input, penalty->count, &smooth->curvature));
+    CoupledTerm *coupled = penalty->coupled[penalty->coupledCount++] = (CoupledTerm *)term;
+    *coupled = (CoupledTerm){*term, input->channel, input->layout->n, .lower = penalty->lower,
+                             .upper = penalty->upper};
+    if (kind->coupled->prox) penalty->variation = coupled;
+    PetscCall(TermNew(input, penalty->count, &coupled->curvature));
   }
   PetscCall(TermNew(input, input->longest, &term->work));
   return kind->setUp ? kind->setUp(term, input) : PETSC_SUCCESS;
@@ -71,7 +71,7 @@ const TermKind *PenaltyOnBlocks(const double weights[PENALTIES], const Custom *c
 
 static PetscErrorCode AddOwn(Penalty *penalty, const TermKind *kind, const TermInput *input) {
   Term *own = NULL;
-  Require(input->channel->comm, !kind->nonsmooth || !penalty->kinked,
+  Require(input->channel->comm, !kind->nonsmooth || !penalty->nonsmooth,
           "a %s term of your own takes the %s term's place; add that to it instead",
           kind->onBlocks ? "block" : "separable", penalty->g->kind->name);
   Require(input->channel->comm, !kind->onBlocks || !penalty->bounded,
@@ -81,7 +81,7 @@ static PetscErrorCode AddOwn(Penalty *penalty, const TermKind *kind, const TermI
 
 static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
   const Blocks blocks = penalty->blocks;
-  const bool penalised = penalty->kinked || penalty->separableCount;
+  const bool penalised = penalty->nonsmooth || penalty->separableCount;
   const PetscInt covered = blocks.labels         ? blocks.starts[blocks.count]
                            : input->custom->prox ? input->layout->n
                                                  : 0;
@@ -137,7 +137,7 @@ PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], T
 }
 
 PetscErrorCode PenaltyDestroy(Penalty *penalty) {
-  for (int k = 0; k < penalty->smoothCount; k++)
-    PetscCall(penalty->smooth[k]->base.kind->coupled->destroy(penalty->smooth[k]));
+  for (int k = 0; k < penalty->coupledCount; k++)
+    PetscCall(penalty->coupled[k]->base.kind->coupled->destroy(penalty->coupled[k]));
   return PETSC_SUCCESS;
 }

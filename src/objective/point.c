@@ -10,7 +10,7 @@ PetscErrorCode PointCreate(const Model *model, Point *point) {
   PetscCall(ModelNew(model, model->rows, &point->z));
   PetscCall(ModelNew(model, n, &point->lossGradient));
   point->coupled = point->lossGradient;
-  if (penalty->smoothCount) PetscCall(ModelNew(model, n, &point->coupled));
+  if (penalty->coupledCount) PetscCall(ModelNew(model, n, &point->coupled));
   point->gradient = point->coupled;
   if (penalty->separableCount) PetscCall(ModelNew(model, n, &point->gradient));
   for (int k = 0; k < penalty->separableCount; k++) {

@@ -60,10 +60,10 @@ static PetscErrorCode Aim(Ray *ray, const Point *from) {
   }
   ray->unitSlopeSquares = ray->margin = 0;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
-  for (int k = 0; k < model->penalty.smoothCount; k++) {
-    Smooth *smooth = model->penalty.smooth[k];
-    PetscCall(smooth->base.kind->coupled->aim(smooth, ray->d));
-    ray->slope += smooth->slope;
+  for (int k = 0; k < model->penalty.coupledCount; k++) {
+    CoupledTerm *coupled = model->penalty.coupled[k];
+    PetscCall(coupled->base.kind->coupled->aim(coupled, ray->d));
+    ray->slope += coupled->slope;
   }
   return PETSC_SUCCESS;
 }
@@ -150,7 +150,7 @@ PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   const Penalty *penalty = &model->penalty;
   const int degree = ray->afresh ? 0 : model->fit.loss->degree;
   const bool known = degree || (ray->knowsUnitGradient && t == 1);
-  const bool fused = known && !penalty->smoothCount;
+  const bool fused = known && !penalty->coupledCount;
   FOR_CHUNKS (penalty, s) {
     if (visitor.before) visitor.before(visitor.context, s);
     /* y is taken as it is, so that its zeros stay exact. */

@@ -9,8 +9,8 @@ PetscErrorCode SolverMeasureTerm(Solver *solver, int penalty, double *value) {
   *value = NAN;
   if (!term || term->weight == 0) return PETSC_SUCCESS;
   if (!term->kind->coupled) *value = PenaltyValueOf(all, &solver->point, term) / term->weight;
-  if (term->kind->coupled && all->smoothCount == 1)
-    *value = solver->point.smoothValue / term->weight;
+  if (term->kind->coupled && all->coupledCount == 1)
+    *value = solver->point.coupledValue / term->weight;
   return ChannelSum(&solver->channel, value, 1);
 }
 

@@ -16,7 +16,7 @@ static const double leastShare = 0.01;
  * affordable solve reaches their end. A short one must then do. */
 static bool CanBeSolved(const Model *model) {
   const Operator *A = model->coordinates.given;
-  return !model->penalty.smoothCount && (ConjugateIsSmall(model) || OperatorIsStored(A));
+  return !model->penalty.coupledCount && (ConjugateIsSmall(model) || OperatorIsStored(A));
 }
 
 static double StepLimit(const Solver *solver) {

@@ -79,7 +79,7 @@ static PetscErrorCode SetUp(Solver *solver) {
   PetscCall(SolverSetUpMetric(solver, PenaltyCouplesProx(&model->penalty) ? &momentumKernel
                                                                           : &secantKernel));
   solver->rule.quadratic = CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty);
-  solver->rule.kinked = model->penalty.kinked;
+  solver->rule.nonsmooth = model->penalty.nonsmooth;
   const bool ownMetric =
       solver->metric->kernel == &secantKernel || solver->metric->kernel == &momentumKernel;
   qn->nextMeasure = CurvatureIsConstant(model) || !ownMetric ? INFINITY : FIRST_MEASURE;
@@ -90,7 +90,7 @@ static PetscErrorCode SetUp(Solver *solver) {
   /* More trials at once save a round of messages, and cost little beside a sweep with many pairs.
    */
   if (solver->rule.hedged && !solver->rule.quadratic && !PenaltyHasKinks(&model->penalty) &&
-      CurvatureIsConstant(model) && !model->penalty.smoothCount &&
+      CurvatureIsConstant(model) && !model->penalty.coupledCount &&
       ((Secant *)solver->metric)->mostPairs == MOST_PAIRS &&
       !SettingsAreGiven(solver->settings, "c2"))
     solver->rule.provenC2 = unitC2;
@@ -279,7 +279,7 @@ static void Restart(Solver *solver) {
   qn->secant->prepared = qn->dual.started = false;
   qn->dualGap = qn->primalGap = INFINITY;
   qn->dualProducts = 0;
-  if (solver->model.penalty.smoothCount) SecantForget(qn->secant);
+  if (solver->model.penalty.coupledCount) SecantForget(qn->secant);
 }
 
 static void Destroy(Solver *solver) {

@@ -25,7 +25,7 @@ typedef struct {
   double c1, c2, mu, eta;
   bool convex;
   bool quadratic;  /* f is, so that one trial tells its every value */
-  bool kinked;     /* g has kinks that are not bounds */
+  bool nonsmooth;  /* g has kinks that are not bounds */
   bool hedged;     /* rounds cost more than trials */
   double provenC2; /* or 0: a step that trials around it show to meet this c2 needs no round */
   double unitC2;   /* t = 1 is cheaper, and is kept under this looser c2 */

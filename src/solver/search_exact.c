@@ -42,7 +42,7 @@ static bool SolveQuadratic(const Search *search, Plan *plan) {
   const double best = -search->slope / unit.smoothSlope;
   const double t = fmin(best, search->maxStep);
   *plan = (Plan){.t = t, .taken = t, .capped = t < best};
-  const bool smooth = unit.kink == 0 && (t <= 1 || !search->rule.kinked);
+  const bool smooth = unit.kink == 0 && (t <= 1 || !search->rule.nonsmooth);
   return search->rule.quadratic && smooth && unit.smoothSlope > 0 && isfinite(t) && t > 0;
 }
 

@@ -10,7 +10,7 @@ static PetscErrorCode TryStart(Solver *solver, bool *finite) {
   Point *point = &solver->point;
   PenaltyClip(&model->penalty, point->x);
   PetscCall(PointRefresh(model, point));
-  double sums[2] = {ModelMisfit(model, point->z) + point->smoothValue +
+  double sums[2] = {ModelMisfit(model, point->z) + point->coupledValue +
                         PenaltyValue(&model->penalty, point),
                     0 * Sum(model->columns, point->gradient)};
   PetscCall(ChannelSum(model->channel, sums, 2));
@@ -118,7 +118,7 @@ static PetscErrorCode KeepDualVariable(Solver *solver) {
   int count = 0;
   if (!PenaltyCouplesProx(penalty)) return PETSC_SUCCESS;
   PetscCall(
-      penalty->composite->base.kind->coupled->state(penalty->composite, penalty, &count, &arrays));
+      penalty->variation->base.kind->coupled->state(penalty->variation, penalty, &count, &arrays));
   for (int k = 0; k < count; k++)
     SolverKeep(solver,
                (Kept){"dual", NULL, 1, &arrays[k], solver->model.coordinates.given->columnLayout});

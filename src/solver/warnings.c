@@ -21,7 +21,7 @@ static void WarnOfUnusedParameters(Solver *solver) {
 static PetscErrorCode WarnOfFaintPixels(Solver *solver) {
   const Model *model = &solver->model;
   const double *sums = model->fit.columnSums;
-  if (!sums || model->op->faint == 0 || model->penalty.acts || model->penalty.smoothCount)
+  if (!sums || model->op->faint == 0 || model->penalty.acts || model->penalty.coupledCount)
     return PETSC_SUCCESS;
   double extremes[2] = {LargestMagnitude(ModelCoefficients(model), sums), -INFINITY};
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
@@ -58,7 +58,7 @@ static PetscErrorCode WarnOfNegativeBound(Solver *solver) {
 
 static void WarnOfCancelledPenalties(Solver *solver) {
   const Penalty *penalty = &solver->model.penalty;
-  if (!penalty->acts && (penalty->kinked || penalty->separableCount))
+  if (!penalty->acts && (penalty->nonsmooth || penalty->separableCount))
     Warn(&solver->abpg->warnings, "every penalty factor is 0, so -l1, -l2 and -lp have no effect");
 }
 
@@ -71,7 +71,7 @@ PetscErrorCode SolverWarnAtStart(Solver *solver) {
 
 static const char *Remedy(const Solver *solver) {
   const Penalty *penalty = &solver->model.penalty;
-  return penalty->kinked || penalty->separableCount
+  return penalty->nonsmooth || penalty->separableCount
              ? "the penalties miss the entries whose factor is 0, so give "
                "those a small positive one"
              : "add a penalty such as -l2";
@@ -124,7 +124,7 @@ static PetscErrorCode WarnOfSmoothing(Solver *solver) {
   const Model *model = &solver->model;
   const double epsilon = solver->problem->tvEpsilon;
   double extremes[2] = {-INFINITY, -INFINITY};
-  if (!model->penalty.composite || SettingsAreGiven(solver->settings, "tv_eps"))
+  if (!model->penalty.variation || SettingsAreGiven(solver->settings, "tv_eps"))
     return PETSC_SUCCESS;
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
     extremes[0] = Larger(extremes[0], solver->point.x[j]);

@@ -168,7 +168,7 @@ static void AStepPastYIsTriedWhereAKinkMayLie(void **state) {
                    .count = 1};
   search.trials[0] = Try((Curve){0.01, 2, 0, INFINITY}, 1);
   NEAR(NearExactNext(&search).taken, 50, 1e-12);
-  search.rule.kinked = true;
+  search.rule.nonsmooth = true;
   assert_int_equal(NearExactNext(&search).count, 1);
 }
 
