@@ -33,7 +33,8 @@ static PetscErrorCode FindFirstScale(Momentum *m, const Point *point) {
   double *product = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &product));
   for (PetscInt j = 0; j < model->columns; j++) m->d[j] = point->lossGradient[j] / m->diagonal[j];
-  PetscCall(ModelSweep(model, (Sweep){.x = m->d, .product = product, .rough = point->rough}));
+  PetscCall(ModelSweep(
+      model, (Sweep){.x = m->d, .product = product, .singlePrecision = point->singlePrecision}));
   double sums[2] = {WeightedSquares(model->rows, curvature->rows, product),
                     WeightedSquares(model->columns, m->diagonal, m->d)};
   PetscCall(ChannelSum(model->channel, sums, 2));

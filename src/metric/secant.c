@@ -36,7 +36,7 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   PetscCall(LimitByMemory(model, &secant->capacity));
   secant->mostPairs =
       PetscMin(secant->capacity,
-               PairsFor(entries / columns / fmax(model->op->haste, 1), columns, model->builtIn));
+               PairsFor(entries / columns / fmax(model->op->speedup, 1), columns, model->builtIn));
   secant->memory.gamma = 1;
   PetscCall(ModelNew(model, 2 * stride * (size_t)secant->capacity, &pairs));
   for (int k = 0; k < secant->capacity; k++, pairs += 2 * stride) {

@@ -32,8 +32,8 @@ static PetscErrorCode FindSquares(const Model *model, const Curvature *curvature
 
 /* A pixel whose column is tiny would get huge steps. So its column counts as no smaller than a
  * share of the mean one. The pixels are all in one unit, but the intercept is not. */
-static PetscErrorCode RaiseFaint(const Model *model, Curvature *curvature) {
-  const double share = model->op->faint / ModelAllCoefficients(model);
+static PetscErrorCode ApplyColumnFloor(const Model *model, Curvature *curvature) {
+  const double share = model->op->columnFloor / ModelAllCoefficients(model);
   const PetscInt n = ModelCoefficients(model);
   double *diagonal = curvature->diagonal;
   SCRATCH(pool);
@@ -102,7 +102,7 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
   PetscCall(OperatorColumnSquares(model->op, model->channel, curvature->rows, curvature->diagonal));
   curvature->mean = Sum(model->rows, curvature->rows) / (double)model->op->rowLayout->N;
   PetscCall(ChannelSum(model->channel, &curvature->mean, 1));
-  PetscCall(RaiseFaint(model, curvature));
+  PetscCall(ApplyColumnFloor(model, curvature));
   return FillZeros(model, curvature);
 }
 

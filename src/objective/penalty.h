@@ -43,7 +43,8 @@ typedef struct Point {
   /* 0, unless the gradients have estimates at entries that g holds at 0. It then does so, for them
    * as for the true ones, with its weights down to this share of the present ones. */
   double margin;
-  bool rough; /* its updates may use products in single precision; PointRefresh never does */
+  bool singlePrecision; /* its updates may use products in single precision; PointRefresh never does
+                         */
 } Point;
 
 #define FOR_CHUNKS(penalty, s) \

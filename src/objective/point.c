@@ -39,10 +39,13 @@ static void MapSlopes(void *context, PetscInt first, PetscInt count, double *con
 static PetscErrorCode Differentiate(const Model *model, Point *point, const double *x) {
   Slopes slopes = {&model->fit, point, x ? model->fit.background : NULL};
   point->slopeSquares = point->margin = 0;
-  PetscCall(ModelSweep(
-      model,
-      (Sweep){
-          x, point->z, 1, MapSlopes, &slopes, {point->lossGradient}, .rough = point->rough && !x}));
+  PetscCall(ModelSweep(model, (Sweep){x,
+                                      point->z,
+                                      1,
+                                      MapSlopes,
+                                      &slopes,
+                                      {point->lossGradient},
+                                      .singlePrecision = point->singlePrecision && !x}));
   return PenaltyDifferentiate(&model->penalty, point);
 }
 

@@ -89,8 +89,8 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
                                    .map = degree ? MapTerms : MapUnitSlopes,
                                    .context = ray,
                                    .out = {ray->terms[0], ray->terms[1], ray->terms[2]},
-                                   .rider = ray->rider,
-                                   .rough = from->rough});
+                                   .attachment = ray->attachment,
+                                   .singlePrecision = from->singlePrecision});
 }
 
 void RayStopAtKink(Ray *ray) {

@@ -11,7 +11,7 @@ typedef struct {
   double *terms[MOST_OUTPUTS];  /* of the loss's gradient in t, or that gradient at t = 1 */
   double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
   double *end;                  /* NULL, or z at y if the ray was aimed afresh */
-  Rider *rider;                 /* the caller's, for RayAim's sweep; may be NULL */
+  Attachment *attachment;       /* the caller's, for RayAim's sweep; may be NULL */
   bool afresh, knowsUnitGradient;
   double unitSlopeSquares, margin; /* as in a Point, at t = 1 */
   double slope;                    /* this rank's share of the objective's derivative at t = 0 */

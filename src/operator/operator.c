@@ -146,7 +146,7 @@ PetscErrorCode OperatorNoteEntry(Operator *op, const char *origin, Span rows, En
 }
 
 PetscErrorCode SweepInTwo(Operator *op, Channel *channel, const Sweep *sweep, TwoProducts *parts) {
-  parts->rough = sweep->rough;
+  parts->singlePrecision = sweep->singlePrecision;
   if (sweep->x) PetscCall(parts->forward(op, channel, sweep->x, sweep->product));
   for (int k = 0; k < sweep->outputs; k++) {
     if (!parts->coefficients[k]) PetscCall(OperatorNew(op, op->rows, &parts->coefficients[k]));

@@ -14,14 +14,14 @@ typedef void RowMap(void *context, PetscInt first, PetscInt count, double *const
 
 /* A few sums for rank 0 that may travel with the outputs, which saves a round of messages. A kind
  * that can carry them calls `fill` on all ranks once the product is complete. */
-enum { MOST_RIDING = 32 };
+enum { MOST_ATTACHED = 32 };
 typedef struct {
   PetscErrorCode (*fill)(void *context);
   void *context;
   double *values;
   int count;
   bool delivered;
-} Rider;
+} Attachment;
 
 /* One pass: product = A x, then out[k] = A^T coefficients[k]. All arrays are the local parts. */
 typedef struct {
@@ -31,12 +31,12 @@ typedef struct {
   RowMap *map;
   void *context;
   double *out[MOST_OUTPUTS];
-  bool squared; /* use the squares of A's entries; needs x == NULL and one output */
-  Rider *rider; /* may be NULL */
+  bool squared;           /* use the squares of A's entries; needs x == NULL and one output */
+  Attachment *attachment; /* may be NULL */
   /* For the dense and sparse kinds: two columns are one complex one. The product and the
    * coefficients then have a pair for each row, and are counted so. At most one output. */
   bool pairs;
-  bool rough; /* single precision will do */
+  bool singlePrecision; /* single precision will do */
 } Sweep;
 
 /* A row's entries, valid until the next row is asked for. */
@@ -77,15 +77,15 @@ struct Operator {
   PetscInt appended;
   Operator *stored; /* NULL, or the dense or sparse one that has the entries of a complex one */
   bool sparse, single;
-  bool holdsPairs; /* two columns are one complex one, in messages */
-  double haste;    /* how many times faster an entry is than one of a stored matrix; 0 for 1 */
-  bool roughens;   /* a rough sweep is faster */
-  double entries;  /* local multiply-adds in a product */
+  bool holdsPairs;     /* two columns are one complex one, in messages */
+  double speedup;      /* how many times faster an entry is than one of a stored matrix; 0 for 1 */
+  bool fasterInSingle; /* a sweep in single precision is faster */
+  double entries;      /* local multiply-adds in a product */
   double
       exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */
   double noise;  /* a product's error relative to its largest entry, where 0 is not exact */
-  double faint;  /* below this share of the mean square, a column is only grazed and not in other
-                    units */
+  double columnFloor;  /* below this share of the mean square, a column is only grazed and not in
+                    other  units */
   double cancellation; /* how far the terms of a product outweigh those that its columns suggest */
   Entry negative;      /* this rank's first negative entry */
   /* With `keepsMissing`, NaN and Inf are stored as 0, and their rows need a weight of 0. */
@@ -166,7 +166,7 @@ typedef struct {
   PetscErrorCode (*backward)(Operator *op, Channel *channel, const double *u, bool squared,
                              double *out);
   double *coefficients[MOST_OUTPUTS];
-  bool rough; /* the present sweep may be in single precision */
+  bool singlePrecision; /* the present sweep may be in single precision */
 } TwoProducts;
 PetscErrorCode SweepInTwo(Operator *op, Channel *channel, const Sweep *sweep, TwoProducts *parts);
 

@@ -60,7 +60,7 @@ PetscErrorCode SolverConfirm(Solver *solver, bool decisive) {
   /* Only a model without a gap has had this memory set aside. */
   if (solver->certificate.hasGap) PetscCall(VectorsFit(model, newtonVectors, &fits));
   if (!fits) return PETSC_SUCCESS;
-  solver->point.rough = false;
+  solver->point.singlePrecision = false;
   PetscCall(PointComplete(model, &solver->point));
   PetscCall(NewtonStep(model, &solver->curvature, &solver->point, &budget, StepLimit(solver),
                        solver->ray.y, &newton));

@@ -9,7 +9,7 @@ static const double mostStaleFall = 1e10;
 /* Products in single precision are off by about a millionth of a step. They serve while a step
  * gains more than this share of the objective, and only where a sweep is long enough to matter.
  * Every verdict is on a fresh point, and so in double precision. */
-static const double leastRoughGain = 1e-8, mostRoughFall = 1e6, leastRoughWork = 4e6;
+static const double leastSingleGain = 1e-8, mostSingleFall = 1e6, leastSingleWork = 4e6;
 
 static PetscErrorCode Refresh(Solver *solver) {
   if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
@@ -131,22 +131,22 @@ static PetscErrorCode RecordStep(Solver *solver) {
 static PetscErrorCode Advance(Solver *solver) {
   const bool fellFar =
       solver->freshObjective >
-      (solver->point.rough ? mostRoughFall : mostStaleFall) * solver->certificate.scale;
+      (solver->point.singlePrecision ? mostSingleFall : mostStaleFall) * solver->certificate.scale;
   const double before = solver->certificate.objective;
   if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(Refresh(solver));
   ClearSums(solver);
   PetscCall(solver->method->step(solver));
-  if (solver->step.taken == 0 && (solver->stale || solver->point.rough)) {
-    solver->point.rough = false;
+  if (solver->step.taken == 0 && (solver->stale || solver->point.singlePrecision)) {
+    solver->point.singlePrecision = false;
     PetscCall(Refresh(solver));
     PetscCall(solver->method->step(solver));
   }
   solver->stalled = solver->step.taken == 0;
   PetscCall(solver->stalled ? AssessFully(solver) : RecordStep(solver));
-  if (!solver->point.rough ||
-      before - solver->certificate.objective > leastRoughGain * solver->certificate.scale)
+  if (!solver->point.singlePrecision ||
+      before - solver->certificate.objective > leastSingleGain * solver->certificate.scale)
     return PETSC_SUCCESS;
-  solver->point.rough = false;
+  solver->point.singlePrecision = false;
   solver->stale = MOST_STALE_STEPS;
   return PETSC_SUCCESS;
 }
@@ -154,8 +154,9 @@ static PetscErrorCode Advance(Solver *solver) {
 static PetscErrorCode ChoosePrecision(Solver *solver) {
   const Operator *op = solver->model.coordinates.given;
   double work = op->entries;
-  if (op->roughens) PetscCall(ChannelSum(&solver->channel, &work, 1));
-  solver->point.rough = op->roughens && solver->method->takesRough && work >= leastRoughWork;
+  if (op->fasterInSingle) PetscCall(ChannelSum(&solver->channel, &work, 1));
+  solver->point.singlePrecision =
+      op->fasterInSingle && solver->method->allowsSingle && work >= leastSingleWork;
   return PETSC_SUCCESS;
 }
 

@@ -117,7 +117,7 @@ PetscErrorCode SearchRay(Ray *ray, const Curvature *loss, SearchRule rule, doubl
 }
 
 /* Without bounds the longest step is 1 or infinite, which a sum can tell. */
-static PetscErrorCode FillRider(void *context) {
+static PetscErrorCode FillAttachment(void *context) {
   Driver *driver = context;
   IN_PHASE(driver->ray->model->channel, PHASE_SEARCH);
   RayStopAtKink(driver->ray);
@@ -130,13 +130,13 @@ PetscErrorCode AimAndSearch(Ray *ray, const Point *from, bool expectUnitStep, co
                             SearchRule rule, Plan *verdict) {
   Driver driver = {ray, loss, .plan = {.count = 1, .steps = {1, 0.6, 1.65, 2.7}},
                    .around = rule.provenC2 > 0 ? 3 : 0};
-  Rider rider = {FillRider, &driver, &driver.round.negatedMaxStep,
-                 (int)(RoundBytes(&driver) / sizeof(double))};
-  ray->rider = ray->model->penalty.bounded ? NULL : &rider;
+  Attachment attachment = {FillAttachment, &driver, &driver.round.negatedMaxStep,
+                           (int)(RoundBytes(&driver) / sizeof(double))};
+  ray->attachment = ray->model->penalty.bounded ? NULL : &attachment;
   const PetscErrorCode code = RayAim(ray, from, expectUnitStep);
-  ray->rider = NULL;
+  ray->attachment = NULL;
   PetscCall(code);
-  driver.reduced = rider.delivered;
+  driver.reduced = attachment.delivered;
   if (driver.reduced)
     driver.round.negatedMaxStep = driver.round.negatedMaxStep > 0 ? -1 : -INFINITY;
   if (!driver.reduced) RayStopAtKink(ray);

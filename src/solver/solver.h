@@ -17,7 +17,7 @@ struct Method {
   size_t size; /* of its own state */
   bool monotone;
   bool takesNewtonStep;   /* that of a confirmation which fails */
-  bool takesRough;        /* products, while it is far from the end */
+  bool allowsSingle;      /* products, while it is far from the end */
   const char *parameters; /* those of c1, c2, mu and eta that it uses */
   PetscErrorCode (*setUp)(Solver *solver);
   /* Moves the point along the ray by `step.taken`, or sets that to 0 if nothing descends. */

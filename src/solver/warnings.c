@@ -18,10 +18,10 @@ static void WarnOfUnusedParameters(Solver *solver) {
 }
 
 /* The gap covers values of such a pixel that are a million times the others. */
-static PetscErrorCode WarnOfFaintPixels(Solver *solver) {
+static PetscErrorCode WarnOfUnseenPixels(Solver *solver) {
   const Model *model = &solver->model;
   const double *sums = model->fit.columnSums;
-  if (!sums || model->op->faint == 0 || model->penalty.acts || model->penalty.coupledCount)
+  if (!sums || model->op->columnFloor == 0 || model->penalty.acts || model->penalty.coupledCount)
     return PETSC_SUCCESS;
   double extremes[2] = {LargestMagnitude(ModelCoefficients(model), sums), -INFINITY};
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
@@ -66,7 +66,7 @@ PetscErrorCode SolverWarnAtStart(Solver *solver) {
   WarnOfUnusedParameters(solver);
   WarnOfCancelledPenalties(solver);
   PetscCall(WarnOfNegativeBound(solver));
-  return WarnOfFaintPixels(solver);
+  return WarnOfUnseenPixels(solver);
 }
 
 static const char *Remedy(const Solver *solver) {

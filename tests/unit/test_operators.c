@@ -33,7 +33,7 @@ static void Compare(Vec expected, const double *got, const Sweep *sweep) {
   OK(VecGetLocalSize(expected, &count));
   OK(VecGetArrayRead(expected, &values));
   for (PetscInt k = 0; k < count; k++)
-    NEAR(got[k], values[k], (sweep->rough ? 1e-4 : 1e-12) * size);
+    NEAR(got[k], values[k], (sweep->singlePrecision ? 1e-4 : 1e-12) * size);
   OK(VecRestoreArrayRead(expected, &values));
 }
 
@@ -77,9 +77,9 @@ static void Conform(Mat A, Formula formula) {
   OK(MatMult(plain, x, z));
   sweep.x = in;
   sweep.context = sweep.product;
-  for (int round = 0; round < 2 + op->roughens; round++) {
+  for (int round = 0; round < 2 + op->fasterInSingle; round++) {
     sweep.outputs = round ? 1 : MOST_OUTPUTS;
-    sweep.rough = op->roughens && round == 1;
+    sweep.singlePrecision = op->fasterInSingle && round == 1;
     OK(op->kind->sweep(op, &op->channel, &sweep));
     Compare(z, sweep.product, &sweep);
     OK(VecSet(u, 1));

@@ -38,7 +38,8 @@ typedef struct {
 static PetscErrorCode Apply(Convolution *c, Channel *channel, Convolving what, const double *from,
                             double *to) {
 #ifdef ABPG_HAVE_FFTW
-  if (c->fourier) return FourierApply(c->fourier, channel, what, c->parts.rough, from, to);
+  if (c->fourier)
+    return FourierApply(c->fourier, channel, what, c->parts.singlePrecision, from, to);
 #endif
   if (c->direct) DirectApply(c->direct, what, from, to);
   return PETSC_SUCCESS;
@@ -125,7 +126,7 @@ static PetscErrorCode SetUpTransform(Convolution *c, const Blur *blur, Stencil s
                                   : FourierCreate(c->shared ? c->shared : MPI_COMM_SELF, &s,
                                                   blur->circular, &op->pool, &c->fourier));
   op->noise = 1e-13;
-  op->roughens = FourierRoughens();
+  op->fasterInSingle = FourierIsFasterInSingle();
   if (idle) return PETSC_SUCCESS;
   op->exchanged += FourierTraffic(c->fourier);
   PetscCall(FourierSetTaps(c->fourier, &op->channel, taps, largest));
@@ -247,7 +248,7 @@ PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
   PetscCall(OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local[0], local[1],
                            (PetscInt)Volume(extents[0]), (PetscInt)Volume(extents[1]), &op));
   Convolution *c = (Convolution *)op;
-  op->faint = 1e-3;
+  op->columnFloor = 1e-3;
   c->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->entries = (double)op->rows * (double)PetscMin(taps->N, MOST_DIRECT_TAPS) / 8;
   PetscCall(SetUpInput(c, &blur, planes[0], &own));

@@ -31,12 +31,12 @@ PetscErrorCode FourierCreate(MPI_Comm comm, const Stencil *stencil, bool circula
                              Fourier **fourier);
 PetscErrorCode FourierSetTaps(Fourier *fourier, Channel *channel, const double *psf,
                               double largest);
-PetscErrorCode FourierApply(Fourier *fourier, Channel *channel, Convolving what, bool rough,
-                            const double *from, double *to);
+PetscErrorCode FourierApply(Fourier *fourier, Channel *channel, Convolving what,
+                            bool singlePrecision, const double *from, double *to);
 void FourierDestroy(Fourier *fourier);
 
-/* Whether this build has transforms in single precision, for rough products. */
-bool FourierRoughens(void);
+/* Whether this build has transforms in single precision, for single-precision products. */
+bool FourierIsFasterInSingle(void);
 
 /* The entries that a rank sends to others in a product. */
 double FourierTraffic(const Fourier *fourier);

@@ -91,12 +91,12 @@ void FourierDestroy(Fourier *f) {
   for (int k = 0; f && k < COUNT(passes); k++) passes[k]->forget(f);
 }
 
-bool FourierRoughens(void) {
+bool FourierIsFasterInSingle(void) {
   return COUNT(passes) > 1;
 }
 
-PetscErrorCode FourierApply(Fourier *f, Channel *channel, Convolving what, bool rough,
+PetscErrorCode FourierApply(Fourier *f, Channel *channel, Convolving what, bool singlePrecision,
                             const double *from, double *to) {
-  const bool single = rough && what != CORRELATE_SQUARES;
+  const bool single = singlePrecision && what != CORRELATE_SQUARES;
   return passes[single ? COUNT(passes) - 1 : 0]->apply(f, channel, what, from, to);
 }

@@ -37,7 +37,7 @@ static PetscErrorCode Forward(Operator *op, Channel *channel, const double *x, d
   Projector *p = (Projector *)op;
   double *sums = WindowTarget(&p->window, product);
   FillReals(sums, 0, p->window.span.count);
-  (p->parts.rough ? ProjectSingle : ProjectDouble)(p, FORWARD, x, sums);
+  (p->parts.singlePrecision ? ProjectSingle : ProjectDouble)(p, FORWARD, x, sums);
   return WindowSum(&p->window, channel, product);
 }
 
@@ -46,7 +46,8 @@ static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, 
   Projector *p = (Projector *)op;
   const double *rows = NULL;
   PetscCall(WindowFetch(&p->window, channel, u, &rows));
-  (p->parts.rough ? ProjectSingle : ProjectDouble)(p, squared ? SQUARED : BACKWARD, rows, out);
+  (p->parts.singlePrecision ? ProjectSingle : ProjectDouble)(p, squared ? SQUARED : BACKWARD, rows,
+                                                             out);
   return PETSC_SUCCESS;
 }
 
@@ -64,8 +65,8 @@ PetscErrorCode ProjectorSetUp(Projector *p) {
   PetscCall(WindowCreate(op->rowLayout, (Span){rows.first * plane, rows.count * plane}, &op->pool,
                          &p->window));
   p->parts = (TwoProducts){.forward = Forward, .backward = Backward};
-  op->roughens = true;
-  op->faint = 0.1;
+  op->fasterInSingle = true;
+  op->columnFloor = 0.1;
   op->exchanged = p->window.remote;
   return PETSC_SUCCESS;
 }

@@ -50,31 +50,31 @@ static void SweepRows(const Dense *dense, Strip strip, const Sweep *sweep) {
   DenseRunStrip(dense, strip, 0, pending);
 }
 
-/* The rider's sums go before the first piece, which brings them to the grid's first row. */
-static PetscErrorCode Scatter(Dense *dense, Channel *channel, double *sums, Rider *rider,
+/* The attachment's sums go before the first piece, which brings them to the grid's first row. */
+static PetscErrorCode Scatter(Dense *dense, Channel *channel, double *sums, Attachment *attachment,
                               double *out) {
   const Grid *grid = &dense->grid;
-  const int riding = rider ? rider->count : 0;
-  const int own = grid->row ? 0 : riding;
+  const int attached = attachment ? attachment->count : 0;
+  const int own = grid->row ? 0 : attached;
   memcpy(dense->counts, grid->counts, (size_t)grid->shape.rows * sizeof(int));
-  dense->counts[0] += riding;
-  if (rider) CopyReals(sums - riding, rider->values, riding);
-  ChannelBegin(channel, (double)grid->width + riding);
-  PetscCallMPI(MPI_Reduce_scatter(sums - riding, dense->x - own, dense->counts, MPI_DOUBLE, MPI_SUM,
-                                  GridDown(grid, channel)));
+  dense->counts[0] += attached;
+  if (attachment) CopyReals(sums - attached, attachment->values, attached);
+  ChannelBegin(channel, (double)grid->width + attached);
+  PetscCallMPI(MPI_Reduce_scatter(sums - attached, dense->x - own, dense->counts, MPI_DOUBLE,
+                                  MPI_SUM, GridDown(grid, channel)));
   ChannelEnd(channel);
   CopyReals(out, dense->x, dense->base.columns);
-  if (own) CopyReals(rider->values, dense->x - own, own);
+  if (own) CopyReals(attachment->values, dense->x - own, own);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Deliver(const Grid *grid, Channel *channel, Rider *rider) {
-  rider->delivered = true;
+static PetscErrorCode Deliver(const Grid *grid, Channel *channel, Attachment *attachment) {
+  attachment->delivered = true;
   if (grid->row || grid->shape.columns == 1) return PETSC_SUCCESS;
-  ChannelBeginAcross(channel, rider->count);
-  PetscCallMPI(MPI_Reduce(grid->column ? rider->values : MPI_IN_PLACE,
-                          grid->column ? NULL : rider->values, rider->count, MPI_DOUBLE, MPI_SUM, 0,
-                          grid->across));
+  ChannelBeginAcross(channel, attachment->count);
+  PetscCallMPI(MPI_Reduce(grid->column ? attachment->values : MPI_IN_PLACE,
+                          grid->column ? NULL : attachment->values, attachment->count, MPI_DOUBLE,
+                          MPI_SUM, 0, grid->across));
   ChannelEnd(channel);
   return PETSC_SUCCESS;
 }
@@ -83,7 +83,7 @@ static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sw
   Dense *dense = (Dense *)op;
   const Grid *grid = &dense->grid;
   const bool shared = grid->shape.rows > 1;
-  Rider *rider = shared && sweep->outputs ? sweep->rider : NULL;
+  Attachment *attachment = shared && sweep->outputs ? sweep->attachment : NULL;
   Strip strip = {.columns = grid->width,
                  .single = op->single,
                  .x = sweep->x,
@@ -104,10 +104,10 @@ static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sw
   }
   if (grid->shape.columns == 1) SweepRows(dense, strip, sweep);
   if (grid->shape.columns > 1) PetscCall(GridSweepPanels(dense, channel, strip, sweep));
-  if (rider) PetscCall(rider->fill(rider->context));
+  if (attachment) PetscCall(attachment->fill(attachment->context));
   for (int k = 0; shared && k < sweep->outputs; k++)
-    PetscCall(Scatter(dense, channel, dense->sums[k], k ? NULL : rider, sweep->out[k]));
-  return rider ? Deliver(grid, channel, rider) : PETSC_SUCCESS;
+    PetscCall(Scatter(dense, channel, dense->sums[k], k ? NULL : attachment, sweep->out[k]));
+  return attachment ? Deliver(grid, channel, attachment) : PETSC_SUCCESS;
 }
 
 VECTORISED static void Widen(const float *from, size_t count, double *to) {
@@ -170,16 +170,16 @@ static PetscErrorCode Allocate(Dense *dense) {
   PetscCall(PoolAllocate(&op->pool, WholeGroups((size_t)grid->rows.count) * grid->width,
                          EntryBytes(op->single), &dense->entries));
   for (int k = 0; k < COUNT(vectors); k++) {
-    PetscCall(PoolNew(&op->pool, MOST_RIDING + grid->width, vectors[k]));
-    *vectors[k] += MOST_RIDING;
+    PetscCall(PoolNew(&op->pool, MOST_ATTACHED + grid->width, vectors[k]));
+    *vectors[k] += MOST_ATTACHED;
   }
   return PoolNew(&op->pool, grid->shape.rows + 4 * grid->shape.columns, &dense->counts);
 }
 
 PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
                            PetscInt globalColumns, bool single, AbpgGrid grid, Operator **op) {
-  Require(comm, (double)globalColumns <= INT_MAX - MOST_RIDING,
-          "a dense matrix may have at most %d columns", INT_MAX - MOST_RIDING);
+  Require(comm, (double)globalColumns <= INT_MAX - MOST_ATTACHED,
+          "a dense matrix may have at most %d columns", INT_MAX - MOST_ATTACHED);
   PetscCall(GridSettle(comm, (double)globalRows, (double)globalColumns, single, &grid));
   PetscCall(OperatorCreate(comm, grid.columns > 1 ? &blocksKind : &rowsKind, sizeof(Dense), rows,
                            columns, globalRows, globalColumns, op));

@@ -9,7 +9,7 @@ typedef struct {
   StripKernel kernel;
   Grid grid;
   char *entries;                  /* zero rows pad it to whole groups */
-  double *x, *sums[MOST_OUTPUTS]; /* as wide as the block, after room for a rider */
+  double *x, *sums[MOST_OUTPUTS]; /* as wide as the block, after room for an attachment */
   double *row;
   int *counts;  /* for a message */
   Pool staging; /* holds the next two, for dense_grid.c */

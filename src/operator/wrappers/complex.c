@@ -119,7 +119,7 @@ static PetscErrorCode Inherit(Complex *c, AbpgComplexForm form) {
   op->entries = inner->entries * forms[form].rows;
   op->exchanged = inner->exchanged;
   op->noise = inner->noise;
-  op->faint = inner->faint;
+  op->columnFloor = inner->columnFloor;
   c->kind.fused = inner->kind->fused && form != ABPG_COMPLEX_OF_REAL;
   c->parts = (TwoProducts){.forward = ForwardInParts, .backward = BackwardInParts};
   if (stores) c->kind.name = names[inner->sparse][inner->single];

@@ -15,9 +15,9 @@ PetscErrorCode WrapperCreate(Operator *inner, OperatorKind kind, size_t size, Pe
   base->appended = inner->appended;
   base->sparse = inner->sparse;
   base->entries = inner->entries;
-  base->haste = inner->haste;
+  base->speedup = inner->speedup;
   base->noise = inner->noise;
-  base->faint = inner->faint;
+  base->columnFloor = inner->columnFloor;
   base->cancellation = inner->cancellation;
   base->negative = inner->negative;
   return PETSC_SUCCESS;
