@@ -20,11 +20,15 @@ typedef struct {
 } FirstRound;
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certificate *c) {
-  const bool byFlux = fluxProver.suits(model);
-  const Prover *prover = byFlux ? &fluxProver : countsProver.suits(model) ? &countsProver : NULL;
-  const bool own = GapExists(model) &&
-                   !(byFlux && (GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty)));
-  *c = (Certificate){model, curvature, own || byFlux, own, prover, {MOST_ROUNDS, .deadline = NAN}};
+  const bool byVariation = variationRefinement.suits(model);
+  const Refinement *refinement = byVariation                     ? &variationRefinement
+                                 : countsRefinement.suits(model) ? &countsRefinement
+                                                                 : NULL;
+  const bool own =
+      GapExists(model) &&
+      !(byVariation && (GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty)));
+  *c = (Certificate){model, curvature,  own || byVariation,
+                     own,   refinement, {MOST_ROUNDS, .deadline = NAN}};
   if (!model->builtIn) PetscCall(ModelNew(model, model->columns, &c->start));
   return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
                                           : PETSC_SUCCESS;
@@ -34,11 +38,11 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
 double CertificateBytes(const Certificate *c) {
   const Model *model = c->model;
   const CoupledTerm *variation = model->penalty.variation;
-  Vectors vectors = c->prover      ? c->prover->vectors
+  Vectors vectors = c->refinement  ? c->refinement->vectors
                     : c->projected ? projectionVectors
                     : c->hasGap    ? (Vectors){0}
                                    : newtonVectors;
-  vectors.columns += 1 + (c->prover && variation ? variation->proofVectors : 0);
+  vectors.columns += 1 + (c->refinement && variation ? variation->proofVectors : 0);
   vectors.rows += 1;
   return VectorsBytes(model, vectors);
 }
@@ -72,13 +76,15 @@ void CertificateOffer(Certificate *c, double bound) {
 PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   const Model *model = c->model;
   double gap = 0;
-  if (!c->projected && !(c->prover && (c->budget.rounds || !c->hasOwnGap))) return PETSC_SUCCESS;
+  if (!c->projected && !(c->refinement && (c->budget.rounds || !c->hasOwnGap)))
+    return PETSC_SUCCESS;
   if (!c->curvature->diagonal) PetscCall(CurvatureMeasure(model, point, c->curvature));
   double objective =
       ModelMisfit(model, point->z) + point->coupledValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
-  PetscCall(c->prover ? c->prover->gap(model, c->curvature, point, &c->budget, &gap)
-                      : ProjectionGap(model, c->curvature, point, &c->budget, c->projected, &gap));
+  PetscCall(c->refinement
+                ? c->refinement->gap(model, c->curvature, point, &c->budget, &gap)
+                : ProjectionGap(model, c->curvature, point, &c->budget, c->projected, &gap));
   if (gap >= -mostRounding * objective) CertificateOffer(c, objective - fmax(gap, 0));
   return PETSC_SUCCESS;
 }

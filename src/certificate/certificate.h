@@ -2,7 +2,7 @@
  * calls are collective. */
 #pragma once
 
-#include "certificate/prover.h"
+#include "certificate/refinement.h"
 
 enum { PIGGYBACK_SUMS = 640 };
 
@@ -17,11 +17,11 @@ typedef struct {
   const Model *model;
   Curvature *curvature; /* measured here if a residual needs it */
   bool hasGap;
-  bool hasOwnGap;       /* one from the point alone, or an estimate of one */
-  const Prover *prover; /* or NULL */
-  Budget budget;        /* of its next proof */
-  double *projected;    /* a value a column, where the gap needs a projection */
-  double lowerBound;    /* on the optimum, from the projections and offers so far */
+  bool hasOwnGap;               /* one from the point alone, or an estimate of one */
+  const Refinement *refinement; /* or NULL */
+  Budget budget;                /* of its next proof */
+  double *projected;            /* a value a column, where the gap needs a projection */
+  double lowerBound;            /* on the optimum, from the projections and offers so far */
   /* What stands for the loss of a model that explains nothing. With a user's own terms it is the
    * objective at the start, or less if the curvature near x says so. */
   double dataScale;
@@ -48,7 +48,8 @@ void CertificateBegin(Certificate *certificate, const Point *start);
 /* After the curvature is measured at the point. */
 PetscErrorCode CertificateRescale(Certificate *certificate, const Point *point);
 
-/* Does the projection or the prover's work, if there is one, for the assessments that follow. */
+/* Does the projection or the refinement's work, if there is one, for the assessments that follow.
+ */
 PetscErrorCode CertificateProve(Certificate *certificate, Point *point);
 
 /* Not collective. A lower bound on the optimum, the same on all ranks. */

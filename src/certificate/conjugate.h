@@ -4,7 +4,7 @@
  * The calls that return an error code are collective. */
 #pragma once
 
-#include "certificate/prover.h"
+#include "certificate/refinement.h"
 
 typedef struct Conjugate Conjugate;
 

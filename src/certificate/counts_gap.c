@@ -5,7 +5,7 @@
  * delta in u. W is the loss's curvature, and rho is a constant over the column's sum squared. */
 #include "base/simd.h"
 #include "certificate/gap.h"
-#include "certificate/prover.h"
+#include "certificate/refinement.h"
 #include "operator/vector.h"
 
 /* The worst violation pulls so many times as hard as a mean entry of x. */
@@ -130,4 +130,4 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-const Prover countsProver = {Suits, FindGap, .gain = 10, .firstAt = 60, .vectors = {5, 5}};
+const Refinement countsRefinement = {Suits, FindGap, .gain = 10, .firstAt = 60, .vectors = {5, 5}};

@@ -4,7 +4,7 @@
  * when an estimate says that it will pay. */
 #pragma once
 
-#include "certificate/prover.h"
+#include "certificate/refinement.h"
 
 static const Vectors projectionVectors = {6, 4};
 

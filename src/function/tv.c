@@ -23,15 +23,15 @@ VECTORISED static double TakeRoots(PetscInt count, double epsilon, double *norms
 
 /* With the stiffness s = weight / norm, the gradient is K^T (s Kx), and the curvature |K|^T s. */
 static PetscErrorCode Spread(Variation *tv, double sign, double *out) {
-  double flux[SPAN_LENGTH];
+  double dual[SPAN_LENGTH];
   DifferencesBeginSpread(&tv->k);
   FOR_SPANS (&tv->k, part) {
     const double *stiffness = tv->cross + part.first;
     for (int axis = 0; axis < tv->k.axes; axis++) {
-      if (sign < 0) Multiply(part.count, stiffness, tv->differences[axis] + part.first, flux);
-      if (sign > 0) CopyReals(flux, stiffness, part.count);
-      DifferencesClearEdge(&tv->k, axis, part, flux);
-      DifferencesSpread(&tv->k, axis, part, flux, sign, out);
+      if (sign < 0) Multiply(part.count, stiffness, tv->differences[axis] + part.first, dual);
+      if (sign > 0) CopyReals(dual, stiffness, part.count);
+      DifferencesClearEdge(&tv->k, axis, part, dual);
+      DifferencesSpread(&tv->k, axis, part, dual, sign, out);
     }
   }
   return DifferencesEndSpread(&tv->k, out);
@@ -148,7 +148,7 @@ static PetscErrorCode Destroy(CoupledTerm *coupled) {
 }
 
 static PetscErrorCode SetUp(Term *term, const TermInput *input) {
-  /* Its own and the solver's; and for each axis a difference and two fluxes. */
+  /* Its own and the solver's; and for each axis a difference and two dual variables. */
   enum { VECTORS = 20, FOR_AXIS = 3 };
   Variation *tv = (Variation *)term;
   const PetscInt n = input->layout->n;
@@ -164,7 +164,8 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
   PetscCall(RequireMemory(input->channel->comm,
                           sizeof(double) * (double)n * (VECTORS + FOR_AXIS * tv->k.axes),
                           "total variation"));
-  /* A flux for the proof; where no prox has them, a second and its steps; and running sums. */
+  /* A dual variable for the proof; where no prox has them, a second and its steps; and running
+   * sums. */
   tv->base.proofVectors = 1 + (tv->base.nonsmooth ? tv->k.axes : 2 * tv->k.axes + 3);
   double **arrays[] = {&tv->norms,          &tv->cross,          &tv->squares,
                        &tv->differences[0], &tv->differences[1], &tv->differences[2]};

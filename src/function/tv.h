@@ -1,5 +1,6 @@
 /* Total variation, weight sum sqrt(|Kx|^2 + epsilon^2) over the pixels. It is the greatest value of
- * <q, Kx> + epsilon sum sqrt(weight^2 - |q|^2) for a flux q of at most the weight in each pixel. */
+ * <q, Kx> + epsilon sum sqrt(weight^2 - |q|^2) for a dual variable q of at most the weight in each
+ * pixel. */
 #pragma once
 
 #include "objective/penalty.h"
@@ -8,7 +9,7 @@
 /* With epsilon, the component after the axes is that root. */
 typedef struct {
   double *parts[4];
-} Flux;
+} DualField;
 
 typedef struct {
   CoupledTerm base;
@@ -19,7 +20,7 @@ typedef struct {
   double *norms;
   double *cross, *squares; /* of d's differences: with x's, and with themselves */
   /* Made when first needed. */
-  Flux flux, ahead; /* that of the latest prox; the extrapolated one within it */
+  DualField dual, ahead; /* that of the latest prox; the extrapolated one within it */
   double *gradient, *dualStep;
 } Variation;
 
@@ -28,6 +29,6 @@ PetscErrorCode VariationProx(CoupledTerm *coupled, const Penalty *penalty, Prox 
 PetscErrorCode VariationState(CoupledTerm *coupled, const Penalty *penalty, int *count,
                               double ***arrays);
 PetscErrorCode VariationBalance(CoupledTerm *coupled, const Penalty *penalty, Prox p, int steps,
-                                Pool *pool, void **flux, double *gradient);
-PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *flux, const double *defect,
+                                Pool *pool, void **dual, double *gradient);
+PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *dual, const double *defect,
                                double *shrink, double *gap);

@@ -1,6 +1,6 @@
-/* The subproblem with total variation, by accelerated projected ascent on the flux (Beck and
- * Teboulle, 2009). For a flux q, y is the prox of g with the gradient shifted by K^T q, and the
- * dual's gradient is Ky. No step touches A. */
+/* The subproblem with total variation, by accelerated projected ascent on the dual variable (Beck
+ * and Teboulle, 2009). For a dual variable q, y is the prox of g with the gradient shifted by K^T
+ * q, and the dual's gradient is Ky. No step touches A. */
 #include "base/simd.h"
 #include "function/tv.h"
 #include "operator/vector.h"
@@ -12,9 +12,9 @@ static int Components(const Variation *tv) {
   return tv->k.axes + !tv->base.nonsmooth;
 }
 
-static PetscErrorCode FluxCreate(const Variation *tv, Pool *pool, Flux *flux) {
+static PetscErrorCode DualFieldCreate(const Variation *tv, Pool *pool, DualField *dual) {
   for (int c = 0; c < Components(tv); c++)
-    PetscCall(PoolNewAll(tv->k.channel->comm, pool, tv->k.count, &flux->parts[c]));
+    PetscCall(PoolNewAll(tv->k.channel->comm, pool, tv->k.count, &dual->parts[c]));
   return PETSC_SUCCESS;
 }
 
@@ -22,7 +22,7 @@ typedef struct {
   Variation *tv;
   const Penalty *penalty;
   Prox prox;
-  Flux flux, ahead;
+  DualField dual, ahead;
   double *gradient, *dualStep;
 } Ascent;
 
@@ -48,13 +48,13 @@ static PetscErrorCode FindDualSteps(const Ascent *a) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode FindPrimal(const Ascent *a, const Flux *flux) {
+static PetscErrorCode FindPrimal(const Ascent *a, const DualField *dual) {
   Differences *k = &a->tv->k;
   CopyReals(a->gradient, a->prox.gradient, a->penalty->count);
   DifferencesBeginSpread(k);
   FOR_SPANS (k, part) {
     for (int axis = 0; axis < k->axes; axis++)
-      DifferencesSpread(k, axis, part, flux->parts[axis] + part.first, -1, a->gradient);
+      DifferencesSpread(k, axis, part, dual->parts[axis] + part.first, -1, a->gradient);
   }
   PetscCall(DifferencesEndSpread(k, a->gradient));
   PenaltyProx(a->penalty, (Prox){a->prox.x, a->gradient, a->prox.step, a->prox.y});
@@ -108,12 +108,12 @@ static void StepOn(const Ascent *a, Span part, double momentum, double *error) {
   SumOverPixels(&tv->k, part.count, squares);
   FindShrinking(part.count, tv->base.base.weight, squares);
   for (int c = 0; c < Components(tv); c++)
-    Extrapolate(part.count, squares, momentum, a->flux.parts[c] + part.first,
+    Extrapolate(part.count, squares, momentum, a->dual.parts[c] + part.first,
                 a->ahead.parts[c] + part.first);
   if (!error) return;
   FillReals(squares, 0, part.count);
   for (int c = 0; c < Components(tv); c++) {
-    *error -= Dot(part.count, slopes[c], a->flux.parts[c] + part.first);
+    *error -= Dot(part.count, slopes[c], a->dual.parts[c] + part.first);
     for (PetscInt j = 0; j < part.count; j++) squares[j] += slopes[c][j] * slopes[c][j];
   }
   SumOverPixels(&tv->k, part.count, squares);
@@ -124,7 +124,7 @@ static PetscErrorCode Solve(const Ascent *a, Effort effort) {
   Differences *k = &a->tv->k;
   PetscCall(FindDualSteps(a));
   for (int c = 0; c < Components(a->tv); c++)
-    CopyReals(a->ahead.parts[c], a->flux.parts[c], k->count);
+    CopyReals(a->ahead.parts[c], a->dual.parts[c], k->count);
   for (int step = 1; step <= effort.steps; step++) {
     const bool tests = effort.share > 0 && step % BETWEEN_TESTS == 0;
     double sums[2] = {0, 0};
@@ -140,17 +140,17 @@ static PetscErrorCode Solve(const Ascent *a, Effort effort) {
     PetscCall(ChannelSum(k->channel, sums, 2));
     if (!(sums[0] > effort.enough + effort.share * sums[1])) break;
   }
-  return FindPrimal(a, &a->flux);
+  return FindPrimal(a, &a->dual);
 }
 
-static PetscErrorCode Prepare(Variation *tv, Pool *pool, Flux *ahead, double **dualStep) {
-  PetscCall(FluxCreate(tv, pool, ahead));
+static PetscErrorCode Prepare(Variation *tv, Pool *pool, DualField *ahead, double **dualStep) {
+  PetscCall(DualFieldCreate(tv, pool, ahead));
   return PoolNewAll(tv->k.channel->comm, pool, tv->k.count, dualStep);
 }
 
 static PetscErrorCode Allocate(Variation *tv, const Penalty *penalty) {
   if (tv->gradient) return PETSC_SUCCESS;
-  PetscCall(FluxCreate(tv, tv->pool, &tv->flux));
+  PetscCall(DualFieldCreate(tv, tv->pool, &tv->dual));
   PetscCall(Prepare(tv, tv->pool, &tv->ahead, &tv->dualStep));
   return PoolNewAll(tv->k.channel->comm, tv->pool, penalty->count, &tv->gradient);
 }
@@ -159,24 +159,24 @@ PetscErrorCode VariationState(CoupledTerm *coupled, const Penalty *penalty, int 
                               double ***arrays) {
   Variation *tv = (Variation *)coupled;
   *count = Components(tv);
-  *arrays = tv->flux.parts;
+  *arrays = tv->dual.parts;
   return Allocate(tv, penalty);
 }
 
 PetscErrorCode VariationProx(CoupledTerm *coupled, const Penalty *penalty, Prox p, Effort effort) {
   Variation *tv = (Variation *)coupled;
   PetscCall(Allocate(tv, penalty));
-  return Solve(&(Ascent){tv, penalty, p, tv->flux, tv->ahead, tv->gradient, tv->dualStep}, effort);
+  return Solve(&(Ascent){tv, penalty, p, tv->dual, tv->ahead, tv->gradient, tv->dualStep}, effort);
 }
 
-/* The flux of the latest prox, or that of a smoothed term's gradient. */
-static PetscErrorCode CopyFlux(const Variation *tv, Pool *pool, Flux **flux) {
+/* The dual variable of the latest prox, or that of a smoothed term's gradient. */
+static PetscErrorCode CopyDual(const Variation *tv, Pool *pool, DualField **dual) {
   const Differences *k = &tv->k;
-  PetscCall(PoolNewAll(k->channel->comm, pool, 1, flux));
-  PetscCall(FluxCreate(tv, pool, *flux));
-  double *const *q = (*flux)->parts;
+  PetscCall(PoolNewAll(k->channel->comm, pool, 1, dual));
+  PetscCall(DualFieldCreate(tv, pool, *dual));
+  double *const *q = (*dual)->parts;
   for (int axis = 0; tv->gradient && axis < k->axes; axis++)
-    CopyReals(q[axis], tv->flux.parts[axis], k->count);
+    CopyReals(q[axis], tv->dual.parts[axis], k->count);
   if (tv->base.nonsmooth) return PETSC_SUCCESS;
   Invert(k->count, tv->base.base.weight, tv->norms, q[k->axes]);
   for (int axis = 0; axis < k->axes; axis++)
@@ -186,16 +186,16 @@ static PetscErrorCode CopyFlux(const Variation *tv, Pool *pool, Flux **flux) {
 }
 
 PetscErrorCode VariationBalance(CoupledTerm *coupled, const Penalty *penalty, Prox p, int steps,
-                                Pool *pool, void **flux, double *gradient) {
+                                Pool *pool, void **dual, double *gradient) {
   Variation *tv = (Variation *)coupled;
   SCRATCH(scratch);
-  if (!*flux) PetscCall(CopyFlux(tv, pool, (Flux **)flux));
-  Ascent a = {tv, penalty, p, *(Flux *)*flux, tv->ahead, gradient, tv->dualStep};
+  if (!*dual) PetscCall(CopyDual(tv, pool, (DualField **)dual));
+  Ascent a = {tv, penalty, p, *(DualField *)*dual, tv->ahead, gradient, tv->dualStep};
   if (!tv->gradient) PetscCall(Prepare(tv, &scratch, &a.ahead, &a.dualStep));
   return Solve(&a, (Effort){steps});
 }
 
-static void SumSquares(const Variation *tv, const Flux *q, Span part, double *squares) {
+static void SumSquares(const Variation *tv, const DualField *q, Span part, double *squares) {
   FillReals(squares, 0, part.count);
   for (int axis = 0; axis < tv->k.axes; axis++) {
     for (PetscInt j = 0; j < part.count; j++)
@@ -204,18 +204,18 @@ static void SumSquares(const Variation *tv, const Flux *q, Span part, double *sq
   SumOverPixels(&tv->k, part.count, squares);
 }
 
-PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *flux, const double *defect,
+PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *dual, const double *defect,
                                double *shrink, double *gap) {
   const Variation *tv = (Variation *)coupled;
   SCRATCH(pool);
-  Flux changed = tv->ahead;
-  const Flux *q = &changed;
+  DualField changed = tv->ahead;
+  const DualField *q = &changed;
   const double weight = coupled->base.weight;
   double squares[SPAN_LENGTH];
   double most = weight * weight;
-  if (!tv->gradient) PetscCall(FluxCreate(tv, &pool, &changed));
+  if (!tv->gradient) PetscCall(DualFieldCreate(tv, &pool, &changed));
   for (int axis = 0; axis < tv->k.axes; axis++)
-    CopyReals(q->parts[axis], ((const Flux *)flux)->parts[axis], tv->k.count);
+    CopyReals(q->parts[axis], ((const DualField *)dual)->parts[axis], tv->k.count);
   PetscCall(DifferencesIntegrate(&tv->k, defect, q->parts));
   FOR_SPANS (&tv->k, part) {
     SumSquares(tv, q, part, squares);

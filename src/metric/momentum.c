@@ -13,7 +13,7 @@
 static const double sinking = 0.7;
 
 /* The prox's error may be this share of what the last step gained. A looser one costs more steps on
- * A than it saves on the flux. */
+ * A than it saves on the dual variable. */
 static const double errorShare = 0.3;
 enum { MOST_PROX_STEPS = 100 };
 

@@ -26,8 +26,8 @@ void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, do
 
 /* `out` is the diagonal with the floor that it has beside a term h(Kx). That term holds a pixel
  * that the loss hardly bends, and steps that differ by orders of magnitude would stop the ascent on
- * its flux. The floor is a share of the diagonal's mean, or of the term's own stiffness if that is
- * less. */
+ * its dual variable. The floor is a share of the diagonal's mean, or of the term's own stiffness if
+ * that is less. */
 typedef struct {
   double diagonal, variation; /* over all entries but the intercept */
 } FloorSums;

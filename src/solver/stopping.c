@@ -140,17 +140,17 @@ static bool IsProofDue(Solver *solver) {
   return true;
 }
 
-/* A prover is tried often while it may well succeed, and otherwise each time the run has doubled,
- * for a quarter of the products since the last. */
-static bool IsProverDue(Solver *solver) {
+/* A refinement is tried often while it may well succeed, and otherwise each time the run has
+ * doubled, for a quarter of the products since the last. */
+static bool IsRefinementDue(Solver *solver) {
   Certificate *now = &solver->certificate;
-  const Prover *prover = now->prover;
+  const Refinement *refinement = now->refinement;
   const double k = (double)solver->status->iterations;
   const double since = k - solver->lastProof.at;
   const double allowed = solver->settings->rtol * now->scale;
-  if (!prover || allowed == 0 || k < prover->firstAt || now->gap <= allowed) return false;
-  const bool promising = prover->gain > 0
-                             ? now->ownGap <= prover->gain * allowed
+  if (!refinement || allowed == 0 || k < refinement->firstAt || now->gap <= allowed) return false;
+  const bool promising = refinement->gain > 0
+                             ? now->ownGap <= refinement->gain * allowed
                              : solver->history.olderObjective - now->objective <= allowed;
   if (since < (promising ? leastWait / 2 + k / 5 : leastWait + k / 2)) return false;
   solver->lastProof.at = k;
@@ -163,8 +163,8 @@ bool SolverNearsVerdict(Solver *solver) {
   if (FallsWithoutBound(solver)) return false;
   Remember(solver);
   solver->certificate.budget.rounds = IsStuck(solver) ? MOST_ROUNDS : 0;
-  return IsProofDue(solver) || IsProverDue(solver) || TestOptimality(solver) || IsStuck(solver) ||
-         IsNewtonDue(solver) || !isfinite(solver->status->objective);
+  return IsProofDue(solver) || IsRefinementDue(solver) || TestOptimality(solver) ||
+         IsStuck(solver) || IsNewtonDue(solver) || !isfinite(solver->status->objective);
 }
 
 bool SolverJudgesByResidual(const Solver *solver) {

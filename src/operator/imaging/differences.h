@@ -35,8 +35,8 @@ void DifferencesSpread(Differences *k, int axis, Span part, const double *q, dou
                        double *out);
 PetscErrorCode DifferencesEndSpread(Differences *k, double *out);
 
-/* Adds to q a flux f with K^T f = -e, by running sums along each axis. Each entry of a pixel must
- * sum to 0 over the image. That is near the least such f where e is smooth. */
+/* Adds to q a dual variable f with K^T f = -e, by running sums along each axis. Each entry of a
+ * pixel must sum to 0 over the image. That is near the least such f where e is smooth. */
 PetscErrorCode DifferencesIntegrate(const Differences *k, const double *e, double *const q[]);
 
 enum { SPAN_LENGTH = 1024 };

@@ -35,6 +35,6 @@ typedef struct {
    * which it is not worth its products. Else 0. */
   double gain, firstAt;
   Vectors vectors; /* that it takes, at most */
-} Prover;
+} Refinement;
 
-extern const Prover fluxProver, countsProver;
+extern const Refinement variationRefinement, countsRefinement;

@@ -1,12 +1,12 @@
-/* The duality gap of a model with a term h(Kx), such as total variation. Its dual variable, the
- * flux q, must balance the rest: A^T u + K^T q + s = 0, for a subgradient s of the other penalties.
+/* The duality gap of a model with a term h(Kx), such as total variation. Its dual variable
+ * q must balance the rest: A^T u + K^T q + s = 0, for a subgradient s of the other penalties.
  * A round lessens the defect of that equation by steps on q, which take its fine detail, and by
  * conjugate gradients on u, which take its smooth part. K^T q has no constant part, so a Newton
  * step on the constants moves that to u too. Running sums put the rest into q, and then all shrink
  * by the share that makes q feasible. */
 #include "certificate/gap.h"
 #include "certificate/normal.h"
-#include "certificate/prover.h"
+#include "certificate/refinement.h"
 #include "operator/vector.h"
 
 /* The steps on q are those of a prox, whose own step is so many times a usual difference of x over
@@ -19,7 +19,7 @@ static const double rounding = 1e-12;
 /* The gap is raised by this share of the terms that cancel in it. */
 static const double fewRoundings = 16 * DBL_EPSILON;
 
-enum { MODES = 2, FLUX_STEPS = 40 };
+enum { MODES = 2, DUAL_STEPS = 40 };
 
 static bool Suits(const Model *model) {
   return model->convex && model->builtIn && model->penalty.variation;
@@ -124,12 +124,12 @@ static void SplitGradient(Dual *d, const double *shift) {
   }
 }
 
-static PetscErrorCode MoveFlux(Dual *d) {
+static PetscErrorCode MoveDual(Dual *d) {
   const Penalty *penalty = &d->model->penalty;
   FillReals(d->step, d->reach, penalty->count);
   if (d->model->op->appended) d->step[penalty->count - 1] = d->interceptStep;
   PetscCall(penalty->variation->base.kind->coupled->balance(
-      penalty->variation, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, FLUX_STEPS,
+      penalty->variation, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, DUAL_STEPS,
       &d->pool, &d->q, d->total));
   SplitGradient(d, (double[MODES]){0});
   return PETSC_SUCCESS;
@@ -275,7 +275,7 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
     const double best = *gap;
     double latest = 0;
     if (round) PetscCall(MoveSlopes(&d));
-    PetscCall(MoveFlux(&d));
+    PetscCall(MoveDual(&d));
     PetscCall(Evaluate(&d, &latest));
     *gap = fmin(best, latest);
     PetscCall(BudgetIsSpent(model->channel, budget, &spent));
@@ -285,5 +285,5 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-/* Beside those that the term takes for the flux. */
-const Prover fluxProver = {Suits, FindGap, .vectors = {15, 5}};
+/* Beside those that the term takes for the dual variable. */
+const Refinement variationRefinement = {Suits, FindGap, .vectors = {15, 5}};
