@@ -58,7 +58,7 @@ static void Remember(Conjugate *cg, int place, double squares) {
 
 /* Of entry j of A^T u, relative to |a_j| |u|, and then in the norm over all entries. */
 static double Rounding(const Operator *op) {
-  return op->noise +
+  return op->traits.noise +
          DBL_EPSILON * (8 * sqrt((double)op->columnLayout->N) + sqrt((double)op->rowLayout->N));
 }
 

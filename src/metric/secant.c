@@ -35,8 +35,8 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   secant->mostRounds = secant->capacity == MOST_PAIRS ? 12 : 5;
   PetscCall(LimitByMemory(model, &secant->capacity));
   secant->mostPairs =
-      PetscMin(secant->capacity,
-               PairsFor(entries / columns / fmax(model->op->speedup, 1), columns, model->builtIn));
+      PetscMin(secant->capacity, PairsFor(entries / columns / fmax(model->op->traits.speedup, 1),
+                                          columns, model->builtIn));
   secant->memory.gamma = 1;
   PetscCall(ModelNew(model, 2 * stride * (size_t)secant->capacity, &pairs));
   for (int k = 0; k < secant->capacity; k++, pairs += 2 * stride) {

@@ -44,7 +44,7 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
       !OperatorHasEntries(A))
     return PETSC_SUCCESS;
   /* Its slots must not outweigh a rank's share of A. */
-  if (A->sparse && (model->op->cancellation > mostCancellation ||
+  if (A->sparse && (model->op->traits.cancellation > mostCancellation ||
                     columns > fmax(3 * entries / model->channel->size, 1e6)))
     return PETSC_SUCCESS;
   double members = fmin(columns, MOST_MEMBERS);

@@ -33,7 +33,7 @@ static PetscErrorCode FindSquares(const Model *model, const Curvature *curvature
 /* A pixel whose column is tiny would get huge steps. So its column counts as no smaller than a
  * share of the mean one. The pixels are all in one unit, but the intercept is not. */
 static PetscErrorCode ApplyColumnFloor(const Model *model, Curvature *curvature) {
-  const double share = model->op->columnFloor / ModelAllCoefficients(model);
+  const double share = model->op->traits.columnFloor / ModelAllCoefficients(model);
   const PetscInt n = ModelCoefficients(model);
   double *diagonal = curvature->diagonal;
   SCRATCH(pool);
@@ -81,9 +81,10 @@ static PetscErrorCode FillZeros(const Model *model, Curvature *curvature) {
   }
   PetscCall(ChannelMax(model->channel, extremes, EXTREMES));
   if (extremes[ZERO] > 0 && extremes[FLAT_ROW] > 0) PetscCall(FillFlat(model, curvature));
-  const double least = extremes[LARGEST] > 0 ? fmax(-extremes[NEGATED_LEAST],
-                                                    sqrt(model->op->noise) * extremes[LARGEST])
-                                             : 1;
+  const double least =
+      extremes[LARGEST] > 0
+          ? fmax(-extremes[NEGATED_LEAST], sqrt(model->op->traits.noise) * extremes[LARGEST])
+          : 1;
   for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = diagonal[j] > 0 ? diagonal[j] : least;
   return PETSC_SUCCESS;
 }

@@ -139,7 +139,7 @@ static PetscErrorCode Import(Model *model, bool scaled, double intercept, double
 }
 
 static PetscErrorCode SetUpCancellation(Model *model) {
-  if (model->op->cancellation == 1) return PETSC_SUCCESS;
+  if (model->op->traits.cancellation == 1) return PETSC_SUCCESS;
   model->cancellation = ((const Standardised *)model->coordinates.standardised)->cancellation;
   return Import(model, false, 1, &model->cancellation);
 }

@@ -28,7 +28,7 @@ PetscErrorCode OperatorCreate(MPI_Comm comm, const OperatorKind *kind, size_t si
   PetscCall(PoolAllocateAll(comm, &pool, 1, size, &made));
   *op = made;
   made->kind = kind;
-  made->cancellation = 1;
+  made->traits.cancellation = 1;
   made->pool = pool;
   pool = NULL;
   PetscCall(ChannelOpen(comm, &made->channel));

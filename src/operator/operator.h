@@ -66,6 +66,15 @@ typedef struct {
   double value;
 } Entry;
 
+/* What an operator that wraps another one takes over from it, whole. */
+typedef struct {
+  double speedup;     /* how many times faster an entry is than a stored one; 0 for 1 */
+  double noise;       /* a product's error relative to its largest entry, where 0 is not exact */
+  double columnFloor; /* a column below this share of the mean square is tiny, not in other units */
+  double cancellation; /* how far the terms of a product outweigh those that its columns suggest */
+  bool exactSquares;   /* without stored entries, a sweep of their squares is still exact */
+} Traits;
+
 /* Each kind's own struct begins with this one. */
 struct Operator {
   const OperatorKind *kind;
@@ -78,16 +87,12 @@ struct Operator {
   Operator *stored; /* NULL, or the dense or sparse one that has the entries of a complex one */
   bool sparse, single;
   bool holdsPairs;     /* two columns are one complex one, in messages */
-  double speedup;      /* how many times faster an entry is than one of a stored matrix; 0 for 1 */
   bool fasterInSingle; /* a sweep in single precision is faster */
   double entries;      /* local multiply-adds in a product */
   double
       exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */
-  double noise;  /* a product's error relative to its largest entry, where 0 is not exact */
-  double columnFloor;  /* below this share of the mean square, a column is only grazed and not in
-                    other  units */
-  double cancellation; /* how far the terms of a product outweigh those that its columns suggest */
-  Entry negative;      /* this rank's first negative entry */
+  Traits traits;
+  Entry negative; /* this rank's first negative entry */
   /* With `keepsMissing`, NaN and Inf are stored as 0, and their rows need a weight of 0. */
   bool keepsMissing;
   PetscInt *missing; /* NULL, or for each row such a column, counted from 1, or 0 */

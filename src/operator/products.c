@@ -12,8 +12,8 @@ PetscErrorCode OperatorSweep(Operator *op, Channel *channel, Sweep sweep) {
 
 PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt count,
                                   double *product) {
-  if (op->noise == 0) return PETSC_SUCCESS;
-  double noise = op->noise * LargestMagnitude(count, product);
+  if (op->traits.noise == 0) return PETSC_SUCCESS;
+  double noise = op->traits.noise * LargestMagnitude(count, product);
   PetscCall(ChannelMax(channel, &noise, 1));
   for (PetscInt k = 0; k < count; k++) product[k] = product[k] > noise ? product[k] : 0;
   return PETSC_SUCCESS;

@@ -53,7 +53,9 @@ static PetscErrorCode FindTolerances(const Model *model, double *ones, double *t
   PetscCall(A->kind->sweep(A, model->channel, &squares));
   double largest = LargestMagnitude(A->columns, tolerances);
   PetscCall(ChannelMax(model->channel, &largest, 1));
-  const double least = stored ? 0 : A->columnFloor > 0 || A->noise > 0 ? largest : 1e-6 * largest;
+  const double least = stored                                             ? 0
+                       : A->traits.columnFloor > 0 || A->traits.noise > 0 ? largest
+                                                                          : 1e-6 * largest;
   for (PetscInt j = 0; j < A->columns; j++)
     tolerances[j] = (stored ? 64 * DBL_EPSILON : 1e-11) * size * sqrt(fmax(tolerances[j], least));
   return PETSC_SUCCESS;

@@ -21,11 +21,12 @@ static void WarnOfUnusedParameters(Solver *solver) {
 static PetscErrorCode WarnOfUnseenPixels(Solver *solver) {
   const Model *model = &solver->model;
   const double *sums = model->fit.columnSums;
-  if (!sums || model->op->columnFloor == 0 || model->penalty.acts || model->penalty.coupledCount)
+  if (!sums || model->op->traits.columnFloor == 0 || model->penalty.acts ||
+      model->penalty.coupledCount)
     return PETSC_SUCCESS;
   double extremes[2] = {LargestMagnitude(ModelCoefficients(model), sums), -INFINITY};
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
-    if (isinf(model->penalty.upper[j]) && (sums[j] > 0 || model->op->noise > 0))
+    if (isinf(model->penalty.upper[j]) && (sums[j] > 0 || model->op->traits.noise > 0))
       extremes[1] = fmax(extremes[1], -sums[j]);
   }
   PetscCall(ChannelMax(&solver->channel, extremes, 2));

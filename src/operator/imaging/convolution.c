@@ -125,7 +125,7 @@ static PetscErrorCode SetUpTransform(Convolution *c, const Blur *blur, Stencil s
   Together(op->channel.comm, idle ? PETSC_SUCCESS
                                   : FourierCreate(c->shared ? c->shared : MPI_COMM_SELF, &s,
                                                   blur->circular, &op->pool, &c->fourier));
-  op->noise = 1e-13;
+  op->traits.noise = 1e-13;
   op->fasterInSingle = FourierIsFasterInSingle();
   if (idle) return PETSC_SUCCESS;
   op->exchanged += FourierTraffic(c->fourier);
@@ -248,7 +248,8 @@ PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
   PetscCall(OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local[0], local[1],
                            (PetscInt)Volume(extents[0]), (PetscInt)Volume(extents[1]), &op));
   Convolution *c = (Convolution *)op;
-  op->columnFloor = 1e-3;
+  op->traits.columnFloor = 1e-3;
+  op->traits.exactSquares = true;
   c->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->entries = (double)op->rows * (double)PetscMin(taps->N, MOST_DIRECT_TAPS) / 8;
   PetscCall(SetUpInput(c, &blur, planes[0], &own));

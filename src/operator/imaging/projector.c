@@ -117,7 +117,7 @@ PetscErrorCode AbpgMatCreateBeam(AbpgShape image, Vec degrees, const AbpgBeam *b
   p->slices.count =
       lines.count ? (lines.first + lines.count - 1) / volume.extents[1] + 1 - p->slices.first : 0;
   op->entries = 2 * (double)op->columns * (double)angles->N;
-  op->speedup = volume.extents[0] >= (PetscInt)16 * angles->size && !p->cone ? 8 : 1;
+  op->traits.speedup = volume.extents[0] >= (PetscInt)16 * angles->size && !p->cone ? 8 : 1;
   PetscCall(SetAngles(p, degrees));
   PetscCall(ProjectorSetUp(p));
   return OperatorToMat(&op, A);

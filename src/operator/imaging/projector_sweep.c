@@ -66,7 +66,7 @@ PetscErrorCode ProjectorSetUp(Projector *p) {
                          &p->window));
   p->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->fasterInSingle = true;
-  op->columnFloor = 0.1;
+  op->traits.columnFloor = 0.1;
   op->exchanged = p->window.remote;
   return PETSC_SUCCESS;
 }

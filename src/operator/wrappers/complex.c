@@ -118,8 +118,7 @@ static PetscErrorCode Inherit(Complex *c, AbpgComplexForm form) {
   op->sparse = inner->sparse;
   op->entries = inner->entries * forms[form].rows;
   op->exchanged = inner->exchanged;
-  op->noise = inner->noise;
-  op->columnFloor = inner->columnFloor;
+  op->traits = inner->traits;
   c->kind.fused = inner->kind->fused && form != ABPG_COMPLEX_OF_REAL;
   c->parts = (TwoProducts){.forward = ForwardInParts, .backward = BackwardInParts};
   if (stores) c->kind.name = names[inner->sparse][inner->single];

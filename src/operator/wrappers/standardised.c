@@ -46,7 +46,7 @@ static PetscErrorCode Squares(Standardised *s, Channel *channel, const Sweep *sw
   double *out = sweep->out[0];
   Offsets offsets = {sweep};
   PetscCall(SweepInner(s, channel, *sweep, &offsets));
-  if (s->base.base.cancellation > 1) {
+  if (s->base.base.traits.cancellation > 1) {
     PetscCall(SweepInner(s, channel, (Sweep){.outputs = 1, .out = {s->x}}, &(Offsets){sweep}));
     for (PetscInt j = 0; j < n; j++) {
       const double centred = out[j] - s->mean[j] * (2 * s->x[j] - s->mean[j] * offsets.sums[0]);
@@ -110,7 +110,7 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
   }
   PetscCall(ChannelMax(channel, worst, 4));
   Require(channel->comm, worst[1] == 0, "the squares of a column of A overflow; rescale the data");
-  s->base.base.cancellation = worst[0];
+  s->base.base.traits.cancellation = worst[0];
   s->flattened = (PetscInt)worst[2];
   s->lostDeviation = worst[3];
   return PETSC_SUCCESS;

@@ -15,10 +15,7 @@ PetscErrorCode WrapperCreate(Operator *inner, OperatorKind kind, size_t size, Pe
   base->appended = inner->appended;
   base->sparse = inner->sparse;
   base->entries = inner->entries;
-  base->speedup = inner->speedup;
-  base->noise = inner->noise;
-  base->columnFloor = inner->columnFloor;
-  base->cancellation = inner->cancellation;
+  base->traits = inner->traits;
   base->negative = inner->negative;
   return PETSC_SUCCESS;
 }
