@@ -38,5 +38,6 @@ static inline Span LayoutSpan(PetscLayout layout) {
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
-/* Declares a Vec that is destroyed on every way out of the block. */
+/* These declare a Vec or a Mat that is destroyed on every way out of the block. */
 #define VEC(name) __attribute__((cleanup(VecDestroy))) Vec name = NULL
+#define MAT(name) __attribute__((cleanup(MatDestroy))) Mat name = NULL

@@ -3,6 +3,8 @@
 #include "base/pool.h"
 #include "base/simd.h"
 
+#include <petscsf.h>
+
 /* The clones are static, since some linkers export the symbol that chooses among them. */
 VECTORISED static double DotLoop(PetscInt count, const double *a, const double *b) {
   double sum = 0;
@@ -120,6 +122,15 @@ PetscErrorCode WriteVec(const double *from, Vec to) {
   PetscCall(VecGetArrayWrite(to, &values));
   CopyReals(values, from, count);
   return VecRestoreArrayWrite(to, &values);
+}
+
+PetscErrorCode PickEntries(PetscLayout layout, const double *owned, PetscInt count,
+                           const PetscInt *indices, double *out) {
+  __attribute__((cleanup(PetscSFDestroy))) PetscSF graph = NULL;
+  PetscCall(PetscSFCreate(layout->comm, &graph));
+  PetscCall(PetscSFSetGraphLayout(graph, layout, count, NULL, PETSC_COPY_VALUES, indices));
+  PetscCall(PetscSFBcastBegin(graph, MPIU_REAL, owned, out, MPI_REPLACE));
+  return PetscSFBcastEnd(graph, MPIU_REAL, owned, out, MPI_REPLACE);
 }
 
 PetscErrorCode GatherVec(Vec from, Pool *pool, double **whole) {

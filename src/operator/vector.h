@@ -23,6 +23,9 @@ void Invert(PetscInt count, double numerator, const double *a, double *out);
 PetscErrorCode ReadVec(Vec from, double *to);
 PetscErrorCode WriteVec(const double *from, Vec to);
 
+/* Collective. out[k] is the entry indices[k] of a vector that has this layout. */
+PetscErrorCode PickEntries(PetscLayout layout, const double *owned, PetscInt count,
+                           const PetscInt *indices, double *out);
 /* Collective. All of a short Vec, on every rank. */
 PetscErrorCode GatherVec(Vec from, Pool *pool, double **whole);
 
