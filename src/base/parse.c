@@ -66,11 +66,12 @@ PetscErrorCode AbpgParseChoice(MPI_Comm comm, const char what[], const char text
   char list[FAULT_LENGTH / 2] = "";
   const char *nearest = NULL;
   int count = 0;
+  for (PetscInt k = 0; text && names[k]; k++) {
+    if (strcasecmp(text, names[k]) != 0) continue;
+    *index = k;
+    return PETSC_SUCCESS;
+  }
   for (; names[count]; count++) {
-    if (text && !strcasecmp(text, names[count])) {
-      *index = count;
-      return PETSC_SUCCESS;
-    }
     if (text && Distance(text, names[count]) < (nearest ? Distance(text, nearest) : INT_MAX))
       nearest = names[count];
     const size_t used = strlen(list);
