@@ -3,6 +3,7 @@
 #include "certificate/gap.h"
 #include "certificate/newton.h"
 #include "certificate/projection.h"
+#include "objective/envelopes.h"
 #include "operator/vector.h"
 
 /* Where the optimum may be 0, no relative test can pass; objectives below this share of the data's
@@ -16,20 +17,23 @@ enum { CHUNK = 512 };
 
 typedef struct {
   double request, dualMove, unused[RECORD_MAXIMA - 2];
-  double misfit, penalties, gap, slopeSquares, stepSquares, piggyback[PIGGYBACK_SUMS];
+  double misfit, penalties, gap, slopeSquares, stepSquares, mismatch, ascent,
+      piggyback[PIGGYBACK_SUMS];
 } FirstRound;
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certificate *c) {
-  const bool byVariation = variationRefinement.suits(model);
-  const Refinement *refinement = byVariation                     ? &variationRefinement
-                                 : countsRefinement.suits(model) ? &countsRefinement
-                                                                 : NULL;
-  const bool own =
-      GapExists(model) &&
-      !(byVariation && (GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty)));
-  *c = (Certificate){model, curvature,  own || byVariation,
-                     own,   refinement, {MOST_ROUNDS, .deadline = NAN}};
-  if (!model->builtIn) PetscCall(ModelNew(model, model->columns, &c->start));
+  static const Refinement *const refinements[] = {&variationRefinement, &countsRefinement};
+  const Refinement *refinement = NULL;
+  for (int k = 0; !refinement && k < COUNT(refinements); k++) {
+    if (refinements[k]->suits(model)) refinement = refinements[k];
+  }
+  const bool refines = refinement && refinement->gain == 0;
+  const bool needsProducts =
+      GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty) || ModelHasEnvelopes(model);
+  const bool own = GapExists(model) && !(refines && needsProducts);
+  *c = (Certificate){model, curvature,  own || refines,
+                     own,   refinement, {MOST_ROUNDS, .deadline = NAN, .steps = LEAST_STEPS}};
+  if (!model->analytic) PetscCall(ModelNew(model, model->columns, &c->start));
   return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
                                           : PETSC_SUCCESS;
 }
@@ -79,6 +83,7 @@ PetscErrorCode CertificateProve(Certificate *c, Point *point) {
   if (!c->projected && !(c->refinement && (c->budget.rounds || !c->hasOwnGap)))
     return PETSC_SUCCESS;
   if (!c->curvature->diagonal) PetscCall(CurvatureMeasure(model, point, c->curvature));
+  if (c->refinement) PetscCall(PointComplete(model, point));
   double objective =
       ModelMisfit(model, point->z) + point->coupledValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
@@ -96,7 +101,7 @@ static double SlopeSquares(const Model *model, const Point *point, const double 
     double u[CHUNK];
     const Rows rows =
         FitRows(&model->fit, point->z + first, first, PetscMin(CHUNK, model->rows - first));
-    model->fit.loss->slope(&rows, u);
+    model->fit.function->slope(&rows, u);
 #pragma omp simd reduction(+ : sum)
     for (PetscInt i = 0; i < rows.count; i++) sum += h[i] > 0 ? u[i] * (u[i] / h[i]) : 0;
   }
@@ -126,18 +131,19 @@ static double StepSquares(const Model *model, const Curvature *curvature, const 
 
 static double ToleranceScale(const Certificate *c, double objective) {
   const Model *model = c->model;
-  if (model->penalty.variation && c->lowerBound > 0) return fmax(objective, c->lowerBound);
+  if (model->penalty.coupledCount && c->lowerBound > 0) return fmax(objective, c->lowerBound);
   const bool mayVanish = !model->penalty.acts || model->penalty.leavesFree ||
-                         model->fit.loss->nonnegative || !model->builtIn;
+                         model->fit.function->nonnegative || !model->analytic;
   return fmax(fmax(fabs(objective), mayVanish ? zeroShare * c->dataScale : 0), DBL_MIN);
 }
 
 PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residual,
                                  Piggyback *piggyback) {
   const Model *model = c->model;
-  residual = residual && !PenaltyCouplesProx(&model->penalty);
+  residual = (residual || ModelHasEnvelopes(model)) && !PenaltyCouplesProx(&model->penalty);
   const bool moves = c->hasOwnGap && GapNeedsMove(model);
-  const bool rescales = residual && !CurvatureIsConstant(model) && model->builtIn;
+  const bool rescales =
+      residual && !CurvatureIsConstant(model) && model->analytic && !model->fit.dual;
   const double *v = c->projected ? c->projected : GapGradient(model, point);
   if ((residual || c->projected) && !c->curvature->diagonal)
     PetscCall(CurvatureMeasure(model, point, c->curvature));
@@ -146,6 +152,9 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
                       .penalties = point->coupledValue + PenaltyValue(&model->penalty, point)};
   CopyReals(first.piggyback, piggyback->sums, piggyback->count);
   if (c->projected) first.gap = ProjectionEstimate(model, c->curvature, point, c->projected);
+  const EnvelopeSums envelopes = EnvelopesMeasure(model, point);
+  first.mismatch = envelopes.mismatch;
+  first.ascent = envelopes.ascent;
   if (moves) first.dualMove = GapLeastMove(model, point, v);
   if (c->hasOwnGap && !moves) first.gap += GapWithoutMove(model, point, v);
   if (rescales) first.slopeSquares = SlopeSquares(model, point, c->curvature->rows);
@@ -158,7 +167,9 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
 
   /* The diagonal may date from another point; this brings it to the present scale. */
   const double factor = first.slopeSquares / (2 * first.misfit);
+  const double shrink = FunctionDualShrink(&model->loss) * first.dualMove;
   double second[2] = {moves ? GapAfterMove(model, point, v, first.dualMove) +
+                                  shrink * (point->coupledValue + GapTangents(model, point)) +
                                   GapOfLoss(model, point, first.dualMove, first.misfit)
                             : 0,
                       rescales ? StepSquares(model, c->curvature, point,
@@ -173,17 +184,22 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   if (c->lowerBound > c->objective + mostRounding * fabs(c->objective)) c->lowerBound = 0;
   c->scale = ToleranceScale(c, c->objective);
   /* No term is negative, so the objective itself bounds the error; fmin also absorbs overflow. */
-  const double bound = model->builtIn ? fabs(c->objective) : INFINITY;
+  const double bound = model->analytic ? fabs(c->objective) : INFINITY;
   const double proven = fmax(fmin(c->objective - c->lowerBound, bound), 0);
   c->ownGap = c->hasOwnGap ? fmax(fmin(first.gap + second[0], bound), 0) : NAN;
   c->estimate = c->hasGap && !c->projected ? fmin(c->ownGap, proven) : c->ownGap;
   c->gap = c->projected ? proven : c->estimate;
-  c->residual = residual ? fmin(sqrt(second[1] / (2 * c->scale)), bound / c->scale) : NAN;
+  c->residual = residual
+                    ? fmin(sqrt(second[1] / (2 * c->scale)) + fmax(first.mismatch, 0) / c->scale,
+                           bound / c->scale)
+                    : NAN;
+  c->stepGain = second[1] / 2;
+  c->envelopes = (EnvelopeSums){first.mismatch, first.ascent};
   return PETSC_SUCCESS;
 }
 
 /* Such a column's gradient is at most its deviation times sqrt(rows) |u|. That does not matter if
- * the l1 term holds the entry against it, or the l2 term leaves it next to no gain. */
+ * a norm holds the entry against it, or a ridge leaves it next to no gain. */
 static PetscErrorCode CheckLostColumn(Certificate *c, const Point *point) {
   const Model *model = c->model;
   const Penalty *penalty = &model->penalty;
@@ -193,13 +209,20 @@ static PetscErrorCode CheckLostColumn(Certificate *c, const Point *point) {
   for (PetscInt j = 0; j < ModelCoefficients(model); j++)
     record[0] = fmax(record[0], -penalty->factor[j]);
   PetscCall(ChannelMaxAndSum(model->channel, record, sizeof record));
-  const Term *l1 = penalty->named[PenaltyIndex("l1")];
-  const Term *l2 = penalty->named[PenaltyIndex("l2")];
   const double factor = -record[0];
   const double pull =
       s->lostDeviation * sqrt((double)model->op->rowLayout->N * record[RECORD_MAXIMA]);
-  c->missesColumn = !(l1 && pull < factor * l1->weight) &&
-                    !(l2 && pull * pull < DBL_EPSILON * c->scale * factor * l2->weight);
+  c->missesColumn = true;
+  FOR_PARTS (penalty->g, g) {
+    if (!g->kind->onBlocks && g->kind->nonsmooth->shrink && pull < factor * g->weight)
+      c->missesColumn = false;
+  }
+  for (int k = 0; k < penalty->separableCount; k++) {
+    const Term *r = penalty->separable[k];
+    if (r->kind->separable->quadratic && !r->factor &&
+        pull * pull < DBL_EPSILON * c->scale * factor * r->weight)
+      c->missesColumn = false;
+  }
   return PETSC_SUCCESS;
 }
 

@@ -27,11 +27,13 @@ typedef struct {
   double dataScale;
   double *start; /* NULL without such terms */
   double objective, misfit;
-  double scale;      /* what tolerances are relative to: the objective, unless that is about 0 */
-  double gap;        /* at least objective - optimum; NaN where the model has none */
-  double estimate;   /* of the gap that CertificateProve would give */
-  double ownGap;     /* that estimate from the point alone */
-  double residual;   /* NaN unless it was asked for */
+  double scale;    /* what tolerances are relative to: the objective, unless that is about 0 */
+  double gap;      /* at least objective - optimum; NaN where the model has none */
+  double estimate; /* of the gap that CertificateProve would give */
+  double ownGap;   /* that estimate from the point alone */
+  double residual; /* NaN unless it was asked for */
+  double stepGain; /* of the proximal gradient step that the residual measures */
+  EnvelopeSums envelopes;
   double rounding;   /* how far that of Ax may move the loss, as of the last CertificateExamine */
   bool missesColumn; /* likewise: a column that was taken for a constant might matter */
 } Certificate;

@@ -22,7 +22,8 @@ PetscErrorCode ConjugateCreate(Conjugate *cg, double moving, Pool *pool) {
     PetscCall(ModelScratch(model, pool, model->columns, arrays[k]));
   PetscCall(ModelScratch(model, pool, model->rows, &cg->change));
   PetscCall(ModelScratch(model, pool, model->rows, &cg->product));
-  if (moving < 2 || moving * columns > MOST_SMALL * MOST_SMALL) return PETSC_SUCCESS;
+  if (cg->precondition || moving < 2 || moving * columns > MOST_SMALL * MOST_SMALL)
+    return PETSC_SUCCESS;
   PetscCall(ChannelSum(model->channel, &entries, 1));
   if (moving <= fmax(ALWAYS_ORTHOGONAL, 2 * entries / columns)) cg->capacity = (int)moving;
   return ModelScratch(model, pool, cg->capacity * model->columns, &cg->basis);
@@ -79,6 +80,19 @@ static PetscErrorCode MeasureStep(Conjugate *cg, const Budget *budget, StepSums 
   return ChannelSum(model->channel, &sums->spent, 3);
 }
 
+/* Sets `image`, and gives the gradient's squares in the preconditioner and in `scale`. */
+static PetscErrorCode Precondition(Conjugate *cg, double *squares, double *measured) {
+  const PetscInt n = cg->model->columns;
+  double sums[2] = {WeightedSquares(n, cg->scale, cg->gradient)};
+  Multiply(n, cg->scale, cg->gradient, cg->image);
+  if (cg->precondition) PetscCall(cg->precondition(cg, cg->gradient, cg->image));
+  sums[1] = cg->precondition ? Dot(n, cg->gradient, cg->image) : sums[0];
+  PetscCall(ChannelSum(cg->model->channel, sums, 2));
+  *measured = sums[0];
+  *squares = sums[1];
+  return PETSC_SUCCESS;
+}
+
 /* With the squares g_k of the gradients, the slope along the direction is (sum 1 / g_k)^(-1/2).
  * That is also the least gradient in the Krylov space, so it never rises. */
 static PetscErrorCode Iterate(Conjugate *cg, const Budget *budget, double steps) {
@@ -92,22 +106,24 @@ static PetscErrorCode Iterate(Conjugate *cg, const Budget *budget, double steps)
   FillReals(cg->direction, 0, n);
   for (int step = 0;; step++) {
     StepSums sums;
+    double squares = 0;
+    double measured = 0;
     PetscCall(Orthogonalise(cg, PetscMin(step, cg->capacity)));
-    double squares = WeightedSquares(n, cg->scale, cg->gradient);
-    PetscCall(ChannelSum(model->channel, &squares, 1));
-    inverses += 1 / squares;
-    if (step == 0) enough = fmax(enough, cg->tolerance * sqrt(squares));
+    PetscCall(Precondition(cg, &squares, &measured));
+    inverses = cg->precondition ? 1 / measured : inverses + 1 / measured;
+    if (step == 0) enough = fmax(enough, cg->tolerance * sqrt(measured));
     cg->left = 1 / sqrt(inverses) / size;
     cg->solved = 1 / sqrt(inverses) <= enough;
-    if (cg->solved || cg->taken >= steps || !isfinite(squares)) return PETSC_SUCCESS;
+    const bool hopeless = budget->ceiling > 0 && cg->gain > budget->ceiling;
+    if (cg->solved || cg->taken >= steps || !isfinite(squares) || hopeless) return PETSC_SUCCESS;
     if (step < cg->capacity) Remember(cg, step, squares);
     for (PetscInt j = 0; j < n; j++)
-      cg->direction[j] = squares / earlier * cg->direction[j] - cg->scale[j] * cg->gradient[j];
+      cg->direction[j] = squares / earlier * cg->direction[j] - cg->image[j];
     earlier = squares;
     PetscCall(MeasureStep(cg, budget, &sums));
     const double t = squares / sums.curvature;
     /* Centred columns have more rounding than their size says. It must not pass for a gain. */
-    cg->solved = squares <= rounding * sqrt(sums.uncentred) &&
+    cg->solved = !cg->precondition && squares <= rounding * sqrt(sums.uncentred) &&
                  !(t > 0 && t * squares < budget->enough / 100);
     if (cg->solved || sums.spent > 0) return PETSC_SUCCESS;
     /* Without curvature the direction itself is the step, for a search to scale. */

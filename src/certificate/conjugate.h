@@ -14,6 +14,8 @@ struct Conjugate {
   const Curvature *curvature; /* has W */
   /* Adds C times `direction` to `image`; may be NULL. */
   PetscErrorCode (*addCurvature)(Conjugate *cg, const double *direction, double *image);
+  /* NULL, or a preconditioner in place of `scale`, which then only measures the gradient. */
+  PetscErrorCode (*precondition)(Conjugate *cg, const double *gradient, double *out);
   double slopeSquares; /* |u|^2 / mean W, where the loss's share of the gradient is A^T u */
   double tolerance;    /* on the fall of the gradient; 0 goes down to rounding */
 
@@ -40,7 +42,7 @@ PetscErrorCode ConjugateCreate(Conjugate *cg, double moving, Pool *pool);
 /* image = (A^T W A + C) direction, and product = A direction. */
 PetscErrorCode ConjugateApply(Conjugate *cg);
 
-/* A gain below the budget's `enough` counts as none. */
+/* A gain below the budget's `enough` counts as none, and one above its ceiling ends the solve. */
 PetscErrorCode ConjugateSolve(Conjugate *cg, const Budget *budget, double steps);
 
 /* Whether all n directions can be searched at a small cost. */

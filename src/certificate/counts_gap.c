@@ -4,6 +4,7 @@
  * Lagrangian |delta|^2 / (2 W) + <Ax, delta> + sum max(x - rho v, 0)^2 / (2 rho), of the change
  * delta in u. W is the loss's curvature, and rho is a constant over the column's sum squared. */
 #include "base/simd.h"
+#include "certificate/dual.h"
 #include "certificate/gap.h"
 #include "certificate/refinement.h"
 #include "operator/vector.h"
@@ -100,16 +101,10 @@ static PetscErrorCode Step(Lift *l) {
 
 static PetscErrorCode Evaluate(Lift *l, double *gap) {
   const Model *model = l->model;
-  const Fit *fit = &model->fit;
-  const Rows rows = FitRows(fit, l->point->z, 0, model->rows);
-  double c = GapLeastMove(model, l->point, l->v);
-  PetscCall(ChannelMax(model->channel, &c, 1));
-  fit->loss->slope(&rows, l->u);
-  for (PetscInt i = 0; i < model->rows; i++)
-    l->u[i] = (1 - fit->loss->dualShrink * c) * (l->u[i] + l->weights[i] * l->delta[i]) +
-              c * fit->weight[i];
-  *gap = fit->loss->dualGap(&rows, l->u) + GapAfterMove(model, l->point, l->v, c);
-  return ChannelSum(model->channel, gap, 1);
+  const Rows rows = FitAllRows(&model->fit, l->point->z);
+  model->loss.slope(&rows, l->u);
+  for (PetscInt i = 0; i < model->rows; i++) l->u[i] += l->weights[i] * l->delta[i];
+  return DualPointGap(model, l->point, (DualPoint){l->u, l->v}, gap);
 }
 
 static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, const Point *point,

@@ -2,15 +2,14 @@
 
 #include "operator/vector.h"
 
-/* Otherwise every smooth term enters by its tangent. */
-static bool UsesConjugate(const Model *model) {
+bool GapUsesConjugate(const Model *model) {
   const Penalty *penalty = &model->penalty;
   return penalty->separableCount && penalty->blocksHaveFactors &&
          !(penalty->leavesFree && model->fit.columnSums);
 }
 
 bool GapNeedsMove(const Model *model) {
-  return !UsesConjugate(model) && (model->penalty.nonsmooth || model->fit.columnSums);
+  return !GapUsesConjugate(model) && (model->penalty.nonsmooth || model->fit.columnSums);
 }
 
 /* The move of a nonnegative loss serves for free entries too. */
@@ -20,12 +19,12 @@ bool GapNeedsProjection(const Model *model) {
 }
 
 bool GapExists(const Model *model) {
-  return model->convex && model->builtIn &&
+  return model->convex && model->analytic &&
          (model->penalty.acts || model->fit.columnSums || model->boxed);
 }
 
 const double *GapGradient(const Model *model, const Point *point) {
-  return UsesConjugate(model) ? point->coupled : point->gradient;
+  return GapUsesConjugate(model) ? point->coupled : point->gradient;
 }
 
 /* R(x) - R(y) + <v, x - y> at the y that makes it largest, where R is g with the k-th separable
@@ -74,28 +73,33 @@ double GapLeastMove(const Model *model, const Point *point, const double *v) {
   const Fit *fit = &model->fit;
   double most = 0;
   FOR_CHUNKS (&model->penalty, s) {
-    const DualMove move = {fit->loss->dualShrink, fit->columnSums ? fit->columnSums + s->at : NULL};
+    const DualMove move = {FunctionDualShrink(fit->function),
+                           fit->columnSums ? fit->columnSums + s->at : NULL};
     most = fmax(most, g->kind->nonsmooth->leastMove(g, s, point->x + s->at, v + s->at, move));
   }
   return most;
 }
 
-/* A tangent that shrinks by c costs c times its term, as no term is negative. */
+double GapTangents(const Model *model, const Point *point) {
+  const Penalty *penalty = &model->penalty;
+  double sum = 0;
+  for (int k = 0; !GapUsesConjugate(model) && k < penalty->separableCount; k++)
+    sum += PenaltyValueOf(penalty, point, penalty->separable[k]);
+  return sum;
+}
+
 double GapAfterMove(const Model *model, const Point *point, const double *v, double c) {
   const Penalty *penalty = &model->penalty;
   const Fit *fit = &model->fit;
   double *moved = penalty->work[0];
-  double tangents = point->coupledValue;
   double gap = 0;
   if (!(c < 1)) return INFINITY;
-  for (int k = 0; k < penalty->separableCount; k++)
-    tangents += PenaltyValueOf(penalty, point, penalty->separable[k]);
   FOR_CHUNKS (penalty, s) {
-    Scale(s->count, 1 - fit->loss->dualShrink * c, v + s->at, moved);
+    Scale(s->count, 1 - FunctionDualShrink(fit->function) * c, v + s->at, moved);
     if (fit->columnSums) AddScaled(s->count, moved, c, fit->columnSums + s->at, moved);
     gap += penalty->g->kind->nonsmooth->gap(penalty->g, s, point->x + s->at, moved);
   }
-  return gap + c * fit->loss->dualShrink * tangents;
+  return gap;
 }
 
 /* This is a share too, since it calls the C library, whose bits depend on the processor. */
@@ -103,7 +107,9 @@ double GapOfLoss(const Model *model, const Point *point, double c, double misfit
   const Fit *fit = &model->fit;
   const double once = model->channel->rank == 0;
   const LossSums sums = {once * misfit, once * fit->dataSum,
-                         fit->columnSums ? Dot(model->columns, fit->columnSums, point->x) : 0};
+                         fit->columnSums ? Dot(model->columns, fit->columnSums, point->x) +
+                                               once * fit->backgroundSum
+                                         : 0};
   if (!(c < 1)) return INFINITY;
-  return fit->loss->dualCost ? fit->loss->dualCost(c, sums) : c * sums.misfit;
+  return fit->function->dualCost ? fit->function->dualCost(c, sums) : c * sums.misfit;
 }

@@ -15,6 +15,7 @@
 
 /* Whether the model has a gap that goes to 0 at its solutions, and what that needs. */
 bool GapExists(const Model *model);
+bool GapUsesConjugate(const Model *model); /* of a separable term; else all enter by tangents */
 bool GapNeedsMove(const Model *model);
 bool GapNeedsProjection(const Model *model);
 
@@ -27,6 +28,10 @@ double GapWithoutMove(const Model *model, const Point *point, const double *v);
 /* c is the largest of these over the ranks. */
 double GapLeastMove(const Model *model, const Point *point, const double *v);
 
-/* The second bracket after the move, and the first at the loss's own slopes; `misfit` is global. */
+/* The separable terms that enter by their tangents. No term is negative, so shrinking a tangent by
+ * c costs at most c times its term. */
+double GapTangents(const Model *model, const Point *point);
+/* The part of g in the second bracket after the move, and the first bracket at the loss's own
+ * slopes; `misfit` is global. */
 double GapAfterMove(const Model *model, const Point *point, const double *v, double c);
 double GapOfLoss(const Model *model, const Point *point, double c, double misfit);

@@ -18,13 +18,14 @@ typedef struct {
   double *step;      /* 1 / the diagonal */
   double *pull;      /* g's slope on F, which the solver's gradient includes */
   double *y;
-  bool dropsRows; /* those of curvature 0 have the slope 0 too */
-  double fewest;  /* entries that a revision has changed */
-  int chances;    /* that are left to change fewer */
-  double reach;   /* the size of x in the diagonal's metric, or of a step that matters */
+  bool hasHessians; /* all coupled terms do */
+  bool dropsRows;   /* those of curvature 0 have the slope 0 too */
+  double fewest;    /* entries that a revision has changed */
+  int chances;      /* that are left to change fewer */
+  double reach;     /* the size of x in the diagonal's metric, or of a step that matters */
 } Newton;
 
-/* The coupled terms have no Hessian, so a difference of their gradients stands in. */
+/* Where a coupled term has no Hessian, a difference of their gradients stands in. */
 static PetscErrorCode AddDifference(Newton *newton, const double *direction, double *image) {
   const Model *model = newton->cg.model;
   const Penalty *penalty = &model->penalty;
@@ -49,7 +50,12 @@ static PetscErrorCode AddDifference(Newton *newton, const double *direction, dou
 static PetscErrorCode AddCurvature(Conjugate *cg, const double *direction, double *image) {
   Newton *newton = (Newton *)cg;
   for (PetscInt j = 0; j < cg->model->columns; j++) image[j] += newton->separable[j] * direction[j];
-  return cg->model->penalty.coupledCount ? AddDifference(newton, direction, image) : PETSC_SUCCESS;
+  if (!newton->hasHessians) return AddDifference(newton, direction, image);
+  for (int k = 0; k < cg->model->penalty.coupledCount; k++) {
+    CoupledTerm *coupled = cg->model->penalty.coupled[k];
+    PetscCall(CoupledDual(coupled)->addHessian(coupled, direction, image));
+  }
+  return PETSC_SUCCESS;
 }
 
 /* A user's g has no formula for its slope, and a norm on blocks has curvature of its own. */
@@ -78,6 +84,12 @@ static PetscErrorCode SetUp(Newton *newton, const Budget *budget, Pool *pool) {
   newton->reach = sqrt(fmax(squares[0], budget->enough));
   cg->slopeSquares = squares[1];
   cg->tolerance = IsExact(penalty) ? 0 : differenceShare;
+  newton->hasHessians = true;
+  for (int k = 0; k < penalty->coupledCount; k++)
+    newton->hasHessians &= CoupledDual(penalty->coupled[k]) != NULL;
+  for (int k = 0; newton->hasHessians && k < penalty->coupledCount; k++)
+    PetscCall(CoupledDual(penalty->coupled[k])
+                  ->linearise(penalty->coupled[k], 1, cg->image, &(double){0}));
   if (penalty->separableCount || penalty->coupledCount) cg->addCurvature = AddCurvature;
   return PETSC_SUCCESS;
 }
@@ -184,15 +196,16 @@ static void FindEnd(Newton *newton) {
 static PetscErrorCode FindGap(Newton *newton, double *gap) {
   Conjugate *cg = &newton->cg;
   const Model *model = cg->model;
-  const Rows rows = FitRows(&model->fit, newton->point->z, 0, model->rows);
+  const Rows rows = FitAllRows(&model->fit, newton->point->z);
   const double *weights = cg->curvature->rows;
   double *u = cg->product;
   *gap = cg->gain;
-  if (!model->builtIn || !model->convex || model->penalty.acts || !cg->solved) return PETSC_SUCCESS;
-  model->fit.loss->slope(&rows, u);
+  if (!model->analytic || !model->convex || model->penalty.acts || !cg->solved)
+    return PETSC_SUCCESS;
+  model->fit.function->slope(&rows, u);
   for (PetscInt i = 0; i < model->rows; i++)
     u[i] = newton->dropsRows && weights[i] == 0 ? 0 : u[i] + weights[i] * cg->change[i];
-  *gap = model->fit.loss->dualGap(&rows, u);
+  *gap = model->fit.function->dualGap(&rows, u);
   for (PetscInt j = 0; j < model->columns; j++)
     *gap -= cg->scale[j] > 0 ? 0 : cg->gradient[j] * cg->delta[j];
   return ChannelSum(model->channel, gap, 1);
@@ -245,14 +258,14 @@ static PetscErrorCode Solve(Newton *newton, const Budget *budget, double steps,
 static PetscErrorCode DropRows(Newton *newton, Pool *pool, Point *rest, Curvature *curvature) {
   Conjugate *cg = &newton->cg;
   const Model *model = cg->model;
-  const Rows rows = FitRows(&model->fit, rest->z, 0, model->rows);
+  const Rows rows = FitAllRows(&model->fit, rest->z);
   double *u = cg->product;
   if (!newton->dropsRows) {
     PetscCall(ModelScratch(model, pool, model->rows, &curvature->rows));
     PetscCall(ModelScratch(model, pool, model->columns, &curvature->diagonal));
     PetscCall(ModelScratch(model, pool, model->columns, &rest->gradient));
   }
-  model->fit.loss->slope(&rows, u);
+  model->fit.function->slope(&rows, u);
   for (PetscInt i = 0; i < model->rows; i++) {
     const double weight = cg->curvature->rows[i];
     const bool stays =
@@ -295,7 +308,7 @@ PetscErrorCode NewtonStep(const Model *model, const Curvature *curvature, Point 
     Begin(&newton);
     PetscCall(Solve(&newton, budget, steps, result));
     const bool held = result->gain > budget->enough && newton.cg.gain <= budget->enough / 2;
-    if (!held || !model->fit.loss->labels || round == MOST_DROPS) break;
+    if (!held || !model->fit.function->labels || round == MOST_DROPS) break;
     PetscCall(DropRows(&newton, &pool, &rest, &ofRest));
   }
   FindEnd(&newton);

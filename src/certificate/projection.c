@@ -1,14 +1,13 @@
 #include "certificate/projection.h"
 
 #include "certificate/conjugate.h"
+#include "certificate/dual.h"
 #include "certificate/gap.h"
 #include "operator/vector.h"
 
 /* One free column has no other to depend on, so a defect of this share of its scale hides nothing.
  * That of several must be no more than rounding. */
 static const double negligibleAlone = 1e-12;
-
-enum { LEAST_STEPS = 200 };
 
 /* A bound takes up the gradient of an entry that presses on it. */
 static bool IsInF(const Penalty *penalty, PetscInt j, double x, double v) {
@@ -59,8 +58,7 @@ static PetscErrorCode Project(const Model *model, const Curvature *curvature, co
 
 PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, Point *point,
                              const Budget *budget, double *v, double *gap) {
-  const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
-  const bool moves = GapNeedsMove(model);
+  const Rows rows = FitAllRows(&model->fit, point->z);
   SCRATCH(pool);
   double *u = NULL;
   bool solved = true;
@@ -69,17 +67,11 @@ PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, Poi
   for (PetscInt j = 0; j < model->columns; j++) sizes.count += model->penalty.free[j];
   PetscCall(ChannelSum(model->channel, &sizes.count, 3));
   PetscCall(ModelScratch(model, &pool, model->rows, &u));
-  model->fit.loss->slope(&rows, u);
+  model->fit.function->slope(&rows, u);
   if (sizes.defect > PetscSqr(sizes.count == 1 ? negligibleAlone : DBL_EPSILON) * sizes.slopes) {
     PetscCall(PointComplete(model, point));
     PetscCall(Project(model, curvature, point, sizes, budget, u, v, &solved));
   }
   *gap = INFINITY;
-  if (!solved) return PETSC_SUCCESS;
-  double c = moves ? GapLeastMove(model, point, v) : 0;
-  PetscCall(ChannelMax(model->channel, &c, 1));
-  Scale(model->rows, 1 - c, u, u);
-  *gap = model->fit.loss->dualGap(&rows, u) +
-         (moves ? GapAfterMove(model, point, v, c) : GapWithoutMove(model, point, v));
-  return ChannelSum(model->channel, gap, 1);
+  return solved ? DualPointGap(model, point, (DualPoint){u, v}, gap) : PETSC_SUCCESS;
 }

@@ -5,13 +5,15 @@
 #include "objective/curvature.h"
 #include "objective/memory.h"
 
-enum { ROUND_PRODUCTS = 8, MOST_ROUNDS = 10 };
+enum { ROUND_PRODUCTS = 8, MOST_ROUNDS = 10, LEAST_STEPS = 200 };
 
 typedef struct {
   int rounds;
   double enough;   /* a gap at which it may end */
   double deadline; /* by MPI_Wtime; NaN for none */
   const volatile sig_atomic_t *stop;
+  double steps;   /* of a solve that must reach its end */
+  double ceiling; /* 0, or a gap beyond which the work is of no use */
 } Budget;
 
 static inline bool BudgetIsSpentHere(const Budget *budget) {
@@ -34,7 +36,8 @@ typedef struct {
   /* If it only tightens the point's own gap: the factor that it may gain, and the iterations before
    * which it is not worth its products. Else 0. */
   double gain, firstAt;
-  Vectors vectors; /* that it takes, at most */
+  double showsFrom; /* the iteration from which a gap that is still open is worth its cost */
+  Vectors vectors;  /* that it takes, at most */
 } Refinement;
 
 extern const Refinement variationRefinement, countsRefinement;

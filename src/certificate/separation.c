@@ -80,7 +80,9 @@ PetscErrorCode CountSeparatedRows(const Model *model, const double *x, double *c
   PetscInt steps = (PetscInt)fmax(LEAST_STEPS, model->channel->passes / 2);
   bool hopeless = false;
   *count = 0;
-  if (!model->builtIn || !model->penalty.leavesFree) return PETSC_SUCCESS;
+  if (!model->analytic || !model->penalty.leavesFree ||
+      model->penalty.coupledCount > !!model->penalty.variation)
+    return PETSC_SUCCESS;
   for (int k = 0; k < COUNT(columns); k++) PetscCall(ModelScratch(model, &pool, n, columns[k]));
   PetscCall(ModelScratch(model, &pool, model->rows, &c.held));
   PetscCall(NormalSetUp(model, c.held, &pool, &normal));

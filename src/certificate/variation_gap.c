@@ -1,4 +1,4 @@
-/* The duality gap of a model with a term h(Kx), such as total variation. Its dual variable
+/* The duality gap of a model with total variation h(Kx) on the grid of x. Its dual variable
  * q must balance the rest: A^T u + K^T q + s = 0, for a subgradient s of the other penalties.
  * A round lessens the defect of that equation by steps on q, which take its fine detail, and by
  * conjugate gradients on u, which take its smooth part. K^T q has no constant part, so a Newton
@@ -22,7 +22,7 @@ static const double fewRoundings = 16 * DBL_EPSILON;
 enum { MODES = 2, DUAL_STEPS = 40 };
 
 static bool Suits(const Model *model) {
-  return model->convex && model->builtIn && model->penalty.variation;
+  return model->convex && model->analytic && model->penalty.variation;
 }
 
 /* The constants c that K does not see: the intercept, and then x's own; or the two parts of a
@@ -128,9 +128,10 @@ static PetscErrorCode MoveDual(Dual *d) {
   const Penalty *penalty = &d->model->penalty;
   FillReals(d->step, d->reach, penalty->count);
   if (d->model->op->appended) d->step[penalty->count - 1] = d->interceptStep;
+  const Proximal g = PenaltyProximal(penalty);
   PetscCall(penalty->variation->base.kind->coupled->balance(
-      penalty->variation, penalty, (Prox){d->point->x, d->gradient, d->step, d->y}, DUAL_STEPS,
-      &d->pool, &d->q, d->total));
+      penalty->variation, &g, (Prox){d->point->x, d->gradient, d->step, d->y}, DUAL_STEPS, &d->pool,
+      &d->q, d->total));
   SplitGradient(d, (double[MODES]){0});
   return PETSC_SUCCESS;
 }
@@ -224,17 +225,19 @@ static PetscErrorCode MoveSlopes(Dual *d) {
 static PetscErrorCode Evaluate(Dual *d, double *gap) {
   const Model *model = d->model;
   const Penalty *penalty = &model->penalty;
-  const Rows rows = FitRows(&model->fit, d->point->z, 0, model->rows);
+  const Rows rows = FitAllRows(&model->fit, d->point->z);
   double *u = d->normal.product;
   double shrink = 0;
   bool moved = false;
   *gap = INFINITY;
   PetscCall(MoveConstants(d, &moved));
   if (!moved) return PETSC_SUCCESS;
+  shrink = RowsDualExcess(&rows, d->u);
+  if (model->loss.slopes) PetscCall(ChannelMax(model->channel, &shrink, 1));
   PetscCall(penalty->variation->base.kind->coupled->settle(penalty->variation, d->q, d->defect,
                                                            &shrink, gap));
   Scale(model->rows, 1 - shrink, d->u, u);
-  *gap += model->fit.loss->dualGap(&rows, u) + (1 - shrink) * (d->ofOthers + d->doubt) +
+  *gap += model->fit.function->dualGap(&rows, u) + (1 - shrink) * (d->ofOthers + d->doubt) +
           shrink * PenaltyValue(penalty, d->point);
   return ChannelSum(model->channel, gap, 1);
 }
@@ -242,15 +245,15 @@ static PetscErrorCode Evaluate(Dual *d, double *gap) {
 static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
   const Model *model = d->model;
   const Point *point = d->point;
-  const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
+  const Rows rows = FitAllRows(&model->fit, point->z);
   const PetscInt n = model->columns;
   const double weight = model->penalty.variation->base.weight;
   double **arrays[] = {&d->gradient, &d->step, &d->y, &d->total, &d->defect};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelScratch(model, &d->pool, n, arrays[k]));
   PetscCall(ModelScratch(model, &d->pool, model->rows, &d->u));
   PetscCall(ModelScratch(model, &d->pool, model->rows, &d->weights));
-  model->fit.loss->slope(&rows, d->u);
-  PetscCall(CurvatureOfRows(model, point, false, d->weights));
+  model->fit.function->slope(&rows, d->u);
+  PetscCall(CurvatureOfRows(model, point, model->loss.slopes, d->weights));
   PetscCall(NormalSetUp(model, d->weights, &d->pool, &d->normal));
   AddScaled(n, point->gradient, -1, point->coupled, d->gradient);
   AddScaled(n, d->gradient, 1, point->lossGradient, d->gradient);

@@ -155,7 +155,7 @@ static PetscErrorCode LoadColumnVectors(Job *job) {
 }
 
 static PetscErrorCode LoadKernelMatrix(Job *job) {
-  __attribute__((cleanup(MatDestroy))) Mat matrix = NULL;
+  MAT(matrix);
   AbpgFile file = NULL;
   const char *path = NULL;
   const char *kernel = "mahalanobis";

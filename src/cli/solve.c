@@ -171,8 +171,8 @@ static PetscErrorCode CheckCombinations(const Job *job) {
   }
   Demand(!IsGiven("-target") || !IsGiven("-b"),
          "-target takes b from A's table, so it does not go with -b");
-  const bool lpLoss = !strcmp(JobSetting(job, "loss"), "lp");
-  Demand(lpLoss == (JobSetting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
+  const bool lpFunction = !strcmp(JobSetting(job, "loss"), "lp");
+  Demand(lpFunction == (JobSetting(job, "loss_p")[0] != 0), "-loss lp and -loss_p P go together");
   for (int k = 0; k < COUNT(ofPath); k++) {
     Demand(!IsGiven(ofPath[k]) || HasSeries(),
            "%s needs a series of weights, such as -l1 auto or -l1 1:0.001:10", ofPath[k]);

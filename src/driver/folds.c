@@ -40,7 +40,7 @@ static PetscErrorCode FindNames(Folds *folds) {
 static PetscErrorCode FindLoneFold(const Folds *folds, int *lone) {
   const Model *model = folds->model;
   *lone = -1;
-  for (int k = 0; model->fit.loss->labels && k < folds->count && *lone < 0; k++) {
+  for (int k = 0; model->fit.function->labels && k < folds->count && *lone < 0; k++) {
     double seen[2] = {0, 0};
     for (PetscInt i = 0; i < model->rows; i++) {
       if (folds->weights[i] > 0 && folds->labels[i] != folds->names[k])
@@ -67,7 +67,7 @@ static PetscErrorCode DealByClass(Folds *folds, int64_t count, uint64_t seed) {
 }
 
 PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *settings,
-                           Folds *folds) {
+                           Pool *pool, Folds *folds) {
   MPI_Comm comm = model->channel->comm;
   PetscLayout rows = model->op->rowLayout;
   const PetscInt data = rows->N / model->fit.width;
@@ -77,10 +77,10 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
           settings->folds || (settings->foldCount >= 2 && settings->foldCount <= (double)data),
           "-cv needs from 2 folds to one for each of the %" PetscInt_FMT " rows, not %.0f", data,
           settings->foldCount);
-  PetscCall(ModelNew(model, rows->n, &folds->weights));
-  PetscCall(ModelNew(model, rows->n, &folds->labels));
-  PetscCall(ModelNew(model, rows->n, &folds->z));
-  PetscCall(ModelNew(model, PetscMin(rows->N, MOST_FOLDS), &folds->names));
+  PetscCall(ModelScratch(model, pool, rows->n, &folds->weights));
+  PetscCall(ModelScratch(model, pool, rows->n, &folds->labels));
+  PetscCall(ModelScratch(model, pool, rows->n, &folds->z));
+  PetscCall(ModelScratch(model, pool, PetscMin(rows->N, MOST_FOLDS), &folds->names));
   FillReals(folds->weights, 1, rows->n);
   if (weights) PetscCall(ReadChecked(weights, "weights", rows, NONNEGATIVE, NULL, folds->weights));
   if (settings->folds)
@@ -118,12 +118,14 @@ PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x, d
   const Fit *fit = &model->fit;
   PetscCall(OperatorSweep(model->coordinates.given, model->channel,
                           (Sweep){.x = x, .product = folds->z}));
+  if (fit->moved) AddScaled(model->rows, folds->z, -1, fit->moved, folds->z);
   *loss = fold == 0 ? fit->constant : 0;
   for (PetscInt i = 0; i < model->rows; i += fit->width) {
     if (folds->labels[i] != folds->names[fold] || fit->weight[i] == 0) continue;
-    folds->z[i] = folds->z[i] + intercept + (fit->background ? fit->background[i] : 0);
+    folds->z[i] += intercept;
+    if (fit->background) AddScaled(fit->width, folds->z + i, 1, fit->background + i, folds->z + i);
     const Rows row = FitRows(fit, folds->z + i, i, fit->width);
-    *loss += fit->loss->value(&row);
+    *loss += fit->function->value(&row);
   }
   return ChannelSum(model->channel, loss, 1);
 }

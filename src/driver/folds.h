@@ -14,7 +14,7 @@ typedef struct {
 } Folds;
 
 PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *settings,
-                           Folds *folds);
+                           Pool *pool, Folds *folds);
 
 /* The other rows' weights over their share of all: the same as penalties times that share. */
 PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights);

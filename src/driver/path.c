@@ -3,12 +3,18 @@
  * fitted, and only one x has to be kept. */
 #include "driver/path.h"
 
+#include "driver/chi2.h"
 #include "driver/folds.h"
 #include "driver/threshold.h"
 #include "objective/memory.h"
 #include "operator/vector.h"
 
 enum { NO_WEIGHTS = -1 }; /* the search for the first weight has not ended */
+
+/* The usual automatic path of a term that no weight makes 0. It begins at a multiple of the
+ * balancing weight. */
+static const double firstMultiple = 30, usualRatio = 1e-5;
+enum { USUAL_COUNT = 21 };
 
 /* These two are records of the checkpoint, and so have only doubles. */
 typedef struct {
@@ -28,12 +34,17 @@ typedef struct {
   Solver *solver; /* of all rows */
   const PathSettings *settings;
   PathResults *results;
-  int count, penalty;
+  int count;
+  bool searches; /* each weight is chosen from the earlier ones' chi2, up to `count` of them */
+  bool fromZero; /* the first weight is a norm's threshold */
   Folds folds;
   Position at;
   Record *records;
+  double *chi2;   /* of each, or NULL */
   double *chosen; /* its x, in the solver's coordinates */
   AbpgStatus chosenStatus;
+  AbpgTermValue chosenTerms[MOST_TERMS];
+  int chosenTermCount;
   bool resumed;   /* the next solve goes on from the checkpoint */
   AbpgReason end; /* that ends the run early */
 } Path;
@@ -47,14 +58,19 @@ static PetscErrorCode Allocate(Path *path) {
   const Model *model = &path->solver->model;
   MPI_Comm comm = model->channel->comm;
   PathResults *results = path->results;
+  Pool *pool = &path->solver->run->pool;
   PetscLayout layout = model->coordinates.given->columnLayout;
-  PetscCall(ModelNew(model, path->count, &path->records));
-  PetscCall(ModelNew(model, model->columns, &path->chosen));
+  PetscCall(ModelScratch(model, pool, path->count, &path->records));
+  PetscCall(ModelScratch(model, pool, model->columns, &path->chosen));
   PetscCall(PoolNewAll(comm, &results->pool, path->count, &results->points));
   KeepInRun(path, (Kept){"position", &path->at.stage, sizeof(Position) / sizeof(double)});
   KeepInRun(path, (Kept){"path", &path->records->weight,
                          path->count * (int)(sizeof(Record) / sizeof(double))});
   KeepInRun(path, (Kept){"chosen", .vector = &path->chosen});
+  if (path->settings->chi2 > 0 || model->fit.inverseSigma) {
+    PetscCall(ModelScratch(model, pool, path->count, &path->chi2));
+    KeepInRun(path, (Kept){"chi2", path->chi2, path->count});
+  }
   if (!path->settings->keepsSolutions) return PETSC_SUCCESS;
   const size_t values = (size_t)path->count * (size_t)layout->n;
   results->columns = layout->n;
@@ -70,12 +86,21 @@ static PetscErrorCode ChooseWeights(Path *path) {
   const Series *series = &path->settings->series;
   AbpgReason reason = ABPG_ITERATING;
   double largest = 1;
-  if (series->automatic)
-    PetscCall(ThresholdWeight(path->solver, path->penalty, &largest, path->chosen, &reason));
+  Series usual = *series;
+  if (path->fromZero) PetscCall(ThresholdWeight(path->solver, &largest, path->chosen, &reason));
+  if (series->automatic && !path->fromZero) {
+    PetscCall(BalancingWeight(path->solver, &largest, &reason));
+    if (!path->searches) largest *= firstMultiple;
+    PetscCall(SeriesAutomatic(path->solver->channel.comm, "auto",
+                              series->usualRatio ? usualRatio : series->weights[series->count - 1],
+                              path->count, &usual));
+    series = &usual;
+  }
   if (EndsTheRun(reason)) path->end = reason;
   path->at.stage = path->end ? NO_WEIGHTS : 0;
   for (int k = 0; k < path->count; k++)
-    path->records[k] = (Record){largest * series->weights[k], path->folds.count ? 0 : NAN};
+    path->records[k] = (Record){path->searches && k ? 0 : largest * series->weights[k],
+                                path->folds.count ? 0 : NAN};
   return PETSC_SUCCESS;
 }
 
@@ -91,7 +116,8 @@ static void Publish(Path *path, int index) {
                                                  r->rmsResidual,
                                                  r->accuracy,
                                                  r->intercept,
-                                                 r->heldOutLoss};
+                                                 r->heldOutLoss,
+                                                 path->chi2 ? path->chi2[index] : NAN};
   path->results->solved = PetscMax(path->results->solved, index + 1);
 }
 
@@ -105,10 +131,10 @@ static void WarnOfFold(const Path *path, const Solver *solver) {
 static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *start) {
   const int index = (int)path->at.index;
   const bool allRows = solver == path->solver;
-  PetscCall(SolverSetWeight(solver, path->penalty, path->records[index].weight, start));
+  PetscCall(SolverSetWeight(solver, path->records[index].weight, start));
   solver->status->pathIndex = index + 1;
   solver->status->fold = allRows ? 0 : (PetscInt)path->at.stage + 1;
-  solver->continued = !allRows || index + 1 < path->count;
+  solver->continued = !allRows || (index + 1 < path->count && !path->searches);
   if (path->resumed) PetscCall(CheckpointLoad(solver));
   path->resumed = false;
   PetscCall(SolverRun(solver));
@@ -129,8 +155,8 @@ static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   Problem problem = *all->problem;
   PetscCall(VecCreateLike(all->channel.comm, all->model.coordinates.given->rowLayout, &weights));
   PetscCall(FoldsTrainingWeights(&path->folds, fold, weights));
-  problem.weights = weights;
-  problem.penalties[path->penalty] = path->records[0].weight;
+  problem.loss.weights = weights;
+  SeriesWeigh(&path->settings->series, path->records[0].weight, &problem);
   SOLVER(solver) = {all->abpg, all->run, &problem, all->settings, all->status, all->x};
   PetscCall(SolverSetUp(&solver));
   if (!solves) return PETSC_SUCCESS;
@@ -152,6 +178,9 @@ static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
 /* Ties go to the larger weight. Where none can be chosen, the last weight stands. */
 static bool Settles(const Path *path, int index) {
   const Record *records = path->records;
+  const double target = path->settings->chi2;
+  if (target > 0)
+    return path->searches ? Chi2Meets(path->chi2[index], target) : path->chi2[index] <= target;
   if (!path->folds.count)
     return path->settings->noiseLevel > 0 &&
            records[index].rmsResidual <= path->settings->noiseLevel;
@@ -170,7 +199,8 @@ static PetscErrorCode Measure(Path *path, int index) {
   *record = (Record){record->weight, record->heldOutLoss, s->reason,   (double)s->iterations,
                      s->objective,   s->misfit,           NAN,         s->nonzeros,
                      s->rmsResidual, s->accuracy,         s->intercept};
-  PetscCall(SolverMeasureTerm(solver, path->penalty, &record->penalty));
+  if (path->chi2) path->chi2[index] = s->chi2;
+  PetscCall(SolverMeasureTerm(solver, path->settings->series.term, &record->penalty));
   if (path->results->solutions) {
     const size_t n = (size_t)path->results->columns;
     const double *x = NULL;
@@ -182,23 +212,45 @@ static PetscErrorCode Measure(Path *path, int index) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Note(Path *path, int index) {
+static void Choose(Path *path) {
   const Solver *solver = path->solver;
+  path->chosenStatus = *solver->status;
+  path->chosenTermCount = solver->abpg->termValueCount;
+  memcpy(path->chosenTerms, solver->abpg->termValues, sizeof path->chosenTerms);
+  CopyReals(path->chosen, solver->point.x, solver->model.columns);
+}
+
+static PetscErrorCode Note(Path *path, int index) {
   PetscCall(Measure(path, index));
   if (path->at.settled > 0) return PETSC_SUCCESS;
   path->at.chosen = index;
   path->at.settled = Settles(path, index);
-  path->chosenStatus = *solver->status;
-  CopyReals(path->chosen, solver->point.x, solver->model.columns);
+  Choose(path);
+  return PETSC_SUCCESS;
+}
+
+/* The bits of pow depend on the processor. */
+static PetscErrorCode ChooseNextWeight(Path *path) {
+  const int count = (int)path->at.index;
+  double weights[MOST_CHI2_WEIGHTS];
+  for (int k = 0; k < count; k++) weights[k] = path->records[k].weight;
+  double next =
+      path->at.settled > 0 ? 0 : Chi2NextWeight(count, weights, path->chi2, path->settings->chi2);
+  /* Beyond a threshold, nothing changes. */
+  if (path->fromZero && next > weights[0]) next = 0;
+  PetscCall(ChannelBroadcast(&path->solver->channel, &next, sizeof next));
+  if (next > 0) path->records[count].weight = next;
+  if (next == 0) path->count = count;
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode SolveAllRows(Path *path) {
   for (int k = 0; k < (int)path->at.index; k++) Publish(path, k);
   while (path->at.index < path->count && !path->end) {
-    const bool fromThreshold = path->settings->series.automatic && path->at.index == 0;
-    PetscCall(SolveWeight(path, path->solver, fromThreshold ? path->chosen : NULL));
+    PetscCall(SolveWeight(path, path->solver,
+                          path->fromZero && path->at.index == 0 ? path->chosen : NULL));
     PetscCall(Note(path, (int)path->at.index++));
+    if (path->searches && !path->end) PetscCall(ChooseNextWeight(path));
   }
   return SolverWarnAtEnd(path->solver);
 }
@@ -212,7 +264,7 @@ static PetscErrorCode Reassess(Path *path) {
   const int index = (int)path->at.chosen;
   const Record stored = path->records[index];
   const bool fitted = path->results->solved > 0;
-  const bool kept = fitted || (path->settings->series.automatic && !own->warmStart);
+  const bool kept = fitted || (path->fromZero && !own->warmStart);
   Settings silent = *own;
   Run *run = solver->run;
   Run untraced = {.started = run->started, .earlierSeconds = run->earlierSeconds};
@@ -220,7 +272,7 @@ static PetscErrorCode Reassess(Path *path) {
   silent.monitor = NULL;
   silent.printIterations = false;
   if (path->end) silent.maxIterations = 0;
-  PetscCall(SolverSetWeight(solver, path->penalty, stored.weight, kept ? path->chosen : NULL));
+  PetscCall(SolverSetWeight(solver, stored.weight, kept ? path->chosen : NULL));
   solver->settings = &silent;
   solver->run = &untraced;
   solver->continued = true;
@@ -235,9 +287,25 @@ static PetscErrorCode Reassess(Path *path) {
   solver->status->pathIndex = index + 1;
   solver->status->fold = 0;
   PetscCall(fitted && !path->end ? Measure(path, index) : SolverMeasure(solver));
-  CopyReals(path->chosen, solver->point.x, solver->model.columns);
-  path->chosenStatus = *solver->status;
+  Choose(path);
   return PETSC_SUCCESS;
+}
+
+static void WarnOfChi2(const Path *path) {
+  Warnings *warnings = &path->solver->abpg->warnings;
+  const int chosen = (int)path->at.chosen;
+  const double target = path->settings->chi2;
+  const double reached = path->chi2[chosen];
+  if (reached > target && path->at.settled == 0) {
+    Warn(
+        warnings,
+        "no weight brings chi2 down to %g; the smallest is kept, at which it is %g. Check -sigma%s",
+        target, reached, path->searches ? "" : ", or extend the series downwards");
+  } else if (path->searches ? path->at.settled == 0 : chosen == 0 && path->count > 1) {
+    Warn(warnings, "chi2 is only %g at the largest weight, %g, and stays below %g; check -sigma%s",
+         reached, path->records[chosen].weight, target,
+         path->searches ? "" : ", or extend the series upwards");
+  }
 }
 
 /* Where the choice is at an end of the series, a better weight may lie beyond it. */
@@ -246,6 +314,7 @@ static void WarnOfChoice(const Path *path) {
   const double level = path->settings->noiseLevel;
   const int chosen = (int)path->at.chosen;
   const double weight = path->records[chosen].weight;
+  if (path->settings->chi2 > 0) WarnOfChi2(path);
   if (level == 0 && !path->folds.count) return;
   if (path->at.settled == 0 && level > 0) {
     Warn(warnings, "no weight brings the residual down to -noise_level %g; the smallest is kept",
@@ -255,8 +324,7 @@ static void WarnOfChoice(const Path *path) {
                    "held-out count, so the smallest weight is kept; try -intercept or -background");
   } else if (chosen == 0 && path->count > 1) {
     Warn(warnings, "the chosen weight, %g, is the largest of the series; %s%s", weight,
-         path->settings->series.automatic ? "every penalised entry is 0 there"
-                                          : "extend the series upwards",
+         path->fromZero ? "every penalised entry is 0 there" : "extend the series upwards",
          level > 0 ? ", and check that -noise_level is in the units of b" : "");
   } else if (chosen == path->count - 1 && chosen > 0 && level == 0) {
     Warn(warnings, "the chosen weight, %g, is the smallest of the series; extend it downwards%s",
@@ -270,6 +338,9 @@ static PetscErrorCode Conclude(Path *path) {
   if (!path->chosenStatus.reason) PetscCall(Reassess(path));
   CopyReals(solver->point.x, path->chosen, solver->model.columns);
   *solver->status = path->chosenStatus;
+  solver->status->pathLength = path->count;
+  solver->abpg->termValueCount = path->chosenTermCount;
+  memcpy(solver->abpg->termValues, path->chosenTerms, sizeof path->chosenTerms);
   solver->status->writeFailure = last.writeFailure;
   solver->status->totalSeconds = last.totalSeconds;
   if (path->at.failure < 0) solver->status->reason = (AbpgReason)path->at.failure;
@@ -296,10 +367,18 @@ static void WarnOfEarlierWeights(const Path *path) {
 
 PetscErrorCode PathSolve(Solver *solver) {
   Abpg abpg = solver->abpg;
-  Path path = {solver, &abpg->path, &abpg->results, abpg->path.series.count,
-               abpg->path.series.penalty};
-  PetscCall(FoldsCreate(&solver->model, solver->problem->weights, path.settings, &path.folds));
-  solver->status->pathPenalty = penaltyKinds[path.penalty]->name;
+  const Series *series = &abpg->path.series;
+  Path path = {solver,
+               &abpg->path,
+               &abpg->results,
+               series->count,
+               series->automatic && abpg->path.chi2 > 0,
+               series->automatic && ThresholdExists(solver)};
+  if (series->automatic && !path.fromZero && series->usualCount) path.count = USUAL_COUNT;
+  if (path.searches) path.count = MOST_CHI2_WEIGHTS;
+  PetscCall(FoldsCreate(&solver->model, solver->problem->loss.weights, path.settings,
+                        &solver->run->pool, &path.folds));
+  solver->status->pathPenalty = abpg->problem.terms[series->term].name;
   solver->status->pathLength = path.count;
   solver->status->folds = path.folds.count;
   PetscCall(Allocate(&path));

@@ -2,12 +2,10 @@
 #include "operator/vector.h"
 #include "solver/settings.h"
 
-static PetscErrorCode FindPenalty(Abpg solver, const char *name, Series *series) {
-  const char *names[PENALTIES + 1] = {0};
-  PetscInt index = 0;
-  for (int k = 0; k < PENALTIES; k++) names[k] = penaltyKinds[k]->name;
-  PetscCall(AbpgParseChoice(solver->comm, "penalty", name, names, &index));
-  series->penalty = (int)index;
+static PetscErrorCode FindTerm(Abpg solver, const char *name, Series *series) {
+  TermStatement *term = NULL;
+  PetscCall(SettingsFindTerm(solver, name, &term));
+  series->term = (int)(term - solver->problem.terms);
   return PETSC_SUCCESS;
 }
 
@@ -15,7 +13,7 @@ PetscErrorCode AbpgSetPath(Abpg solver, const char penalty[], PetscInt count,
                            const PetscReal weights[]) {
   Series series = {0};
   Require(solver->comm, weights || !count, "a path needs its weights");
-  if (count) PetscCall(FindPenalty(solver, penalty, &series));
+  if (count) PetscCall(FindTerm(solver, penalty, &series));
   PetscCall(SeriesOfList(solver->comm, "AbpgSetPath", count, weights, &series));
   return SettingsSetSeries(solver, &series);
 }
@@ -23,7 +21,7 @@ PetscErrorCode AbpgSetPath(Abpg solver, const char penalty[], PetscInt count,
 PetscErrorCode AbpgSetAutomaticPath(Abpg solver, const char penalty[], PetscReal ratio,
                                     PetscInt count) {
   Series series = {0};
-  PetscCall(FindPenalty(solver, penalty, &series));
+  PetscCall(FindTerm(solver, penalty, &series));
   PetscCall(SeriesAutomatic(solver->comm, penalty, ratio, (double)count, &series));
   return SettingsSetSeries(solver, &series);
 }
@@ -32,6 +30,10 @@ PetscErrorCode AbpgSetNoiseLevel(Abpg solver, PetscReal level) {
   Require(solver->comm, level >= 0, "a noise level must be 0 or more, not %g", level);
   solver->path.noiseLevel = level;
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetChi2(Abpg solver, PetscReal chi2) {
+  return SettingsSetNumber(solver, "chi2", chi2);
 }
 
 PetscErrorCode AbpgSetCrossValidation(Abpg solver, PetscInt folds, PetscInt seed) {

@@ -1,5 +1,6 @@
-/* The other entries are fitted with those held at 0. That is a solution for as long as the proximal
- * step from it keeps them there, and bisection finds the weight at which it stops doing so. */
+/* For a norm, the other entries are fitted with those held at 0. That is a solution for as long as
+ * the proximal step from it keeps them there, and bisection finds the weight at which it stops
+ * doing so. */
 #include "driver/threshold.h"
 
 #include "base/simd.h"
@@ -9,35 +10,35 @@
 static const double tolerance = 1e-13;
 static const double mostIterations = 10000;
 
-static PetscErrorCode HoldAtZero(const Solver *solver, const TermKind *kind, Vec lower, Vec upper) {
-  const Coordinates *c = &solver->model.coordinates;
-  const PetscInt n = c->given->columns;
-  SCRATCH(pool);
-  double *factors = NULL;
-  double *bounds = NULL;
-  PetscCall(PoolNew(&pool, n, &factors));
-  PetscCall(PoolNew(&pool, n, &bounds));
-  FillReals(factors, 1, n);
-  if (solver->problem->factors && !kind->onBlocks) {
-    PetscInt given = 0;
-    PetscCall(VecGetLocalSize(solver->problem->factors, &given));
-    PetscCall(ReadVec(solver->problem->factors, factors));
-    for (PetscInt j = n - 1; given < n && j >= 0; j--) factors[j] = factors[j / 2];
-  }
-  for (PetscInt j = 0; j < n; j++) {
-    RequireHere(factors[j] == 0 || (c->lower[j] <= 0 && c->upper[j] >= 0),
-                "-%s auto: the bounds keep entry %" PetscInt_FMT " (counting from 1) from 0; give "
-                "FROM:TO:COUNT",
-                kind->name, c->given->columnLayout->rstart + j + 1);
-    bounds[j] = factors[j] > 0 ? 0 : c->lower[j];
-  }
-  PetscCall(WriteVec(bounds, lower));
-  for (PetscInt j = 0; j < n; j++) bounds[j] = factors[j] > 0 ? 0 : c->upper[j];
-  return WriteVec(bounds, upper);
+enum { ROUGH_STEPS = 10 };
+
+static Term *PathTerm(const Solver *solver) {
+  return solver->model.penalty.terms[solver->abpg->path.series.term];
+}
+
+static const char *PathName(const Solver *solver) {
+  return solver->problem->terms[solver->abpg->path.series.term].name;
+}
+
+bool ThresholdExists(const Solver *solver) {
+  return PathTerm(solver)->kind->nonsmooth;
+}
+
+/* Those of a fit that only serves the choice. */
+static Settings HelperSettings(const Solver *solver, double rtol, double iterations) {
+  return (Settings){&quasiNewtonMethod,
+                    .lambda = NAN,
+                    .c1 = NAN,
+                    .c2 = NAN,
+                    .rtol = rtol,
+                    .maxIterations = iterations,
+                    .maxSeconds = solver->settings->maxSeconds,
+                    .stopFlag = solver->settings->stopFlag};
 }
 
 /* The losses for counts are infinitely steep where a row with counts gets nothing. */
-static PetscErrorCode CheckCounts(Solver *solver, const TermKind *kind) {
+static PetscErrorCode CheckCounts(Solver *solver) {
+  const TermKind *kind = PathTerm(solver)->kind;
   const Model *model = &solver->model;
   const Fit *fit = &model->fit;
   SCRATCH(pool);
@@ -59,12 +60,20 @@ static PetscErrorCode CheckCounts(Solver *solver, const TermKind *kind) {
   Require(model->channel->comm, starved == 0,
           "-%s auto: with the %s loss no weight makes the penalised entries 0, since nothing else "
           "would explain the counts; give FROM:TO:COUNT, or -intercept",
-          kind->name, fit->loss->name);
+          PathName(solver), fit->function->name);
   return PETSC_SUCCESS;
 }
 
+static void WeighProx(Solver *solver, double weight) {
+  for (int k = 0; k < solver->problem->termCount; k++) {
+    const double share = SeriesShare(&solver->abpg->path.series, solver->problem, k);
+    Term *term = solver->model.penalty.terms[k];
+    if (share > 0 && term->kind->nonsmooth) term->weight = share * weight;
+  }
+}
+
 /* Nonnegative doubles are ordered as their bits are. */
-static PetscErrorCode Bisect(Solver *solver, Term *term, const Solver *held, double *weight) {
+static PetscErrorCode Bisect(Solver *solver, const Solver *held, double *weight) {
   const Penalty *penalty = &solver->model.penalty;
   const Penalty *bounds = &held->model.penalty;
   const Prox p = {held->point.x, held->point.gradient, solver->metric->step, solver->ray.y};
@@ -74,7 +83,7 @@ static PetscErrorCode Bisect(Solver *solver, Term *term, const Solver *held, dou
   while (high - low > 1) {
     const uint64_t middle = low + (high - low) / 2;
     double enters = 0;
-    memcpy(&term->weight, &middle, sizeof middle);
+    WeighProx(solver, FromBits(middle));
     PenaltyProx(penalty, p);
     for (PetscInt j = 0; j < penalty->count; j++) {
       if (bounds->lower[j] == 0 && bounds->upper[j] == 0 && p.y[j] != 0) enters = 1;
@@ -86,27 +95,11 @@ static PetscErrorCode Bisect(Solver *solver, Term *term, const Solver *held, dou
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ThresholdWeight(Solver *solver, int penalty, double *weight, double *x,
-                               AbpgReason *reason) {
-  const TermKind *kind = penaltyKinds[penalty];
-  VEC(lower);
-  VEC(upper);
-  PetscCall(CheckCounts(solver, kind));
-  PetscCall(VecDuplicate(solver->x, &lower));
-  PetscCall(VecDuplicate(solver->x, &upper));
-  Together(solver->channel.comm, HoldAtZero(solver, kind, lower, upper));
+PetscErrorCode ThresholdWeight(Solver *solver, double *weight, double *x, AbpgReason *reason) {
+  PetscCall(CheckCounts(solver));
   Problem problem = *solver->problem;
-  problem.lower = lower;
-  problem.upper = upper;
-  problem.holds = true;
-  const Settings settings = {&quasiNewtonMethod,
-                             .lambda = NAN,
-                             .c1 = NAN,
-                             .c2 = NAN,
-                             .rtol = tolerance,
-                             .maxIterations = mostIterations,
-                             .maxSeconds = solver->settings->maxSeconds,
-                             .stopFlag = solver->settings->stopFlag};
+  problem.held = solver->abpg->path.series.term + 1;
+  const Settings settings = HelperSettings(solver, tolerance, mostIterations);
   Run run = {.started = solver->run->started};
   AbpgStatus status = {0};
   SOLVER(held) = {solver->abpg, &run, &problem, &settings, &status, solver->x};
@@ -118,12 +111,61 @@ PetscErrorCode ThresholdWeight(Solver *solver, int penalty, double *weight, doub
   solver->abpg->warnings.count = warnings;
   *reason = status.reason;
   CopyReals(x, held.point.x, held.model.columns);
-  PetscCall(Bisect(solver, solver->model.penalty.named[penalty], &held, weight));
+  PetscCall(Bisect(solver, &held, weight));
   const bool found = *weight > 1e-290 && *weight < 1e290;
   if (!found) *weight = 1;
   Require(solver->channel.comm, found || EndsTheRun(*reason),
           "-%s auto: no weight is the first to make the penalised entries 0, as with a constant b "
           "or factors that are all 0; give FROM:TO:COUNT",
-          kind->name);
+          PathName(solver));
   return PETSC_SUCCESS;
+}
+
+/* The term's value at the user's x, without its weight. */
+static PetscErrorCode ValueAt(Solver *solver, const double *x, double *value) {
+  PetscCall(CoordinatesImport(&solver->model.coordinates, x, true, 0, solver->point.x));
+  PetscCall(PenaltyDifferentiate(&solver->model.penalty, &solver->point));
+  return SolverMeasureTerm(solver, solver->abpg->path.series.term, value);
+}
+
+/* A ratio of two values of the objective, so the units of x and of the operators cancel. */
+PetscErrorCode BalancingWeight(Solver *solver, double *weight, AbpgReason *reason) {
+  const Model *model = &solver->model;
+  double *kept = solver->ray.y;
+  const double *x = NULL;
+  double values[2];
+  VEC(start);
+  CopyReals(kept, solver->point.x, model->columns);
+  PetscCall(ModelDefaultStart(model, solver->ray.d));
+  PetscCall(CoordinatesExport(&model->coordinates, solver->ray.d, &x, &(double){0}));
+  PetscCall(VecDuplicate(solver->x, &start));
+  PetscCall(WriteVec(x, start));
+  Problem problem = *solver->problem;
+  SeriesWeigh(&solver->abpg->path.series, 0, &problem);
+  Settings settings = HelperSettings(solver, 0, ROUGH_STEPS);
+  settings.warmStart = true;
+  Run run = {.started = solver->run->started};
+  AbpgStatus status = {0};
+  SOLVER(rough) = {solver->abpg, &run, &problem, &settings, &status, start};
+  const PetscInt warnings = solver->abpg->warnings.count;
+  PetscCall(SolverSetUp(&rough));
+  const double before = rough.freshObjective;
+  for (int k = 0; k < 2; k++) {
+    if (k) PetscCall(SolverRun(&rough));
+    PetscCall(CoordinatesExport(&rough.model.coordinates, rough.point.x, &x, &(double){0}));
+    PetscCall(ValueAt(solver, x, &values[k]));
+  }
+  solver->abpg->warnings.count = warnings;
+  solver->channel.products += rough.channel.products;
+  solver->channel.passes += rough.channel.passes;
+  *reason = status.reason;
+  *weight = fabs((before - status.objective) / (values[1] - values[0]));
+  const bool found = *weight > 1e-290 && *weight < 1e290;
+  if (!found) *weight = 1;
+  Require(solver->channel.comm, found || EndsTheRun(*reason),
+          "-%s auto: a fit without this term does not change it, as with data that are all 0; give "
+          "FROM:TO:COUNT",
+          PathName(solver));
+  CopyReals(solver->point.x, kept, model->columns);
+  return PenaltyDifferentiate(&model->penalty, &solver->point);
 }

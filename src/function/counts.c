@@ -4,7 +4,7 @@
 
 static PetscErrorCode CheckSigns(const Fit *fit) {
   const Entry entry = fit->op->negative;
-  const char *loss = fit->loss->name;
+  const char *loss = fit->function->name;
   RequireHere(!entry.found,
               "%s: the %s loss needs nonnegative entries, but row %" PetscInt_FMT
               ", column %" PetscInt_FMT " (counting from 1) is %g",

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/simd.h"
-#include "function/loss.h"
+#include "function/fit.h"
 
 /* log(a / b), without the quotient's rounding where the two are close. */
 INLINE double LogRatio(double a, double b) {

@@ -5,9 +5,16 @@
 
 #include <abpg.h>
 
+/* A user's function on rows: smooth, or known by its values and its prox. */
 typedef struct {
   AbpgRowLossFn *loss;
-  void *lossContext;
+  AbpgSeparableFn *value;
+  AbpgProxFn *prox;
+  void *context;
+  struct Custom *owner; /* notes its failures */
+} Callbacks;
+
+typedef struct Custom {
   AbpgSmoothFn *smooth;
   void *smoothContext;
   AbpgSeparableFn *separable;

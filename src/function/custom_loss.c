@@ -1,5 +1,5 @@
-/* A user's row loss, known by its values and slopes. */
-#include "function/loss.h"
+/* A user's function on rows: one known by its values and slopes, and one by its values and prox. */
+#include "function/function.h"
 #include "operator/vector.h"
 
 enum { CHUNK = 256, MOST_ROUNDS = 16 };
@@ -14,10 +14,10 @@ typedef struct {
 
 /* Samples the chunk of rows that begins at `at`; z holds that chunk alone. */
 static void Evaluate(const Rows *rows, PetscInt at, const double *z, Sample *sample) {
-  Custom *custom = rows->custom;
+  const Callbacks *own = rows->parameters.callbacks;
   *sample = (Sample){.count = PetscMin(CHUNK, rows->count - at)};
-  CustomNote(custom, custom->loss(sample->count, rows->first + at, z, rows->b + at, sample->values,
-                                  sample->slopes, custom->lossContext));
+  CustomNote(own->owner, own->loss(sample->count, rows->first + at, z, rows->b + at, sample->values,
+                                   sample->slopes, own->context));
   for (PetscInt i = 0; i < sample->count; i++) {
     const double weight = rows->weight[at + i];
     sample->values[i] = weight > 0 ? weight * sample->values[i] : 0;
@@ -108,10 +108,32 @@ static void Along(const Rows *rows, const double *w, double t, Remainder *remain
   }
 }
 
-const Loss customLoss = {.name = "custom",
-                         .formula = "loss(Ax, b)",
-                         .takesBackground = true,
-                         .value = Value,
-                         .slope = Slope,
-                         .curvature = Curvature,
-                         .along = Along};
+const FunctionKind customFunction = {.name = "custom",
+                                     .formula = "loss(Ax, b)",
+                                     .takesBackground = true,
+                                     .value = Value,
+                                     .slope = Slope,
+                                     .curvature = Curvature,
+                                     .along = Along};
+
+static Derivatives ValueAt(const Rows *rows, PetscInt i, double v) {
+  const Callbacks *own = rows->parameters.callbacks;
+  double value = 0;
+  CustomNote(own->owner, own->value(1, rows->first + i, &v, &value, own->context));
+  return (Derivatives){value};
+}
+
+static double EnvelopeSlope(const Rows *rows, PetscInt i, double v) {
+  const Callbacks *own = rows->parameters.callbacks;
+  double y = v;
+  CustomNote(own->owner, own->prox(1, rows->first + i, &rows->smoothing, &y, own->context));
+  return (v - y) / rows->smoothing;
+}
+
+const FunctionKind customProxFunction = {.name = "custom",
+                                         .formula = "h(Ax - b)",
+                                         .convex = true,
+                                         .ofResidual = true,
+                                         .nonsmooth = true,
+                                         .at = ValueAt,
+                                         .envelopeSlope = EnvelopeSlope};

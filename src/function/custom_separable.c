@@ -117,9 +117,11 @@ static const NonsmoothKind onBlocks = {Step, BlockSlope, Slope, StopsAt, .needsO
 static const NonsmoothKind convex = {Step, StepSlope, Slope, StopsAt};
 
 const TermKind customSeparableTerm = {
-    "custom",       "g(x)",         .size = sizeof(UserTerm), .setUp = SetUp,
-    .value = Value, .along = Along, .nonsmooth = &convex};
+    .size = sizeof(UserTerm), .setUp = SetUp, .value = Value, .along = Along, .nonsmooth = &convex};
 
-const TermKind customBlockTerm = {
-    "block",        "g(x)",         .size = sizeof(UserTerm), .onBlocks = true,
-    .setUp = SetUp, .value = Value, .along = Along,           .nonsmooth = &onBlocks};
+const TermKind customBlockTerm = {.size = sizeof(UserTerm),
+                                  .onBlocks = true,
+                                  .setUp = SetUp,
+                                  .value = Value,
+                                  .along = Along,
+                                  .nonsmooth = &onBlocks};

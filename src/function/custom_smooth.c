@@ -100,5 +100,5 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
 
 static const CoupledKind function = {Differentiate, Aim, Along, Measure, Destroy};
 
-const TermKind customSmoothTerm = {"custom", "f(x)", .size = sizeof(UserFunction), .setUp = SetUp,
-                                   .coupled = &function};
+const TermKind customSmoothTerm = {
+    .size = sizeof(UserFunction), .setUp = SetUp, .coupled = &function};

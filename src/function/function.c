@@ -1,15 +1,61 @@
-#include "function/loss.h"
+/* The table of functions. */
+#include "function/plain.h"
 
-#include <abpg.h>
+#include <strings.h>
 
-static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss,
-                                     &poissonLoss,      &lpLoss, &logisticLoss};
+/* clang-format off */
+#define FUNCTIONS(entry) \
+  entry(l2Function)      \
+  entry(klFunction)      \
+  entry(phaseFunction)   \
+  entry(poissonFunction) \
+  entry(lpFunction)      \
+  entry(logisticFunction) \
+  entry(l1Function)      \
+  entry(groupFunction)   \
+  entry(tvFunction)
+/* clang-format on */
 
-PetscErrorCode LossFind(MPI_Comm comm, const char *name, const Loss **loss) {
-  const char *names[COUNT(losses) + 1] = {0};
+#define DECLARE(function) extern const FunctionKind function;
+#define LIST(function) &(function),
+FUNCTIONS(DECLARE)
+const FunctionKind *const functions[] = {FUNCTIONS(LIST) NULL};
+
+const FunctionKind *FunctionNamed(const char *name) {
+  int k = 0;
+  while (functions[k + 1] && strcmp(functions[k]->name, name) != 0) k++;
+  return functions[k];
+}
+
+PetscErrorCode FunctionFind(MPI_Comm comm, const char *name, bool asLoss,
+                            const FunctionKind **function) {
+  const char *names[COUNT(functions)] = {0};
+  const FunctionKind *found[COUNT(functions)] = {0};
   PetscInt index = 0;
-  for (int k = 0; k < COUNT(losses); k++) names[k] = losses[k]->name;
-  PetscCall(AbpgParseChoice(comm, "loss", name, names, &index));
-  *loss = losses[index];
+  for (int k = 0, count = 0; functions[k]; k++) {
+    if (asLoss && functions[k]->onBlocks) continue;
+    if (name && !strcasecmp(name, functions[k]->name)) name = FunctionLossName(functions[k]);
+    found[count] = functions[k];
+    names[count++] = FunctionLossName(functions[k]);
+  }
+  PetscCall(AbpgParseChoice(comm, asLoss ? "loss" : "function", name, names, &index));
+  *function = found[index];
   return PETSC_SUCCESS;
+}
+
+bool FunctionTakes(const FunctionKind *function, const char *parameter) {
+  for (const char *at = function->parameters; at && *at; at += strspn(at, " ")) {
+    const size_t length = strcspn(at, " ");
+    if (length == strlen(parameter) && !strncmp(at, parameter, length)) return true;
+    at += length;
+  }
+  return false;
+}
+
+Lack FunctionComplete(const FunctionKind *kind, Parameters parameters, int width,
+                      FunctionKind *function) {
+  *function = *kind;
+  const Lack lack = kind->adapt ? kind->adapt(function, parameters, width) : (Lack){0};
+  PlainFill(function);
+  return lack;
 }

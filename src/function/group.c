@@ -2,7 +2,7 @@
  * the bounds (Yuan and Lin, 2006; Simon, Friedman, Hastie and Tibshirani, 2013). Below, lambda is a
  * block's weight sqrt(size). */
 #include "base/simd.h"
-#include "function/term.h"
+#include "function/norm.h"
 #include "operator/vector.h"
 
 enum { MOST_ROUNDS = 100 };
@@ -29,7 +29,7 @@ static const NonsmoothKind *Inner(const Term *g) {
 }
 
 static double Lambda(const Term *g, Block b) {
-  return g->weight * sqrt((double)(b.to - b.from) / g->width);
+  return g->weight * b.weight * sqrt((double)(b.to - b.from) / g->width);
 }
 
 static double Product(Block b, const double *u, const double *v) {
@@ -268,11 +268,12 @@ static const NonsmoothKind norm = {.prox = Step,
                                    .gap = Gap,
                                    .addNearestSubgradient = AddNearestSubgradient};
 
-const TermKind groupTerm = {"group",
-                            "sum sqrt(size) |x in group|",
-                            .size = sizeof(Group),
-                            .onBlocks = true,
-                            .setUp = SetUp,
-                            .value = Value,
-                            .along = Along,
-                            .nonsmooth = &norm};
+static const TermKind groupTerm = {.size = sizeof(Group),
+                                   .onBlocks = true,
+                                   .setUp = SetUp,
+                                   .value = Value,
+                                   .along = Along,
+                                   .nonsmooth = &norm};
+
+const FunctionKind groupFunction = {
+    .name = "group", NORM_SLOTS, .onBlocks = true, .scalesWithSize = true, .onEntries = &groupTerm};

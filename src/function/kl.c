@@ -55,6 +55,11 @@ static double DualGap(const Rows *rows, const double *u) {
 }
 
 static PetscErrorCode FixColumns(Fit *fit, const double *touched) {
+  for (PetscInt i = 0; i < fit->op->rows; i++) {
+    RequireHere(fit->b[i] > 0 || fit->weight[i] == 0 || fit->background[i] == 0,
+                "the kl loss is infinite: entry %" PetscInt_FMT " of %s is 0, and has an offset",
+                fit->op->rowLayout->rstart + i + 1, fit->dataName);
+  }
   for (PetscInt j = 0; j < fit->op->columns; j++) {
     if (touched[j] == 0) continue;
     RequireHere(fit->lower[j] <= 0,
@@ -91,7 +96,7 @@ static PetscErrorCode Prepare(Fit *fit) {
   PetscCall(FixColumnsOfZeroData(fit));
   PetscCall(CountsMeasure(fit));
   for (PetscInt i = 0; i < fit->op->rows; i++) {
-    if (fit->rowSums[i] > 0 && fit->weight[i] > 0 && fit->b[i] > 0) continue;
+    if (fit->rowSums[i] + fit->background[i] > 0 && fit->weight[i] > 0 && fit->b[i] > 0) continue;
     /* The row's z is 0 for every allowed x, and its term is the constant b. */
     fit->constant += fit->weight[i] * fit->b[i];
     fit->weight[i] = 0;
@@ -101,16 +106,18 @@ static PetscErrorCode Prepare(Fit *fit) {
   return PETSC_SUCCESS;
 }
 
-const Loss klLoss = {.name = "kl",
-                     .formula = "KL(Ax, b)",
-                     .kernel = "entropy",
-                     .convex = true,
-                     .nonnegative = true,
-                     .value = Value,
-                     .slope = Slope,
-                     .curvature = Curvature,
-                     .along = Along,
-                     .dualCost = DualCost,
-                     .dualGap = DualGap,
-                     .prepare = Prepare,
-                     .start = CountsStart};
+const FunctionKind klFunction = {.name = "kl",
+                                 .formula = "KL(Ax, b)",
+                                 .kernel = "entropy",
+                                 .convex = true,
+                                 .nonnegative = true,
+                                 .realOnly = true,
+                                 .keepsSlopes = true,
+                                 .value = Value,
+                                 .slope = Slope,
+                                 .curvature = Curvature,
+                                 .along = Along,
+                                 .dualCost = DualCost,
+                                 .dualGap = DualGap,
+                                 .prepare = Prepare,
+                                 .start = CountsStart};

@@ -1,6 +1,6 @@
 /* log(1 + exp(-bz)), once the two labels in b have become -1 and +1. */
 #include "base/simd.h"
-#include "function/loss.h"
+#include "function/fit.h"
 
 /* Far from the boundary the curvature underflows, which would make steps unbounded. */
 static const double leastCurvature = 1e-12;
@@ -100,15 +100,15 @@ static PetscErrorCode Prepare(Fit *fit) {
   return PETSC_SUCCESS;
 }
 
-const Loss logisticLoss = {.name = "logistic",
-                           .formula = "sum log(1 + exp(-y Ax))",
-                           .convex = true,
-                           .dualShrink = 1,
-                           .value = Value,
-                           .slope = Slope,
-                           .curvature = Curvature,
-                           .along = Along,
-                           .dualGap = DualGap,
-                           .constantFit = LogOdds,
-                           .prepare = Prepare,
-                           .labels = true};
+const FunctionKind logisticFunction = {.name = "logistic",
+                                       .formula = "sum log(1 + exp(-y Ax))",
+                                       .convex = true,
+                                       .realOnly = true,
+                                       .value = Value,
+                                       .slope = Slope,
+                                       .curvature = Curvature,
+                                       .along = Along,
+                                       .dualGap = DualGap,
+                                       .constantFit = LogOdds,
+                                       .prepare = Prepare,
+                                       .labels = true};

@@ -103,24 +103,26 @@ static PetscErrorCode PreparePairs(Fit *fit) {
   return PETSC_SUCCESS;
 }
 
-static const Loss phasePairsLoss = {.name = "phase",
+static Lack Adapt(FunctionKind *function, Parameters parameters, int width) {
+  if (width == 1) return (Lack){0};
+  function->value = PairValue;
+  function->slope = PairSlope;
+  function->curvature = PairCurvature;
+  function->along = PairAlong;
+  function->degree = 0;
+  function->expand = NULL;
+  function->prepare = PreparePairs;
+  return (Lack){0};
+}
+
+const FunctionKind phaseFunction = {.name = "phase",
+                                    .formula = "|(Ax)^2 - b|^2 / 4",
                                     .kernel = "quartic",
                                     .even = true,
-                                    .value = PairValue,
-                                    .slope = PairSlope,
-                                    .curvature = PairCurvature,
-                                    .along = PairAlong,
-                                    .prepare = PreparePairs,
+                                    .adapt = Adapt,
+                                    .value = Value,
+                                    .slope = Slope,
+                                    .curvature = Curvature,
+                                    .degree = 3,
+                                    .expand = Expand,
                                     .start = SpectralStart};
-
-const Loss phaseLoss = {.name = "phase",
-                        .formula = "|(Ax)^2 - b|^2 / 4",
-                        .kernel = "quartic",
-                        .even = true,
-                        .onPairs = &phasePairsLoss,
-                        .value = Value,
-                        .slope = Slope,
-                        .curvature = Curvature,
-                        .degree = 3,
-                        .expand = Expand,
-                        .start = SpectralStart};

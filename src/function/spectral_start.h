@@ -1,6 +1,6 @@
 #pragma once
 
-#include "function/loss.h"
+#include "function/fit.h"
 
 /* Collective. A start for fitting |Ax|^2 to b. */
 PetscErrorCode SpectralStart(const Fit *fit, double *x);

@@ -1,18 +1,24 @@
-/* A penalty. In the paper's problem (1.1), min f(x) + g(x), it is one of three things:
- *   a part of g, which is known by its proximal map and includes the bounds;
- *   a smooth and separable part of f;
- *   a smooth part of f that couples entries, as in smooth.h.
- * The first two work on chunks of x, and every array that they get begins at the chunk. */
+/* A term as the solver sees it. In the paper's problem (1.1), min f(x) + g(x), it is one of three
+ * things: a part of g, which is known by its proximal map and includes the bounds; a smooth and
+ * separable part of f; a smooth part of f that couples entries, as in coupled.h. The first two work
+ * on chunks of x, and every array that they get begins at the chunk. */
 #pragma once
 
 #include "base/channel.h"
 #include "base/pool.h"
 #include "function/custom.h"
 
+/* Of a function. A number that was not given is NaN. */
+typedef struct {
+  double p, eps, delta, quantile;
+  const Callbacks *callbacks; /* of a user's function */
+} Parameters;
+
 /* Runs of a rank's entries that belong together. Entries after the last are in none. */
 typedef struct {
   PetscInt count;
   const PetscInt *starts; /* of each, and after the last; NULL where no term has blocks */
+  const double *weights;  /* of each, or NULL for 1 */
   const double *labels;   /* of groups; NULL where the blocks are the pairs of a complex x */
 } Blocks;
 
@@ -27,10 +33,12 @@ typedef struct {
 /* A block's entries within its chunk. */
 typedef struct {
   PetscInt from, to;
+  double weight;
 } Block;
 
 static inline Block BlockAt(const Chunk *s, PetscInt k) {
-  return (Block){s->blocks.starts[k] - s->at, s->blocks.starts[k + 1] - s->at};
+  return (Block){s->blocks.starts[k] - s->at, s->blocks.starts[k + 1] - s->at,
+                 s->blocks.weights ? s->blocks.weights[k] : 1};
 }
 
 /* What a function gains along x + td beyond its tangent at t = 0, and that gain's derivative.
@@ -112,11 +120,9 @@ typedef struct {
 typedef struct TermInput TermInput;
 
 typedef struct TermKind {
-  const char *name;    /* of the option that is its weight */
-  const char *formula; /* of the term over its weight */
-  const char *kernel;  /* the one that suits it, or NULL */
-  size_t size;         /* of its own struct, which begins with a Term; 0 for none */
-  bool onBlocks;       /* else it acts on the entries whose factor is not 0 */
+  const char *kernel; /* the one that suits it, or NULL */
+  size_t size;        /* of its own struct, which begins with a Term; 0 for none */
+  bool onBlocks;      /* else it acts on the entries whose factor is not 0 */
   PetscErrorCode (*setUp)(Term *term, const TermInput *input); /* collective; may be NULL */
   double (*value)(const Term *term, const Chunk *s, At at);
   void (*along)(const Term *term, const Chunk *s, At at, const double *d, double t, Remainder *sum);
@@ -124,16 +130,16 @@ typedef struct TermKind {
   const NonsmoothKind *nonsmooth;
   const SeparableKind *separable;
   const struct CoupledKind *coupled;
-  const struct TermKind *onPairs; /* for complex x, where that is another */
 } TermKind;
 
 struct Term {
   const TermKind *kind;
   double weight;
-  double power;      /* of the lp term */
-  const Term *inner; /* the part of g that this one is laid over, or NULL */
-  int width;         /* as in TermInput */
-  double *work;      /* as long as any chunk */
+  Parameters parameters;
+  const double *factor; /* NULL, or that of each local entry in place of the chunk's */
+  const Term *inner;    /* the part of g that this one is laid over, or NULL */
+  int width;            /* as in TermInput */
+  double *work;         /* as long as any chunk */
 };
 
 /* The parts of g that add anything to the bounds. */
@@ -148,7 +154,6 @@ struct TermInput {
   Vec like;           /* has that layout */
   PetscInt longest;   /* chunk */
   int width;          /* the entries of an unknown: 2 if it is complex */
-  double p, tvEpsilon;
   AbpgShape shape;
   Custom *custom;
 };
@@ -156,12 +161,10 @@ struct TermInput {
 #define TermNew(input, count, result) \
   PoolNewAll((input)->channel->comm, (input)->pool, count, result)
 
-enum { PENALTIES = 5 };
+/* A separable term's factors on a chunk. */
+static inline const double *TermFactors(const Term *r, const Chunk *s) {
+  return r->factor ? r->factor + s->at : s->factor;
+}
 
-/* Those that have an option. A part of g is laid over those before it. */
-extern const TermKind *const penaltyKinds[PENALTIES];
-extern const TermKind l2Term, lpTerm, l1Term, l1PairsTerm, totalVariationTerm, groupTerm,
-    customSeparableTerm, customBlockTerm, customSmoothTerm;
-
-/* The place in that table, or -1. */
-int PenaltyIndex(const char *name);
+/* Without a weight, the first is the bounds alone. */
+extern const TermKind l1Term, customSeparableTerm, customBlockTerm, customSmoothTerm;

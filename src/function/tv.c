@@ -1,9 +1,11 @@
-/* Total variation's value, its gradient where it is smoothed, and its course along a ray. */
+/* Total variation, sqrt(|r|^2 + eps^2) on each block. On a grid it has fused loops of its own, for
+ * its value, its gradient where it is smoothed, and its course along a ray. */
 #include "function/tv.h"
 
 #include "base/capacity.h"
 #include "base/fault.h"
 #include "base/simd.h"
+#include "function/norm.h"
 #include "operator/vector.h"
 
 VECTORISED static void AddProducts(PetscInt count, const double *a, const double *b, double *sum) {
@@ -157,7 +159,7 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
           " for a signal or -shape ROWS,COLUMNS for an image",
           input->layout->N / input->width);
   tv->pool = input->pool;
-  tv->epsilon = input->tvEpsilon;
+  tv->epsilon = term->parameters.eps;
   tv->base.nonsmooth = tv->epsilon == 0;
   PetscCall(DifferencesCreate(input->channel, input->layout, input->shape, input->width,
                               input->pool, &tv->k));
@@ -173,9 +175,40 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
   return PETSC_SUCCESS;
 }
 
-static const CoupledKind variation = {
-    Differentiate,  Aim, Along, .destroy = Destroy, VariationProx, VariationState, VariationBalance,
-    VariationSettle};
+static const CoupledKind variation = {Differentiate,
+                                      Aim,
+                                      Along,
+                                      .destroy = Destroy,
+                                      .prox = VariationProx,
+                                      VariationState,
+                                      VariationBalance,
+                                      VariationSettle};
 
-const TermKind totalVariationTerm = {"tv", "TV(x)", .size = sizeof(Variation), .setUp = SetUp,
-                                     .coupled = &variation};
+static const TermKind gridTerm = {.size = sizeof(Variation), .setUp = SetUp, .coupled = &variation};
+
+static Derivatives SmoothedAt(const Rows *rows, PetscInt i, double v) {
+  const double eps = rows->parameters.eps;
+  const double root = sqrt(v * v + eps * eps);
+  return (Derivatives){root, v / root, PetscSqr(eps / root) / root};
+}
+
+static double SmoothedConjugate(const Rows *rows, PetscInt i, double u) {
+  return -rows->parameters.eps * sqrt(Larger(1 - u * u, 0));
+}
+
+static Lack Adapt(FunctionKind *function, Parameters parameters, int width) {
+  if (!(parameters.eps > 0)) return (Lack){0};
+  function->nonsmooth = false;
+  function->homogeneity = 0;
+  function->at = SmoothedAt;
+  function->conjugate = SmoothedConjugate;
+  return (Lack){0};
+}
+
+const FunctionKind tvFunction = {.name = "tv",
+                                 .parameters = "eps",
+                                 .defaultEps = 1e-3,
+                                 NORM_SLOTS,
+                                 .onBlocks = true,
+                                 .adapt = Adapt,
+                                 .onGrid = &gridTerm};

@@ -3,7 +3,7 @@
  * pixel. */
 #pragma once
 
-#include "objective/penalty.h"
+#include "function/coupled.h"
 #include "operator/imaging/differences.h"
 
 /* With epsilon, the component after the axes is that root. */
@@ -25,10 +25,10 @@ typedef struct {
 } Variation;
 
 /* From tv_dual.c; see CoupledKind. */
-PetscErrorCode VariationProx(CoupledTerm *coupled, const Penalty *penalty, Prox p, Effort effort);
-PetscErrorCode VariationState(CoupledTerm *coupled, const Penalty *penalty, int *count,
+PetscErrorCode VariationProx(CoupledTerm *coupled, const Proximal *g, Prox p, Effort effort);
+PetscErrorCode VariationState(CoupledTerm *coupled, const Proximal *g, int *count,
                               double ***arrays);
-PetscErrorCode VariationBalance(CoupledTerm *coupled, const Penalty *penalty, Prox p, int steps,
+PetscErrorCode VariationBalance(CoupledTerm *coupled, const Proximal *g, Prox p, int steps,
                                 Pool *pool, void **dual, double *gradient);
 PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *dual, const double *defect,
                                double *shrink, double *gap);

@@ -20,7 +20,7 @@ static PetscErrorCode DualFieldCreate(const Variation *tv, Pool *pool, DualField
 
 typedef struct {
   Variation *tv;
-  const Penalty *penalty;
+  const Proximal *g;
   Prox prox;
   DualField dual, ahead;
   double *gradient, *dualStep;
@@ -50,14 +50,14 @@ static PetscErrorCode FindDualSteps(const Ascent *a) {
 
 static PetscErrorCode FindPrimal(const Ascent *a, const DualField *dual) {
   Differences *k = &a->tv->k;
-  CopyReals(a->gradient, a->prox.gradient, a->penalty->count);
+  CopyReals(a->gradient, a->prox.gradient, a->g->count);
   DifferencesBeginSpread(k);
   FOR_SPANS (k, part) {
     for (int axis = 0; axis < k->axes; axis++)
       DifferencesSpread(k, axis, part, dual->parts[axis] + part.first, -1, a->gradient);
   }
   PetscCall(DifferencesEndSpread(k, a->gradient));
-  PenaltyProx(a->penalty, (Prox){a->prox.x, a->gradient, a->prox.step, a->prox.y});
+  a->g->prox(a->g->context, (Prox){a->prox.x, a->gradient, a->prox.step, a->prox.y});
   return PETSC_SUCCESS;
 }
 
@@ -132,8 +132,8 @@ static PetscErrorCode Solve(const Ascent *a, Effort effort) {
     PetscCall(DifferencesFetch(k, a->prox.y));
     FOR_SPANS (k, part) StepOn(a, part, (step - 1.0) / (step + 3), tests ? sums : NULL);
     if (!tests) continue;
-    AddScaled(a->penalty->count, a->prox.y, -1, a->prox.x, a->gradient);
-    sums[1] = SquaresOver(a->penalty->count, a->gradient, a->prox.step) / 2;
+    AddScaled(a->g->count, a->prox.y, -1, a->prox.x, a->gradient);
+    sums[1] = SquaresOver(a->g->count, a->gradient, a->prox.step) / 2;
     /* So much of the gap is the rounding of y. */
     sums[0] -= 4 * DBL_EPSILON * a->tv->base.base.weight * (double)k->count *
                LargestMagnitude(k->count, a->prox.y);
@@ -148,25 +148,25 @@ static PetscErrorCode Prepare(Variation *tv, Pool *pool, DualField *ahead, doubl
   return PoolNewAll(tv->k.channel->comm, pool, tv->k.count, dualStep);
 }
 
-static PetscErrorCode Allocate(Variation *tv, const Penalty *penalty) {
+static PetscErrorCode Allocate(Variation *tv, const Proximal *g) {
   if (tv->gradient) return PETSC_SUCCESS;
   PetscCall(DualFieldCreate(tv, tv->pool, &tv->dual));
   PetscCall(Prepare(tv, tv->pool, &tv->ahead, &tv->dualStep));
-  return PoolNewAll(tv->k.channel->comm, tv->pool, penalty->count, &tv->gradient);
+  return PoolNewAll(tv->k.channel->comm, tv->pool, g->count, &tv->gradient);
 }
 
-PetscErrorCode VariationState(CoupledTerm *coupled, const Penalty *penalty, int *count,
+PetscErrorCode VariationState(CoupledTerm *coupled, const Proximal *g, int *count,
                               double ***arrays) {
   Variation *tv = (Variation *)coupled;
   *count = Components(tv);
   *arrays = tv->dual.parts;
-  return Allocate(tv, penalty);
+  return Allocate(tv, g);
 }
 
-PetscErrorCode VariationProx(CoupledTerm *coupled, const Penalty *penalty, Prox p, Effort effort) {
+PetscErrorCode VariationProx(CoupledTerm *coupled, const Proximal *g, Prox p, Effort effort) {
   Variation *tv = (Variation *)coupled;
-  PetscCall(Allocate(tv, penalty));
-  return Solve(&(Ascent){tv, penalty, p, tv->dual, tv->ahead, tv->gradient, tv->dualStep}, effort);
+  PetscCall(Allocate(tv, g));
+  return Solve(&(Ascent){tv, g, p, tv->dual, tv->ahead, tv->gradient, tv->dualStep}, effort);
 }
 
 /* The dual variable of the latest prox, or that of a smoothed term's gradient. */
@@ -185,12 +185,12 @@ static PetscErrorCode CopyDual(const Variation *tv, Pool *pool, DualField **dual
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode VariationBalance(CoupledTerm *coupled, const Penalty *penalty, Prox p, int steps,
+PetscErrorCode VariationBalance(CoupledTerm *coupled, const Proximal *g, Prox p, int steps,
                                 Pool *pool, void **dual, double *gradient) {
   Variation *tv = (Variation *)coupled;
   SCRATCH(scratch);
   if (!*dual) PetscCall(CopyDual(tv, pool, (DualField **)dual));
-  Ascent a = {tv, penalty, p, *(DualField *)*dual, tv->ahead, gradient, tv->dualStep};
+  Ascent a = {tv, g, p, *(DualField *)*dual, tv->ahead, gradient, tv->dualStep};
   if (!tv->gradient) PetscCall(Prepare(tv, &scratch, &a.ahead, &a.dualStep));
   return Solve(&a, (Effort){steps});
 }
@@ -222,7 +222,7 @@ PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *dual, const dou
     most = fmax(most, LargestMagnitude(part.count, squares));
   }
   PetscCall(ChannelMax(tv->k.channel, &most, 1));
-  const double kept = weight / sqrt(most);
+  const double kept = fmin(weight / sqrt(most), 1 - *shrink);
   *shrink = 1 - kept;
   *gap = 0;
   FOR_SPANS (&tv->k, part) {

@@ -30,7 +30,7 @@ static PetscErrorCode DrawTruth(const AbpgRecipe *recipe, AbpgInstance *instance
 
 PetscErrorCode GenerateComplex(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid shape,
                                AbpgInstance *instance) {
-  __attribute__((cleanup(MatDestroy))) Mat entries = NULL;
+  MAT(entries);
   NEW_OPERATOR(op);
   SCRATCH(pool);
   double *row = NULL;

@@ -157,7 +157,7 @@ static PetscErrorCode LoadSparse(AbpgFile file, const Array *array, Operator **o
 static PetscErrorCode LoadMatrix(AbpgFile file, const Array *array, Mat *A) {
   MPI_Comm comm = file->comm;
   const Source *source = &file->source;
-  __attribute__((cleanup(MatDestroy))) Mat entries = NULL;
+  MAT(entries);
   NEW_OPERATOR(op);
   char text[NAME_LENGTH + 80];
   Require(comm, array->dimensions == 2, "%s: a matrix has 2 dimensions, but this array has %d (%s)",

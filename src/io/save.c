@@ -54,7 +54,7 @@ PetscErrorCode AbpgCheckComplexFormat(MPI_Comm comm, const char path[], PetscBoo
 
 PetscErrorCode AbpgSaveMatrix(Mat A, const char path[]) {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
-  __attribute__((cleanup(MatDestroy))) Mat byRows = NULL; /* a copy of a grid's matrix */
+  MAT(byRows); /* a copy of a grid's matrix */
   ACQUIRED_OPERATOR(given);
   PetscBool modulus = PETSC_FALSE;
   PetscCall(OperatorAcquire(A, &given));

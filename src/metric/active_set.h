@@ -12,7 +12,8 @@
 /* Only doubles, for messages. */
 typedef struct {
   double x, gradient, radius, lower, upper, ridge;
-  double factor, block; /* for block_set.h; the second tells blocks apart, and is -1 outside them */
+  double factor, block,
+      blockWeight; /* for block_set.h; the second tells blocks apart, and is -1 outside them */
 } Unknown;
 
 /* Whether a kink or a bound holds it. */

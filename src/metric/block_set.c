@@ -39,7 +39,7 @@ static Chunk BlockChunk(const Subproblem *p, PetscInt k) {
                  own->lower + at,
                  own->upper + at,
                  own->factor + at,
-                 {p->unknowns[at].block >= 0, own->starts + k}};
+                 {p->unknowns[at].block >= 0, own->starts + k, &p->unknowns[at].blockWeight}};
 }
 
 static Chunk NextChunk(const Subproblem *p, Chunk s) {

@@ -16,7 +16,7 @@ static void Diagonal(Metric *metric, const Point *point, double lambda, double *
 
 static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) {
   const Model *model = metric->model;
-  if (!model->fit.loss->exactKernel) return DiagonalSmoothness(metric, point, L);
+  if (!model->fit.function->exactKernel) return DiagonalSmoothness(metric, point, L);
   *L = model->fit.dataSum + metric->typical * metric->typical * PenaltySmoothness(&model->penalty);
   return PETSC_SUCCESS;
 }

@@ -7,11 +7,11 @@ static void Diagonal(Metric *metric, const Point *point, double lambda, double *
   const Model *model = metric->model;
   const KernelInput input = metric->input;
   FillReals(h, 1, model->columns);
-  CustomNote(model->fit.custom, input.diagonal(model->columns, model->op->columnLayout->rstart,
-                                               point->x, h, input.context));
+  CustomNote(model->custom, input.diagonal(model->columns, model->op->columnLayout->rstart,
+                                           point->x, h, input.context));
   for (PetscInt j = 0; j < model->columns; j++) {
     if (h[j] > 0 && h[j] <= DBL_MAX) continue;
-    CustomNote(model->fit.custom, PETSC_ERR_ARG_OUTOFRANGE);
+    CustomNote(model->custom, PETSC_ERR_ARG_OUTOFRANGE);
     h[j] = 1;
   }
 }

@@ -13,8 +13,9 @@ static const double c2 = 0.02;
 PetscErrorCode DualAscentSuits(const Model *model, bool *suits) {
   const Penalty *penalty = &model->penalty;
   double loose = 0;
-  *suits = model->builtIn && model->fit.loss->conjugateSlope && model->fit.power < 2 &&
-           penalty->separableCount && PenaltyIsQuadratic(penalty) && !GapNeedsMove(model);
+  *suits = model->analytic && model->fit.function->conjugateSlope && model->fit.parameters.p < 2 &&
+           penalty->separableCount && PenaltyIsQuadratic(penalty) && !penalty->coupledCount &&
+           !GapNeedsMove(model);
   if (!*suits || !penalty->leavesFree) return PETSC_SUCCESS;
   for (PetscInt j = 0; j < model->columns - CoordinatesHoldIntercept(&model->coordinates); j++)
     loose += penalty->free[j];
@@ -24,7 +25,7 @@ PetscErrorCode DualAscentSuits(const Model *model, bool *suits) {
 }
 
 static Rows RowsAt(const Model *model, const double *z) {
-  return FitRows(&model->fit, z, 0, model->rows);
+  return FitAllRows(&model->fit, z);
 }
 
 /* Makes u sum to 0, by shrinking the side that outweighs the other; the conjugate soars beyond the
@@ -64,7 +65,7 @@ static PetscErrorCode Start(DualAscent *dual, const Point *point) {
   PetscCall(OperatorColumnSquares(model->op, model->channel, dual->h, dual->w));
   double sums[2] = {Dot(model->columns, dual->w, dual->step), Sum(model->rows, dual->h)};
   PetscCall(ChannelSum(model->channel, sums, 2));
-  model->fit.loss->slope(&rows, dual->u);
+  model->fit.function->slope(&rows, dual->u);
   dual->shift = sums[0] / sums[1];
   dual->fall = 0;
   dual->t = 1;
@@ -84,7 +85,7 @@ static PetscErrorCode FindPrimal(DualAscent *dual, double *y) {
   double sums[2] = {0, 0};
   Minimise(dual, dual->v, y);
   PetscCall(ModelSweep(model, (Sweep){y, dual->product}));
-  model->fit.loss->conjugateSlope(&rows, dual->u, dual->z, dual->h);
+  model->fit.function->conjugateSlope(&rows, dual->u, dual->z, dual->h);
   if (!CoordinatesHaveIntercept(&model->coordinates)) return PETSC_SUCCESS;
   for (PetscInt i = 0; i < model->rows; i++) {
     const double scale = rows.weight[i] > 0 ? 1 / (dual->shift + dual->h[i]) : 0;
@@ -132,7 +133,7 @@ static PetscErrorCode Try(DualAscent *dual, double t, double *y, double sums[2])
   const Rows rows = RowsAt(model, NULL);
   AddScaled(model->rows, dual->u, t, dual->direction, dual->trial);
   AddScaled(model->columns, dual->v, t, dual->w, dual->moved);
-  model->fit.loss->conjugateSlope(&rows, dual->trial, dual->z, dual->h);
+  model->fit.function->conjugateSlope(&rows, dual->trial, dual->z, dual->h);
   Minimise(dual, dual->moved, y);
   sums[0] = Dot(model->rows, dual->direction, dual->z) - Dot(model->columns, dual->w, y);
   sums[1] = WeightedSquares(model->rows, dual->h, dual->direction) +
@@ -178,8 +179,8 @@ PetscErrorCode DualAscentStep(DualAscent *dual, const Point *point, double *y, d
   PetscCall(Balance(dual));
   PetscCall(FindPrimal(dual, y));
   const Rows rows = RowsAt(model, dual->product);
-  double sums[2] = {model->fit.loss->value(&rows) + PenaltyValue(&model->penalty, &(Point){y}),
-                    model->fit.loss->dualGap(&rows, dual->u)};
+  double sums[2] = {model->fit.function->value(&rows) + PenaltyValue(&model->penalty, &(Point){y}),
+                    model->fit.function->dualGap(&rows, dual->u)};
   PetscCall(ChannelSum(model->channel, sums, 2));
   *gap = fabs(sums[1]);
   /* A difference of much larger terms would be their rounding. */

@@ -61,7 +61,7 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   const Model *model = metric->model;
   /* A Gram matrix that is costly and never changes is worth its memory. */
   const bool saving =
-      LossIsQuadratic(model->fit.loss) && !(model->op->sparse && model->op->kind->getRow);
+      FunctionIsQuadratic(model->fit.function) && !(model->op->sparse && model->op->kind->getRow);
   PetscCall(CoupledSetUp(&hessian->base, saving, "the hessian kernel's matrix"));
   metric->curvature->sharp = true;
   hessian->base.apply = Apply;
@@ -91,7 +91,7 @@ static PetscErrorCode Solve(Metric *metric, const Point *point, double lambda, d
   const Model *model = metric->model;
   const PetscInt n = model->columns;
   double *separable = hessian->separable;
-  if (!LossIsQuadratic(model->fit.loss))
+  if (!FunctionIsQuadratic(model->fit.function))
     PetscCall(CurvatureMeasure(model, point, metric->curvature));
   CurvatureCoupledDiagonal(model, metric->curvature, 1, 0, n, metric->h);
   PenaltyAddCurvature(&model->penalty, point, metric->h);

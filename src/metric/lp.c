@@ -21,7 +21,7 @@ VECTORISED static int64_t Tangents(Term r, PetscInt count, const double *factor,
   int64_t zeros = 0;
 #pragma omp simd reduction(+ : zeros)
   for (PetscInt j = 0; j < count; j++) {
-    const double tangent = (r.power - 1) * at.kept[j] / (r.weight * factor[j] * at.x[j]);
+    const double tangent = (r.parameters.p - 1) * at.kept[j] / (r.weight * factor[j] * at.x[j]);
     h[j] = 1 + (factor[j] > 0 ? tangent : 0);
     zeros += at.x[j] == 0;
   }
@@ -35,7 +35,9 @@ static void Diagonal(Metric *metric, const Point *point, double lambda, double *
   double *secant = metric->step;
   FOR_CHUNKS (penalty, s) {
     const At at = PointAt(point, s, k);
-    if (!at.kept || !Tangents(*penalty->separable[k], s->count, s->factor, at, h + s->at)) continue;
+    if (!at.kept || !Tangents(*penalty->separable[k], s->count,
+                              TermFactors(penalty->separable[k], s), at, h + s->at))
+      continue;
     FillReals(secant, 1 / lambda, s->count);
     ChunkAddCurvature(penalty, s, point, secant);
     for (PetscInt j = 0; j < s->count; j++)

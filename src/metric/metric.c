@@ -19,7 +19,7 @@ PetscErrorCode KernelFind(MPI_Comm comm, const char *name, const Kernel **kernel
 }
 
 PetscErrorCode KernelForModel(const Model *model, const Kernel **kernel) {
-  const char *name = model->fit.loss->kernel;
+  const char *name = model->fit.function->kernel;
   for (int k = 0; !name && k < model->penalty.separableCount; k++)
     name = model->penalty.separable[k]->kind->kernel;
   return KernelFind(model->channel->comm, name ? name : euclideanKernel.name, kernel);
@@ -78,7 +78,7 @@ static PetscErrorCode LossSmoothness(Metric *metric, const Point *point, const d
   double *curvature = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &curvature));
   PetscCall(CurvatureOfRows(model, point, false, curvature));
-  if (model->fit.custom->smooth) PetscCall(CurvatureMeasure(model, point, metric->curvature));
+  if (model->custom->smooth) PetscCall(CurvatureMeasure(model, point, metric->curvature));
   return TopEigenpair(model->op, model->channel, curvature, scales, LANCZOS_STEPS, L, NULL);
 }
 

@@ -120,7 +120,7 @@ static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) 
   const PetscInt length = op->kind->getRow ? n : OperatorSpanLength(op);
   SCRATCH(pool);
   double *squares = NULL;
-  if (model->fit.loss->degree != 3 || !OperatorHasEntries(op))
+  if (model->fit.function->degree != 3 || !OperatorHasEntries(op))
     return EuclideanSmoothness(metric, point, L);
   PetscCall(ModelScratch(model, &pool, model->rows, &squares));
   for (Span span = {0}; span.first < n; span.first += span.count) {

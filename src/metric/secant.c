@@ -30,13 +30,13 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   double entries = model->op->entries;
   double *pairs = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
-  const int usual = PairsFor(entries / columns, columns, model->builtIn);
+  const int usual = PairsFor(entries / columns, columns, model->analytic);
   secant->capacity = columns <= 4096 ? MOST_PAIRS : PetscMax(usual, 4);
   secant->mostRounds = secant->capacity == MOST_PAIRS ? 12 : 5;
   PetscCall(LimitByMemory(model, &secant->capacity));
   secant->mostPairs =
       PetscMin(secant->capacity, PairsFor(entries / columns / fmax(model->op->traits.speedup, 1),
-                                          columns, model->builtIn));
+                                          columns, model->analytic));
   secant->memory.gamma = 1;
   PetscCall(ModelNew(model, 2 * stride * (size_t)secant->capacity, &pairs));
   for (int k = 0; k < secant->capacity; k++, pairs += 2 * stride) {

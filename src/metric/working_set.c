@@ -40,7 +40,7 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
   double entries = A->entries;
   *set = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
-  if (!model->builtIn || !model->convex || !PenaltyHasKinks(penalty) || penalty->coupledCount ||
+  if (!model->analytic || !model->convex || !PenaltyHasKinks(penalty) || penalty->coupledCount ||
       !OperatorHasEntries(A))
     return PETSC_SUCCESS;
   /* Its slots must not outweigh a rank's share of A. */
@@ -74,7 +74,8 @@ static Unknown UnknownAt(const WorkingSet *set, const Point *point, PetscInt j) 
                    s->lower[j],
                    s->upper[j],
                    .factor = s->factor[j],
-                   .block = s->blocks.count ? first : -1};
+                   .block = s->blocks.count ? first : -1,
+                   .blockWeight = block.weight};
 }
 
 /* A score is the violation in the loss's diagonal metric, and infinite in the support. */

@@ -1,7 +1,9 @@
 #include "objective/coordinates.h"
 
 #include "base/simd.h"
+#include "operator/stored/generated.h"
 #include "operator/vector.h"
+#include "operator/wrappers/chain.h"
 
 static PetscErrorCode Reorder(Coordinates *c, Vec groups) {
   SCRATCH(pool);
@@ -11,13 +13,13 @@ static PetscErrorCode Reorder(Coordinates *c, Vec groups) {
 }
 
 PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardisation how,
-                               Vec groups) {
+                               Vec groups, Pool *pool) {
   if (how.scaled || how.intercept)
     PetscCall(StandardisedCreate(c->given, c->channel, weights, how, &c->standardised));
   if (groups) PetscCall(Reorder(c, groups));
   return CoordinatesAreGiven(c)
              ? PETSC_SUCCESS
-             : OperatorNew(CoordinatesOperator(c), c->given->columns + 1, &c->staged);
+             : PoolNewAll(c->channel->comm, pool, c->given->columns + 1, &c->staged);
 }
 
 Column CoordinatesColumn(const Coordinates *c, PetscInt j) {
@@ -58,9 +60,16 @@ PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool 
   CopyReals(staged, from, n);
   for (PetscInt j = 0; s && scaled && j < n; j++)
     staged[j] = s->sigma[j] > 0 ? s->sigma[j] * from[j] : 0;
+  if (scaled && c->origin) AddScaled(n, staged, -1, c->origin, staged);
   if (CoordinatesHoldIntercept(c)) staged[n] = intercept;
   return c->reordered ? ReorderedFromInner((Reordered *)c->reordered, c->channel, staged, to)
                       : PETSC_SUCCESS;
+}
+
+/* Rounded twice, as it was on the way in. */
+static double Bound(double sigma, double bound, double origin) {
+  const volatile double scaled = sigma * bound;
+  return scaled - origin;
 }
 
 PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const double **x,
@@ -73,16 +82,107 @@ PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const
     PetscCall(ReorderedToInner((Reordered *)c->reordered, c->channel, from, c->staged));
     from = c->staged;
   }
-  if (!s) return PETSC_SUCCESS;
+  if (!s && !c->origin) return PETSC_SUCCESS;
   /* An entry on a bound lands on it, and not a rounding away. */
   for (PetscInt j = 0; j < n; j++) {
-    const double sigma = s->sigma[j];
-    const double inner = sigma > 0 ? Clip(from[j] / sigma, c->lower[j], c->upper[j]) : 0;
-    const bool onLower = sigma > 0 && from[j] == sigma * c->lower[j];
-    const bool onUpper = sigma > 0 && from[j] == sigma * c->upper[j];
+    const double sigma = s ? s->sigma[j] : 1;
+    const double origin = c->origin ? c->origin[j] : 0;
+    const double inner = sigma > 0 ? Clip((from[j] + origin) / sigma, c->lower[j], c->upper[j]) : 0;
+    const bool onLower = sigma > 0 && from[j] == Bound(sigma, c->lower[j], origin);
+    const bool onUpper = sigma > 0 && from[j] == Bound(sigma, c->upper[j], origin);
     c->staged[j] = onLower ? c->lower[j] : onUpper ? c->upper[j] : inner;
   }
-  if (!s->intercept) return PETSC_SUCCESS;
+  if (!s || !s->intercept) return PETSC_SUCCESS;
   *intercept = (s->holdsIntercept ? from[n] : 0) - Dot(n, s->mean, c->staged);
   return ChannelSum(c->channel, intercept, 1);
+}
+
+PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places) {
+  const PetscInt count = CoordinatesOperator(c)->columns;
+  SCRATCH(pool);
+  double *given = NULL;
+  double *own = NULL;
+  PetscCall(PoolNewAll(c->channel->comm, &pool, c->given->columns, &given));
+  PetscCall(PoolNewAll(c->channel->comm, &pool, count, &own));
+  for (PetscInt j = 0; j < c->given->columns; j++)
+    given[j] = (double)(c->given->columnLayout->rstart + j);
+  PetscCall(CoordinatesImport(c, given, false, -1, own));
+  for (PetscInt j = 0; j < count; j++) places[j] = (PetscInt)own[j];
+  return PETSC_SUCCESS;
+}
+
+/* 1 / sigma at these of the user's entries, or 1. */
+static PetscErrorCode PickFactors(const Coordinates *c, bool unscaled, PetscInt count,
+                                  const PetscInt *places, double *factors) {
+  const Standardised *s = (const Standardised *)c->standardised;
+  FillReals(factors, 1, count);
+  if (!s || !unscaled) return PETSC_SUCCESS;
+  for (PetscInt j = 0; j < c->given->columns; j++)
+    c->staged[j] = s->sigma[j] > 0 ? 1 / s->sigma[j] : 0;
+  return PickEntries(c->given->columnLayout, c->staged, count, places, factors);
+}
+
+/* For each of these of the user's entries, its place among the solver's. */
+static PetscErrorCode FindInSolver(const Coordinates *c, PetscInt count, PetscInt *places) {
+  PetscLayout own = CoordinatesOperator(c)->columnLayout;
+  SCRATCH(pool);
+  double *values = NULL;
+  if (!c->reordered) return PETSC_SUCCESS;
+  PetscCall(PoolNewAll(c->channel->comm, &pool, PetscMax(count, own->n), &values));
+  for (PetscInt j = 0; j < own->n; j++) values[j] = (double)(own->rstart + j);
+  PetscCall(ReorderedToInner((Reordered *)c->reordered, c->channel, values, c->staged));
+  PetscCall(PickEntries(c->given->columnLayout, c->staged, count, places, values));
+  for (PetscInt j = 0; j < count; j++) places[j] = (PetscInt)values[j];
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode NeedsSelection(const Coordinates *c, PetscLayout layout, bool *needs) {
+  double differs = CoordinatesOperator(c) != c->given || layout->n != c->given->columns;
+  PetscCall(ChannelMax(c->channel, &differs, 1));
+  *needs = differs > 0;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode CoordinatesCompose(const Coordinates *c, bool unscaled, Mat *K) {
+  PetscLayout layout = c->given->columnLayout;
+  SCRATCH(pool);
+  MAT(product);
+  PetscInt *places = NULL;
+  double *factors = NULL;
+  bool needed = true;
+  if (*K) PetscCall(MatGetLayouts(*K, NULL, &layout));
+  if (*K) PetscCall(NeedsSelection(c, layout, &needed));
+  if (!needed) return PETSC_SUCCESS;
+  PetscCall(PoolNewAll(c->channel->comm, &pool, layout->n, &places));
+  PetscCall(PoolNewAll(c->channel->comm, &pool, layout->n, &factors));
+  for (PetscInt j = 0; j < layout->n; j++) places[j] = layout->rstart + j;
+  PetscCall(PickFactors(c, unscaled, layout->n, places, factors));
+  PetscCall(FindInSolver(c, layout->n, places));
+  PetscCall(MatCreateSelection(layout->n, CoordinatesOperator(c)->columnLayout, places, factors,
+                               &product));
+  if (*K) PetscCall(MatChain(*K, &product));
+  PetscCall(MatDestroy(K));
+  return MatChain(product, K);
+}
+
+PetscErrorCode CoordinatesComposeSquare(const Coordinates *c, bool unscaled, Mat *Q) {
+  const PetscInt count = CoordinatesOperator(c)->columns;
+  SCRATCH(pool);
+  MAT(selection);
+  PetscLayout rows = NULL;
+  PetscInt *places = NULL;
+  double *factors = NULL;
+  bool needed = false;
+  PetscCall(CoordinatesCompose(c, unscaled, Q));
+  PetscCall(MatGetLayouts(*Q, &rows, NULL));
+  PetscCall(NeedsSelection(c, rows, &needed));
+  if (!needed) return PETSC_SUCCESS;
+  PetscCall(PoolNewAll(c->channel->comm, &pool, count, &places));
+  PetscCall(PoolNewAll(c->channel->comm, &pool, count, &factors));
+  PetscCall(CoordinatesPlaces(c, places));
+  const PetscInt own = count - CoordinatesHoldIntercept(c);
+  if (own < count) places[own] = 0;
+  PetscCall(PickFactors(c, unscaled, own, places, factors));
+  PetscCall(MatCreateSelection(count, rows, places, factors, &selection));
+  return MatChain(selection, Q);
 }

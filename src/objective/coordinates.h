@@ -1,6 +1,6 @@
-/* The solver's unknowns are the user's x, scaled, with the intercept after it, and sorted by group.
- * Each of those is a wrapper around A, and without them the two are the same. The calls that return
- * an error code are collective. */
+/* The solver's unknowns are the user's x, scaled, less an origin, with the intercept after it, and
+ * sorted by group. A is wrapped for that, and any other operator is chained to a selection. The
+ * calls that return an error code are collective. */
 #pragma once
 
 #include "operator/stored/panel.h"
@@ -11,6 +11,7 @@ typedef struct {
   Operator *given;
   Operator *standardised, *reordered; /* either may be NULL */
   const double *lower, *upper;        /* of the user's x */
+  double *origin;                     /* NULL, or the scaled x at which the unknowns are 0 */
   double *staged;                     /* a value for each of the standardised columns */
 } Coordinates;
 
@@ -20,7 +21,7 @@ static inline Operator *CoordinatesOperator(const Coordinates *c) {
 }
 
 static inline bool CoordinatesAreGiven(const Coordinates *c) {
-  return CoordinatesOperator(c) == c->given;
+  return CoordinatesOperator(c) == c->given && !c->origin;
 }
 
 static inline bool CoordinatesHaveIntercept(const Coordinates *c) {
@@ -36,13 +37,13 @@ static inline bool CoordinatesHoldIntercept(const Coordinates *c) {
 Column CoordinatesColumn(const Coordinates *c, PetscInt j);
 PetscErrorCode CoordinatesSortedColumns(const Coordinates *c, Column *columns);
 
-/* Wraps `given`. `groups` may be NULL. */
+/* Wraps `given`, once the origin is set. `groups` may be NULL. */
 PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardisation how,
-                               Vec groups);
+                               Vec groups, Pool *pool);
 PetscErrorCode CoordinatesDestroy(Coordinates *c);
 
-/* From a value for each of the user's entries, which is `scaled` like x or not, and one for the
- * intercept's entry. */
+/* From a value for each of the user's entries, which is `scaled` and moved like x or not, and one
+ * for the intercept's entry. */
 PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool scaled,
                                  double intercept, double *to);
 
@@ -50,3 +51,12 @@ PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool 
  * none. */
 PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const double **x,
                                  double *intercept);
+
+/* For each of the solver's entries, its place among the user's; -1 for the intercept. */
+PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places);
+/* `*K` takes the user's entries in any layout, and becomes the operator that takes the solver's. It
+ * acts on x if `unscaled`, and else on sigma x. NULL stands for the identity. The origin is left to
+ * the caller. */
+PetscErrorCode CoordinatesCompose(const Coordinates *c, bool unscaled, Mat *K);
+/* The same on both sides of a square `*Q`, whose rows then have the solver's layout too. */
+PetscErrorCode CoordinatesComposeSquare(const Coordinates *c, bool unscaled, Mat *Q);

@@ -6,12 +6,7 @@
 static const double floorShare = 0.1;
 
 PetscErrorCode CurvatureOfRows(const Model *model, const Point *point, bool sharp, double *h) {
-  const Rows rows = FitRows(&model->fit, point->z, 0, model->rows);
-  double misfit = model->fit.loss->value(&rows);
-  PetscCall(ChannelSum(model->channel, &misfit, 1));
-  const double meanLoss = misfit > 0 ? misfit / model->fit.weightSum : 1;
-  model->fit.loss->curvature(&rows, sharp ? 1e-12 * meanLoss : meanLoss, h);
-  return PETSC_SUCCESS;
+  return FitCurvature(&model->fit, point->z, sharp, h);
 }
 
 /* Of A's columns, over the rows that count. Without weights they are the diagonal itself. */

@@ -13,7 +13,7 @@ typedef struct {
 
 /* Whether a measurement holds at every point. */
 static inline bool CurvatureIsConstant(const Model *model) {
-  return LossIsQuadratic(model->fit.loss) && model->builtIn;
+  return FunctionIsQuadratic(model->fit.function) && model->analytic;
 }
 
 /* Measures W alone, or everything. */

@@ -1,29 +1,11 @@
 /* The objective of the paper's problem (1.1), ready for a solver:
- *   sum_i weight_i loss((Ax)_i, b_i) + smooth terms + g(x).
- * It is constant after the set-up, but for the weight that a path lowers. */
+ *   sum_i weight_i loss((Ax)_i, b_i) + further terms + g(x).
+ * It is constant after the set-up, but for its weights and dual variables. */
 #pragma once
 
-#include "function/loss.h"
+#include "function/fit.h"
 #include "objective/coordinates.h"
 #include "objective/penalty.h"
-
-/* The problem as the user stated it. Optional objects are NULL. */
-typedef struct {
-  Mat A;
-  Vec b, weights, background, lower, upper, factors, groups;
-  bool intercept, standardize;
-  bool holds; /* the bounds only hold entries at 0, as they may for complex x too */
-  const Loss *loss;
-  double lossPower;
-  double penalties[PENALTIES]; /* their weights, in the order of penaltyKinds */
-  double p, tvEpsilon;
-  AbpgShape shape;
-  Custom custom;
-} Problem;
-
-static inline double ProblemWeight(const Problem *problem, const char *penalty) {
-  return problem->penalties[PenaltyIndex(penalty)];
-}
 
 typedef struct {
   Pool *pool;
@@ -33,16 +15,23 @@ typedef struct {
   PetscInt rows, columns; /* local */
   /* NULL, or for each column how far its entries outweigh what centring leaves of them. */
   double *cancellation;
+  FunctionKind loss;
   Fit fit;
+  Custom *custom;
   Penalty penalty;
   Mat emptyMatrix;     /* stands in for A where a user's smooth term is all of f */
-  bool builtIn;        /* there is no user's term, so that no term is negative */
+  bool analytic;       /* no term is a user's own, so that none is negative */
   double constant;     /* the best fit by an intercept alone, or near it; 0 without one */
   double verdictBytes; /* that this rank needs for a while at a verdict */
   bool convex;
   bool nonnegative; /* every lower bound is at least 0 */
   bool boxed;       /* every bound of x is finite, and near enough to give a gap */
 } Model;
+
+/* Whether a nonsmooth function is solved through its envelope and a dual variable. */
+static inline bool ModelHasEnvelopes(const Model *model) {
+  return model->fit.dual || model->penalty.hasEnvelopes;
+}
 
 /* The local entries that are not the intercept, and their count over all ranks. */
 static inline PetscInt ModelCoefficients(const Model *model) {
@@ -62,6 +51,8 @@ static inline double ModelAllCoefficients(const Model *model) {
 
 /* The caller frees the pool, after ModelDestroy. */
 PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool, Model *model);
+/* Reads b anew, for a loss that has no `prepare`. */
+PetscErrorCode ModelReloadData(const Problem *problem, Model *model);
 PetscErrorCode ModelDestroy(Model *model);
 
 /* The loss's own start, within the bounds. */
@@ -73,8 +64,8 @@ static inline PetscErrorCode ModelSweep(const Model *model, Sweep sweep) {
 
 /* This rank's share of the loss at z. */
 static inline double ModelMisfit(const Model *model, const double *z) {
-  const Rows rows = FitRows(&model->fit, z, 0, model->rows);
-  return model->fit.loss->value(&rows);
+  const Rows rows = FitAllRows(&model->fit, z);
+  return model->fit.function->value(&rows);
 }
 
 PetscErrorCode PointCreate(const Model *model, Point *point);

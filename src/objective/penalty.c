@@ -4,7 +4,8 @@
 #include "operator/vector.h"
 
 bool PenaltyIsQuadratic(const Penalty *penalty) {
-  bool quadratic = !penalty->coupledCount;
+  bool quadratic = true;
+  for (int k = 0; k < penalty->coupledCount; k++) quadratic &= penalty->coupled[k]->quadratic;
   for (int k = 0; k < penalty->separableCount; k++)
     quadratic &= penalty->separable[k]->kind->separable->quadratic;
   return quadratic;
@@ -31,8 +32,10 @@ PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point) {
   point->coupledValue = 0;
   for (int k = 0; k < penalty->coupledCount; k++) {
     CoupledTerm *coupled = penalty->coupled[k];
-    PetscCall(coupled->base.kind->coupled->differentiate(coupled, point->x, &point->coupledValue,
+    coupled->value = 0;
+    PetscCall(coupled->base.kind->coupled->differentiate(coupled, point->x, &coupled->value,
                                                          point->coupled));
+    point->coupledValue += coupled->value;
   }
   FOR_CHUNKS (penalty, s) ChunkDifferentiate(penalty, s, point);
   return PETSC_SUCCESS;
@@ -60,9 +63,18 @@ void PenaltyProx(const Penalty *penalty, Prox p) {
   FOR_CHUNKS (penalty, s) penalty->g->kind->nonsmooth->prox(penalty->g, s, ProxOn(s, p));
 }
 
+static void ApplyProx(const void *penalty, Prox p) {
+  PenaltyProx(penalty, p);
+}
+
+Proximal PenaltyProximal(const Penalty *penalty) {
+  return (Proximal){penalty->count, ApplyProx, penalty};
+}
+
 PetscErrorCode PenaltyWholeProx(const Penalty *penalty, Prox p, Effort effort) {
+  const Proximal g = PenaltyProximal(penalty);
   if (PenaltyCouplesProx(penalty))
-    return penalty->variation->base.kind->coupled->prox(penalty->variation, penalty, p, effort);
+    return penalty->variation->base.kind->coupled->prox(penalty->variation, &g, p, effort);
   PenaltyProx(penalty, p);
   return PETSC_SUCCESS;
 }
@@ -101,7 +113,7 @@ Block ChunkBlockOf(const Chunk *s, PetscInt j) {
   for (PetscInt k = 0; k < s->blocks.count; k++) {
     if (j < BlockAt(s, k).to) return BlockAt(s, k);
   }
-  return (Block){j, j + 1};
+  return (Block){j, j + 1, 1};
 }
 
 double ChunkSlope(const Penalty *penalty, const Chunk *s, const double *x, const double *gradient,
@@ -169,7 +181,9 @@ PetscErrorCode PenaltyAlong(const Penalty *penalty, const Point *point, const do
 void ChunkAddCurvature(const Penalty *penalty, const Chunk *s, const Point *point, double *h) {
   const NonsmoothKind *g = penalty->g->kind->nonsmooth;
   double *pull = penalty->work[0];
-  if (penalty->separableCount && point->kept[penalty->separableCount - 1]) {
+  bool pulls = false;
+  for (int k = 0; k < penalty->separableCount; k++) pulls |= point->kept[k] != NULL;
+  if (pulls) {
     Multiply(s->count, h, point->x + s->at, pull);
     AddScaled(s->count, pull, -1, point->coupled + s->at, pull);
     if (penalty->nonsmooth && g->shrink) g->shrink(penalty->g, s, pull);
@@ -195,6 +209,14 @@ void ChunkAdmit(const Penalty *penalty, const Chunk *s, double *h) {
 
 void PenaltyAdmit(const Penalty *penalty, double *h) {
   FOR_CHUNKS (penalty, s) ChunkAdmit(penalty, s, h + s->at);
+}
+
+PetscErrorCode PenaltyMeasureSmoothness(const Penalty *penalty) {
+  for (int k = 0; k < penalty->coupledCount; k++) {
+    CoupledTerm *coupled = penalty->coupled[k];
+    if (coupled->base.kind->coupled->bound) PetscCall(coupled->base.kind->coupled->bound(coupled));
+  }
+  return PETSC_SUCCESS;
 }
 
 double PenaltySmoothness(const Penalty *penalty) {

@@ -3,10 +3,11 @@
 #pragma once
 
 #include "function/coupled.h"
+#include "objective/problem.h"
 
-enum { MOST_TERMS = PENALTIES + 2 };
+enum { MOST_SEPARABLE = 4 };
 
-struct Penalty {
+typedef struct {
   PetscInt count;
   double *lower, *upper, *factor;
   Blocks blocks;
@@ -15,12 +16,13 @@ struct Penalty {
   Chunk *chunks;
   double *work[2]; /* as long as any chunk */
 
-  Term *named[PENALTIES]; /* as in penaltyKinds; NULL where there is no such term */
-  const Term *g;          /* its outermost part */
+  Term *terms[MOST_TERMS]; /* as in the problem; NULL for one without a weight */
+  const Term *g;           /* its outermost part */
   int separableCount, coupledCount;
-  const Term *separable[MOST_TERMS];
-  CoupledTerm *coupled[MOST_TERMS];
-  CoupledTerm *variation; /* the one of those that has a dual variable, or NULL */
+  const Term *separable[MOST_SEPARABLE];
+  CoupledTerm *coupled[MOST_TERMS + 1];
+  CoupledTerm *variation; /* the one of those that is on the grid of x, or NULL */
+  bool hasEnvelopes;      /* some have a nonsmooth function on any other operator */
 
   /* The same on all ranks. */
   PetscInt largestBlock;
@@ -28,18 +30,18 @@ struct Penalty {
   bool nonsmooth;         /* g is more than the bounds */
   bool blocksHaveFactors; /* that are all more than 0 */
   bool acts, leavesFree;  /* a term acts on some entry; some entry is free */
-};
+} Penalty;
 
 /* An iterate with what is kept up to date beside it. Arrays that would be equal are the same. */
 typedef struct Point {
   double *x;
-  double *z;                /* Ax + background */
-  double *lossGradient;     /* A^T slopes */
-  double *coupled;          /* the gradient of the terms that are not separable */
-  double *kept[MOST_TERMS]; /* those of the separable terms that keep theirs */
-  double *gradient;         /* of f */
-  double coupledValue;      /* this rank's share of the coupled terms */
-  double slopeSquares;      /* its share of |slopes|^2 when A^T was last applied to them */
+  double *z;                    /* Ax + background */
+  double *lossGradient;         /* A^T slopes */
+  double *coupled;              /* the gradient of the terms that are not separable */
+  double *kept[MOST_SEPARABLE]; /* those of the separable terms that keep theirs */
+  double *gradient;             /* of f */
+  double coupledValue;          /* this rank's share of the coupled terms */
+  double slopeSquares;          /* its share of |slopes|^2 when A^T was last applied to them */
   /* 0, unless the gradients have estimates at entries that g holds at 0. It then does so, for them
    * as for the true ones, with its weights down to this share of the present ones. */
   double margin;
@@ -50,12 +52,14 @@ typedef struct Point {
 #define FOR_CHUNKS(penalty, s) \
   for (const Chunk *s = (penalty)->chunks; s < (penalty)->chunks + (penalty)->chunkCount; s++)
 
-/* The kind of term that needs blocks, or NULL. */
-const TermKind *PenaltyOnBlocks(const double weights[PENALTIES], const Custom *custom);
-
-/* Once the count, bounds, factors and blocks are final. `weights` are in the order of penaltyKinds.
+/* The set-up, once the count, bounds, factors and blocks are final. `hasKinks` says that g will be
+ * more than the bounds. Its separable part is added before one on blocks. */
+PetscErrorCode PenaltyBegin(Penalty *penalty, bool hasKinks, TermInput *input);
+/* `term` has the kind, weight, parameters and factors. A coupled one may come before PenaltyBegin.
  */
-PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input);
+PetscErrorCode PenaltyAdd(Penalty *penalty, Term term, const TermInput *input, Term **made);
+/* Adds the user's own terms. */
+PetscErrorCode PenaltyFinish(Penalty *penalty, const TermInput *input);
 PetscErrorCode PenaltyDestroy(Penalty *penalty);
 
 /* Whether g is anything but 0. */
@@ -124,8 +128,13 @@ void ChunkAddCurvature(const Penalty *penalty, const Chunk *s, const Point *poin
 void PenaltyAdmit(const Penalty *penalty, double *h);
 void ChunkAdmit(const Penalty *penalty, const Chunk *s, double *h);
 
-/* A bound on the curvature of all the smooth terms, relative to the kernel that suits them. */
+/* A bound on the curvature of all the smooth terms, relative to the kernel that suits them. The
+ * first call finds those that take products. */
+PetscErrorCode PenaltyMeasureSmoothness(const Penalty *penalty);
 double PenaltySmoothness(const Penalty *penalty);
+
+/* For a coupled term that shares g's prox. */
+Proximal PenaltyProximal(const Penalty *penalty);
 
 static inline At PointAt(const Point *point, const Chunk *s, int term) {
   return (At){point->x + s->at, point->kept[term] ? point->kept[term] + s->at : NULL};

@@ -13,7 +13,8 @@ static const double *Shared(const double *own, PetscInt count, const double *ear
 /* The blocks from the first-th on that make a chunk: at least one, if there is any left. */
 static Blocks NextBlocks(Blocks all, PetscInt first) {
   if (!all.starts) return all;
-  Blocks next = {0, all.starts + first, all.labels ? all.labels + first : NULL};
+  Blocks next = {0, all.starts + first, all.weights ? all.weights + first : NULL,
+                 all.labels ? all.labels + first : NULL};
   while (first + next.count < all.count && next.starts[next.count] - next.starts[0] < CHUNK)
     next.count++;
   return next;
@@ -39,19 +40,18 @@ static PetscErrorCode Cut(Penalty *penalty, const TermInput *input) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Add(Penalty *penalty, const TermKind *kind, double weight,
-                          const TermInput *input, Term **made) {
-  if (input->width == 2 && kind->onPairs && weight > 0) kind = kind->onPairs;
+PetscErrorCode PenaltyAdd(Penalty *penalty, Term given, const TermInput *input, Term **made) {
+  const TermKind *kind = given.kind;
   PetscCall(PoolAllocateAll(input->channel->comm, input->pool, 1,
                             PetscMax(kind->size, sizeof(Term)), made));
   Term *term = *made;
-  *term = (Term){kind, weight, .inner = kind->nonsmooth ? penalty->g : NULL, input->width};
+  *term = given;
+  term->inner = kind->nonsmooth ? penalty->g : NULL;
+  term->width = input->width;
   if (kind->nonsmooth) penalty->g = term;
-  penalty->nonsmooth |= kind->nonsmooth && weight > 0;
+  penalty->nonsmooth |= kind->nonsmooth && term->weight > 0;
   if (kind->separable) penalty->separable[penalty->separableCount++] = term;
   if (kind->coupled) {
-    Require(input->channel->comm, !penalty->blocks.labels,
-            "the %s term needs x in its own order, so it does not go with groups", kind->name);
     CoupledTerm *coupled = penalty->coupled[penalty->coupledCount++] = (CoupledTerm *)term;
     *coupled = (CoupledTerm){*term, input->channel, input->layout->n, .lower = penalty->lower,
                              .upper = penalty->upper};
@@ -62,21 +62,16 @@ static PetscErrorCode Add(Penalty *penalty, const TermKind *kind, double weight,
   return kind->setUp ? kind->setUp(term, input) : PETSC_SUCCESS;
 }
 
-const TermKind *PenaltyOnBlocks(const double weights[PENALTIES], const Custom *custom) {
-  for (int k = 0; k < PENALTIES; k++) {
-    if (weights[k] > 0 && penaltyKinds[k]->onBlocks) return penaltyKinds[k];
-  }
-  return custom->blockProx ? &customBlockTerm : NULL;
-}
-
 static PetscErrorCode AddOwn(Penalty *penalty, const TermKind *kind, const TermInput *input) {
   Term *own = NULL;
   Require(input->channel->comm, !kind->nonsmooth || !penalty->nonsmooth,
-          "a %s term of your own takes the %s term's place; add that to it instead",
-          kind->onBlocks ? "block" : "separable", penalty->g->kind->name);
+          "a %s term of your own takes the place of -l1 and -group; add those to it instead",
+          kind->onBlocks ? "block" : "separable");
   Require(input->channel->comm, !kind->onBlocks || !penalty->bounded,
           "a block term of your own keeps its own bounds; put them in its prox");
-  return Add(penalty, kind, 1, input, &own);
+  Require(input->channel->comm, !kind->coupled || !penalty->blocks.labels,
+          "a smooth term of your own needs x in its own order, so it does not go with groups");
+  return PenaltyAdd(penalty, (Term){kind, 1}, input, &own);
 }
 
 static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
@@ -109,31 +104,28 @@ static PetscErrorCode MakePairs(Penalty *penalty, const TermInput *input) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode PenaltySetUp(Penalty *penalty, const double weights[PENALTIES], TermInput input) {
-  for (int k = 0; k < PENALTIES && input.width == 2; k++) {
-    if (weights[k] > 0 && penaltyKinds[k]->nonsmooth && !penalty->blocks.starts)
-      PetscCall(MakePairs(penalty, &input));
-  }
-  PetscCall(Cut(penalty, &input));
+PetscErrorCode PenaltyBegin(Penalty *penalty, bool hasKinks, TermInput *input) {
+  if (input->width == 2 && hasKinks && !penalty->blocks.starts)
+    PetscCall(MakePairs(penalty, input));
+  PetscCall(Cut(penalty, input));
   /* A working set takes any rank's blocks to rank 0. */
   double longest[2] = {(double)penalty->longest, 0};
   for (PetscInt k = 0; k < penalty->blocks.count; k++)
     longest[1] =
         fmax(longest[1], (double)(penalty->blocks.starts[k + 1] - penalty->blocks.starts[k]));
-  PetscCall(ChannelMax(input.channel, longest, 2));
-  input.longest = (PetscInt)longest[0];
+  PetscCall(ChannelMax(input->channel, longest, 2));
+  input->longest = (PetscInt)longest[0];
   penalty->largestBlock = (PetscInt)longest[1];
   for (int k = 0; k < COUNT(penalty->work); k++)
-    PetscCall(TermNew(&input, input.longest, &penalty->work[k]));
-  /* The first part of g keeps the bounds, so it is there without a weight too. */
-  for (int k = 0; k < PENALTIES; k++) {
-    if (weights[k] > 0 || (penaltyKinds[k]->nonsmooth && !penalty->g))
-      PetscCall(Add(penalty, penaltyKinds[k], weights[k], &input, &penalty->named[k]));
-  }
-  if (input.custom->prox) PetscCall(AddOwn(penalty, &customSeparableTerm, &input));
-  if (input.custom->blockProx) PetscCall(AddOwn(penalty, &customBlockTerm, &input));
-  if (input.custom->smooth) PetscCall(AddOwn(penalty, &customSmoothTerm, &input));
-  return FindFree(penalty, &input);
+    PetscCall(TermNew(input, input->longest, &penalty->work[k]));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PenaltyFinish(Penalty *penalty, const TermInput *input) {
+  if (input->custom->prox) PetscCall(AddOwn(penalty, &customSeparableTerm, input));
+  if (input->custom->blockProx) PetscCall(AddOwn(penalty, &customBlockTerm, input));
+  if (input->custom->smooth) PetscCall(AddOwn(penalty, &customSmoothTerm, input));
+  return FindFree(penalty, input);
 }
 
 PetscErrorCode PenaltyDestroy(Penalty *penalty) {

@@ -31,7 +31,7 @@ static void MapSlopes(void *context, PetscInt first, PetscInt count, double *con
   double *z = slopes->point->z + first;
   if (slopes->background) AddScaled(count, z, 1, slopes->background + first, z);
   const Rows rows = FitRows(slopes->fit, z, first, count);
-  slopes->fit->loss->slope(&rows, u[0]);
+  slopes->fit->function->slope(&rows, u[0]);
   slopes->point->slopeSquares += Dot(count, u[0], u[0]);
 }
 

@@ -11,7 +11,7 @@ PetscErrorCode RayCreate(const Model *model, Ray *ray) {
   PetscCall(ModelNew(model, model->columns, &ray->y));
   PetscCall(ModelNew(model, model->columns, &ray->d));
   PetscCall(ModelNew(model, model->rows, &ray->w));
-  for (int k = 0; k < PetscMax(model->fit.loss->degree, 1); k++) {
+  for (int k = 0; k < PetscMax(model->fit.function->degree, 1); k++) {
     PetscCall(ModelNew(model, model->columns, &ray->terms[k]));
   }
   return PETSC_SUCCESS;
@@ -19,7 +19,7 @@ PetscErrorCode RayCreate(const Model *model, Ray *ray) {
 
 static void MapTerms(void *context, PetscInt first, PetscInt count, double *const terms[]) {
   Ray *ray = context;
-  const Loss *loss = ray->model->fit.loss;
+  const FunctionKind *loss = ray->model->fit.function;
   const Rows rows = FitRows(&ray->model->fit, ray->from->z + first, first, count);
   loss->expand(&rows, ray->w + first, terms);
   for (int k = 0; k < loss->degree; k++) ray->moments[k] += Dot(count, terms[k], ray->w + first);
@@ -29,7 +29,7 @@ static void MapUnitSlopes(void *context, PetscInt first, PetscInt count, double 
   Ray *ray = context;
   AddScaled(count, ray->from->z + first, 1, ray->w + first, u[0]);
   const Rows rows = FitRows(&ray->model->fit, u[0], first, count);
-  ray->model->fit.loss->slope(&rows, u[0]);
+  ray->model->fit.function->slope(&rows, u[0]);
   ray->unitSlopeSquares += Dot(count, u[0], u[0]);
 }
 
@@ -39,9 +39,9 @@ static void MapEnd(void *context, PetscInt first, PetscInt count, double *const 
   double *end = ray->end + first;
   if (fit->background) AddScaled(count, end, 1, fit->background + first, end);
   AddScaled(count, end, -1, ray->from->z + first, ray->w + first);
-  if (fit->loss->degree) MapTerms(ray, first, count, u);
+  if (fit->function->degree) MapTerms(ray, first, count, u);
   const Rows rows = FitRows(fit, end, first, count);
-  fit->loss->slope(&rows, u[0]);
+  fit->function->slope(&rows, u[0]);
   ray->unitSlopeSquares += Dot(count, u[0], u[0]);
 }
 
@@ -78,7 +78,7 @@ PetscErrorCode RayAimAfresh(Ray *ray, const Point *from, Sweeper *run, void *con
 
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
   const Model *model = ray->model;
-  const int degree = model->fit.loss->degree;
+  const int degree = model->fit.function->degree;
   ray->afresh = false;
   /* The guess is free only where both products share one pass. */
   ray->knowsUnitGradient = !degree && expectUnitStep && model->op->kind->fused;
@@ -97,25 +97,11 @@ void RayStopAtKink(Ray *ray) {
   if (PenaltyStopsAt(&ray->model->penalty, ray->from->x, ray->y)) ray->maxStep = 1;
 }
 
-static void LossAlong(const Ray *ray, double t, Remainder *remainder) {
-  const Model *model = ray->model;
-  if (!model->fit.loss->degree) {
-    const Rows rows = FitRows(&model->fit, ray->from->z, 0, model->rows);
-    model->fit.loss->along(&rows, ray->w, t, remainder);
-  }
-  double power = t;
-  for (int k = 0; k < model->fit.loss->degree; k++) {
-    remainder->smoothSlope += power * ray->moments[k];
-    power *= t;
-    remainder->smooth += power * ray->moments[k] / (k + 2);
-  }
-}
-
 PetscErrorCode RayEvaluate(Ray *ray, double t, Remainder *remainder) {
   *remainder = (Remainder){0};
   PetscCall(PenaltyAlong(&ray->model->penalty, ray->from, ray->d, t, t <= ray->maxStep, remainder));
   Remainder loss = {0};
-  if (t <= ray->maxStep) LossAlong(ray, t, &loss);
+  if (t <= ray->maxStep) loss = FitAlong(&ray->model->fit, ray->from->z, ray->w, ray->moments, t);
   remainder->smooth += loss.smooth;
   remainder->smoothSlope += loss.smoothSlope;
   remainder->coupledSlope += loss.smoothSlope;
@@ -148,7 +134,7 @@ static void MoveGradient(const Ray *ray, double t, int degree, const Chunk *s, P
 PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   const Model *model = ray->model;
   const Penalty *penalty = &model->penalty;
-  const int degree = ray->afresh ? 0 : model->fit.loss->degree;
+  const int degree = ray->afresh ? 0 : model->fit.function->degree;
   const bool known = degree || (ray->knowsUnitGradient && t == 1);
   const bool fused = known && !penalty->coupledCount;
   FOR_CHUNKS (penalty, s) {

@@ -2,8 +2,8 @@
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
-#include "objective/checked.h"
-#include "objective/model.h"
+#include "objective/placement.h"
+#include "objective/rows.h"
 #include "operator/stored/sparse.h"
 #include "operator/vector.h"
 
@@ -26,35 +26,31 @@ static PetscErrorCode CreateEmptyMatrix(MPI_Comm comm, Vec x, Mat *A) {
 
 static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model) {
   MPI_Comm comm = model->channel->comm;
-  if (problem->custom.smooth && !problem->A && !problem->b) {
+  if (problem->custom.smooth && !problem->loss.K && !problem->loss.data) {
     PetscCall(CreateEmptyMatrix(comm, x, &model->emptyMatrix));
   } else {
-    Require(comm, problem->A && problem->b, "the problem needs a matrix A and data b");
-    PetscCall(NameOf(problem->A, "A", &model->fit.matrixName));
-    PetscCall(NameOf(problem->b, "b", &model->fit.dataName));
+    Require(comm, problem->loss.K && problem->loss.data, "the problem needs a matrix A and data b");
+    PetscCall(NameOf(problem->loss.K, "A", &model->fit.matrixName));
+    PetscCall(NameOf(problem->loss.data, "b", &model->fit.dataName));
   }
-  PetscCall(
-      OperatorAcquire(problem->A ? problem->A : model->emptyMatrix, &model->coordinates.given));
-  model->op = model->coordinates.given;
+  PetscCall(OperatorAcquire(problem->loss.K ? problem->loss.K : model->emptyMatrix,
+                            &model->coordinates.given));
+  model->fit.op = model->op = model->coordinates.given;
   model->rows = model->op->rows;
   return RequireSolverVectors(comm, (double)model->rows, (double)model->op->columns);
 }
 
-static PetscErrorCode SetUpPairs(const Problem *problem, Model *model) {
+static PetscErrorCode SetUpLoss(const Problem *problem, Model *model) {
   MPI_Comm comm = model->channel->comm;
-  const Loss *loss = model->fit.loss;
+  const Custom *own = &problem->custom;
   model->fit.width = WidthOf(model->op->rowLayout);
-  if (model->fit.width == 1) return PETSC_SUCCESS;
-  Require(comm, loss->onPairs || problem->custom.loss,
-          "the %s loss is for %s, and has no meaning for a complex Ax; use ls, lp or phase",
-          loss->name, loss->labels ? "two labels" : "numbers above 0");
-  Require(comm,
-          WidthOf(model->op->columnLayout) == 1 || problem->holds ||
-              (!problem->lower && !problem->upper),
+  PetscCall(TermCompleteFunction(comm, &problem->loss, model->fit.width, &model->loss));
+  model->analytic = !problem->loss.callbacks.loss && !own->smooth && !own->prox && !own->blockProx;
+  model->convex = model->loss.convex && !own->smooth;
+  Require(comm, WidthOf(model->op->columnLayout) == 1 || (!problem->lower && !problem->upper),
           "complex numbers have no order, so x can have no bounds; -real keeps x real");
-  Require(comm, !problem->intercept && !problem->standardize,
+  Require(comm, model->fit.width == 1 || (!problem->intercept && !problem->standardize),
           "-intercept and -standardize are for real data, not complex");
-  if (loss->onPairs) model->fit.loss = loss->onPairs;
   return PETSC_SUCCESS;
 }
 
@@ -65,50 +61,58 @@ static PetscErrorCode ReadRows(const Model *model, Vec from, const char *role, V
               : PETSC_SUCCESS;
 }
 
-static PetscErrorCode CheckMissingEntries(const Model *model) {
-  const PetscInt *missing = model->op->missing;
-  for (PetscInt i = 0; missing && i < model->rows; i++) {
-    RequireHere(!missing[i] || model->fit.weight[i] == 0,
-                "%s: a missing value, NaN or Inf at row %" PetscInt_FMT ", column %" PetscInt_FMT
-                " (counting from 1), in a row whose weight is not 0",
-                model->fit.matrixName, (model->op->rowLayout->rstart + i) / model->fit.width + 1,
-                missing[i]);
-  }
-  return PETSC_SUCCESS;
-}
-
 static PetscErrorCode SetUpRows(const Problem *problem, Model *model) {
-  PetscCall(ReadOrFill(model, problem->weights, "weights", model->op->rowLayout, NONNEGATIVE, 1,
-                       &model->fit.weight));
-  Together(model->channel->comm, CheckMissingEntries(model));
-  PetscCall(ReadRows(model, problem->b, "b", ANY_FINITE, &model->fit.b));
-  if (!problem->background) return PETSC_SUCCESS;
-  Require(model->channel->comm, model->fit.loss->takesBackground,
-          "-background goes with -loss poisson, not with %s", model->fit.loss->name);
-  return ReadRows(model, problem->background, "background", NONNEGATIVE, &model->fit.background);
+  PetscCall(ReadOrFill(model, problem->loss.weights, "weights", model->op->rowLayout, NONNEGATIVE,
+                       1, &model->fit.weight));
+  PetscCall(FitCheckMissing(&model->fit));
+  PetscCall(ReadRows(model, problem->loss.data, "b", ANY_FINITE, &model->fit.b));
+  Require(model->channel->comm, !problem->background || model->loss.takesBackground,
+          "-background goes with -loss poisson, not with %s; any loss takes an -offset",
+          FunctionLossName(&model->loss));
+  if (problem->background)
+    PetscCall(
+        ReadRows(model, problem->background, "background", NONNEGATIVE, &model->fit.background));
+  return FitReadErrors(&model->fit, &problem->loss, LayoutOrder(model->op->rowLayout));
 }
 
-static PetscErrorCode SetUpCoordinates(const Problem *problem, Model *model) {
+static PetscErrorCode ReadOrigin(const Problem *problem, Vec reference, Model *model) {
+  Label option = {"-reference"};
+  for (int k = 0; k < problem->termCount; k++) {
+    if (problem->terms[k].reference == reference)
+      option = TermLabel(&problem->terms[k], "reference");
+  }
+  PetscCall(ModelNew(model, model->op->columns, &model->coordinates.origin));
+  return ReadInOrder(reference, option.text, LayoutOrder(model->op->columnLayout), ANY_FINITE, NULL,
+                     model->coordinates.origin);
+}
+
+static PetscErrorCode SetUpCoordinates(const Problem *problem, const Placement *placement,
+                                       Model *model) {
   MPI_Comm comm = model->channel->comm;
   PetscLayout layout = model->op->columnLayout;
-  const TermKind *blocked = PenaltyOnBlocks(problem->penalties, &problem->custom);
   /* Centred columns would not be nonnegative. */
   const Standardisation how = {problem->standardize, problem->intercept,
-                               problem->intercept && !model->fit.loss->nonnegative};
-  Require(comm, !blocked || problem->groups, "the %s term needs the groups, -groups FILE",
-          blocked->name);
+                               problem->intercept && !model->loss.nonnegative};
   Require(comm, !model->emptyMatrix || !(how.scaled || how.intercept),
           "an intercept and standardised columns need a matrix A");
+  Require(comm,
+          !problem->shape.dimensions ||
+              ShapeSize(problem->shape) * WidthOf(layout) == (double)layout->N,
+          "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(problem->shape),
+          layout->N / WidthOf(layout));
   VEC(groups);
-  if (blocked) {
+  if (placement->groups) {
     SCRATCH(pool);
+    const char *name = NULL;
     double *labels = NULL;
     PetscCall(ModelScratch(model, &pool, layout->n, &labels));
-    PetscCall(ReadChecked(problem->groups, "groups", layout, INTEGER, NULL, labels));
+    PetscCall(NameOf(placement->groups, "groups", &name));
+    PetscCall(ReadInOrder(placement->groups, name, LayoutOrder(layout), INTEGER, NULL, labels));
     PetscCall(VecCreateLike(comm, layout, &groups));
     PetscCall(WriteVec(labels, groups));
   }
-  PetscCall(CoordinatesWrap(&model->coordinates, model->fit.weight, how, groups));
+  if (placement->reference) PetscCall(ReadOrigin(problem, placement->reference, model));
+  PetscCall(CoordinatesWrap(&model->coordinates, model->fit.weight, how, groups, model->pool));
   model->fit.op = model->op = CoordinatesOperator(&model->coordinates);
   model->penalty.count = model->columns = model->op->columns;
   return PETSC_SUCCESS;
@@ -144,14 +148,12 @@ static PetscErrorCode SetUpCancellation(Model *model) {
   return Import(model, false, 1, &model->cancellation);
 }
 
-static PetscErrorCode SetUpColumns(const Problem *problem, Model *model) {
+static PetscErrorCode SetUpBounds(const Problem *problem, Model *model) {
   Coordinates *c = &model->coordinates;
   PetscLayout layout = c->given->columnLayout;
   Penalty *g = &model->penalty;
   PetscCall(ReadOrFill(model, problem->lower, "lower", layout, LOWER_BOUND, -INFINITY, &g->lower));
   PetscCall(ReadOrFill(model, problem->upper, "upper", layout, UPPER_BOUND, INFINITY, &g->upper));
-  PetscCall(ReadOrFill(model, problem->factors, "the penalty factors", layout, NONNEGATIVE, 1,
-                       &g->factor));
   c->lower = g->lower;
   c->upper = g->upper;
   Together(model->channel->comm, CheckBounds(c));
@@ -159,7 +161,7 @@ static PetscErrorCode SetUpColumns(const Problem *problem, Model *model) {
   PetscCall(Import(model, true, INFINITY, &g->upper));
   model->fit.lower = g->lower;
   model->fit.upper = g->upper;
-  return Import(model, false, 0, &g->factor);
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode ClassifyBounds(Model *model) {
@@ -182,8 +184,8 @@ static PetscErrorCode ClassifyBounds(Model *model) {
 static double BestConstant(const Model *model) {
   const Fit *fit = &model->fit;
   const double mean = fit->weightSum > 0 ? fit->dataSum / fit->weightSum : 0;
-  if (!CoordinatesHaveIntercept(&model->coordinates) || !fit->loss->constantFit) return 0;
-  return fit->loss->constantFit(mean);
+  if (!CoordinatesHaveIntercept(&model->coordinates) || !fit->function->constantFit) return 0;
+  return fit->function->constantFit(mean);
 }
 
 static PetscErrorCode MeasureData(Model *model) {
@@ -191,16 +193,15 @@ static PetscErrorCode MeasureData(Model *model) {
   SCRATCH(pool);
   double *z = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &z));
-  double sums[2] = {Sum(model->rows, fit->weight), Dot(model->rows, fit->weight, fit->b)};
-  PetscCall(ChannelSum(model->channel, sums, 2));
-  fit->weightSum = sums[0];
-  fit->dataSum = sums[1];
-  fit->scale = fit->loss->nonnegative ? fit->dataSum : 0;
+  fit->scale = fit->function->nonnegative ? fit->dataSum : 0;
   model->constant = BestConstant(model);
-  if (!fit->custom->loss && !fit->loss->nonnegative) {
-    sums[0] = ModelMisfit(model, z);
-    FillReals(z, model->constant, model->rows);
-    sums[1] = ModelMisfit(model, z);
+  if (!fit->parameters.callbacks->loss && !fit->function->nonnegative) {
+    double sums[2];
+    for (int k = 0; k < 2; k++) {
+      FillReals(z, k ? model->constant : 0, model->rows);
+      if (fit->background) AddScaled(model->rows, z, 1, fit->background, z);
+      sums[k] = ModelMisfit(model, z);
+    }
     PetscCall(ChannelSum(model->channel, sums, 2));
     /* Where b is a constant, rounding is all that the intercept leaves. */
     fit->scale = fmax(sums[1], 1e-14 * sums[0]);
@@ -218,7 +219,7 @@ static PetscErrorCode DisregardFarBox(Model *model) {
   SCRATCH(pool);
   double *squares = NULL;
   double widest = 0;
-  if (!model->boxed || !model->builtIn || penalty->acts || model->fit.loss->nonnegative)
+  if (!model->boxed || !model->analytic || penalty->acts || model->fit.function->nonnegative)
     return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, model->columns, &squares));
   PetscCall(OperatorColumnSquares(model->op, model->channel, model->fit.weight, squares));
@@ -231,48 +232,65 @@ static PetscErrorCode DisregardFarBox(Model *model) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SetUpTerms(Problem *problem, Vec x, Model *model) {
-  PetscLayout layout = model->coordinates.given->columnLayout;
-  const Reordered *sorted = (const Reordered *)model->coordinates.reordered;
-  Require(model->channel->comm,
-          !problem->shape.dimensions ||
-              ShapeSize(problem->shape) * WidthOf(layout) == (double)layout->N,
-          "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(problem->shape),
-          layout->N / WidthOf(layout));
-  if (sorted) model->penalty.blocks = (Blocks){sorted->blocks, sorted->starts, sorted->labels};
-  return PenaltySetUp(&model->penalty, problem->penalties,
-                      (TermInput){model->channel, model->pool, layout, x, .width = WidthOf(layout),
-                                  .p = problem->p, .tvEpsilon = problem->tvEpsilon,
-                                  .shape = problem->shape, .custom = &problem->custom});
+/* A loss may tighten the bounds, so all losses come before the terms that depend on those. */
+static PetscErrorCode SetUpTerms(const Problem *problem, Placement *placement, Vec x,
+                                 Model *model) {
+  const Coordinates *c = &model->coordinates;
+  PetscLayout layout = c->given->columnLayout;
+  SCRATCH(pool);
+  Setting setting = {problem,
+                     model,
+                     {model->channel, model->pool, layout, x, .width = WidthOf(layout),
+                      problem->shape, model->custom},
+                     placement->reference};
+  if (c->origin) PetscCall(ModelScratch(model, &pool, model->columns, &setting.origin));
+  if (c->origin) PetscCall(CoordinatesImport(c, c->origin, false, 0, setting.origin));
+  PetscCall(PlacementSetFactors(&setting, placement));
+  PetscCall(PlacementAddMapped(&setting, placement));
+  if (model->loss.prepare) PetscCall(model->loss.prepare(&model->fit));
+  PetscCall(FitFinish(&model->fit, setting.origin, true));
+  PetscCall(ClassifyBounds(model));
+  return PlacementAddOthers(&setting, placement);
 }
 
 PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool, Model *model) {
-  Custom *custom = &problem->custom;
-  const Loss *loss = custom->loss ? &customLoss : problem->loss;
-  custom->failure = PETSC_SUCCESS;
-  *model =
-      (Model){.pool = pool,
-              .channel = channel,
-              .coordinates = {channel},
-              .fit = {loss, .channel = channel, .pool = pool, .power = problem->lossPower,
-                      .custom = custom},
-              .builtIn = !custom->loss && !custom->smooth && !custom->prox && !custom->blockProx,
-              .convex = loss->convex && !custom->smooth};
-  Require(channel->comm, !loss->takesPower || problem->lossPower > 1,
-          "the %s loss needs its power, -loss_p P", loss->name);
+  Placement placement;
+  problem->custom.failure = PETSC_SUCCESS;
+  problem->loss.callbacks.owner = &problem->custom;
+  for (int k = 0; k < problem->termCount; k++) problem->terms[k].callbacks.owner = &problem->custom;
+  *model = (Model){.pool = pool,
+                   .channel = channel,
+                   .coordinates = {channel},
+                   .custom = &problem->custom,
+                   .fit = {&model->loss, .channel = channel, .pool = pool,
+                           .parameters = TermParameters(&problem->loss)}};
   PetscCall(SetUpOperator(problem, x, model));
-  PetscCall(SetUpPairs(problem, model));
+  PetscCall(SetUpLoss(problem, model));
   PetscCall(SetUpRows(problem, model));
-  PetscCall(SetUpCoordinates(problem, model));
-  PetscCall(SetUpColumns(problem, model));
+  PetscCall(PlacementChoose(problem, model, &placement));
+  PetscCall(SetUpCoordinates(problem, &placement, model));
+  PetscCall(SetUpBounds(problem, model));
   PetscCall(SetUpCancellation(model));
-  if (model->fit.loss->prepare) PetscCall(model->fit.loss->prepare(&model->fit));
-  PetscCall(ClassifyBounds(model));
-  PetscCall(SetUpTerms(problem, x, model));
-  Require(
-      channel->comm, !PenaltyCouplesProx(&model->penalty) || (model->convex && model->builtIn),
-      "-tv_eps 0 is judged by a duality gap, so it needs a convex loss and none of your own terms");
+  PetscCall(SetUpTerms(problem, &placement, x, model));
   PetscCall(DisregardFarBox(model));
+  return MeasureData(model);
+}
+
+/* What the offset and the origin took from the old b, they take from the new one. */
+PetscErrorCode ModelReloadData(const Problem *problem, Model *model) {
+  Fit *fit = &model->fit;
+  PetscLayout rows = model->op->rowLayout;
+  SCRATCH(pool);
+  double *offset = NULL;
+  PetscCall(ReadChecked(problem->loss.data, "b", rows, ANY_FINITE, fit->weight, fit->givenB));
+  if (problem->loss.offset && model->loss.ofResidual) {
+    PetscCall(ModelScratch(model, &pool, rows->n, &offset));
+    PetscCall(ReadInOrder(problem->loss.offset, "-offset", LayoutOrder(rows), ANY_FINITE,
+                          fit->weight, offset));
+    AddScaled(rows->n, fit->givenB, -1, offset, fit->givenB);
+  }
+  if (fit->b != fit->givenB) AddScaled(rows->n, fit->givenB, -1, fit->moved, fit->b);
+  PetscCall(FitMeasure(fit));
   return MeasureData(model);
 }
 
@@ -285,7 +303,11 @@ PetscErrorCode ModelDestroy(Model *model) {
 PetscErrorCode ModelDefaultStart(const Model *model, double *x) {
   FillReals(x, 0, model->columns);
   if (CoordinatesHoldIntercept(&model->coordinates)) x[model->columns - 1] = model->constant;
-  if (model->fit.loss->start) PetscCall(model->fit.loss->start(&model->fit, x));
+  const Fit *fit = &model->fit;
+  for (int k = 0; !fit->function->start && k < model->penalty.coupledCount; k++) {
+    if (model->penalty.coupled[k]->fit) fit = model->penalty.coupled[k]->fit;
+  }
+  if (fit->function->start) PetscCall(fit->function->start(fit, x));
   PenaltyClip(&model->penalty, x);
   return PETSC_SUCCESS;
 }

@@ -27,7 +27,7 @@ static PetscErrorCode Precondition(PC pc, Vec in, Vec out) {
 }
 
 PetscErrorCode KrylovSetUp(Krylov *krylov, PetscLayout layout) {
-  __attribute__((cleanup(MatDestroy))) Mat M = NULL;
+  MAT(M);
   PC pc = NULL;
   PetscCall(MatCreateShell(layout->comm, layout->n, layout->n, layout->N, layout->N, krylov, &M));
   PetscCall(MatShellSetOperation(M, MATOP_MULT, (void (*)(void))Apply));

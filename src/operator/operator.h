@@ -140,6 +140,8 @@ PetscErrorCode OperatorRelease(Operator **op);
  * and otherwise a pass a product. */
 PetscErrorCode OperatorSweep(Operator *op, Channel *channel, Sweep sweep);
 
+/* The same, but counted only for an operator of the data. */
+PetscErrorCode OperatorApply(Operator *op, Channel *channel, bool counted, Sweep sweep);
 /* out_j = sum_i weights_i A_ij^2. */
 PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const double *weights,
                                      double *out);

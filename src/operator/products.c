@@ -10,6 +10,10 @@ PetscErrorCode OperatorSweep(Operator *op, Channel *channel, Sweep sweep) {
   return op->kind->sweep(op, channel, &sweep);
 }
 
+PetscErrorCode OperatorApply(Operator *op, Channel *channel, bool counted, Sweep sweep) {
+  return counted ? OperatorSweep(op, channel, sweep) : op->kind->sweep(op, channel, &sweep);
+}
+
 PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt count,
                                   double *product) {
   if (op->traits.noise == 0) return PETSC_SUCCESS;

@@ -2,38 +2,64 @@
 #include "operator/vector.h"
 #include "solver/solver.h"
 
-/* A penalty without its weight. A user's smooth term cannot be told from a coupled one. */
-PetscErrorCode SolverMeasureTerm(Solver *solver, int penalty, double *value) {
+/* A term without its weight; NaN for one that is not there. */
+PetscErrorCode SolverMeasureTerm(Solver *solver, int term, double *value) {
   const Penalty *all = &solver->model.penalty;
-  const Term *term = all->named[penalty];
+  const Term *own = all->terms[term];
   *value = NAN;
-  if (!term || term->weight == 0) return PETSC_SUCCESS;
-  if (!term->kind->coupled) *value = PenaltyValueOf(all, &solver->point, term) / term->weight;
-  if (term->kind->coupled && all->coupledCount == 1)
-    *value = solver->point.coupledValue / term->weight;
+  if (!own) return PETSC_SUCCESS;
+  *value = (own->kind->coupled ? ((const CoupledTerm *)own)->value
+                               : PenaltyValueOf(all, &solver->point, own)) /
+           own->weight;
   return ChannelSum(&solver->channel, value, 1);
+}
+
+/* The status also has a field for each of the first five. */
+static PetscErrorCode MeasureTerms(Solver *solver) {
+  Abpg abpg = solver->abpg;
+  AbpgStatus *status = solver->status;
+  double *fields[] = {&status->l2Term, &status->lpTerm, &status->l1Term, &status->tvTerm,
+                      &status->groupTerm};
+  abpg->termValueCount = 0;
+  for (int k = 0; k < abpg->problem.termCount; k++) {
+    const TermStatement *term = &abpg->problem.terms[k];
+    const Term *own = solver->model.penalty.terms[k];
+    double value = NAN;
+    PetscCall(SolverMeasureTerm(solver, k, &value));
+    if (k < COUNT(fields)) *fields[k] = value;
+    if (own)
+      abpg->termValues[abpg->termValueCount++] =
+          (AbpgTermValue){term->name, TermFunction(term)->name, own->weight, value};
+  }
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode MeasureSolution(Solver *solver) {
   const Model *model = &solver->model;
   const Fit *fit = &model->fit;
   AbpgStatus *status = solver->status;
-  double sums[2] = {WeightedSquaredDistance(model->rows, fit->weight, solver->point.z, fit->b)};
+  enum { SQUARES, NONZEROS, WEIGHTS, CHI2, SUMS };
+  double sums[SUMS] = {
+      WeightedSquaredDistance(model->rows, fit->givenWeight, solver->point.z, fit->b), 0,
+      Sum(model->rows, fit->givenWeight)};
+  for (PetscInt i = 0; fit->inverseSigma && i < model->rows; i++)
+    sums[CHI2] +=
+        fit->givenWeight[i] * PetscSqr((solver->point.z[i] - fit->b[i]) * fit->inverseSigma[i]);
   const double *x = NULL;
   PetscCall(CoordinatesExport(&model->coordinates, solver->point.x, &x, &status->intercept));
   const int width = model->penalty.g->width;
   for (PetscInt j = 0; j < model->coordinates.given->columns; j += width)
-    sums[1] += x[j] != 0 || x[j + width - 1] != 0;
-  PetscCall(ChannelSum(&solver->channel, sums, 2));
+    sums[NONZEROS] += x[j] != 0 || x[j + width - 1] != 0;
+  PetscCall(ChannelSum(&solver->channel, sums, SUMS));
   /* An even loss fits z^2 to b, and is a quarter of that residual's squares. */
-  if (fit->loss->even) sums[0] = 4 * status->misfit;
-  status->rmsResidual = fit->loss->labels ? NAN : sqrt(fit->width * sums[0] / fit->weightSum);
-  status->nonzeros = sums[1];
-  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("lp"), &status->lpTerm));
-  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("l1"), &status->l1Term));
-  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("l2"), &status->l2Term));
-  PetscCall(SolverMeasureTerm(solver, PenaltyIndex("group"), &status->groupTerm));
-  return SolverMeasureTerm(solver, PenaltyIndex("tv"), &status->tvTerm);
+  if (fit->function->even) sums[SQUARES] = 4 * status->misfit;
+  status->rmsResidual =
+      fit->function->labels ? NAN : sqrt(fit->width * sums[SQUARES] / sums[WEIGHTS]);
+  status->chi2 = !fit->function->ofResidual
+                     ? NAN
+                     : fit->width * sums[fit->inverseSigma ? CHI2 : SQUARES] / sums[WEIGHTS];
+  status->nonzeros = sums[NONZEROS];
+  return MeasureTerms(solver);
 }
 
 static PetscErrorCode MeasurePhases(Solver *solver) {

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { VERSION = 4, WORD = sizeof(double) };
+enum { VERSION = 5, WORD = sizeof(double) };
 
 static const char magic[8] = {'A', 'B', 'P', 'G', 'C', 'K', 'P', 'T'};
 
@@ -33,11 +33,16 @@ typedef struct {
   IdentityExtension extension;
   /* From version 3 on. */
   double finishedRtol;
+  /* From version 5 on. */
+  TermIdentities terms;
 } Header;
+
+_Static_assert(sizeof(TermIdentities) == 16 + 101 * 56, "another size is another format");
 
 static int64_t HeaderBytes(const Header *header) {
   if (header->version == 1) return offsetof(Header, givenLambda);
-  return header->version == 2 ? offsetof(Header, finishedRtol) : sizeof *header;
+  if (header->version == 2) return offsetof(Header, finishedRtol);
+  return header->version < 5 ? offsetof(Header, terms) : sizeof *header;
 }
 
 /* From version 4 on, a value for each of A's columns lies between the header and the records. */
@@ -62,6 +67,15 @@ static Kept KeptAt(const Solver *solver, int k) {
   return kept;
 }
 
+/* A record is its parts, one after the other. */
+#define FOR_PARTS_OF(kept, part) \
+  for (const Kept *part = (kept).parts ? (kept).parts : &(kept); \
+       part < ((kept).parts ? (kept).parts + (kept).count : &(kept) + 1); part++)
+
+static int64_t Words(const Kept *part) {
+  return (int64_t)part->count * (part->vector ? part->layout->N : 1);
+}
+
 static void Describe(const Solver *solver, Header *header) {
   const AbpgStatus *status = solver->status;
   *header = (Header){.version = VERSION,
@@ -75,13 +89,14 @@ static void Describe(const Solver *solver, Header *header) {
                      .givenLambda = solver->settings->lambda,
                      .traceRows = solver->run->traceRows,
                      .extension = solver->run->extension,
-                     .finishedRtol = solver->run->finishedRtol};
+                     .finishedRtol = solver->run->finishedRtol,
+                     .terms = solver->run->terms};
   memcpy(header->magic, magic, sizeof magic);
   header->bytes = RecordsStart(header);
   for (int k = 0; k < header->recordCount; k++) {
     const Kept kept = KeptAt(solver, k);
     (void)snprintf(header->records[k].name, sizeof header->records[k].name, "%s", kept.name);
-    header->records[k].count = (int64_t)kept.count * (kept.vector ? kept.layout->N : 1);
+    FOR_PARTS_OF (kept, part) header->records[k].count += Words(part);
     header->bytes += header->records[k].count * WORD;
   }
 }
@@ -111,31 +126,47 @@ static PetscErrorCode CheckWritten(const Solver *solver, int file, int cause) {
               solver->settings->checkpoint, strerror(cause));
 }
 
+typedef struct {
+  int file, cause; /* of the first failure */
+  int64_t at;
+  uint64_t checksum; /* of what this rank has written */
+} Draft;
+
+static PetscErrorCode WritePart(Channel *channel, const Header *header, const Kept *part,
+                                Draft *draft) {
+  for (int index = 0; index < PieceCount(*part); index++) {
+    const Piece piece = PieceOf(*part, index, draft->at);
+    if (!part->vector && channel->rank) continue;
+    if (part->vector)
+      PetscCall(SharedWrite(channel, draft->file, piece.start, part->layout, piece.values,
+                            &draft->cause));
+    if (!part->vector && !draft->cause &&
+        !WriteAt(draft->file, piece.values, piece.bytes, draft->at))
+      draft->cause = errno;
+    draft->checksum ^= PieceChecksum(piece.values, piece.bytes, piece.offset, header->bytes);
+  }
+  draft->at += Words(part) * WORD;
+  return PETSC_SUCCESS;
+}
+
 /* Sets the header's checksum from what is in memory. */
-static PetscErrorCode WriteDraft(Solver *solver, const char *draft, Header *header) {
+static PetscErrorCode WriteDraft(Solver *solver, const char *path, Header *header) {
   Channel *channel = &solver->channel;
   const bool root = channel->rank == 0;
-  DESCRIPTOR(file) = open(draft, O_WRONLY | O_CLOEXEC);
-  int cause = file < 0 ? errno : 0;
-  int64_t at = sizeof *header;
-  uint64_t checksum =
-      root ? PieceChecksum(&header->bytes, (size_t)(at - checkedFrom), checkedFrom, header->bytes)
-           : 0;
-  for (int k = -1; k < header->recordCount; k++) {
-    const Kept kept = k < 0 ? ColumnProbes(solver) : KeptAt(solver, k);
-    for (int index = 0; index < PieceCount(kept); index++) {
-      const Piece piece = PieceOf(kept, index, at);
-      if (kept.vector)
-        PetscCall(SharedWrite(channel, file, piece.start, kept.layout, piece.values, &cause));
-      if (!kept.vector && root && !cause && !WriteAt(file, piece.values, piece.bytes, at))
-        cause = errno;
-      if (kept.vector || root)
-        checksum ^= PieceChecksum(piece.values, piece.bytes, piece.offset, header->bytes);
-    }
-    at = k < 0 ? RecordsStart(header) : at + header->records[k].count * WORD;
+  DESCRIPTOR(file) = open(path, O_WRONLY | O_CLOEXEC);
+  Draft draft = {file, file < 0 ? errno : 0, sizeof *header};
+  if (root)
+    draft.checksum =
+        PieceChecksum(&header->bytes, (size_t)(draft.at - checkedFrom), checkedFrom, header->bytes);
+  const Kept probes = ColumnProbes(solver);
+  PetscCall(WritePart(channel, header, &probes, &draft));
+  for (int k = 0; k < header->recordCount; k++) {
+    const Kept kept = KeptAt(solver, k);
+    FOR_PARTS_OF (kept, part) PetscCall(WritePart(channel, header, part, &draft));
   }
+  int cause = draft.cause;
   PetscCallMPI(
-      MPI_Allreduce(&checksum, &header->checksum, 1, MPI_UINT64_T, MPI_BXOR, channel->comm));
+      MPI_Allreduce(&draft.checksum, &header->checksum, 1, MPI_UINT64_T, MPI_BXOR, channel->comm));
   if (root && !cause && !WriteAt(file, header, sizeof *header, 0)) cause = errno;
   Together(channel->comm, CheckWritten(solver, file, cause));
   return PETSC_SUCCESS;
@@ -184,14 +215,16 @@ static PetscErrorCode ReadHeader(const char *path, int file, Header *header) {
 }
 
 /* Reads the records from the first to before the last, which lie from `at` on. */
-static PetscErrorCode ReadRecords(Solver *solver, int file, const Header *own, int first, int last,
-                                  int64_t at) {
-  for (int k = first; k < last; at += own->records[k++].count * WORD) {
+static PetscErrorCode ReadRecords(Solver *solver, int file, int first, int last, int64_t at) {
+  for (int k = first; k < last; k++) {
     const Kept kept = KeptAt(solver, k);
-    for (int index = 0; index < PieceCount(kept); index++) {
-      const Piece piece = PieceOf(kept, index, at);
-      RequireHere(ReadAt(file, piece.values, piece.bytes, piece.offset),
-                  "%s: cannot read the checkpoint", solver->settings->checkpoint);
+    FOR_PARTS_OF (kept, part) {
+      for (int index = 0; index < PieceCount(*part); index++) {
+        const Piece piece = PieceOf(*part, index, at);
+        RequireHere(ReadAt(file, piece.values, piece.bytes, piece.offset),
+                    "%s: cannot read the checkpoint", solver->settings->checkpoint);
+      }
+      at += Words(part) * WORD;
     }
   }
   return PETSC_SUCCESS;
@@ -203,8 +236,9 @@ static bool KeepsLambda(double earlier, double given) {
 }
 
 /* Format 1 has no probe of the kernel, and its trace a row for each iteration from 0. Neither it
- * nor format 2 knows of earlier tolerances. */
+ * nor format 2 knows of earlier tolerances. Before format 5, the other fields tell all terms. */
 static void Migrate(Header *stored, const Header *own) {
+  if (stored->version < 5) stored->terms = own->terms.isNew ? (TermIdentities){0} : own->terms;
   if (stored->version < 3) stored->finishedRtol = 0;
   if (stored->version > 1) return;
   stored->givenLambda = NAN;
@@ -216,8 +250,8 @@ static void Migrate(Header *stored, const Header *own) {
 /* No hash can tell data that were generated by a transform from the same ones rounded otherwise. */
 static PetscErrorCode AllowForRounding(Solver *solver, Identity *stored, const Identity *own) {
   PetscObject source = NULL;
-  if (solver->problem->b)
-    PetscCall(PetscObjectQuery((PetscObject)solver->problem->b, productOf, &source));
+  if (solver->problem->loss.data)
+    PetscCall(PetscObjectQuery((PetscObject)solver->problem->loss.data, productOf, &source));
   if (!source || stored->dataHash == own->dataHash) return PETSC_SUCCESS;
   stored->dataHash = own->dataHash;
   Warn(&solver->abpg->warnings, "the generated data are not those of the checkpoint to the last "
@@ -226,10 +260,11 @@ static PetscErrorCode AllowForRounding(Solver *solver, Identity *stored, const I
 }
 
 /* `differing` gets this rank's first column that is another, counted from 1 and negated. */
-static PetscErrorCode CompareColumns(const Solver *solver, int file, double *differing) {
+static PetscErrorCode CompareColumns(const Solver *solver, int file, int64_t at,
+                                     double *differing) {
   const ColumnIdentity *own = &solver->run->columns;
   const Kept kept = ColumnProbes(solver);
-  const Piece piece = PieceOf(kept, 0, sizeof(Header));
+  const Piece piece = PieceOf(kept, 0, at);
   SCRATCH(pool);
   double *stored = NULL;
   PetscCall(PoolNew(&pool, kept.layout->n, &stored));
@@ -242,9 +277,9 @@ static PetscErrorCode CompareColumns(const Solver *solver, int file, double *dif
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode CheckColumns(Solver *solver, int file) {
+static PetscErrorCode CheckColumns(Solver *solver, int file, int64_t at) {
   double differing = -INFINITY;
-  Together(solver->channel.comm, CompareColumns(solver, file, &differing));
+  Together(solver->channel.comm, CompareColumns(solver, file, at, &differing));
   PetscCall(ChannelMax(&solver->channel, &differing, 1));
   Require(solver->channel.comm, isinf(differing),
           "%s is the checkpoint of another problem or run: it has another matrix A, first in "
@@ -276,7 +311,13 @@ static PetscErrorCode Open(Solver *solver, int *file, Header *stored, Header *ow
   if (!difference) difference = IdentityExtensionDifference(&stored->extension, &own->extension);
   Require(comm, !difference, "%s is the checkpoint of another problem or run: it has %s", path,
           difference);
-  return stored->version >= 4 ? CheckColumns(solver, *file) : PETSC_SUCCESS;
+  const char *term = TermsDifference(&stored->terms, &own->terms);
+  Require(comm, !term || stored->version == VERSION,
+          "%s is the checkpoint of another problem or run: it has other terms", path);
+  Require(comm, !term,
+          "%s is the checkpoint of another problem or run: it differs in the term %.*s", path,
+          NAME_LENGTH, term);
+  return stored->version >= 4 ? CheckColumns(solver, *file, HeaderBytes(stored)) : PETSC_SUCCESS;
 }
 
 PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
@@ -289,7 +330,7 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
   int64_t at = stored.bytes;
   for (int k = solver->keptCount; k < own.recordCount; k++) at -= own.records[k].count * WORD;
   Together(solver->channel.comm,
-           ReadRecords(solver, file, &own, solver->keptCount, (int)own.recordCount, at));
+           ReadRecords(solver, file, solver->keptCount, (int)own.recordCount, at));
   solver->run->finishedRtol = stored.finishedRtol;
   solver->run->earlierSeconds = stored.seconds;
   solver->run->traceRows = stored.traceRows;
@@ -314,9 +355,8 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   const double lambda = solver->lambda;
   PetscCall(Open(solver, &file, &stored, &own));
   if (file < 0) return PETSC_SUCCESS;
-  Together(solver->channel.comm,
-           ReadRecords(solver, file, &own, 0, UsableRecords(solver, &stored, &own),
-                       RecordsStart(&stored)));
+  Together(solver->channel.comm, ReadRecords(solver, file, 0, UsableRecords(solver, &stored, &own),
+                                             RecordsStart(&stored)));
   if (!KeepsLambda(stored.givenLambda, own.givenLambda)) solver->lambda = lambda;
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;
@@ -324,6 +364,8 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   solver->channel.passes += stored.passes;
   solver->run->earlierSeconds = stored.seconds;
   solver->run->traceRows = stored.traceRows;
+  for (int k = 0; k < solver->model.penalty.coupledCount; k++)
+    solver->model.penalty.coupled[k]->remeasures = true;
   solver->stale = 1; /* all but x is still that of the start */
   return PETSC_SUCCESS;
 }

@@ -57,6 +57,7 @@ PetscErrorCode SolverConfirm(Solver *solver, bool decisive) {
   bool spent = false;
   bool fits = true;
   budget.enough = allowed;
+  budget.ceiling = 0;
   /* Only a model without a gap has had this memory set aside. */
   if (solver->certificate.hasGap) PetscCall(VectorsFit(model, newtonVectors, &fits));
   if (!fits) return PETSC_SUCCESS;
@@ -66,7 +67,7 @@ PetscErrorCode SolverConfirm(Solver *solver, bool decisive) {
                        solver->ray.y, &newton));
   PetscCall(BudgetIsSpent(model->channel, &budget, &spent));
   confirmation->proven =
-      model->builtIn && model->convex && newton.exact && newton.solved && newton.gain <= allowed;
+      model->analytic && model->convex && newton.exact && newton.solved && newton.gain <= allowed;
   if (!(decisive && confirmation->proven) && !spent) PetscCall(SearchStep(solver, &plan));
   /* A solve that is cut short may have missed as much again. It will do if the gradient that is
    * left hides the tolerance only where columns agree to that tolerance. */

@@ -69,7 +69,7 @@ static PetscErrorCode ProbeColumns(const Solver *solver, ColumnIdentity *columns
   SCRATCH(pool);
   double *u = NULL;
   PetscCall(ModelScratch(model, &pool, A->rows, &u));
-  PetscCall(ModelNew(model, A->columns, &columns->probes));
+  PetscCall(ModelScratch(model, &solver->run->pool, A->columns, &columns->probes));
   for (PetscInt i = 0; i < A->rows; i++) {
     const double draw = RandomUniform((RandomStream){0}, 2, A->rowLayout->rstart + i);
     u[i] = draw < 0.5 ? draw - 1 : draw;
@@ -77,7 +77,7 @@ static PetscErrorCode ProbeColumns(const Solver *solver, ColumnIdentity *columns
   const Sweep sweep = TransposedSweep(u, columns->probes);
   PetscCall(A->kind->sweep(A, model->channel, &sweep));
   if (!solver->settings->resume) return PETSC_SUCCESS;
-  PetscCall(ModelNew(model, A->columns, &columns->tolerances));
+  PetscCall(ModelScratch(model, &solver->run->pool, A->columns, &columns->tolerances));
   return FindTolerances(model, u, columns->tolerances);
 }
 
@@ -103,20 +103,110 @@ static PetscErrorCode HashVec(Vec v, uint64_t *hash) {
 /* Weights are taken in single precision, since pow gave their last bits. */
 static uint64_t HashPath(const PathSettings *path) {
   const Series *series = &path->series;
-  const double choices[] = {series->penalty,  series->automatic,
+  const double choices[] = {series->term,     series->automatic,
                             path->noiseLevel, path->keepsSolutions,
                             path->foldCount,  path->foldCount > 0 ? path->seed : 0};
   uint64_t hash = series->count ? Hash(0, 0, COUNT(choices), choices) : 0;
+  if (path->chi2 > 0) hash += Hash(1, 1, 1, &path->chi2);
   for (int k = 0; k < series->count; k++)
     hash += Hash(7, k, 1, &(double){(float)series->weights[k]});
   return hash;
+}
+
+static uint64_t HashText(const char *text) {
+  uint64_t hash = 0;
+  for (PetscInt k = 0; text[k]; k++) hash += Hash(2, k, 1, &(double){text[k]});
+  return hash;
+}
+
+static PetscErrorCode HashEntries(Operator *op, uint64_t *hash) {
+  for (PetscInt i = 0; i < op->rows; i++) {
+    Row row;
+    PetscCall(op->kind->getRow(op, i, &row));
+    for (PetscInt k = 0; k < row.count; k++) {
+      const uint64_t salt = Hash(3, row.columns ? row.columns[k] : k, 1, &(double){1});
+      if (row.values[k] != 0) *hash += Hash(salt, op->rowLayout->rstart + i, 1, row.values + k);
+    }
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode IdentifyMatrix(Solver *solver, Mat K, TermIdentity *identity) {
+  ACQUIRED_OPERATOR(op);
+  uint64_t hash = 0;
+  PetscCall(OperatorAcquire(K, &op));
+  Operator *stored = op->stored ? op->stored : op;
+  if (!stored->kind->getRow) return Probe(op, &solver->channel, identity->probe);
+  Together(solver->channel.comm, HashEntries(stored, &hash));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &hash, 1, MPI_UINT64_T, MPI_SUM, solver->channel.comm));
+  identity->hash += hash;
+  return PETSC_SUCCESS;
+}
+
+/* The loss's A, b and weights have identities of their own. Ratios are taken in single precision.
+ */
+static PetscErrorCode IdentifyTerm(Solver *solver, const TermStatement *term, TermIdentities *all) {
+  const Problem *problem = solver->problem;
+  const bool isLoss = term == &problem->loss;
+  const FunctionKind *h = TermFunction(term);
+  const Parameters own = TermParameters(term);
+  const BuiltIn *builtIn = term->K ? NULL : term->builtIn;
+  Mat K = isLoss ? NULL : term->K ? term->K : term->precision;
+  Vec vectors[] = {term->groups,
+                   term->sigma,
+                   term->offset,
+                   TermReference(problem, term),
+                   isLoss ? NULL : term->weights,
+                   isLoss ? NULL : term->data};
+  double numbers[] = {(float)term->weight,
+                      (float)term->follow,
+                      FunctionTakes(h, "p") ? own.p : 0,
+                      FunctionTakes(h, "eps") ? own.eps : 0,
+                      FunctionTakes(h, "delta") ? own.delta : 0,
+                      FunctionTakes(h, "quantile") ? own.quantile : 0,
+                      fmax(term->levels, 0),
+                      term->precision != NULL,
+                      0,
+                      0,
+                      0};
+  for (int k = 0; builtIn && k < problem->shape.dimensions; k++)
+    numbers[COUNT(numbers) - 1 - k] = (double)problem->shape.extents[k];
+  TermIdentity *identity = &all->list[all->count++];
+  (void)snprintf(identity->name, sizeof identity->name, "%s", term->name);
+  identity->hash = Hash(0, 0, COUNT(numbers), numbers) + HashText(h->name) +
+                   3 * HashText(builtIn ? builtIn->name : "");
+  for (int k = 0; k < COUNT(vectors); k++) {
+    uint64_t hash = 0;
+    PetscCall(HashVec(vectors[k], &hash));
+    identity->hash += (uint64_t)(2 * k + 5) * hash;
+    all->isNew |= vectors[k] && vectors[k] != problem->groups;
+  }
+  all->isNew |= K || term->follow > 0 || builtIn != (h->onGrid ? &gradientOperator : NULL) ||
+                (own.eps > 0 && !h->onGrid) ||
+                (!isLoss && term >= problem->terms + STANDARD_TERMS - 1);
+  return K ? IdentifyMatrix(solver, K, identity) : PETSC_SUCCESS;
+}
+
+/* Formats 1 to 4 have a field for each of the first five terms. */
+static void IdentifyStandardTerms(const Problem *problem, Identity *identity,
+                                  IdentityExtension *extension) {
+  double *weights[] = {&identity->l2, &identity->lp, &identity->l1, &identity->tv,
+                       &extension->group};
+  for (int k = 0; k < COUNT(weights); k++) {
+    const TermStatement *term = &problem->terms[k];
+    *weights[k] = term->follow > 0 ? 0 : term->weight;
+    if (term->weight > 0 && FunctionTakes(term->function, "p")) identity->p = term->parameters.p;
+    if (term->weight == 0 || !term->function->onGrid) continue;
+    identity->tvEpsilon = TermParameters(term).eps;
+    for (int axis = 0; axis < problem->shape.dimensions; axis++)
+      identity->extents[axis] = (double)problem->shape.extents[axis];
+  }
 }
 
 static PetscErrorCode Extend(Solver *solver, IdentityExtension *extension) {
   const Problem *problem = solver->problem;
   *extension = (IdentityExtension){.intercept = problem->intercept,
                                    .standardize = problem->standardize,
-                                   .group = ProblemWeight(problem, "group"),
                                    .pathHash = HashPath(&solver->abpg->path)};
   PetscCall(HashVec(problem->factors, &extension->factorsHash));
   PetscCall(HashVec(solver->model.coordinates.reordered ? problem->groups : NULL,
@@ -125,39 +215,38 @@ static PetscErrorCode Extend(Solver *solver, IdentityExtension *extension) {
   return ProbeKernel(solver, extension->kernelProbe);
 }
 
-PetscErrorCode IdentityMeasure(Solver *solver, Identity *identity, IdentityExtension *extension,
-                               ColumnIdentity *columnIdentity) {
+PetscErrorCode IdentityMeasure(Solver *solver) {
+  Run *run = solver->run;
+  Identity *identity = &run->identity;
   const Model *model = &solver->model;
   const Problem *problem = solver->problem;
   const Coordinates *c = &model->coordinates;
   PetscLayout columns = c->given->columnLayout;
   uint64_t hashes[2] = {
-      Hash(1, model->op->rowLayout->rstart, model->rows, model->fit.b) +
-          Hash(2, model->op->rowLayout->rstart, model->rows, model->fit.weight) +
-          Hash(3, model->op->rowLayout->rstart, model->rows, model->fit.background),
+      Hash(1, model->op->rowLayout->rstart, model->rows, model->fit.givenB) +
+          Hash(2, model->op->rowLayout->rstart, model->rows, model->fit.givenWeight) +
+          Hash(3, model->op->rowLayout->rstart, model->rows, model->fit.givenBackground),
       Hash(4, columns->rstart, columns->n, c->lower) +
           Hash(5, columns->rstart, columns->n, c->upper)};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hashes, 2, MPI_UINT64_T, MPI_SUM, model->channel->comm));
-  *identity = (Identity){.rows = (double)model->op->rowLayout->N,
-                         .columns = (double)columns->N,
-                         .lossPower = model->fit.loss->takesPower ? problem->lossPower : 0,
-                         .lp = ProblemWeight(problem, "lp"),
-                         .p = ProblemWeight(problem, "lp") > 0 ? problem->p : 0,
-                         .l1 = ProblemWeight(problem, "l1"),
-                         .l2 = ProblemWeight(problem, "l2"),
-                         .tv = ProblemWeight(problem, "tv"),
-                         .tvEpsilon = ProblemWeight(problem, "tv") > 0 ? problem->tvEpsilon : 0,
-                         .dataHash = hashes[0],
-                         .boundsHash = hashes[1]};
+  *identity =
+      (Identity){.rows = (double)model->op->rowLayout->N,
+                 .columns = (double)columns->N,
+                 .lossPower = FunctionTakes(&model->loss, "p") ? model->fit.parameters.p : 0,
+                 .dataHash = hashes[0],
+                 .boundsHash = hashes[1]};
   /* A complex problem is not the real one of twice its size. */
   identity->dataHash += (uint64_t)(model->fit.width + model->penalty.g->width - 2);
-  for (int k = 0; ProblemWeight(problem, "tv") > 0 && k < problem->shape.dimensions; k++)
-    identity->extents[k] = (double)problem->shape.extents[k];
   (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);
   (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);
   (void)snprintf(identity->loss, sizeof identity->loss, "%s", solver->status->loss);
-  PetscCall(Extend(solver, extension));
-  PetscCall(ProbeColumns(solver, columnIdentity));
+  PetscCall(Extend(solver, &run->extension));
+  IdentifyStandardTerms(problem, identity, &run->extension);
+  PetscCall(IdentifyTerm(solver, &problem->loss, &run->terms));
+  for (int k = 0; k < problem->termCount; k++) {
+    if (model->penalty.terms[k]) PetscCall(IdentifyTerm(solver, &problem->terms[k], &run->terms));
+  }
+  PetscCall(ProbeColumns(solver, &run->columns));
   return Probe(c->given, model->channel, identity->probe);
 }
 
@@ -184,4 +273,15 @@ const char *IdentityExtensionDifference(const IdentityExtension *a, const Identi
   if (a->pathHash != b->pathHash) return "another series of weights, or other options for it";
   if (a->foldsHash != b->foldsHash) return "other folds";
   return ProbesDiffer(a->kernelProbe, b->kernelProbe) ? "another kernel matrix" : NULL;
+}
+
+const char *TermsDifference(const TermIdentities *a, const TermIdentities *b) {
+  for (int k = 0; k < PetscMin(PetscMax(a->count, b->count), COUNT(a->list)); k++) {
+    const TermIdentity *first = &a->list[k];
+    const TermIdentity *second = &b->list[k];
+    if (memcmp(first, second, offsetof(TermIdentity, probe)) != 0 ||
+        ProbesDiffer(first->probe, second->probe))
+      return b->count >= a->count ? second->name : first->name;
+  }
+  return NULL;
 }

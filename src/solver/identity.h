@@ -1,7 +1,7 @@
 /* What tells one problem from another, on any number of ranks. */
 #pragma once
 
-#include "base/compat.h"
+#include "objective/problem.h"
 
 struct Solver;
 
@@ -28,10 +28,23 @@ typedef struct {
   double *tolerances; /* of each; NULL unless the run resumes */
 } ColumnIdentity;
 
-/* Collective. */
-PetscErrorCode IdentityMeasure(struct Solver *solver, Identity *identity,
-                               IdentityExtension *extension, ColumnIdentity *columnIdentity);
+/* What format 5 adds: the loss and each term that has a weight. */
+typedef struct {
+  char name[NAME_LENGTH];
+  uint64_t hash;   /* of its function, numbers, vectors and stored entries */
+  double probe[2]; /* of a matrix without stored entries */
+} TermIdentity;
 
+typedef struct {
+  int64_t count;
+  int64_t isNew; /* some part of a term is one that no earlier format can hold */
+  TermIdentity list[MOST_TERMS + 1];
+} TermIdentities;
+
+/* Collective. Fills in the solver's run. */
+PetscErrorCode IdentityMeasure(struct Solver *solver);
 /* What differs, as in "another matrix A", or NULL. */
 const char *IdentityDifference(const Identity *a, const Identity *b);
 const char *IdentityExtensionDifference(const IdentityExtension *a, const IdentityExtension *b);
+/* The name of the first term that differs, or NULL. */
+const char *TermsDifference(const TermIdentities *a, const TermIdentities *b);

@@ -3,7 +3,7 @@
 #include "solver/solver.h"
 
 /* Updates of Ax and the gradient gather rounding in proportion to the steps taken. */
-enum { MOST_STALE_STEPS = 100 };
+enum { MOST_STALE_STEPS = 100, MOST_DUAL_STEPS = 30 };
 static const double mostStaleFall = 1e10;
 
 /* Products in single precision are off by about a millionth of a step. They serve while a step
@@ -11,7 +11,7 @@ static const double mostStaleFall = 1e10;
  * Every verdict is on a fresh point, and so in double precision. */
 static const double leastSingleGain = 1e-8, mostSingleFall = 1e6, leastSingleWork = 4e6;
 
-static PetscErrorCode Refresh(Solver *solver) {
+PetscErrorCode SolverRefresh(Solver *solver) {
   if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
   solver->stale = 0;
   solver->freshObjective = NAN;
@@ -21,7 +21,7 @@ static PetscErrorCode Refresh(Solver *solver) {
 static Request LocalRequest(const Solver *solver) {
   const Settings *settings = solver->settings;
   const double now = MPI_Wtime();
-  if (solver->model.fit.custom->failure) return REQUEST_CALLBACK;
+  if (solver->model.custom->failure) return REQUEST_CALLBACK;
   if (settings->stopFlag && *settings->stopFlag) return REQUEST_STOP;
   if (now - solver->run->started >= settings->maxSeconds) return REQUEST_TIME;
   if (settings->checkpoint && now - solver->run->saved >= settings->checkpointSeconds)
@@ -54,7 +54,7 @@ static PetscErrorCode MeasureError(Solver *solver) {
   const double *x = NULL;
   PetscCall(CoordinatesExport(coordinates, solver->point.x, &x, &solver->status->intercept));
   sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, x, solver->truth);
-  if (!solver->model.fit.loss->even) return PETSC_SUCCESS;
+  if (!solver->model.fit.function->even) return PETSC_SUCCESS;
   if (solver->model.penalty.g->width == 2)
     return MeasureUpToPhase(solver, n, x, &sums[SUM_MIRRORED_ERROR]);
   sums[SUM_MIRRORED_ERROR] = 0;
@@ -106,7 +106,7 @@ static PetscErrorCode AssessFully(Solver *solver) {
 }
 
 PetscErrorCode SolverReassess(Solver *solver) {
-  PetscCall(Refresh(solver));
+  PetscCall(SolverRefresh(solver));
   return AssessFully(solver);
 }
 
@@ -127,19 +127,33 @@ static PetscErrorCode RecordStep(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
-/* Only a step that fails on a fresh point is a stall. */
+/* A step that fails is tried again on a fresh point. */
+static PetscErrorCode Step(Solver *solver) {
+  ClearSums(solver);
+  PetscCall(solver->method->step(solver));
+  if (solver->step.taken > 0 || !(solver->stale || solver->point.singlePrecision))
+    return PETSC_SUCCESS;
+  solver->point.singlePrecision = false;
+  PetscCall(SolverRefresh(solver));
+  return solver->method->step(solver);
+}
+
+/* Only a step that fails on a fresh point, whatever the dual variables do, is a stall. */
 static PetscErrorCode Advance(Solver *solver) {
   const bool fellFar =
       solver->freshObjective >
       (solver->point.singlePrecision ? mostSingleFall : mostStaleFall) * solver->certificate.scale;
   const double before = solver->certificate.objective;
-  if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(Refresh(solver));
-  ClearSums(solver);
-  PetscCall(solver->method->step(solver));
-  if (solver->step.taken == 0 && (solver->stale || solver->point.singlePrecision)) {
-    solver->point.singlePrecision = false;
-    PetscCall(Refresh(solver));
-    PetscCall(solver->method->step(solver));
+  if (solver->stale >= MOST_STALE_STEPS || fellFar) PetscCall(SolverRefresh(solver));
+  bool updated = false;
+  PetscCall(MultipliersUpdate(solver, false, &updated));
+  PetscCall(Step(solver));
+  for (int k = 0;
+       solver->step.taken == 0 && ModelHasEnvelopes(&solver->model) && k < MOST_DUAL_STEPS; k++) {
+    PetscCall(AssessFully(solver));
+    PetscCall(MultipliersUpdate(solver, true, &updated));
+    if (!updated) break;
+    PetscCall(Step(solver));
   }
   solver->stalled = solver->step.taken == 0;
   PetscCall(solver->stalled ? AssessFully(solver) : RecordStep(solver));
@@ -169,9 +183,12 @@ static void KeepBest(Solver *solver) {
 static PetscErrorCode Prove(Solver *solver) {
   const Settings *settings = solver->settings;
   Certificate *certificate = &solver->certificate;
-  certificate->budget =
-      (Budget){certificate->budget.rounds, 0.99 * settings->rtol * certificate->scale,
-               solver->run->started + settings->maxSeconds, settings->stopFlag};
+  certificate->budget = (Budget){certificate->budget.rounds,
+                                 0.99 * settings->rtol * certificate->scale,
+                                 solver->run->started + settings->maxSeconds,
+                                 settings->stopFlag,
+                                 fmax(LEAST_STEPS, (double)solver->status->iterations),
+                                 certificate->budget.ceiling};
   return CertificateProve(certificate, &solver->point);
 }
 
@@ -180,12 +197,13 @@ static PetscErrorCode Finish(Solver *solver) {
   const bool worse = solver->best && solver->status->reason < 0 &&
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
-  if (worse || solver->stale) PetscCall(Refresh(solver));
+  if (worse || solver->stale) PetscCall(SolverRefresh(solver));
   const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0;
   solver->certificate.budget.rounds =
       unhurried
           ? (int)PetscMin(solver->status->iterations / (4 * (PetscInt)ROUND_PRODUCTS), MOST_ROUNDS)
           : 0;
+  solver->certificate.budget.ceiling = 0;
   if (solver->status->reason < 0) PetscCall(Prove(solver));
   return AssessFully(solver);
 }
@@ -210,7 +228,7 @@ PetscErrorCode SolverSave(Solver *solver) {
 /* The residual rests on the loss's curvature, so that is measured afresh too. */
 static PetscErrorCode Verify(Solver *solver) {
   const bool byResidual = SolverJudgesByResidual(solver);
-  if (solver->stale) PetscCall(Refresh(solver));
+  if (solver->stale) PetscCall(SolverRefresh(solver));
   if (byResidual && !CurvatureIsConstant(&solver->model)) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
     PetscCall(CertificateRescale(&solver->certificate, &solver->point));
@@ -241,7 +259,7 @@ PetscErrorCode SolverRun(Solver *solver) {
   solver->iterating = MPI_Wtime();
   status->t = status->stepNorm = NAN;
   ClearSums(solver);
-  if (solver->stale) PetscCall(Refresh(solver));
+  if (solver->stale) PetscCall(SolverRefresh(solver));
   PetscCall(Assess(solver, !solver->certificate.hasGap));
   PetscCall(Conclude(solver, status->resumedAt < 0));
   while (!status->reason) {

@@ -29,6 +29,7 @@ PetscErrorCode SolverSetUpMetric(Solver *solver, const Kernel *preferred) {
   solver->lambda = settings->lambda;
   if (solver->lambda > 0) return PETSC_SUCCESS;
   double L = 1;
+  if (kernel->smoothness) PetscCall(PenaltyMeasureSmoothness(&solver->model.penalty));
   if (kernel->smoothness) PetscCall(kernel->smoothness(solver->metric, &solver->point, &L));
   solver->lambda = L > 0 && isfinite(L) && isfinite(1 / L) ? 1 / L : 1;
   return PETSC_SUCCESS;

@@ -7,7 +7,7 @@
 
 static PetscErrorCode SetUp(Solver *solver) {
   /* Without a search, a loss needs the kernel that it is smooth relative to. */
-  const char *exact = solver->model.fit.loss->exactKernel;
+  const char *exact = solver->model.fit.function->exactKernel;
   const Kernel *preferred = NULL;
   if (exact) PetscCall(KernelFind(solver->channel.comm, exact, &preferred));
   PetscCall(SolverSetUpMetric(solver, preferred));

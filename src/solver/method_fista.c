@@ -38,7 +38,7 @@ static PetscErrorCode Extrapolate(Solver *solver, double beta) {
   Overshoot(model->columns, solver->point.x, beta, v->x);
   Overshoot(model->rows, solver->point.z, beta, v->z);
   Overshoot(model->columns, solver->point.lossGradient, beta, v->lossGradient);
-  if (LossIsQuadratic(model->fit.loss) || beta == 0)
+  if (FunctionIsQuadratic(model->fit.function) || beta == 0)
     return PenaltyDifferentiate(&model->penalty, v);
   double misfit = ModelMisfit(model, v->z);
   PetscCall(ChannelSum(model->channel, &misfit, 1));

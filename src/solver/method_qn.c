@@ -85,8 +85,8 @@ static PetscErrorCode SetUp(Solver *solver) {
   qn->nextMeasure = CurvatureIsConstant(model) || !ownMetric ? INFINITY : FIRST_MEASURE;
   if (solver->metric->kernel == &momentumKernel) KeepMomentum(solver, qn);
   if (solver->metric->kernel != &secantKernel) return PETSC_SUCCESS;
-  const bool savesSweep = !model->fit.loss->degree && model->op->kind->fused;
-  if (savesSweep || model->fit.custom->smooth) solver->rule.unitC2 = unitC2;
+  const bool savesSweep = !model->fit.function->degree && model->op->kind->fused;
+  if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2;
   /* More trials at once save a round of messages, and cost little beside a sweep with many pairs.
    */
   if (solver->rule.hedged && !solver->rule.quadratic && !PenaltyHasKinks(&model->penalty) &&

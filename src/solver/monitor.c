@@ -93,7 +93,7 @@ PetscErrorCode MonitorsCall(Solver *solver) {
   PetscCall(CoordinatesExport(&solver->model.coordinates, solver->point.x, &x,
                               &solver->status->intercept));
   PetscCall(VecPlaceArray(solver->x, x));
-  CustomNote(solver->model.fit.custom,
+  CustomNote(solver->model.custom,
              settings->monitor(solver->status, solver->x, settings->monitorContext));
   return VecResetArray(solver->x);
 }

@@ -1,7 +1,7 @@
 /* The public handle's life cycle and setters. */
 #include "base/capacity.h"
 #include "base/shape.h"
-#include "solver/settings.h"
+#include "solver/solver.h"
 
 PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver) {
   SCRATCH(pool);
@@ -15,16 +15,23 @@ PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver) {
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode SettingsOutdate(Abpg abpg) {
+  abpg->outdated = abpg->solving;
+  if (abpg->solving) return PETSC_SUCCESS;
+  if (abpg->kept) PetscCall(SolverTearDown(abpg->kept));
+  abpg->kept = NULL;
+  PoolFree(&abpg->keptPool);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgDestroy(Abpg *solver) {
   Abpg old = *solver;
   if (!old) return PETSC_SUCCESS;
   *solver = NULL;
-  Problem *problem = &old->problem;
-  Vec *vectors[] = {&problem->b,       &problem->weights, &problem->background,
-                    &problem->lower,   &problem->upper,   &old->settings.truth,
-                    &problem->factors, &problem->groups,  &old->path.folds};
-  for (int k = 0; k < COUNT(vectors); k++) PetscCall(VecDestroy(vectors[k]));
-  PetscCall(MatDestroy(&problem->A));
+  PetscCall(SettingsOutdate(old));
+  PetscCall(ProblemDestroy(&old->problem));
+  PetscCall(VecDestroy(&old->settings.truth));
+  PetscCall(VecDestroy(&old->path.folds));
   PetscCall(MatDestroy(&old->settings.kernelInput.matrix));
   PetscCallMPI(MPI_Comm_free(&old->comm));
   PoolFree(&old->results.pool);
@@ -54,13 +61,19 @@ static PetscErrorCode Reference(Abpg solver, void *object) {
 
 PetscErrorCode SettingsHoldVec(Abpg solver, Vec v, Vec *slot) {
   PetscCall(Reference(solver, v));
+  /* New data keep a set-up, unless the loss adapts the problem to them. */
+  const bool reloads =
+      v && slot == &solver->problem.loss.data && !solver->problem.loss.function->prepare;
+  solver->dataChanged |= reloads;
+  if (!reloads) PetscCall(SettingsOutdate(solver));
   PetscCall(VecDestroy(slot));
   *slot = v;
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode HoldMat(Abpg solver, Mat A, Mat *slot) {
+PetscErrorCode SettingsHoldMat(Abpg solver, Mat A, Mat *slot) {
   PetscCall(Reference(solver, A));
+  PetscCall(SettingsOutdate(solver));
   PetscCall(MatDestroy(slot));
   *slot = A;
   return PETSC_SUCCESS;
@@ -76,15 +89,27 @@ PetscErrorCode AbpgSetOperator(Abpg solver, Mat A) {
     PetscCall(MatGetLocalSize(A, &rows, &columns));
   }
   PetscCall(RequireSolverVectors(solver->comm, (double)rows, (double)columns));
-  return HoldMat(solver, A, &solver->problem.A);
+  return SettingsHoldMat(solver, A, &solver->problem.loss.K);
 }
 
 PetscErrorCode AbpgSetData(Abpg solver, Vec b) {
-  return SettingsHoldVec(solver, b, &solver->problem.b);
+  return SettingsHoldVec(solver, b, &solver->problem.loss.data);
 }
 
 PetscErrorCode AbpgSetWeights(Abpg solver, Vec weights) {
-  return SettingsHoldVec(solver, weights, &solver->problem.weights);
+  return SettingsHoldVec(solver, weights, &solver->problem.loss.weights);
+}
+
+PetscErrorCode AbpgSetSigma(Abpg solver, Vec sigma) {
+  return SettingsHoldVec(solver, sigma, &solver->problem.loss.sigma);
+}
+
+PetscErrorCode AbpgSetOffset(Abpg solver, Vec offset) {
+  return SettingsHoldVec(solver, offset, &solver->problem.loss.offset);
+}
+
+PetscErrorCode AbpgSetReference(Abpg solver, Vec reference) {
+  return SettingsHoldVec(solver, reference, &solver->problem.reference);
 }
 
 PetscErrorCode AbpgSetBackground(Abpg solver, Vec background) {
@@ -127,17 +152,17 @@ PetscErrorCode AbpgSetShape(Abpg solver, AbpgShape shape) {
   Require(solver->comm, !shape.dimensions || ShapeIsValid(shape),
           "a shape has 1 to 3 positive extents");
   solver->problem.shape = shape;
-  return PETSC_SUCCESS;
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetIntercept(Abpg solver, PetscBool intercept) {
   solver->problem.intercept = intercept;
-  return PETSC_SUCCESS;
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetStandardize(Abpg solver, PetscBool standardize) {
   solver->problem.standardize = standardize;
-  return PETSC_SUCCESS;
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetPenaltyFactors(Abpg solver, Vec factors) {
@@ -145,6 +170,7 @@ PetscErrorCode AbpgSetPenaltyFactors(Abpg solver, Vec factors) {
 }
 
 PetscErrorCode AbpgSetGroups(Abpg solver, Vec groups) {
+  PetscCall(AbpgSetTermGroups(solver, "group", groups));
   return SettingsHoldVec(solver, groups, &solver->problem.groups);
 }
 
@@ -158,19 +184,18 @@ PetscErrorCode AbpgSetBlockTerm(Abpg solver, AbpgBlockFn *value, AbpgBlockProxFn
   solver->problem.custom.block = value;
   solver->problem.custom.blockProx = prox;
   solver->problem.custom.blockContext = context;
-  return PETSC_SUCCESS;
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetRowLoss(Abpg solver, AbpgRowLossFn *loss, void *context) {
-  solver->problem.custom.loss = loss;
-  solver->problem.custom.lossContext = context;
-  return PETSC_SUCCESS;
+  solver->problem.loss.callbacks = (Callbacks){loss, .context = context};
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetSmoothTerm(Abpg solver, AbpgSmoothFn *smooth, void *context) {
   solver->problem.custom.smooth = smooth;
   solver->problem.custom.smoothContext = context;
-  return PETSC_SUCCESS;
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value, AbpgProxFn *prox,
@@ -179,7 +204,7 @@ PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value, AbpgPro
   solver->problem.custom.separable = value;
   solver->problem.custom.prox = prox;
   solver->problem.custom.separableContext = context;
-  return PETSC_SUCCESS;
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context) {
@@ -187,7 +212,7 @@ PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *co
   settings->kernelInput.diagonal = kernel;
   settings->kernelInput.context = context;
   if (kernel || settings->kernel == &customKernel) settings->kernel = kernel ? &customKernel : NULL;
-  return PETSC_SUCCESS;
+  return SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetType(Abpg solver, const char name[]) {
@@ -196,11 +221,11 @@ PetscErrorCode AbpgSetType(Abpg solver, const char name[]) {
 
 PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]) {
   if (!name) solver->settings.kernel = NULL;
-  return name ? AbpgSetOption(solver, "kernel", name) : PETSC_SUCCESS;
+  return name ? AbpgSetOption(solver, "kernel", name) : SettingsOutdate(solver);
 }
 
 PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix) {
-  return HoldMat(solver, matrix, &solver->settings.kernelInput.matrix);
+  return SettingsHoldMat(solver, matrix, &solver->settings.kernelInput.matrix);
 }
 
 PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda) {

@@ -42,10 +42,10 @@ static PetscErrorCode Spread(MPI_Comm comm, const char *label, double from, doub
 
 PetscErrorCode SeriesAutomatic(MPI_Comm comm, const char *label, double ratio, double count,
                                Series *series) {
-  if (ratio == (double)PETSC_DEFAULT) ratio = defaultRatio;
-  if (count == (double)PETSC_DEFAULT) count = defaultCount;
-  Require(comm, penaltyKinds[series->penalty]->nonsmooth,
-          "%s: no weight makes x 0, so there is no automatic path; give FROM:TO:COUNT", label);
+  series->usualRatio = ratio == (double)PETSC_DEFAULT;
+  series->usualCount = count == (double)PETSC_DEFAULT;
+  if (series->usualRatio) ratio = defaultRatio;
+  if (series->usualCount) count = defaultCount;
   Require(comm, ratio > 0 && ratio < 1 && IsCount(count),
           "%s: in auto:RATIO:COUNT the ratio is between 0 and 1, with 2 to %d weights", label,
           MOST_WEIGHTS);
@@ -56,7 +56,7 @@ PetscErrorCode SeriesAutomatic(MPI_Comm comm, const char *label, double ratio, d
 PetscErrorCode SeriesParse(MPI_Comm comm, const char *label, const char *text, Series *series) {
   const bool automatic = !strcasecmp(text, "auto") || !strncasecmp(text, "auto:", 5);
   const bool range = strchr(text, ':');
-  double numbers[MOST_WEIGHTS] = {defaultRatio, defaultCount};
+  double numbers[MOST_WEIGHTS] = {0};
   int count = 0;
   for (const char *at = automatic ? strchr(text, ':') : text; at && (!count || *at);) {
     char word[64];
@@ -67,9 +67,11 @@ PetscErrorCode SeriesParse(MPI_Comm comm, const char *label, const char *text, S
     PetscCall(AbpgParseReal(comm, label, word, &numbers[count++]));
     at += length;
   }
-  if (automatic)
-    return SeriesAutomatic(comm, label, count <= 2 ? fmax(numbers[0], 0) : NAN, fmax(numbers[1], 0),
-                           series);
+  if (automatic) {
+    const double ratio = count > 2 ? NAN : count ? fmax(numbers[0], 0) : (double)PETSC_DEFAULT;
+    return SeriesAutomatic(comm, label, ratio,
+                           count > 1 ? fmax(numbers[1], 0) : (double)PETSC_DEFAULT, series);
+  }
   PetscCall(SeriesOfList(comm, label, count, numbers, series));
   Require(comm, !range || (count == 3 && IsCount(numbers[2])),
           "%s: a range is FROM:TO:COUNT, with 2 to %d weights", label, MOST_WEIGHTS);

@@ -1,7 +1,20 @@
 /* The table of options, behind the setters and the options database alike. */
 #include "solver/solver.h"
 
-typedef enum { NUMBER, WEIGHT, COUNTER, FLAG, PATH, TYPE, KERNEL, LOSS } OptionKind;
+#include <strings.h>
+
+typedef enum {
+  NUMBER,
+  WEIGHT,
+  COUNTER,
+  FLAG,
+  PATH,
+  TYPE,
+  KERNEL,
+  LOSS,
+  TERMS,
+  OPERATOR
+} OptionKind;
 
 typedef struct {
   double low, high;
@@ -14,21 +27,22 @@ static const Range positive = {0, INFINITY, false, "more than 0"};
 static const Range fraction = {0, 1, false, "between 0 and 1"};
 static const Range aboveOne = {1, INFINITY, false, "more than 1"};
 
+static const Range levelCounts = {1, 31, true, "from 1 to 30"};
+
 typedef struct {
   const char *name;
   OptionKind kind;
   size_t offset;
   const Range *range;
   double initial;
-} Option;
+  bool keepsSetUp;
+} Definition;
 
 #define AT(field) offsetof(struct AbpgObject, field)
 
-static const Option fixed[] = {
-    {"loss", LOSS, AT(problem.loss), NULL, 0},
-    {"loss_p", NUMBER, AT(problem.lossPower), &aboveOne, NAN},
-    {"p", NUMBER, AT(problem.p), &aboveOne, NAN},
-    {"tv_eps", NUMBER, AT(problem.tvEpsilon), &nonnegative, 1e-3},
+static const Definition fixed[] = {
+    {"loss", LOSS, AT(problem.loss.function), NULL, 0},
+    {"terms", TERMS},
     {"type", TYPE, AT(settings.method), NULL, 0},
     {"kernel", KERNEL, AT(settings.kernel), NULL, 0},
     {"lambda", NUMBER, AT(settings.lambda), &positive, NAN},
@@ -36,108 +50,178 @@ static const Option fixed[] = {
     {"c2", NUMBER, AT(settings.c2), &fraction, NAN},
     {"mu", NUMBER, AT(settings.mu), &fraction, 0.9},
     {"eta", NUMBER, AT(settings.eta), &aboveOne, 2},
-    {"rtol", NUMBER, AT(settings.rtol), &nonnegative, 1e-6},
-    {"xtol", NUMBER, AT(settings.xtol), &nonnegative, 0},
-    {"max_it", COUNTER, AT(settings.maxIterations), &nonnegative, 100000},
-    {"max_time", NUMBER, AT(settings.maxSeconds), &nonnegative, NAN},
-    {"warm_start", FLAG, AT(settings.warmStart), NULL, 0},
-    {"monitor", FLAG, AT(settings.printIterations), NULL, 0},
-    {"view", FLAG, AT(settings.view), NULL, 0},
-    {"trace", PATH, AT(settings.trace), NULL, 0},
-    {"checkpoint", PATH, AT(settings.checkpoint), NULL, 0},
-    {"checkpoint_every", NUMBER, AT(settings.checkpointSeconds), &nonnegative, 600},
-    {"resume", FLAG, AT(settings.resume), NULL, 0},
+    {"rtol", NUMBER, AT(settings.rtol), &nonnegative, 1e-6, true},
+    {"xtol", NUMBER, AT(settings.xtol), &nonnegative, 0, true},
+    {"max_it", COUNTER, AT(settings.maxIterations), &nonnegative, 100000, true},
+    {"max_time", NUMBER, AT(settings.maxSeconds), &nonnegative, NAN, true},
+    {"warm_start", FLAG, AT(settings.warmStart), NULL, 0, true},
+    {"monitor", FLAG, AT(settings.printIterations), NULL, 0, true},
+    {"view", FLAG, AT(settings.view), NULL, 0, true},
+    {"trace", PATH, AT(settings.trace), NULL, 0, true},
+    {"checkpoint", PATH, AT(settings.checkpoint), NULL, 0, true},
+    {"checkpoint_every", NUMBER, AT(settings.checkpointSeconds), &nonnegative, 600, true},
+    {"resume", FLAG, AT(settings.resume), NULL, 0, true},
     {"intercept", FLAG, AT(problem.intercept), NULL, 0},
     {"standardize", FLAG, AT(problem.standardize), NULL, 0},
-    {"cv", COUNTER, AT(path.foldCount), &nonnegative, 0},
-    {"cv_seed", COUNTER, AT(path.seed), &nonnegative, 1},
+    {"cv", COUNTER, AT(path.foldCount), &nonnegative, 0, true},
+    {"cv_seed", COUNTER, AT(path.seed), &nonnegative, 1, true},
+    {"chi2", NUMBER, AT(path.chi2), &nonnegative, 0, true},
 };
 
-enum { OPTIONS = COUNT(fixed) + PENALTIES };
+#define IN_TERM(field) offsetof(TermStatement, field)
 
-/* Those of the table, and then a weight for each penalty. */
-static Option OptionAt(int index) {
-  const int k = index - COUNT(fixed);
-  if (k < 0) return fixed[index];
-  return (Option){penaltyKinds[k]->name, WEIGHT, AT(problem.penalties) + (size_t)k * sizeof(double),
-                  &nonnegative, 0};
+/* Each term has these under its name. The loss has the first few. */
+enum { OF_LOSS = 4 };
+static const Definition ofTerm[] = {
+    {"p", NUMBER, IN_TERM(parameters.p), &positive},
+    {"eps", NUMBER, IN_TERM(parameters.eps), &nonnegative},
+    {"delta", NUMBER, IN_TERM(parameters.delta), &positive},
+    {"quantile", NUMBER, IN_TERM(parameters.quantile), &fraction},
+    {"levels", COUNTER, IN_TERM(levels), &levelCounts},
+    {"operator", OPERATOR, IN_TERM(builtIn)},
+    {NULL, WEIGHT, IN_TERM(weight), &nonnegative, 0, true},
+    {"follow", NUMBER, IN_TERM(follow), &nonnegative, 0, true},
+};
+
+typedef struct {
+  const Definition *is;
+  void *field;
+  TermStatement *term; /* or NULL */
+  Label label;         /* with a dash */
+} Option;
+
+static int OptionCount(Abpg abpg) {
+  return COUNT(fixed) + OF_LOSS + COUNT(ofTerm) * abpg->problem.termCount;
 }
 
-static int IndexOf(const char *name) {
-  int index = 0;
-  while (strcmp(OptionAt(index).name, name) != 0) index++;
-  return index;
+static Option OptionAt(Abpg abpg, int index) {
+  if (index < COUNT(fixed)) {
+    Option option = {&fixed[index], (char *)abpg + fixed[index].offset};
+    (void)snprintf(option.label.text, sizeof option.label.text, "-%s", fixed[index].name);
+    return option;
+  }
+  const int k = index - COUNT(fixed) - OF_LOSS;
+  TermStatement *term = k < 0 ? &abpg->problem.loss : &abpg->problem.terms[k / COUNT(ofTerm)];
+  const Definition *is = &ofTerm[k < 0 ? k + OF_LOSS : k % COUNT(ofTerm)];
+  return (Option){is, (char *)term + is->offset, term, TermLabel(term, is->name)};
 }
 
-static void *Field(Abpg abpg, Option option) {
-  return (char *)abpg + option.offset;
+/* -p is -lp_p too. */
+static int IndexOf(Abpg abpg, const char *name) {
+  if (name && !strcasecmp(name, "lp_p")) name = "p";
+  for (int k = 0; name && k < OptionCount(abpg); k++) {
+    if (!strcasecmp(OptionAt(abpg, k).label.text + 1, name)) return k;
+  }
+  return -1;
+}
+
+bool SettingsHaveOption(Abpg abpg, const char *name) {
+  return IndexOf(abpg, name) >= 0;
 }
 
 void SettingsSetDefaults(Abpg abpg) {
-  for (int k = 0; k < OPTIONS; k++) {
-    if (OptionAt(k).range) *(double *)Field(abpg, OptionAt(k)) = OptionAt(k).initial;
+  ProblemInitialize(&abpg->problem);
+  for (int k = 0; k < COUNT(fixed); k++) {
+    if (fixed[k].range) *(double *)OptionAt(abpg, k).field = fixed[k].initial;
   }
-  abpg->problem.loss = &leastSquaresLoss;
   abpg->settings.method = &quasiNewtonMethod;
 }
 
 static PetscErrorCode Find(Abpg abpg, const char *name, Option *option) {
-  const char *names[OPTIONS + 1] = {0};
-  PetscInt index = 0;
-  for (int k = 0; k < OPTIONS; k++) names[k] = OptionAt(k).name;
-  PetscCall(AbpgParseChoice(abpg->comm, "option", name, names, &index));
-  *option = OptionAt((int)index);
-  return PETSC_SUCCESS;
+  const int count = OptionCount(abpg);
+  PetscInt index = IndexOf(abpg, name);
+  SCRATCH(pool);
+  Label *labels = NULL;
+  const char **names = NULL;
+  if (index < 0) {
+    PetscCall(PoolNewAll(abpg->comm, &pool, count, &labels));
+    PetscCall(PoolNewAll(abpg->comm, &pool, count + 1, &names));
+    for (int k = 0; k < count; k++) {
+      labels[k] = OptionAt(abpg, k).label;
+      names[k] = labels[k].text + 1;
+    }
+    PetscCall(AbpgParseChoice(abpg->comm, "option", name, names, &index));
+  }
+  *option = OptionAt(abpg, (int)index);
+  return option->is->keepsSetUp ? PETSC_SUCCESS : SettingsOutdate(abpg);
 }
 
 static PetscErrorCode Store(Abpg abpg, Option option, const char *label, double value) {
-  const Range *range = option.range;
+  const Range *range = option.is->range;
   Require(abpg->comm,
           (value > range->low || (range->lowAllowed && value == range->low)) && value < range->high,
           "%s must be %s%s, not %g", label, isinf(value) ? "finite and " : "", range->text, value);
-  *(double *)Field(abpg, option) = value;
-  if (PenaltyIndex(option.name) == abpg->path.series.penalty) abpg->path.series.count = 0;
-  abpg->settings.given |= (uint64_t)1 << (unsigned)IndexOf(option.name);
+  *(double *)option.field = value;
+  if (!option.term) abpg->settings.given |= (uint64_t)1 << (unsigned)(option.is - fixed);
+  if (!option.term || option.is->kind != WEIGHT) return PETSC_SUCCESS;
+  option.term->follow = 0;
+  if (option.term == &abpg->problem.terms[abpg->path.series.term]) abpg->path.series.count = 0;
   return PETSC_SUCCESS;
 }
 
 bool SettingsAreGiven(const Settings *settings, const char *name) {
-  return settings->given >> (unsigned)IndexOf(name) & 1U;
+  unsigned index = 0;
+  while (strcmp(fixed[index].name, name) != 0) index++;
+  return settings->given >> index & 1U;
 }
 
 PetscErrorCode SettingsSetNumber(Abpg abpg, const char *name, double value) {
   Option option;
   PetscCall(Find(abpg, name, &option));
-  const bool ofProblem = option.offset < AT(settings);
-  return !ofProblem && value == (double)PETSC_DEFAULT ? PETSC_SUCCESS
-                                                      : Store(abpg, option, name, value);
+  Require(abpg->comm, option.is->range, "%s is not a number", option.label.text);
+  return !option.term && value == (double)PETSC_DEFAULT ? PETSC_SUCCESS
+                                                        : Store(abpg, option, name, value);
 }
 
-/* An automatic series has no weight yet, and any will do for the set-up. */
+static bool AreProportional(const Series *a, const Series *b) {
+  bool are = a->count == b->count && !a->automatic && !b->automatic;
+  for (int k = 0; are && k < a->count; k++)
+    are = fabs(a->weights[k] / a->weights[0] * (b->weights[0] / b->weights[k]) - 1) <= 1e-9;
+  return are;
+}
+
+/* An automatic series has no weight yet, and any will do for the set-up. A second series follows
+ * the first. */
 PetscErrorCode SettingsSetSeries(Abpg abpg, const Series *series) {
   Series *own = &abpg->path.series;
-  Require(abpg->comm, !own->count || !series->count || own->penalty == series->penalty,
-          "only one penalty can have a series of weights, not both -%s and -%s",
-          penaltyKinds[own->penalty]->name, penaltyKinds[series->penalty]->name);
-  *own = *series;
-  abpg->status.pathLength = series->count;
-  if (series->count) abpg->problem.penalties[series->penalty] = series->weights[0];
+  TermStatement *term = &abpg->problem.terms[series->term];
+  if (own->count && series->count && own->term != series->term) {
+    Require(abpg->comm, AreProportional(own, series),
+            "only one term can have a series of weights, not both -%s and -%s, unless they are in "
+            "a fixed ratio; %s gives that ratio",
+            abpg->problem.terms[own->term].name, term->name, TermLabel(term, "follow").text);
+    term->follow = series->weights[0] / own->weights[0];
+  } else {
+    *own = *series;
+    abpg->status.pathLength = series->count;
+  }
+  if (series->count) term->weight = series->weights[0];
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode ParseSeries(Abpg abpg, Option option, const char *label, const char *text) {
-  Series series = {.penalty = PenaltyIndex(option.name)};
+  Series series = {.term = (int)(option.term - abpg->problem.terms)};
   PetscCall(SeriesParse(abpg->comm, label, text, &series));
   return SettingsSetSeries(abpg, &series);
 }
 
+static PetscErrorCode ParseOperator(Abpg abpg, TermStatement *term, const char *label,
+                                    const char *text) {
+  const char *names[MOST_BUILT_INS + 2] = {"identity"};
+  PetscInt index = 0;
+  for (int k = 0; builtIns[k]; k++) names[k + 1] = builtIns[k]->name;
+  PetscCall(AbpgParseChoice(abpg->comm, label, text, names, &index));
+  term->builtIn = index ? builtIns[index - 1] : NULL;
+  return MatDestroy(&term->K);
+}
+
 static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const char *text) {
-  void *field = Field(abpg, option);
+  void *field = option.field;
   double number = 0;
   PetscInt count = 0;
   PetscBool flag = PETSC_FALSE;
-  if (option.kind == WEIGHT && IsSeries(text)) return ParseSeries(abpg, option, label, text);
-  switch (option.kind) {
+  if (option.is->kind == WEIGHT && IsSeries(text)) return ParseSeries(abpg, option, label, text);
+  switch (option.is->kind) {
   case WEIGHT:
   case NUMBER:
     PetscCall(AbpgParseReal(abpg->comm, label, text, &number));
@@ -154,27 +238,30 @@ static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const c
     return PoolCopyTextAll(abpg->comm, &abpg->pool, text, field);
   case TYPE: return MethodFind(abpg->comm, text, field);
   case KERNEL: return KernelFind(abpg->comm, text, field);
-  default: return LossFind(abpg->comm, text, field);
+  case TERMS: return SettingsDeclareTerms(abpg, text);
+  case OPERATOR: return ParseOperator(abpg, option.term, label, text);
+  default: return FunctionFind(abpg->comm, text, true, field);
   }
 }
 
 PetscErrorCode AbpgSetOption(Abpg solver, const char name[], const char value[]) {
   Option option;
-  char label[64];
   PetscCall(Find(solver, name, &option));
-  (void)snprintf(label, sizeof label, "-%s", option.name);
-  return Parse(solver, option, label, value);
+  return Parse(solver, option, option.label.text, value);
 }
 
+/* The list grows as terms are declared. */
 PetscErrorCode AbpgSetFromOptions(Abpg solver) {
-  for (int k = 0; k < OPTIONS; k++) {
-    char label[256];
+  for (int k = 0; k < OptionCount(solver); k++) {
+    const Option option = OptionAt(solver, k);
+    char label[512];
     const char *text = NULL;
     PetscBool given = PETSC_FALSE;
     (void)snprintf(label, sizeof label, "-%sabpg_%s", solver->prefix ? solver->prefix : "",
-                   OptionAt(k).name);
+                   option.label.text + 1);
     PetscCall(PetscOptionsFindPair(NULL, NULL, label, &text, &given));
-    if (given) PetscCall(Parse(solver, OptionAt(k), label, text));
+    if (given && !option.is->keepsSetUp) PetscCall(SettingsOutdate(solver));
+    if (given) PetscCall(Parse(solver, option, label, text));
   }
   return PETSC_SUCCESS;
 }
@@ -189,21 +276,50 @@ static const char *NumberText(Abpg abpg, double value) {
   return abpg->text;
 }
 
+static const char *DeclaredTerms(Abpg abpg) {
+  size_t used = abpg->text[0] = 0;
+  for (int k = STANDARD_TERMS; k < abpg->problem.termCount; k++) {
+    const TermStatement *term = &abpg->problem.terms[k];
+    used += (size_t)snprintf(abpg->text + used, sizeof abpg->text - used, "%s%s:%s",
+                             used ? "," : "", term->name, TermFunction(term)->name);
+  }
+  return abpg->text;
+}
+
 static const char *Text(Abpg abpg, Option option) {
-  const void *field = Field(abpg, option);
-  switch (option.kind) {
+  const void *field = option.field;
+  const TermStatement *term = option.term;
+  switch (option.is->kind) {
   case FLAG: return *(const bool *)field ? "true" : "false";
   case PATH: return *(const char *const *)field ? *(const char *const *)field : "";
   case TYPE: return abpg->settings.method->name;
   case KERNEL: return abpg->settings.kernel ? abpg->settings.kernel->name : "";
-  case LOSS: return abpg->problem.loss->name;
-  default: return NumberText(abpg, *(const double *)field);
+  case LOSS: return FunctionLossName(abpg->problem.loss.function);
+  case TERMS: return DeclaredTerms(abpg);
+  case OPERATOR: return term && term->builtIn ? term->builtIn->name : "";
+  default:
+    return NumberText(abpg, term && field == &term->parameters.eps ? TermParameters(term).eps
+                                                                   : *(const double *)field);
   }
 }
 
+/* Of a term's options, its weight and those that have a use or a value. */
+static bool IsListed(Abpg abpg, Option option) {
+  const TermStatement *term = option.term;
+  if (!term || option.is->kind == WEIGHT || FunctionTakes(term->function, option.is->name))
+    return true;
+  if (option.is->kind == OPERATOR) return term->weight > 0 && term->builtIn && !term->K;
+  return *(const double *)option.field > 0 || option.field == &abpg->problem.loss.parameters.p;
+}
+
 PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[], const char *value[]) {
-  const bool exists = index >= 0 && index < OPTIONS;
-  *name = exists ? OptionAt((int)index).name : NULL;
-  *value = exists ? Text(solver, OptionAt((int)index)) : NULL;
+  *name = *value = NULL;
+  for (int k = 0; index >= 0 && k < OptionCount(solver); k++) {
+    const Option option = OptionAt(solver, k);
+    if (!IsListed(solver, option) || index--) continue;
+    solver->name = option.label;
+    *name = option.term ? solver->name.text + 1 : option.is->name;
+    *value = Text(solver, option);
+  }
   return PETSC_SUCCESS;
 }

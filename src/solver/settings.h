@@ -27,7 +27,7 @@ typedef struct {
 
 typedef struct {
   Series series;
-  double noiseLevel;
+  double noiseLevel, chi2;
   double foldCount, seed;
   Vec folds;
   bool keepsSolutions;
@@ -49,10 +49,18 @@ struct AbpgObject {
   Settings settings;
   PathSettings path;
   PathResults results;
+  AbpgTermValue termValues[MOST_TERMS];
+  int termValueCount;
   AbpgStatus status;
+  /* After AbpgSetUp, a solver is kept from one solve to the next. */
+  bool keepsSetUp, dataChanged;
+  bool solving, outdated; /* a monitor may change the settings, and the solve must end first */
+  Pool keptPool;
+  struct Solver *kept; /* NULL once a change has outdated it */
   Warnings warnings;
   Fault writeFault;
-  char text[64]; /* what AbpgGetOption last gave */
+  Label name; /* these two are what AbpgGetOption last gave */
+  char text[MOST_TERMS * 2 * NAME_LENGTH];
 };
 
 /* Checks the number's range. For the method's numbers, PETSC_DEFAULT changes nothing. */
@@ -66,3 +74,13 @@ PetscErrorCode SettingsCheckRanks(Abpg abpg, void *object);
 
 /* Puts a reference to v, which may be NULL, in place of the slot's. */
 PetscErrorCode SettingsHoldVec(Abpg solver, Vec v, Vec *slot);
+PetscErrorCode SettingsHoldMat(Abpg solver, Mat A, Mat *slot);
+/* Before a change that a kept set-up would not follow. Those two call it themselves. */
+PetscErrorCode SettingsOutdate(Abpg abpg);
+
+/* From terms.c. */
+PetscErrorCode SettingsFindTerm(Abpg abpg, const char *name, TermStatement **term);
+/* NAME:FUNCTION,... */
+PetscErrorCode SettingsDeclareTerms(Abpg abpg, const char *text);
+/* From settings.c: whether that is the name of an option, in any case. */
+bool SettingsHaveOption(Abpg abpg, const char *name);

@@ -32,12 +32,13 @@ extern const Method quasiNewtonMethod, vmawMethod, abpgMethod, bpgMethod, pgMeth
 extern const Method fistaMethod;
 
 /* What a checkpoint holds: numbers that all ranks share, or vectors. */
-typedef struct {
+typedef struct Kept {
   const char *name;
   double *numbers;
   int count; /* of the numbers, or of the vectors if they have a layout */
   double **vector;
-  PetscLayout layout; /* NULL for one vector in the solver's own */
+  PetscLayout layout;       /* NULL for one vector in the solver's own */
+  const struct Kept *parts; /* or `count` of these, which make one record */
 } Kept;
 
 /* What the stopping tests remember. Only doubles, for the checkpoint. */
@@ -66,13 +67,15 @@ enum { MOST_KEPT = 40 };
 
 /* What the solvers of one AbpgSolve share. */
 typedef struct {
+  Pool pool; /* what lasts only as long as the run */
   double started, saved, earlierSeconds;
   double iterations, passes; /* of those that have ended */
   Identity identity;         /* of the whole problem, if there is a checkpoint */
   IdentityExtension extension;
   ColumnIdentity columns;
+  TermIdentities terms;
   int keptCount;
-  Kept kept[4]; /* the driver's state, which follows a solver's in the checkpoint */
+  Kept kept[5]; /* the driver's state, which follows a solver's in the checkpoint */
   FILE *trace;
   double traceRows;
   double finishedRtol; /* the loosest to which a path has left a weight behind */
@@ -107,6 +110,7 @@ struct Solver {
   History history;
   Proof lastProof;
   Confirmation confirmation;
+  double updatedAt;            /* the iteration at which the dual variables last changed */
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */
   double freshObjective;       /* at that time */
@@ -147,10 +151,11 @@ void SolverKeep(Solver *solver, Kept kept);
 PetscErrorCode SolverSetUp(Solver *solver);
 PetscErrorCode SolverTearDown(Solver *solver);
 
-/* The next run has this weight, and starts from the present point, or from x if that is not NULL.
- */
-PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const double *x);
-
+/* Makes a solver that has run ready for another AbpgSolve, with the problem's present weights. */
+PetscErrorCode SolverRestart(Solver *solver);
+/* The next run has this weight of the path, and starts from the present point, or from x if that is
+ * not NULL. */
+PetscErrorCode SolverSetWeight(Solver *solver, double weight, const double *x);
 /* Iterates until there is a reason to stop. */
 PetscErrorCode SolverRun(Solver *solver);
 
@@ -159,7 +164,7 @@ PetscErrorCode SolverSave(Solver *solver);
 
 /* Completes the status after a run. */
 PetscErrorCode SolverMeasure(Solver *solver);
-PetscErrorCode SolverMeasureTerm(Solver *solver, int penalty, double *value);
+PetscErrorCode SolverMeasureTerm(Solver *solver, int term, double *value);
 
 /* Of the problem once it is set up, and of the point that it has ended at. */
 PetscErrorCode SolverWarnAtStart(Solver *solver);
@@ -188,7 +193,14 @@ void SolverJudge(Solver *solver);
 /* Collective. Puts the entries of a converged point on their kinks and bounds. */
 PetscErrorCode SolverPolish(Solver *solver);
 
-/* Collective. Computes the point and its certificate afresh from x. */
+/* From multipliers.c; all collective. The first sets the smoothing at the start, and the second
+ * adds the dual variables to the checkpoint. An update is `forced` where no step descends. */
+PetscErrorCode MultipliersStart(Solver *solver);
+PetscErrorCode MultipliersKeep(Solver *solver);
+PetscErrorCode MultipliersUpdate(Solver *solver, bool forced, bool *updated);
+
+/* Collective. Compute the point afresh from x; the second its certificate too. */
+PetscErrorCode SolverRefresh(Solver *solver);
 PetscErrorCode SolverReassess(Solver *solver);
 
 typedef enum { REQUEST_NONE, REQUEST_SAVE, REQUEST_TIME, REQUEST_STOP, REQUEST_CALLBACK } Request;

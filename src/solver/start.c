@@ -51,13 +51,13 @@ static PetscErrorCode ChooseStart(Solver *solver) {
   /* Zero is stationary or outside the domain for the losses that have a start of their own. */
   if (size == 0) PetscCall(ModelDefaultStart(model, x));
   PetscCall(TryStart(solver, &finite));
-  if (!finite && model->fit.loss->nonnegative) PetscCall(Lift(solver, &finite));
+  if (!finite && model->fit.function->nonnegative) PetscCall(Lift(solver, &finite));
   Require(model->channel->comm, finite,
           "the objective or its gradient is not finite at the start; check the start, the bounds "
           "and the scale of the data");
-  if (!model->builtIn) model->fit.scale = fabs(solver->freshObjective);
+  if (!model->analytic) model->fit.scale = fabs(solver->freshObjective);
   CertificateBegin(&solver->certificate, &solver->point);
-  return PETSC_SUCCESS;
+  return MultipliersStart(solver);
 }
 
 static PetscErrorCode CheckSolutionLayout(const Solver *solver) {
@@ -76,7 +76,8 @@ static PetscErrorCode Allocate(Solver *solver) {
   PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1, solver->method->size + 1,
                             &solver->state));
   PetscCall(CertificateCreate(model, &solver->curvature, &solver->certificate));
-  if (!solver->method->monotone) PetscCall(ModelNew(model, model->columns, &solver->best));
+  if (!solver->method->monotone || ModelHasEnvelopes(model))
+    PetscCall(ModelNew(model, model->columns, &solver->best));
   return PETSC_SUCCESS;
 }
 
@@ -95,6 +96,7 @@ static void ForgetProgress(Solver *solver) {
   solver->bestObjective = INFINITY;
   solver->certificate.lowerBound = 0;
   solver->stalled = false;
+  solver->updatedAt = 0;
   solver->step = (Plan){0};
   status->reason = ABPG_ITERATING;
   status->iterations = status->fallbacks = 0;
@@ -116,9 +118,9 @@ static PetscErrorCode KeepDualVariable(Solver *solver) {
   const Penalty *penalty = &solver->model.penalty;
   double **arrays = NULL;
   int count = 0;
-  if (!PenaltyCouplesProx(penalty)) return PETSC_SUCCESS;
-  PetscCall(
-      penalty->variation->base.kind->coupled->state(penalty->variation, penalty, &count, &arrays));
+  const Proximal g = PenaltyProximal(penalty);
+  if (!PenaltyCouplesProx(penalty)) return MultipliersKeep(solver);
+  PetscCall(penalty->variation->base.kind->coupled->state(penalty->variation, &g, &count, &arrays));
   for (int k = 0; k < count; k++)
     SolverKeep(solver,
                (Kept){"dual", NULL, 1, &arrays[k], solver->model.coordinates.given->columnLayout});
@@ -153,10 +155,13 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   solver->method = settings->method;
   solver->weightRatio = 1;
   PetscCall(ChannelOpen(solver->abpg->comm, &solver->channel));
+  if (!solver->problem->held) solver->problem->keepsOrigin = settings->kernel != NULL;
+  solver->problem->couplesMetric =
+      settings->kernelInput.matrix || (settings->kernel && !settings->kernel->diagonal);
   PetscCall(ModelCreate(solver->problem, solver->x, &solver->channel, &solver->pool, model));
   PetscCall(Allocate(solver));
   if (settings->truth) PetscCall(ReadTruth(solver));
-  solver->status->loss = model->fit.loss->name;
+  solver->status->loss = FunctionLossName(&model->loss);
   solver->status->convex = model->convex ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(ChooseStart(solver));
   ForgetProgress(solver);
@@ -165,14 +170,45 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   return SetUpMethod(solver);
 }
 
-PetscErrorCode SolverSetWeight(Solver *solver, int penalty, double weight, const double *x) {
+/* An envelope keeps its curvature. */
+static void Reweigh(Solver *solver, Term *term, double weight) {
+  Fit *fit = term->kind->coupled ? ((CoupledTerm *)term)->fit : NULL;
+  if (fit && !((CoupledTerm *)term)->isData) fit->smoothing *= weight / term->weight;
+  if (term->kind->nonsmooth) solver->weightRatio = fmin(solver->weightRatio, weight / term->weight);
+  term->weight = weight;
+}
+
+PetscErrorCode SolverRestart(Solver *solver) {
+  const Problem *problem = solver->problem;
+  Together(solver->channel.comm, CheckSolutionLayout(solver));
+  if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
+  for (int k = 0; k < problem->termCount; k++) {
+    if (solver->model.penalty.terms[k])
+      Reweigh(solver, solver->model.penalty.terms[k], problem->terms[k].weight);
+  }
+  solver->weightRatio = 1;
+  solver->continued = false;
+  solver->iterating = 0;
+  solver->stale = 0;
+  PetscCall(ChooseStart(solver));
+  ForgetProgress(solver);
+  if (solver->method->restart) solver->method->restart(solver);
+  if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
+  return SolverWarnAtStart(solver);
+}
+
+PetscErrorCode SolverSetWeight(Solver *solver, double weight, const double *x) {
+  const Problem *problem = solver->problem;
   /* The first run's count has the set-up's too. */
   if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
-  Term *term = solver->model.penalty.named[penalty];
-  solver->weightRatio = term->kind->nonsmooth ? fmin(weight / term->weight, 1) : 1;
+  solver->weightRatio = 1;
+  for (int k = 0; k < problem->termCount; k++) {
+    const double share = SeriesShare(&solver->abpg->path.series, problem, k);
+    if (share > 0) Reweigh(solver, solver->model.penalty.terms[k], share * weight);
+  }
   solver->point.margin /= solver->weightRatio;
   if (solver->point.margin > 1) solver->stale = 1;
-  term->weight = solver->status->weight = weight;
+  solver->status->weight = weight;
   solver->freshObjective = NAN;
   ForgetProgress(solver);
   if (solver->method->restart) solver->method->restart(solver);

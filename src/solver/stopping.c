@@ -17,7 +17,8 @@ static const double leastWait = 20;
 
 static double Measure(const Solver *solver) {
   const Certificate *now = &solver->certificate;
-  return now->hasGap ? now->estimate / now->scale : now->residual;
+  return now->hasGap && !ModelHasEnvelopes(&solver->model) ? now->estimate / now->scale
+                                                           : now->residual;
 }
 
 static void Remember(Solver *solver) {
@@ -60,7 +61,7 @@ static bool FallsWithoutBound(const Solver *solver) {
 
 /* No built-in term is negative, so an objective this small is as good as a gap. */
 static bool Fits(const Solver *solver) {
-  return solver->model.builtIn &&
+  return solver->model.analytic &&
          solver->certificate.objective <= solver->settings->rtol * solver->certificate.scale;
 }
 
@@ -92,7 +93,8 @@ static AbpgReason TestOptimality(const Solver *solver) {
 static bool IsNewtonDue(const Solver *solver) {
   const bool waited = (double)solver->status->iterations >= solver->confirmation.next;
   if (solver->settings->rtol == 0 || TestOptimality(solver) ||
-      !isfinite(solver->status->objective) || PenaltyCouplesProx(&solver->model.penalty))
+      !isfinite(solver->status->objective) || PenaltyCouplesProx(&solver->model.penalty) ||
+      (solver->certificate.hasGap && ModelHasEnvelopes(&solver->model)))
     return false;
   if (HasSmallResidual(solver)) return waited || IsStuck(solver);
   const bool slow = !solver->certificate.hasGap && SolverAffordsNewton(solver) &&
@@ -149,11 +151,13 @@ static bool IsRefinementDue(Solver *solver) {
   const double since = k - solver->lastProof.at;
   const double allowed = solver->settings->rtol * now->scale;
   if (!refinement || allowed == 0 || k < refinement->firstAt || now->gap <= allowed) return false;
-  const bool promising = refinement->gain > 0
-                             ? now->ownGap <= refinement->gain * allowed
-                             : solver->history.olderObjective - now->objective <= allowed;
+  const bool resting = solver->history.olderObjective - now->objective <= allowed &&
+                       now->envelopes.mismatch <= allowed;
+  const bool promising = refinement->gain > 0 ? now->ownGap <= refinement->gain * allowed : resting;
+  if (!promising && k < refinement->showsFrom) return false;
   if (since < (promising ? leastWait / 2 + k / 5 : leastWait + k / 2)) return false;
   solver->lastProof.at = k;
+  now->budget.ceiling = promising ? allowed : 0;
   now->budget.rounds = (int)fmin(promising ? since / 3 : since / (2 * ROUND_PRODUCTS), MOST_ROUNDS);
   return true;
 }
@@ -162,6 +166,7 @@ bool SolverNearsVerdict(Solver *solver) {
   solver->confirmation.holds = false;
   if (FallsWithoutBound(solver)) return false;
   Remember(solver);
+  solver->certificate.budget.ceiling = 0;
   solver->certificate.budget.rounds = IsStuck(solver) ? MOST_ROUNDS : 0;
   return IsProofDue(solver) || IsRefinementDue(solver) || TestOptimality(solver) ||
          IsStuck(solver) || IsNewtonDue(solver) || !isfinite(solver->status->objective);

@@ -27,24 +27,48 @@ __attribute__((format(printf, 2, 3))) static void Append(char line[LINE], const 
   va_end(arguments);
 }
 
+static void DescribeParameters(const TermStatement *term, char line[LINE]) {
+  const Parameters own = TermParameters(term);
+  const struct {
+    const char *name;
+    double value;
+  } all[] = {{"p", own.p}, {"eps", own.eps}, {"delta", own.delta}, {"quantile", own.quantile}};
+  for (int k = 0; k < COUNT(all); k++) {
+    const bool shown = all[k].value > 0 || TermFunction(term)->defaultEps > 0;
+    if (shown && FunctionTakes(TermFunction(term), all[k].name))
+      Append(line, ", %s = %g", all[k].name, all[k].value);
+  }
+}
+
+/* As in 0.1 l2(K (x - reference)). */
+static void DescribeTerm(Abpg solver, int k, char line[LINE]) {
+  const TermStatement *term = &solver->problem.terms[k];
+  const double share = SeriesShare(&solver->path.series, &solver->problem, k);
+  const char *K = term->K ? "K " : term->builtIn ? term->builtIn->name : "";
+  const char *x = term->data                               ? "x, data"
+                  : !TermReference(&solver->problem, term) ? "x"
+                  : *K                                     ? "(x - reference)"
+                                                           : "x - reference";
+  if (share == 0 && term->weight == 0) return;
+  Append(line, " + ");
+  if (share != 1) Append(line, "%g ", share > 0 ? share : term->weight);
+  Append(line, "%s%s(%s%s%s%s", share > 0 ? "T " : "", TermFunction(term)->name, K,
+         !term->K && *K ? " " : "", x, term->precision ? ", precision" : "");
+  DescribeParameters(term, line);
+  Append(line, ")");
+}
+
 static void DescribeObjective(Abpg solver, char line[LINE]) {
   const Problem *problem = &solver->problem;
-  const Series *series = &solver->path.series;
-  const Loss *loss = problem->custom.loss ? &customLoss : problem->loss;
-  Append(line, "minimise   %s", problem->A || !problem->custom.smooth ? loss->formula : "f(x)");
-  if (loss->takesPower) Append(line, " (P = %g)", problem->lossPower);
-  if (problem->weights) Append(line, " (weighted)");
-  if (problem->A && problem->custom.smooth) Append(line, " + f(x)");
-  for (int k = 0; k < PENALTIES; k++) {
-    const TermKind *kind = penaltyKinds[k];
-    if (series->count && series->penalty == k)
-      Append(line, " + T %s", kind->formula);
-    else if (problem->penalties[k] > 0)
-      Append(line, " + %g %s", problem->penalties[k], kind->formula);
-  }
+  const FunctionKind *loss = TermFunction(&problem->loss);
+  Append(line, "minimise   %s",
+         problem->loss.K || !problem->custom.smooth ? loss->formula : "f(x)");
+  if (problem->loss.weights) Append(line, " (weighted)");
+  if (problem->loss.sigma) Append(line, " (over sigma)");
+  DescribeParameters(&problem->loss, line);
+  if (problem->loss.K && problem->custom.smooth) Append(line, " + f(x)");
+  for (int k = 0; k < problem->termCount; k++) DescribeTerm(solver, k, line);
   if (problem->custom.prox || problem->custom.blockProx) Append(line, " + g(x)");
-  if (ProblemWeight(problem, "lp") > 0) Append(line, ", p = %g", problem->p);
-  if (ProblemWeight(problem, "tv") > 0) Append(line, ", eps = %g", problem->tvEpsilon);
   if (loss->nonnegative) Append(line, ", x >= 0");
   if (problem->lower) Append(line, ", x >= lower");
   if (problem->upper) Append(line, ", x <= upper");
@@ -61,14 +85,14 @@ static PetscErrorCode DescribeOperator(Abpg solver, char line[LINE]) {
   int ranks = 0;
   PetscCallMPI(MPI_Comm_size(solver->comm, &ranks));
   Operator *op = NULL;
-  PetscCall(MatGetSize(solver->problem.A, &rows, &columns));
-  PetscCall(OperatorOfMat(solver->problem.A, &op));
+  PetscCall(MatGetSize(solver->problem.loss.K, &rows, &columns));
+  PetscCall(OperatorOfMat(solver->problem.loss.K, &op));
   if (op) rows /= WidthOf(op->rowLayout);
   if (op) columns /= WidthOf(op->columnLayout);
-  PetscCall(AbpgMatGetStorage(solver->problem.A, &storage));
+  PetscCall(AbpgMatGetStorage(solver->problem.loss.K, &storage));
   Append(line, "A          %" PetscInt_FMT " x %" PetscInt_FMT ", %s, on %d rank%s", rows, columns,
          storage, ranks, ranks == 1 ? "" : "s");
-  PetscCall(AbpgMatGetGrid(solver->problem.A, &grid));
+  PetscCall(AbpgMatGetGrid(solver->problem.loss.K, &grid));
   if (grid.columns > 1)
     Append(line, " as %" PetscInt_FMT " x %" PetscInt_FMT, grid.rows, grid.columns);
   return PETSC_SUCCESS;
@@ -95,7 +119,7 @@ PetscErrorCode AbpgView(Abpg solver, PetscViewer viewer) {
   char lines[4][LINE] = {""};
   if (!viewer) PetscCall(PetscViewerASCIIGetStdout(solver->comm, &viewer));
   DescribeObjective(solver, lines[0]);
-  if (solver->problem.A) PetscCall(DescribeOperator(solver, lines[1]));
+  if (solver->problem.loss.K) PetscCall(DescribeOperator(solver, lines[1]));
   DescribeMethod(solver, lines[2]);
   if (status->reason) {
     Append(lines[3], "result     objective %.12g after %" PetscInt_FMT " iterations: %s",

@@ -43,7 +43,7 @@ static PetscErrorCode WarnOfNegativeBound(Solver *solver) {
   const double *lower = NULL;
   PetscInt count = 0;
   double negative = 0;
-  if (!model->fit.loss->nonnegative || !solver->problem->lower) return PETSC_SUCCESS;
+  if (!model->fit.function->nonnegative || !solver->problem->lower) return PETSC_SUCCESS;
   PetscCall(VecGetLocalSize(solver->problem->lower, &count));
   PetscCall(VecGetArrayRead(solver->problem->lower, &lower));
   for (PetscInt j = 0; j < count; j++) negative += lower[j] < 0 && lower[j] > -1e20;
@@ -52,7 +52,7 @@ static PetscErrorCode WarnOfNegativeBound(Solver *solver) {
   if (negative > 0) {
     Warn(&solver->abpg->warnings,
          "a lower bound below 0 has no effect: the %s loss keeps x at 0 or above",
-         model->fit.loss->name);
+         FunctionLossName(&model->loss));
   }
   return PETSC_SUCCESS;
 }
@@ -63,7 +63,23 @@ static void WarnOfCancelledPenalties(Solver *solver) {
     Warn(&solver->abpg->warnings, "every penalty factor is 0, so -l1, -l2 and -lp have no effect");
 }
 
+static void WarnOfUnusedParts(Solver *solver) {
+  const Problem *problem = solver->problem;
+  const char *unused = TermUnusedParameter(&problem->loss);
+  bool referred = !problem->reference;
+  for (int k = 0; k < problem->termCount; k++)
+    referred |= problem->terms[k].weight > 0 &&
+                TermReference(problem, &problem->terms[k]) == problem->reference;
+  if (!referred)
+    Warn(&solver->abpg->warnings, "-reference is ignored: no prior draws x towards it");
+  if (unused) {
+    Warn(&solver->abpg->warnings, "%s is ignored: the %s loss has no use for it",
+         TermLabel(&problem->loss, unused).text, FunctionLossName(&solver->model.loss));
+  }
+}
+
 PetscErrorCode SolverWarnAtStart(Solver *solver) {
+  WarnOfUnusedParts(solver);
   WarnOfUnusedParameters(solver);
   WarnOfCancelledPenalties(solver);
   PetscCall(WarnOfNegativeBound(solver));
@@ -80,7 +96,7 @@ static const char *Remedy(const Solver *solver) {
 
 static PetscErrorCode WarnOfSeparation(Solver *solver, bool *warned) {
   double rows = 0;
-  if (solver->model.fit.loss->labels)
+  if (solver->model.fit.function->labels)
     PetscCall(CountSeparatedRows(&solver->model, solver->point.x, &rows));
   *warned = rows > 0;
   if (*warned) {
@@ -98,7 +114,7 @@ static PetscErrorCode WarnOfManyMinimisers(Solver *solver) {
   const AbpgStatus *status = solver->status;
   char cause[200] = "";
   Multiplicity found;
-  if (!model->builtIn || !model->convex || (model->penalty.bounded && status->reason < 0))
+  if (!model->analytic || !model->convex || (model->penalty.bounded && status->reason < 0))
     return PETSC_SUCCESS;
   PetscCall(FindMultiplicity(model, solver->point.x, (double)status->iterations, &found));
   if (found.unknowns > found.data) {
@@ -123,10 +139,16 @@ static PetscErrorCode WarnOfManyMinimisers(Solver *solver) {
 /* Differences below the smoothing meet a parabola, which keeps no edges. */
 static PetscErrorCode WarnOfSmoothing(Solver *solver) {
   const Model *model = &solver->model;
-  const double epsilon = solver->problem->tvEpsilon;
+  const TermStatement *term = NULL;
   double extremes[2] = {-INFINITY, -INFINITY};
-  if (!model->penalty.variation || SettingsAreGiven(solver->settings, "tv_eps"))
-    return PETSC_SUCCESS;
+  for (int k = 0; k < solver->problem->termCount; k++) {
+    const TermStatement *own = &solver->problem->terms[k];
+    if (model->penalty.terms[k] && own->function->defaultEps > 0 && isnan(own->parameters.eps))
+      term = own;
+  }
+  if (!term) return PETSC_SUCCESS;
+  const double epsilon = term->function->defaultEps;
+  const Label option = TermLabel(term, "eps");
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
     extremes[0] = Larger(extremes[0], solver->point.x[j]);
     extremes[1] = Larger(extremes[1], -solver->point.x[j]);
@@ -135,9 +157,9 @@ static PetscErrorCode WarnOfSmoothing(Solver *solver) {
   const double contrast = extremes[0] + extremes[1];
   if (contrast > 0 && contrast < 3 * epsilon) {
     Warn(&solver->abpg->warnings,
-         "x varies by only %.2g, so with the default -tv_eps %g total variation keeps no edges; "
-         "give -tv_eps 0, or about a hundredth of the contrast",
-         contrast, epsilon);
+         "x varies by only %.2g, so with the default %s %g total variation keeps no edges; "
+         "give %s 0, or about a hundredth of the contrast",
+         contrast, option.text, epsilon, option.text);
   }
   return PETSC_SUCCESS;
 }

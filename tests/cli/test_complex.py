@@ -180,7 +180,7 @@ def test_generated_diffraction_resumes_where_ranks_share_a_transform(abpg):
 @pytest.mark.parametrize("words, saying", [
     (["-loss", "poisson"], "no meaning"), (["-loss", "logistic"], "no meaning"),
     (["-lower", 0], "-real"),
-    (["-abpg_kernel", "mahalanobis", "-kernel_matrix", np.eye(62)], "real x"),
+    (["-abpg_kernel", "mahalanobis", "-kernel_matrix", np.eye(62)], "62 x 62"),
     (["-loss", "phase"], "b must be real"), (["-intercept"], "real data"),
     (["-o", "x.csv"], "no complex"),
     (["-weights", B], "is complex"), (["-real", "-x0", normal(31)], "is complex"),

@@ -41,7 +41,7 @@ def test_links_hold():
 
 def test_every_option_and_report_field_is_documented(abpg):
     manual = (ROOT / "docs/command-line.md").read_text()
-    source = "".join(path.read_text() for path in (ROOT / "src/cli").iterdir())
+    source = "".join(path.read_text() for path in (ROOT / "src/cli").rglob("*.[ch]"))
     report = abpg.solve(generate="lp", l1=0.1).report
     options = set(re.findall(r'"-([A-Za-z]\w*)(?<!_)"', source)) | set(report["options"])
     assert len(options) > 50

@@ -74,7 +74,7 @@ def test_seeded_folds_depend_on_the_seed_alone(abpg):
     (["-l1", "auto", "-folds", FOLDS / 2], "integer"),
     (["-l1", "auto", "-folds", FOLDS, "-cv", 3], "only one"),
     (["-l1", "auto", "-folds", LABELS, "-b", LABELS, "-loss", "logistic"], "one class"),
-    (["-l1", "auto:2:5"], "ratio"), (["-l1", "auto:0.1:5:1"], "ratio"), (["-l2", "auto"], "FROM"),
+    (["-l1", "auto:2:5"], "ratio"), (["-l1", "auto:0.1:5:1"], "ratio"),
     (["-l1", "auto", "-lower", 1], "bounds"), (["-l1", "auto", "-b", 0 * B], "no weight"),
 ])
 def test_bad_input_is_one_message(abpg, words, saying):

@@ -89,8 +89,6 @@ def test_the_intercept_of_a_convolution_and_of_phase_retrieval(abpg):
     (["-group", 1], "-groups"),
     (["-l1", 1, "-penalty_factor", GROUPS], "entry 2 (counting from 1) is -1"),
     (["-penalty_factor", abs(GROUPS)], "-l1"),
-    (["-group", 1, "-groups", GROUPS, "-tv", 1, "-shape", 8], "does not go with groups"),
-    (["-intercept", "-kernel_matrix", np.eye(8)], "intercept"),
     (["-A", np.c_[A, np.ones(30)], "-intercept", "-standardize", "-lower", 1], "column 9"),
 ])
 def test_bad_input_is_one_message(abpg, words, saying):

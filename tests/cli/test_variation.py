@@ -121,10 +121,3 @@ def test_a_path_and_a_resumed_run_reach_the_same_answer(abpg):
     got = abpg.solve("-resume", **model, tv=0.25, checkpoint="state", ranks=2)
     assert got.report["resumed_at"] == 3
     close(got.report["objective"], wanted, 1e-6)
-
-
-@pytest.mark.parametrize("words, saying", [
-    (["-loss", "phase"], "convex"), (["-abpg_kernel", "hessian"], "diagonal metric")])
-def test_what_has_no_exact_prox_is_refused(abpg, words, saying):
-    abpg.refuses("solve", "-A", np.eye(4), "-b", np.ones(4), "-shape", 4, "-tv", 1, "-tv_eps", 0,
-                 *words, saying=saying)

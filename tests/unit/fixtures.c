@@ -77,37 +77,58 @@ static void SetLabels(Vec b) {
   OK(VecRestoreArray(b, &values));
 }
 
-void FixtureCreate(Problem problem, double lower, double upper, Fixture *fixture) {
-  const bool positive = problem.loss->nonnegative;
+static void StateTerms(Terms terms, Problem *problem) {
+  const double weights[] = {terms.l2, terms.lp, terms.l1, terms.tv};
+  ProblemInitialize(problem);
+  problem->loss.function = FunctionNamed(terms.loss ? terms.loss : "l2");
+  problem->loss.parameters = (Parameters){1.5, NAN, 0.8, 0.3};
+  for (int k = 0; k < COUNT(weights); k++) problem->terms[k].weight = weights[k];
+  problem->terms[ProblemFindTerm(problem, "lp")].parameters.p = terms.p;
+  problem->terms[ProblemFindTerm(problem, "tv")].parameters.eps = terms.tvEpsilon;
+  problem->shape = terms.shape;
+}
+
+void FixtureState(Terms terms, double lower, double upper, Fixture *fixture) {
+  Problem *own = &fixture->problem;
+  *fixture = (Fixture){.terms = terms};
+  StateTerms(terms, own);
+  const bool positive = own->loss.function->nonnegative;
   Mat plain = MakeMatrix(PETSC_COMM_WORLD, NULL, ROWS, COLUMNS, MATDENSE,
                          positive ? PositiveEntry : NormalEntry, NULL);
-  *fixture = (Fixture){.problem = problem};
-  Problem *own = &fixture->problem;
-  OK(AbpgMatCreateTuned(plain, &own->A));
+  OK(AbpgMatCreateTuned(plain, &own->loss.K));
   OK(MatDestroy(&plain));
-  OK(MatCreateVecs(own->A, &fixture->x, &own->b));
-  OK(VecDuplicate(own->b, &own->weights));
-  FillVec(own->b, 1, 1, 3, positive);
-  if (problem.loss == &logisticLoss) SetLabels(own->b);
-  FillVec(own->weights, 2, 0.5, 1, true);
+  OK(MatCreateVecs(own->loss.K, &fixture->x, &own->loss.data));
+  OK(VecDuplicate(own->loss.data, &own->loss.weights));
+  FillVec(own->loss.data, 1, 1, 3,
+          !own->loss.function->ofResidual && !own->loss.function->labels &&
+              !own->loss.function->even);
+  if (own->loss.function->labels) SetLabels(own->loss.data);
+  FillVec(own->loss.weights, 2, 0.5, 1, true);
   FillVec(fixture->x, 3, positive || lower == 0 ? 0.1 : 0, 0.4, positive || lower == 0);
   own->lower = Constant(fixture->x, lower);
   own->upper = Constant(fixture->x, upper);
+}
+
+void FixtureSetUp(Fixture *fixture) {
   OK(ChannelOpen(PETSC_COMM_WORLD, &fixture->channel));
-  OK(ModelCreate(own, fixture->x, &fixture->channel, &fixture->pool, &fixture->model));
+  OK(ModelCreate(&fixture->problem, fixture->x, &fixture->channel, &fixture->pool,
+                 &fixture->model));
   OK(PointCreate(&fixture->model, &fixture->point));
   OK(ReadVec(fixture->x, fixture->point.x));
   PenaltyClip(&fixture->model.penalty, fixture->point.x);
   OK(PointRefresh(&fixture->model, &fixture->point));
 }
 
+void FixtureCreate(Terms terms, double lower, double upper, Fixture *fixture) {
+  FixtureState(terms, lower, upper, fixture);
+  FixtureSetUp(fixture);
+}
+
 void FixtureDestroy(Fixture *fixture) {
-  Problem *own = &fixture->problem;
-  Vec *vectors[] = {&own->b, &own->weights, &own->lower, &own->upper, &fixture->x};
   OK(ModelDestroy(&fixture->model));
   OK(ChannelClose(&fixture->channel));
-  OK(MatDestroy(&own->A));
-  for (int k = 0; k < COUNT(vectors); k++) OK(VecDestroy(vectors[k]));
+  OK(ProblemDestroy(&fixture->problem));
+  OK(VecDestroy(&fixture->x));
   PoolFree(&fixture->pool);
 }
 

@@ -35,16 +35,18 @@ double PositiveEntry(PetscInt row, PetscInt column, const void *seed);
 /* offset + scale normal, or offset + scale |normal|. */
 void FillVec(Vec v, int seed, double offset, double scale, bool positive);
 
-/* Weights in the initialiser of a Problem. */
-#define L2 .penalties[0]
-#define LP .penalties[1]
-#define L1 .penalties[2]
-#define TV .penalties[3]
+/* A problem with the standard terms alone. */
+typedef struct {
+  const char *loss; /* NULL for least squares */
+  double l1, l2, lp, p, tv, tvEpsilon;
+  AbpgShape shape;
+} Terms;
 
 /* A small model with a point inside its domain. */
 enum { ROWS = 17, COLUMNS = 12 };
 typedef struct {
   Pool pool;
+  Terms terms;
   Problem problem;
   Channel channel;
   Model model;
@@ -54,7 +56,10 @@ typedef struct {
 } Fixture;
 
 /* Adds A, b and weights to the problem, and bounds where they are finite. */
-void FixtureCreate(Problem problem, double lower, double upper, Fixture *fixture);
+void FixtureCreate(Terms terms, double lower, double upper, Fixture *fixture);
+/* Its two halves, for a test that changes the problem between them. */
+void FixtureState(Terms terms, double lower, double upper, Fixture *fixture);
+void FixtureSetUp(Fixture *fixture);
 void FixtureDestroy(Fixture *fixture);
 
 /* Of the point, computed afresh. */

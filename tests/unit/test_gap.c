@@ -26,12 +26,23 @@ static double LargestGain(const Scalar *g, double x, double v) {
 static double GapOf(Scalar g, double x, double v) {
   SCRATCH(pool);
   Channel channel = {.comm = PETSC_COMM_SELF, .size = 1};
-  Model model = {&pool, &channel, .columns = 1, .fit.loss = &leastSquaresLoss,
-                 .penalty = {1, &g.lower, &g.upper, &g.factor}};
-  const Problem problem = {L1 = g.l1, L2 = g.l2, LP = g.lp};
+  Model model = {&pool, &channel, .columns = 1, .penalty = {1, &g.lower, &g.upper, &g.factor}};
+  TermInput input = {&channel, &pool, .width = 1, .custom = &(Custom){0}};
+  const struct {
+    const char *name;
+    double weight;
+  } terms[] = {{"l1", g.l1}, {"l2", g.l2}, {"lp", g.lp}};
   Point point;
-  OK(PenaltySetUp(&model.penalty, problem.penalties,
-                  (TermInput){&channel, &pool, .p = g.p, .custom = &(Custom){0}}));
+  model.fit.function = FunctionNamed("l2");
+  OK(PenaltyBegin(&model.penalty, g.l1 > 0, &input));
+  for (int k = 0; k < COUNT(terms); k++) {
+    FunctionKind h;
+    Term *made = NULL;
+    (void)FunctionComplete(FunctionNamed(terms[k].name), (Parameters){g.p}, 1, &h);
+    if (!k || terms[k].weight > 0)
+      OK(PenaltyAdd(&model.penalty, (Term){h.onEntries, terms[k].weight, {g.p}}, &input, &made));
+  }
+  OK(PenaltyFinish(&model.penalty, &input));
   OK(PointCreate(&model, &point));
   point.x[0] = x;
   point.lossGradient[0] = v;
@@ -62,32 +73,30 @@ static void ThePenaltysGapIsItsLargestGain(void **state) {
 static void Solve(Fixture *f) {
   const Problem *p = &f->problem;
   Abpg solver = NULL;
-  OK(AbpgCreate(PETSC_COMM_WORLD, &solver) || AbpgSetOperator(solver, p->A) ||
-     AbpgSetData(solver, p->b));
-  OK(AbpgSetWeights(solver, p->weights) || AbpgSetBounds(solver, p->lower, p->upper));
-  OK(AbpgSetLoss(solver, p->loss->name) || AbpgSetLossPower(solver, p->lossPower));
-  OK(AbpgSetL1Penalty(solver, ProblemWeight(p, "l1")) ||
-     AbpgSetL2Penalty(solver, ProblemWeight(p, "l2")) ||
-     AbpgSetLpPenalty(solver, ProblemWeight(p, "lp"), 1.5));
-  OK(AbpgSetShape(solver, p->shape) || AbpgSetTotalVariation(solver, ProblemWeight(p, "tv"), 0.1));
+  OK(AbpgCreate(PETSC_COMM_WORLD, &solver) || AbpgSetOperator(solver, p->loss.K) ||
+     AbpgSetData(solver, p->loss.data));
+  OK(AbpgSetWeights(solver, p->loss.weights) || AbpgSetBounds(solver, p->lower, p->upper));
+  OK(AbpgSetLoss(solver, f->terms.loss) || AbpgSetLossPower(solver, 1.5));
+  OK(AbpgSetL1Penalty(solver, f->terms.l1) || AbpgSetL2Penalty(solver, f->terms.l2) ||
+     AbpgSetLpPenalty(solver, f->terms.lp, 1.5));
+  OK(AbpgSetShape(solver, p->shape) || AbpgSetTotalVariation(solver, f->terms.tv, 0.1));
   OK(AbpgSetTolerances(solver, 1e-8, 0));
   OK(AbpgSolve(solver, f->x) || AbpgDestroy(&solver) || ReadVec(f->x, f->point.x));
 }
 
 static void TheGapBoundsTheErrorAndCloses(void **state) {
-  static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &poissonLoss, &lpLoss,
-                                       &logisticLoss};
-  static const Problem penalties[] = {{0},
-                                      {L1 = 0.8},
-                                      {L2 = 0.5, L1 = 0.2},
-                                      {LP = 0.6},
-                                      {L1 = 0.5, TV = 0.3, .tvEpsilon = 0.1, .shape = {2, {3, 4}}}};
+  static const char *const losses[] = {"l2", "kl", "poisson", "lp", "logistic"};
+  static const Terms penalties[] = {{0},
+                                    {.l1 = 0.8},
+                                    {.l2 = 0.5, .l1 = 0.2},
+                                    {.lp = 0.6},
+                                    {.l1 = 0.5, .tv = 0.3, .tvEpsilon = 0.1, .shape = {2, {3, 4}}}};
   for (int k = 0; k < COUNT(losses) * COUNT(penalties); k++) {
-    Problem problem = penalties[k % COUNT(penalties)];
+    Terms problem = penalties[k % COUNT(penalties)];
     const double bound = k % COUNT(penalties) ? INFINITY : 0.9;
     Fixture f;
     problem.loss = losses[k / COUNT(penalties)];
-    problem.lossPower = problem.p = 1.5;
+    problem.p = 1.5;
     FixtureCreate(problem, -bound, bound, &f);
     assert_true(GapExists(&f.model));
     const double *start = Whole(&f, f.point.x) + f.model.op->columnLayout->rstart;

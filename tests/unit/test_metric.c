@@ -18,9 +18,8 @@ static void CheckOptimal(const Fixture *f, const double *slopes, const double *y
   for (PetscInt j = 0; j < g->count; j++) {
     const double slope = slopes[f->model.op->columnLayout->rstart + j];
     assert_true(y[j] >= g->lower[j] && y[j] <= g->upper[j]);
-    if (y[j] < g->upper[j])
-      AT_MOST(-(slope + (y[j] >= 0 ? f->problem L1 : -f->problem L1)), tolerance);
-    if (y[j] > g->lower[j]) AT_MOST(slope + (y[j] > 0 ? f->problem L1 : -f->problem L1), tolerance);
+    if (y[j] < g->upper[j]) AT_MOST(-(slope + (y[j] >= 0 ? f->terms.l1 : -f->terms.l1)), tolerance);
+    if (y[j] > g->lower[j]) AT_MOST(slope + (y[j] > 0 ? f->terms.l1 : -f->terms.l1), tolerance);
   }
 }
 
@@ -85,11 +84,8 @@ static void CheckKernel(const Kernel *kernel, int kink) {
   const double step = kernel == &hessianKernel ? 1 : lambda;
   Mat matrix = MakeMatrix(PETSC_COMM_WORLD, NULL, COLUMNS, COLUMNS, kink % 2 ? MATAIJ : MATDENSE,
                           Tridiagonal, NULL);
-  const Problem problem = {.loss = &leastSquaresLoss,
-                           L1 = kinks[kink].l1,
-                           L2 = 0.25,
-                           LP = kernel == &lpKernel,
-                           .p = 1.3};
+  const Terms problem = {
+      .loss = "l2", .l1 = kinks[kink].l1, .l2 = 0.25, .lp = kernel == &lpKernel, .p = 1.3};
   FixtureCreate(problem, kinks[kink].lower, kinks[kink].upper, &f);
   const double *x = Whole(&f, f.point.x);
   for (int k = 0; k < COLUMNS * COLUMNS; k++)
@@ -129,8 +125,8 @@ static void TheQuasiNewtonStepIsThatOfTheBfgsMatrix(void **state) {
     Fixture f;
     Metric *metric = NULL;
     Ray ray;
-    FixtureCreate((Problem){.loss = &leastSquaresLoss, L1 = kinks[kink].l1, L2 = 0.25},
-                  kinks[kink].lower, kinks[kink].upper, &f);
+    FixtureCreate((Terms){.loss = "l2", .l1 = kinks[kink].l1, .l2 = 0.25}, kinks[kink].lower,
+                  kinks[kink].upper, &f);
     OK(MetricCreate(&secantKernel, (KernelInput){0}, &f.model, &f.curvature, &f.point, &metric));
     OK(RayCreate(&f.model, &ray));
     Secant *secant = (Secant *)metric;
@@ -162,8 +158,8 @@ static void TheWorkingSetsStepIsNewtons(void **state) {
     WorkingSet *set = NULL;
     Matrix h;
     double y[COLUMNS];
-    FixtureCreate((Problem){.loss = &leastSquaresLoss, L1 = kinks[kink].l1, L2 = 0.25},
-                  kinks[kink].lower, kinks[kink].upper, &f);
+    FixtureCreate((Terms){.loss = "l2", .l1 = kinks[kink].l1, .l2 = 0.25}, kinks[kink].lower,
+                  kinks[kink].upper, &f);
     for (int k = 0; k < COLUMNS * COLUMNS; k++)
       h[k / COLUMNS][k % COLUMNS] = HessianEntry(&hessianKernel, NULL, k / COLUMNS, k % COLUMNS);
     OK(CurvatureMeasure(&f.model, &f.point, &f.curvature));

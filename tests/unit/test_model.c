@@ -2,24 +2,22 @@
  * objective computed afresh. */
 #include "fixtures.h"
 
-static const Loss *const losses[] = {&leastSquaresLoss, &klLoss, &phaseLoss,
-                                     &poissonLoss,      &lpLoss, &logisticLoss};
+static const char *const losses[] = {"l2", "kl", "phase", "poisson", "lp", "logistic"};
 
-static const Problem penalties[] = {
+static const Terms penalties[] = {
     {0},
-    {LP = 0.7, .p = 1.2},
-    {LP = 0.3, .p = 3, L2 = 0.4, L1 = 0.5},
-    {TV = 0.6, .tvEpsilon = 0.05, .shape = {1, {COLUMNS}}},
-    {TV = 0.6, .tvEpsilon = 0.05, .shape = {2, {3, 4}}, L1 = 0.2},
-    {TV = 0.6, .tvEpsilon = 0.05, .shape = {3, {2, 3, 2}}},
+    {.lp = 0.7, .p = 1.2},
+    {.lp = 0.3, .p = 3, .l2 = 0.4, .l1 = 0.5},
+    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {1, {COLUMNS}}},
+    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {2, {3, 4}}, .l1 = 0.2},
+    {.tv = 0.6, .tvEpsilon = 0.05, .shape = {3, {2, 3, 2}}},
 };
 
 static void ForEachModel(void (*check)(Fixture *)) {
   for (int k = 0; k < COUNT(losses) * COUNT(penalties); k++) {
-    Problem problem = penalties[k % COUNT(penalties)];
+    Terms problem = penalties[k % COUNT(penalties)];
     Fixture fixture;
     problem.loss = losses[k / COUNT(penalties)];
-    problem.lossPower = 1.5;
     FixtureCreate(problem, -INFINITY, INFINITY, &fixture);
     check(&fixture);
     FixtureDestroy(&fixture);
@@ -39,7 +37,7 @@ static void CheckGradient(Fixture *f) {
       }
       values[side] = Assess(f, &f->point).objective;
     }
-    const double slope = gradient[k] + copysign(f->problem L1, x[k]);
+    const double slope = gradient[k] + copysign(f->terms.l1, x[k]);
     NEAR((values[1] - values[0]) / 2e-6, slope, 1e-6 * (1 + fabs(slope)));
   }
 }
@@ -107,7 +105,7 @@ static void ATrialOutsideTheDomainIsInfinite(void **state) {
     Fixture f;
     Ray ray;
     Remainder remainder;
-    FixtureCreate((Problem){.loss = k ? &klLoss : &poissonLoss}, -INFINITY, INFINITY, &f);
+    FixtureCreate((Terms){.loss = k ? "kl" : "poisson"}, -INFINITY, INFINITY, &f);
     OK(RayCreate(&f.model, &ray));
     OK(RayAim(&ray, &f.point, true));
     for (int t = 1; t <= 2; t++) {

@@ -249,7 +249,7 @@ PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
                            (PetscInt)Volume(extents[0]), (PetscInt)Volume(extents[1]), &op));
   Convolution *c = (Convolution *)op;
   op->traits.columnFloor = 1e-3;
-  op->traits.exactSquares = true;
+  op->traits.exactSquares = !blur.extends;
   c->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->entries = (double)op->rows * (double)PetscMin(taps->N, MOST_DIRECT_TAPS) / 8;
   PetscCall(SetUpInput(c, &blur, planes[0], &own));

@@ -134,7 +134,7 @@ static PetscErrorCode Inherit(Complex *c, AbpgComplexForm form) {
 PetscErrorCode AbpgMatCreateComplex(Mat from, AbpgComplexForm form, Mat *A) {
   static const OperatorKind unfinished = {0};
   MPI_Comm comm = PetscObjectComm((PetscObject)from);
-  __attribute__((cleanup(MatDestroy))) Mat tuned = NULL;
+  MAT(tuned);
   ACQUIRED_OPERATOR(inner);
   NEW_OPERATOR(op);
   Require(comm, (unsigned)form < COUNT(forms), "%d is no form of a complex Mat", (int)form);

@@ -1,0 +1,32 @@
+#include "driver/chi2.h"
+
+#include "base/simd.h"
+
+/* The weight moves by this factor until the target is bracketed, at most so many times. */
+static const double factor = 10;
+enum { MOST_MOVES = 16 };
+
+/* Once the changes fall off geometrically, their sum says how far the mean can still go. */
+static bool LevelsOff(int count, const double *chi2, double target) {
+  if (count < 3) return false;
+  const double last = fabs(chi2[count - 1] - chi2[count - 2]);
+  const double earlier = fabs(chi2[count - 2] - chi2[count - 3]);
+  const bool hasMoved = fabs(chi2[count - 1] - chi2[0]) > 1e-3 * chi2[0] || target > chi2[0];
+  return hasMoved && last <= earlier / 2 && 4 * last < fabs(chi2[count - 1] - target);
+}
+
+/* Within a bracket it takes the secant in logarithms, kept away from the ends. */
+double Chi2NextWeight(int count, const double *weights, const double *chi2, double target) {
+  int below = -1;
+  int above = -1;
+  for (int k = 0; k < count; k++) *(chi2[k] < target ? &below : &above) = k;
+  if (count == MOST_CHI2_WEIGHTS) return 0;
+  if (below < 0 || above < 0) {
+    if (count > MOST_MOVES || LevelsOff(count, chi2, target)) return 0;
+    return weights[count - 1] * (below < 0 ? 1 / factor : factor);
+  }
+  const double share = log(target / chi2[below]) / log(chi2[above] / chi2[below]);
+  const double margin = count % 3 ? 0.02 : 0.25;
+  return weights[below] *
+         pow(weights[above] / weights[below], share >= 0 ? Clip(share, margin, 1 - margin) : 0.5);
+}

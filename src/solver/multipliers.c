@@ -1,0 +1,106 @@
+/* The method of multipliers, around any of the methods. They minimise the objective with the
+ * envelopes of objective/envelopes.h. Once what is left of that is small beside the dual step, each
+ * dual variable becomes its envelope's slopes (Rockafellar, 1976). The minimisers then tend to that
+ * of the nonsmooth objective, at any smoothing. A narrow one needs fewer updates and a wide one
+ * fewer steps for each, so it follows the steps that an update has taken. */
+#include "objective/envelopes.h"
+#include "operator/vector.h"
+#include "solver/solver.h"
+
+/* An update is due once a gradient step would gain this share of the dual step's gain. */
+static const double dueShare = 0.01;
+
+/* The first smoothing of a loss, as a share of its mean residual. */
+static const double firstShare = 0.3;
+
+enum { FEW_STEPS = 10, MANY_STEPS = 100 };
+
+static PetscErrorCode Renew(Solver *solver, const Envelope *list, int count) {
+  for (int k = 0; k < count; k++) {
+    if (list[k].term) list[k].term->remeasures = true;
+  }
+  PetscCall(SolverRefresh(solver));
+  return solver->model.fit.dual
+             ? CurvatureMeasure(&solver->model, &solver->point, &solver->curvature)
+             : PETSC_SUCCESS;
+}
+
+static PetscErrorCode SmoothByResidual(const Envelope *e) {
+  const Rows rows = FitAllRows(e->fit, e->z);
+  double sums[2] = {0, Sum(rows.count, rows.weight)};
+  for (PetscInt i = 0; i < rows.count; i++)
+    sums[0] += rows.weight[i] * fabs(rows.z[i] - rows.b[i]) * (rows.scale ? rows.scale[i] : 1);
+  PetscCall(ChannelSum(e->fit->channel, sums, 2));
+  e->fit->smoothing = sums[0] > 0 ? firstShare * sums[0] / sums[1] : 1;
+  return PETSC_SUCCESS;
+}
+
+/* A prior's residual may start at 0, so its envelope gets the curvature that the loss has. */
+static PetscErrorCode SmoothByCurvature(const Solver *solver, const Envelope *e) {
+  const PetscInt n = solver->model.columns;
+  SCRATCH(pool);
+  double *squares = NULL;
+  PetscCall(ModelScratch(&solver->model, &pool, n, &squares));
+  PetscCall(OperatorColumnSquares(e->fit->op, &e->fit->op->channel, e->fit->weight, squares));
+  double sums[2] = {e->weight * Sum(n, squares), 0};
+  for (PetscInt j = 0; j < n; j++) sums[1] += squares[j] > 0 ? solver->curvature.diagonal[j] : 0;
+  PetscCall(ChannelSum(e->fit->channel, sums, 2));
+  e->fit->smoothing = sums[0] > 0 && sums[1] > 0 ? sums[0] / sums[1] : 1;
+  return PETSC_SUCCESS;
+}
+
+static bool IsPrior(const Envelope *e) {
+  return e->term && !e->term->isData;
+}
+
+PetscErrorCode MultipliersStart(Solver *solver) {
+  Envelope list[MOST_TERMS + 1];
+  const int count = EnvelopesList(&solver->model, &solver->point, list);
+  if (!count) return PETSC_SUCCESS;
+  for (int k = 0; k < count; k++) {
+    FillReals(list[k].fit->dual, 0, list[k].fit->op->rows);
+    if (!IsPrior(&list[k])) PetscCall(SmoothByResidual(&list[k]));
+  }
+  PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
+  for (int k = 0; k < count; k++) {
+    if (IsPrior(&list[k])) PetscCall(SmoothByCurvature(solver, &list[k]));
+  }
+  for (int k = 0; k < count; k++) {
+    if (list[k].term) list[k].term->remeasures = true;
+  }
+  return PointDifferentiate(&solver->model, &solver->point);
+}
+
+PetscErrorCode MultipliersKeep(Solver *solver) {
+  Envelope list[MOST_TERMS + 1];
+  const int count = EnvelopesList(&solver->model, &solver->point, list);
+  Kept *parts = NULL;
+  if (!count) return PETSC_SUCCESS;
+  PetscCall(ModelNew(&solver->model, 2 * count + 1, &parts));
+  for (int k = 0; k < count; k++) {
+    parts[k] = (Kept){NULL, &list[k].fit->smoothing, 1};
+    parts[count + 1 + k] = (Kept){NULL, NULL, 1, &list[k].fit->dual, list[k].fit->op->rowLayout};
+  }
+  parts[count] = (Kept){NULL, &solver->updatedAt, 1};
+  SolverKeep(solver, (Kept){"multipliers", .count = 2 * count + 1, .parts = parts});
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode MultipliersUpdate(Solver *solver, bool forced, bool *updated) {
+  const Certificate *now = &solver->certificate;
+  const double steps = (double)solver->status->iterations - solver->updatedAt;
+  Envelope list[MOST_TERMS + 1];
+  const int count = EnvelopesList(&solver->model, &solver->point, list);
+  *updated = count && now->envelopes.ascent > 0 &&
+             (forced || now->stepGain <= dueShare * now->envelopes.ascent);
+  if (!*updated) return PETSC_SUCCESS;
+  const double factor = steps < FEW_STEPS ? 0.5 : steps > MANY_STEPS ? 2 : 1;
+  for (int k = 0; k < count; k++) {
+    const Rows rows = FitAllRows(list[k].fit, list[k].z);
+    (void)RowsEnvelope(&rows, list[k].fit->dual);
+    list[k].fit->smoothing *= factor;
+  }
+  solver->updatedAt = (double)solver->status->iterations;
+  if (factor != 1 && solver->method->restart) solver->method->restart(solver);
+  return factor != 1 ? Renew(solver, list, count) : SolverRefresh(solver);
+}
