@@ -22,7 +22,8 @@ typedef struct {
 } FirstRound;
 
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certificate *c) {
-  static const Refinement *const refinements[] = {&variationRefinement, &countsRefinement};
+  static const Refinement *const refinements[] = {&variationRefinement, &balanceRefinement,
+                                                  &countsRefinement};
   const Refinement *refinement = NULL;
   for (int k = 0; !refinement && k < COUNT(refinements); k++) {
     if (refinements[k]->suits(model)) refinement = refinements[k];

@@ -40,4 +40,4 @@ typedef struct {
   Vectors vectors;  /* that it takes, at most */
 } Refinement;
 
-extern const Refinement variationRefinement, countsRefinement;
+extern const Refinement variationRefinement, balanceRefinement, countsRefinement;
