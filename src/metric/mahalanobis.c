@@ -2,11 +2,13 @@
 #include "base/random.h"
 #include "metric/coupled.h"
 #include "operator/vector.h"
+#include "operator/wrappers/chain.h"
 
 enum { POWER_STEPS = 12 };
 
 typedef struct {
   Coupled base;
+  Mat own; /* NULL, or M on the solver's entries */
   Operator *op;
   double *in, *out; /* in the layouts of M's columns and rows, which need not be that of x */
 } Mahalanobis;
@@ -62,10 +64,57 @@ static PetscErrorCode ReadDiagonal(Coupled *c) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode AcquireMatrix(Mahalanobis *kernel) {
+/* A complex x has M on each of its parts. */
+static PetscErrorCode CopyMatrix(const Mahalanobis *kernel, Mat *copy) {
+  MAT(real);
+  MAT(pairs);
+  if (kernel->base.base.model->penalty.g->width == 1)
+    return MatChain(kernel->base.base.input.matrix, copy);
+  PetscCall(OperatorToAij(kernel->op, INFINITY, &real));
+  Require(kernel->op->channel.comm, real,
+          "the mahalanobis kernel's matrix must lie on the ranks by rows");
+  PetscCall(MatCreateMAIJ(real, 2, &pairs));
+  return MatConvert(pairs, MATAIJ, MAT_INITIAL_MATRIX, copy);
+}
+
+/* M says nothing of the intercept, nor of a constant column. They get the loss's curvature, in the
+ * scale that M has beside it. */
+static PetscErrorCode Transform(Mahalanobis *kernel, const Point *point) {
+  const Metric *metric = &kernel->base.base;
+  const Model *model = metric->model;
+  MAT(chain);
+  MAT(aij);
+  VEC(diagonal);
+  PetscCall(CopyMatrix(kernel, &chain));
+  PetscCall(CoordinatesComposeSquare(&model->coordinates, true, &chain));
+  PetscCall(OperatorRelease(&kernel->op));
+  PetscCall(OperatorAcquire(chain, &kernel->op));
+  const PetscErrorCode code = OperatorToAij(kernel->op, INFINITY, &aij);
+  PetscCall(OperatorRelease(&kernel->op));
+  PetscCall(code);
+  Require(model->channel->comm, aij,
+          "the mahalanobis kernel's matrix must lie on the ranks by rows");
+  PetscCall(CurvatureMeasure(model, point, metric->curvature));
+  PetscCall(MatCreateVecs(aij, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(aij, diagonal));
+  PetscCall(ReadVec(diagonal, metric->h));
+  double sums[2] = {Sum(model->columns, metric->h),
+                    Sum(ModelCoefficients(model), metric->curvature->diagonal)};
+  PetscCall(ChannelSum(model->channel, sums, 2));
+  for (PetscInt j = 0; j < model->columns; j++) {
+    const bool unseen =
+        j >= ModelCoefficients(model) || model->penalty.lower[j] == model->penalty.upper[j];
+    metric->h[j] = unseen ? metric->curvature->diagonal[j] * sums[0] / sums[1] : 0;
+  }
+  PetscCall(MatCreateDiagonalAij(model->op->columnLayout, metric->h, &kernel->own));
+  PetscCall(MatAXPY(kernel->own, 1, aij, DIFFERENT_NONZERO_PATTERN));
+  return OperatorAcquire(kernel->own, &kernel->op);
+}
+
+static PetscErrorCode AcquireMatrix(Mahalanobis *kernel, const Point *point) {
   const Model *model = kernel->base.base.model;
   MPI_Comm comm = model->channel->comm;
-  const PetscInt n = model->op->columnLayout->N;
+  const PetscInt n = (PetscInt)ModelAllCoefficients(model) / model->penalty.g->width;
   Require(comm, kernel->base.base.input.matrix,
           "the mahalanobis kernel needs its matrix: -kernel_matrix FILE, or AbpgSetKernelMatrix");
   PetscCall(OperatorAcquire(kernel->base.base.input.matrix, &kernel->op));
@@ -76,15 +125,17 @@ static PetscErrorCode AcquireMatrix(Mahalanobis *kernel) {
           op->rowLayout->N, op->columnLayout->N, n);
   Require(comm, OperatorHasEntries(op),
           "the mahalanobis kernel needs a matrix with stored entries");
-  PetscCall(ModelNew(model, op->columns, &kernel->in));
-  return ModelNew(model, op->rows, &kernel->out);
+  if (model->op != model->coordinates.given || model->penalty.g->width == 2)
+    PetscCall(Transform(kernel, point));
+  PetscCall(ModelNew(model, kernel->op->columns, &kernel->in));
+  return ModelNew(model, kernel->op->rows, &kernel->out);
 }
 
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   Mahalanobis *kernel = (Mahalanobis *)metric;
   Coupled *coupled = &kernel->base;
   PetscInt failedAt = 0;
-  PetscCall(AcquireMatrix(kernel));
+  PetscCall(AcquireMatrix(kernel, point));
   PetscCall(CoupledSetUp(coupled, false, "the mahalanobis kernel's factor"));
   coupled->apply = Apply;
   coupled->factored = true;
@@ -125,6 +176,7 @@ static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) 
 
 static PetscErrorCode Destroy(Metric *metric) {
   PetscCall(OperatorRelease(&((Mahalanobis *)metric)->op));
+  PetscCall(MatDestroy(&((Mahalanobis *)metric)->own));
   return CoupledDestroy(metric);
 }
 

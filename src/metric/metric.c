@@ -27,19 +27,9 @@ PetscErrorCode KernelForModel(const Model *model, const Kernel **kernel) {
 
 PetscErrorCode MetricCreate(const Kernel *kernel, KernelInput input, const Model *model,
                             Curvature *curvature, const Point *point, Metric **metric) {
-  Require(
-      model->channel->comm,
-      !(kernel == &mahalanobisKernel || kernel == &customKernel) ||
-          CoordinatesAreGiven(&model->coordinates),
-      "the %s kernel is given for x as it is, so it does not go with an intercept, standardised "
-      "columns or groups",
-      kernel->name);
-  Require(model->channel->comm,
-          !PenaltyCouplesProx(&model->penalty) || kernel->solve == DiagonalSolve ||
-              kernel == &momentumKernel,
-          "-tv_eps 0 needs a diagonal metric, which the %s kernel is not", kernel->name);
-  Require(model->channel->comm, kernel != &mahalanobisKernel || model->penalty.g->width == 1,
-          "the mahalanobis kernel is for a real x");
+  Require(model->channel->comm, kernel != &customKernel || CoordinatesAreGiven(&model->coordinates),
+          "a kernel of your own is given for x as it is, so it does not go with an intercept, "
+          "standardised columns or groups");
   PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1,
                             PetscMax(kernel->size, sizeof(Metric)), metric));
   **metric = (Metric){.kernel = kernel, .model = model, .curvature = curvature, .input = input};
