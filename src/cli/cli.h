@@ -27,6 +27,7 @@ typedef struct {
 } FileOption;
 
 extern const FileOption solveFiles[];
+extern const char *const solveOptions[]; /* its others */
 
 typedef struct {
   const char *name;

@@ -3,13 +3,6 @@
 
 enum { LISTED = 10 };
 
-PetscErrorCode GatherAtRoot(Vec v, Vec *whole) {
-  __attribute__((cleanup(VecScatterDestroy))) VecScatter scatter = NULL;
-  PetscCall(VecScatterCreateToZero(v, &scatter, whole));
-  PetscCall(VecScatterBegin(scatter, v, *whole, INSERT_VALUES, SCATTER_FORWARD));
-  return VecScatterEnd(scatter, v, *whole, INSERT_VALUES, SCATTER_FORWARD);
-}
-
 PetscErrorCode CoefficientsSave(Job *job) {
   SHEET(sheet);
   VEC(whole);

@@ -1,19 +1,6 @@
 /* Complex problems: the Fourier operator, and what makes a problem complex or keeps its x real. */
 #include "cli/job.h"
 
-bool IsComplex(Vec v) {
-  PetscBool is = PETSC_FALSE;
-  (void)AbpgVecIsComplex(v, &is);
-  return is;
-}
-
-PetscErrorCode CreateRealLike(Vec like, Vec *v) {
-  PetscLayout layout = NULL;
-  if (!IsComplex(like)) return VecDuplicate(like, v);
-  PetscCall(VecGetLayout(like, &layout));
-  return VecCreateMPI(WORLD, layout->n / 2, layout->N / 2, v);
-}
-
 static PetscErrorCode Wrap(Job *job, AbpgComplexForm form) {
   __attribute__((cleanup(MatDestroy))) Mat inner = job->data.A;
   const char *name = NULL;
@@ -36,22 +23,6 @@ PetscErrorCode ComplexAdapt(Job *job, AbpgFile file, AbpgArray which) {
   if (given) PetscCall(Wrap(job, ABPG_COMPLEX_OF_REAL));
   PetscCall(OptionFlag("-real", &real));
   return real && (given || IsComplex(b)) ? Wrap(job, ABPG_COMPLEX_REAL_X) : PETSC_SUCCESS;
-}
-
-void WarnOfModulus(Job *job, const char *path) {
-  JobWarn(job,
-          "%s is a picture, and shows only the modulus of the complex numbers; .npy keeps them",
-          path);
-}
-
-PetscErrorCode ComplexCheckOutput(Job *job, Vec v, const char *path) {
-  PetscBool modulus = PETSC_FALSE;
-  if (!path || !IsComplex(v)) return PETSC_SUCCESS;
-  PetscCall(AbpgCheckComplexFormat(WORLD, path, &modulus));
-  Demand(modulus || job->samples.type != ABPG_UINT16,
-         "%s: complex numbers cannot be uint16; a picture has their modulus", path);
-  if (modulus) WarnOfModulus(job, path);
-  return PETSC_SUCCESS;
 }
 
 /* Of a stack that was read from `file`. */
@@ -124,19 +95,4 @@ PetscErrorCode FourierMake(Job *job, AbpgFile b, AbpgShape given) {
   job->masks = sizes[0] / sizes[1];
   PetscCall(VecDestroy(&data->parameters));
   return PetscObjectSetName((PetscObject)data->A, "-fourier");
-}
-
-PetscErrorCode FourierAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted) {
-  VEC(stored);
-  VEC(real);
-  AbpgShape found;
-  PetscInt size = 0;
-  PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
-  PetscCall(VecGetSize(v, &size));
-  *adapted = AreSameShape(Squeezed(found), Squeezed(job->data.shape));
-  if (!*adapted) return PETSC_SUCCESS;
-  PetscCall(CreateRealLike(stored, &real));
-  PetscCall(AbpgFileLoadVector(file, which, &real, NULL));
-  return AbpgFitImage(real, (AbpgShape){2, {1, size / job->masks}}, v,
-                      (AbpgShape){2, {job->masks, size / job->masks}});
 }

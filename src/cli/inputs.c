@@ -61,61 +61,6 @@ static PetscErrorCode LoadProblem(Job *job, Files *files) {
   return files->family ? PETSC_SUCCESS : LoadSystem(job, files);
 }
 
-/* An image of the right size but the wrong shape is most likely transposed. */
-static PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wanted) {
-  bool same = true;
-  found = Squeezed(found);
-  wanted = Squeezed(wanted);
-  for (PetscInt k = 0; k < found.dimensions; k++)
-    same = same && found.extents[k] == wanted.extents[k];
-  Demand(same || found.dimensions != wanted.dimensions,
-         "%s has the right number of entries in another shape; is it transposed?", path);
-  return PETSC_SUCCESS;
-}
-
-/* A file, or for ABPG_ARRAY_ANY a number, in the layout of b or of x. `*v` stays NULL without the
- * option. */
-static PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray which, Vec *v) {
-  const bool isData = like == job->data.b;
-  const char *text = NULL;
-  AbpgFile file = NULL;
-  AbpgShape found;
-  bool adapted = false;
-  PetscCall(OptionText(option, &text));
-  if (!text) return PETSC_SUCCESS;
-  if (!*v)
-    PetscCall(which == ABPG_ARRAY_UNKNOWNS ? VecDuplicate(like, v) : CreateRealLike(like, v));
-  if (which == ABPG_ARRAY_ANY && IsNumber(text)) {
-    const double number = strtod(text, NULL);
-    Demand(!isnan(number), "%s: '%s' is not a number", option, text);
-    PetscCall(PetscObjectSetName((PetscObject)*v, option));
-    return VecSet(*v, number);
-  }
-  PetscCall(ReadersOpen(&job->readers, option, text, &file));
-  if (!isData) PetscCall(AbpgFileMatch(file, job->matrixFile));
-  if (!strcmp(option, "-groups") || !strcmp(option, "-folds"))
-    PetscCall(AbpgFileSetOption(file, "categories", "keep"));
-  PetscCall((isData ? ImagingAdaptData : ImagingAdaptImage)(job, file, which, *v, &adapted));
-  if (adapted) return PetscObjectSetName((PetscObject)*v, text);
-  PetscCall(AbpgFileLoadVector(file, which, v, &found));
-  return CheckShape(text, found, isData ? job->data.dataShape : job->data.shape);
-}
-
-static PetscErrorCode LoadWeights(Job *job) {
-  Vec ofScan = job->scan.weights;
-  PetscCall(LoadLike(job, "-weights", job->data.b, ABPG_ARRAY_ANY, &job->weights));
-  if (job->weights && ofScan) PetscCall(VecPointwiseMult(job->weights, job->weights, ofScan));
-  if (job->weights) return VecDestroy(&job->scan.weights);
-  job->weights = ofScan;
-  job->scan.weights = NULL;
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode InputsLoadWeights(Job *job) {
-  PetscCall(LoadWeights(job));
-  return job->solver && ImagingOperators() ? ImagingMaskNan(job) : PETSC_SUCCESS;
-}
-
 static PetscErrorCode LoadRowVectors(Job *job) {
   VEC(background);
   VEC(folds);

@@ -76,22 +76,20 @@ PetscErrorCode LoadParameters(Job *job, const char *option);
 /* Puts a simulated b in the order that is asked for. */
 PetscErrorCode TomographyOrderProduct(Job *job);
 
-/* These fill v from a file that has the shape of the data as they are stored, or of the x that is
- * written, where that is not the solver's. Otherwise they leave `adapted` alone. */
-PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
-PetscErrorCode ImagingAdaptImage(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
-
-/* Gives the weight 0 to each pixel of b that is NaN. */
-PetscErrorCode ImagingMaskNan(Job *job);
-
+/* A file, or for ABPG_ARRAY_ANY a number, in the layout of b or of x. `*v` stays NULL without the
+ * option. */
+PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray which, Vec *v);
+/* An image of the right size but the wrong shape is most likely transposed. */
+PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wanted);
+/* The detector rows that a scan's file has, and those of them that were asked for. */
+PetscInt ScanStoredRows(const AbpgScan *scan);
+PetscErrorCode ScanPick(const AbpgScan *scan, Vec stored, Vec *picked);
 /* The part of the solver's x that is written. The caller destroys it. */
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image);
 PetscErrorCode ImagingMeasureAccuracy(Job *job);
 
-/* `given` is the shape of the data in `b`, or without that of x. The second repeats a file of one
- * image's shape. */
+/* `given` is the shape of the data in `b`, or without that of x. */
 PetscErrorCode FourierMake(Job *job, AbpgFile b, AbpgShape given);
-PetscErrorCode FourierAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted);
 
 bool IsComplex(Vec v);
 
@@ -130,6 +128,8 @@ PetscErrorCode PathSaveSolutions(const Job *job);
 /* Before the solve: refuses solutions that could not be written. */
 PetscErrorCode PathCheckSolutions(const Job *job);
 
+/* NULL after the last that is solved. */
+const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index);
 /* Prints the weights that have been solved since the last call. */
 void PathShow(Job *job, const AbpgStatus *status);
 
@@ -146,6 +146,8 @@ PetscErrorCode InterceptOfVector(Job *job, double *intercept);
 /* Collective. All of v on rank 0, in a new Vec, which is empty on the others. */
 PetscErrorCode GatherAtRoot(Vec v, Vec *whole);
 
+/* Creates the solver with the options that need no file, and checks all options. */
+PetscErrorCode StateSettings(Job *job);
 /* The value of a solver option that is in force; empty for a default that depends on the problem.
  * It lasts until the next call. */
 const char *JobSetting(const Job *job, const char *wanted);

@@ -201,3 +201,11 @@ PetscErrorCode OptionSamples(const char *path, AbpgSamples *samples) {
          "-output_range must rise, and be finite");
   return path ? AbpgSaveImage(WORLD, NULL, (AbpgShape){0}, samples, path) : PETSC_SUCCESS;
 }
+
+static const char *const readingOptions[] = {READING_OPTIONS};
+
+const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]) {
+  if (index >= COUNT(readingOptions)) return NULL;
+  (void)snprintf(name, OPTION_LENGTH, "%s_%s", input, readingOptions[index] + 1);
+  return name;
+}

@@ -1,38 +1,13 @@
 /* What the program shows and writes of a path. */
 #include "cli/job.h"
 
-static const AbpgPathPoint *PointAt(const Job *job, PetscInt index) {
-  const AbpgPathPoint *point = NULL;
-  (void)AbpgGetPathPoint(job->solver, index, &point);
-  return point;
-}
-
-void PathShow(Job *job, const AbpgStatus *status) {
-  PetscInt *shown = &job->progress.weightsShown;
-  for (const AbpgPathPoint *point; !job->quiet && (point = PointAt(job, *shown)); ++*shown) {
-    ProgressErase(&job->progress);
-    if (!*shown) {
-      Say("\n%12s %12s %12s %12s %10s %10s%s\n", status->pathPenalty, "misfit", "penalty",
-          "rms residual", "nonzeros", "iterations", status->folds ? "      cv loss" : "");
-    }
-    char residual[32] = "-"; /* labels have none */
-    if (!isnan(point->rmsResidual))
-      (void)snprintf(residual, sizeof residual, "%.5g", point->rmsResidual);
-    Say("%12.5g %12.5g %12.5g %12s %10.0f %10" PetscInt_FMT, point->weight, point->misfit,
-        point->penalty, residual, point->nonzeros, point->iterations);
-    if (status->folds) Say(" %12.6g", point->heldOutLoss);
-    Say("%s%s\n", point->reason > 0 ? "" : "  ",
-        point->reason > 0 ? "" : StatusWord(point->reason));
-  }
-}
-
 PetscErrorCode PathSaveTable(const Job *job) {
   SHEET(sheet);
   const AbpgPathPoint *point = NULL;
   SheetPrint(&sheet,
              "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen%s%s\n",
              isnan(job->result.intercept) ? "" : ",intercept", job->result.folds ? ",cv_loss" : "");
-  for (PetscInt k = 0; (point = PointAt(job, k)); k++) {
+  for (PetscInt k = 0; (point = PathPointAt(job, k)); k++) {
     const double cells[] = {point->weight,   point->misfit,      point->penalty,
                             point->nonzeros, point->rmsResidual, point->accuracy};
     for (int c = 0; c < COUNT(cells); c++)
@@ -95,7 +70,7 @@ PetscErrorCode PathSaveSolutions(const Job *job) {
   VEC(matrix);
   PetscInt rows = 0;
   PetscInt columns = 0;
-  while (PointAt(job, rows)) rows++;
+  while (PathPointAt(job, rows)) rows++;
   if (!rows) return PETSC_SUCCESS;
   PetscCall(VecGetSize(Written(job), &columns));
   PetscCall(VecDuplicate(job->x, &x));

@@ -1,4 +1,4 @@
-/* What a person sees during and after a solve. */
+/* What a person sees during a solve. */
 #include "cli/job.h"
 
 /* A terminal's line is redrawn in place. A log gets lines at doubling times, then one a minute. */
@@ -32,43 +32,38 @@ void ScannerPrint(const Job *job) {
   if (IsGiven("-scan") || IsGiven("-center")) Say("axis       at bin %.2f\n", job->beam.center);
 }
 
-static const char *Verdict(const AbpgStatus *result) {
-  if (result->reason < 0) return "stopped   ";
-  if (result->reason == ABPG_CONVERGED_STEP) return "step test ";
-  return result->convex ? "converged " : "stationary";
+const char *StatusWord(AbpgReason reason) {
+  switch (reason) {
+  case ABPG_STOPPED_ITERATIONS: return "iteration_limit";
+  case ABPG_STOPPED_TIME: return "time_limit";
+  case ABPG_STOPPED_STALLED: return "stalled";
+  case ABPG_STOPPED_INTERRUPTED: return "interrupted";
+  case ABPG_STOPPED_NOT_FINITE: return "failed";
+  default: return "converged";
+  }
 }
 
-PetscErrorCode SummaryPrint(const Job *job) {
-  const AbpgStatus *result = &job->result;
-  Say("\n");
-  SayLabels(job->labelWords);
-  if (result->pathPenalty) {
-    Say("weight     -%s %g%s\n", result->pathPenalty, result->weight,
-        result->folds && result->reason > 0 ? ", of the least held-out loss" : "");
+const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index) {
+  const AbpgPathPoint *point = NULL;
+  (void)AbpgGetPathPoint(job->solver, index, &point);
+  return point;
+}
+
+void PathShow(Job *job, const AbpgStatus *status) {
+  PetscInt *shown = &job->progress.weightsShown;
+  for (const AbpgPathPoint *point; !job->quiet && (point = PathPointAt(job, *shown)); ++*shown) {
+    ProgressErase(&job->progress);
+    if (!*shown) {
+      Say("\n%12s %12s %12s %12s %10s %10s%s\n", status->pathPenalty, "misfit", "penalty",
+          "rms residual", "nonzeros", "iterations", status->folds ? "      cv loss" : "");
+    }
+    char residual[32] = "-"; /* labels have none */
+    if (!isnan(point->rmsResidual))
+      (void)snprintf(residual, sizeof residual, "%.5g", point->rmsResidual);
+    Say("%12.5g %12.5g %12.5g %12s %10.0f %10" PetscInt_FMT, point->weight, point->misfit,
+        point->penalty, residual, point->nonzeros, point->iterations);
+    if (status->folds) Say(" %12.6g", point->heldOutLoss);
+    Say("%s%s\n", point->reason > 0 ? "" : "  ",
+        point->reason > 0 ? "" : StatusWord(point->reason));
   }
-  if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);
-  const double iterations =
-      result->pathPenalty ? result->allIterations : (double)result->iterations;
-  Say("%s after %.0f iteration%s%s: %s\n", Verdict(result), iterations, iterations == 1 ? "" : "s",
-      !result->pathPenalty ? ""
-      : result->folds      ? " on all weights and folds"
-                           : " on all weights",
-      AbpgReasonText(result->reason));
-  if (!result->convex)
-    Say("           the problem is not convex, so judge the point by its misfit\n");
-  Say("objective  %.12g (misfit %.6g)\n", result->objective, result->misfit);
-  if (isnan(result->gap)) {
-    Say("residual   %.2e (this model has no duality gap)\n", result->residual);
-  } else {
-    Say("gap        %.2e (relative %.2e)\n", result->gap, result->relativeGap);
-  }
-  if (!isnan(result->accuracy)) Say("accuracy   %.6g from the truth\n", result->accuracy);
-  if (!isnan(result->intercept)) Say("intercept  %.12g\n", result->intercept);
-  PetscCall(CoefficientsPrintLargest(job));
-  Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n",
-      job->loadSeconds, result->setupSeconds, result->allSeconds, job->writeSeconds,
-      result->allPasses);
-  if (job->output && result->reason != ABPG_STOPPED_NOT_FINITE) Say("solution   %s\n", job->output);
-  SayLevels(&job->samples);
-  return PETSC_SUCCESS;
 }

@@ -5,12 +5,6 @@
 
 static const char *const readingOptions[] = {READING_OPTIONS};
 
-const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]) {
-  if (index >= COUNT(readingOptions)) return NULL;
-  (void)snprintf(name, OPTION_LENGTH, "%s_%s", input, readingOptions[index] + 1);
-  return name;
-}
-
 /* An option has only letters, digits and _ in its name, so a forgotten value is still told. */
 PetscErrorCode ReadersRestoreNames(int argc, char **argv) {
   static char plainWord[] = "name";

@@ -3,17 +3,6 @@
 
 #include <jansson.h>
 
-const char *StatusWord(AbpgReason reason) {
-  switch (reason) {
-  case ABPG_STOPPED_ITERATIONS: return "iteration_limit";
-  case ABPG_STOPPED_TIME: return "time_limit";
-  case ABPG_STOPPED_STALLED: return "stalled";
-  case ABPG_STOPPED_INTERRUPTED: return "interrupted";
-  case ABPG_STOPPED_NOT_FINITE: return "failed";
-  default: return "converged";
-  }
-}
-
 static json_t *Real(double value) {
   return isfinite(value) ? json_real(value) : json_null();
 }
@@ -59,7 +48,7 @@ static json_t *Options(const Job *job) {
     AddGiven(options, file->name, file->role != INPUT_OR_NUMBER);
     for (int k = 0; InputOption(file->name, k, own); k++) AddGiven(options, own, false);
   }
-  for (const char *const *option = solveCommand.options; *option; option++)
+  for (const char *const *option = solveOptions; *option; option++)
     AddGiven(options, *option, false);
   for (PetscInt k = 0; !AbpgGetOption(job->solver, k, &name, &text) && name; k++) {
     const bool isFile = text[0] && (!strcmp(name, "trace") || !strcmp(name, "checkpoint"));

@@ -24,17 +24,6 @@ static PetscErrorCode OptionSlices(AbpgScan *scan) {
   return PETSC_SUCCESS;
 }
 
-static PetscInt StoredRows(const AbpgScan *scan) {
-  return scan->storedShape.dimensions < 3
-             ? 1
-             : scan->storedShape.extents[scan->order == ABPG_ORDER_ANGLES];
-}
-
-static PetscErrorCode Pick(const AbpgScan *scan, Vec stored, Vec *picked) {
-  return AbpgPickSinograms(stored, scan->storedShape, scan->order == ABPG_ORDER_ANGLES, scan->first,
-                           scan->end, picked);
-}
-
 static PetscErrorCode LoadSinograms(Job *job, AbpgFile b) {
   AbpgScan *scan = &job->scan;
   VEC(stored);
@@ -55,9 +44,9 @@ static PetscErrorCode LoadSinograms(Job *job, AbpgFile b) {
          name,
          IsGiven("-stack_order") ? " in the order of -stack_order" : " or angles x slices x bins",
          angles, job->parameterPath);
-  if (!scan->end) scan->end = StoredRows(scan);
+  if (!scan->end) scan->end = ScanStoredRows(scan);
   scan->shape = stack ? (AbpgShape){3, {scan->end - scan->first, angles, shape.extents[2]}} : shape;
-  PetscCall(Pick(scan, stored, &scan->b));
+  PetscCall(ScanPick(scan, stored, &scan->b));
   return PetscObjectSetName((PetscObject)scan->b, name);
 }
 
@@ -85,27 +74,6 @@ static PetscErrorCode LoadScan(Job *job) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v, bool *adapted) {
-  const AbpgScan *scan = &job->scan;
-  VEC(stored);
-  VEC(picked);
-  AbpgShape found;
-  PetscInt size = 0;
-  if (job->masks > 1) return FourierAdaptData(job, file, which, v, adapted);
-  if (scan->order != ABPG_ORDER_ANGLES && AreSameShape(scan->shape, scan->storedShape))
-    return PETSC_SUCCESS;
-  PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
-  PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
-  PetscCall(VecGetSize(stored, &size));
-  const bool flat = found.dimensions < 3 && (double)size == (double)StoredRows(scan) *
-                                                                (double)scan->shape.extents[1] *
-                                                                (double)scan->shape.extents[2];
-  *adapted = flat || AreSameShape(found, scan->storedShape);
-  if (!*adapted) return PETSC_SUCCESS;
-  PetscCall(Pick(scan, stored, &picked));
-  return VecCopy(picked, v);
-}
-
 /* With some of a cone's rows, the volume's middle slice is the one that the middle of them sees. */
 static PetscErrorCode OptionBeam(const Job *job, AbpgBeam *beam) {
   const AbpgScan *scan = &job->scan;
@@ -120,7 +88,7 @@ static PetscErrorCode OptionBeam(const Job *job, AbpgBeam *beam) {
   Demand(beam->sourceDistance > 0 || !IsGiven("-source_distance"),
          "-source_distance must be more than 0: the source is outside the volume");
   if (!scan->end || beam->sourceDistance == 0) return PETSC_SUCCESS;
-  const PetscInt middle = StoredRows(scan) / 2 - scan->first;
+  const PetscInt middle = ScanStoredRows(scan) / 2 - scan->first;
   const double rise = (beam->centerRow - (double)middle) * beam->binWidth;
   beam->centerRow = (double)middle;
   beam->centerSlice -=

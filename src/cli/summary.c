@@ -1,0 +1,43 @@
+/* What a person sees at the end of a solve. */
+#include "cli/job.h"
+
+static const char *Verdict(const AbpgStatus *result) {
+  if (result->reason < 0) return "stopped   ";
+  if (result->reason == ABPG_CONVERGED_STEP) return "step test ";
+  return result->convex ? "converged " : "stationary";
+}
+
+PetscErrorCode SummaryPrint(const Job *job) {
+  const AbpgStatus *result = &job->result;
+  Say("\n");
+  SayLabels(job->labelWords);
+  if (result->pathPenalty) {
+    Say("weight     -%s %g%s\n", result->pathPenalty, result->weight,
+        result->folds && result->reason > 0 ? ", of the least held-out loss" : "");
+  }
+  if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);
+  const double iterations =
+      result->pathPenalty ? result->allIterations : (double)result->iterations;
+  Say("%s after %.0f iteration%s%s: %s\n", Verdict(result), iterations, iterations == 1 ? "" : "s",
+      !result->pathPenalty ? ""
+      : result->folds      ? " on all weights and folds"
+                           : " on all weights",
+      AbpgReasonText(result->reason));
+  if (!result->convex)
+    Say("           the problem is not convex, so judge the point by its misfit\n");
+  Say("objective  %.12g (misfit %.6g)\n", result->objective, result->misfit);
+  if (isnan(result->gap)) {
+    Say("residual   %.2e (this model has no duality gap)\n", result->residual);
+  } else {
+    Say("gap        %.2e (relative %.2e)\n", result->gap, result->relativeGap);
+  }
+  if (!isnan(result->accuracy)) Say("accuracy   %.6g from the truth\n", result->accuracy);
+  if (!isnan(result->intercept)) Say("intercept  %.12g\n", result->intercept);
+  PetscCall(CoefficientsPrintLargest(job));
+  Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n",
+      job->loadSeconds, result->setupSeconds, result->allSeconds, job->writeSeconds,
+      result->allPasses);
+  if (job->output && result->reason != ABPG_STOPPED_NOT_FINITE) Say("solution   %s\n", job->output);
+  SayLevels(&job->samples);
+  return PETSC_SUCCESS;
+}
