@@ -20,7 +20,7 @@ include(cmake/Compiler.cmake)
 include(cmake/Launcher.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
-list(FILTER sources EXCLUDE REGEX "/src/(cli/[a-z_]+|operator/stored/strip)\\.c$")
+list(FILTER sources EXCLUDE REGEX "/src/(cli/.+|operator/stored/strip)\\.c$")
 add_library(abpg_objects OBJECT ${sources})
 target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
 
@@ -67,7 +67,7 @@ target_link_libraries(abpg PUBLIC abpg::petsc PRIVATE abpg_flags abpg_dependenci
 target_link_options(abpg PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
 set_target_properties(abpg PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
-file(GLOB program_sources CONFIGURE_DEPENDS src/cli/*.c)
+file(GLOB_RECURSE program_sources CONFIGURE_DEPENDS src/cli/*.c)
 add_executable(abpg_program ${program_sources})
 target_link_libraries(abpg_program PRIVATE abpg abpg_flags PkgConfig::JANSSON ${CMAKE_DL_LIBS} m)
 set_target_properties(abpg_program PROPERTIES OUTPUT_NAME abpg)
