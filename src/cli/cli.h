@@ -26,8 +26,42 @@ typedef struct {
   const char *mayReplace; /* the one input that this output may be */
 } FileOption;
 
-extern const FileOption solveFiles[];
-extern const char *const solveOptions[]; /* its others */
+/* What may follow a term's name in an option. The files come first. */
+enum {
+  TERM_OPERATOR,
+  TERM_PRECISION,
+  TERM_WEIGHTS,
+  TERM_REFERENCE,
+  TERM_GROUPS,
+  TERM_DATA,
+  TERM_SIGMA,
+  TERM_OFFSET,
+  TERM_FILES,
+  TERM_PARTS = TERM_FILES + 6
+};
+enum { MOST_TERMS = 100 };
+
+typedef struct {
+  const char *name;
+  bool isFile;
+  FileRole role;
+} TermPart;
+
+typedef struct {
+  char weight[OPTION_LENGTH]; /* the name, after a dash */
+  char parts[TERM_PARTS][OPTION_LENGTH];
+} TermOptions;
+
+extern const TermPart termParts[TERM_PARTS];
+
+/* The options of `abpg solve`, once they are listed: each term's, all files, and all others. */
+extern TermOptions termOptions[MOST_TERMS];
+extern int termCount;
+extern FileOption solveFiles[];
+extern const char *solveOptions[];
+PetscErrorCode ListSolveOptions(void);
+/* Adds those of -terms to a solver. */
+PetscErrorCode DeclareTerms(Abpg solver);
 
 typedef struct {
   const char *name;
@@ -36,7 +70,8 @@ typedef struct {
   int mostArguments;
   bool solves;
   PetscErrorCode (*run)(Arguments arguments, int *exitCode);
-  const FileOption *files; /* may be NULL */
+  const FileOption *files;      /* may be NULL */
+  PetscErrorCode (*list)(void); /* NULL, or fills in `options` and `files` */
 } Command;
 
 extern const Command solveCommand, applyCommand, generateCommand, convertCommand, infoCommand;
@@ -47,6 +82,11 @@ extern const Command reproduceCommand, scalingCommand;
 #define BEAM_OPTIONS \
   "-center", "-source_distance", "-detector_distance", "-bin_width", "-pixel_size", "-slices", \
       "-stack_order"
+/* The solver's options that the program also takes without their prefix, besides the terms'. */
+#define FORWARDED_OPTIONS \
+  "-loss", "-loss_p", "-loss_eps", "-loss_delta", "-loss_quantile", "-p", "-checkpoint_every", \
+      "-resume", "-intercept", "-standardize", "-cv", "-cv_seed", "-chi2"
+
 #define SAMPLE_OPTIONS "-output_type", "-output_range"
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */
 #define READING_OPTIONS \
@@ -78,6 +118,8 @@ PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Argum
 bool IsNumber(const char *text);
 
 bool IsGiven(const char *name);
+/* Whether the option is given, and its value is the name of an operator and not of a file. */
+bool NamesBuiltIn(const char *option);
 
 /* Each leaves its value alone if the option is absent. */
 PetscErrorCode OptionText(const char *name, const char **text);
@@ -99,7 +141,7 @@ typedef struct {
   struct {
     const char *option; /* that names it, or NULL for an argument */
     AbpgFile file;
-  } inputs[32];
+  } inputs[32 + MOST_TERMS * (TERM_FILES + 1)];
 } Readers;
 #define READERS(name) __attribute__((cleanup(ReadersClose))) Readers name = {0}
 

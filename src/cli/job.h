@@ -14,6 +14,32 @@ typedef struct {
   char texts[32][600];
 } JobWarnings;
 
+/* What a term's options have read, by their places in termParts. */
+typedef struct {
+  Mat matrices[TERM_WEIGHTS];
+  Vec vectors[TERM_FILES];
+} TermInputs;
+
+/* What is read besides A, b and the weights. The solver takes it over. */
+enum { FOLDS, BACKGROUND, SIGMA, OFFSET, LOWER, UPPER, FACTORS, GROUPS, REFERENCE, PART_VECTORS };
+
+typedef struct {
+  Vec vectors[PART_VECTORS];
+  Mat kernel;
+  TermInputs terms[MOST_TERMS];
+} Parts;
+
+#define PARTS(name) __attribute__((cleanup(PartsDestroy))) Parts name = {0}
+
+static inline void PartsDestroy(Parts *parts) {
+  for (int k = 0; k < PART_VECTORS; k++) (void)VecDestroy(&parts->vectors[k]);
+  (void)MatDestroy(&parts->kernel);
+  for (TermInputs *term = parts->terms; term < parts->terms + termCount; term++) {
+    for (int k = 0; k < COUNT(term->matrices); k++) (void)MatDestroy(&term->matrices[k]);
+    for (int k = 0; k < COUNT(term->vectors); k++) (void)VecDestroy(&term->vectors[k]);
+  }
+}
+
 typedef struct {
   Abpg solver;
   AbpgInstance data;
@@ -52,9 +78,12 @@ static inline void JobDestroy(Job *job) {
 /* Makes A alone, for `abpg apply`, and reads x, which is data if `adjoint`. */
 PetscErrorCode InputsLoadOperator(Job *job, bool adjoint);
 
-/* Reads or generates the problem, and gives it to the solver. */
-PetscErrorCode InputsLoad(Job *job);
-
+/* The first reads or generates A and b, and the second reads the rest. */
+PetscErrorCode ReadSystem(Job *job);
+PetscErrorCode ReadParts(Job *job, Parts *parts);
+/* These give them to the solver. It refuses an A whose x would not fit, so that comes first. */
+PetscErrorCode StateSystem(const Job *job);
+PetscErrorCode StateParts(const Job *job, const Parts *parts);
 /* Once b is there: sets the weights from the option, the scan and an image's NaN, if there are any.
  */
 PetscErrorCode InputsLoadWeights(Job *job);

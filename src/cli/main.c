@@ -78,6 +78,7 @@ static PetscErrorCode Dispatch(int argc, char **argv, Arguments *arguments, int 
   PetscCall(AbpgParseChoice(WORLD, "command", argv[1][0] == '-' ? NULL : argv[1], names, &index));
   if (commands[index] == &solveCommand) (void)LaunchCatchSignals();
   PetscCall(ReadersRestoreNames(argc, argv));
+  if (commands[index]->list) PetscCall(commands[index]->list());
   PetscCall(OptionsCheck(commands[index], argc, argv, arguments));
   PetscCall(LaunchCheck());
   PetscCall(ProtectOptions(commands[index]->files));

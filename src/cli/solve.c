@@ -1,4 +1,4 @@
-/* abpg solve: check the options, load, solve, write. */
+/* abpg solve: check the options, read, state the problem, solve, write. */
 #include "cli/job.h"
 
 #include <sys/stat.h>
@@ -25,19 +25,33 @@ static const char help[] =
     "  -channel K, -frame K   of a TIFF file with several, from 0\n"
     "  -csv_header LINES, -csv_drop NAME,NAME   for all tables; -A_csv_header for A alone\n"
     "model:\n"
-    "  -loss NAME             ls (default), kl, phase, poisson, logistic, or lp with -loss_p P\n"
+    "  -loss NAME            ls (default), l1, huber, quantile, lp, poisson, logpoisson, kl,\n"
+    "                        logistic, phase; with -loss_delta D, -loss_quantile Q, -loss_p P\n"
+    "  -sigma S, -offset V   the data's standard errors; a known addition to Ax\n"
     "  -background R          added to Ax in the poisson loss; a number or a file\n"
     "  -weights FILE          multiplies each row's loss; 0 masks the row\n"
     "  -lp T -p P             (T/P) sum |x|^P\n"
     "  -l1 T, -l2 T           T sum |x|; (T/2) sum x^2\n"
     "  -tv T [-tv_eps E]      total variation, smoothed by E (0.001; 0 for none)\n"
+    "  -smooth T             (T/2) |gradient of x|^2, on -shape or with -smooth_operator FILE\n"
     "  -lower V, -upper V     bounds; a number or a file\n"
     "  -intercept             add an unknown constant to Ax, without a penalty\n"
     "  -standardize           the penalties act on x times its column's deviation\n"
     "  -penalty_factor FILE   multiplies each entry's l1, l2 and lp terms; 0 leaves it free\n"
     "  -group T -groups FILE  T sum sqrt(size) |x in group|; an integer for each entry\n"
-    "  A weight T may be a list A,B,C or a logarithmic range FROM:TO:COUNT, and for -l1 and\n"
-    "  -group also auto[:RATIO:COUNT], from where x is 0 down to RATIO of that (0.01:100). Then:\n"
+    "terms: l1, l2, lp, group, tv and smooth are priors T sum w h(K (x - reference))\n"
+    "  -terms NAME:FUNCTION,...   more of them; l2, l1, lp, huber, group, tv, or with data a loss\n"
+    "  -NAME T               the weight\n"
+    "  -NAME_operator K      a matrix file, or gradient, laplacian, hessian, haar, db2, db4\n"
+    "  -NAME_weights FILE, -NAME_groups FILE   w, and the blocks of K's rows\n"
+    "  -NAME_reference FILE  -reference FILE is that of every prior\n"
+    "  -NAME_precision FILE  an l2 term is (T/2) (x - reference)' Q (x - reference)\n"
+    "  -NAME_data FILE [-NAME_sigma S]   the term fits K x to further data\n"
+    "  -NAME_p, -NAME_eps, -NAME_delta, -NAME_levels   the parameters of h and of a wavelet\n"
+    "paths: a weight T may be a list A,B,C, a logarithmic range FROM:TO:COUNT, or\n"
+    "  auto[:RATIO:COUNT], from a weight that the data suggest down to RATIO of it\n"
+    "  -NAME_follow R        this term's weight is R times the path's\n"
+    "  -chi2 C               choose the weight that fits the data to -sigma; C is usually 1\n"
     "  -path FILE             the path's table, as CSV; -path_solutions FILE has every x\n"
     "  -cv K [-cv_seed S]     choose the weight by cross-validation; or -folds FILE\n"
     "  -noise_level SIGMA     choose it by the discrepancy principle\n"
@@ -61,12 +75,12 @@ static const char help[] =
     "examples:\n"
     "  abpg solve -A A.mtx -b b.mtx -lp 0.1 -p 1.2 -o x.npy -report run.json\n"
     "  abpg solve -A table.csv -target price -intercept -standardize -l1 auto -cv 10 -o fit.csv\n"
+    "  abpg solve -A G.npz -b d.npy -sigma 0.03 -smooth auto -smooth_operator D.npz -chi2 1\n"
     "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n"
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
 static PetscErrorCode Solve(Job *job) {
   const AbpgStatus *status = NULL;
-  char weight[32];
   job->progress.started = MPI_Wtime();
   const PetscErrorCode code = AbpgSolve(job->solver, job->x);
   ProgressErase(&job->progress);
@@ -76,10 +90,11 @@ static PetscErrorCode Solve(Job *job) {
   JobPassWarningsOn(job, status);
   job->result = *status;
   PetscCall(ImagingMeasureAccuracy(job));
-  /* The report's options have the chosen weight. */
-  (void)snprintf(weight, sizeof weight, "%.17g", status->weight);
-  return status->pathPenalty ? AbpgSetOption(job->solver, status->pathPenalty, weight)
-                             : PETSC_SUCCESS;
+  /* The report's options have the chosen weights. */
+  const AbpgTermValue *term = NULL;
+  for (PetscInt k = 0; status->pathPenalty && !AbpgGetTermValue(job->solver, k, &term) && term; k++)
+    PetscCall(AbpgSetTermWeight(job->solver, term->name, term->weight));
+  return PETSC_SUCCESS;
 }
 
 static int ExitCode(AbpgReason reason) {
@@ -122,11 +137,19 @@ static PetscErrorCode SaveResults(Job *job) {
   return job->report ? ReportSave(job) : PETSC_SUCCESS;
 }
 
+static PetscErrorCode Load(Job *job) {
+  PARTS(parts);
+  PetscCall(ReadSystem(job));
+  PetscCall(StateSystem(job));
+  PetscCall(ReadParts(job, &parts));
+  return StateParts(job, &parts);
+}
+
 static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(StateSettings(job));
   const double start = MPI_Wtime();
   LaunchSetLoading(true);
-  const PetscErrorCode loaded = InputsLoad(job);
+  const PetscErrorCode loaded = Load(job);
   LaunchSetLoading(false);
   PetscCall(loaded);
   PetscCall(ComplexCheckOutput(job, job->x, job->output));
@@ -156,5 +179,10 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   return RunJob(&job, exitCode);
 }
 
-const Command solveCommand = {"solve",        help,       solveOptions,
-                              .solves = true, .run = Run, .files = solveFiles};
+const Command solveCommand = {"solve",
+                              help,
+                              solveOptions,
+                              .solves = true,
+                              .run = Run,
+                              .files = solveFiles,
+                              .list = ListSolveOptions};

@@ -1,8 +1,10 @@
-/* The files of `abpg solve`. A line here makes an option known, protects its file, puts it in
- * the report, and gives an input its own reading options. */
+/* The options of `abpg solve`. A file's line makes its option known, protects the file, puts it in
+ * the report, and gives an input its own reading options. Each term adds lines under its name. */
 #include "cli/cli.h"
 
-const FileOption solveFiles[] = {
+#include <strings.h>
+
+static const FileOption fixedFiles[] = {
     {"-A", INPUT},
     {"-b", INPUT},
     {"-psf", INPUT},
@@ -17,6 +19,9 @@ const FileOption solveFiles[] = {
     {"-folds", INPUT},
     {"-weights", INPUT_OR_NUMBER},
     {"-background", INPUT_OR_NUMBER},
+    {"-sigma", INPUT_OR_NUMBER},
+    {"-offset", INPUT_OR_NUMBER},
+    {"-reference", INPUT_OR_NUMBER},
     {"-lower", INPUT_OR_NUMBER},
     {"-upper", INPUT_OR_NUMBER},
     {"-o", OUTPUT, .mayReplace = "-x0"},
@@ -25,36 +30,92 @@ const FileOption solveFiles[] = {
     {"-path_solutions", OUTPUT},
     {"-trace", OUTPUT, .prefixed = true},
     {"-checkpoint", OUTPUT, .prefixed = true},
-    {NULL},
 };
 
-const char *const solveOptions[] = {BEAM_OPTIONS,
-                                    SAMPLE_OPTIONS,
-                                    "-boundary",
-                                    "-count_weights",
-                                    "-fourier",
-                                    "-real",
-                                    "-generate",
-                                    "-shape",
-                                    "-loss",
-                                    "-loss_p",
-                                    "-lp",
-                                    "-p",
-                                    "-l1",
-                                    "-l2",
-                                    "-tv",
-                                    "-tv_eps",
-                                    "-group",
-                                    "-intercept",
-                                    "-standardize",
-                                    "-cv",
-                                    "-cv_seed",
-                                    "-noise_level",
-                                    "-checkpoint_every",
-                                    "-resume",
-                                    "-quiet",
-                                    RECIPE_OPTIONS,
-                                    "-target",
-                                    "-grid",
-                                    READING_OPTIONS,
-                                    NULL};
+static const char *const fixedOptions[] = {
+    BEAM_OPTIONS,   SAMPLE_OPTIONS,   RECIPE_OPTIONS, READING_OPTIONS, FORWARDED_OPTIONS, "-terms",
+    "-boundary",    "-count_weights", "-fourier",     "-real",         "-generate",       "-shape",
+    "-noise_level", "-quiet",         "-target",      "-grid"};
+
+/* PETSc acts on these by itself. */
+static const char *const ofPetsc[] = {"h",      "help",    "history", "info", "log",
+                                      "malloc", "mat",     "options", "sf",   "v",
+                                      "vec",    "version", "abpg"};
+
+const TermPart termParts[TERM_PARTS] = {[TERM_OPERATOR] = {"operator", true, INPUT},
+                                        [TERM_PRECISION] = {"precision", true, INPUT},
+                                        [TERM_WEIGHTS] = {"weights", true, INPUT_OR_NUMBER},
+                                        [TERM_REFERENCE] = {"reference", true, INPUT_OR_NUMBER},
+                                        [TERM_GROUPS] = {"groups", true, INPUT},
+                                        [TERM_DATA] = {"data", true, INPUT},
+                                        [TERM_SIGMA] = {"sigma", true, INPUT_OR_NUMBER},
+                                        [TERM_OFFSET] = {"offset", true, INPUT_OR_NUMBER},
+                                        {"p"},
+                                        {"eps"},
+                                        {"delta"},
+                                        {"quantile"},
+                                        {"levels"},
+                                        {"follow"}};
+
+/* A process runs one command. */
+TermOptions termOptions[MOST_TERMS];
+int termCount;
+FileOption solveFiles[COUNT(fixedFiles) + MOST_TERMS * TERM_PARTS + 1];
+const char *solveOptions[COUNT(fixedOptions) + MOST_TERMS * (TERM_PARTS + 1) + 1];
+
+static bool IsFixed(const char *option) {
+  bool is = false;
+  for (int k = 0; k < COUNT(fixedFiles); k++) is |= !strcasecmp(option, fixedFiles[k].name);
+  for (int k = 0; k < COUNT(fixedOptions); k++) is |= !strcasecmp(option, fixedOptions[k]);
+  return is;
+}
+
+static PetscErrorCode NameOptions(const char *name, TermOptions *term) {
+  (void)snprintf(term->weight, sizeof term->weight, "-%s", name);
+  bool taken = IsFixed(term->weight);
+  for (int k = 0; k < COUNT(ofPetsc); k++)
+    taken |= !strncasecmp(name, ofPetsc[k], strcspn(name, "_")) &&
+             strlen(ofPetsc[k]) == strcspn(name, "_");
+  for (int k = 0; k < TERM_PARTS; k++) {
+    (void)snprintf(term->parts[k], sizeof term->parts[k], "-%s_%s", name, termParts[k].name);
+    taken |= IsFixed(term->parts[k]);
+  }
+  Demand(!taken, "-terms: the name '%s' is already an option", name);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode DeclareTerms(Abpg solver) {
+  static const char *const spellings[] = {"-terms", "-abpg_terms"};
+  for (int k = 0; k < COUNT(spellings); k++) {
+    const char *list = NULL;
+    PetscCall(OptionText(spellings[k], &list));
+    if (list) PetscCall(AbpgSetOption(solver, "terms", list));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* A term's file that is not given needs no reading options. */
+PetscErrorCode ListSolveOptions(void) {
+  __attribute__((cleanup(AbpgDestroy))) Abpg solver = NULL;
+  FileOption *file = solveFiles + COUNT(fixedFiles);
+  const char **option = solveOptions + COUNT(fixedOptions);
+  const char *name = NULL;
+  memcpy(solveFiles, fixedFiles, sizeof fixedFiles);
+  memcpy((void *)solveOptions, (const void *)fixedOptions, sizeof fixedOptions);
+  PetscCall(AbpgCreate(WORLD, &solver));
+  PetscCall(DeclareTerms(solver));
+  for (; termCount < MOST_TERMS && !AbpgGetTermName(solver, termCount, &name) && name;
+       termCount++) {
+    TermOptions *term = &termOptions[termCount];
+    PetscCall(NameOptions(name, term));
+    *option++ = term->weight;
+    for (int k = 0; k < TERM_PARTS; k++) {
+      if (termParts[k].isFile && IsGiven(term->parts[k])) {
+        *file++ = (FileOption){term->parts[k], termParts[k].role};
+      } else {
+        *option++ = term->parts[k];
+      }
+    }
+  }
+  return PETSC_SUCCESS;
+}

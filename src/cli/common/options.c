@@ -1,7 +1,7 @@
 /* Strict reading of PETSc's options database. */
 #include "cli/cli.h"
 
-enum { MOST_NAMES = 512 };
+enum { MOST_NAMES = 1024 + 128 * MOST_TERMS };
 
 /* Families of PETSc's own options that it reads only later, or at the end. */
 static const char *const petscFamilies[] = {
@@ -46,6 +46,13 @@ static PetscErrorCode ListNames(const Command *command, Names *names) {
   AddName(names, "", "-options_file");
   AddName(names, "", "-log_view");
   if (!command->solves) return PETSC_SUCCESS;
+  for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
+    AddName(names, "-abpg_", term->weight + 1);
+    for (int k = TERM_FILES; k < TERM_PARTS; k++) AddName(names, "-abpg_", term->parts[k] + 1);
+  }
+  for (const char *const *option = command->options; *option; option++) {
+    if (!strncmp(*option, "-loss_", 6)) AddName(names, "-abpg_", *option + 1);
+  }
   PetscCall(AbpgCreate(WORLD, &solver));
   for (PetscInt k = 0; name; k++) {
     PetscCall(AbpgGetOption(solver, k, &name, &value));
@@ -55,7 +62,7 @@ static PetscErrorCode ListNames(const Command *command, Names *names) {
 }
 
 static PetscErrorCode CheckNames(const Command *command, PetscInt count, char **given) {
-  Names names = {0};
+  static Names names;
   PetscCall(ListNames(command, &names));
   for (PetscInt k = 0; k < count; k++) {
     char name[TEXT_LENGTH];
@@ -208,4 +215,11 @@ const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]) 
   if (index >= COUNT(readingOptions)) return NULL;
   (void)snprintf(name, OPTION_LENGTH, "%s_%s", input, readingOptions[index] + 1);
   return name;
+}
+
+/* A word without a dot, a slash or a colon. A file of such a name is given as ./NAME. */
+bool NamesBuiltIn(const char *option) {
+  const char *text = NULL;
+  (void)PetscOptionsFindPair(NULL, NULL, option, &text, NULL);
+  return text && !strpbrk(text, "./:");
 }

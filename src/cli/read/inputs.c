@@ -1,4 +1,4 @@
-/* From the data options of `abpg solve` to the solver's problem. */
+/* From the data options to A and b. */
 #include "cli/job.h"
 
 typedef struct {
@@ -61,60 +61,6 @@ static PetscErrorCode LoadProblem(Job *job, Files *files) {
   return files->family ? PETSC_SUCCESS : LoadSystem(job, files);
 }
 
-static PetscErrorCode LoadRowVectors(Job *job) {
-  VEC(background);
-  VEC(folds);
-  PetscCall(LoadLike(job, "-folds", job->data.b, ABPG_ARRAY_ANY, &folds));
-  PetscCall(AbpgSetFolds(job->solver, folds));
-  if (!job->weights) PetscCall(InputsLoadWeights(job));
-  PetscCall(LoadLike(job, "-background", job->data.b, ABPG_ARRAY_ANY, &background));
-  PetscCall(AbpgSetWeights(job->solver, job->weights));
-  return AbpgSetBackground(job->solver, background);
-}
-
-/* The accuracy of a scene is that of its visible part, which only the program knows. */
-static PetscErrorCode LoadTruth(Job *job) {
-  PetscCall(LoadLike(job, "-truth", job->x, ABPG_ARRAY_UNKNOWNS, &job->data.truth));
-  return job->visible.dimensions ? PETSC_SUCCESS : AbpgSetTruth(job->solver, job->data.truth);
-}
-
-static PetscErrorCode LoadColumnVectors(Job *job) {
-  AbpgInstance *data = &job->data;
-  VEC(lower);
-  VEC(upper);
-  VEC(factors);
-  VEC(groups);
-  PetscCall(MatCreateVecs(data->A, &job->x, NULL));
-  PetscCall(LoadLike(job, "-lower", job->x, ABPG_ARRAY_ANY, &lower));
-  PetscCall(LoadLike(job, "-upper", job->x, ABPG_ARRAY_ANY, &upper));
-  PetscCall(AbpgSetBounds(job->solver, lower, upper));
-  PetscCall(LoadLike(job, "-penalty_factor", job->x, ABPG_ARRAY_ANY, &factors));
-  PetscCall(AbpgSetPenaltyFactors(job->solver, factors));
-  PetscCall(LoadLike(job, "-groups", job->x, ABPG_ARRAY_ANY, &groups));
-  PetscCall(AbpgSetGroups(job->solver, groups));
-  PetscCall(LoadTruth(job));
-  const char *start = NULL;
-  PetscCall(OptionText("-x0", &start));
-  if (start) PetscCall(AbpgSetWarmStart(job->solver, PETSC_TRUE));
-  return LoadLike(job, "-x0", job->x, ABPG_ARRAY_UNKNOWNS, &job->x);
-}
-
-static PetscErrorCode LoadKernelMatrix(Job *job) {
-  MAT(matrix);
-  AbpgFile file = NULL;
-  const char *path = NULL;
-  const char *kernel = "mahalanobis";
-  PetscCall(OptionText("-kernel_matrix", &path));
-  if (!path) return PETSC_SUCCESS;
-  PetscCall(OptionText("-abpg_kernel", &kernel));
-  Demand(!strcasecmp(kernel, "mahalanobis"),
-         "-kernel_matrix goes with the mahalanobis kernel, not %s", kernel);
-  PetscCall(ReadersOpen(&job->readers, "-kernel_matrix", path, &file));
-  PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
-  PetscCall(AbpgFileLoadMatrix(file, &matrix));
-  return AbpgSetKernelMatrix(job->solver, matrix);
-}
-
 static PetscErrorCode LoadMatrixToApply(Job *job, const char *path, bool adjoint) {
   AbpgFile A = NULL;
   PetscCall(ReadersOpen(&job->readers, "-A", path, &A));
@@ -153,18 +99,6 @@ PetscErrorCode InputsLoadOperator(Job *job, bool adjoint) {
   return ReadersCheckUse(&job->readers);
 }
 
-PetscErrorCode InputsLoad(Job *job) {
-  Files files = {0};
-  PetscCall(LoadProblem(job, &files));
-  PetscCall(AbpgSetOperator(job->solver, job->data.A));
-  PetscCall(AbpgSetData(job->solver, job->data.b));
-  PetscCall(AbpgSetShape(job->solver, job->data.shape));
-  PetscCall(LoadRowVectors(job));
-  PetscCall(LoadColumnVectors(job));
-  PetscCall(LoadKernelMatrix(job));
-  PetscCall(ReadersCheckUse(&job->readers));
-  PetscCall(WarnOfFiles(job, &job->readers));
-  PetscCall(CheckGrid(job));
-  PetscCall(CheckAllocation(job));
-  return CheckImaging(job);
+PetscErrorCode ReadSystem(Job *job) {
+  return LoadProblem(job, &(Files){0});
 }

@@ -140,8 +140,10 @@ PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray which,
     return VecSet(*v, number);
   }
   PetscCall(ReadersOpen(&job->readers, option, text, &file));
+  if (job->weights && !strcmp(option, "-sigma"))
+    PetscCall(AbpgFileSetOption(file, "missing", "keep"));
   if (!isData) PetscCall(AbpgFileMatch(file, job->matrixFile));
-  if (!strcmp(option, "-groups") || !strcmp(option, "-folds"))
+  if (strstr(option, "groups") || !strcmp(option, "-folds"))
     PetscCall(AbpgFileSetOption(file, "categories", "keep"));
   PetscCall((isData ? ImagingAdaptData : ImagingAdaptImage)(job, file, which, *v, &adapted));
   if (adapted) return PetscObjectSetName((PetscObject)*v, text);

@@ -3,24 +3,25 @@
 
 #include <strings.h>
 
-static const char *const weights[] = {"-lp", "-l1", "-l2", "-tv", "-group"};
+static PetscErrorCode Forward(Job *job, const char *option) {
+  const char *text = NULL;
+  PetscBool given = PETSC_FALSE;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, option, &text, &given));
+  return given ? AbpgSetOption(job->solver, option + 1, text) : PETSC_SUCCESS;
+}
 
-/* The solver's options that the program also takes without their prefix. */
 static PetscErrorCode ForwardOptions(Job *job) {
-  static const char *const plain[] = {
-      "-loss",       "-loss_p",           "-p",      "-tv_eps",    "-trace",
-      "-checkpoint", "-checkpoint_every", "-resume", "-intercept", "-standardize",
-      "-cv",         "-cv_seed"};
-  for (int k = 0; k < COUNT(plain); k++) {
-    const char *text = NULL;
-    PetscBool given = PETSC_FALSE;
-    PetscCall(PetscOptionsFindPair(NULL, NULL, plain[k], &text, &given));
-    if (given) PetscCall(AbpgSetOption(job->solver, plain[k] + 1, text));
-  }
-  for (int k = 0; k < COUNT(weights); k++) {
-    const char *text = NULL;
-    PetscCall(OptionText(weights[k], &text));
-    if (text) PetscCall(AbpgSetOption(job->solver, weights[k] + 1, text));
+  static const char *const plain[] = {FORWARDED_OPTIONS, "-trace", "-checkpoint"};
+  PetscCall(DeclareTerms(job->solver));
+  for (int k = 0; k < COUNT(plain); k++) PetscCall(Forward(job, plain[k]));
+  for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
+    const char *text = NULL; /* only to refuse an option without a value */
+    PetscCall(OptionText(term->weight, &text));
+    PetscCall(Forward(job, term->weight));
+    for (int k = TERM_FILES; k < TERM_PARTS; k++) PetscCall(Forward(job, term->parts[k]));
+    PetscCall(OptionText(term->parts[TERM_OPERATOR], &text));
+    if (NamesBuiltIn(term->parts[TERM_OPERATOR]))
+      PetscCall(Forward(job, term->parts[TERM_OPERATOR]));
   }
   return AbpgSetFromOptions(job->solver);
 }
@@ -35,32 +36,49 @@ const char *JobSetting(const Job *job, const char *wanted) {
 
 static bool HasWeight(const Job *job, const char *penalty) {
   char name[OPTION_LENGTH];
+  char follow[OPTION_LENGTH];
   (void)snprintf(name, sizeof name, "-%s", penalty);
-  return IsGiven(name) || strtod(JobSetting(job, penalty), NULL) > 0;
+  (void)snprintf(follow, sizeof follow, "%s_follow", penalty);
+  return IsGiven(name) || strtod(JobSetting(job, follow), NULL) > 0 ||
+         strtod(JobSetting(job, penalty), NULL) > 0;
 }
 
 static bool HasSeries(void) {
   bool series = false;
-  for (int k = 0; k < 2 * COUNT(weights); k++) {
-    char name[OPTION_LENGTH];
+  for (int k = 0; k < 2 * termCount; k++) {
+    char name[2 * OPTION_LENGTH];
     const char *text = "";
-    (void)snprintf(name, sizeof name, "-%s%s", k % 2 ? "abpg_" : "", weights[k / 2] + 1);
+    (void)snprintf(name, sizeof name, "-%s%s", k % 2 ? "abpg_" : "", termOptions[k / 2].weight + 1);
     (void)OptionText(name, &text);
     series |= !IsNumber(text);
   }
   return series;
 }
 
+/* -p and -groups are short for parts of two terms. */
+static PetscErrorCode CheckTerms(const Job *job) {
+  for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
+    for (int k = 0; k < TERM_PARTS; k++)
+      Demand(!IsGiven(term->parts[k]) || HasWeight(job, term->weight + 1), "%s needs %s too",
+             term->parts[k], term->weight);
+  }
+  Demand(!IsGiven("-p") || HasWeight(job, "lp"), "-p needs -lp too");
+  Demand(!IsGiven("-lp") || JobSetting(job, "p")[0], "-lp needs -p too");
+  Demand(!IsGiven("-groups") || HasWeight(job, "group"), "-groups needs -group too");
+  Demand(!IsGiven("-group") || IsGiven("-groups") || IsGiven("-group_groups") ||
+             IsGiven("-group_operator"),
+         "-group needs -groups too");
+  Demand(!IsGiven("-groups") || !IsGiven("-group_groups"),
+         "-groups and -group_groups are the same option");
+  return PETSC_SUCCESS;
+}
+
 /* Options that would be ignored are more likely a mistake. */
 static PetscErrorCode CheckCombinations(const Job *job) {
   static const char *const recipe[] = {RECIPE_OPTIONS};
-  static const char *const ofPath[] = {"-path", "-path_solutions", "-noise_level", "-cv", "-folds"};
-  static const char *const pairs[][2] = {{"-p", "-lp"},
-                                         {"-lp", "-p"},
-                                         {"-tv_eps", "-tv"},
-                                         {"-group", "-groups"},
-                                         {"-groups", "-group"},
-                                         {"-cv_seed", "-cv"},
+  static const char *const ofPath[] = {"-path", "-path_solutions", "-noise_level",
+                                       "-cv",   "-folds",          "-chi2"};
+  static const char *const pairs[][2] = {{"-cv_seed", "-cv"},
                                          {"-target", "-A"},
                                          {"-resume", "-checkpoint"},
                                          {"-checkpoint_every", "-checkpoint"}};
@@ -89,6 +107,9 @@ static PetscErrorCode CheckCombinations(const Job *job) {
   Demand(!IsGiven("-penalty_factor") || HasWeight(job, "l1") || HasWeight(job, "l2") ||
              HasWeight(job, "lp"),
          "-penalty_factor needs -l1, -l2 or -lp too");
+  Demand(!IsGiven("-chi2") || strtod(JobSetting(job, "chi2"), NULL) > 0,
+         "-chi2 must be more than 0");
+  PetscCall(CheckTerms(job));
   return ImagingCheckOptions();
 }
 

@@ -3,10 +3,13 @@
 
 PetscErrorCode PathSaveTable(const Job *job) {
   SHEET(sheet);
-  const AbpgPathPoint *point = NULL;
-  SheetPrint(&sheet,
-             "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen%s%s\n",
-             isnan(job->result.intercept) ? "" : ",intercept", job->result.folds ? ",cv_loss" : "");
+  const AbpgPathPoint *point = PathPointAt(job, 0);
+  const bool hasChi2 = point && !isnan(point->chi2);
+  SheetPrint(
+      &sheet,
+      "weight,misfit,penalty,nonzeros,rms_residual,accuracy,iterations,status,chosen%s%s%s\n",
+      isnan(job->result.intercept) ? "" : ",intercept", job->result.folds ? ",cv_loss" : "",
+      hasChi2 ? ",chi2" : "");
   for (PetscInt k = 0; (point = PathPointAt(job, k)); k++) {
     const double cells[] = {point->weight,   point->misfit,      point->penalty,
                             point->nonzeros, point->rmsResidual, point->accuracy};
@@ -16,6 +19,7 @@ PetscErrorCode PathSaveTable(const Job *job) {
                k + 1 == job->result.pathIndex);
     if (!isnan(job->result.intercept)) SheetPrint(&sheet, ",%.17g", point->intercept);
     if (job->result.folds) SheetPrint(&sheet, ",%.17g", point->heldOutLoss);
+    if (hasChi2) SheetPrint(&sheet, ",%.17g", point->chi2);
     SheetPrint(&sheet, "\n");
   }
   return SheetSave(&sheet, job->pathTable);

@@ -70,14 +70,26 @@ static json_t *PathPoints(const Job *job) {
   for (PetscInt k = 0; !AbpgGetPathPoint(job->solver, k, &point) && point; k++) {
     json_array_append_new(
         points,
-        json_pack("{so so so so so so ss sb so so so}", "weight", Real(point->weight), "misfit",
+        json_pack("{so so so so so so ss sb so so so so}", "weight", Real(point->weight), "misfit",
                   Real(point->misfit), "penalty", Real(point->penalty), "nonzeros",
                   Whole(point->nonzeros), "rms_residual", Real(point->rmsResidual), "iterations",
                   Whole((double)point->iterations), "status", StatusWord(point->reason), "chosen",
                   k + 1 == job->result.pathIndex, "objective", Real(point->objective), "intercept",
-                  Real(point->intercept), "cv_loss", Real(point->heldOutLoss)));
+                  Real(point->intercept), "cv_loss", Real(point->heldOutLoss), "chi2",
+                  Real(point->chi2)));
   }
   return points;
+}
+
+static json_t *Terms(const Job *job) {
+  json_t *terms = json_array();
+  const AbpgTermValue *term = NULL;
+  for (PetscInt k = 0; !AbpgGetTermValue(job->solver, k, &term) && term; k++) {
+    json_array_append_new(terms,
+                          json_pack("{ss ss so so}", "name", term->name, "function", term->function,
+                                    "weight", Real(term->weight), "value", Real(term->value)));
+  }
+  return terms;
 }
 
 static json_t *WarningTexts(const JobWarnings *warnings) {
@@ -112,6 +124,8 @@ static json_t *Build(const Job *job, double peakBytes) {
       {"convex", json_boolean(r->convex)},
       {"objective", Real(r->objective)},
       {"misfit", Real(r->misfit)},
+      {"chi2", Real(r->chi2)},
+      {"terms", Terms(job)},
       {"gap", Real(r->gap)},
       {"relative_gap", Real(r->relativeGap)},
       {"residual", Real(r->residual)},

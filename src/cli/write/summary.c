@@ -26,6 +26,10 @@ PetscErrorCode SummaryPrint(const Job *job) {
   if (!result->convex)
     Say("           the problem is not convex, so judge the point by its misfit\n");
   Say("objective  %.12g (misfit %.6g)\n", result->objective, result->misfit);
+  const AbpgTermValue *term = NULL;
+  for (PetscInt k = 0; !AbpgGetTermValue(job->solver, k, &term) && term; k++)
+    Say("%-10s %s: %g x %.6g\n", k ? "" : "terms", term->name, term->weight, term->value);
+  if (IsGiven("-sigma") || IsGiven("-chi2")) Say("chi2       %.6g for each datum\n", result->chi2);
   if (isnan(result->gap)) {
     Say("residual   %.2e (this model has no duality gap)\n", result->residual);
   } else {
