@@ -12,6 +12,7 @@
   entry(lpFunction)      \
   entry(logisticFunction) \
   entry(l1Function)      \
+  entry(huberFunction)    \
   entry(groupFunction)   \
   entry(tvFunction)
 /* clang-format on */
