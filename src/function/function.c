@@ -13,6 +13,7 @@
   entry(logisticFunction) \
   entry(l1Function)      \
   entry(huberFunction)    \
+  entry(quantileFunction) \
   entry(groupFunction)   \
   entry(tvFunction)
 /* clang-format on */
