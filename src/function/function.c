@@ -14,6 +14,7 @@
   entry(l1Function)      \
   entry(huberFunction)    \
   entry(quantileFunction) \
+  entry(logPoissonFunction)\
   entry(groupFunction)   \
   entry(tvFunction)
 /* clang-format on */
