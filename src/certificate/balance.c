@@ -26,6 +26,7 @@ typedef struct {
   const Point *point;
   Pool pool;
   Curvature weights; /* the loss's C */
+  double multiple;   /* of the data's curvature, in their C */
   double *slopes, *u;
   double *step;        /* 1 / the objective's diagonal curvature */
   double *separable;   /* those terms' C */
@@ -97,13 +98,15 @@ static PetscErrorCode Linearise(Balance *b) {
   for (int k = 0; k < penalty->coupledCount; k++)
     sums[1] += penalty->coupled[k]->isData * Sum(model->columns, penalty->coupled[k]->curvature);
   PetscCall(ChannelSum(model->channel, sums, 2));
-  double multiple = takesAll && sums[0] > 0 ? fmin(dataShare * sums[0] / sums[1], 1) : 1;
+  const double multiple = b->multiple =
+      takesAll && sums[0] > 0 ? fmin(dataShare * sums[0] / sums[1], 1) : 1;
   for (int k = 0; k < penalty->coupledCount; k++) {
     CoupledTerm *data = penalty->coupled[k];
     if (data->isData)
       PetscCall(CoupledDual(data)->linearise(data, multiple, b->diagonal, &b->cg.slopeSquares));
   }
-  PetscCall(FitLinearise(&model->fit, b->point->z, b->slopes, b->weights.rows, &squares));
+  PetscCall(
+      FitLinearise(&model->fit, b->point->z, flatShare, b->slopes, b->weights.rows, &squares));
   Scale(model->rows, multiple, b->weights.rows, b->weights.rows);
   AddScaled(model->columns, b->diagonal, multiple, b->weights.diagonal, b->diagonal);
   b->cg.slopeSquares += squares;
@@ -183,7 +186,10 @@ static PetscErrorCode Solve(Balance *b, const Budget *budget) {
   FillReals(cg->delta, 0, model->columns);
   FillReals(cg->change, 0, model->rows);
   cg->gain = 0;
-  return ConjugateSolve(cg, budget, budget->steps + (ConjugateIsSmall(model) ? 3 * columns : 0));
+  /* With tiny weights the gain overstates the gap, and the solve is short anyway. */
+  Budget own = *budget;
+  if (b->multiple < 1) own.ceiling = 0;
+  return ConjugateSolve(cg, &own, budget->steps + (ConjugateIsSmall(model) ? 3 * columns : 0));
 }
 
 /* What is left of the gradient on F is rounding, and counts as 0. */
@@ -222,4 +228,5 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-const Refinement balanceRefinement = {Suits, FindGap, .showsFrom = 200, .vectors = {11, 5}};
+const Refinement balanceRefinement = {Suits, FindGap, .leastWait = 3, .showsFrom = 200,
+                                      .vectors = {11, 5}};

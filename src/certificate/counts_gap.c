@@ -125,4 +125,5 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-const Refinement countsRefinement = {Suits, FindGap, .gain = 10, .firstAt = 60, .vectors = {5, 5}};
+const Refinement countsRefinement = {Suits,         FindGap,         .gain = 10,
+                                     .firstAt = 60, .leastWait = 10, .vectors = {5, 5}};

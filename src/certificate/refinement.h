@@ -36,6 +36,7 @@ typedef struct {
   /* If it only tightens the point's own gap: the factor that it may gain, and the iterations before
    * which it is not worth its products. Else 0. */
   double gain, firstAt;
+  double leastWait; /* iterations between two tries that may succeed */
   double showsFrom; /* the iteration from which a gap that is still open is worth its cost */
   Vectors vectors;  /* that it takes, at most */
 } Refinement;

@@ -289,4 +289,4 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
 }
 
 /* Beside those that the term takes for the dual variable. */
-const Refinement variationRefinement = {Suits, FindGap, .vectors = {15, 5}};
+const Refinement variationRefinement = {Suits, FindGap, .leastWait = 10, .vectors = {15, 5}};

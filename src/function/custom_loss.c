@@ -123,11 +123,11 @@ static Derivatives ValueAt(const Rows *rows, PetscInt i, double v) {
   return (Derivatives){value};
 }
 
-static double EnvelopeSlope(const Rows *rows, PetscInt i, double v) {
+static double ProxAt(const Rows *rows, PetscInt i, double v) {
   const Callbacks *own = rows->parameters.callbacks;
   double y = v;
   CustomNote(own->owner, own->prox(1, rows->first + i, &rows->smoothing, &y, own->context));
-  return (v - y) / rows->smoothing;
+  return y;
 }
 
 const FunctionKind customProxFunction = {.name = "custom",
@@ -136,4 +136,4 @@ const FunctionKind customProxFunction = {.name = "custom",
                                          .ofResidual = true,
                                          .nonsmooth = true,
                                          .at = ValueAt,
-                                         .envelopeSlope = EnvelopeSlope};
+                                         .prox = ProxAt};

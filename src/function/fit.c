@@ -20,7 +20,7 @@ PetscErrorCode FitMeasure(Fit *fit) {
   return ChannelSum(fit->channel, &fit->weightSum, 3);
 }
 
-PetscErrorCode FitLinearise(const Fit *fit, const double *z, double *u, double *h,
+PetscErrorCode FitLinearise(const Fit *fit, const double *z, double least, double *u, double *h,
                             double *squares) {
   const Rows rows = FitAllRows(fit, z);
   fit->function->slope(&rows, u);
@@ -28,7 +28,10 @@ PetscErrorCode FitLinearise(const Fit *fit, const double *z, double *u, double *
   double sum = Sum(rows.count, h);
   PetscCall(ChannelSum(fit->channel, &sum, 1));
   *squares = sum > 0 ? Dot(rows.count, u, u) / sum * (double)fit->op->rowLayout->N : 0;
-  return FitCurvature(fit, z, true, h);
+  PetscCall(FitCurvature(fit, z, true, h));
+  for (PetscInt i = 0; fit->dual && i < rows.count; i++)
+    h[i] = fmax(h[i], least * rows.weight[i] / fit->smoothing);
+  return PETSC_SUCCESS;
 }
 
 Remainder FitAlong(const Fit *fit, const double *z, const double *w, const double *moments,

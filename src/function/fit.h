@@ -58,9 +58,13 @@ static inline Rows FitAllRows(const Fit *fit, const double *z) {
 PetscErrorCode FitCurvature(const Fit *fit, const double *z, bool sharp, double *h);
 /* Collective. Sets the sums of its weights and data. */
 PetscErrorCode FitMeasure(Fit *fit);
+/* A row where the envelope is flat has its slope at the limit, and should hardly move. */
+static const double flatShare = 1e-3;
+
 /* Collective. The slopes u, the sharp curvature h, and this rank's share of |u|^2 over the mean of
- * the plain curvature. */
-PetscErrorCode FitLinearise(const Fit *fit, const double *z, double *u, double *h, double *squares);
+ * the plain curvature. Where an envelope is flat, h is the share `least` of that on its kink. */
+PetscErrorCode FitLinearise(const Fit *fit, const double *z, double least, double *u, double *h,
+                            double *squares);
 /* This rank's share of the remainder at z + tw. `moments` are those of a polynomial's terms. */
 Remainder FitAlong(const Fit *fit, const double *z, const double *w, const double *moments,
                    double t);

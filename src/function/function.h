@@ -77,8 +77,9 @@ struct FunctionKind {
   double (*conjugate)(const Rows *rows, PetscInt i, double u);
   /* The range of the slopes, where that is bounded; else NULL. */
   Interval (*slopes)(Parameters parameters);
-  /* If it is nonsmooth: the slope of its Moreau envelope, (v - prox(v)) / smoothing. */
-  double (*envelopeSlope)(const Rows *rows, PetscInt i, double v);
+  /* If it is nonsmooth: argmin h(y) + (y - v)^2 / (2 smoothing). NULL for one that is linear on
+   * either side of 0, with those slopes. */
+  double (*prox)(const Rows *rows, PetscInt i, double v);
 
   /* On rows. For a nonsmooth h, `value` and `dualGap` are its own, and the others are those of its
    * envelope around the dual variable. */

@@ -1,7 +1,6 @@
 /* The slots of |r|, which the norms of numbers and of blocks share. */
 #pragma once
 
-#include "base/simd.h"
 #include "function/function.h"
 
 static inline Derivatives NormAt(const Rows *rows, PetscInt i, double v) {
@@ -16,10 +15,6 @@ static inline Interval NormSlopes(Parameters parameters) {
   return (Interval){-1, 1};
 }
 
-static inline double NormEnvelopeSlope(const Rows *rows, PetscInt i, double v) {
-  return Clip(v / rows->smoothing, -1, 1);
-}
-
 #define NORM_SLOTS \
   .convex = true, .ofResidual = true, .nonsmooth = true, .homogeneity = 1, .at = NormAt, \
-  .conjugate = NormConjugate, .slopes = NormSlopes, .envelopeSlope = NormEnvelopeSlope
+  .conjugate = NormConjugate, .slopes = NormSlopes

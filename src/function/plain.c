@@ -31,10 +31,17 @@ typedef struct {
   const double *w;
   double t;
   bool smoothed;
+  double stiffness; /* 1 / smoothing */
+  Interval slopes;
 } Place;
 
+INLINE Interval SlopesOf(const Rows *rows) {
+  return rows->function->slopes ? rows->function->slopes(rows->parameters)
+                                : (Interval){-INFINITY, INFINITY};
+}
+
 INLINE Place OwnPlace(const Rows *rows) {
-  return (Place){.smoothed = rows->function->nonsmooth};
+  return (Place){NULL, 0, rows->function->nonsmooth, 1 / rows->smoothing, SlopesOf(rows)};
 }
 
 INLINE double Component(const Rows *rows, Site b, Place place, PetscInt i) {
@@ -50,15 +57,17 @@ INLINE double Argument(const Rows *rows, Site b, Place place) {
   return sqrt(squares);
 }
 
-/* The envelope is h(y) + smoothing u^2 / 2, at y = prox(v) = v - smoothing u. */
+/* The envelope is h(y) + smoothing u^2 / 2, at y = prox(v) = v - smoothing u. Where h is linear on
+ * either side of 0, h(y) = uy. */
 INLINE Derivatives Differentiate(const Rows *rows, Site b, Place place, double v) {
   const FunctionKind *h = rows->function;
   if (!place.smoothed) return h->at(rows, b.from, v);
-  const double u = h->envelopeSlope(rows, b.from, v);
+  const double free = v * place.stiffness;
+  const double u = h->prox ? free - h->prox(rows, b.from, v) * place.stiffness
+                           : Clip(free, place.slopes.low, place.slopes.high);
   const double y = v - rows->smoothing * u;
-  const bool onKink = fabs(y) <= 4 * DBL_EPSILON * fabs(v);
-  return (Derivatives){h->at(rows, b.from, y).value + rows->smoothing * u * u / 2, u,
-                       onKink ? 1 / rows->smoothing : 0};
+  const double value = h->prox ? h->at(rows, b.from, y).value : u * y;
+  return (Derivatives){value + rows->smoothing * u * u / 2, u, u == free ? place.stiffness : 0};
 }
 
 /* The gradient's i-th component, in r and over the weight. */
@@ -108,18 +117,24 @@ INLINE Derivatives Follow(const Rows *rows, Site b, Place place) {
 }
 
 static void Along(const Rows *rows, const double *w, double t, Remainder *remainder) {
-  const bool smoothed = rows->function->nonsmooth;
+  Place from = OwnPlace(rows);
+  from.w = w;
+  Place to = from;
+  to.t = t;
+  Remainder sum = {0};
   FOR_BLOCKS (rows, b) {
     if (b.weight == 0) continue;
-    const Derivatives here = Follow(rows, b, (Place){w, 0, smoothed});
-    const Derivatives there = Follow(rows, b, (Place){w, t, smoothed});
+    const Derivatives here = Follow(rows, b, from);
+    const Derivatives there = Follow(rows, b, to);
     const double direct = there.value - here.value - t * here.slope;
     const double trapezoid = t * (there.slope - here.slope) / 2;
     /* Where the values cancel, the trapezoid rule is the more accurate. Follow gave their size. */
     const bool cancels = fabs(direct - trapezoid) <= 1e-14 * here.curvature;
-    remainder->smooth += b.weight * (cancels ? trapezoid : direct);
-    remainder->smoothSlope += b.weight * (there.slope - here.slope);
+    sum.smooth += b.weight * (cancels ? trapezoid : direct);
+    sum.smoothSlope += b.weight * (there.slope - here.slope);
   }
+  remainder->smooth += sum.smooth;
+  remainder->smoothSlope += sum.smoothSlope;
 }
 
 /* The conjugate's argument. */
@@ -132,7 +147,7 @@ INLINE double DualArgument(Site b, const double *u) {
 
 static double DualGap(const Rows *rows, const double *u) {
   const FunctionKind *h = rows->function;
-  const Interval range = h->slopes ? h->slopes(rows->parameters) : (Interval){-INFINITY, INFINITY};
+  const Interval range = SlopesOf(rows);
   double sum = 0;
   FOR_BLOCKS (rows, b) {
     if (b.weight == 0) continue;
@@ -175,9 +190,10 @@ EnvelopeSums RowsEnvelope(const Rows *rows, double *dual) {
   FOR_BLOCKS (rows, b) {
     if (b.weight == 0) continue;
     const double v = Argument(rows, b, place);
-    const double slope = h->envelopeSlope(rows, b.from, v);
+    const Derivatives d = Differentiate(rows, b, place, v);
+    const double slope = d.slope;
     double mismatch = h->at(rows, b.from, Argument(rows, b, (Place){0})).value -
-                      h->at(rows, b.from, v - rows->smoothing * slope).value;
+                      (d.value - rows->smoothing * slope * slope / 2);
     FOR_ENTRIES (b, i) {
       const double u = Share(rows, b, place, i, v, slope);
       mismatch -= u * rows->smoothing * (u - rows->dual[i]);

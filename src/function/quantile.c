@@ -1,5 +1,4 @@
 /* The pinball loss of quantile regression, max(-Q r, (1 - Q) r) (Koenker and Bassett, 1978). */
-#include "base/simd.h"
 #include "function/function.h"
 
 static Interval Slopes(Parameters parameters) {
@@ -14,11 +13,6 @@ static Derivatives PinballAt(const Rows *rows, PetscInt i, double v) {
 
 static double Conjugate(const Rows *rows, PetscInt i, double u) {
   return 0;
-}
-
-static double EnvelopeSlope(const Rows *rows, PetscInt i, double v) {
-  const Interval slopes = Slopes(rows->parameters);
-  return Clip(v / rows->smoothing, slopes.low, slopes.high);
 }
 
 static Lack Adapt(FunctionKind *function, Parameters parameters, int width) {
@@ -37,5 +31,4 @@ const FunctionKind quantileFunction = {.name = "quantile",
                                        .adapt = Adapt,
                                        .at = PinballAt,
                                        .conjugate = Conjugate,
-                                       .slopes = Slopes,
-                                       .envelopeSlope = EnvelopeSlope};
+                                       .slopes = Slopes};

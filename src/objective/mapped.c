@@ -11,6 +11,9 @@ enum { PIECE = 256, LANCZOS_STEPS = 20 };
 /* The gradients for which a diagonal is kept, unless it is constant. */
 enum { LIFE = 8 };
 
+/* Without a factor, weights that differ so much would slow the conjugate gradients. */
+static const double unfactoredFlatShare = 0.1;
+
 static PetscErrorCode Apply(const Mapped *m, Sweep sweep) {
   return OperatorApply(m->fit.op, m->base.channel, m->base.isData, sweep);
 }
@@ -107,7 +110,9 @@ static PetscErrorCode Linearise(CoupledTerm *coupled, double multiple, double *d
                                 double *slopeSquares) {
   Mapped *m = (Mapped *)coupled;
   double squares = 0;
-  PetscCall(FitLinearise(&m->fit, m->z, m->u, m->c, &squares));
+  PetscCall(FitLinearise(&m->fit, m->z,
+                         m->assembles || coupled->isData ? flatShare : unfactoredFlatShare, m->u,
+                         m->c, &squares));
   Scale(m->fit.op->rows, multiple, m->c, m->c);
   PetscCall(FindDiagonal(m, m->c));
   AddScaled(m->fit.op->columns, diagonal, coupled->base.weight, m->image, diagonal);

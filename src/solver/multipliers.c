@@ -7,13 +7,19 @@
 #include "operator/vector.h"
 #include "solver/solver.h"
 
-/* An update is due once a gradient step would gain this share of the dual step's gain. */
-static const double dueShare = 0.01;
+/* An update is due once the method's next few steps would gain this share of the dual step's gain.
+ */
+static const double dueShare = 0.1, fewSteps = 10;
+
+/* Once the envelopes cost only this share of the tolerance, the gap is waiting for the gradient to
+ * vanish, and an update would set that back. */
+static const double sufficientShare = 0.5;
 
 /* The first smoothing of a loss, as a share of its mean residual. */
 static const double firstShare = 0.3;
 
-enum { FEW_STEPS = 10, MANY_STEPS = 100 };
+/* The smoothing shrinks by this factor after few steps, and grows by it after many. */
+static const double change = 1.5, manySteps = 100;
 
 static PetscErrorCode Renew(Solver *solver, const Envelope *list, int count) {
   for (int k = 0; k < count; k++) {
@@ -81,7 +87,7 @@ PetscErrorCode MultipliersKeep(Solver *solver) {
     parts[k] = (Kept){NULL, &list[k].fit->smoothing, 1};
     parts[count + 1 + k] = (Kept){NULL, NULL, 1, &list[k].fit->dual, list[k].fit->op->rowLayout};
   }
-  parts[count] = (Kept){NULL, &solver->updatedAt, 1};
+  parts[count] = (Kept){NULL, &solver->updatedAt, 2};
   SolverKeep(solver, (Kept){"multipliers", .count = 2 * count + 1, .parts = parts});
   return PETSC_SUCCESS;
 }
@@ -91,10 +97,14 @@ PetscErrorCode MultipliersUpdate(Solver *solver, bool forced, bool *updated) {
   const double steps = (double)solver->status->iterations - solver->updatedAt;
   Envelope list[MOST_TERMS + 1];
   const int count = EnvelopesList(&solver->model, &solver->point, list);
-  *updated = count && now->envelopes.ascent > 0 &&
-             (forced || now->stepGain <= dueShare * now->envelopes.ascent);
+  solver->recentGain += (fmax(solver->step.gain, 0) - solver->recentGain) / 3;
+  const bool suffices =
+      now->envelopes.mismatch <= sufficientShare * solver->settings->rtol * now->scale;
+  const bool due = !suffices && fmax(now->stepGain, fewSteps * solver->recentGain) <=
+                                    dueShare * now->envelopes.ascent;
+  *updated = count && now->envelopes.ascent > 0 && (forced || due);
   if (!*updated) return PETSC_SUCCESS;
-  const double factor = steps < FEW_STEPS ? 0.5 : steps > MANY_STEPS ? 2 : 1;
+  const double factor = steps < fewSteps ? 1 / change : steps > manySteps ? change : 1;
   for (int k = 0; k < count; k++) {
     const Rows rows = FitAllRows(list[k].fit, list[k].z);
     (void)RowsEnvelope(&rows, list[k].fit->dual);

@@ -111,6 +111,7 @@ struct Solver {
   Proof lastProof;
   Confirmation confirmation;
   double updatedAt;            /* the iteration at which the dual variables last changed */
+  double recentGain;           /* a running mean of the steps' gains */
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */
   double freshObjective;       /* at that time */

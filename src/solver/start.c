@@ -96,7 +96,7 @@ static void ForgetProgress(Solver *solver) {
   solver->bestObjective = INFINITY;
   solver->certificate.lowerBound = 0;
   solver->stalled = false;
-  solver->updatedAt = 0;
+  solver->updatedAt = solver->recentGain = 0;
   solver->step = (Plan){0};
   status->reason = ABPG_ITERATING;
   status->iterations = status->fallbacks = 0;

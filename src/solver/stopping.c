@@ -155,7 +155,7 @@ static bool IsRefinementDue(Solver *solver) {
                        now->envelopes.mismatch <= allowed;
   const bool promising = refinement->gain > 0 ? now->ownGap <= refinement->gain * allowed : resting;
   if (!promising && k < refinement->showsFrom) return false;
-  if (since < (promising ? leastWait / 2 + k / 5 : leastWait + k / 2)) return false;
+  if (since < (promising ? refinement->leastWait + k / 5 : leastWait + k / 2)) return false;
   solver->lastProof.at = k;
   now->budget.ceiling = promising ? allowed : 0;
   now->budget.rounds = (int)fmin(promising ? since / 3 : since / (2 * ROUND_PRODUCTS), MOST_ROUNDS);
