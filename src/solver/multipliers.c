@@ -3,13 +3,14 @@
  * dual variable becomes its envelope's slopes (Rockafellar, 1976). The minimisers then tend to that
  * of the nonsmooth objective, at any smoothing. A narrow one needs fewer updates and a wide one
  * fewer steps for each, so it follows the steps that an update has taken. */
+#include "base/simd.h"
 #include "objective/envelopes.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
 /* An update is due once the method's next few steps would gain this share of the dual step's gain.
  */
-static const double dueShare = 0.1, fewSteps = 10;
+static const double dueShare = 0.1, fewSteps = 10, leastStrictness = 1e-3;
 
 /* Once the envelopes cost only this share of the tolerance, the gap is waiting for the gradient to
  * vanish, and an update would set that back. */
@@ -87,21 +88,21 @@ PetscErrorCode MultipliersKeep(Solver *solver) {
     parts[k] = (Kept){NULL, &list[k].fit->smoothing, 1};
     parts[count + 1 + k] = (Kept){NULL, NULL, 1, &list[k].fit->dual, list[k].fit->op->rowLayout};
   }
-  parts[count] = (Kept){NULL, &solver->updatedAt, 2};
+  parts[count] = (Kept){NULL, &solver->multipliers.updatedAt, sizeof(Multipliers) / sizeof(double)};
   SolverKeep(solver, (Kept){"multipliers", .count = 2 * count + 1, .parts = parts});
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode MultipliersUpdate(Solver *solver, bool forced, bool *updated) {
   const Certificate *now = &solver->certificate;
-  const double steps = (double)solver->status->iterations - solver->updatedAt;
+  Multipliers *m = &solver->multipliers;
+  const double steps = (double)solver->status->iterations - m->updatedAt;
   Envelope list[MOST_TERMS + 1];
   const int count = EnvelopesList(&solver->model, &solver->point, list);
-  solver->recentGain += (fmax(solver->step.gain, 0) - solver->recentGain) / 3;
+  m->recentGain += (fmax(solver->step.gain, 0) - m->recentGain) / 3;
   const bool suffices =
       now->envelopes.mismatch <= sufficientShare * solver->settings->rtol * now->scale;
-  const bool due = !suffices && fmax(now->stepGain, fewSteps * solver->recentGain) <=
-                                    dueShare * now->envelopes.ascent;
+  const bool due = !suffices && fmax(now->stepGain, fewSteps * m->recentGain) <= m->strictness * dueShare * now->envelopes.ascent;
   *updated = count && now->envelopes.ascent > 0 && (forced || due);
   if (!*updated) return PETSC_SUCCESS;
   const double factor = steps < fewSteps ? 1 / change : steps > manySteps ? change : 1;
@@ -110,7 +111,11 @@ PetscErrorCode MultipliersUpdate(Solver *solver, bool forced, bool *updated) {
     (void)RowsEnvelope(&rows, list[k].fit->dual);
     list[k].fit->smoothing *= factor;
   }
-  solver->updatedAt = (double)solver->status->iterations;
+  /* With exact minimisers the mismatch would fall. Where it does not, they were too rough. */
+  m->strictness = Clip(m->strictness * (now->envelopes.mismatch < m->mismatch ? 1.1 : 0.75),
+                       leastStrictness, 1);
+  m->mismatch = now->envelopes.mismatch;
+  m->updatedAt = (double)solver->status->iterations;
   if (factor != 1 && solver->method->restart) solver->method->restart(solver);
   return factor != 1 ? Renew(solver, list, count) : SolverRefresh(solver);
 }

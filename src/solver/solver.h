@@ -63,6 +63,13 @@ typedef struct {
   Plan step; /* along the ray, for the method to take next; or 0 */
 } Confirmation;
 
+/* When the envelopes' dual variables are updated. Only doubles, for the checkpoint. */
+typedef struct {
+  double updatedAt, mismatch; /* the iteration of the last update, and the mismatch then */
+  double recentGain;          /* a running mean of the steps' gains */
+  double strictness;          /* a factor on the error that an update allows */
+} Multipliers;
+
 enum { MOST_KEPT = 40 };
 
 /* What the solvers of one AbpgSolve share. */
@@ -110,8 +117,7 @@ struct Solver {
   History history;
   Proof lastProof;
   Confirmation confirmation;
-  double updatedAt;            /* the iteration at which the dual variables last changed */
-  double recentGain;           /* a running mean of the steps' gains */
+  Multipliers multipliers;
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */
   double freshObjective;       /* at that time */

@@ -96,7 +96,7 @@ static void ForgetProgress(Solver *solver) {
   solver->bestObjective = INFINITY;
   solver->certificate.lowerBound = 0;
   solver->stalled = false;
-  solver->updatedAt = solver->recentGain = 0;
+  solver->multipliers = (Multipliers){0, INFINITY, 0, 1};
   solver->step = (Plan){0};
   status->reason = ABPG_ITERATING;
   status->iterations = status->fallbacks = 0;
