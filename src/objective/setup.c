@@ -49,8 +49,8 @@ static PetscErrorCode SetUpLoss(const Problem *problem, Model *model) {
   model->convex = model->loss.convex && !own->smooth;
   Require(comm, WidthOf(model->op->columnLayout) == 1 || (!problem->lower && !problem->upper),
           "complex numbers have no order, so x can have no bounds; -real keeps x real");
-  Require(comm, model->fit.width == 1 || (!problem->intercept && !problem->standardize),
-          "-intercept and -standardize are for real data, not complex");
+  Require(comm, model->fit.width == 1 || !problem->intercept,
+          "-intercept is for real data, not complex");
   return PETSC_SUCCESS;
 }
 

@@ -72,7 +72,10 @@ typedef struct {
   double noise;       /* a product's error relative to its largest entry, where 0 is not exact */
   double columnFloor; /* a column below this share of the mean square is tiny, not in other units */
   double cancellation; /* how far the terms of a product outweigh those that its columns suggest */
-  bool exactSquares;   /* without stored entries, a sweep of their squares is still exact */
+  bool exactSquares;   /* a sweep of the entries' squares is exact */
+  /* Or else, for an image of these extents: pixels that are a multiple of `spacing` apart along
+   * each axis share no row. 0 if that is not known. */
+  PetscInt extents[3], spacing[3];
 } Traits;
 
 /* Each kind's own struct begins with this one. */

@@ -249,7 +249,15 @@ PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
                            (PetscInt)Volume(extents[0]), (PetscInt)Volume(extents[1]), &op));
   Convolution *c = (Convolution *)op;
   op->traits.columnFloor = 1e-3;
-  op->traits.exactSquares = !blur.extends;
+  op->traits.exactSquares = boundary != ABPG_BOUNDARY_REFLECT;
+  for (int k = 0; k < 3; k++) {
+    const PetscInt width = ShapeAsVolume(psfShape).extents[k];
+    const bool wraps = boundary == ABPG_BOUNDARY_PERIODIC && width > 1;
+    op->traits.extents[k] = (PetscInt)blur.scene[k];
+    op->traits.spacing[k] =
+        wraps ? (PetscInt)blur.scene[k] : (PetscInt)PetscMin(width + (width > 1), blur.scene[k]);
+    op->traits.exactSquares &= !wraps || width <= blur.scene[k];
+  }
   c->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->entries = (double)op->rows * (double)PetscMin(taps->N, MOST_DIRECT_TAPS) / 8;
   PetscCall(SetUpInput(c, &blur, planes[0], &own));

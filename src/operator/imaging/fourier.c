@@ -167,6 +167,7 @@ PetscErrorCode AbpgMatCreateFourier(MPI_Comm comm, AbpgShape image, Vec masks, M
   PetscCall(OperatorCreate(comm, &fourierKind, sizeof(Masked), 2 * own * part.count,
                            2 * columns.count, (PetscInt)(2 * count * size), (PetscInt)(2 * size),
                            &op));
+  op->traits.exactSquares = true;
   Masked *f = (Masked *)op;
   op->rowLayout->bs = op->columnLayout->bs = 2;
   op->entries = 16 * (double)op->rows;

@@ -184,6 +184,7 @@ PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, Petsc
   PetscCall(OperatorCreate(comm, grid.columns > 1 ? &blocksKind : &rowsKind, sizeof(Dense), rows,
                            columns, globalRows, globalColumns, op));
   Dense *dense = (Dense *)*op;
+  (*op)->traits.exactSquares = true;
   const StripKernel *kernels = NULL;
   (void)StripKernels(&kernels);
   dense->kernel = kernels[0];

@@ -61,6 +61,7 @@ PetscErrorCode SparseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, Pets
   PetscCall(OperatorCreate(comm, &sparseKind, sizeof(Sparse), rows, columns, PETSC_DETERMINE,
                            globalColumns, op));
   (*op)->sparse = true;
+  (*op)->traits.exactSquares = true;
   (*op)->single = single;
   double nonzeros = 0;
   for (PetscInt i = 0; i < rows; i++) nonzeros += (double)lengths[i];

@@ -1,5 +1,6 @@
 /* Scaled and centred columns, and a column of ones. Centring only adds one number to all of a
  * product, so a sparse A stays sparse. */
+#include "operator/deviations.h"
 #include "operator/stored/moments.h"
 #include "operator/vector.h"
 #include "operator/wrappers/wrapper.h"
@@ -91,9 +92,12 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
   /* The cancellation, whether a square overflows, `flattened` and `lostDeviation`. */
   double worst[4] = {1};
   PetscCall(ChannelSum(channel, &total, 1));
-  if (how.intercept) PetscCall(OperatorSweep(inner, channel, TransposedSweep(weights, s->mean)));
+  const bool stored = OperatorHasEntries(inner);
+  if (how.intercept && stored)
+    PetscCall(OperatorSweep(inner, channel, TransposedSweep(weights, s->mean)));
   Scale(n, total > 0 ? 1 / total : 0, s->mean, s->mean);
-  PetscCall(ColumnDeviations(inner, channel, weights, s->mean, how.intercept, deviation));
+  PetscCall(stored ? ColumnDeviations(inner, channel, weights, s->mean, how.intercept, deviation)
+                   : DeviationsByProducts(inner, channel, weights, how.intercept, deviation));
   for (PetscInt j = 0; j < n; j++) {
     const bool constant = deviation[j] <= constantShare * fabs(s->mean[j]);
     s->variance[j] = deviation[j] * deviation[j];
@@ -119,8 +123,9 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
 PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const double *weights,
                                   Standardisation how, Operator **op) {
   const bool holds = how.intercept && channel->rank == channel->size - 1;
-  Require(channel->comm, !how.scaled || OperatorHasEntries(inner),
-          "-standardize needs a matrix with stored entries");
+  Require(channel->comm, !how.scaled || OperatorHasEntries(inner) || OperatorKnowsDeviations(inner),
+          "-standardize needs the exact norms of A's columns: stored entries, a blur or a Fourier "
+          "transform");
   PetscCall(WrapperCreate(inner, (OperatorKind){"standardised", .sweep = StandardisedSweep},
                           sizeof(Standardised), inner->columns + holds, op));
   Standardised *s = (Standardised *)*op;
