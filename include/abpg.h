@@ -301,6 +301,7 @@ typedef struct {
   PetscReal
       rowCollectives; /* like `collectives`, which has none of these: within a row of a grid */
   PetscReal chi2;     /* the mean of ((Ax - b) / sigma)^2, with the weights */
+  PetscReal imaginaryIntercept; /* of complex data */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */

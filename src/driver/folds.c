@@ -112,8 +112,8 @@ PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights) {
   return WriteVec(own, weights);
 }
 
-PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x, double intercept,
-                                double *loss) {
+PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x,
+                                const double intercept[2], double *loss) {
   const Model *model = folds->model;
   const Fit *fit = &model->fit;
   PetscCall(OperatorSweep(model->coordinates.given, model->channel,
@@ -122,7 +122,7 @@ PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x, d
   *loss = fold == 0 ? fit->constant : 0;
   for (PetscInt i = 0; i < model->rows; i += fit->width) {
     if (folds->labels[i] != folds->names[fold] || fit->weight[i] == 0) continue;
-    folds->z[i] += intercept;
+    AddScaled(fit->width, folds->z + i, 1, intercept, folds->z + i);
     if (fit->background) AddScaled(fit->width, folds->z + i, 1, fit->background + i, folds->z + i);
     const Rows row = FitRows(fit, folds->z + i, i, fit->width);
     *loss += fit->function->value(&row);

@@ -20,5 +20,5 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
 PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights);
 
 /* The loss on the fold's own rows. */
-PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x, double intercept,
-                                double *loss);
+PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x,
+                                const double intercept[2], double *loss);

@@ -162,12 +162,13 @@ static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   if (!solves) return PETSC_SUCCESS;
   while (path->at.index < path->count) {
     const double *x = NULL;
-    double intercept = 0;
+    double intercept[2];
     double loss = 0;
     PetscCall(SolveWeight(path, &solver, NULL));
     if (path->end) return PETSC_SUCCESS;
-    PetscCall(CoordinatesExport(&solver.model.coordinates, solver.point.x, &x, &intercept));
-    PetscCall(FoldsHeldOutLoss(&path->folds, fold, x, problem.intercept ? intercept : 0, &loss));
+    PetscCall(CoordinatesExport(&solver.model.coordinates, solver.point.x, &x, intercept));
+    PetscCall(FoldsHeldOutLoss(&path->folds, fold, x,
+                               problem.intercept ? intercept : (double[2]){0}, &loss));
     path->records[(int)path->at.index++].heldOutLoss += loss;
   }
   path->at.stage++;
@@ -204,8 +205,7 @@ static PetscErrorCode Measure(Path *path, int index) {
   if (path->results->solutions) {
     const size_t n = (size_t)path->results->columns;
     const double *x = NULL;
-    PetscCall(
-        CoordinatesExport(&solver->model.coordinates, solver->point.x, &x, &record->intercept));
+    PetscCall(SolverExport(solver, &x));
     CopyReals(path->results->solutions + (size_t)index * n, x, (PetscInt)n);
   }
   Publish(path, index);

@@ -44,6 +44,7 @@ static void ClearResults(Abpg abpg) {
                               .c2 = NAN,
                               .warnings = abpg->warnings.list,
                               .intercept = NAN,
+                              .imaginaryIntercept = NAN,
                               .weight = NAN,
                               .chi2 = NAN};
   if (!abpg->kept) return;
@@ -107,8 +108,7 @@ static PetscErrorCode Solve(Abpg abpg, Run *run, Vec x) {
   status->allPasses = run->passes;
   status->allSeconds = abpg->path.series.count ? MPI_Wtime() - run->started - status->setupSeconds
                                                : status->solveSeconds;
-  PetscCall(CoordinatesExport(&solver->model.coordinates, solver->point.x, &solution,
-                              &status->intercept));
+  PetscCall(SolverExport(solver, &solution));
   return WriteVec(solution, x);
 }
 

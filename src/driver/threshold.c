@@ -137,7 +137,7 @@ PetscErrorCode BalancingWeight(Solver *solver, double *weight, AbpgReason *reaso
   VEC(start);
   CopyReals(kept, solver->point.x, model->columns);
   PetscCall(ModelDefaultStart(model, solver->ray.d));
-  PetscCall(CoordinatesExport(&model->coordinates, solver->ray.d, &x, &(double){0}));
+  PetscCall(CoordinatesExport(&model->coordinates, solver->ray.d, &x, (double[2]){0}));
   PetscCall(VecDuplicate(solver->x, &start));
   PetscCall(WriteVec(x, start));
   Problem problem = *solver->problem;
@@ -152,7 +152,7 @@ PetscErrorCode BalancingWeight(Solver *solver, double *weight, AbpgReason *reaso
   const double before = rough.freshObjective;
   for (int k = 0; k < 2; k++) {
     if (k) PetscCall(SolverRun(&rough));
-    PetscCall(CoordinatesExport(&rough.model.coordinates, rough.point.x, &x, &(double){0}));
+    PetscCall(CoordinatesExport(&rough.model.coordinates, rough.point.x, &x, (double[2]){0}));
     PetscCall(ValueAt(solver, x, &values[k]));
   }
   solver->abpg->warnings.count = warnings;

@@ -17,7 +17,7 @@ PetscErrorCode DualAscentSuits(const Model *model, bool *suits) {
            penalty->separableCount && PenaltyIsQuadratic(penalty) && !penalty->coupledCount &&
            !GapNeedsMove(model);
   if (!*suits || !penalty->leavesFree) return PETSC_SUCCESS;
-  for (PetscInt j = 0; j < model->columns - CoordinatesHoldIntercept(&model->coordinates); j++)
+  for (PetscInt j = 0; j < model->columns - CoordinatesInterceptCount(&model->coordinates); j++)
     loose += penalty->free[j];
   PetscCall(ChannelSum(model->channel, &loose, 1));
   *suits = loose == 0;
@@ -57,7 +57,7 @@ static PetscErrorCode Start(DualAscent *dual, const Point *point) {
   FillReals(dual->step, DBL_MIN, model->columns);
   PenaltyAddCurvature(&model->penalty, point, dual->step);
   Invert(model->columns, 1, dual->step, dual->step);
-  if (CoordinatesHoldIntercept(&model->coordinates)) {
+  if (CoordinatesInterceptCount(&model->coordinates)) {
     dual->step[model->columns - 1] = 0;
     dual->centre[model->columns - 1] = point->x[model->columns - 1];
   }
@@ -95,7 +95,7 @@ static PetscErrorCode FindPrimal(DualAscent *dual, double *y) {
   PetscCall(ChannelSum(model->channel, sums, 2));
   const double change = sums[0] / sums[1];
   for (PetscInt i = 0; i < model->rows; i++) dual->product[i] += change;
-  if (CoordinatesHoldIntercept(&model->coordinates))
+  if (CoordinatesInterceptCount(&model->coordinates))
     dual->centre[model->columns - 1] = y[model->columns - 1] += change;
   return PETSC_SUCCESS;
 }

@@ -19,7 +19,7 @@ PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardis
   if (groups) PetscCall(Reorder(c, groups));
   return CoordinatesAreGiven(c)
              ? PETSC_SUCCESS
-             : PoolNewAll(c->channel->comm, pool, c->given->columns + 1, &c->staged);
+             : PoolNewAll(c->channel->comm, pool, c->given->columns + 2, &c->staged);
 }
 
 Column CoordinatesColumn(const Coordinates *c, PetscInt j) {
@@ -61,7 +61,7 @@ PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool 
   for (PetscInt j = 0; s && scaled && j < n; j++)
     staged[j] = s->sigma[j] > 0 ? s->sigma[j] * from[j] : 0;
   if (scaled && c->origin) AddScaled(n, staged, -1, c->origin, staged);
-  if (CoordinatesHoldIntercept(c)) staged[n] = intercept;
+  FillReals(staged + n, intercept, CoordinatesInterceptCount(c));
   return c->reordered ? ReorderedFromInner((Reordered *)c->reordered, c->channel, staged, to)
                       : PETSC_SUCCESS;
 }
@@ -73,10 +73,10 @@ static double Bound(double sigma, double bound, double origin) {
 }
 
 PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const double **x,
-                                 double *intercept) {
+                                 double intercept[2]) {
   const Standardised *s = (const Standardised *)c->standardised;
   const PetscInt n = c->given->columns;
-  *intercept = NAN;
+  intercept[0] = intercept[1] = NAN;
   *x = CoordinatesAreGiven(c) ? from : c->staged;
   if (c->reordered) {
     PetscCall(ReorderedToInner((Reordered *)c->reordered, c->channel, from, c->staged));
@@ -93,8 +93,10 @@ PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const
     c->staged[j] = onLower ? c->lower[j] : onUpper ? c->upper[j] : inner;
   }
   if (!s || !s->intercept) return PETSC_SUCCESS;
-  *intercept = (s->holdsIntercept ? from[n] : 0) - Dot(n, s->mean, c->staged);
-  return ChannelSum(c->channel, intercept, 1);
+  FillReals(intercept, 0, 2);
+  CopyReals(intercept, from + n, CoordinatesInterceptCount(c));
+  intercept[0] -= Dot(n, s->mean, c->staged);
+  return ChannelSum(c->channel, intercept, WidthOf(c->given->rowLayout));
 }
 
 PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places) {
@@ -180,8 +182,8 @@ PetscErrorCode CoordinatesComposeSquare(const Coordinates *c, bool unscaled, Mat
   PetscCall(PoolNewAll(c->channel->comm, &pool, count, &places));
   PetscCall(PoolNewAll(c->channel->comm, &pool, count, &factors));
   PetscCall(CoordinatesPlaces(c, places));
-  const PetscInt own = count - CoordinatesHoldIntercept(c);
-  if (own < count) places[own] = 0;
+  const PetscInt own = count - CoordinatesInterceptCount(c);
+  for (PetscInt j = own; j < count; j++) places[j] = 0;
   PetscCall(PickFactors(c, unscaled, own, places, factors));
   PetscCall(MatCreateSelection(count, rows, places, factors, &selection));
   return MatChain(selection, Q);

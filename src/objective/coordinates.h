@@ -28,9 +28,9 @@ static inline bool CoordinatesHaveIntercept(const Coordinates *c) {
   return c->standardised && ((const Standardised *)c->standardised)->intercept;
 }
 
-/* It is the last of the solver's entries. */
-static inline bool CoordinatesHoldIntercept(const Coordinates *c) {
-  return c->standardised && ((const Standardised *)c->standardised)->holdsIntercept;
+/* Its entries on this rank, which are the last. */
+static inline PetscInt CoordinatesInterceptCount(const Coordinates *c) {
+  return CoordinatesOperator(c)->appended;
 }
 
 /* The j-th local column before any reordering, in terms of `given`; and all of them after it. */
@@ -47,10 +47,10 @@ PetscErrorCode CoordinatesDestroy(Coordinates *c);
 PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool scaled,
                                  double intercept, double *to);
 
-/* `*x` lasts until the next call on `c`, or is `from` itself. The intercept is NaN if there is
- * none. */
+/* `*x` lasts until the next call on `c`, or is `from` itself. The intercept has two parts, which
+ * are NaN if there is none. */
 PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const double **x,
-                                 double *intercept);
+                                 double intercept[2]);
 
 /* For each of the solver's entries, its place among the user's; -1 for the intercept. */
 PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places);

@@ -146,14 +146,14 @@ static PetscErrorCode SetUpWeights(const Setting *setting, const TermStatement *
 static PetscErrorCode SetUpData(const Setting *setting, const TermStatement *statement, Order order,
                                 Fit *fit) {
   const Label data = TermLabel(statement, "data");
-  const bool holdsIntercept = setting->model->op->appended;
+  const PetscInt appended = setting->model->op->appended;
   double *lower = fit->lower + ModelCoefficients(setting->model);
-  const double bound = holdsIntercept ? *lower : 0;
+  const double bound = appended ? *lower : 0;
   PetscCall(PoolCopyTextAll(fit->channel->comm, fit->pool, data.text, &fit->dataName));
   PetscCall(ReadInOrder(statement->data, data.text, order, ANY_FINITE, fit->weight, fit->b));
   PetscCall(FitReadErrors(fit, statement, order));
   if (fit->function->prepare) PetscCall(fit->function->prepare(fit));
-  if (holdsIntercept) *lower = bound;
+  FillReals(lower, bound, appended);
   return FitFinish(fit, setting->origin, true);
 }
 

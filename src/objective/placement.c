@@ -140,8 +140,9 @@ static void MapGridUnlessAlone(const Setting *setting, Placement *p) {
   const Model *model = setting->model;
   const int k = Find(problem, p, ON_GRID);
   if (k < 0) return;
-  const bool alone = !p->groups && !model->loss.nonsmooth && Find(problem, p, MAPPED) < 0 &&
-                     Find(problem, p, QUADRATIC_FORM) < 0;
+  const bool complexIntercept = problem->intercept && model->fit.width == 2;
+  const bool alone = !p->groups && !complexIntercept && !model->loss.nonsmooth &&
+                     Find(problem, p, MAPPED) < 0 && Find(problem, p, QUADRATIC_FORM) < 0;
   const bool smoothed = TermParameters(&problem->terms[k]).eps > 0;
   if (!alone || !(smoothed || (model->convex && model->analytic && !problem->couplesMetric)))
     p->places[k] = MAPPED;

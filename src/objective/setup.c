@@ -49,8 +49,6 @@ static PetscErrorCode SetUpLoss(const Problem *problem, Model *model) {
   model->convex = model->loss.convex && !own->smooth;
   Require(comm, WidthOf(model->op->columnLayout) == 1 || (!problem->lower && !problem->upper),
           "complex numbers have no order, so x can have no bounds; -real keeps x real");
-  Require(comm, model->fit.width == 1 || !problem->intercept,
-          "-intercept is for real data, not complex");
   return PETSC_SUCCESS;
 }
 
@@ -184,7 +182,9 @@ static PetscErrorCode ClassifyBounds(Model *model) {
 static double BestConstant(const Model *model) {
   const Fit *fit = &model->fit;
   const double mean = fit->weightSum > 0 ? fit->dataSum / fit->weightSum : 0;
-  if (!CoordinatesHaveIntercept(&model->coordinates) || !fit->function->constantFit) return 0;
+  if (!CoordinatesHaveIntercept(&model->coordinates) || !fit->function->constantFit ||
+      fit->width == 2)
+    return 0;
   return fit->function->constantFit(mean);
 }
 
@@ -302,7 +302,7 @@ PetscErrorCode ModelDestroy(Model *model) {
 
 PetscErrorCode ModelDefaultStart(const Model *model, double *x) {
   FillReals(x, 0, model->columns);
-  if (CoordinatesHoldIntercept(&model->coordinates)) x[model->columns - 1] = model->constant;
+  if (CoordinatesInterceptCount(&model->coordinates)) x[model->columns - 1] = model->constant;
   const Fit *fit = &model->fit;
   for (int k = 0; !fit->function->start && k < model->penalty.coupledCount; k++) {
     if (model->penalty.coupled[k]->fit) fit = model->penalty.coupled[k]->fit;

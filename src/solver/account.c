@@ -2,6 +2,14 @@
 #include "operator/vector.h"
 #include "solver/solver.h"
 
+PetscErrorCode SolverExport(Solver *solver, const double **x) {
+  double intercept[2];
+  PetscCall(CoordinatesExport(&solver->model.coordinates, solver->point.x, x, intercept));
+  solver->status->intercept = intercept[0];
+  solver->status->imaginaryIntercept = solver->model.fit.width == 2 ? intercept[1] : NAN;
+  return PETSC_SUCCESS;
+}
+
 /* A term without its weight; NaN for one that is not there. */
 PetscErrorCode SolverMeasureTerm(Solver *solver, int term, double *value) {
   const Penalty *all = &solver->model.penalty;
@@ -46,7 +54,7 @@ static PetscErrorCode MeasureSolution(Solver *solver) {
     sums[CHI2] +=
         fit->givenWeight[i] * PetscSqr((solver->point.z[i] - fit->b[i]) * fit->inverseSigma[i]);
   const double *x = NULL;
-  PetscCall(CoordinatesExport(&model->coordinates, solver->point.x, &x, &status->intercept));
+  PetscCall(SolverExport(solver, &x));
   const int width = model->penalty.g->width;
   for (PetscInt j = 0; j < model->coordinates.given->columns; j += width)
     sums[NONZEROS] += x[j] != 0 || x[j + width - 1] != 0;

@@ -52,7 +52,7 @@ static PetscErrorCode MeasureError(Solver *solver) {
   const PetscInt n = coordinates->given->columns;
   double *sums = solver->piggyback.sums;
   const double *x = NULL;
-  PetscCall(CoordinatesExport(coordinates, solver->point.x, &x, &solver->status->intercept));
+  PetscCall(SolverExport(solver, &x));
   sums[SUM_ERROR] = sums[SUM_MIRRORED_ERROR] = SquaredDistance(n, x, solver->truth);
   if (!solver->model.fit.function->even) return PETSC_SUCCESS;
   if (solver->model.penalty.g->width == 2)

@@ -90,8 +90,7 @@ PetscErrorCode MonitorsCall(Solver *solver) {
     Attempt(&ignored, PrintLine(solver));
   }
   if (!settings->monitor) return PETSC_SUCCESS;
-  PetscCall(CoordinatesExport(&solver->model.coordinates, solver->point.x, &x,
-                              &solver->status->intercept));
+  PetscCall(SolverExport(solver, &x));
   PetscCall(VecPlaceArray(solver->x, x));
   CustomNote(solver->model.custom,
              settings->monitor(solver->status, solver->x, settings->monitorContext));

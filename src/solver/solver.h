@@ -169,6 +169,8 @@ PetscErrorCode SolverRun(Solver *solver);
 /* Writes the checkpoint, if there is one, and flushes the trace. A run does so by itself. */
 PetscErrorCode SolverSave(Solver *solver);
 
+/* The user's x at the present point, as from CoordinatesExport. Sets the status's intercept. */
+PetscErrorCode SolverExport(Solver *solver, const double **x);
 /* Completes the status after a run. */
 PetscErrorCode SolverMeasure(Solver *solver);
 PetscErrorCode SolverMeasureTerm(Solver *solver, int term, double *value);

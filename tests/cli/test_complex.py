@@ -181,7 +181,7 @@ def test_generated_diffraction_resumes_where_ranks_share_a_transform(abpg):
     (["-loss", "poisson"], "no meaning"), (["-loss", "logistic"], "no meaning"),
     (["-lower", 0], "-real"),
     (["-abpg_kernel", "mahalanobis", "-kernel_matrix", np.eye(62)], "62 x 62"),
-    (["-loss", "phase"], "b must be real"), (["-intercept"], "real data"),
+    (["-loss", "phase"], "b must be real"),
     (["-o", "x.csv"], "no complex"),
     (["-weights", B], "is complex"), (["-real", "-x0", normal(31)], "is complex"),
     (["-o", "x.npy", "-output_type", "uint16"], "uint16")])

@@ -132,6 +132,7 @@ static json_t *Build(const Job *job, double peakBytes) {
       {"accuracy", Real(r->accuracy)},
       {"nonzeros", Whole(r->nonzeros)},
       {"intercept", Real(r->intercept)},
+      {"imaginary_intercept", Real(r->imaginaryIntercept)},
       {"iterations", Whole((double)r->iterations)},
       {"resumed_at", r->resumedAt < 0 ? json_null() : Whole((double)r->resumedAt)},
       {"fallbacks", Whole((double)r->fallbacks)},

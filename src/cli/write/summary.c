@@ -36,7 +36,11 @@ PetscErrorCode SummaryPrint(const Job *job) {
     Say("gap        %.2e (relative %.2e)\n", result->gap, result->relativeGap);
   }
   if (!isnan(result->accuracy)) Say("accuracy   %.6g from the truth\n", result->accuracy);
-  if (!isnan(result->intercept)) Say("intercept  %.12g\n", result->intercept);
+  if (!isnan(result->intercept)) {
+    Say("intercept  %.12g", result->intercept);
+    if (!isnan(result->imaginaryIntercept)) Say("%+.12gi", result->imaginaryIntercept);
+    Say("\n");
+  }
   PetscCall(CoefficientsPrintLargest(job));
   Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n",
       job->loadSeconds, result->setupSeconds, result->allSeconds, job->writeSeconds,

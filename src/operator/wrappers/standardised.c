@@ -9,16 +9,21 @@
  * is that of the entries themselves. */
 static const double constantShare = 1e-12, roundingShare = 16 * DBL_EPSILON;
 
+/* A complex intercept has a number for each part, and a real one only the first. */
 typedef struct {
   const Sweep *outer;
-  double offset;             /* of the product */
-  double sums[MOST_OUTPUTS]; /* of the coefficients */
+  int width;
+  double offset[2];             /* of the product */
+  double sums[2][MOST_OUTPUTS]; /* of the coefficients */
 } Offsets;
 
 static void AddOffset(const Offsets *offsets, PetscInt first, PetscInt count) {
-  const double offset = offsets->offset;
   double *product = offsets->outer->product;
-  for (PetscInt i = first; offset != 0 && i < first + count; i++) product[i] += offset;
+  const double offset = offsets->offset[0];
+  for (PetscInt i = first; offsets->width == 1 && offset != 0 && i < first + count; i++)
+    product[i] += offset;
+  for (PetscInt i = first; offsets->width == 2 && offsets->outer->x && i < first + count; i++)
+    product[i] += offsets->offset[i % 2];
 }
 
 static void Map(void *context, PetscInt first, PetscInt count, double *const u[]) {
@@ -26,18 +31,25 @@ static void Map(void *context, PetscInt first, PetscInt count, double *const u[]
   const Sweep *outer = offsets->outer;
   AddOffset(offsets, first, count);
   outer->map(outer->context, first, count, u);
-  for (int k = 0; k < outer->outputs; k++) offsets->sums[k] += Sum(count, u[k]);
+  for (int k = 0; k < outer->outputs; k++) {
+    if (offsets->width == 1) offsets->sums[0][k] += Sum(count, u[k]);
+    for (PetscInt i = 0; offsets->width == 2 && i < count; i++)
+      offsets->sums[(first + i) % 2][k] += u[k][i];
+  }
 }
 
 /* Runs `sweep` on the inner operator, and sums its coefficients. */
 static PetscErrorCode SweepInner(Standardised *s, Channel *channel, Sweep sweep, Offsets *offsets) {
   Operator *inner = s->base.inner;
+  offsets->width = WidthOf(inner->rowLayout);
   sweep.map = Map;
   sweep.context = offsets;
   PetscCall(inner->kind->sweep(inner, channel, &sweep));
   if (!sweep.outputs) AddOffset(offsets, 0, inner->rows);
-  return s->intercept && sweep.outputs ? ChannelSum(channel, offsets->sums, sweep.outputs)
-                                       : PETSC_SUCCESS;
+  return s->intercept && sweep.outputs
+             ? ChannelSum(channel, offsets->sums[0],
+                          (offsets->width - 1) * MOST_OUTPUTS + sweep.outputs)
+             : PETSC_SUCCESS;
 }
 
 /* sum h (a - mean)^2 = sum h a^2 - mean (2 sum h a - mean sum h), and where that cancels, the
@@ -50,13 +62,14 @@ static PetscErrorCode Squares(Standardised *s, Channel *channel, const Sweep *sw
   if (s->base.base.traits.cancellation > 1) {
     PetscCall(SweepInner(s, channel, (Sweep){.outputs = 1, .out = {s->x}}, &(Offsets){sweep}));
     for (PetscInt j = 0; j < n; j++) {
-      const double centred = out[j] - s->mean[j] * (2 * s->x[j] - s->mean[j] * offsets.sums[0]);
-      const double variance = s->variance[j] * offsets.sums[0];
+      const double centred = out[j] - s->mean[j] * (2 * s->x[j] - s->mean[j] * offsets.sums[0][0]);
+      const double variance = s->variance[j] * offsets.sums[0][0];
       out[j] = centred > 1e-10 * out[j] ? centred : variance;
     }
   }
   for (PetscInt j = 0; j < n; j++) out[j] *= s->factor[j] * s->factor[j];
-  if (s->holdsIntercept) out[n] = offsets.sums[0];
+  for (PetscInt part = 0; part < s->base.base.appended; part++)
+    out[n + part] = offsets.sums[part][0];
   return PETSC_SUCCESS;
 }
 
@@ -70,15 +83,17 @@ static PetscErrorCode StandardisedSweep(Operator *op, Channel *channel, const Sw
     /* z = A x + c, with x = theta / sigma and c = theta_n - <mean, x>. */
     Multiply(n, s->factor, sweep->x, s->x);
     inner.x = s->x;
-    offsets.offset = (s->holdsIntercept ? sweep->x[n] : 0) - Dot(n, s->mean, s->x);
-    if (s->intercept) PetscCall(ChannelSum(channel, &offsets.offset, 1));
+    CopyReals(offsets.offset, sweep->x + n, op->appended);
+    offsets.offset[0] -= Dot(n, s->mean, s->x);
+    if (s->intercept) PetscCall(ChannelSum(channel, offsets.offset, WidthOf(op->rowLayout)));
   }
   PetscCall(SweepInner(s, channel, inner, &offsets));
   for (int k = 0; k < sweep->outputs; k++) {
     /* (A^T u - mean sum u) / sigma, and sum u. */
-    AddScaled(n, sweep->out[k], -offsets.sums[k], s->mean, sweep->out[k]);
+    AddScaled(n, sweep->out[k], -offsets.sums[0][k], s->mean, sweep->out[k]);
     Multiply(n, s->factor, sweep->out[k], sweep->out[k]);
-    if (s->holdsIntercept) sweep->out[k][n] = offsets.sums[k];
+    for (PetscInt part = 0; part < op->appended; part++)
+      sweep->out[k][n + part] = offsets.sums[part][k];
   }
   return PETSC_SUCCESS;
 }
@@ -122,17 +137,17 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
 
 PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const double *weights,
                                   Standardisation how, Operator **op) {
-  const bool holds = how.intercept && channel->rank == channel->size - 1;
+  const PetscInt appended =
+      how.intercept && channel->rank == channel->size - 1 ? WidthOf(inner->rowLayout) : 0;
   Require(channel->comm, !how.scaled || OperatorHasEntries(inner) || OperatorKnowsDeviations(inner),
           "-standardize needs the exact norms of A's columns: stored entries, a blur or a Fourier "
           "transform");
   PetscCall(WrapperCreate(inner, (OperatorKind){"standardised", .sweep = StandardisedSweep},
-                          sizeof(Standardised), inner->columns + holds, op));
+                          sizeof(Standardised), inner->columns + appended, op));
   Standardised *s = (Standardised *)*op;
   double **arrays[] = {&s->sigma, &s->mean, &s->variance, &s->factor, &s->cancellation, &s->x};
   s->intercept = how.intercept;
-  s->holdsIntercept = holds;
-  s->base.base.appended = holds;
+  s->base.base.appended = appended;
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(OperatorNew(*op, inner->columns, arrays[k]));
   FillReals(s->sigma, 1, inner->columns);
   FillReals(s->factor, 1, inner->columns);

@@ -23,10 +23,10 @@ typedef struct {
 } Standardisation;
 
 /* [(A - 1 mean^T) / sigma, 1], for the unknowns [sigma x, c + <mean, x>]. The intercept is the last
- * entry on the last rank. */
+ * entry on the last rank, or the last two if A is complex. */
 typedef struct {
   Wrapper base;
-  bool intercept, holdsIntercept;
+  bool intercept;
   PetscInt flattened;   /* 0, or a column from 1 that varies, but too little to count as doing so */
   double lostDeviation; /* the largest of such columns' */
   double *sigma;        /* 1 unless scaled */
