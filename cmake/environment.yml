@@ -35,3 +35,4 @@ dependencies:
   - scikit-image
   - tifffile
   - astropy-base
+  - pywavelets

@@ -8,14 +8,14 @@ foreach(candidate ${ABPG_PETSC_PREFIX}/bin/python3 /usr/bin/python3 python3)
   if(python)
     break()
   endif()
-  execute_process(COMMAND ${candidate} -c "import pytest, scipy, h5py, skimage, astropy"
+  execute_process(COMMAND ${candidate} -c "import pytest, scipy, h5py, skimage, astropy, pywt"
                   RESULT_VARIABLE lacking OUTPUT_QUIET ERROR_QUIET)
   if(NOT lacking)
     set(python ${candidate})
   endif()
 endforeach()
 if(NOT python)
-  message(FATAL_ERROR "The tests need Python with pytest, SciPy, h5py, scikit-image and astropy")
+  message(FATAL_ERROR "The tests need Python with pytest, SciPy, h5py, scikit-image, astropy and PyWavelets")
 endif()
 
 # Quick starts, and more ranks than cores: in Open MPI, in its launchers of versions 4 and 5, and in
