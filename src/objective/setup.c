@@ -179,35 +179,69 @@ static PetscErrorCode ClassifyBounds(Model *model) {
   return PETSC_SUCCESS;
 }
 
-static double BestConstant(const Model *model) {
+/* `z` gets a constant plus the shift, which may be NULL. */
+static PetscErrorCode MisfitAt(const Model *model, double constant, double factor,
+                               const double *shift, double *z, double *misfit) {
+  FillReals(z, constant, model->rows);
+  if (shift) AddScaled(model->rows, z, factor, shift, z);
+  *misfit = ModelMisfit(model, z);
+  return ChannelSum(model->channel, misfit, 1);
+}
+
+static double BestConstant(const Model *model, double sum) {
   const Fit *fit = &model->fit;
-  const double mean = fit->weightSum > 0 ? fit->dataSum / fit->weightSum : 0;
   if (!CoordinatesHaveIntercept(&model->coordinates) || !fit->function->constantFit ||
       fit->width == 2)
     return 0;
-  return fit->function->constantFit(mean);
+  return fit->function->constantFit(fit->weightSum > 0 ? sum / fit->weightSum : 0);
 }
 
+/* The loss at the best constant, with `factor` times the shift in z. Where b is a constant,
+ * rounding is all that the intercept leaves. */
+static PetscErrorCode ScaleAt(const Model *model, double constant, double factor,
+                              const double *shift, double *z, double *scale) {
+  double atZero = 0;
+  PetscCall(MisfitAt(model, 0, factor, shift, z, &atZero));
+  PetscCall(MisfitAt(model, constant, factor, shift, z, scale));
+  *scale = fmax(*scale, 1e-14 * atZero);
+  return PETSC_SUCCESS;
+}
+
+/* The intercept starts where it makes up for the largest offset, so that an exponential is tame. */
+static PetscErrorCode AllowForOffset(Model *model) {
+  double largest = -INFINITY;
+  for (PetscInt i = 0; i < model->rows; i++) {
+    if (model->fit.weight[i] > 0) largest = Larger(largest, model->fit.background[i]);
+  }
+  PetscCall(ChannelMax(model->channel, &largest, 1));
+  if (isfinite(largest) && CoordinatesHaveIntercept(&model->coordinates))
+    model->constant -= largest;
+  return PETSC_SUCCESS;
+}
+
+/* An offset or a far origin can make the loss at the start anything. The scale of the tolerances is
+ * no more than the loss without them. */
 static PetscErrorCode MeasureData(Model *model) {
   Fit *fit = &model->fit;
   SCRATCH(pool);
   double *z = NULL;
   PetscCall(ModelScratch(model, &pool, model->rows, &z));
   fit->scale = fit->function->nonnegative ? fit->dataSum : 0;
-  model->constant = BestConstant(model);
+  model->constant = BestConstant(model, fit->dataSum);
   if (!fit->parameters.callbacks->loss && !fit->function->nonnegative) {
-    double sums[2];
-    for (int k = 0; k < 2; k++) {
-      FillReals(z, k ? model->constant : 0, model->rows);
-      if (fit->background) AddScaled(model->rows, z, 1, fit->background, z);
-      sums[k] = ModelMisfit(model, z);
+    const double *moved = fit->function->ofResidual ? fit->moved : NULL;
+    double sum = Dot(model->rows, fit->weight, fit->givenB);
+    double unshifted = INFINITY;
+    if (fit->background) PetscCall(AllowForOffset(model));
+    PetscCall(ScaleAt(model, model->constant, 1, fit->background, z, &fit->scale));
+    if (moved || fit->background) {
+      PetscCall(ChannelSum(model->channel, &sum, 1));
+      PetscCall(ScaleAt(model, BestConstant(model, sum), -1, moved, z, &unshifted));
     }
-    PetscCall(ChannelSum(model->channel, sums, 2));
-    /* Where b is a constant, rounding is all that the intercept leaves. */
-    fit->scale = fmax(sums[1], 1e-14 * sums[0]);
+    fit->scale = Smaller(unshifted, fit->scale);
   }
-  Require(model->channel->comm, isfinite(model->fit.scale),
-          "%s is so large that the loss overflows; rescale the data", model->fit.dataName);
+  Require(model->channel->comm, isfinite(fit->scale),
+          "%s is so large that the loss overflows; rescale the data", fit->dataName);
   return PETSC_SUCCESS;
 }
 

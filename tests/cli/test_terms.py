@@ -162,6 +162,19 @@ def test_counts_as_a_further_term_are_the_same_loss(abpg):
     close(swapped.report["objective"], whole.report["objective"], 2e-6)
 
 
+@pytest.mark.parametrize("more", [{}, dict(l2=1)])
+def test_a_large_offset_changes_only_the_intercept(abpg, more):
+    options = dict(A=A, b=COUNTS + 20, loss="logpoisson", intercept="yes", **more)
+    close(abpg.solve(**options, offset=30).report["objective"],
+          abpg.solve(**options).report["objective"], 2e-6)
+
+
+def test_a_far_reference_does_not_loosen_the_tolerance(abpg):
+    got = abpg.solve(A=A, b=B, l2=1e-16, intercept="yes", reference=np.full(N, 1e7), code=None)
+    best = abpg.solve(A=A, b=B, intercept="yes").report["objective"] + N * 0.01 / 2
+    assert got.code == 3 or got.report["objective"] <= best * (1 + 2e-6)
+
+
 ASYMMETRIC = np.eye(N) + np.eye(N, k=1) * 1e-3
 INDEFINITE = (D.T @ D).toarray() - 1e-3 * np.eye(N)
 
