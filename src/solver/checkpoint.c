@@ -327,6 +327,13 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
   PetscCall(Open(solver, &file, &stored, &own));
   *found = file >= 0;
   if (!*found) return PETSC_SUCCESS;
+  const int count = solver->run->keptCount;
+  Require(solver->channel.comm,
+          stored.recordCount > count && stored.recordCount <= MOST_KEPT &&
+              !memcmp(stored.records + stored.recordCount - count, own.records + solver->keptCount,
+                      (size_t)count * sizeof(Record)),
+          "%s is the checkpoint of another problem or run: it has another series of weights",
+          solver->settings->checkpoint);
   int64_t at = stored.bytes;
   for (int k = solver->keptCount; k < own.recordCount; k++) at -= own.records[k].count * WORD;
   Together(solver->channel.comm,

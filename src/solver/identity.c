@@ -205,9 +205,14 @@ static void IdentifyStandardTerms(const Problem *problem, Identity *identity,
 
 static PetscErrorCode Extend(Solver *solver, IdentityExtension *extension) {
   const Problem *problem = solver->problem;
+  const Series *series = &solver->abpg->path.series;
   *extension = (IdentityExtension){.intercept = problem->intercept,
                                    .standardize = problem->standardize,
                                    .pathHash = HashPath(&solver->abpg->path)};
+  /* Without a threshold, an automatic path has other defaults than its series. */
+  if (series->count && series->automatic &&
+      !solver->model.penalty.terms[series->term]->kind->nonsmooth)
+    extension->pathHash += (uint64_t)(series->usualRatio + 2 * series->usualCount);
   PetscCall(HashVec(problem->factors, &extension->factorsHash));
   PetscCall(HashVec(solver->model.coordinates.reordered ? problem->groups : NULL,
                     &extension->groupsHash));

@@ -111,6 +111,12 @@ def test_a_search_for_chi2_resumes(abpg):
     close(column(resumed, "weight"), column(whole, "weight"), 1e-12)
 
 
+@pytest.mark.parametrize("other", ["auto:0.01", "auto:0.01:100"])
+def test_another_automatic_range_is_another_run(abpg, other):
+    abpg.solve(*SAVING, A=A, b=B, l2="auto")
+    abpg.refuses("solve", *SAVING, "-A", A, "-b", B, "-l2", other, saying="another series")
+
+
 ONE_ENTRY = K.copy()
 ONE_ENTRY[3, 5] *= 1 + 1e-12
 
