@@ -24,6 +24,14 @@ static PetscErrorCode CreateEmptyMatrix(MPI_Comm comm, Vec x, Mat *A) {
   return OperatorToMat(&op, A);
 }
 
+/* A kept set-up may outlive the Vec. */
+static PetscErrorCode NameData(const Problem *problem, Model *model) {
+  const char *name = NULL;
+  PetscCall(NameOf(problem->loss.data, "b", &name));
+  if (model->fit.dataName && !strcmp(name, model->fit.dataName)) return PETSC_SUCCESS;
+  return PoolCopyTextAll(model->channel->comm, model->pool, name, &model->fit.dataName);
+}
+
 static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model) {
   MPI_Comm comm = model->channel->comm;
   if (problem->custom.smooth && !problem->loss.K && !problem->loss.data) {
@@ -31,7 +39,7 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
   } else {
     Require(comm, problem->loss.K && problem->loss.data, "the problem needs a matrix A and data b");
     PetscCall(NameOf(problem->loss.K, "A", &model->fit.matrixName));
-    PetscCall(NameOf(problem->loss.data, "b", &model->fit.dataName));
+    PetscCall(NameData(problem, model));
   }
   PetscCall(OperatorAcquire(problem->loss.K ? problem->loss.K : model->emptyMatrix,
                             &model->coordinates.given));
@@ -316,6 +324,7 @@ PetscErrorCode ModelReloadData(const Problem *problem, Model *model) {
   PetscLayout rows = model->op->rowLayout;
   SCRATCH(pool);
   double *offset = NULL;
+  PetscCall(NameData(problem, model));
   PetscCall(ReadChecked(problem->loss.data, "b", rows, ANY_FINITE, fit->weight, fit->givenB));
   if (problem->loss.offset && model->loss.ofResidual) {
     PetscCall(ModelScratch(model, &pool, rows->n, &offset));
