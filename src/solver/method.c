@@ -26,7 +26,12 @@ PetscErrorCode SolverSetUpMetric(Solver *solver, const Kernel *preferred) {
   PetscCall(MetricCreate(kernel, settings->kernelInput, &solver->model, &solver->curvature,
                          &solver->point, &solver->metric));
   solver->status->kernel = kernel->name;
-  solver->lambda = settings->lambda;
+  return SolverChooseLambda(solver);
+}
+
+PetscErrorCode SolverChooseLambda(Solver *solver) {
+  const Kernel *kernel = solver->metric->kernel;
+  solver->lambda = solver->settings->lambda;
   if (solver->lambda > 0) return PETSC_SUCCESS;
   double L = 1;
   if (kernel->smoothness) PetscCall(PenaltyMeasureSmoothness(&solver->model.penalty));

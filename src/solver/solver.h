@@ -134,6 +134,8 @@ PetscErrorCode MethodFind(MPI_Comm comm, const char *name, const Method **method
 
 /* Sets the metric, from the user's kernel or else `preferred`, and lambda. */
 PetscErrorCode SolverSetUpMetric(Solver *solver, const Kernel *preferred);
+/* The user's, or 1 / L at the present point. */
+PetscErrorCode SolverChooseLambda(Solver *solver);
 PetscErrorCode SolverSetUpEuclidean(Solver *solver);
 
 /* Sets the rule, with the user's constants or else these; c2 is NaN for a rule without one. */

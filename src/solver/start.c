@@ -170,21 +170,24 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   return SetUpMethod(solver);
 }
 
-/* An envelope keeps its curvature. */
-static void Reweigh(Solver *solver, Term *term, double weight) {
+/* An envelope keeps its curvature. Returns whether f has become steeper. */
+static bool Reweigh(Solver *solver, Term *term, double weight) {
   Fit *fit = term->kind->coupled ? ((CoupledTerm *)term)->fit : NULL;
   if (fit && !((CoupledTerm *)term)->isData) fit->smoothing *= weight / term->weight;
   if (term->kind->nonsmooth) solver->weightRatio = fmin(solver->weightRatio, weight / term->weight);
+  const bool steeper = !term->kind->nonsmooth && weight > term->weight;
   term->weight = weight;
+  return steeper && solver->metric->kernel->smoothness;
 }
 
 PetscErrorCode SolverRestart(Solver *solver) {
   const Problem *problem = solver->problem;
+  bool steeper = false;
   Together(solver->channel.comm, CheckSolutionLayout(solver));
   if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
   for (int k = 0; k < problem->termCount; k++) {
     if (solver->model.penalty.terms[k])
-      Reweigh(solver, solver->model.penalty.terms[k], problem->terms[k].weight);
+      steeper |= Reweigh(solver, solver->model.penalty.terms[k], problem->terms[k].weight);
   }
   solver->weightRatio = 1;
   solver->continued = false;
@@ -194,17 +197,19 @@ PetscErrorCode SolverRestart(Solver *solver) {
   ForgetProgress(solver);
   if (solver->method->restart) solver->method->restart(solver);
   if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
+  if (steeper) PetscCall(SolverChooseLambda(solver));
   return SolverWarnAtStart(solver);
 }
 
 PetscErrorCode SolverSetWeight(Solver *solver, double weight, const double *x) {
   const Problem *problem = solver->problem;
+  bool steeper = false;
   /* The first run's count has the set-up's too. */
   if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
   solver->weightRatio = 1;
   for (int k = 0; k < problem->termCount; k++) {
     const double share = SeriesShare(&solver->abpg->path.series, problem, k);
-    if (share > 0) Reweigh(solver, solver->model.penalty.terms[k], share * weight);
+    if (share > 0) steeper |= Reweigh(solver, solver->model.penalty.terms[k], share * weight);
   }
   solver->point.margin /= solver->weightRatio;
   if (solver->point.margin > 1) solver->stale = 1;
@@ -212,7 +217,9 @@ PetscErrorCode SolverSetWeight(Solver *solver, double weight, const double *x) {
   solver->freshObjective = NAN;
   ForgetProgress(solver);
   if (solver->method->restart) solver->method->restart(solver);
-  if (!x) return PenaltyDifferentiate(&solver->model.penalty, &solver->point);
+  if (!x || steeper) PetscCall(PenaltyDifferentiate(&solver->model.penalty, &solver->point));
+  if (steeper) PetscCall(SolverChooseLambda(solver));
+  if (!x) return PETSC_SUCCESS;
   CopyReals(solver->point.x, x, solver->model.columns);
   solver->stale = 1;
   return PETSC_SUCCESS;

@@ -117,6 +117,11 @@ def test_another_automatic_range_is_another_run(abpg, other):
     abpg.refuses("solve", *SAVING, "-A", A, "-b", B, "-l2", other, saying="another series")
 
 
+def test_a_fixed_step_follows_a_weight_that_rises(abpg):
+    got = abpg.solve(A=A, b=B, smooth="auto:0.1:2", shape=N, abpg_type="pg")
+    assert set(column(got, "status")) == {"converged"}
+
+
 ONE_ENTRY = K.copy()
 ONE_ENTRY[3, 5] *= 1 + 1e-12
 
