@@ -42,6 +42,7 @@ MODELS = {
     "blocks": dict(tv=4, tv_eps=0, tv_operator=K, tv_groups=np.arange(7.0) % 3 * 50 - 9,
                    tv_weights=POSITIVE[:3]),
     "weighted-groups": dict(group=9, groups=LABELS, group_weights=POSITIVE[:4], l1=1),
+    "groups-of-rows": dict(group=4, group_operator=K, groups=np.arange(7.0) % 3),
     "a-free-group": dict(group=9, groups=LABELS, group_weights=np.array([0, 1, 2, 0.5])),
     "overlapping-groups": dict(group=9, groups=LABELS, terms="rows:group", rows=5,
                                rows_groups=np.arange(N) // 3 * 1.0),

@@ -92,7 +92,9 @@ static PetscErrorCode LoadColumnVectors(Job *job, Vec *vectors) {
   PetscCall(LoadLike(job, "-lower", job->x, ABPG_ARRAY_ANY, &vectors[LOWER]));
   PetscCall(LoadLike(job, "-upper", job->x, ABPG_ARRAY_ANY, &vectors[UPPER]));
   PetscCall(LoadLike(job, "-penalty_factor", job->x, ABPG_ARRAY_ANY, &vectors[FACTORS]));
-  PetscCall(LoadLike(job, "-groups", job->x, ABPG_ARRAY_ANY, &vectors[GROUPS]));
+  PetscCall(IsGiven("-group_operator")
+                ? LoadAny(job, "-groups", TERM_GROUPS, &vectors[GROUPS])
+                : LoadLike(job, "-groups", job->x, ABPG_ARRAY_ANY, &vectors[GROUPS]));
   PetscCall(LoadModel(job, "-reference", &vectors[REFERENCE]));
   PetscCall(LoadLike(job, "-truth", job->x, ABPG_ARRAY_UNKNOWNS, &job->data.truth));
   return LoadLike(job, "-x0", job->x, ABPG_ARRAY_UNKNOWNS, &job->x);
