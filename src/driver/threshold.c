@@ -20,8 +20,13 @@ static const char *PathName(const Solver *solver) {
   return solver->problem->terms[solver->abpg->path.series.term].name;
 }
 
+/* A coupled term that follows the path may draw x from 0 as hard as the norm holds it. */
 bool ThresholdExists(const Solver *solver) {
-  return PathTerm(solver)->kind->nonsmooth;
+  bool exists = PathTerm(solver)->kind->nonsmooth;
+  for (int k = 0; k < solver->problem->termCount; k++)
+    exists &=
+        solver->problem->terms[k].follow == 0 || !solver->model.penalty.terms[k]->kind->coupled;
+  return exists;
 }
 
 /* Those of a fit that only serves the choice. */

@@ -211,7 +211,7 @@ static PetscErrorCode Extend(Solver *solver, IdentityExtension *extension) {
                                    .pathHash = HashPath(&solver->abpg->path)};
   /* Without a threshold, an automatic path has other defaults than its series. */
   if (series->count && series->automatic &&
-      !solver->model.penalty.terms[series->term]->kind->nonsmooth)
+      (!solver->model.penalty.terms[series->term]->kind->nonsmooth || solver->run->terms.isNew))
     extension->pathHash += (uint64_t)(series->usualRatio + 2 * series->usualCount);
   PetscCall(HashVec(problem->factors, &extension->factorsHash));
   PetscCall(HashVec(solver->model.coordinates.reordered ? problem->groups : NULL,
@@ -245,12 +245,12 @@ PetscErrorCode IdentityMeasure(Solver *solver) {
   (void)snprintf(identity->method, sizeof identity->method, "%s", solver->status->type);
   (void)snprintf(identity->kernel, sizeof identity->kernel, "%s", solver->status->kernel);
   (void)snprintf(identity->loss, sizeof identity->loss, "%s", solver->status->loss);
-  PetscCall(Extend(solver, &run->extension));
-  IdentifyStandardTerms(problem, identity, &run->extension);
   PetscCall(IdentifyTerm(solver, &problem->loss, &run->terms));
   for (int k = 0; k < problem->termCount; k++) {
     if (model->penalty.terms[k]) PetscCall(IdentifyTerm(solver, &problem->terms[k], &run->terms));
   }
+  PetscCall(Extend(solver, &run->extension));
+  IdentifyStandardTerms(problem, identity, &run->extension);
   PetscCall(ProbeColumns(solver, &run->columns));
   return Probe(c->given, model->channel, identity->probe);
 }
