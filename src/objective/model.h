@@ -55,7 +55,8 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool
 PetscErrorCode ModelReloadData(const Problem *problem, Model *model);
 PetscErrorCode ModelDestroy(Model *model);
 
-/* The loss's own start, within the bounds. */
+/* The first loss that has a start of its own, if any has; and that start, within the bounds. */
+const Fit *ModelStartingFit(const Model *model);
 PetscErrorCode ModelDefaultStart(const Model *model, double *x);
 
 static inline PetscErrorCode ModelSweep(const Model *model, Sweep sweep) {

@@ -343,13 +343,18 @@ PetscErrorCode ModelDestroy(Model *model) {
   return MatDestroy(&model->emptyMatrix);
 }
 
-PetscErrorCode ModelDefaultStart(const Model *model, double *x) {
-  FillReals(x, 0, model->columns);
-  if (CoordinatesInterceptCount(&model->coordinates)) x[model->columns - 1] = model->constant;
+const Fit *ModelStartingFit(const Model *model) {
   const Fit *fit = &model->fit;
   for (int k = 0; !fit->function->start && k < model->penalty.coupledCount; k++) {
     if (model->penalty.coupled[k]->fit) fit = model->penalty.coupled[k]->fit;
   }
+  return fit;
+}
+
+PetscErrorCode ModelDefaultStart(const Model *model, double *x) {
+  FillReals(x, 0, model->columns);
+  if (CoordinatesInterceptCount(&model->coordinates)) x[model->columns - 1] = model->constant;
+  const Fit *fit = ModelStartingFit(model);
   if (fit->function->start) PetscCall(fit->function->start(fit, x));
   PenaltyClip(&model->penalty, x);
   return PETSC_SUCCESS;

@@ -49,9 +49,10 @@ static PetscErrorCode ChooseStart(Solver *solver) {
   bool finite = false;
   if (solver->settings->warmStart) PetscCall(ReadStart(solver, &size));
   /* Zero is stationary or outside the domain for the losses that have a start of their own. */
-  if (size == 0) PetscCall(ModelDefaultStart(model, x));
+  if (size == 0 && !(solver->settings->warmStart && model->coordinates.origin))
+    PetscCall(ModelDefaultStart(model, x));
   PetscCall(TryStart(solver, &finite));
-  if (!finite && model->fit.function->nonnegative) PetscCall(Lift(solver, &finite));
+  if (!finite && ModelStartingFit(model)->function->nonnegative) PetscCall(Lift(solver, &finite));
   Require(model->channel->comm, finite,
           "the objective or its gradient is not finite at the start; check the start, the bounds "
           "and the scale of the data");

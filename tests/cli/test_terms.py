@@ -159,7 +159,8 @@ def test_counts_as_a_further_term_are_the_same_loss(abpg):
     counts = np.round(abs(A) @ POSITIVE[:N])
     whole = abpg.solve(A=abs(A), b=counts, loss="poisson", terms="near:l2", near_operator=K,
                        near_data=K @ MODEL)
-    swapped = abpg.solve(A=K, b=K @ MODEL, terms="c:poisson", c_operator=abs(A), c_data=counts)
+    swapped = abpg.solve(A=K, b=K @ MODEL, terms="c:poisson", c_operator=abs(A), c_data=counts,
+                         x0=-np.ones(N))
     close(swapped.report["objective"], whole.report["objective"], 2e-6)
 
 
@@ -174,6 +175,11 @@ def test_a_far_reference_does_not_loosen_the_tolerance(abpg):
     got = abpg.solve(A=A, b=B, l2=1e-16, intercept="yes", reference=np.full(N, 1e7), code=None)
     best = abpg.solve(A=A, b=B, intercept="yes").report["objective"] + N * 0.01 / 2
     assert got.code == 3 or got.report["objective"] <= best * (1 + 2e-6)
+
+
+def test_a_start_of_zeros_is_not_the_reference(abpg):
+    x = abpg.solve(A=A, b=B, l2=1, reference=MODEL, x0=np.zeros(N), abpg_max_it=0, code=3).x
+    assert not x.any()
 
 
 ASYMMETRIC = np.eye(N) + np.eye(N, k=1) * 1e-3
