@@ -140,6 +140,8 @@ static void EveryAllocationMayFail(void **state) {
       {sparse, {"loss", "phase", "kernel", "hessian"}},
       {{"tomography", 5, 6, .density = 1}, {"tv", "0.1", "kernel", "hessian"}},
       {{"deblur", 3, 6, .density = 1}, {"loss", "poisson"}},
+      {{"deblur", 3, 4, .density = 1},
+       {"loss", "l1", "smooth", "1", "l1", "1", "l1_operator", "haar"}},
       {{"deblur", 17, 6, .density = 1}, {"l2", "1"}},
   };
   failsMemory = true;
