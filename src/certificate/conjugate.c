@@ -113,7 +113,7 @@ static PetscErrorCode Iterate(Conjugate *cg, const Budget *budget, double steps)
     inverses = cg->precondition ? 1 / measured : inverses + 1 / measured;
     if (step == 0) enough = fmax(enough, cg->tolerance * sqrt(measured));
     cg->left = 1 / sqrt(inverses) / size;
-    cg->solved = 1 / sqrt(inverses) <= enough;
+    cg->solved = 1 / sqrt(inverses) <= enough && isfinite(enough);
     const bool hopeless = budget->ceiling > 0 && cg->gain > budget->ceiling;
     if (cg->solved || cg->taken >= steps || !isfinite(squares) || hopeless) return PETSC_SUCCESS;
     if (step < cg->capacity) Remember(cg, step, squares);
