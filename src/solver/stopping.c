@@ -9,7 +9,7 @@ static const double leastLookBack = 5, lookBackShare = 1.0 / 6;
 
 /* Progress is a fall of the objective beyond its sum's rounding, or a measure that is clearly less.
  * Methods that are not monotone can go a few hundred steps, or half the run, without either. */
-static const double leastFall = 1e-14, leastGain = 0.95;
+static const double leastFall = 1e-14, leastEnvelopeGain = 1e-11, leastGain = 0.95;
 static const double leastPatience = 300, patienceShare = 0.5;
 
 /* So many steps cost more than a projection does. */
@@ -34,7 +34,10 @@ static void Remember(Solver *solver) {
   const bool nearer = Measure(solver) < leastGain * history->recordMeasure;
   if (fell) history->recordObjective = objective;
   if (nearer) history->recordMeasure = Measure(solver);
-  if (fell || nearer) history->recordAt = k;
+  /* The objective itself may stay above its start's for long, while that of the envelopes falls. */
+  const bool gained = ModelHasEnvelopes(&solver->model) &&
+                      solver->step.gain > leastEnvelopeGain * solver->certificate.scale;
+  if (fell || nearer || gained) history->recordAt = k;
 }
 
 /* The steps go on, but only rounding moves them. */
