@@ -30,10 +30,9 @@ static PetscErrorCode Apply(Form *f, const double *d) {
   return PETSC_SUCCESS;
 }
 
-/* Also gives <d, Qd>. */
-static PetscErrorCode ApplyAndCheck(Form *f, const double *d, double *squares) {
-  PetscCall(Apply(f, d));
-  double sums[2] = {f->squares, WeightedSquares(f->op->columns, f->sizes, d)};
+/* Gives <d, Qd>, unless that is negative. */
+static PetscErrorCode Check(Form *f, const double *d, const double *image, double *squares) {
+  double sums[2] = {Dot(f->op->columns, d, image), WeightedSquares(f->op->columns, f->sizes, d)};
   PetscCall(ChannelSum(f->base.channel, sums, 2));
   Require(f->base.channel->comm, !(sums[0] < -rounding * sums[1]),
           "%s has a negative direction, so it is no precision matrix", f->option.text);
@@ -48,6 +47,7 @@ static PetscErrorCode Differentiate(CoupledTerm *coupled, const double *x, doubl
   const double weight = coupled->base.weight;
   AddScaled(n, x, -1, f->reference, f->v);
   PetscCall(OperatorApply(f->op, coupled->channel, false, (Sweep){f->v, f->z}));
+  PetscCall(Check(f, f->v, f->z, &(double){0}));
   AddScaled(n, gradient, weight, f->z, gradient);
   Scale(n, weight, f->sizes, coupled->curvature);
   *value += weight * Dot(n, f->v, f->z) / 2;
@@ -55,7 +55,9 @@ static PetscErrorCode Differentiate(CoupledTerm *coupled, const double *x, doubl
 }
 
 static PetscErrorCode Aim(CoupledTerm *coupled, const double *d) {
-  return ApplyAndCheck((Form *)coupled, d, &(double){0});
+  Form *f = (Form *)coupled;
+  PetscCall(Apply(f, d));
+  return Check(f, d, f->w, &(double){0});
 }
 
 static PetscErrorCode Along(CoupledTerm *coupled, double t, Remainder *sum) {
@@ -152,7 +154,8 @@ static PetscErrorCode CheckDirections(Form *f) {
     if (!(squares > 1e-24 * first)) break;
     AddScaled(n, f->w, squares / earlier, direction, direction);
     earlier = squares;
-    PetscCall(ApplyAndCheck(f, direction, &curvature));
+    PetscCall(Apply(f, direction));
+    PetscCall(Check(f, direction, f->w, &curvature));
     if (!(curvature > 0)) break;
     AddScaled(n, residual, -squares / curvature, f->w, residual);
   }
