@@ -12,6 +12,10 @@ static const double mostIterations = 10000;
 
 enum { ROUGH_STEPS = 10 };
 
+static bool IsUsable(double weight) {
+  return weight > 1e-290 && weight < 1e290;
+}
+
 static Term *PathTerm(const Solver *solver) {
   return solver->model.penalty.terms[solver->abpg->path.series.term];
 }
@@ -117,7 +121,7 @@ PetscErrorCode ThresholdWeight(Solver *solver, double *weight, double *x, AbpgRe
   *reason = status.reason;
   CopyReals(x, held.point.x, held.model.columns);
   PetscCall(Bisect(solver, &held, weight));
-  const bool found = *weight > 1e-290 && *weight < 1e290;
+  const bool found = IsUsable(*weight);
   if (!found) *weight = 1;
   Require(solver->channel.comm, found || EndsTheRun(*reason),
           "-%s auto: no weight is the first to make the penalised entries 0, as with a constant b "
@@ -165,7 +169,9 @@ PetscErrorCode BalancingWeight(Solver *solver, double *weight, AbpgReason *reaso
   solver->channel.passes += rough.channel.passes;
   *reason = status.reason;
   *weight = fabs((before - status.objective) / (values[1] - values[0]));
-  const bool found = *weight > 1e-290 && *weight < 1e290;
+  /* The start may fit the data already, as where it is on the bounds. */
+  if (!IsUsable(*weight)) *weight = before / values[0];
+  const bool found = IsUsable(*weight);
   if (!found) *weight = 1;
   Require(solver->channel.comm, found || EndsTheRun(*reason),
           "-%s auto: a fit without this term does not change it, as with data that are all 0; give "
