@@ -2,9 +2,12 @@
 
 #include "base/simd.h"
 
-/* The weight moves by this factor until the target is bracketed, at most so many times. */
-static const double factor = 10;
-enum { MOST_MOVES = 16 };
+/* The weight moves by this factor until the target is bracketed. A plateau may only lie between two
+ * scales of the problem, so it is crossed in strides, up to this multiple of the first weight. */
+static const double factor = 10, stride = 1000, widest = 2e12;
+
+/* The mean changes at most about as the weight's square does, unless it jumps. */
+static const double narrowest = 1.0001;
 
 /* Once the changes fall off geometrically, their sum says how far the mean can still go. */
 static bool LevelsOff(int count, const double *chi2, double target) {
@@ -12,7 +15,8 @@ static bool LevelsOff(int count, const double *chi2, double target) {
   const double last = fabs(chi2[count - 1] - chi2[count - 2]);
   const double earlier = fabs(chi2[count - 2] - chi2[count - 3]);
   const bool hasMoved = fabs(chi2[count - 1] - chi2[0]) > 1e-3 * chi2[0] || target > chi2[0];
-  return hasMoved && last <= earlier / 2 && 4 * last < fabs(chi2[count - 1] - target);
+  return hasMoved && (last <= earlier / 2 || last <= 1e-4 * chi2[count - 1]) &&
+         4 * last < fabs(chi2[count - 1] - target);
 }
 
 /* Within a bracket it takes the secant in logarithms, kept away from the ends. */
@@ -22,9 +26,11 @@ double Chi2NextWeight(int count, const double *weights, const double *chi2, doub
   for (int k = 0; k < count; k++) *(chi2[k] < target ? &below : &above) = k;
   if (count == MOST_CHI2_WEIGHTS) return 0;
   if (below < 0 || above < 0) {
-    if (count > MOST_MOVES || LevelsOff(count, chi2, target)) return 0;
-    return weights[count - 1] * (below < 0 ? 1 / factor : factor);
+    const double move = LevelsOff(count, chi2, target) ? stride : factor;
+    const double next = weights[count - 1] * (below < 0 ? 1 / move : move);
+    return fabs(log(next / weights[0])) <= log(widest) ? next : 0;
   }
+  if (weights[above] <= narrowest * weights[below]) return 0;
   const double share = log(target / chi2[below]) / log(chi2[above] / chi2[below]);
   const double margin = count % 3 ? 0.02 : 0.25;
   return weights[below] *

@@ -220,9 +220,16 @@ static void Choose(Path *path) {
   CopyReals(path->chosen, solver->point.x, solver->model.columns);
 }
 
+/* A search keeps its largest weight that is within the target, until one meets it. */
+static bool Overshoots(const Path *path, int index) {
+  const double target = path->settings->chi2;
+  return path->searches && !Settles(path, index) && path->chi2[index] > target &&
+         path->chi2[(int)path->at.chosen] < target;
+}
+
 static PetscErrorCode Note(Path *path, int index) {
   PetscCall(Measure(path, index));
-  if (path->at.settled > 0) return PETSC_SUCCESS;
+  if (path->at.settled > 0 || Overshoots(path, index)) return PETSC_SUCCESS;
   path->at.chosen = index;
   path->at.settled = Settles(path, index);
   Choose(path);
@@ -296,7 +303,12 @@ static void WarnOfChi2(const Path *path) {
   const int chosen = (int)path->at.chosen;
   const double target = path->settings->chi2;
   const double reached = path->chi2[chosen];
-  if (reached > target && path->at.settled == 0) {
+  bool exceeded = false;
+  for (int k = 0; k < path->count; k++) exceeded |= path->chi2[k] > target;
+  if (path->searches && path->at.settled == 0 && reached < target && exceeded) {
+    Warn(warnings, "chi2 jumps over %g just above the weight %g, which is kept; there it is %g",
+         target, path->records[chosen].weight, reached);
+  } else if (reached > target && path->at.settled == 0) {
     Warn(
         warnings,
         "no weight brings chi2 down to %g; the smallest is kept, at which it is %g. Check -sigma%s",

@@ -134,3 +134,20 @@ def test_another_term_is_another_problem(abpg, change, saying):
     options = dict(A=A, b=B, terms="e:huber", e_operator=K, e_delta=1)
     abpg.solve(*SAVING, **options)
     abpg.refuses("solve", *SAVING, *abpg.flags({**options, **change}), saying=saying)
+
+
+def test_chi2_stays_within_a_target_that_it_jumps_over(abpg):
+    # x is the one datum below the weight 1, and 0 above.
+    got = abpg.solve(A=np.eye(1), b=np.array([2.0]), loss="l1", l1="auto", sigma=1, chi2=1)
+    assert got.report["chi2"] <= 1.005
+    assert got.report["chi2"] >= 0.995 or "jumps" in got.report["warnings"][0]
+
+
+def test_chi2_is_sought_beyond_a_plateau(abpg):
+    got = abpg.solve(A=A * np.repeat([1, 1e5], N // 2), b=B, sigma=SIGMA, chi2=TARGET, l1="auto")
+    close(got.report["chi2"], TARGET, 0.005)
+
+
+def test_an_automatic_range_from_a_start_that_fits(abpg):
+    got = abpg.solve(A=abs(A), b=abs(B) + 99, loss="kl", upper=1, l2="auto:1e-4:3")
+    assert column(got, "misfit")[0] > 1.1 * column(got, "misfit")[-1]
