@@ -61,6 +61,9 @@ extern FileOption solveFiles[];
 extern const char *solveOptions[];
 PetscErrorCode ListSolveOptions(void);
 /* Adds those of -terms to a solver. */
+/* An error is said to be of this option, while it is not NULL. */
+extern const char *optionBeingRead;
+
 PetscErrorCode DeclareTerms(Abpg solver);
 
 typedef struct {

@@ -43,9 +43,12 @@ static const Command *CommandNamed(const char *name) {
 
 /* The text that the command line asks for in place of a run, or NULL. */
 static const char *RequestedText(int argc, char **argv) {
+  bool hasTerms = false;
   if (argc < 2) return overview;
+  for (int k = 1; k < argc; k++) hasTerms |= !strcasecmp(argv[k], "-terms");
   for (int k = 1; k < argc; k++) {
-    if (k > 1 && argv[k][0] != '-') continue;
+    const bool isWeight = hasTerms && k + 1 < argc && argv[k + 1][0] != '-';
+    if (k > 1 && (argv[k][0] != '-' || isWeight)) continue;
     if (IsWord(argv[k], "version")) return "abpg " ABPG_VERSION "\n";
     if (!IsWord(argv[k], "help")) continue;
     const Command *command = CommandNamed(argv[k == 1 && argc > 2 ? 2 : 1]);
@@ -61,8 +64,10 @@ static PetscErrorCode KeepError(MPI_Comm comm, int line, const char *function, c
   int involved = 0;
   int ranks = 0;
   if (type != PETSC_ERROR_INITIAL || firstError[0]) return code;
-  (void)snprintf(firstError, sizeof firstError, "%s",
-                 message && message[0] ? message : "a call into PETSc failed");
+  if (!message || !message[0]) message = "a call into PETSc failed";
+  const bool adds = optionBeingRead && !strstr(message, optionBeingRead);
+  (void)snprintf(firstError, sizeof firstError, "%s%s%s", adds ? optionBeingRead : "",
+                 adds ? ": " : "", message);
   (void)MPI_Comm_size(comm, &involved);
   (void)MPI_Comm_size(MPI_COMM_WORLD, &ranks);
   if (involved == ranks) return code;

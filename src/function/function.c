@@ -37,9 +37,12 @@ PetscErrorCode FunctionFind(MPI_Comm comm, const char *name, bool asLoss,
   PetscInt index = 0;
   for (int k = 0, count = 0; functions[k]; k++) {
     if (asLoss && functions[k]->onBlocks) continue;
-    if (name && !strcasecmp(name, functions[k]->name)) name = FunctionLossName(functions[k]);
     found[count] = functions[k];
-    names[count++] = FunctionLossName(functions[k]);
+    names[count] = asLoss ? FunctionLossName(functions[k]) : functions[k]->name;
+    if (name && (!strcasecmp(name, functions[k]->name) ||
+                 !strcasecmp(name, FunctionLossName(functions[k]))))
+      name = names[count];
+    count++;
   }
   PetscCall(AbpgParseChoice(comm, asLoss ? "loss" : "function", name, names, &index));
   *function = found[index];

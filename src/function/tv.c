@@ -154,10 +154,6 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
   enum { VECTORS = 20, FOR_AXIS = 3 };
   Variation *tv = (Variation *)term;
   const PetscInt n = input->layout->n;
-  Require(input->channel->comm, input->shape.dimensions > 0,
-          "total variation needs the shape of x: give -shape, such as -shape %" PetscInt_FMT
-          " for a signal or -shape ROWS,COLUMNS for an image",
-          input->layout->N / input->width);
   tv->pool = input->pool;
   tv->epsilon = term->parameters.eps;
   tv->base.nonsmooth = tv->epsilon == 0;

@@ -14,7 +14,7 @@ static PetscErrorCode CheckEntries(const char *name, Order order, Values values,
                                    const double *weights, double *to) {
   static const char *const rules[] = {"",
                                       ", but must be 0 or more",
-                                      ", but must be more than 0",
+                                      ", but must be finite and more than 0",
                                       ", but must be a 32-bit integer",
                                       "",
                                       ""};

@@ -17,11 +17,13 @@ static int Find(const Problem *problem, const Placement *p, Place place) {
   return -1;
 }
 
-static PetscErrorCode BestPlace(const TermStatement *term, const FunctionKind *h, Place *place) {
+static PetscErrorCode BestPlace(const TermStatement *term, const FunctionKind *h, bool hasShape,
+                                Place *place) {
   double least = 1;
   *place = term->precision ? QUADRATIC_FORM : MAPPED;
   if (term->precision || term->data || term->K) return PETSC_SUCCESS;
-  if (term->builtIn == &gradientOperator && h->onGrid && !term->weights && !term->groups)
+  if (term->builtIn == &gradientOperator && h->onGrid && hasShape && !term->weights &&
+      !term->groups)
     *place = ON_GRID;
   if (term->builtIn || !h->onEntries) return PETSC_SUCCESS;
   if (h->onBlocks && term->weights) PetscCall(VecMin(term->weights, NULL, &least));
@@ -70,7 +72,7 @@ PetscErrorCode PlacementChoose(const Problem *problem, Model *model, Placement *
     if (term->weight == 0) continue;
     PetscCall(TermCheck(comm, term));
     PetscCall(TermCompleteFunction(comm, term, WidthOf(model->op->columnLayout), &h));
-    PetscCall(BestPlace(term, &h, &p->places[k]));
+    PetscCall(BestPlace(term, &h, problem->shape.dimensions > 0, &p->places[k]));
     p->kinds[k] = p->places[k] == ON_GRID ? h.onGrid : h.onEntries;
     model->convex &= h.convex;
     model->analytic &= !term->callbacks.loss && !term->callbacks.prox;

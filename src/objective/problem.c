@@ -109,7 +109,7 @@ PetscErrorCode TermCheck(MPI_Comm comm, const TermStatement *term) {
     const char *part, *complaint;
   } rules[] = {
       {term->precision && !isPlain, "precision",
-       "is for an l2 prior without an operator, weights or data"},
+       "is for an l2 prior such as -l2, without an operator, weights or data"},
       {term->data && h->onBlocks, "data", "needs a function that is a loss"},
       {term->data && term->reference, "reference", "is for a prior, and this term has data"},
       {!term->data && !h->ofResidual && !term->callbacks.loss, "data",

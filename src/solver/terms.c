@@ -69,7 +69,9 @@ PetscErrorCode SettingsDeclareTerms(Abpg abpg, const char *text) {
     Require(abpg->comm, colon, "-terms is a list of NAME:FUNCTION, such as edges:huber, not '%s'",
             word);
     *colon = 0;
-    PetscCall(FunctionFind(abpg->comm, colon + 1, false, &kind));
+    Fault fault = {0};
+    Attempt(&fault, FunctionFind(abpg->comm, colon + 1, false, &kind));
+    Require(abpg->comm, !fault.code, "-terms %s: %s", word, fault.message);
     const int k = ProblemFindTerm(&abpg->problem, word);
     if (k < STANDARD_TERMS || k >= earlier || abpg->problem.terms[k].function != kind)
       PetscCall(AbpgAddTerm(abpg, word, colon + 1, 1));

@@ -39,6 +39,7 @@ MODELS = {
     "logpoisson": dict(b=COUNTS, loss="logpoisson", offset=SIGMA / 9, l2=2, reference=MODEL / 9,
                        **ON),
     "mesh-tv": dict(l1=6, l1_operator=D, l1_weights=POSITIVE[:N - 1], l1_reference=MODEL),
+    "heavy-prior": dict(loss="lp", loss_p=1.5, l1=1e7, l1_operator=D),
     "blocks": dict(tv=4, tv_eps=0, tv_operator=K, tv_groups=np.arange(7.0) % 3 * 50 - 9,
                    tv_weights=POSITIVE[:3]),
     "weighted-groups": dict(group=9, groups=LABELS, group_weights=POSITIVE[:4], l1=1),
@@ -218,6 +219,13 @@ INDEFINITE = (D.T @ D).toarray() - 1e-3 * np.eye(N)
     (dict(terms="e:l2", e_operator=K, e_data=B[:7], e_sigma=0), "-e_sigma"),
     (dict(tv=1, tv_operator=K, tv_groups=np.arange(7.0) % 2, tv_weights=B[:7] ** 2), "a block"),
     (dict(l1=1, l2_follow=1), ["-l2_follow", "series"]),
+    (dict(l1="auto", l2=1000, l2_follow=1), ["-l2 and -l2_follow"]),
+    (dict(terms="h:l1", h=2), "already an option"),
+    (dict(terms="e:tv"), ["-e", "-shape"]),
+    (dict(terms="e:foo"), ["-terms e", "l2"]),
+    (dict(l2=1, l2_reference=B), ["-l2_reference", "30 entries"]),
+    (dict(sigma=MODEL), ["-sigma", "12 entries"]),
+    (dict(l1=1, l1_operator=K * np.nan), "-l1_operator"),
     (dict(l1=1, chi2=1), ["-chi2", "series"]),
     (dict(l1="auto", l2="auto"), "-l1_follow"),
 ])
@@ -236,3 +244,16 @@ def test_an_output_cannot_replace_a_terms_file(abpg):
                                              (dict(loss_delta=1), "-loss_delta")])
 def test_a_part_without_effect_is_a_warning(abpg, options, saying):
     abpg.warns(A=A, b=B, **options, saying=saying)
+
+
+def test_a_faint_negative_direction_shows_during_the_solve(abpg):
+    n = 3000
+    precision = sp.diags([-1, 2 - 1e-4, -1], [-1, 0, 1], (n, n), format="csr")
+    abpg.refuses("solve", *abpg.flags(dict(A=sp.eye(n, format="csr"), b=np.ones(n), l2=2e4,
+                                           l2_precision=precision)), saying="negative direction")
+
+
+def test_slopes_that_overflow_prove_no_gap(abpg):
+    got = abpg.solve(A=A, b=COUNTS, loss="logpoisson", smooth=1, shape=N, abpg_max_it=0, code=3,
+                     x0=np.ones(N) * 380 / A.sum(1).max())
+    assert got.report["gap"] > 0.99 * got.report["objective"] > 1e160

@@ -60,6 +60,7 @@ const TermPart termParts[TERM_PARTS] = {[TERM_OPERATOR] = {"operator", true, INP
 /* A process runs one command. */
 TermOptions termOptions[MOST_TERMS];
 int termCount;
+const char *optionBeingRead;
 FileOption solveFiles[COUNT(fixedFiles) + MOST_TERMS * TERM_PARTS + 1];
 const char *solveOptions[COUNT(fixedOptions) + MOST_TERMS * (TERM_PARTS + 1) + 1];
 

@@ -61,30 +61,44 @@ static PetscErrorCode LoadPerRow(Job *job, const TermOptions *options, int part,
   return LoadLike(job, options->parts[part], job->x, ABPG_ARRAY_ANY, v);
 }
 
+static PetscErrorCode LoadPart(Job *job, const TermOptions *options, int part, TermInputs *term) {
+  const char *option = options->parts[part];
+  if (part == TERM_OPERATOR && NamesBuiltIn(option)) return PETSC_SUCCESS;
+  if (part == TERM_OPERATOR || part == TERM_PRECISION)
+    return LoadMatrix(job, option, "keep", &term->matrices[part]);
+  if (part == TERM_REFERENCE) return LoadModel(job, option, &term->vectors[part]);
+  if (part == TERM_WEIGHTS || part == TERM_GROUPS)
+    return LoadPerRow(job, options, part, &term->vectors[part]);
+  return LoadAny(job, option, part, &term->vectors[part]);
+}
+
 static PetscErrorCode LoadTerm(Job *job, const TermOptions *options, TermInputs *term) {
-  if (!NamesBuiltIn(options->parts[TERM_OPERATOR]))
-    PetscCall(
-        LoadMatrix(job, options->parts[TERM_OPERATOR], "keep", &term->matrices[TERM_OPERATOR]));
+  for (int k = 0; k < TERM_FILES; k++) {
+    optionBeingRead = options->parts[k];
+    PetscCall(LoadPart(job, options, k, term));
+  }
+  optionBeingRead = NULL;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode LoadErrorsAndModel(Job *job, Vec *vectors) {
+  const char *offset = "";
+  PetscCall(OptionText("-offset", &offset));
+  if (!IsNumber(offset)) PetscCall(VecDuplicate(job->data.b, &vectors[OFFSET]));
   PetscCall(
-      LoadMatrix(job, options->parts[TERM_PRECISION], "keep", &term->matrices[TERM_PRECISION]));
-  PetscCall(LoadModel(job, options->parts[TERM_REFERENCE], &term->vectors[TERM_REFERENCE]));
-  PetscCall(LoadPerRow(job, options, TERM_WEIGHTS, &term->vectors[TERM_WEIGHTS]));
-  PetscCall(LoadPerRow(job, options, TERM_GROUPS, &term->vectors[TERM_GROUPS]));
-  for (int k = TERM_DATA; k <= TERM_OFFSET; k++)
-    PetscCall(LoadAny(job, options->parts[k], k, &term->vectors[k]));
+      LoadLike(job, optionBeingRead = "-sigma", job->data.b, ABPG_ARRAY_ANY, &vectors[SIGMA]));
+  PetscCall(
+      LoadLike(job, optionBeingRead = "-offset", job->data.b, ABPG_ARRAY_ANY, &vectors[OFFSET]));
+  PetscCall(LoadModel(job, optionBeingRead = "-reference", &vectors[REFERENCE]));
+  optionBeingRead = NULL;
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode LoadRowVectors(Job *job, Vec *vectors) {
   Vec b = job->data.b;
-  const char *offset = "";
   PetscCall(LoadLike(job, "-folds", b, ABPG_ARRAY_ANY, &vectors[FOLDS]));
   if (!job->weights) PetscCall(InputsLoadWeights(job));
-  PetscCall(LoadLike(job, "-background", b, ABPG_ARRAY_ANY, &vectors[BACKGROUND]));
-  PetscCall(LoadLike(job, "-sigma", b, ABPG_ARRAY_ANY, &vectors[SIGMA]));
-  PetscCall(OptionText("-offset", &offset));
-  if (!IsNumber(offset)) PetscCall(VecDuplicate(b, &vectors[OFFSET]));
-  return LoadLike(job, "-offset", b, ABPG_ARRAY_ANY, &vectors[OFFSET]);
+  return LoadLike(job, "-background", b, ABPG_ARRAY_ANY, &vectors[BACKGROUND]);
 }
 
 static PetscErrorCode LoadColumnVectors(Job *job, Vec *vectors) {
@@ -95,7 +109,6 @@ static PetscErrorCode LoadColumnVectors(Job *job, Vec *vectors) {
   PetscCall(IsGiven("-group_operator")
                 ? LoadAny(job, "-groups", TERM_GROUPS, &vectors[GROUPS])
                 : LoadLike(job, "-groups", job->x, ABPG_ARRAY_ANY, &vectors[GROUPS]));
-  PetscCall(LoadModel(job, "-reference", &vectors[REFERENCE]));
   PetscCall(LoadLike(job, "-truth", job->x, ABPG_ARRAY_UNKNOWNS, &job->data.truth));
   return LoadLike(job, "-x0", job->x, ABPG_ARRAY_UNKNOWNS, &job->x);
 }
@@ -103,6 +116,7 @@ static PetscErrorCode LoadColumnVectors(Job *job, Vec *vectors) {
 PetscErrorCode ReadParts(Job *job, Parts *parts) {
   PetscCall(LoadRowVectors(job, parts->vectors));
   PetscCall(LoadColumnVectors(job, parts->vectors));
+  PetscCall(LoadErrorsAndModel(job, parts->vectors));
   PetscCall(LoadKernelMatrix(job, &parts->kernel));
   for (int k = 0; k < termCount; k++) PetscCall(LoadTerm(job, &termOptions[k], &parts->terms[k]));
   PetscCall(ReadersCheckUse(&job->readers));

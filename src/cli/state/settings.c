@@ -62,6 +62,12 @@ static PetscErrorCode CheckTerms(const Job *job) {
       Demand(!IsGiven(term->parts[k]) || HasWeight(job, term->weight + 1), "%s needs %s too",
              term->parts[k], term->weight);
   }
+  for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
+    char follow[2 * OPTION_LENGTH];
+    (void)snprintf(follow, sizeof follow, "%s_follow", term->weight);
+    Demand(!IsGiven(term->weight) || !IsGiven(follow), "%s and %s both set the weight; give one",
+           term->weight, follow);
+  }
   Demand(!IsGiven("-p") || HasWeight(job, "lp"), "-p needs -lp too");
   Demand(!IsGiven("-lp") || JobSetting(job, "p")[0], "-lp needs -p too");
   Demand(!IsGiven("-groups") || HasWeight(job, "group"), "-groups needs -group too");
