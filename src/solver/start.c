@@ -27,6 +27,8 @@ static PetscErrorCode Lift(Solver *solver, bool *finite) {
   for (PetscInt j = 0; j < model->columns; j++) {
     solver->point.x[j] = Larger(solver->point.x[j], 1e-2 * inside[j]);
   }
+  for (int k = 0; k < model->penalty.coupledCount; k++)
+    model->penalty.coupled[k]->remeasures = true;
   return TryStart(solver, finite);
 }
 
