@@ -65,3 +65,13 @@ Lack FunctionComplete(const FunctionKind *kind, Parameters parameters, int width
   PlainFill(function);
   return lack;
 }
+
+void FunctionUseEnvelope(FunctionKind *function) {
+  if (!function->prox || function->nonsmooth) return;
+  function->nonsmooth = true;
+  function->slope = NULL;
+  function->curvature = NULL;
+  function->along = NULL;
+  function->conjugateSlope = NULL;
+  PlainFill(function);
+}

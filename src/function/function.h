@@ -78,7 +78,7 @@ struct FunctionKind {
   /* The range of the slopes, where that is bounded; else NULL. */
   Interval (*slopes)(Parameters parameters);
   /* If it is nonsmooth: argmin h(y) + (y - v)^2 / (2 smoothing). NULL for one that is linear on
-   * either side of 0, with those slopes. */
+   * either side of 0, with those slopes. A smooth function that is nearly a kink has one too. */
   double (*prox)(const Rows *rows, PetscInt i, double v);
 
   /* On rows. For a nonsmooth h, `value` and `dualGap` are its own, and the others are those of its
@@ -127,6 +127,9 @@ PetscErrorCode FunctionFind(MPI_Comm comm, const char *name, bool asLoss,
 /* A copy with all its slots filled. */
 Lack FunctionComplete(const FunctionKind *kind, Parameters parameters, int width,
                       FunctionKind *function);
+
+/* Has a completed function that has a prox solved through its envelope. */
+void FunctionUseEnvelope(FunctionKind *function);
 
 static inline const char *FunctionLossName(const FunctionKind *function) {
   return function->lossName ? function->lossName : function->name;

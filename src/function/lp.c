@@ -285,6 +285,21 @@ static const TermKind onEntries[] = {
     {"lp", .value = EntryValue, .along = EntryAlong, .separable = &power},
     {"lp", .value = EntryValue, .along = PairAlong, .separable = &pairPower}};
 
+/* y + s u = |v| with u = y^(p-1). That is convex in u, so Newton's method converges from above. */
+static double PowerProx(const Rows *rows, PetscInt i, double v) {
+  enum { MOST_STEPS = 100 };
+  const double k = 1 / (rows->parameters.p - 1);
+  const double s = rows->smoothing;
+  double u = Smaller(fabs(v) / s, pow(fabs(v), 1 / k));
+  for (int step = 0; u > 0 && step < MOST_STEPS; step++) {
+    const double y = pow(u, k);
+    const double fall = (y + s * u - fabs(v)) / (k * y / u + s);
+    if (!(fall > DBL_EPSILON * u)) break;
+    u -= fall;
+  }
+  return copysign(pow(u, k), v);
+}
+
 static Lack Adapt(FunctionKind *function, Parameters parameters, int width) {
   if (isnan(parameters.p)) return (Lack){"its power", "p"};
   function->convex = parameters.p >= 1;
@@ -292,6 +307,8 @@ static Lack Adapt(FunctionKind *function, Parameters parameters, int width) {
   if (parameters.eps > 0) return (Lack){0};
   if (parameters.p <= 1) return (Lack){"a power of more than 1, or else smoothing", "eps"};
   function->homogeneity = parameters.p;
+  /* Below this power, the slope is still 1e-5 of its size where rounding cannot tell r from 0. */
+  if (parameters.p < 1.35) function->prox = PowerProx;
   function->onEntries = &onEntries[width == 2];
   function->curvature = width == 2 ? PairCurvature : Curvature;
   if (width == 2) return (Lack){0};

@@ -66,8 +66,9 @@ INLINE Derivatives Differentiate(const Rows *rows, Site b, Place place, double v
   const double u = h->prox ? free - h->prox(rows, b.from, v) * place.stiffness
                            : Clip(free, place.slopes.low, place.slopes.high);
   const double y = v - rows->smoothing * u;
-  const double value = h->prox ? h->at(rows, b.from, y).value : u * y;
-  return (Derivatives){value + rows->smoothing * u * u / 2, u, u == free ? place.stiffness : 0};
+  const Derivatives own = h->prox ? h->at(rows, b.from, y) : (Derivatives){u * y};
+  return (Derivatives){own.value + rows->smoothing * u * u / 2, u,
+                       u == free ? place.stiffness : 1 / (rows->smoothing + 1 / own.curvature)};
 }
 
 /* The gradient's i-th component, in r and over the weight. */

@@ -187,6 +187,7 @@ PetscErrorCode MappedCreate(const Setting *setting, const TermStatement *stateme
   PetscCall(SetUpOperator(setting, statement, &pool, m, &grouping));
   fit->width = grouping.order.width;
   PetscCall(TermCompleteFunction(model->channel->comm, statement, fit->width, &m->function));
+  FunctionUseEnvelope(&m->function);
   double **arrays[] = {&fit->b, &fit->weight, &m->z, &m->w, &m->u, &m->c};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, fit->op->rows, arrays[k]));
   PetscCall(ModelNew(model, model->columns, &m->image));

@@ -40,6 +40,7 @@ MODELS = {
                        **ON),
     "mesh-tv": dict(l1=6, l1_operator=D, l1_weights=POSITIVE[:N - 1], l1_reference=MODEL),
     "heavy-prior": dict(loss="lp", loss_p=1.5, l1=1e7, l1_operator=D),
+    "power-near-one": dict(lp=300, p=1.1, lp_operator=D),
     "blocks": dict(tv=4, tv_eps=0, tv_operator=K, tv_groups=np.arange(7.0) % 3 * 50 - 9,
                    tv_weights=POSITIVE[:3]),
     "weighted-groups": dict(group=9, groups=LABELS, group_weights=POSITIVE[:4], l1=1),
