@@ -29,10 +29,20 @@ static const FileOption files[] = {{"-A", INPUT},      {"-psf", INPUT},
                                    {"-x", INPUT},      {"-intercept", INPUT_OR_NUMBER},
                                    {"-o", OUTPUT},     {NULL}};
 
+static PetscErrorCode AddIntercept(const double intercept[2], Vec product) {
+  const PetscInt width = 1 + IsComplex(product);
+  double *values = NULL;
+  PetscInt count = 0;
+  PetscCall(VecGetLocalSize(product, &count));
+  PetscCall(VecGetArray(product, &values));
+  for (PetscInt i = 0; i < count; i++) values[i] += intercept[i % width];
+  return VecRestoreArray(product, &values);
+}
+
 static PetscErrorCode Apply(Job *job) {
   AbpgInstance *data = &job->data;
   PetscBool adjoint = PETSC_FALSE;
-  double intercept = 0;
+  double intercept[2] = {0, 0};
   double size = 0;
   PetscCall(OptionFlag("-adjoint", &adjoint));
   PetscCall(OptionText("-o", &job->output));
@@ -45,16 +55,17 @@ static PetscErrorCode Apply(Job *job) {
   Demand(IsGiven("-A") || !IsGiven("-target"), "-target needs -A too");
   PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
   PetscCall(OptionSamples(job->output, &job->samples));
-  PetscCall(InterceptOfOption(&intercept));
+  PetscCall(InterceptOfOption(intercept));
   PetscCall(InputsLoadOperator(job, adjoint));
-  if (!adjoint && !IsGiven("-intercept")) PetscCall(InterceptOfVector(job, &intercept));
+  if (!adjoint && !IsGiven("-intercept")) PetscCall(InterceptOfVector(job, intercept));
   PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(ComplexCheckOutput(job, data->b, job->output));
-  Demand(!IsComplex(data->b) || intercept == 0, "-intercept is for real data");
+  Demand(IsComplex(data->b) || intercept[1] == 0, "-intercept is complex, and Ax is real");
   if (!adjoint && job->masks > 1) job->samples.stack = job->masks;
   PetscCall(VecNorm(job->x, NORM_1, &size));
   Demand(isfinite(size), "-x has NaN or Inf");
-  PetscCall(AbpgApply(data->A, adjoint, job->x, intercept, data->b));
+  PetscCall(AbpgApply(data->A, adjoint, job->x, 0, data->b));
+  PetscCall(AddIntercept(intercept, data->b));
   if (!adjoint) PetscCall(TomographyOrderProduct(job));
   const AbpgShape shape = adjoint ? data->shape : data->dataShape;
   PetscCall(JobSaveImage(job, data->b, shape, job->output));

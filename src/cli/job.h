@@ -169,7 +169,7 @@ PetscErrorCode CoefficientsPrintLargest(const Job *job);
 /* Collective. The first marks the file of x, once it is in place, as that of a fit with an
  * intercept. The second is for `abpg apply` with -intercept, and the third for it without. */
 PetscErrorCode InterceptNote(const Job *job);
-PetscErrorCode InterceptOfOption(double *intercept);
+PetscErrorCode InterceptOfOption(double intercept[2]); /* real and imaginary */
 PetscErrorCode InterceptOfVector(Job *job, double *intercept);
 
 /* Collective. All of v on rank 0, in a new Vec, which is empty on the others. */

@@ -258,3 +258,11 @@ def test_slopes_that_overflow_prove_no_gap(abpg):
     got = abpg.solve(A=A, b=COUNTS, loss="logpoisson", smooth=1, shape=N, abpg_max_it=0, code=3,
                      x0=np.ones(N) * 380 / A.sum(1).max())
     assert got.report["gap"] > 0.99 * got.report["objective"] > 1e160
+
+
+def test_apply_adds_a_complex_intercept(abpg):
+    got = abpg.solve(**COMPLEX, l2=1, intercept="yes")
+    abpg.run("apply", "-A", COMPLEX["A"], "-x", got.x, "-intercept", "report.json", "-o", "y.npy",
+             ranks=2)
+    constant = got.report["intercept"] + 1j * got.report["imaginary_intercept"]
+    close(np.load("y.npy"), COMPLEX["A"] @ got.x + constant, 1e-12)

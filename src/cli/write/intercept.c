@@ -34,8 +34,9 @@ static const char *BaseName(const char *path) {
 }
 
 /* With an `output`, only if the report is of a run that wrote a file of that name. */
-static double InterceptOfReport(const char *path, const char *output) {
+static double InterceptOfReport(const char *path, const char *output, double *imaginary) {
   json_t *report = json_load_file(path, 0, NULL);
+  *imaginary = json_number_value(json_object_get(report, "imaginary_intercept"));
   const json_t *field = json_object_get(report, "intercept");
   const char *written = json_string_value(json_object_get(json_object_get(report, "options"), "o"));
   const bool applies = !output || (written && !strcmp(BaseName(written), BaseName(output)));
@@ -67,19 +68,20 @@ static double InterceptOfNeighbours(const char *path) {
         report.st_size > LARGEST || report.st_mtim.tv_sec < x.st_mtim.tv_sec ||
         (report.st_mtim.tv_sec == x.st_mtim.tv_sec && report.st_mtim.tv_nsec < x.st_mtim.tv_nsec))
       continue;
-    value = InterceptOfReport(name, path);
+    value = InterceptOfReport(name, path, &(double){0});
     tried++;
   }
   if (folder) (void)closedir(folder);
   return value;
 }
 
-PetscErrorCode InterceptOfOption(double *intercept) {
+PetscErrorCode InterceptOfOption(double intercept[2]) {
   const char *text = NULL;
   PetscCall(OptionText("-intercept", &text));
   if (!text) return PETSC_SUCCESS;
-  if (IsRoot()) *intercept = IsNumber(text) ? strtod(text, NULL) : InterceptOfReport(text, NULL);
-  PetscCallMPI(MPI_Bcast(intercept, 1, MPI_DOUBLE, 0, WORLD));
+  if (IsRoot())
+    *intercept = IsNumber(text) ? strtod(text, NULL) : InterceptOfReport(text, NULL, &intercept[1]);
+  PetscCallMPI(MPI_Bcast(intercept, 2, MPI_DOUBLE, 0, WORLD));
   Demand(isfinite(*intercept),
          "-intercept: '%s' is neither a finite number nor a report with an intercept", text);
   return PETSC_SUCCESS;
@@ -99,7 +101,12 @@ PetscErrorCode InterceptOfVector(Job *job, double *intercept) {
   if (IsRoot()) noted = InterceptOfNote(path, norm);
   if (IsRoot() && isnan(noted)) noted = InterceptOfNeighbours(path);
   PetscCallMPI(MPI_Bcast(&noted, 1, MPI_DOUBLE, 0, WORLD));
-  if (isnan(listed) && isfinite(noted) && noted != 0) {
+  if (!isnan(listed) || !isfinite(noted) || noted == 0) return PETSC_SUCCESS;
+  if (IsComplex(job->data.b)) {
+    JobWarn(job,
+            "%s is of a fit with an intercept, which is not added; give its report as -intercept",
+            path);
+  } else {
     JobWarn(job,
             "%s is of a fit with an intercept, which is not added; give -intercept %.17g, or "
             "-intercept 0 to leave it out",
