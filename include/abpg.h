@@ -4,8 +4,8 @@
  * Unless its comment says otherwise:
  * - A call is collective, and takes the same values on every rank.
  * - The solver copies text, and keeps a reference to a Mat or Vec, so the caller may destroy its
- *   own. It reads their entries anew in each AbpgSolve, but see AbpgSetUp. NULL removes an optional
- * one.
+ *   own. It reads their entries anew in each AbpgSolve, but see AbpgSetUp.
+ * - NULL removes an optional Mat or Vec.
  * - What a call creates belongs to the caller.
  * - Bad input is PETSC_ERR_USER_INPUT, raised on all ranks. Not converging is no error. */
 #ifndef ABPG_H
@@ -57,7 +57,7 @@ ABPG_API PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *n
  */
 ABPG_API PetscErrorCode AbpgSolve(Abpg solver, Vec x);
 
-/* Does the set-up now, and keeps it and the metric's memory for later solves. Those do not read the
+/* Does the set-up now, and keeps it for later solves. Those do not read the
  * entries of a Mat or Vec anew. AbpgSetData reads b, and positive weights, paths, tolerances,
  * limits, the start and the outputs may change freely. After any other setter the next solve sets
  * up again, and keeps that. With NULL for x, nothing is kept any more. */

@@ -5,17 +5,17 @@
 
 /* clang-format off */
 #define FUNCTIONS(entry) \
-  entry(l2Function)      \
-  entry(klFunction)      \
-  entry(phaseFunction)   \
+  entry(l2Function) \
+  entry(klFunction) \
+  entry(phaseFunction) \
   entry(poissonFunction) \
-  entry(lpFunction)      \
+  entry(lpFunction) \
   entry(logisticFunction) \
-  entry(l1Function)      \
-  entry(huberFunction)    \
+  entry(l1Function) \
+  entry(huberFunction) \
   entry(quantileFunction) \
-  entry(logPoissonFunction)\
-  entry(groupFunction)   \
+  entry(logPoissonFunction) \
+  entry(groupFunction) \
   entry(tvFunction)
 /* clang-format on */
 

@@ -80,7 +80,8 @@ PetscErrorCode TermCompleteFunction(MPI_Comm comm, const TermStatement *term, in
   Require(comm, !lack.what, "%s: the %s %s needs %s, %s", TermLabel(term, NULL).text, name,
           term->data ? "loss" : "prior", lack.what, TermLabel(term, lack.parameter).text);
   Require(comm, width == 1 || !function->realOnly,
-          "the %s loss is for %s, and has no meaning for a complex Ax; use ls, lp or phase", name,
+          "%s: %s is for %s, and has no meaning for complex ones; use ls, l1, lp, huber or phase",
+          TermLabel(term, NULL).text, name,
           function->labels        ? "two labels"
           : function->nonnegative ? "numbers above 0"
                                   : "real numbers");

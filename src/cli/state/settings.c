@@ -59,8 +59,9 @@ static bool HasSeries(void) {
 static PetscErrorCode CheckTerms(const Job *job) {
   for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
     for (int k = 0; k < TERM_PARTS; k++)
-      Demand(!IsGiven(term->parts[k]) || HasWeight(job, term->weight + 1), "%s needs %s too",
-             term->parts[k], term->weight);
+      Demand(!IsGiven(term->parts[k]) || HasWeight(job, term->weight + 1) ||
+                 strstr(term->parts[k], "_follow"),
+             "%s needs %s too", term->parts[k], term->weight);
   }
   for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
     char follow[2 * OPTION_LENGTH];
