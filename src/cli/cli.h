@@ -61,10 +61,10 @@ extern FileOption solveFiles[];
 extern const char *solveOptions[];
 PetscErrorCode ListSolveOptions(void);
 /* Adds those of -terms to a solver. */
+PetscErrorCode DeclareTerms(Abpg solver);
+
 /* An error is said to be of this option, while it is not NULL. */
 extern const char *optionBeingRead;
-
-PetscErrorCode DeclareTerms(Abpg solver);
 
 typedef struct {
   const char *name;

@@ -1,4 +1,4 @@
-/* H = A^T W A + the penalties' curvature, where W is the loss's. Total variation enters by its
+/* H = A^T W A + the penalties' curvature, where W is the loss's. A coupled term enters by its
  * diagonal. A small share of H's own diagonal is added, which keeps H positive definite. */
 #include "base/simd.h"
 #include "metric/coupled.h"

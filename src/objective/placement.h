@@ -5,9 +5,9 @@
  *   nonsmooth     joins the prox               is swept too, and has a dual variable
  *
  * The left column needs a function that has such a form, and coordinates whose origin is the term's
- * reference. Any other term takes the right one, with the identity as its operator. Total variation
- * on the grid of x has a fused form too, if it is the only coupled term. All calls are collective.
- */
+ * reference. It has room for one term of a kind, or a few smooth ones. Any other term takes the
+ * right one, with the identity as its operator. Total variation on the grid of x has a fused form
+ * too, if it is the only coupled term. All calls are collective. */
 #pragma once
 
 #include "objective/mapped.h"

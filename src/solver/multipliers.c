@@ -102,7 +102,8 @@ PetscErrorCode MultipliersUpdate(Solver *solver, bool forced, bool *updated) {
   m->recentGain += (fmax(solver->step.gain, 0) - m->recentGain) / 3;
   const bool suffices =
       now->envelopes.mismatch <= sufficientShare * solver->settings->rtol * now->scale;
-  const bool due = !suffices && fmax(now->stepGain, fewSteps * m->recentGain) <= m->strictness * dueShare * now->envelopes.ascent;
+  const bool due = !suffices && fmax(now->stepGain, fewSteps * m->recentGain) <=
+                                    m->strictness * dueShare * now->envelopes.ascent;
   *updated = count && now->envelopes.ascent > 0 && (forced || due);
   if (!*updated) return PETSC_SUCCESS;
   const double factor = steps < fewSteps ? 1 / change : steps > manySteps ? change : 1;
