@@ -31,3 +31,7 @@ REGRESSION = dict(A=A, b=B, intercept=True, standardize=True, l1=0.125, loss="lp
 
 # Stored after STOPPED_AT iterations, in formats 3 and 4. Only the second has the dual variable.
 VARIATION = dict(A=A, b=B, tv=0.25, tv_eps=0, shape="2,3", intercept=True, abpg_type="fista")
+
+# Stored after STOPPED_AT iterations in format 5, with the dual variables of the loss and of a term.
+TERMS = dict(A=A, b=B, loss="l1", sigma=np.arange(14) % 3 + 1.0, terms="edges:l1", edges=0.5,
+             edges_operator=np.diff(np.eye(6), axis=0), l2=0.25, reference=0.5, abpg_type="vmaw")

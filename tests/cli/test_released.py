@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import ROOT, close
-from released import PATH, REGRESSION, RUNS, STOPPED_AT, VARIATION
+from released import PATH, REGRESSION, RUNS, STOPPED_AT, TERMS, VARIATION
 
 RELEASES = sorted((ROOT / "tests/compat").iterdir())
 RELEASE = RELEASES[0]
@@ -71,6 +71,14 @@ def test_a_checkpoint_of_exact_total_variation_keeps_its_momentum(abpg, release,
     resumed = abpg.solve(*SAVING, **run, ranks=2).report
     assert resumed["resumed_at"] == STOPPED_AT
     close(resumed["objective"], whole, tolerance)
+
+
+def test_a_checkpoint_of_terms_resumes_to_the_answer(abpg):
+    shutil.copy(ROOT / "tests/compat/1.2.0/terms.checkpoint", "state")
+    abpg.refuses("solve", *SAVING, *abpg.flags(dict(TERMS, edges=1)), saying="edges")
+    resumed = abpg.solve(*SAVING, **TERMS, ranks=2).report
+    assert resumed["resumed_at"] == STOPPED_AT
+    close(resumed["objective"], abpg.solve(**TERMS).report["objective"], 2e-6)
 
 
 def test_a_checkpoint_of_data_that_a_transform_generated_resumes(abpg):

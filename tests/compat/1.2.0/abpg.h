@@ -1,10 +1,11 @@
-/* abpg: minimises loss(Ax) + penalties on any number of MPI ranks, by the approximate Bregman
+/* abpg: minimises loss(Ax) + further terms on any number of MPI ranks, by the approximate Bregman
  * proximal gradient method with a variable-metric Armijo-Wolfe line search.
  *
  * Unless its comment says otherwise:
  * - A call is collective, and takes the same values on every rank.
  * - The solver copies text, and keeps a reference to a Mat or Vec, so the caller may destroy its
- *   own. It reads their entries anew in each AbpgSolve. NULL removes an optional one.
+ *   own. It reads their entries anew in each AbpgSolve, but see AbpgSetUp.
+ * - NULL removes an optional Mat or Vec.
  * - What a call creates belongs to the caller.
  * - Bad input is PETSC_ERR_USER_INPUT, raised on all ranks. Not converging is no error. */
 #ifndef ABPG_H
@@ -41,7 +42,9 @@ ABPG_API PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver);
 ABPG_API PetscErrorCode AbpgDestroy(Abpg *solver);
 ABPG_API PetscErrorCode AbpgSetOptionsPrefix(Abpg solver, const char prefix[]);
 
-/* Reads -<prefix>abpg_<name> for each name that AbpgGetOption lists. */
+/* Reads -<prefix>abpg_<name> for each name that AbpgSetOption takes: those that AbpgGetOption
+ * lists, and each term's NAME_p, _eps, _delta, _quantile, _levels, _follow and built-in _operator.
+ */
 ABPG_API PetscErrorCode AbpgSetFromOptions(Abpg solver);
 ABPG_API PetscErrorCode AbpgSetOption(Abpg solver, const char name[], const char value[]);
 
@@ -54,6 +57,11 @@ ABPG_API PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *n
  */
 ABPG_API PetscErrorCode AbpgSolve(Abpg solver, Vec x);
 
+/* Does the set-up now, and keeps it for later solves. Those do not read the
+ * entries of a Mat or Vec anew. AbpgSetData reads b, and positive weights, paths, tolerances,
+ * limits, the start and the outputs may change freely. After any other setter the next solve sets
+ * up again, and keeps that. With NULL for x, nothing is kept any more. */
+ABPG_API PetscErrorCode AbpgSetUp(Abpg solver, Vec x);
 /* `viewer` is an ASCII one, or NULL for standard output. */
 ABPG_API PetscErrorCode AbpgView(Abpg solver, PetscViewer viewer);
 
@@ -66,7 +74,11 @@ ABPG_API PetscErrorCode AbpgSetWeights(Abpg solver, Vec weights);
 ABPG_API PetscErrorCode AbpgSetBackground(Abpg solver, Vec background);
 ABPG_API PetscErrorCode AbpgSetBounds(Abpg solver, Vec lower, Vec upper);
 
-/* "ls", "kl", "phase", "poisson", "lp" or "logistic". */
+/* The data's standard errors, for a loss of the residual; and a known addition to Ax. Both may have
+ * any layout, and a single entry stands for a constant. */
+ABPG_API PetscErrorCode AbpgSetSigma(Abpg solver, Vec sigma);
+ABPG_API PetscErrorCode AbpgSetOffset(Abpg solver, Vec offset);
+/* "ls", "kl", "phase", "poisson", "lp", "logistic", "l1", "huber", "quantile" or "logpoisson". */
 ABPG_API PetscErrorCode AbpgSetLoss(Abpg solver, const char name[]);
 ABPG_API PetscErrorCode AbpgSetLossPower(Abpg solver, PetscReal p);
 ABPG_API PetscErrorCode AbpgSetLpPenalty(Abpg solver, PetscReal weight, PetscReal p);
@@ -76,6 +88,39 @@ ABPG_API PetscErrorCode AbpgSetL2Penalty(Abpg solver, PetscReal weight);
 /* Total variation needs the shape of x. */
 ABPG_API PetscErrorCode AbpgSetTotalVariation(Abpg solver, PetscReal weight, PetscReal epsilon);
 ABPG_API PetscErrorCode AbpgSetShape(Abpg solver, AbpgShape shape);
+
+/* Terms. Each is a prior, weight sum weights h(K (x - reference)), or with data a further loss,
+ * weight sum weights h(Kx, data). Every solver has "l1", "l2", "lp", "group", "tv" and "smooth",
+ * with the weight 0. A term's Mat and Vecs may have any layout, and a Vec of one entry is a
+ * constant. */
+
+/* `function` is a loss's name, "l2", "group" or "tv"; or NULL for one of your own, set below. */
+ABPG_API PetscErrorCode AbpgAddTerm(Abpg solver, const char name[], const char function[],
+                                    PetscReal weight);
+ABPG_API PetscErrorCode AbpgSetTermWeight(Abpg solver, const char name[], PetscReal weight);
+/* "p", "eps", "delta" or "quantile", also of the term "loss"; a wavelet's "levels"; or "follow",
+ * which makes the weight that multiple of a path's. */
+ABPG_API PetscErrorCode AbpgSetTermParameter(Abpg solver, const char name[], const char parameter[],
+                                             PetscReal value);
+/* Any Mat with MatMult and MatMultTranspose. */
+ABPG_API PetscErrorCode AbpgSetTermOperator(Abpg solver, const char name[], Mat K);
+/* "identity", or on the shape of x "gradient", "laplacian", "hessian", "haar", "db2" or "db4". */
+ABPG_API PetscErrorCode AbpgSetTermBuiltInOperator(Abpg solver, const char name[],
+                                                   const char builtIn[]);
+/* An entry for each row of K, or for each block. */
+ABPG_API PetscErrorCode AbpgSetTermWeights(Abpg solver, const char name[], Vec weights);
+/* An integer for each row of K, which makes the blocks of "group" and "tv". */
+ABPG_API PetscErrorCode AbpgSetTermGroups(Abpg solver, const char name[], Vec groups);
+/* The second is that of every prior without one of its own. */
+ABPG_API PetscErrorCode AbpgSetTermReference(Abpg solver, const char name[], Vec reference);
+ABPG_API PetscErrorCode AbpgSetReference(Abpg solver, Vec reference);
+/* Makes an "l2" term weight (x - reference)^T Q (x - reference) / 2. Q is symmetric and has no
+ * negative direction. */
+ABPG_API PetscErrorCode AbpgSetTermPrecision(Abpg solver, const char name[], Mat precision);
+ABPG_API PetscErrorCode AbpgSetTermData(Abpg solver, const char name[], Vec data, Vec sigma,
+                                        Vec offset);
+/* Not collective. From index 0, with or without a weight; `name` is NULL after the last. */
+ABPG_API PetscErrorCode AbpgGetTermName(Abpg solver, PetscInt index, const char *name[]);
 
 /* Regression. x keeps its length, its order and its units with all of these. */
 
@@ -101,19 +146,23 @@ ABPG_API PetscErrorCode AbpgApply(Mat A, PetscBool adjoint, Vec x, PetscReal int
  * status of the chosen one: the last, unless a noise level or cross-validation chooses. The reason
  * is positive only if every solve converged. The time limit is for all of them. */
 
-/* `penalty` is "l1", "l2", "lp", "tv" or "group". Setting its single weight removes the path, and
+/* `penalty` is any term's name. Setting its single weight removes the path, and
  * so does a count of 0. */
 ABPG_API PetscErrorCode AbpgSetPath(Abpg solver, const char penalty[], PetscInt count,
                                     const PetscReal weights[]);
 
-/* For "l1" or "group": from the least weight at which all its entries are 0 down to `ratio` of it,
- * in equal factors. PETSC_DEFAULT means 0.01 and 100. */
+/* From a weight that the data suggest down to `ratio` of it, in equal factors. For "l1" or "group"
+ * on x itself that is the least at which all its entries are 0, and PETSC_DEFAULT means 0.01 and
+ * 100. For any other term it means 1e-5 and 21. */
 ABPG_API PetscErrorCode AbpgSetAutomaticPath(Abpg solver, const char penalty[], PetscReal ratio,
                                              PetscInt count);
 
 /* Chooses the largest weight whose root mean square residual is within it; 0 for none. */
 ABPG_API PetscErrorCode AbpgSetNoiseLevel(Abpg solver, PetscReal level);
 
+/* Chooses the largest weight at which the mean of ((Ax - b) / sigma)^2 is within it; 0 for none. An
+ * automatic path becomes a search for the weight where they are equal, of at most 40 solves. */
+ABPG_API PetscErrorCode AbpgSetChi2(Abpg solver, PetscReal chi2);
 /* Chooses the weight of least held-out loss, over seeded folds (0 for none) or over those that an
  * integer for each row gives. */
 ABPG_API PetscErrorCode AbpgSetCrossValidation(Abpg solver, PetscInt folds, PetscInt seed);
@@ -157,6 +206,12 @@ ABPG_API PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value
                                              void *context);
 ABPG_API PetscErrorCode AbpgSetBlockTerm(Abpg solver, AbpgBlockFn *value, AbpgBlockProxFn *prox,
                                          void *context);
+/* A term's function, on the rows of its K. The first is smooth, and gets z = Kx, and as b the data
+ * or K reference. The second is convex and finite, and gets their difference. */
+ABPG_API PetscErrorCode AbpgSetTermFunction(Abpg solver, const char name[], AbpgRowLossFn *function,
+                                            void *context);
+ABPG_API PetscErrorCode AbpgSetTermProx(Abpg solver, const char name[], AbpgSeparableFn *value,
+                                        AbpgProxFn *prox, void *context);
 ABPG_API PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context);
 
 /* The method. PETSC_DEFAULT leaves a number as it is. */
@@ -245,6 +300,8 @@ typedef struct {
   PetscReal allIterations, allPasses, allSeconds;
   PetscReal
       rowCollectives; /* like `collectives`, which has none of these: within a row of a grid */
+  PetscReal chi2;     /* the mean of ((Ax - b) / sigma)^2, with the weights */
+  PetscReal imaginaryIntercept; /* of complex data */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -254,7 +311,17 @@ typedef struct {
   PetscReal weight, objective, misfit, penalty; /* the last without its weight */
   PetscReal nonzeros, rmsResidual, accuracy, intercept;
   PetscReal heldOutLoss; /* summed over all rows */
+  PetscReal chi2;        /* where there is a sigma or a target */
 } AbpgPathPoint;
+
+/* A term at the solution. Later releases add fields at its end. */
+typedef struct {
+  const char *name, *function;
+  PetscReal weight, value; /* the objective has their product */
+} AbpgTermValue;
+
+/* Not collective. After a solve: those with a weight, from index 0. NULL after the last. */
+ABPG_API PetscErrorCode AbpgGetTermValue(Abpg solver, PetscInt index, const AbpgTermValue **value);
 
 /* Not collective, and a monitor may call it. From index 0; `point` is NULL after the last that is
  * solved. It lasts until the next solve. */
