@@ -75,6 +75,7 @@ typedef struct {
   PetscErrorCode (*run)(Arguments arguments, int *exitCode);
   const FileOption *files;      /* may be NULL */
   PetscErrorCode (*list)(void); /* NULL, or fills in `options` and `files` */
+  const char *moreHelp;         /* NULL, or the page of -help more */
 } Command;
 
 extern const Command solveCommand, applyCommand, generateCommand, convertCommand, infoCommand;

@@ -52,7 +52,8 @@ static const char *RequestedText(int argc, char **argv) {
     if (IsWord(argv[k], "version")) return "abpg " ABPG_VERSION "\n";
     if (!IsWord(argv[k], "help")) continue;
     const Command *command = CommandNamed(argv[k == 1 && argc > 2 ? 2 : 1]);
-    return command ? command->help : overview;
+    const bool more = command && command->moreHelp && !strcasecmp(argv[argc - 1], "more");
+    return more ? command->moreHelp : command ? command->help : overview;
   }
   return NULL;
 }

@@ -11,23 +11,14 @@ static const char help[] =
     "data:\n"
     "  -A FILE, -b FILE       .npy .npz .mtx(.gz) PETSc HDF5 .mat LIBSVM CSV TIFF PNG FITS\n"
     "  -target NAME           b is this column of A's table, by header or by number from 1\n"
-    "  -psf FILE              A blurs by it; -boundary zero, reflect, periodic or (best) free\n"
-    "  -angles FILE           A is a projector (degrees); b is a sinogram, or a stack of them\n"
-    "  -scan FILE             a raw Data Exchange scan, for -angles and -b; -count_weights\n"
-    "  -center C|auto         the bin of the axis of rotation (bins / 2)\n"
-    "  -source_distance S -detector_distance D [-bin_width W -pixel_size P]   a fan or cone beam\n"
-    "  -slices FROM:TO        those detector rows; -stack_order slices|angles is b's first axis\n"
-    "  -fourier [-masks FILE] A is the centred Fourier transform, of x times each of these images\n"
-    "  -real                  x stays real although A or b is complex\n"
+    "  -psf, -angles, -scan, -fourier   A is a blur, a projector or a transform; see -help more\n"
     "  -generate FAMILY       make the problem in memory; see 'abpg generate -help'\n"
     "  -shape R,C             x is an image\n"
     "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
-    "  -channel K, -frame K   of a TIFF file with several, from 0\n"
     "  -csv_header LINES, -csv_drop NAME,NAME   for all tables; -A_csv_header for A alone\n"
     "model:\n"
     "  -loss NAME             ls (default), l1, huber, quantile, lp, poisson, logpoisson, kl,\n"
     "                         logistic, phase; with -loss_delta D, -loss_quantile Q, -loss_p P\n"
-    "  -loss_eps E            smooths the lp loss\n"
     "  -sigma S, -offset V    the data's standard errors; a known addition to Ax\n"
     "  -background R          added to Ax in the poisson loss; a number or a file\n"
     "  -weights FILE          multiplies each row's loss; 0 masks the row\n"
@@ -40,16 +31,7 @@ static const char help[] =
     "  -standardize           the penalties act on x times its column's deviation\n"
     "  -penalty_factor FILE   multiplies each entry's l1, l2 and lp terms; 0 leaves it free\n"
     "  -group T -groups FILE  T sum sqrt(size) |x in group|; an integer for each entry\n"
-    "terms: l1, l2, lp, group, tv and smooth are priors T sum w h(K (x - reference))\n"
-    "  -terms NAME:FUNCTION,...   more of them; l2, l1, lp, huber, group, tv, or with data a loss\n"
-    "  -NAME T                the weight\n"
-    "  -NAME_operator K       a matrix file, identity, gradient, laplacian, hessian, haar, db2, "
-    "db4\n"
-    "  -NAME_weights FILE, -NAME_groups FILE   w, and the blocks of K's rows\n"
-    "  -NAME_reference FILE   -reference FILE is that of every prior\n"
-    "  -NAME_precision FILE   an l2 term is (T/2) (x - reference)' Q (x - reference)\n"
-    "  -NAME_data FILE [-NAME_sigma S] [-NAME_offset V]   the term fits K x to further data\n"
-    "  -NAME_p, -NAME_eps, -NAME_delta, -NAME_quantile, -NAME_levels   of h and of a wavelet\n"
+    "  -terms, -NAME_operator, -reference   any prior on any operator; see -help more\n"
     "paths: a weight T may be a list A,B,C, a logarithmic range FROM:TO:COUNT, or\n"
     "  auto[:RATIO:COUNT], from a weight that the data suggest down to RATIO of it\n"
     "  -NAME_follow R         this term's weight is R times the path's\n"
@@ -78,7 +60,35 @@ static const char help[] =
     "  abpg solve -A A.mtx -b b.mtx -lp 0.1 -p 1.2 -o x.npy -report run.json\n"
     "  abpg solve -A table.csv -target price -intercept -standardize -l1 auto -cv 10 -o fit.csv\n"
     "  abpg solve -A G.npz -b d.npy -sigma 0.03 -smooth auto -smooth_operator D.npz -chi2 1\n"
-    "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n"
+    "  abpg solve -A train.libsvm -loss logistic -l1 100:1:10 -path path.csv\n";
+
+static const char moreHelp[] =
+    "usage: [mpirun -n N] abpg solve [the options of 'abpg solve -help', and these]\n"
+    "\n"
+    "terms: l1, l2, lp, group, tv and smooth are priors T sum w h(K (x - reference))\n"
+    "  -terms NAME:FUNCTION,...   more of them; l2, l1, lp, huber, group, tv, or with data a loss\n"
+    "  -NAME T                the weight\n"
+    "  -NAME_operator K       a matrix file, identity, gradient, laplacian, hessian, haar, db2, "
+    "db4\n"
+    "  -NAME_weights FILE, -NAME_groups FILE   w, and the blocks of K's rows\n"
+    "  -NAME_reference FILE   -reference FILE is that of every prior\n"
+    "  -NAME_precision FILE   an l2 term is (T/2) (x - reference)' Q (x - reference)\n"
+    "  -NAME_data FILE [-NAME_sigma S] [-NAME_offset V]   the term fits K x to further data\n"
+    "  -NAME_p, -NAME_eps, -NAME_delta, -NAME_quantile, -NAME_levels   of h and of a wavelet\n"
+    "  -loss_eps E            smooths the lp loss\n"
+    "imaging:\n"
+    "  -psf FILE              A blurs by it; -boundary zero, reflect, periodic or (best) free\n"
+    "  -angles FILE           A is a projector (degrees); b is a sinogram, or a stack of them\n"
+    "  -scan FILE             a raw Data Exchange scan, for -angles and -b; -count_weights\n"
+    "  -center C|auto         the bin of the axis of rotation (bins / 2)\n"
+    "  -source_distance S -detector_distance D [-bin_width W -pixel_size P]   a fan or cone beam\n"
+    "  -slices FROM:TO        those detector rows; -stack_order slices|angles is b's first axis\n"
+    "  -fourier [-masks FILE] A is the centred Fourier transform, of x times each of these images\n"
+    "  -real                  x stays real although A or b is complex\n"
+    "  -channel K, -frame K   of a TIFF file with several, from 0\n"
+    "\n"
+    "examples:\n"
+    "  abpg solve -A G.npz -b d.npy -terms e:huber -e 2 -e_operator D.npz -e_delta 0.1\n"
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
 static PetscErrorCode Solve(Job *job) {
@@ -185,6 +195,7 @@ const Command solveCommand = {"solve",
                               help,
                               solveOptions,
                               .solves = true,
+                              .moreHelp = moreHelp,
                               .run = Run,
                               .files = solveFiles,
                               .list = ListSolveOptions};

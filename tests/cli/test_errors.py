@@ -87,7 +87,8 @@ def test_a_wide_header_is_refused_before_x_is_made(abpg, monkeypatch):
                  saying="224 GB of memory")
 
 
-@pytest.mark.parametrize("words", [[], ["--help"], ["solve", "-help"], ["help", "info"]])
+@pytest.mark.parametrize("words", [[], ["--help"], ["solve", "-help"], ["help", "info"],
+                                   ["solve", "-help", "more"]])
 def test_help_is_short_and_our_own(abpg, words):
     text = abpg.run(*words, ranks=2).stdout
     assert text.count("usage:") == 1 and "example" in text and len(text.splitlines()) < 60
