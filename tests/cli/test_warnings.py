@@ -68,7 +68,7 @@ def test_a_fold_that_does_not_converge_is_named(abpg):
 
 
 @pytest.mark.parametrize("words, meant", [
-    (["-offset", 1], None), (["-loss", "cox"], None), (["-loss", "poison"], "poisson"),
+    (["-exposure", 1], None), (["-loss", "cox"], None), (["-loss", "poison"], "poisson"),
     (["-rtol", 1], "-abpg_rtol"), (["-standardise"], "-standardize"),
     (["-kernel", 1], "-abpg_kernel"), (["-check"], "-checkpoint"),
 ])
