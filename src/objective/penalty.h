@@ -57,7 +57,7 @@ typedef struct Point {
 PetscErrorCode PenaltyBegin(Penalty *penalty, bool hasKinks, TermInput *input);
 /* `term` has the kind, weight, parameters and factors. A coupled one may come before PenaltyBegin.
  */
-PetscErrorCode PenaltyAdd(Penalty *penalty, Term term, const TermInput *input, Term **made);
+PetscErrorCode PenaltyAdd(Penalty *penalty, Term given, const TermInput *input, Term **made);
 /* Adds the user's own terms. */
 PetscErrorCode PenaltyFinish(Penalty *penalty, const TermInput *input);
 PetscErrorCode PenaltyDestroy(Penalty *penalty);

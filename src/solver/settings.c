@@ -32,7 +32,7 @@ static const Range levelCounts = {1, 31, true, "from 1 to 30"};
 typedef struct {
   const char *name;
   OptionKind kind;
-  size_t offset;
+  unsigned offset;
   const Range *range;
   double initial;
   bool keepsSetUp;
@@ -277,7 +277,8 @@ static const char *NumberText(Abpg abpg, double value) {
 }
 
 static const char *DeclaredTerms(Abpg abpg) {
-  size_t used = abpg->text[0] = 0;
+  size_t used = 0;
+  abpg->text[0] = 0;
   for (int k = STANDARD_TERMS; k < abpg->problem.termCount; k++) {
     const TermStatement *term = &abpg->problem.terms[k];
     used += (size_t)snprintf(abpg->text + used, sizeof abpg->text - used, "%s%s:%s",

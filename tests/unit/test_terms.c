@@ -27,7 +27,7 @@ static void CheckAdjoint(Fixture *f, const double *d) {
 static void CheckRay(Fixture *f, bool smooth) {
   const Model *model = &f->model;
   Ray ray;
-  Remainder remainder;
+  Remainder remainder = {0};
   OK(RayCreate(model, &ray));
   for (PetscInt j = 0; j < model->columns; j++)
     ray.y[j] = Normal(7, 0, model->op->columnLayout->rstart + j);
