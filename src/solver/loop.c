@@ -118,7 +118,7 @@ static PetscErrorCode RecordStep(Solver *solver) {
   if (!solver->stale) solver->freshObjective = NAN;
   solver->piggyback.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
   PetscCall(Assess(solver, !solver->certificate.hasGap));
-  if (solver->methodSums) solver->method->absorb(solver, solver->piggyback.sums + SUM_METHOD);
+  if (solver->methodSums) solver->absorb(solver, solver->piggyback.sums + SUM_METHOD);
   status->iterations++;
   status->fallbacks += step.fallback;
   status->t = step.t;

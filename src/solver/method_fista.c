@@ -62,6 +62,10 @@ static PetscErrorCode TryStep(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
+static void Absorb(Solver *solver, const double *sums) {
+  if (sums[0] < 0) ((Fista *)solver->state)->theta = 1;
+}
+
 static PetscErrorCode Step(Solver *solver) {
   Fista *fista = solver->state;
   Model *model = &solver->model;
@@ -79,12 +83,9 @@ static PetscErrorCode Step(Solver *solver) {
   AddScaled(model->columns, next.x, -1, fista->previous.x, move);
   solver->piggyback.sums[SUM_METHOD] = Dot(model->columns, ray->d, move);
   solver->methodSums = 1;
+  solver->absorb = Absorb;
   CopyReals(ray->d, move, model->columns);
   return PETSC_SUCCESS;
-}
-
-static void Absorb(Solver *solver, const double *sums) {
-  if (sums[0] < 0) ((Fista *)solver->state)->theta = 1;
 }
 
 static PetscErrorCode Refresh(Solver *solver) {
@@ -99,6 +100,5 @@ const Method fistaMethod = {.name = "fista",
                             .size = sizeof(Fista),
                             .setUp = SetUp,
                             .step = Step,
-                            .absorb = Absorb,
                             .refresh = Refresh,
                             .restart = Restart};

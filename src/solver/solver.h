@@ -22,7 +22,6 @@ struct Method {
   PetscErrorCode (*setUp)(Solver *solver);
   /* Moves the point along the ray by `step.taken`, or sets that to 0 if nothing descends. */
   PetscErrorCode (*step)(Solver *solver);
-  void (*absorb)(Solver *solver, const double *sums); /* gets the step's sums, if any */
   PetscErrorCode (*refresh)(Solver *solver); /* may be NULL: the point is computed afresh */
   void (*restart)(Solver *solver);           /* may be NULL: a weight has changed */
   void (*destroy)(Solver *solver);           /* may be NULL */
@@ -114,6 +113,8 @@ struct Solver {
   Plan step;
   Piggyback piggyback;
   int methodSums; /* the count of those that the step has put there */
+  void (*absorb)(Solver *solver, const double *sums); /* gets them back, reduced */
+  double nextMeasure; /* the iteration at which the loss's diagonal is measured again */
   History history;
   Proof lastProof;
   Confirmation confirmation;
