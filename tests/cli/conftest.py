@@ -19,9 +19,9 @@ os.environ["PATH"] = f"{BUILD}:{os.environ['PATH']}"
 os.environ.pop("SLURM_JOB_CPUS_PER_NODE", None)
 # Open MPI adds a notice of its own to any status but 0. Only version 4 can be told not to.
 os.environ["OMPI_MCA_orte_execute_quiet"] = "1"
-# Version 5 also complains at times, as it ends the other ranks.
-NOTICE = re.compile(r"^-{70,}\nprterun detected .*?\n-{70,}\n|^\[\S+\] PMIX ERROR: .*?\n",
-                    re.M | re.S)
+# Its launchers also complain at times, as they end the other ranks.
+NOTICE = re.compile(r"^-{70,}\nprterun detected .*?\n-{70,}\n|^\[\S+\] PMIX ERROR: .*?\n"
+                    r"|^\[warn\] Epoll .*?\n", re.M | re.S)
 
 
 def setting(name):
