@@ -1,16 +1,13 @@
 /* What a step on the working set costs, and so how far the set may grow. */
 #include "metric/working_set.h"
+#include "objective/work.h"
 
 enum { LEAST_GROWTH = 64 };
 
 /* The Newton steps that a subproblem with blocks takes, each with a new factor. */
 static const double blockRounds = 6;
 
-/* Times in those of one entry of a dense sweep, which is bound by memory. */
-static const double blasCost = 1.0 / 8;   /* a multiply-add in a matrix product */
-static const double scatteredCost = 3;    /* an entry of a sparse sweep, or one that is gathered */
 static const double triangularCost = 0.5; /* a multiply-add in a solve with the factor */
-static const double columnCost = 250, rowCost = 20, fixedCost = 5e4; /* the rest of an iteration */
 
 static double RowCount(const WorkingSet *set) {
   return (double)set->model->op->rowLayout->N;
@@ -20,13 +17,10 @@ static double ColumnCount(const WorkingSet *set) {
   return (double)set->model->op->columnLayout->N;
 }
 
-static double SweepCost(const WorkingSet *set) {
-  return set->entries * (set->model->op->sparse ? scatteredCost : 1);
-}
-
 /* The count whose Gram matrix costs about a sweep, but not far beyond A's rank. */
 double WorkingSetCheapCount(const WorkingSet *set) {
-  return fmax(fmin(sqrt(SweepCost(set) / (blasCost * RowCount(set))), 2 * RowCount(set)),
+  return fmax(fmin(sqrt(SweepCost(set->model, set->entries) / (blasCost * RowCount(set))),
+                   2 * RowCount(set)),
               LEAST_GROWTH);
 }
 
@@ -44,16 +38,14 @@ double WorkingSetGrowth(const WorkingSet *set) {
 static double Cost(const WorkingSet *set, double count, double fresh, double size, double changes) {
   const double density = set->entries / (RowCount(set) * ColumnCount(set));
   const double pairs = RowCount(set) * fresh * (count - fresh / 2);
-  const double gram =
-      set->model->op->sparse
-          ? SweepCost(set) + scatteredCost * (density * density * pairs + fresh * count)
-          : scatteredCost * RowCount(set) * count + blasCost * pairs;
+  const double gram = set->model->op->sparse
+                          ? SweepCost(set->model, set->entries) +
+                                scatteredCost * (density * density * pairs + fresh * count)
+                          : scatteredCost * RowCount(set) * count + blasCost * pairs;
   const double factored = HasBlocks(set) ? blockRounds * size : fmin(fresh, size);
   const double solves = HasBlocks(set) ? 6 * blockRounds : changes;
   const double small = size * size * (triangularCost * solves + blasCost * factored / 3);
-  const double iteration =
-      SweepCost(set) + columnCost * ColumnCount(set) + rowCost * RowCount(set) + fixedCost;
-  return (gram + small * set->model->channel->size) / iteration;
+  return (gram + small * set->model->channel->size) / IterationCost(set->model, set->entries);
 }
 
 double WorkingSetStepCost(const WorkingSet *set) {
