@@ -9,15 +9,16 @@
 #include "certificate/conjugate.h"
 #include "certificate/dual.h"
 #include "certificate/gap.h"
-#include "operator/preconditioner.h"
 #include "operator/vector.h"
-#include "operator/wrappers/chain.h"
 
 /* The data's tiny weights, relative to the priors'. */
-static const double dataShare = 1e-6;
+static const double dataShare = 1e-9;
 
 /* Of the diagonal, for a null space that the data do not see either. */
-static const double leastRidge = 1e-10;
+static const double leastRidge = 1e-12;
+
+/* When an earlier factor will do. */
+static const Staleness forTinyWeights = {1.01}, forOwnWeights = {1.5};
 
 enum { MOST_REVISIONS = 6 };
 
@@ -32,13 +33,11 @@ typedef struct {
   double *separable;   /* those terms' C */
   double *diagonal;    /* of all that is not in `priors` */
   double *subgradient; /* on F */
-  Mat priors;          /* their sum K^T C K, as far as that is sparse; or NULL */
-  Preconditioner factor;
+  SparseHessian *priors;
+  bool foreseen;
 } Balance;
 
 static void BalanceDestroy(Balance *b) {
-  (void)PreconditionerDestroy(&b->factor);
-  (void)MatDestroy(&b->priors);
   PoolFree(&b->pool);
 }
 
@@ -59,31 +58,32 @@ static PetscErrorCode AddCurvature(Conjugate *cg, const double *direction, doubl
 }
 
 static PetscErrorCode Precondition(Conjugate *cg, const double *gradient, double *out) {
-  const Balance *b = (Balance *)cg;
-  const PetscInt n = cg->model->columns;
-  if (!b->factor.pc) return PETSC_SUCCESS;
-  for (PetscInt j = 0; j < n; j++) out[j] = cg->scale[j] > 0 ? gradient[j] : 0;
-  PetscCall(PreconditionerApply(&b->factor, out, out));
-  for (PetscInt j = 0; j < n; j++) out[j] = cg->scale[j] > 0 ? out[j] : 0;
-  return PETSC_SUCCESS;
+  const SparseHessian *priors = ((Balance *)cg)->priors;
+  return priors->inverse.ready ? SparseHessianSolve(priors, cg->scale, gradient, out)
+                               : PETSC_SUCCESS;
 }
 
-/* `takesAll` says that the priors are all in the sparse matrix, and can take any share. */
-static PetscErrorCode LinearisePriors(Balance *b, double *assembled, bool *takesAll) {
+/* `takesAll` says that the priors are all in a factor, and can take any share. One whose
+ * slopes are bounded can take only a small one, which a forecast must have shown. */
+static PetscErrorCode LinearisePriors(Balance *b, bool *takesAll) {
   const Penalty *penalty = &b->cg.model->penalty;
-  *takesAll = true;
+  SparseHessian *priors = b->priors;
+  if (!priors->sum) PetscCall(SparseHessianAssemble(priors, false));
   for (int k = 0; k < penalty->coupledCount; k++) {
     CoupledTerm *prior = penalty->coupled[k];
-    MAT(hessian);
     if (prior->isData) continue;
     FillReals(b->subgradient, 0, penalty->count);
     PetscCall(CoupledDual(prior)->linearise(prior, 1, b->subgradient, &b->cg.slopeSquares));
-    PetscCall(CoupledDual(prior)->assemble(prior, &hessian));
-    *takesAll &= hessian && !(prior->fit && prior->fit->function->slopes);
-    if (hessian) *assembled += Sum(penalty->count, b->subgradient);
-    AddScaled(penalty->count, b->diagonal, hessian ? leastRidge : 1, b->subgradient, b->diagonal);
-    if (hessian && b->priors) PetscCall(MatAXPY(b->priors, 1, hessian, DIFFERENT_NONZERO_PATTERN));
-    if (hessian && !b->priors) PetscCall(MatDuplicate(hessian, MAT_COPY_VALUES, &b->priors));
+    AddScaled(penalty->count, b->diagonal, priors->has[k] ? leastRidge : 1, b->subgradient,
+              b->diagonal);
+  }
+  PetscCall(SparseHessianAssemble(priors, true));
+  *takesAll = false;
+  if (priors->sum) PetscCall(SparseHessianIsFactored(priors, takesAll));
+  for (int k = 0; k < penalty->coupledCount; k++) {
+    const CoupledTerm *prior = penalty->coupled[k];
+    const bool bounded = prior->fit && prior->fit->function->slopes;
+    *takesAll &= prior->isData || (priors->has[k] && (!bounded || b->foreseen));
   }
   return PETSC_SUCCESS;
 }
@@ -94,7 +94,8 @@ static PetscErrorCode Linearise(Balance *b) {
   double sums[2] = {0, Sum(model->columns, b->weights.diagonal)}; /* the priors', and the data's */
   double squares = 0;
   bool takesAll = false;
-  PetscCall(LinearisePriors(b, &sums[0], &takesAll));
+  PetscCall(LinearisePriors(b, &takesAll));
+  if (takesAll) sums[0] = Sum(model->columns, b->priors->diagonal);
   for (int k = 0; k < penalty->coupledCount; k++)
     sums[1] += penalty->coupled[k]->isData * Sum(model->columns, penalty->coupled[k]->curvature);
   PetscCall(ChannelSum(model->channel, sums, 2));
@@ -108,7 +109,8 @@ static PetscErrorCode Linearise(Balance *b) {
   PetscCall(
       FitLinearise(&model->fit, b->point->z, flatShare, b->slopes, b->weights.rows, &squares));
   Scale(model->rows, multiple, b->weights.rows, b->weights.rows);
-  AddScaled(model->columns, b->diagonal, multiple, b->weights.diagonal, b->diagonal);
+  AddScaled(model->columns, b->diagonal, multiple,
+            b->weights.lumped ? b->weights.lumped : b->weights.diagonal, b->diagonal);
   b->cg.slopeSquares += squares;
   return ChannelSum(model->channel, &b->cg.slopeSquares, 1);
 }
@@ -130,7 +132,7 @@ static PetscErrorCode SetUp(Balance *b) {
   PetscCall(Linearise(b));
   FillReals(b->subgradient, 0, n);
   b->cg.addCurvature = AddCurvature;
-  if (b->priors) b->cg.precondition = Precondition;
+  if (b->priors->sum) b->cg.precondition = Precondition;
   PetscCall(ConjugateCreate(&b->cg, (double)model->op->columnLayout->N, &b->pool));
   CopyReals(b->cg.gradient, b->point->gradient, n);
   return PETSC_SUCCESS;
@@ -157,30 +159,17 @@ static PetscErrorCode Release(Balance *b, double *added) {
   return ChannelSum(cg->model->channel, added, 1);
 }
 
-/* The held entries get rows of the identity. */
 static PetscErrorCode Factor(Balance *b) {
-  const Conjugate *cg = &b->cg;
-  const PetscInt n = cg->model->columns;
-  MAT(onFree);
-  MAT(matrix);
-  VEC(values);
-  PetscCall(MatCreateVecs(b->priors, &values, NULL));
-  PetscCall(MatDuplicate(b->priors, MAT_COPY_VALUES, &onFree));
-  for (PetscInt j = 0; j < n; j++) cg->image[j] = cg->scale[j] > 0;
-  PetscCall(WriteVec(cg->image, values));
-  PetscCall(MatDiagonalScale(onFree, values, values));
-  for (PetscInt j = 0; j < n; j++)
-    cg->image[j] = cg->scale[j] > 0 ? b->diagonal[j] : 1 / b->step[j];
-  PetscCall(MatCreateDiagonalAij(cg->model->op->columnLayout, cg->image, &matrix));
-  PetscCall(MatAXPY(matrix, 1, onFree, DIFFERENT_NONZERO_PATTERN));
-  return PreconditionerSetUp(&b->factor, matrix);
+  if (!b->priors->sum) return PETSC_SUCCESS;
+  return SparseHessianInvert(b->priors, b->diagonal, b->cg.scale,
+                             b->multiple < 1 ? forTinyWeights : forOwnWeights);
 }
 
 static PetscErrorCode Solve(Balance *b, const Budget *budget) {
   Conjugate *cg = &b->cg;
   const Model *model = cg->model;
   const double columns = (double)model->op->columnLayout->N;
-  if (b->priors) PetscCall(Factor(b));
+  PetscCall(Factor(b));
   AddScaled(model->columns, b->point->gradient, 1, b->subgradient, cg->origin);
   CopyReals(cg->gradient, cg->origin, model->columns);
   FillReals(cg->delta, 0, model->columns);
@@ -209,9 +198,9 @@ static PetscErrorCode Evaluate(Balance *b, double *gap) {
 }
 
 static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, const Point *point,
-                              const Budget *budget, double *gap) {
-  __attribute__((cleanup(BalanceDestroy)))
-  Balance b = {{model, &b.weights}, point, .weights = *curvature};
+                              const Budget *budget, SparseHessian *priors, double *gap) {
+  __attribute__((cleanup(BalanceDestroy))) Balance b = {
+      {model, &b.weights}, point, .weights = *curvature, .priors = priors, budget->foreseen};
   *gap = INFINITY;
   if (!budget->rounds) return PETSC_SUCCESS;
   PetscCall(SetUp(&b));
@@ -228,5 +217,39 @@ static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, co
   return PETSC_SUCCESS;
 }
 
-const Refinement balanceRefinement = {Suits, FindGap, .leastWait = 3, .showsFrom = 200,
-                                      .vectors = {11, 5}};
+/* With tiny weights the factor alone all but solves the system, and the gap is nearly all
+ * the priors'. */
+static PetscErrorCode Forecast(const Model *model, const Curvature *curvature, const Point *point,
+                               SparseHessian *priors, double *gap) {
+  __attribute__((cleanup(BalanceDestroy)))
+  Balance b = {{model, &b.weights}, point, .weights = *curvature, .priors = priors, true};
+  const Penalty *penalty = &model->penalty;
+  const PetscInt n = model->columns;
+  *gap = NAN;
+  PetscCall(SetUp(&b));
+  if (b.multiple == 1) return PETSC_SUCCESS;
+  PetscCall(Release(&b, &(double){0}));
+  PetscCall(Factor(&b));
+  if (!priors->inverse.ready) return PETSC_SUCCESS;
+  AddScaled(n, point->gradient, 1, b.subgradient, b.cg.origin);
+  PetscCall(Precondition(&b.cg, b.cg.origin, b.cg.delta));
+  Scale(n, -1, b.cg.delta, b.cg.delta);
+  double excess = 0;
+  for (int k = 0; k < penalty->coupledCount; k++) {
+    CoupledTerm *prior = penalty->coupled[k];
+    if (prior->isData) continue;
+    PetscCall(CoupledDual(prior)->addHessian(prior, b.cg.delta, b.cg.image));
+    excess = fmax(excess, CoupledDual(prior)->excess(prior));
+  }
+  PetscCall(ChannelMax(model->channel, &excess, 1));
+  *gap = WeightedSquares(n, b.separable, b.cg.delta) / 2 +
+         excess * excess * ModelMisfit(model, point->z);
+  for (int k = 0; k < penalty->coupledCount; k++) {
+    CoupledTerm *prior = penalty->coupled[k];
+    if (!prior->isData) *gap += CoupledDual(prior)->gap(prior, excess);
+  }
+  return ChannelSum(model->channel, gap, 1);
+}
+
+const Refinement balanceRefinement = {Suits,          FindGap,          Forecast,
+                                      .leastWait = 3, .showsFrom = 200, .vectors = {11, 5}};

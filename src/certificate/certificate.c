@@ -32,11 +32,20 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
   const bool needsProducts =
       GapNeedsProjection(model) || PenaltyCouplesProx(&model->penalty) || ModelHasEnvelopes(model);
   const bool own = GapExists(model) && !(refines && needsProducts);
-  *c = (Certificate){model, curvature,  own || refines,
-                     own,   refinement, {MOST_ROUNDS, .deadline = NAN, .steps = LEAST_STEPS}};
+  *c = (Certificate){model,
+                     curvature,
+                     own || refines,
+                     own,
+                     refinement,
+                     {model, .inverse.exact = true},
+                     {MOST_ROUNDS, .deadline = NAN, .steps = LEAST_STEPS}};
   if (!model->analytic) PetscCall(ModelNew(model, model->columns, &c->start));
   return own && GapNeedsProjection(model) ? ModelNew(model, model->columns, &c->projected)
                                           : PETSC_SUCCESS;
+}
+
+PetscErrorCode CertificateDestroy(Certificate *c) {
+  return SparseHessianDestroy(&c->priors);
 }
 
 /* Measuring the curvature takes a vector of each kind too. */
@@ -89,10 +98,16 @@ PetscErrorCode CertificateProve(Certificate *c, Point *point) {
       ModelMisfit(model, point->z) + point->coupledValue + PenaltyValue(&model->penalty, point);
   PetscCall(ChannelSum(model->channel, &objective, 1));
   PetscCall(c->refinement
-                ? c->refinement->gap(model, c->curvature, point, &c->budget, &gap)
+                ? c->refinement->gap(model, c->curvature, point, &c->budget, &c->priors, &gap)
                 : ProjectionGap(model, c->curvature, point, &c->budget, c->projected, &gap));
   if (gap >= -mostRounding * objective) CertificateOffer(c, objective - fmax(gap, 0));
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode CertificateForecast(Certificate *c, const Point *point, double *gap) {
+  *gap = NAN;
+  if (!c->refinement || !c->refinement->forecast || !c->curvature->diagonal) return PETSC_SUCCESS;
+  return c->refinement->forecast(c->model, c->curvature, point, &c->priors, gap);
 }
 
 /* The sum of slope^2 / curvature over the rows; twice the loss, if that is quadratic. */

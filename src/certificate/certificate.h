@@ -19,6 +19,7 @@ typedef struct {
   bool hasGap;
   bool hasOwnGap;               /* one from the point alone, or an estimate of one */
   const Refinement *refinement; /* or NULL */
+  SparseHessian priors;         /* which that may use */
   Budget budget;                /* of its next proof */
   double *projected;            /* a value a column, where the gap needs a projection */
   double lowerBound;            /* on the optimum, from the projections and offers so far */
@@ -41,6 +42,8 @@ typedef struct {
 PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature,
                                  Certificate *certificate);
 
+PetscErrorCode CertificateDestroy(Certificate *certificate);
+
 /* Not collective. What this rank takes for a while to reach a verdict. */
 double CertificateBytes(const Certificate *certificate);
 
@@ -53,6 +56,9 @@ PetscErrorCode CertificateRescale(Certificate *certificate, const Point *point);
 /* Does the projection or the refinement's work, if there is one, for the assessments that follow.
  */
 PetscErrorCode CertificateProve(Certificate *certificate, Point *point);
+
+/* What the refinement's gap is likely to be, or NaN. It takes no product. */
+PetscErrorCode CertificateForecast(Certificate *certificate, const Point *point, double *gap);
 
 /* Not collective. A lower bound on the optimum, the same on all ranks. */
 void CertificateOffer(Certificate *certificate, double bound);

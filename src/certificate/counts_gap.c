@@ -108,7 +108,7 @@ static PetscErrorCode Evaluate(Lift *l, double *gap) {
 }
 
 static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, const Point *point,
-                              const Budget *budget, double *gap) {
+                              const Budget *budget, SparseHessian *priors, double *gap) {
   SCRATCH(pool);
   Lift lift = {model, point};
   bool spent = false;

@@ -4,6 +4,7 @@
 
 #include "objective/curvature.h"
 #include "objective/memory.h"
+#include "objective/sparse_hessian.h"
 
 enum { ROUND_PRODUCTS = 8, MOST_ROUNDS = 10, LEAST_STEPS = 200 };
 
@@ -14,6 +15,7 @@ typedef struct {
   const volatile sig_atomic_t *stop;
   double steps;   /* of a solve that must reach its end */
   double ceiling; /* 0, or a gap beyond which the work is of no use */
+  bool foreseen;  /* a forecast has said that the gap will close */
 } Budget;
 
 static inline bool BudgetIsSpentHere(const Budget *budget) {
@@ -30,9 +32,12 @@ static inline PetscErrorCode BudgetIsSpent(Channel *channel, const Budget *budge
 
 typedef struct {
   bool (*suits)(const Model *model);
-  /* Collective, at a fresh point. */
+  /* Collective, at a fresh point. `priors` is kept from one call to the next. */
   PetscErrorCode (*gap)(const Model *model, const Curvature *curvature, const Point *point,
-                        const Budget *budget, double *gap);
+                        const Budget *budget, SparseHessian *priors, double *gap);
+  /* Collective; may be NULL. An estimate of that gap that takes no product, or NaN. */
+  PetscErrorCode (*forecast)(const Model *model, const Curvature *curvature, const Point *point,
+                             SparseHessian *priors, double *gap);
   /* If it only tightens the point's own gap: the factor that it may gain, and the iterations before
    * which it is not worth its products. Else 0. */
   double gain, firstAt;

@@ -269,7 +269,7 @@ static PetscErrorCode DualSetUp(Dual *d, const Curvature *curvature) {
 }
 
 static PetscErrorCode FindGap(const Model *model, const Curvature *curvature, const Point *point,
-                              const Budget *budget, double *gap) {
+                              const Budget *budget, SparseHessian *priors, double *gap) {
   __attribute__((cleanup(DualDestroy))) Dual d = {model, point};
   bool spent = false;
   PetscCall(DualSetUp(&d, curvature));

@@ -17,6 +17,8 @@ typedef struct {
   double slope; /* of a nonsmooth one: its derivative along the ray that was aimed last */
   double value; /* this rank's share, at the x that it saw last */
   bool quadratic;
+  bool sparse;     /* it is a prior whose Hessian may be assembled */
+  double entries;  /* of its operator, on this rank */
   bool isData;     /* it fits data, so that its products count */
   struct Fit *fit; /* of a term h(Kx) on any operator; else NULL */
   const double *z; /* its Kx */
@@ -32,8 +34,9 @@ typedef struct {
                               double *slopeSquares);
   /* Adds K^T C K delta. */
   PetscErrorCode (*addHessian)(CoupledTerm *coupled, const double *delta, double *out);
-  /* K^T C K as an AIJ matrix, or NULL where that would not be sparse. */
-  PetscErrorCode (*assemble)(CoupledTerm *coupled, Mat *hessian);
+  /* K^T C K without the weight, as an AIJ matrix that the term keeps; or NULL where that would not
+   * be sparse. Unless it is `linearised`, C is the curvature that suits a metric. */
+  PetscErrorCode (*assemble)(CoupledTerm *coupled, bool linearised, Mat *hessian);
   /* For the last delta: the least c at which 1 - c times the share is feasible, and after that this
    * rank's part of the Fenchel gap there. */
   double (*excess)(CoupledTerm *coupled);

@@ -80,7 +80,10 @@ static PetscErrorCode FillZeros(const Model *model, Curvature *curvature) {
       extremes[LARGEST] > 0
           ? fmax(-extremes[NEGATED_LEAST], sqrt(model->op->traits.noise) * extremes[LARGEST])
           : 1;
-  for (PetscInt j = 0; j < model->columns; j++) diagonal[j] = diagonal[j] > 0 ? diagonal[j] : least;
+  for (PetscInt j = 0; j < model->columns; j++) {
+    curvature->unseen[j] = !(diagonal[j] > 0);
+    if (curvature->unseen[j]) diagonal[j] = least;
+  }
   return PETSC_SUCCESS;
 }
 
@@ -88,6 +91,7 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
   if (CurvatureIsConstant(model)) curvature->rows = model->fit.weight;
   if (!curvature->rows) PetscCall(ModelNew(model, model->rows, &curvature->rows));
   if (!curvature->diagonal) PetscCall(ModelNew(model, model->columns, &curvature->diagonal));
+  if (!curvature->unseen) PetscCall(ModelNew(model, model->columns, &curvature->unseen));
   for (int k = 0; k < model->penalty.coupledCount; k++) {
     CoupledTerm *coupled = model->penalty.coupled[k];
     if (coupled->base.kind->coupled->measure)

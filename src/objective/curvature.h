@@ -7,6 +7,8 @@
 typedef struct {
   double *rows;     /* W: the second derivative in each row, or a nonnegative stand-in */
   double *diagonal; /* of A^T W A, with its zeros filled; both are NULL until measured */
+  bool *unseen;     /* the columns that were such zeros */
+  double *lumped;   /* NULL, or a stand-in for A^T W A on smooth vectors, as in lumped.h */
   double mean;      /* global: of W */
   bool sharp;       /* the stand-in for an unbounded curvature follows it much further */
 } Curvature;

@@ -100,6 +100,7 @@ static PetscErrorCode Bound(CoupledTerm *coupled) {
 }
 
 static PetscErrorCode Destroy(CoupledTerm *coupled) {
+  PetscCall(SparseGramDestroy(&((Mapped *)coupled)->gram));
   PetscCall(OperatorRelease(&((Mapped *)coupled)->fit.op));
   return MatDestroy(&((Mapped *)coupled)->K);
 }
@@ -111,7 +112,7 @@ static PetscErrorCode Linearise(CoupledTerm *coupled, double multiple, double *d
   Mapped *m = (Mapped *)coupled;
   double squares = 0;
   PetscCall(FitLinearise(&m->fit, m->z,
-                         m->assembles || coupled->isData ? flatShare : unfactoredFlatShare, m->u,
+                         coupled->sparse || coupled->isData ? flatShare : unfactoredFlatShare, m->u,
                          m->c, &squares));
   Scale(m->fit.op->rows, multiple, m->c, m->c);
   PetscCall(FindDiagonal(m, m->c));
@@ -132,20 +133,18 @@ static PetscErrorCode AddHessian(CoupledTerm *coupled, const double *delta, doub
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Assemble(CoupledTerm *coupled, Mat *hessian) {
-  const Mapped *m = (Mapped *)coupled;
-  MAT(K);
-  MAT(weighted);
-  VEC(c);
-  *hessian = NULL;
-  if (m->assembles) PetscCall(OperatorToAij(m->fit.op, AssemblyLimit(m->fit.op), &K));
-  if (!K) return PETSC_SUCCESS;
-  PetscCall(MatCreateVecs(K, NULL, &c));
-  PetscCall(WriteVec(m->c, c));
-  PetscCall(VecScale(c, coupled->base.weight));
-  PetscCall(MatDuplicate(K, MAT_COPY_VALUES, &weighted));
-  PetscCall(MatDiagonalScale(weighted, c, NULL));
-  return MatTransposeMatMult(K, weighted, MAT_INITIAL_MATRIX, PETSC_DEFAULT, hessian);
+static PetscErrorCode Assemble(CoupledTerm *coupled, bool linearised, Mat *hessian) {
+  Mapped *m = (Mapped *)coupled;
+  *hessian = m->gram.product;
+  if (*hessian && coupled->quadratic) return PETSC_SUCCESS;
+  if (coupled->sparse && !m->gram.A)
+    PetscCall(OperatorToAij(m->fit.op, AssemblyLimit(m->fit.op), &m->gram.A));
+  coupled->sparse = m->gram.A;
+  if (!coupled->sparse) return PETSC_SUCCESS;
+  if (!linearised) PetscCall(FitCurvature(&m->fit, m->z, false, m->u));
+  PetscCall(SparseGramWeigh(&m->gram, linearised ? m->c : m->u));
+  *hessian = m->gram.product;
+  return coupled->quadratic ? SparseGramFreeze(&m->gram) : PETSC_SUCCESS;
 }
 
 /* w becomes the moved slopes. */

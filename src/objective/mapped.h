@@ -2,6 +2,7 @@
 #pragma once
 
 #include "objective/model.h"
+#include "operator/sparse_gram.h"
 
 /* weight sum weights h(Kx - b), for any function and any operator. */
 typedef struct {
@@ -9,7 +10,7 @@ typedef struct {
   Mat K;
   FunctionKind function;
   Fit fit;
-  bool assembles;               /* K^T K may be sparse */
+  SparseGram gram;              /* K^T C K, once it is asked for */
   double *z, *w;                /* K times x, and times the ray's d or the dual point's delta */
   double *u, *c;                /* a value a row: the slopes, and the dual point's C */
   double *image;                /* a value a column */

@@ -114,7 +114,7 @@ static PetscErrorCode SetUpOperator(const Setting *setting, const TermStatement 
   if (builtIn && builtIn->components)
     PetscCall(GroupByPixel(setting, builtIn->components(setting->problem->shape), pool, g));
   if (statement->groups) PetscCall(GroupByLabel(model, statement, pool, g, &m->K));
-  m->assembles = !statement->data && !(builtIn && builtIn->taps);
+  m->base.sparse = !statement->data && !(builtIn && builtIn->taps);
   return OperatorAcquire(m->K, &m->fit.op);
 }
 
@@ -197,6 +197,7 @@ PetscErrorCode MappedCreate(const Setting *setting, const TermStatement *stateme
                             : SetUpReference(setting, statement, m));
   m->base.quadratic = FunctionIsQuadratic(&m->function);
   m->base.isData = statement->data;
+  m->base.entries = fit->op->entries;
   m->base.fit = fit;
   m->base.z = m->z;
   m->base.remeasures = true;

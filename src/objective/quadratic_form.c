@@ -14,7 +14,7 @@ static const double rounding = 1e-7;
 
 typedef struct {
   CoupledTerm base;
-  Mat Q;
+  Mat Q, aij; /* the second once it is asked for */
   Operator *op;
   Label option;
   double *reference, *v, *z, *w; /* z = Qv, and w = Qd */
@@ -78,6 +78,7 @@ static PetscErrorCode Bound(CoupledTerm *coupled) {
 
 static PetscErrorCode Destroy(CoupledTerm *coupled) {
   PetscCall(OperatorRelease(&((Form *)coupled)->op));
+  PetscCall(MatDestroy(&((Form *)coupled)->aij));
   return MatDestroy(&((Form *)coupled)->Q);
 }
 
@@ -96,10 +97,13 @@ static PetscErrorCode AddHessian(CoupledTerm *coupled, const double *delta, doub
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Assemble(CoupledTerm *coupled, Mat *hessian) {
-  Operator *op = ((Form *)coupled)->op;
-  PetscCall(OperatorToAij(op, 50 * AssemblyLimit(op), hessian));
-  return *hessian ? MatScale(*hessian, coupled->base.weight) : PETSC_SUCCESS;
+static PetscErrorCode Assemble(CoupledTerm *coupled, bool linearised, Mat *hessian) {
+  Form *f = (Form *)coupled;
+  if (coupled->sparse && !f->aij)
+    PetscCall(OperatorToAij(f->op, 50 * AssemblyLimit(f->op), &f->aij));
+  coupled->sparse = f->aij;
+  *hessian = f->aij;
+  return PETSC_SUCCESS;
 }
 
 static double Excess(CoupledTerm *coupled) {
@@ -178,6 +182,8 @@ PetscErrorCode QuadraticFormCreate(const Setting *setting, const TermStatement *
           "%s must be square, and real for a real x", f->option.text);
   PetscCall(CoordinatesComposeSquare(&model->coordinates, false, &f->Q));
   PetscCall(OperatorAcquire(f->Q, &f->op));
+  f->base.sparse = true;
+  f->base.entries = f->op->entries;
   double **arrays[] = {&f->reference, &f->v, &f->z, &f->w, &f->sizes};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, n, arrays[k]));
   PetscCall(ReadReference(setting, statement, f->reference));

@@ -1,10 +1,29 @@
 #include "operator/preconditioner.h"
 
+#include "base/capacity.h"
 #include "base/fault.h"
 #include "operator/vector.h"
 
-/* The factor of a cube's Laplacian of this order has about 2e7 entries. */
-enum { MOST_FACTORED = 100000 };
+/* The analysis has the whole pattern on one rank. */
+enum { MOST_ANALYSED = 300000 };
+
+/* MUMPS walks the elimination tree by recursion. Minimum degree is its fastest ordering, but on a
+ * long and thin graph that tree is as deep as the matrix is large, which overflows the stack. */
+enum { MOST_FOR_MINIMUM_DEGREE = 10000 };
+
+/* A factor of the first size is always used. Beyond that hypre's cycle is about as good, and faster
+ * to set up. Without hypre, or for an exact inverse, a factor may be so many times the matrix. */
+static const double smallFactor = 1e5, mostFill = 40;
+
+/* First differences on a mesh have at most so many entries a row. For them multigrid may coarsen
+ * aggressively, which halves its cost. */
+static const double mostFirstOrder = 10;
+
+#if defined(PETSC_HAVE_HYPRE)
+static const bool hasHypre = true;
+#else
+static const bool hasHypre = false;
+#endif
 
 /* NULL if this PETSc has none for so many ranks. */
 static MatSolverType Factorisation(int ranks) {
@@ -14,52 +33,177 @@ static MatSolverType Factorisation(int ranks) {
 #if defined(PETSC_HAVE_MUMPS)
   return MATSOLVERMUMPS;
 #else
-  return ranks == 1 ? MATSOLVERPETSC : NULL;
+  return NULL;
 #endif
 }
 
-static PetscErrorCode ChooseType(PC pc, Mat matrix) {
+static PetscErrorCode AnyRank(const Preconditioner *p, bool *condition) {
+  int holds = *condition;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &holds, 1, MPI_INT, MPI_MAX,
+                             PetscObjectComm((PetscObject)p->matrix)));
+  *condition = holds;
+  return PETSC_SUCCESS;
+}
+
+/* What PETSc raises about a user's choice is bad input. */
+static PetscErrorCode Blame(const Preconditioner *p, Fault *fault) {
+  const Fault raised = *fault;
+  if (raised.code) {
+    fault->code = PETSC_ERR_USER_INPUT;
+    (void)snprintf(fault->message, sizeof fault->message, "the metric's preconditioner: %.*s",
+                   (int)PetscMin(strcspn(raised.message, "\n"), 1000), raised.message);
+  }
+  return FaultShare(PetscObjectComm((PetscObject)p->matrix), fault);
+}
+
+static PetscErrorCode Order(Preconditioner *p, MatSolverType type) {
+  MatFactorInfo info;
+  PetscCall(MatFactorInfoInitialize(&info));
+  PetscCall(MatGetFactor(p->matrix, type, MAT_FACTOR_CHOLESKY, &p->factor));
+  return MatCholeskyFactorSymbolic(p->factor, p->matrix, NULL, &info);
+}
+
+/* CHOLMOD's default for a sparse factor is L D L^T, which would pass an indefinite matrix. */
+static PetscErrorCode Analyse(Preconditioner *p, MatSolverType type, PetscInt order,
+                              MatInfo *info) {
+  __attribute__((cleanup(PetscOptionsDestroy))) PetscOptions options = NULL;
+  PetscCall(PetscOptionsCreate(&options));
+  PetscCall(PetscOptionsInsertString(options, "-mat_cholmod_final_asis 0 -mat_cholmod_final_ll 1"));
+  if (order <= MOST_FOR_MINIMUM_DEGREE)
+    PetscCall(PetscOptionsSetValue(options, "-mat_mumps_icntl_7", "0"));
+  PetscCall(PetscOptionsPush(options));
+  const PetscErrorCode code = Order(p, type);
+  PetscCall(PetscOptionsPop());
+  PetscCall(code);
+  return MatGetInfo(p->factor, MAT_GLOBAL_SUM, info);
+}
+
+/* Leaves the factor NULL unless it is small, and fits. */
+static PetscErrorCode TryFactor(Preconditioner *p) {
+  MPI_Comm comm = PetscObjectComm((PetscObject)p->matrix);
+  MatInfo own;
+  MatInfo factor = {0};
+  Fault fault = {0};
   PetscInt order = 0;
   int ranks = 0;
-  PetscCall(MatGetSize(matrix, &order, NULL));
-  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)matrix), &ranks));
-  if (order <= MOST_FACTORED && Factorisation(ranks)) {
-    PetscCall(PCSetType(pc, PCCHOLESKY));
-    return PCFactorSetMatSolverType(pc, Factorisation(ranks));
-  }
-#if defined(PETSC_HAVE_HYPRE)
-  return PCSetType(pc, PCHYPRE);
-#else
-  return PCSetType(pc, PCGAMG);
-#endif
+  double share = 1;
+  PetscCall(MatGetSize(p->matrix, &order, NULL));
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (order > MOST_ANALYSED || !Factorisation(ranks)) return PETSC_SUCCESS;
+  PetscCall(MatGetInfo(p->matrix, MAT_GLOBAL_SUM, &own));
+  const double most = fmax(smallFactor, p->exact || !hasHypre ? mostFill * own.nz_used : 0);
+  if (3 * own.nz_used > most) return PETSC_SUCCESS;
+  Attempt(&fault, Analyse(p, Factorisation(ranks), order, &factor));
+  /* MUMPS counts in millions where the number is negative. */
+  const double entries = factor.nz_used < 0 ? -1e6 * factor.nz_used : factor.nz_used;
+  PetscCall(MemoryShareThatFits(comm, 0, 3 * sizeof(double) * entries / ranks, &share));
+  bool large = fault.code || share < 1 || entries > most;
+  PetscCall(AnyRank(p, &large));
+  return large ? MatDestroy(&p->factor) : PETSC_SUCCESS;
 }
 
-/* A matrix that rounding has made indefinite is no error. */
-PetscErrorCode PreconditionerSetUp(Preconditioner *p, Mat matrix) {
-  MPI_Comm comm = PetscObjectComm((PetscObject)matrix);
-  PCFailedReason reason = PC_NOERROR;
+static PetscErrorCode TakeGiven(Preconditioner *p) {
+  PetscBool hasMatrix = PETSC_FALSE;
+  PetscCall(PCGetOperatorsSet(p->given, NULL, &hasMatrix));
+  PetscCall(PetscObjectReference((PetscObject)p->given));
+  p->pc = p->given;
+  p->lent = !hasMatrix;
+  return hasMatrix ? PETSC_SUCCESS : PCSetOperators(p->pc, p->matrix, p->matrix);
+}
+
+/* PETSc sets these only from options, so they come from a database of their own. */
+static PetscErrorCode TuneHypre(Preconditioner *p) {
+  __attribute__((cleanup(PetscOptionsDestroy))) PetscOptions options = NULL;
+  MatInfo info;
+  PetscCall(MatGetInfo(p->matrix, MAT_GLOBAL_SUM, &info));
+  PetscInt order = 0;
+  PetscCall(MatGetSize(p->matrix, &order, NULL));
+  PetscCall(PetscOptionsCreate(&options));
+  PetscCall(PetscOptionsSetValue(options, "-pc_hypre_boomeramg_coarsen_type", "HMIS"));
+  PetscCall(PetscOptionsInsertString(
+      options, info.nz_used <= mostFirstOrder * (double)order
+                   ? "-pc_hypre_boomeramg_agg_nl 1"
+                   : "-pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 5"));
+  PetscCall(PetscObjectSetOptions((PetscObject)p->pc, options));
+  const PetscErrorCode code = PCSetFromOptions(p->pc);
+  PetscCall(PetscObjectSetOptions((PetscObject)p->pc, NULL));
+  return code;
+}
+
+static PetscErrorCode CreateMultigrid(Preconditioner *p) {
+  PetscCall(PCCreate(PetscObjectComm((PetscObject)p->matrix), &p->pc));
+  PetscCall(PCSetOperators(p->pc, p->matrix, p->matrix));
+  PetscCall(PCSetType(p->pc, hasHypre ? PCHYPRE : PCGAMG));
+  if (hasHypre) PetscCall(TuneHypre(p));
+  if (!p->prefix) return PETSC_SUCCESS;
+  PetscCall(PCSetOptionsPrefix(p->pc, p->prefix));
   Fault fault = {0};
+  Attempt(&fault, PCSetFromOptions(p->pc));
+  return Blame(p, &fault);
+}
+
+PetscErrorCode PreconditionerChoose(Preconditioner *p, Mat matrix) {
   PetscCall(PreconditionerDestroy(p));
+  PetscCall(PetscObjectReference((PetscObject)matrix));
+  p->matrix = matrix;
   PetscCall(MatCreateVecs(matrix, &p->in, &p->out));
   PetscCall(MatSetOption(matrix, MAT_SPD, PETSC_TRUE));
-  PetscCall(PCCreate(comm, &p->pc));
-  PetscCall(PCSetOperators(p->pc, matrix, matrix));
-  PetscCall(ChooseType(p->pc, matrix));
-  Attempt(&fault, PCSetUp(p->pc));
-  if (!fault.code) PetscCall(PCGetFailedReason(p->pc, &reason));
-  int failed = fault.code || reason != PC_NOERROR;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MAX, comm));
-  return failed ? PreconditionerDestroy(p) : PETSC_SUCCESS;
+  PetscCall(MatSetOption(matrix, MAT_SPD_ETERNAL, PETSC_TRUE));
+  if (p->given) return TakeGiven(p);
+  if (p->prefix) PetscCall(PetscOptionsHasName(NULL, p->prefix, "-pc_type", &p->named));
+  if (!p->named) PetscCall(TryFactor(p));
+  return p->factor ? PETSC_SUCCESS : CreateMultigrid(p);
+}
+
+static PetscErrorCode Factor(Preconditioner *p, bool *failed) {
+  MatFactorInfo options;
+  MatFactorError error = MAT_FACTOR_NOERROR;
+  PetscCall(MatFactorInfoInitialize(&options));
+  PetscCall(MatFactorClearError(p->factor));
+  PetscCall(MatCholeskyFactorNumeric(p->factor, p->matrix, &options));
+  PetscCall(MatFactorGetError(p->factor, &error));
+  *failed = error != MAT_FACTOR_NOERROR;
+#if defined(PETSC_HAVE_MUMPS)
+  /* MUMPS goes on past negative pivots, and counts them. */
+  MatSolverType type = NULL;
+  PetscInt negative = 0;
+  PetscCall(MatFactorGetSolverType(p->factor, &type));
+  if (!strcmp(type, MATSOLVERMUMPS)) PetscCall(MatMumpsGetInfog(p->factor, 12, &negative));
+  *failed |= negative > 0;
+#endif
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SetUpPC(Preconditioner *p, bool *failed) {
+  PCFailedReason reason = PC_NOERROR;
+  PetscCall(PCSetUp(p->pc));
+  PetscCall(PCGetFailedReason(p->pc, &reason));
+  *failed = reason != PC_NOERROR;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PreconditionerSetUp(Preconditioner *p) {
+  Fault fault = {0};
+  bool failed = true;
+  Attempt(&fault, p->factor ? Factor(p, &failed) : SetUpPC(p, &failed));
+  if (p->named || p->given) PetscCall(Blame(p, &fault));
+  PetscCall(AnyRank(p, &failed));
+  p->ready = !failed;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode PreconditionerApply(const Preconditioner *p, const double *in, double *out) {
   PetscCall(WriteVec(in, p->in));
-  PetscCall(PCApply(p->pc, p->in, p->out));
+  PetscCall(p->factor ? MatSolve(p->factor, p->in, p->out) : PCApply(p->pc, p->in, p->out));
   return ReadVec(p->out, out);
 }
 
 PetscErrorCode PreconditionerDestroy(Preconditioner *p) {
+  if (p->lent) PetscCall(PCReset(p->pc));
+  p->ready = p->lent = false;
   PetscCall(VecDestroy(&p->in));
   PetscCall(VecDestroy(&p->out));
+  PetscCall(MatDestroy(&p->factor));
+  PetscCall(MatDestroy(&p->matrix));
   return PCDestroy(&p->pc);
 }

@@ -1,5 +1,5 @@
-/* An approximate inverse of a sparse positive definite matrix, by PETSc: a Cholesky factor where
- * that is small, and else one cycle of algebraic multigrid. All calls are collective. */
+/* An approximate inverse of a sparse positive definite matrix, by PETSc: one cycle of algebraic
+ * multigrid, or a Cholesky factor where that pays. All calls are collective. */
 #pragma once
 
 #include "base/compat.h"
@@ -7,11 +7,23 @@
 #include <petscpc.h>
 
 typedef struct {
-  PC pc; /* NULL if the set-up failed */
+  /* The caller may set these. */
+  bool exact;         /* an exact inverse is worth a larger factor */
+  const char *prefix; /* of PETSc's options for a PC */
+  PC given;           /* a user's; one that has a matrix of its own keeps it */
+
+  Mat matrix, factor; /* the factor is NULL where a PC is used */
+  PC pc;
+  PetscBool named; /* the options give its type */
   Vec in, out;
+  bool lent;  /* the given PC has this matrix, and must not keep it */
+  bool ready; /* the last set-up succeeded */
 } Preconditioner;
 
-/* It replaces an earlier one, and keeps a reference to the AIJ matrix. */
-PetscErrorCode PreconditionerSetUp(Preconditioner *p, Mat matrix);
+/* Chooses by the AIJ matrix's pattern, and keeps a reference to it. */
+PetscErrorCode PreconditionerChoose(Preconditioner *p, Mat matrix);
+/* For that matrix's present values. One that rounding has made indefinite is no error. */
+PetscErrorCode PreconditionerSetUp(Preconditioner *p);
+/* `out` may be `in`. */
 PetscErrorCode PreconditionerApply(const Preconditioner *p, const double *in, double *out);
 PetscErrorCode PreconditionerDestroy(Preconditioner *p);

@@ -188,7 +188,8 @@ static PetscErrorCode Prove(Solver *solver) {
                                  solver->run->started + settings->maxSeconds,
                                  settings->stopFlag,
                                  fmax(LEAST_STEPS, (double)solver->status->iterations),
-                                 certificate->budget.ceiling};
+                                 certificate->budget.ceiling,
+                                 solver->forecast.closes};
   return CertificateProve(certificate, &solver->point);
 }
 
@@ -240,6 +241,7 @@ static PetscErrorCode Verify(Solver *solver) {
 }
 
 static PetscErrorCode Conclude(Solver *solver, bool isNew) {
+  PetscCall(SolverForecast(solver));
   if (SolverNearsVerdict(solver)) PetscCall(Verify(solver));
   SolverJudge(solver);
   PetscCall(SolverPolish(solver));

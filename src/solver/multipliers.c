@@ -14,7 +14,7 @@ static const double dueShare = 0.1, fewSteps = 10, leastStrictness = 1e-3;
 
 /* Once the envelopes cost only this share of the tolerance, the gap is waiting for the gradient to
  * vanish, and an update would set that back. */
-static const double sufficientShare = 0.5;
+static const double sufficientShare = 0.25;
 
 /* The first smoothing of a loss, as a share of its mean residual. */
 static const double firstShare = 0.3;

@@ -51,6 +51,15 @@ typedef struct {
   double at, estimate;
 } Proof;
 
+/* What the certificate expects of its next refinement. */
+typedef struct {
+  double next;            /* the iteration before which it is not asked again */
+  double gap;             /* 0 until it has said anything */
+  double misses;          /* refinements that did not close the gap as it had said */
+  bool closes;            /* at the present point */
+  double objective, gain; /* after the last step, and by it */
+} Forecast;
+
 /* What the latest Newton step said of a point whose residual was small, or that was stuck. */
 typedef struct {
   bool holds;    /* of the present point: the step gains no more than the tolerance */
@@ -117,6 +126,7 @@ struct Solver {
   double nextMeasure; /* the iteration at which the loss's diagonal is measured again */
   History history;
   Proof lastProof;
+  Forecast forecast;
   Confirmation confirmation;
   Multipliers multipliers;
   bool stalled;                /* the last step found no descent from a fresh point */
@@ -187,6 +197,9 @@ static inline bool EndsTheRun(AbpgReason reason) {
   return reason == ABPG_STOPPED_TIME || reason == ABPG_STOPPED_INTERRUPTED ||
          reason == ABPG_STOPPED_NOT_FINITE;
 }
+
+/* Collective. Asks for a forecast of the gap once the steps gain little. */
+PetscErrorCode SolverForecast(Solver *solver);
 
 /* Notes the latest point, and says whether a verdict on it is near and needs a fresh one. */
 bool SolverNearsVerdict(Solver *solver);

@@ -95,6 +95,7 @@ static void ForgetProgress(Solver *solver) {
   AbpgStatus *status = solver->status;
   solver->history = (History){INFINITY, INFINITY, -INFINITY, INFINITY, INFINITY, 0};
   solver->lastProof = (Proof){0, INFINITY};
+  solver->forecast = (Forecast){.objective = INFINITY};
   solver->confirmation = (Confirmation){0};
   solver->bestObjective = INFINITY;
   solver->certificate.lowerBound = 0;
@@ -233,6 +234,7 @@ PetscErrorCode SolverTearDown(Solver *solver) {
   if (solver->state && solver->method->destroy) solver->method->destroy(solver);
   solver->method = NULL;
   PetscCall(MetricDestroy(&solver->metric));
+  PetscCall(CertificateDestroy(&solver->certificate));
   PetscCall(ModelDestroy(&solver->model));
   PoolFree(&solver->pool);
   return ChannelClose(&solver->channel);

@@ -15,6 +15,15 @@ static const double leastPatience = 300, patienceShare = 0.5;
 /* So many steps cost more than a projection does. */
 static const double leastWait = 20;
 
+/* A forecast of the gap is acted on at this share of the tolerance, until it was wrong so often. */
+static const double forecastShare = 0.9;
+enum { MOST_MISSES = 2 };
+
+static const double nearFactor = 100;
+
+/* The ratio of one step's gain to the last that is assumed where they fall no faster. */
+static const double slowFall = 0.9;
+
 static double Measure(const Solver *solver) {
   const Certificate *now = &solver->certificate;
   return now->hasGap && !ModelHasEnvelopes(&solver->model) ? now->estimate / now->scale
@@ -145,6 +154,28 @@ static bool IsProofDue(Solver *solver) {
   return true;
 }
 
+/* If the gains go on falling as they did, they sum to about the error. A forecast waits until that
+ * is within the tolerance, and after a miss leaves the choice to the other rules. */
+PetscErrorCode SolverForecast(Solver *solver) {
+  Certificate *now = &solver->certificate;
+  Forecast *forecast = &solver->forecast;
+  const double k = (double)solver->status->iterations;
+  const double allowed = solver->settings->rtol * now->scale;
+  const double gain = fmax(forecast->objective - now->objective, 0);
+  const double ratio = isfinite(forecast->gain) ? fmin(gain / forecast->gain, slowFall) : slowFall;
+  forecast->misses += forecast->closes;
+  forecast->closes = false;
+  forecast->objective = now->objective;
+  forecast->gain = gain;
+  if (!(gain * ratio / (1 - ratio) <= allowed) || now->gap <= allowed || k < forecast->next ||
+      forecast->misses >= MOST_MISSES || isnan(forecast->gap) || ModelHasEnvelopes(&solver->model))
+    return PETSC_SUCCESS;
+  PetscCall(CertificateForecast(now, &solver->point, &forecast->gap));
+  forecast->closes = forecast->gap <= forecastShare * allowed;
+  forecast->next = k + fmax(1, floor(k * fmin(log(forecast->gap / allowed), 15) / 50));
+  return PETSC_SUCCESS;
+}
+
 /* A refinement is tried often while it may well succeed, and otherwise each time the run has
  * doubled, for a quarter of the products since the last. */
 static bool IsRefinementDue(Solver *solver) {
@@ -156,12 +187,22 @@ static bool IsRefinementDue(Solver *solver) {
   if (!refinement || allowed == 0 || k < refinement->firstAt || now->gap <= allowed) return false;
   const bool resting = solver->history.olderObjective - now->objective <= allowed &&
                        now->envelopes.mismatch <= allowed;
-  const bool promising = refinement->gain > 0 ? now->ownGap <= refinement->gain * allowed : resting;
-  if (!promising && k < refinement->showsFrom) return false;
-  if (since < (promising ? refinement->leastWait + k / 5 : leastWait + k / 2)) return false;
+  const Forecast *forecast = &solver->forecast;
+  const bool foreseen =
+      forecast->gap != 0 && !isnan(forecast->gap) && forecast->misses < MOST_MISSES;
+  /* Without a forecast the refinement costs about as much as the run, and this gap closes sooner.
+   */
+  if (refinement->forecast && !foreseen && now->ownGap <= nearFactor * allowed) return false;
+  const bool promising = foreseen               ? forecast->closes
+                         : refinement->gain > 0 ? now->ownGap <= refinement->gain * allowed
+                                                : resting;
+  const double wait = promising ? refinement->leastWait + k / 5 : leastWait + k / 2;
+  if ((!promising && k < refinement->showsFrom) || (since < wait && !forecast->closes))
+    return false;
   solver->lastProof.at = k;
   now->budget.ceiling = promising ? allowed : 0;
-  now->budget.rounds = (int)fmin(promising ? since / 3 : since / (2 * ROUND_PRODUCTS), MOST_ROUNDS);
+  now->budget.rounds =
+      (int)fmin(promising ? fmax(since / 3, 1) : since / (2 * ROUND_PRODUCTS), MOST_ROUNDS);
   return true;
 }
 

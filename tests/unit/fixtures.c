@@ -139,6 +139,7 @@ Certificate Assess(Fixture *fixture, Point *point) {
   OK(CertificateAssess(&certificate, point, false, &(Piggyback){0}));
   OK(CertificateProve(&certificate, point));
   OK(CertificateAssess(&certificate, point, false, &(Piggyback){0}));
+  OK(CertificateDestroy(&certificate));
   return certificate;
 }
 
