@@ -25,9 +25,14 @@ static PetscErrorCode ApplyOnFace(void *context, const double *v, double *out) {
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CoupledInvert(Coupled *c, const double *v, double *out) {
+  return c->sparse.matrix ? PreconditionerApply(&c->sparse, v, out)
+                          : CyclicSolve(&c->factor, v, out);
+}
+
 static PetscErrorCode Precondition(void *context, const double *v, double *out) {
   Coupled *c = context;
-  PetscCall(CyclicSolve(&c->factor, v, out));
+  PetscCall(CoupledInvert(c, v, out));
   Multiply(c->base.model->columns, out, c->free, out);
   return PETSC_SUCCESS;
 }
@@ -39,13 +44,15 @@ PetscErrorCode CoupledSetUp(Coupled *c, bool saving, const char *what) {
   double **arrays[] = {&c->gradient, &c->subgradient, &c->free, &c->extra,   &c->direction,
                        &c->image,    &c->trial,       &c->move, &c->earlier, &c->earlierGradient};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, model->columns, arrays[k]));
-  PetscCall(CyclicCreate(model, saving, what, &c->factor));
+  if (!c->sparse.matrix)
+    PetscCall(CyclicCreate(model, model->op->columnLayout, saving, what, &c->factor));
   c->krylov = (Krylov){ApplyOnFace, Precondition, c};
   return KrylovSetUp(&c->krylov, model->op->columnLayout);
 }
 
 PetscErrorCode CoupledDestroy(Metric *metric) {
   PetscCall(KrylovDestroy(&((Coupled *)metric)->krylov));
+  PetscCall(PreconditionerDestroy(&((Coupled *)metric)->sparse));
   return CyclicDestroy(&((Coupled *)metric)->factor);
 }
 

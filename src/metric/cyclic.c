@@ -3,6 +3,7 @@
 #include "metric/cyclic.h"
 
 #include "base/capacity.h"
+#include "operator/vector.h"
 
 enum { BLOCK = 64 };
 
@@ -67,15 +68,17 @@ static void Describe(const Cyclic *matrix, Int columns, Int descriptor[9]) {
   memcpy(descriptor, fields, sizeof fields);
 }
 
-PetscErrorCode CyclicCreate(const Model *model, bool saving, const char *what, Cyclic *matrix) {
+PetscErrorCode CyclicCreate(const Model *model, PetscLayout layout, bool saving, const char *what,
+                            Cyclic *matrix) {
   const Channel *channel = model->channel;
-  const double order = (double)model->op->columnLayout->N;
+  const double order = (double)layout->N;
   const double bytes = (1.0 + saving) * sizeof(double) * order * order / channel->size;
   PetscCall(RequireMemory(channel->comm, bytes, what));
   int gridRows = (int)sqrt(channel->size);
   while (channel->size % gridRows) gridRows--;
   const int gridColumns = channel->size / gridRows;
   *matrix = (Cyclic){.model = model,
+                     .layout = layout,
                      .order = (Int)order,
                      .gridRows = gridRows,
                      .gridColumns = gridColumns,
@@ -119,7 +122,7 @@ void CyclicRestore(Cyclic *matrix) {
 PetscErrorCode CyclicGather(Cyclic *matrix, const double *v) {
   const Model *model = matrix->model;
   FillReals(matrix->whole, 0, matrix->order);
-  CopyReals(matrix->whole + model->op->columnLayout->rstart, v, model->columns);
+  CopyReals(matrix->whole + matrix->layout->rstart, v, matrix->layout->n);
   return ChannelSum(model->channel, matrix->whole, matrix->order);
 }
 
@@ -137,9 +140,25 @@ PetscErrorCode CyclicAddDiagonal(Cyclic *matrix, const double *diagonal) {
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode CyclicScale(Cyclic *matrix, const double *factors) {
+  PetscCall(CyclicGather(matrix, factors));
+  for (Int i = 0; i < matrix->rows; i++) matrix->part[i] = matrix->whole[matrix->rowIndex[i]];
+  for (Int j = 0; j < matrix->columns; j++) {
+    double *column = matrix->entries + (size_t)j * (size_t)matrix->rows;
+    Multiply(matrix->rows, matrix->part, column, column);
+    Scale(matrix->rows, matrix->whole[matrix->columnIndex[j]], column, column);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* On one rank the layout is LAPACK's, whose factorisation is the faster. */
 PetscErrorCode CyclicFactor(Cyclic *matrix, PetscInt *failedAt) {
   Int info = 0;
-  pdpotrf_("L", &matrix->order, matrix->entries, &one, &one, matrix->descriptor, &info, 1);
+  if (matrix->model->channel->size == 1) {
+    LAPACKpotrf_("L", &matrix->order, matrix->entries, &matrix->order, &info);
+  } else {
+    pdpotrf_("L", &matrix->order, matrix->entries, &one, &one, matrix->descriptor, &info, 1);
+  }
   double worst = fabs((double)info);
   PetscCall(ChannelMax(matrix->model->channel, &worst, 1));
   *failedAt = (PetscInt)worst;
@@ -158,6 +177,6 @@ PetscErrorCode CyclicSolve(Cyclic *matrix, const double *v, double *out) {
   FillReals(matrix->whole, 0, matrix->order);
   for (Int i = 0; i < rows; i++) matrix->whole[matrix->rowIndex[i]] = matrix->part[i];
   PetscCall(ChannelSum(model->channel, matrix->whole, matrix->order));
-  CopyReals(out, matrix->whole + model->op->columnLayout->rstart, model->columns);
+  CopyReals(out, matrix->whole + matrix->layout->rstart, matrix->layout->n);
   return PETSC_SUCCESS;
 }

@@ -1,5 +1,5 @@
-/* A symmetric matrix of the order of x, spread block-cyclically over all ranks for ScaLAPACK. Only
- * its lower triangle counts. All calls are collective, and vectors have the layout of x. */
+/* A symmetric matrix of the order of x or of the data, spread block-cyclically over all ranks for
+ * ScaLAPACK. Only its lower triangle counts. All calls are collective. */
 #pragma once
 
 #include "objective/model.h"
@@ -8,6 +8,7 @@
 
 typedef struct {
   const Model *model;
+  PetscLayout layout; /* of the vectors that the calls take */
   int system, grid;
   bool open;
   PetscBLASInt order, gridRows, gridColumns, gridRow, gridColumn;
@@ -21,7 +22,8 @@ typedef struct {
 } Cyclic;
 
 /* Refuses a matrix that will not fit, naming `what`. Only a `saving` one can save and restore. */
-PetscErrorCode CyclicCreate(const Model *model, bool saving, const char *what, Cyclic *matrix);
+PetscErrorCode CyclicCreate(const Model *model, PetscLayout layout, bool saving, const char *what,
+                            Cyclic *matrix);
 PetscErrorCode CyclicDestroy(Cyclic *matrix);
 void CyclicClear(Cyclic *matrix);
 void CyclicSave(Cyclic *matrix);
@@ -32,6 +34,9 @@ PetscErrorCode CyclicGather(Cyclic *matrix, const double *v);
 
 /* Adds to the diagonal. An infinite entry replaces its row and column by the identity's. */
 PetscErrorCode CyclicAddDiagonal(Cyclic *matrix, const double *diagonal);
+
+/* Multiplies by diag(factors) on both sides. */
+PetscErrorCode CyclicScale(Cyclic *matrix, const double *factors);
 
 /* Cholesky, in place. `failedAt` is 0, or the order of the first minor that is not positive. */
 PetscErrorCode CyclicFactor(Cyclic *matrix, PetscInt *failedAt);

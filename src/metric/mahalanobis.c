@@ -1,10 +1,11 @@
-/* The kernel x^T M x / 2 for a user's symmetric positive definite M: H = M, factored once. */
+/* The kernel x^T M x / 2 for a user's symmetric positive definite M: H = M, factored once. A
+ * large sparse M stays sparse. */
 #include "base/random.h"
 #include "metric/coupled.h"
 #include "operator/vector.h"
 #include "operator/wrappers/chain.h"
 
-enum { POWER_STEPS = 12 };
+enum { POWER_STEPS = 12, MOST_DENSE = 2000 };
 
 typedef struct {
   Coupled base;
@@ -18,6 +19,7 @@ static PetscErrorCode Apply(Coupled *coupled, const double *v, double *out) {
   const Model *model = coupled->base.model;
   Operator *op = kernel->op;
   double *whole = coupled->factor.whole;
+  if (kernel->own) return op->kind->sweep(op, model->channel, &(Sweep){.x = v, .product = out});
   PetscCall(CyclicGather(&coupled->factor, v));
   CopyReals(kernel->in, whole + op->columnLayout->rstart, op->columns);
   PetscCall(op->kind->sweep(op, model->channel, &(Sweep){.x = kernel->in, .product = kernel->out}));
@@ -125,10 +127,27 @@ static PetscErrorCode AcquireMatrix(Mahalanobis *kernel, const Point *point) {
           op->rowLayout->N, op->columnLayout->N, n);
   Require(comm, OperatorHasEntries(op),
           "the mahalanobis kernel needs a matrix with stored entries");
-  if (model->op != model->coordinates.given || model->penalty.g->width == 2)
+  const bool staysSparse = op->sparse && n > MOST_DENSE;
+  if (staysSparse || model->op != model->coordinates.given || model->penalty.g->width == 2)
     PetscCall(Transform(kernel, point));
+  kernel->base.sparse.exact = true;
+  if (staysSparse) PetscCall(PreconditionerChoose(&kernel->base.sparse, kernel->own));
   PetscCall(ModelNew(model, kernel->op->columns, &kernel->in));
   return ModelNew(model, kernel->op->rows, &kernel->out);
+}
+
+/* Where M is too large for a factor, only its diagonal is checked. */
+static PetscErrorCode FactorSparse(Coupled *c) {
+  const Model *model = c->base.model;
+  double bad = 0;
+  PetscCall(MatGetDiagonal(c->sparse.matrix, c->sparse.out));
+  PetscCall(ReadVec(c->sparse.out, c->base.h));
+  for (PetscInt j = 0; j < model->columns; j++) bad += !(c->base.h[j] > 0);
+  PetscCall(ChannelSum(model->channel, &bad, 1));
+  if (bad == 0) PetscCall(PreconditionerSetUp(&c->sparse));
+  Require(model->channel->comm, c->sparse.ready,
+          "the mahalanobis kernel's matrix is not positive definite");
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode SetUp(Metric *metric, const Point *point) {
@@ -140,6 +159,7 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   coupled->apply = Apply;
   coupled->factored = true;
   PetscCall(CheckSymmetry(coupled));
+  if (coupled->sparse.matrix) return FactorSparse(coupled);
   PetscCall(CyclicAddOperator(&coupled->factor, kernel->op));
   PetscCall(ReadDiagonal(coupled));
   PetscCall(CyclicFactor(&coupled->factor, &failedAt));
@@ -161,7 +181,7 @@ static PetscErrorCode Smoothness(Metric *metric, const Point *point, double *L) 
   PetscCall(CurvatureMeasure(model, point, metric->curvature));
   FillRandomly(model, 0, c->image);
   for (int step = 0; step < POWER_STEPS; step++) {
-    PetscCall(CyclicSolve(&c->factor, c->image, c->direction));
+    PetscCall(CoupledInvert(c, c->image, c->direction));
     PetscCall(OperatorGramProduct(model->op, model->channel, metric->curvature->rows, c->direction,
                                   product, c->trial));
     AddScaled(n, c->trial, PenaltySmoothness(&model->penalty), c->direction, c->trial);
