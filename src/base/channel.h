@@ -16,6 +16,7 @@ typedef struct {
   double collectives, bytes;
   double collectivesAcross; /* within a row of a grid, which the others do not include */
   double products, passes;  /* with A or its transpose, and readings of A; these are never reset */
+  double gramColumns;       /* nor are the columns of A that went into or out of Gram matrices */
 } Channel;
 
 /* A record is an array whose first RECORD_MAXIMA entries are reduced by maximum and the rest by

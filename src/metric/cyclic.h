@@ -45,5 +45,9 @@ PetscErrorCode CyclicSolve(Cyclic *matrix, const double *v, double *out);
 /* Adds A^T diag(weights) A, for the model's A. */
 PetscErrorCode CyclicAddGram(Cyclic *matrix, const double *weights);
 
+/* For a matrix of the data's order: adds A diag(weights) A^T. The weights may have either sign, and
+ * a stored column whose weight is 0 costs nothing. */
+PetscErrorCode CyclicAddRowGram(Cyclic *matrix, const double *weights);
+
 /* Adds a square operator with stored entries. */
 PetscErrorCode CyclicAddOperator(Cyclic *matrix, Operator *op);

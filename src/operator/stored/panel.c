@@ -48,7 +48,13 @@ static PetscErrorCode GatherFromRows(Operator *op, Channel *channel, Span rows, 
        i++, out += count) {
     Row row;
     PetscCall(op->kind->getRow(op, i, &row));
-    for (int k = 0; k < count; k++) out[k] = row.values[columns[k]];
+    for (int k = 0; !row.columns && k < count; k++) out[k] = row.values[columns[k]];
+    for (int k = 0; row.columns && k < count; k++) {
+      PetscInt place = columns[k];
+      if (row.count < op->columnLayout->N)
+        PetscCall(PetscFindInt(columns[k], row.count, row.columns, &place));
+      out[k] = place >= 0 ? row.values[place] : 0;
+    }
   }
   return PETSC_SUCCESS;
 }

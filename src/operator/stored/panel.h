@@ -1,4 +1,5 @@
-/* A few columns of a dense operator, copied a panel of rows at a time. All calls are collective. */
+/* A few columns of a stored operator, copied a panel of rows at a time. All calls are collective.
+ */
 #pragma once
 
 #include "operator/operator.h"
