@@ -11,7 +11,7 @@
 #ifndef ABPG_H
 #define ABPG_H
 
-#include <petscmat.h>
+#include <petscpc.h>
 #include <signal.h>
 
 #define ABPG_VERSION "1.2.0"
@@ -224,6 +224,15 @@ ABPG_API PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]);
 
 /* The symmetric positive definite matrix of the Mahalanobis kernel, with stored entries. */
 ABPG_API PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix);
+
+/* What the quasi-Newton metric starts from: "auto", "diagonal", "prior" or "dual". */
+ABPG_API PetscErrorCode AbpgSetMetric(Abpg solver, const char name[]);
+/* A sparse symmetric positive definite matrix near the Hessian of all smooth terms, which the prior
+ * metric then uses in place of its own. */
+ABPG_API PetscErrorCode AbpgSetMetricMatrix(Abpg solver, Mat matrix);
+/* The PC that applies the prior metric's matrix. If it has operators already, it keeps them. */
+ABPG_API PetscErrorCode AbpgSetMetricPC(Abpg solver, PC pc);
+
 ABPG_API PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda);
 ABPG_API PetscErrorCode AbpgSetLineSearch(Abpg solver, PetscReal c1, PetscReal c2, PetscReal mu,
                                           PetscReal eta);
@@ -302,6 +311,10 @@ typedef struct {
       rowCollectives; /* like `collectives`, which has none of these: within a row of a grid */
   PetscReal chi2;     /* the mean of ((Ax - b) / sigma)^2, with the weights */
   PetscReal imaginaryIntercept; /* of complex data */
+  /* The metric that the default method ended with: "diagonal", "prior", "dual", "working-set" or
+   * "kernel". NULL for another method. */
+  const char *metric;
+  PetscReal gramColumns; /* of A, that went into or out of Gram matrices */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */

@@ -121,6 +121,8 @@ PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Argum
 /* For an option that takes a number or a file. */
 bool IsNumber(const char *text);
 
+/* An option for the metric's preconditioner that nothing has read, or "". */
+PetscErrorCode OptionsFindIdle(char name[OPTION_LENGTH]);
 bool IsGiven(const char *name);
 /* Whether the option is given, and its value is the name of an operator and not of a file. */
 bool NamesBuiltIn(const char *option);

@@ -25,7 +25,7 @@ enum { FOLDS, BACKGROUND, SIGMA, OFFSET, LOWER, UPPER, FACTORS, GROUPS, REFERENC
 
 typedef struct {
   Vec vectors[PART_VECTORS];
-  Mat kernel;
+  Mat kernel, metric;
   TermInputs terms[MOST_TERMS];
 } Parts;
 
@@ -34,6 +34,7 @@ typedef struct {
 static inline void PartsDestroy(Parts *parts) {
   for (int k = 0; k < PART_VECTORS; k++) (void)VecDestroy(&parts->vectors[k]);
   (void)MatDestroy(&parts->kernel);
+  (void)MatDestroy(&parts->metric);
   for (TermInputs *term = parts->terms; term < parts->terms + termCount; term++) {
     for (int k = 0; k < COUNT(term->matrices); k++) (void)MatDestroy(&term->matrices[k]);
     for (int k = 0; k < COUNT(term->vectors); k++) (void)VecDestroy(&term->vectors[k]);

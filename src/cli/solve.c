@@ -41,6 +41,7 @@ static const char help[] =
     "  -noise_level SIGMA     choose it by the discrepancy principle\n"
     "solver:\n"
     "  -abpg_type NAME        vmaw-qn (default), vmaw, abpg, bpg, pg, pgl, fista\n"
+    "  -abpg_metric NAME      auto (default), diagonal, prior, dual\n"
     "  -abpg_kernel NAME      euclidean, lp, entropy, burg, quartic, hessian, mahalanobis\n"
     "  -kernel_matrix FILE    the mahalanobis kernel's matrix\n"
     "  -abpg_rtol TOL         on the relative gap or the residual (1e-6; 0 is off)\n"
@@ -76,6 +77,9 @@ static const char moreHelp[] =
     "  -NAME_data FILE [-NAME_sigma S] [-NAME_offset V]   the term fits K x to further data\n"
     "  -NAME_p, -NAME_eps, -NAME_delta, -NAME_quantile, -NAME_levels   of h and of a wavelet\n"
     "  -loss_eps E            smooths the lp loss\n"
+    "the prior metric:\n"
+    "  -abpg_metric_pc_type TYPE   PETSc's preconditioner for it, such as cholesky, hypre or gamg\n"
+    "  -metric_matrix FILE    a sparse matrix near the Hessian, in place of its own\n"
     "imaging:\n"
     "  -psf FILE              A blurs by it; -boundary zero, reflect, periodic or (best) free\n"
     "  -angles FILE           A is a projector (degrees); b is a sinogram, or a stack of them\n"
@@ -173,6 +177,9 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   if (!job->quiet) PetscCall(AbpgView(job->solver, NULL));
   if (!job->quiet) ScannerPrint(job);
   PetscCall(Solve(job));
+  char idle[OPTION_LENGTH];
+  PetscCall(OptionsFindIdle(idle));
+  if (idle[0]) JobWarn(job, "%s has no effect: no preconditioner has read it", idle);
   *exitCode = ExitCode(job->result.reason);
   bool keeps = false;
   PetscCall(KeepsEarlierResult(job, &keeps));

@@ -49,6 +49,7 @@ static void ClearResults(Abpg abpg) {
                               .chi2 = NAN};
   if (!abpg->kept) return;
   abpg->status.kernel = old.kernel;
+  abpg->status.metric = old.metric;
   abpg->status.loss = old.loss;
   abpg->status.convex = old.convex;
   abpg->status.c1 = old.c1;

@@ -3,8 +3,8 @@
 #include "solver/metrics/variable_metric.h"
 
 /* Of two that cost the same, the later one is taken. */
-static const VariableMetric *const metrics[] = {&kernelMetric, &diagonalMetric, &workingSetMetric,
-                                                &dualAscentMetric};
+static const VariableMetric *const metrics[] = {&kernelMetric, &diagonalMetric,  &workingSetMetric,
+                                                &priorMetric,  &dataSpaceMetric, &dualAscentMetric};
 enum { KERNEL, DIAGONAL, METRICS = COUNT(metrics) };
 
 /* The diagonal of a loss that is not quadratic is measured again ever more seldom. */
@@ -14,7 +14,14 @@ typedef struct {
   void *states[METRICS];
   bool suits[METRICS];
   Progress progress;
+  const char *named; /* the last that was a first choice and descended */
 } QuasiNewton;
+
+/* A user who names a metric gets no other but the diagonal, on which any may fall back. */
+static bool IsAllowed(const Settings *settings, int k) {
+  return k <= DIAGONAL || settings->metric == METRIC_AUTO ||
+         !strcmp(metrics[k]->name, metricNames[settings->metric]);
+}
 
 static PetscErrorCode SetUp(Solver *solver) {
   QuasiNewton *qn = solver->state;
@@ -27,10 +34,12 @@ static PetscErrorCode SetUp(Solver *solver) {
   solver->nextMeasure = CurvatureIsConstant(model) ? INFINITY : FIRST_MEASURE;
   qn->progress.firstStep = NAN;
   for (int k = 0; k < METRICS && !qn->suits[KERNEL]; k++) {
+    if (!IsAllowed(solver->settings, k)) continue;
     PetscCall(PoolAllocateAll(model->channel->comm, model->pool, 1, metrics[k]->size + 1,
                               &qn->states[k]));
     PetscCall(metrics[k]->suits(solver, qn->states[k], &qn->suits[k]));
   }
+  solver->status->metric = metrics[qn->suits[KERNEL] ? KERNEL : DIAGONAL]->name;
   return PETSC_SUCCESS;
 }
 
@@ -72,6 +81,7 @@ static PetscErrorCode FindStep(Solver *solver, const bool failed[METRICS], int *
   if (probes) {
     PetscCall(diagonalMetric.step(solver, qn->states[DIAGONAL]));
     qn->progress.firstStep = solver->step.taken;
+    qn->progress.firstCurvature = solver->step.rayleigh;
     PetscCall(Choose(solver, failed, choice));
   }
   SwitchTo(solver, metrics[*choice]);
@@ -97,16 +107,21 @@ static PetscErrorCode MeasureIfDue(Solver *solver) {
 }
 
 static PetscErrorCode Step(Solver *solver) {
-  const QuasiNewton *qn = solver->state;
+  QuasiNewton *qn = solver->state;
   bool failed[METRICS] = {0};
+  int tries = 0;
   int choice = DIAGONAL;
   if (solver->confirmation.step.taken > 0) return TakeNewtonStep(solver);
   PetscCall(MeasureIfDue(solver));
   do {
     PetscCall(FindStep(solver, failed, &choice));
     failed[choice] = solver->step.taken == 0;
+    tries++;
   } while (failed[choice] && choice > DIAGONAL);
   if (failed[choice]) return PETSC_SUCCESS;
+  if (!metrics[choice]->interleaved && (tries == 1 || !qn->named))
+    qn->named = metrics[choice]->name;
+  solver->status->metric = qn->named;
   Announce(solver, CHANGED_POINT, metrics[choice]);
   return metrics[choice]->accept(solver, qn->states[choice]);
 }
@@ -118,6 +133,7 @@ static PetscErrorCode Refresh(Solver *solver) {
 
 static void Restart(Solver *solver) {
   if (isfinite(solver->nextMeasure)) solver->nextMeasure = FIRST_MEASURE;
+  ((QuasiNewton *)solver->state)->progress.spentOnSet = 0;
   Announce(solver, CHANGED_WEIGHT, NULL);
 }
 

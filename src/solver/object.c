@@ -33,6 +33,8 @@ PetscErrorCode AbpgDestroy(Abpg *solver) {
   PetscCall(VecDestroy(&old->settings.truth));
   PetscCall(VecDestroy(&old->path.folds));
   PetscCall(MatDestroy(&old->settings.kernelInput.matrix));
+  PetscCall(MatDestroy(&old->settings.metricMatrix));
+  PetscCall(PCDestroy(&old->settings.metricPC));
   PetscCallMPI(MPI_Comm_free(&old->comm));
   PoolFree(&old->results.pool);
   Pool pool = old->pool;
@@ -226,6 +228,22 @@ PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]) {
 
 PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix) {
   return SettingsHoldMat(solver, matrix, &solver->settings.kernelInput.matrix);
+}
+
+PetscErrorCode AbpgSetMetric(Abpg solver, const char name[]) {
+  return AbpgSetOption(solver, "metric", name);
+}
+
+PetscErrorCode AbpgSetMetricMatrix(Abpg solver, Mat matrix) {
+  return SettingsHoldMat(solver, matrix, &solver->settings.metricMatrix);
+}
+
+PetscErrorCode AbpgSetMetricPC(Abpg solver, PC pc) {
+  PetscCall(Reference(solver, pc));
+  PetscCall(SettingsOutdate(solver));
+  PetscCall(PCDestroy(&solver->settings.metricPC));
+  solver->settings.metricPC = pc;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda) {

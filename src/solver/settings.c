@@ -11,6 +11,7 @@ typedef enum {
   PATH,
   TYPE,
   KERNEL,
+  METRIC,
   LOSS,
   TERMS,
   OPERATOR
@@ -66,6 +67,7 @@ static const Definition fixed[] = {
     {"cv", COUNTER, AT(path.foldCount), &nonnegative, 0, true},
     {"cv_seed", COUNTER, AT(path.seed), &nonnegative, 1, true},
     {"chi2", NUMBER, AT(path.chi2), &nonnegative, 0, true},
+    {"metric", METRIC, AT(settings.metric)},
 };
 
 #define IN_TERM(field) offsetof(TermStatement, field)
@@ -238,6 +240,7 @@ static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const c
     return PoolCopyTextAll(abpg->comm, &abpg->pool, text, field);
   case TYPE: return MethodFind(abpg->comm, text, field);
   case KERNEL: return KernelFind(abpg->comm, text, field);
+  case METRIC: return AbpgParseChoice(abpg->comm, label, text, metricNames, field);
   case TERMS: return SettingsDeclareTerms(abpg, text);
   case OPERATOR: return ParseOperator(abpg, option.term, label, text);
   default: return FunctionFind(abpg->comm, text, true, field);
@@ -295,6 +298,7 @@ static const char *Text(Abpg abpg, Option option) {
   case PATH: return *(const char *const *)field ? *(const char *const *)field : "";
   case TYPE: return abpg->settings.method->name;
   case KERNEL: return abpg->settings.kernel ? abpg->settings.kernel->name : "";
+  case METRIC: return metricNames[abpg->settings.metric];
   case LOSS: return FunctionLossName(abpg->problem.loss.function);
   case TERMS: return DeclaredTerms(abpg);
   case OPERATOR: return term && term->builtIn ? term->builtIn->name : "";

@@ -7,11 +7,17 @@
 
 typedef struct Method Method;
 
+enum { METRIC_AUTO, METRIC_DIAGONAL, METRIC_PRIOR, METRIC_DUAL };
+static const char *const metricNames[] = {"auto", "diagonal", "prior", "dual", NULL};
+
 /* A number is NaN, and a pointer NULL, where the default depends on the problem. */
 typedef struct {
   const Method *method;
   const Kernel *kernel;
   KernelInput kernelInput;
+  PetscInt metric;
+  Mat metricMatrix;
+  PC metricPC;
   double lambda, c1, c2, mu, eta;
   double rtol, xtol, maxIterations, maxSeconds;
   bool warmStart, printIterations, view;

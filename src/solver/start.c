@@ -188,7 +188,8 @@ PetscErrorCode SolverRestart(Solver *solver) {
   const Problem *problem = solver->problem;
   bool steeper = false;
   Together(solver->channel.comm, CheckSolutionLayout(solver));
-  if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
+  if (solver->iterating > 0)
+    solver->channel.products = solver->channel.passes = solver->channel.gramColumns = 0;
   for (int k = 0; k < problem->termCount; k++) {
     if (solver->model.penalty.terms[k])
       steeper |= Reweigh(solver, solver->model.penalty.terms[k], problem->terms[k].weight);
@@ -209,7 +210,8 @@ PetscErrorCode SolverSetWeight(Solver *solver, double weight, const double *x) {
   const Problem *problem = solver->problem;
   bool steeper = false;
   /* The first run's count has the set-up's too. */
-  if (solver->iterating > 0) solver->channel.products = solver->channel.passes = 0;
+  if (solver->iterating > 0)
+    solver->channel.products = solver->channel.passes = solver->channel.gramColumns = 0;
   solver->weightRatio = 1;
   for (int k = 0; k < problem->termCount; k++) {
     const double share = SeriesShare(&solver->abpg->path.series, problem, k);

@@ -15,6 +15,14 @@ static void WarnOfUnusedParameters(Solver *solver) {
          "-abpg_%s is ignored: the %s method has no use for it; it applies with -abpg_type vmaw",
          names[k], method->name);
   }
+  const Settings *settings = solver->settings;
+  const bool choosesMetric = method == &quasiNewtonMethod && !settings->kernel &&
+                             !settings->kernelInput.matrix &&
+                             !PenaltyCouplesProx(&solver->model.penalty);
+  if (!choosesMetric && settings->metric > METRIC_DIAGONAL) {
+    Warn(&solver->abpg->warnings, "-abpg_metric is ignored: it applies to the quasi-Newton metric, "
+                                  "which this method, kernel or total variation does not use");
+  }
 }
 
 /* The gap covers values of such a pixel that are a million times the others. */

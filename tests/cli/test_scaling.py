@@ -22,7 +22,8 @@ def monitored(abpg, words, ranks, iterations):
         os.symlink(BUILD / "tests/libplain_sends.so", "sends.so")
     name = f"{ranks}-{iterations}"
     abpg.run("solve", *words.split(), "-l2", 1e-6, "-abpg_rtol", 1e-15, "-abpg_max_it", iterations,
-             "-report", f"{ranks}.json", ranks=ranks, through=EXPECTING_3,
+             "-abpg_metric", "diagonal", "-report", f"{ranks}.json", ranks=ranks,
+             through=EXPECTING_3,
              env=dict(os.environ, LD_PRELOAD="./sends.so", ASAN_OPTIONS="verify_asan_link_order=0",
                       OMPI_MCA_pml="ob1,monitoring", OMPI_MCA_pml_monitoring_enable="2",
                       OMPI_MCA_pml_monitoring_enable_output="3",

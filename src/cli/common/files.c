@@ -14,6 +14,7 @@ static const FileOption fixedFiles[] = {
     {"-x0", INPUT},
     {"-truth", INPUT},
     {"-kernel_matrix", INPUT},
+    {"-metric_matrix", INPUT},
     {"-penalty_factor", INPUT},
     {"-groups", INPUT},
     {"-folds", INPUT},

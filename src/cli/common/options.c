@@ -10,6 +10,16 @@ static const char *const petscFamilies[] = {
     "sf_",           "use_gpu_",  "viewer_", "saws_",       "get_total_flops",
     "build_twosided"};
 
+/* Which of these exist depends on the preconditioner. */
+static bool IsForPreconditioner(const char *name) {
+  static const char *const families[] = {"pc_", "mg_", "sub_", "mat_"};
+  static const char prefix[] = "abpg_metric_";
+  bool is = false;
+  for (int k = 0; k < COUNT(families) && !strncasecmp(name, prefix, strlen(prefix)); k++)
+    is |= !strncasecmp(name + strlen(prefix), families[k], strlen(families[k]));
+  return is;
+}
+
 static bool IsForOthers(const char *name) {
   const char *environment = getenv("PETSC_OPTIONS");
   const char *found = environment ? strstr(environment, name) : NULL;
@@ -68,7 +78,7 @@ static PetscErrorCode CheckNames(const Command *command, PetscInt count, char **
     char name[TEXT_LENGTH];
     PetscInt index = 0;
     (void)snprintf(name, sizeof name, "-%s", given[k]);
-    if (!IsForOthers(given[k]))
+    if (!IsForOthers(given[k]) && !(command->solves && IsForPreconditioner(given[k])))
       PetscCall(AbpgParseChoice(WORLD, "option", name, names.list, &index));
   }
   return PETSC_SUCCESS;
@@ -100,6 +110,18 @@ PetscErrorCode OptionsCheck(const Command *command, int argc, char **argv, Argum
   const PetscErrorCode code = CheckNames(command, count, names);
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   return code ? code : CollectArguments(command, argc, argv, arguments);
+}
+
+PetscErrorCode OptionsFindIdle(char name[OPTION_LENGTH]) {
+  PetscInt count = 0;
+  char **names = NULL;
+  char **values = NULL;
+  name[0] = 0;
+  PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
+  for (PetscInt k = 0; k < count; k++) {
+    if (IsForPreconditioner(names[k])) (void)snprintf(name, OPTION_LENGTH, "-%s", names[k]);
+  }
+  return PetscOptionsLeftRestore(NULL, &count, &names, &values);
 }
 
 bool IsGiven(const char *name) {

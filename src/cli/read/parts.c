@@ -118,6 +118,7 @@ PetscErrorCode ReadParts(Job *job, Parts *parts) {
   PetscCall(LoadColumnVectors(job, parts->vectors));
   PetscCall(LoadErrorsAndModel(job, parts->vectors));
   PetscCall(LoadKernelMatrix(job, &parts->kernel));
+  PetscCall(LoadMatrix(job, "-metric_matrix", "refuse", &parts->metric));
   for (int k = 0; k < termCount; k++) PetscCall(LoadTerm(job, &termOptions[k], &parts->terms[k]));
   PetscCall(ReadersCheckUse(&job->readers));
   PetscCall(WarnOfFiles(job, &job->readers));

@@ -30,6 +30,7 @@ PetscErrorCode StateParts(const Job *job, const Parts *parts) {
   PetscCall(AbpgSetGroups(solver, v[GROUPS]));
   PetscCall(AbpgSetReference(solver, v[REFERENCE]));
   PetscCall(AbpgSetKernelMatrix(solver, parts->kernel));
+  PetscCall(AbpgSetMetricMatrix(solver, parts->metric));
   for (int k = 0; k < termCount; k++)
     PetscCall(StateTerm(solver, termOptions[k].weight + 1, &parts->terms[k]));
   /* The accuracy of a scene is that of its visible part, which only the program knows. */

@@ -138,6 +138,8 @@ static json_t *Build(const Job *job, double peakBytes) {
       {"fallbacks", Whole((double)r->fallbacks)},
       {"products", Whole(r->products)},
       {"passes", Whole(r->passes)},
+      {"gram_columns", Whole(r->gramColumns)},
+      {"metric", r->metric ? json_string(r->metric) : json_null()},
       {"ranks", Whole((double)w->ranks)},
       {"nodes", Whole((double)w->nodes)},
       {"grid", json_pack("[oo]", Whole((double)w->grid.rows), Whole((double)w->grid.columns))},

@@ -12,6 +12,8 @@ typedef struct {
   const VariableMetric *running; /* NULL before the first step */
   double spent;                  /* steps with the diagonal metric */
   double firstStep;              /* the length t of its first one; NaN until that is tried */
+  double firstCurvature;         /* the loss's along that step, relative to the diagonal */
+  double spentOnSet;             /* the cost of the steps on a working set, at this weight */
 } Progress;
 
 typedef enum {
@@ -41,13 +43,21 @@ struct VariableMetric {
 
 /* Every model suits one of the first two. The others are tried only beside the diagonal one. */
 extern const VariableMetric kernelMetric, diagonalMetric;
-extern const VariableMetric workingSetMetric, dualAscentMetric;
+extern const VariableMetric workingSetMetric, priorMetric, dataSpaceMetric, dualAscentMetric;
 
 /* The iterations of a quasi-Newton solve that goes well. */
 static const double goodSolve = 25;
 
 /* The looser c2 for a unit step that saves a sweep or a call. */
 static const double unitC2 = 0.7;
+
+/* Warns if a metric that the user asked for has an obstacle. */
+static inline bool IsUnobstructed(Solver *solver, bool asked, const char *name,
+                                  const char *obstacle) {
+  if (asked && obstacle)
+    Warn(&solver->abpg->warnings, "the %s metric is not used, since %s", name, obstacle);
+  return !obstacle;
+}
 
 /* `step` for the solver's kernel. */
 static inline PetscErrorCode StepWithKernel(Solver *solver, bool expectUnitStep) {

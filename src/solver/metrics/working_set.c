@@ -45,6 +45,7 @@ static PetscErrorCode Cost(Solver *solver, void *self, Progress *progress, doubl
     return PETSC_SUCCESS;
   }
   *cost = WorkingSetStepCost(on->set);
+  if (progress->running == &workingSetMetric && isfinite(*cost)) progress->spentOnSet += *cost;
   if (takesOver && progress->spent < goodSolve) *cost *= stepsOnSet;
   if (!progress->running && !(progress->firstStep < correlatedStep))
     *cost = fmax(*cost, WorkingSetWorstCost(on->set));
