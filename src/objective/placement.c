@@ -1,9 +1,14 @@
 #include "objective/placement.h"
 
+#include "objective/memory.h"
 #include "objective/rows.h"
 #include "operator/vector.h"
 
 #define FOR_TERMS(problem, k) for (int k = 0; k < (problem)->termCount; k++)
+
+/* Where this share of the cells has no data, total variation must fill them in by itself. A metric
+ * that has its matrix does that far sooner, for so many vectors on each axis of the grid. */
+static const double manyEmpty = 0.2, vectorsPerAxis = 60;
 
 static bool IsFast(Place place) {
   return place >= IN_PROX && place <= SEPARABLE;
@@ -136,18 +141,39 @@ static PetscErrorCode MapOtherSupports(const Setting *setting, Placement *p) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode HasManyEmptyCells(const Setting *setting, bool *has) {
+  const Model *model = setting->model;
+  Operator *A = model->coordinates.given;
+  SCRATCH(pool);
+  double *squares = NULL;
+  double empty = 0;
+  *has = false;
+  if (!A->sparse || !A->kind->getRow || !model->loss.ofResidual) return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, &pool, A->columns, &squares));
+  PetscCall(OperatorColumnSquares(A, model->channel, model->fit.weight, squares));
+  for (PetscInt j = 0; j < A->columns; j++) empty += squares[j] == 0;
+  PetscCall(ChannelSum(model->channel, &empty, 1));
+  if (empty < manyEmpty * ModelAllCoefficients(model)) return PETSC_SUCCESS;
+  return VectorsFit(model, (Vectors){vectorsPerAxis * setting->problem->shape.dimensions}, has);
+}
+
 /* Without smoothing, the fused form needs a diagonal metric and is judged by its gap. */
-static void MapGridUnlessAlone(const Setting *setting, Placement *p) {
+static PetscErrorCode MapGridUnlessAlone(const Setting *setting, Placement *p) {
   const Problem *problem = setting->problem;
   const Model *model = setting->model;
   const int k = Find(problem, p, ON_GRID);
-  if (k < 0) return;
+  bool assembles = problem->assembles;
+  if (k < 0) return PETSC_SUCCESS;
+  if (problem->mayAssemble && !assembles && !p->groups && model->convex && model->analytic)
+    PetscCall(HasManyEmptyCells(setting, &assembles));
   const bool complexIntercept = problem->intercept && model->fit.width == 2;
   const bool alone = !p->groups && !complexIntercept && !model->loss.nonsmooth &&
                      Find(problem, p, MAPPED) < 0 && Find(problem, p, QUADRATIC_FORM) < 0;
   const bool smoothed = TermParameters(&problem->terms[k]).eps > 0;
-  if (!alone || !(smoothed || (model->convex && model->analytic && !problem->couplesMetric)))
+  if (assembles || !alone ||
+      !(smoothed || (model->convex && model->analytic && !problem->couplesMetric)))
     p->places[k] = MAPPED;
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Hold(const TermStatement *term, bool all, const PetscInt *places,
@@ -171,7 +197,7 @@ PetscErrorCode PlacementSetFactors(const Setting *setting, Placement *p) {
   PetscCall(ModelNew(model, model->columns, &model->penalty.factor));
   PetscCall(ReadFactors(setting, p->first, model->penalty.factor));
   PetscCall(MapOtherSupports(setting, p));
-  MapGridUnlessAlone(setting, p);
+  PetscCall(MapGridUnlessAlone(setting, p));
   if (held < 0) return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, model->columns, &places));
   PetscCall(CoordinatesPlaces(&model->coordinates, places));

@@ -28,8 +28,8 @@ typedef struct {
   int termCount;
   TermStatement terms[MOST_TERMS];
   Vec background, lower, upper, factors;
-  Vec reference; /* of every prior that has none */
-  Vec groups;    /* of a user's block term */
+  Vec reference;   /* of every prior that has none */
+  Vec groups;      /* of a user's block term */
   bool intercept, standardize;
   AbpgShape shape;
   Custom custom;
@@ -37,7 +37,9 @@ typedef struct {
   /* What a solver asks for. */
   bool keepsOrigin;   /* its metric depends on x itself */
   bool couplesMetric; /* its metric is not diagonal */
-  int held;           /* 0, or a norm's place from 1: its entries are held where it is 0 */
+  /* Its metric may take a prior as a sparse matrix; or it must. */
+  bool mayAssemble, assembles;
+  int held; /* 0, or a norm's place from 1: its entries are held where it is 0 */
 } Problem;
 
 /* The terms that every problem has, without a weight. */

@@ -255,6 +255,12 @@ PetscErrorCode IdentityMeasure(Solver *solver) {
   return Probe(c->given, model->channel, identity->probe);
 }
 
+/* Between these two the default method chooses by itself, and a release may choose otherwise. */
+static bool HasOwnKernel(const Identity *identity) {
+  return !strncmp(identity->kernel, secantKernel.name, sizeof identity->kernel) ||
+         !strncmp(identity->kernel, momentumKernel.name, sizeof identity->kernel);
+}
+
 const char *IdentityDifference(const Identity *a, const Identity *b) {
   const size_t weights = offsetof(Identity, dataHash) - offsetof(Identity, lp);
   if (a->rows != b->rows || a->columns != b->columns) return "another size";
@@ -267,6 +273,7 @@ const char *IdentityDifference(const Identity *a, const Identity *b) {
   if (a->dataHash != b->dataHash) return "other data b, weights or background";
   if (a->boundsHash != b->boundsHash) return "other bounds";
   if (memcmp(a->method, b->method, sizeof a->method) != 0) return "another method";
+  if (HasOwnKernel(a) && HasOwnKernel(b)) return NULL;
   return memcmp(a->kernel, b->kernel, sizeof a->kernel) != 0 ? "another kernel" : NULL;
 }
 

@@ -162,6 +162,13 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   if (!solver->problem->held) solver->problem->keepsOrigin = settings->kernel != NULL;
   solver->problem->couplesMetric =
       settings->kernelInput.matrix || (settings->kernel && !settings->kernel->diagonal);
+  solver->problem->mayAssemble =
+      settings->method == &quasiNewtonMethod && !settings->kernel &&
+      !settings->kernelInput.matrix &&
+      (settings->metric == METRIC_AUTO || settings->metric == METRIC_PRIOR);
+  solver->problem->assembles =
+      solver->problem->mayAssemble &&
+      (settings->metric == METRIC_PRIOR || settings->metricMatrix || settings->metricPC);
   PetscCall(ModelCreate(solver->problem, solver->x, &solver->channel, &solver->pool, model));
   PetscCall(Allocate(solver));
   if (settings->truth) PetscCall(ReadTruth(solver));

@@ -23,6 +23,10 @@ static void WarnOfUnusedParameters(Solver *solver) {
     Warn(&solver->abpg->warnings, "-abpg_metric is ignored: it applies to the quasi-Newton metric, "
                                   "which this method, kernel or total variation does not use");
   }
+  if ((settings->metricMatrix || settings->metricPC) && !solver->problem->assembles) {
+    Warn(&solver->abpg->warnings,
+         "the metric's matrix or preconditioner is ignored: it applies to the prior metric alone");
+  }
 }
 
 /* The gap covers values of such a pixel that are a million times the others. */

@@ -74,6 +74,20 @@ def test_each_weight_of_a_path_is_right(abpg):
         assert point["iterations"] <= 30
 
 
+def test_exact_total_variation_converges_where_half_the_cells_have_no_data(abpg):
+    small, b, _ = rays(24, 300)
+    report = abpg.solve(A=small, b=b, tv=0.003, tv_eps=0, shape="24,24", abpg_max_it=3000).report
+    assert report["metric"] == "prior" and report["relative_gap"] <= 1e-6
+
+
+def test_a_run_resumes_with_another_metric(abpg):
+    model = dict(A=A, b=B, tv=0.003, tv_eps=0, shape=f"{N},{N}", checkpoint="run.checkpoint")
+    first = abpg.solve(**model, abpg_metric="diagonal", abpg_max_it=5, code=3)
+    second = abpg.solve("-resume", **model, abpg_max_it=5, code=3, ranks=2)
+    assert second.report["resumed_at"] == 5
+    close(second.x, first.x, 1e-15)
+
+
 @pytest.mark.parametrize("kind", ["jacobi", "gamg"])
 def test_petsc_options_choose_the_preconditioner(abpg, kind):
     report = abpg.solve(**SMOOTH, abpg_metric_pc_type=kind, ranks=2).report
