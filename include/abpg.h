@@ -230,6 +230,9 @@ ABPG_API PetscErrorCode AbpgSetMetric(Abpg solver, const char name[]);
 /* A sparse symmetric positive definite matrix near the Hessian of all smooth terms, which the prior
  * metric then uses in place of its own. */
 ABPG_API PetscErrorCode AbpgSetMetricMatrix(Abpg solver, Mat matrix);
+/* The Euclidean norms of a matrix-free A's columns, which are otherwise estimated from random
+ * products. They affect only the speed. */
+ABPG_API PetscErrorCode AbpgSetColumnNorms(Abpg solver, Vec norms);
 /* The PC that applies the prior metric's matrix. If it has operators already, it keeps them. */
 ABPG_API PetscErrorCode AbpgSetMetricPC(Abpg solver, PC pc);
 

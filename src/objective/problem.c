@@ -44,8 +44,8 @@ static PetscErrorCode TermDestroy(TermStatement *term) {
 }
 
 PetscErrorCode ProblemDestroy(Problem *problem) {
-  Vec *vectors[] = {&problem->background, &problem->lower,     &problem->upper,
-                    &problem->factors,    &problem->reference, &problem->groups};
+  Vec *vectors[] = {&problem->background, &problem->lower,  &problem->upper,      &problem->factors,
+                    &problem->reference,  &problem->groups, &problem->columnNorms};
   for (int k = 0; k < COUNT(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   for (int k = 0; k < problem->termCount; k++) PetscCall(TermDestroy(&problem->terms[k]));
   return TermDestroy(&problem->loss);

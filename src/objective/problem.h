@@ -29,6 +29,7 @@ typedef struct {
   TermStatement terms[MOST_TERMS];
   Vec background, lower, upper, factors;
   Vec reference;   /* of every prior that has none */
+  Vec columnNorms; /* of a matrix-free A */
   Vec groups;      /* of a user's block term */
   bool intercept, standardize;
   AbpgShape shape;

@@ -32,6 +32,18 @@ static PetscErrorCode NameData(const Problem *problem, Model *model) {
   return PoolCopyTextAll(model->channel->comm, model->pool, name, &model->fit.dataName);
 }
 
+/* Stored entries, and the project's own operators, have their own. */
+static PetscErrorCode ReadColumnNorms(const Problem *problem, const Model *model) {
+  Operator *A = model->op;
+  Operator *own = NULL;
+  if (!problem->columnNorms || !problem->loss.K || OperatorHasEntries(A)) return PETSC_SUCCESS;
+  PetscCall(OperatorOfMat(problem->loss.K, &own));
+  if (own) return PETSC_SUCCESS;
+  PetscCall(OperatorNew(A, A->columns, &A->columnNorms));
+  return ReadChecked(problem->columnNorms, "the column norms", A->columnLayout, NONNEGATIVE, NULL,
+                     A->columnNorms);
+}
+
 static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model) {
   MPI_Comm comm = model->channel->comm;
   if (problem->custom.smooth && !problem->loss.K && !problem->loss.data) {
@@ -45,7 +57,8 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
                             &model->coordinates.given));
   model->fit.op = model->op = model->coordinates.given;
   model->rows = model->op->rows;
-  return RequireSolverVectors(comm, (double)model->rows, (double)model->op->columns);
+  PetscCall(RequireSolverVectors(comm, (double)model->rows, (double)model->op->columns));
+  return ReadColumnNorms(problem, model);
 }
 
 static PetscErrorCode SetUpLoss(const Problem *problem, Model *model) {

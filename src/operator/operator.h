@@ -95,7 +95,8 @@ struct Operator {
   double
       exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */
   Traits traits;
-  Entry negative; /* this rank's first negative entry */
+  double *columnNorms; /* NULL, or a user's, for a plain Mat without entries */
+  Entry negative;      /* this rank's first negative entry */
   /* With `keepsMissing`, NaN and Inf are stored as 0, and their rows need a weight of 0. */
   bool keepsMissing;
   PetscInt *missing; /* NULL, or for each row such a column, counted from 1, or 0 */

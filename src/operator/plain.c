@@ -1,6 +1,7 @@
 /* Any Mat, through MatMult and MatMultTranspose. */
 #include "base/random.h"
 #include "operator/operator.h"
+#include "operator/vector.h"
 
 enum { PROBES = 8 };
 
@@ -56,6 +57,15 @@ static PetscErrorCode ProbeSquares(Plain *plain, const double *weights, double *
   return PETSC_SUCCESS;
 }
 
+/* Every row counts with the mean weight. */
+static PetscErrorCode GivenSquares(Operator *op, const double *weights, double *out) {
+  double sum = Sum(op->rows, weights);
+  PetscCall(ChannelSum(&op->channel, &sum, 1));
+  Multiply(op->columns, op->columnNorms, op->columnNorms, out);
+  Scale(op->columns, sum / (double)op->rowLayout->N, out, out);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode StoredSquares(Plain *plain, const double *weights, double *out) {
   Operator *op = &plain->base;
   SCRATCH(pool);
@@ -83,6 +93,7 @@ static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, 
                                double *out) {
   Plain *plain = (Plain *)op;
   if (!squared) return Apply(plain, out, u, true);
+  if (op->columnNorms) return GivenSquares(op, u, out);
   /* Assembly keeps each entry for another rank until the end, which only sparse rows afford. */
   const bool exact = op->kind->getRow && (op->sparse || op->channel.size == 1);
   return exact ? StoredSquares(plain, u, out) : ProbeSquares(plain, u, out);

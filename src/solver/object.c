@@ -238,6 +238,10 @@ PetscErrorCode AbpgSetMetricMatrix(Abpg solver, Mat matrix) {
   return SettingsHoldMat(solver, matrix, &solver->settings.metricMatrix);
 }
 
+PetscErrorCode AbpgSetColumnNorms(Abpg solver, Vec norms) {
+  return SettingsHoldVec(solver, norms, &solver->problem.columnNorms);
+}
+
 PetscErrorCode AbpgSetMetricPC(Abpg solver, PC pc) {
   PetscCall(Reference(solver, pc));
   PetscCall(SettingsOutdate(solver));

@@ -198,11 +198,78 @@ static void AKeptSetUpIsNotRepeated(void **state) {
   CaseDestroy(&c);
 }
 
+/* With the right norms a diagonal A takes one step, which their estimates cannot give. */
+static void ColumnNormsScaleAMatrixFreeOperator(void **state) {
+  MAT(diagonal);
+  MAT(free);
+  VEC(norms);
+  VEC(x);
+  __attribute__((cleanup(AbpgDestroy))) Abpg solver = NULL;
+  const AbpgStatus *status = NULL;
+  OK(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, N, 1, NULL, 0, NULL,
+                  &diagonal) ||
+     MatCreateVecs(diagonal, &x, &norms));
+  FillVec(norms, 2, 0.1, 30, true);
+  OK(MatDiagonalSet(diagonal, norms, INSERT_VALUES) || MatCreateTranspose(diagonal, &free));
+  OK(AbpgCreate(PETSC_COMM_WORLD, &solver) || AbpgGetStatus(solver, &status));
+  OK(AbpgSetOperator(solver, free) || AbpgSetData(solver, norms) ||
+     AbpgSetOption(solver, "l2", "1"));
+  OK(AbpgSolve(solver, x));
+  const double expected = status->objective;
+  assert_true(status->iterations > 3);
+  OK(AbpgSetColumnNorms(solver, norms) || AbpgSolve(solver, x));
+  assert_int_equal(status->iterations, 1);
+  NEAR(status->objective, expected, 1e-6 * expected);
+}
+
+static PetscErrorCode CountAndCopy(PC pc, Vec in, Vec out) {
+  int *calls = NULL;
+  PetscCall(PCShellGetContext(pc, &calls));
+  ++*calls;
+  return VecCopy(in, out);
+}
+
+/* A PC without operators gets the metric's matrix for the time of a solve. */
+static void AUsersPreconditionerIsApplied(void **state) {
+  Case c;
+  __attribute__((cleanup(PCDestroy))) PC pc = NULL;
+  PetscBool keeps = PETSC_TRUE;
+  int calls = 0;
+  CaseCreate("l2", &c);
+  const double expected = Solve(&c);
+  OK(PCCreate(PETSC_COMM_WORLD, &pc) || PCSetType(pc, PCSHELL) || PCShellSetContext(pc, &calls) ||
+     PCShellSetApply(pc, CountAndCopy) || AbpgSetMetricPC(c.solver, pc));
+  NEAR(Solve(&c), expected, 2e-8 * expected);
+  assert_string_equal(c.status->metric, "prior");
+  assert_true(calls >= c.status->iterations && calls > 0);
+  OK(PCGetOperatorsSet(pc, NULL, &keeps));
+  assert_false(keeps);
+  CaseDestroy(&c);
+}
+
+/* Its Gram matrix then comes from products. */
+static void TheDualMetricNeedsOnlyProducts(void **state) {
+  Case c;
+  MAT(transposed);
+  MAT(free);
+  CaseCreate("l2", &c);
+  OK(AbpgSetOption(c.solver, "l2", "1"));
+  const double expected = Solve(&c);
+  OK(MatTranspose(c.A, MAT_INITIAL_MATRIX, &transposed) || MatCreateTranspose(transposed, &free));
+  OK(AbpgSetOperator(c.solver, free) || AbpgSetMetric(c.solver, "dual"));
+  NEAR(Solve(&c), expected, 2e-8 * expected);
+  assert_string_equal(c.status->metric, "dual");
+  CaseDestroy(&c);
+}
+
 int RunTests(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(EveryPriorGoesWithEveryOperator),
                                      cmocka_unit_test(AUsersFunctionWorksOnAnyOperator),
                                      cmocka_unit_test(AnOperatorNeedsOnlyItsProducts),
                                      cmocka_unit_test(AKeptSetUpGivesTheSameAnswers),
-                                     cmocka_unit_test(AKeptSetUpIsNotRepeated)};
+                                     cmocka_unit_test(AKeptSetUpIsNotRepeated),
+                                     cmocka_unit_test(ColumnNormsScaleAMatrixFreeOperator),
+                                     cmocka_unit_test(AUsersPreconditionerIsApplied),
+                                     cmocka_unit_test(TheDualMetricNeedsOnlyProducts)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
