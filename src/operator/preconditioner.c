@@ -16,8 +16,12 @@ enum { MOST_FOR_MINIMUM_DEGREE = 10000 };
 static const double smallFactor = 1e5, mostFill = 40;
 
 /* First differences on a mesh have at most so many entries a row. For them multigrid may coarsen
- * aggressively, which halves its cost. */
+ * aggressively, and smooth by one sweep forward on the way down and one backward on the way up. */
 static const double mostFirstOrder = 10;
+static const char lightCycle[] = "-pc_hypre_boomeramg_agg_nl 1 -pc_hypre_boomeramg_no_CF "
+                                 "-pc_hypre_boomeramg_relax_type_down SOR/Jacobi "
+                                 "-pc_hypre_boomeramg_relax_type_up backward-SOR/Jacobi";
+static const char fullCycle[] = "-pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 5";
 
 #if defined(PETSC_HAVE_HYPRE)
 static const bool hasHypre = true;
@@ -121,9 +125,7 @@ static PetscErrorCode TuneHypre(Preconditioner *p) {
   PetscCall(PetscOptionsCreate(&options));
   PetscCall(PetscOptionsSetValue(options, "-pc_hypre_boomeramg_coarsen_type", "HMIS"));
   PetscCall(PetscOptionsInsertString(
-      options, info.nz_used <= mostFirstOrder * (double)order
-                   ? "-pc_hypre_boomeramg_agg_nl 1"
-                   : "-pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 5"));
+      options, info.nz_used <= mostFirstOrder * (double)order ? lightCycle : fullCycle));
   PetscCall(PetscObjectSetOptions((PetscObject)p->pc, options));
   const PetscErrorCode code = PCSetFromOptions(p->pc);
   PetscCall(PetscObjectSetOptions((PetscObject)p->pc, NULL));

@@ -90,10 +90,14 @@ static PetscErrorCode CopyRows(Operator *op, double mostWork, Mat *aij) {
   for (PetscInt i = 0; i < op->rows; i++) {
     Row row;
     PetscCall(op->kind->getRow(op, i, &row));
-    for (PetscInt k = 0; k < row.count; k++) {
+    const PetscInt global = op->rowLayout->rstart + i;
+    const bool whole = row.columns && own[i] + other[i] == row.count;
+    if (whole)
+      PetscCall(MatSetValues(*aij, 1, &global, row.count, row.columns, row.values, INSERT_VALUES));
+    for (PetscInt k = 0; !whole && k < row.count; k++) {
       if (row.values[k] == 0) continue;
-      PetscCall(MatSetValue(*aij, op->rowLayout->rstart + i, row.columns ? row.columns[k] : k,
-                            row.values[k], INSERT_VALUES));
+      PetscCall(MatSetValue(*aij, global, row.columns ? row.columns[k] : k, row.values[k],
+                            INSERT_VALUES));
     }
   }
   PetscCall(MatAssemblyBegin(*aij, MAT_FINAL_ASSEMBLY));
