@@ -15,11 +15,19 @@ static bool IsInF(const Penalty *penalty, PetscInt j, double x, double v) {
          !(x == penalty->upper[j] && v < 0);
 }
 
+/* The first free entry from j on, or the count. There are mostly few, which memchr finds fastest.
+ */
+static PetscInt NextFree(const Model *model, PetscInt j) {
+  const bool *free = model->penalty.free;
+  const bool *next = memchr(free + j, true, (size_t)(model->columns - j));
+  return next ? (PetscInt)(next - free) : model->columns;
+}
+
 double ProjectionEstimate(const Model *model, const Curvature *curvature, const Point *point,
                           double *v) {
   double squares = 0;
   CopyReals(v, GapGradient(model, point), model->columns);
-  for (PetscInt j = 0; j < model->columns; j++) {
+  for (PetscInt j = NextFree(model, 0); j < model->columns; j = NextFree(model, j + 1)) {
     if (!IsInF(&model->penalty, j, point->x[j], v[j])) continue;
     squares += v[j] * (v[j] / curvature->diagonal[j]);
     v[j] = 0;
@@ -64,7 +72,8 @@ PetscErrorCode ProjectionGap(const Model *model, const Curvature *curvature, Poi
   bool solved = true;
   Sizes sizes = {0, 2 * ProjectionEstimate(model, curvature, point, v),
                  CurvatureRounding(model, curvature, point, v).slopes};
-  for (PetscInt j = 0; j < model->columns; j++) sizes.count += model->penalty.free[j];
+  for (PetscInt j = NextFree(model, 0); j < model->columns; j = NextFree(model, j + 1))
+    sizes.count++;
   PetscCall(ChannelSum(model->channel, &sizes.count, 3));
   PetscCall(ModelScratch(model, &pool, model->rows, &u));
   model->fit.function->slope(&rows, u);

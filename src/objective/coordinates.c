@@ -72,6 +72,35 @@ static double Bound(double sigma, double bound, double origin) {
   return scaled - origin;
 }
 
+/* An entry on a bound lands on it, and not a rounding away. */
+static void UnscaleWithinBounds(const Coordinates *c, const Standardised *s, const double *from) {
+  for (PetscInt j = 0; j < c->given->columns; j++) {
+    const double sigma = s ? s->sigma[j] : 1;
+    const double origin = c->origin ? c->origin[j] : 0;
+    const double inner = sigma > 0 ? Clip((from[j] + origin) / sigma, c->lower[j], c->upper[j]) : 0;
+    const bool onLower = sigma > 0 && from[j] == Bound(sigma, c->lower[j], origin);
+    const bool onUpper = sigma > 0 && from[j] == Bound(sigma, c->upper[j], origin);
+    c->staged[j] = onLower ? c->lower[j] : onUpper ? c->upper[j] : inner;
+  }
+}
+
+/* The same, faster, if no bound is finite. Returns false, and sets nothing, if one is. */
+VECTORISED static bool UnscaleUnbounded(const Coordinates *c, const double *sigma,
+                                        const double *from) {
+  const PetscInt n = c->given->columns;
+  const double *lower = c->lower;
+  const double *upper = c->upper;
+  double *x = c->staged;
+  double bounded = 0;
+#pragma omp simd reduction(+ : bounded)
+  for (PetscInt j = 0; j < n; j++)
+    bounded += (lower[j] > -INFINITY) | (upper[j] < INFINITY) ? 1.0 : 0.0;
+  if (bounded > 0) return false;
+#pragma omp simd
+  for (PetscInt j = 0; j < n; j++) x[j] = from[j] / (sigma[j] > 0 ? sigma[j] : INFINITY) + 0.0;
+  return true;
+}
+
 PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const double **x,
                                  double intercept[2]) {
   const Standardised *s = (const Standardised *)c->standardised;
@@ -83,15 +112,7 @@ PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const
     from = c->staged;
   }
   if (!s && !c->origin) return PETSC_SUCCESS;
-  /* An entry on a bound lands on it, and not a rounding away. */
-  for (PetscInt j = 0; j < n; j++) {
-    const double sigma = s ? s->sigma[j] : 1;
-    const double origin = c->origin ? c->origin[j] : 0;
-    const double inner = sigma > 0 ? Clip((from[j] + origin) / sigma, c->lower[j], c->upper[j]) : 0;
-    const bool onLower = sigma > 0 && from[j] == Bound(sigma, c->lower[j], origin);
-    const bool onUpper = sigma > 0 && from[j] == Bound(sigma, c->upper[j], origin);
-    c->staged[j] = onLower ? c->lower[j] : onUpper ? c->upper[j] : inner;
-  }
+  if (c->origin || !UnscaleUnbounded(c, s->sigma, from)) UnscaleWithinBounds(c, s, from);
   if (!s || !s->intercept) return PETSC_SUCCESS;
   FillReals(intercept, 0, 2);
   CopyReals(intercept, from + n, CoordinatesInterceptCount(c));

@@ -196,6 +196,9 @@ static PetscErrorCode Prove(Solver *solver) {
 
 /* The figures that a solve ends with are computed from the x that it returns. */
 static PetscErrorCode Finish(Solver *solver) {
+  /* The verdict has done that, and the next solve will hear of a monitor that failed. */
+  if (solver->continued && solver->status->reason == ABPG_CONVERGED_GAP && !solver->stale)
+    return PETSC_SUCCESS;
   const bool worse = solver->best && solver->status->reason < 0 &&
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);

@@ -1,6 +1,7 @@
 /* A step of t < 1 leaves (1 - t) of an entry that y has at 0 or at a bound, so iterates only tend
  * to the optimum's structure. Polishing gives it to a converged point: the entries that a proximal
  * gradient step holds are put where it holds them, if the verdict still stands there. */
+#include "base/simd.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
@@ -14,6 +15,20 @@ static const double remnantShare = 1e-3;
 static const double riseShare = 0.01;
 
 static const Effort proxEffort = {20};
+
+/* Returns the count of the others that have moved. */
+VECTORISED static double KeepFreeEntries(PetscInt n, const double *x, const double *slope,
+                                         double *y) {
+  double changes = 0;
+#pragma omp simd reduction(+ : changes)
+  for (PetscInt j = 0; j < n; j++) {
+    const bool remnant = (x[j] != 0) & (fabs(x[j]) < remnantShare * fabs(y[j]));
+    const double to = (slope[j] == 0) | remnant ? y[j] : x[j];
+    changes += to != x[j] ? 1.0 : 0.0;
+    y[j] = to;
+  }
+  return changes;
+}
 
 /* Sets ray.y to the polished point, and counts the entries that differ. */
 static PetscErrorCode Propose(Solver *solver, double length, double *changes) {
@@ -31,12 +46,7 @@ static PetscErrorCode Propose(Solver *solver, double length, double *changes) {
   Invert(n, length, step, step);
   PetscCall(PenaltyWholeProx(penalty, prox, proxEffort));
   PenaltyProxSlope(penalty, prox, slope);
-  *changes = 0;
-  for (PetscInt j = 0; j < n; j++) {
-    const bool remnant = x[j] != 0 && fabs(x[j]) < remnantShare * fabs(y[j]);
-    y[j] = slope[j] == 0 || remnant ? y[j] : x[j];
-    *changes += y[j] != x[j];
-  }
+  *changes = KeepFreeEntries(n, x, slope, y);
   return ChannelSum(model->channel, changes, 1);
 }
 
