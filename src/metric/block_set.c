@@ -202,5 +202,8 @@ void BlockSetSolve(BlockSet *blocks, ActiveSet *set, const Term *g, double toler
     StepOnFace(&p);
     if (!(Descend(&p) > enough)) break;
   }
-  for (int j = 0; j < count; j++) unknowns[j].x = p.own.x[j];
+  for (int j = 0; j < count; j++) {
+    unknowns[j].x = p.own.x[j];
+    unknowns[j].gradient = p.own.gradient[j];
+  }
 }

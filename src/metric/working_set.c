@@ -6,6 +6,9 @@
 /* Its Gram matrix and its factor then take 72 MB each, or twice that with room to grow. */
 enum { MOST_MEMBERS = 3000 };
 
+/* A new Gram matrix may have so many held members, beyond half as many as the others. */
+enum { SPARE_MEMBERS = 40 };
+
 /* A sparse Gram block is centred after its sums, which loses the square of this. */
 static const double mostCancellation = 30;
 
@@ -13,8 +16,14 @@ static const double mostCancellation = 30;
 static const double driftPerCost = 0.02;
 enum { MOST_REUSES = 3 };
 
+/* Where the step is repeated, a poorer matrix costs only repeats, which show when it is too old. */
+static const double repeatedDrift = 3;
+
 /* Its tolerance while some violators are left outside, and otherwise. */
 static const double looseTolerance = 1e-4, tightTolerance = 1e-12;
+
+/* A copy of the members' columns may have this share of a rank's entries of A, or so many. */
+static const double copiedShare = 0.125, leastCopied = 2e6;
 
 /* Each rank adds up a block of the Gram matrix. Rank 0 keeps that and its factor, and copies both
  * as they grow. The set's vectors come on top, and the quasi-Newton pairs are not yet resident. */
@@ -60,6 +69,7 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
 
 void WorkingSetDestroy(WorkingSet *set) {
   if (set) PoolFree(&set->small.squares);
+  if (set) PoolFree(&set->copy.pool);
 }
 
 static Unknown UnknownAt(const WorkingSet *set, const Point *point, PetscInt j) {
@@ -152,12 +162,28 @@ PetscErrorCode WorkingSetSurvey(WorkingSet *set, const Point *point) {
 }
 
 static PetscErrorCode CreateSolvers(WorkingSet *set) {
+  PetscCall(PoolNew(set->model->pool, set->capacity, &set->first));
+  PetscCall(PoolNew(set->model->pool, set->capacity, &set->last));
   PetscCall(ActiveSetCreate(set->capacity, set->model->pool, &set->small));
   return BlockSetCreate(HasBlocks(set) ? set->capacity : 0, set->model->pool, &set->blocks);
 }
 
+static PetscErrorCode LimitCopy(WorkingSet *set) {
+  const Model *model = set->model;
+  const Operator *A = model->coordinates.given;
+  const double all = A->sparse ? A->entries : (double)A->rows * (double)model->op->columnLayout->N;
+  const double most = fmin(fmax(copiedShare * all, leastCopied), all + 1);
+  double share = 0;
+  if (CurvatureIsConstant(model) || model->fit.dual) return PETSC_SUCCESS;
+  PetscCall(MemoryShareThatFits(model->channel->comm, model->verdictBytes,
+                                3 * sizeof(double) * most, &share));
+  if (share >= 1) set->mostCopied = most;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Allocate(WorkingSet *set) {
   const Model *model = set->model;
+  PetscCall(LimitCopy(set));
   PetscCall(ModelNew(model, set->capacity, &set->members));
   PetscCall(ModelNew(model, set->capacity, &set->columns));
   PetscCall(ModelNew(model, set->capacity, &set->unknowns));
@@ -185,16 +211,17 @@ static PetscErrorCode Reweigh(WorkingSet *set, const Point *point) {
     sums[1] += weights[i];
   }
   PetscCall(ChannelSum(model->channel, sums, 2));
-  const double allowed = driftPerCost * fmin(WorkingSetStepCost(set), 4);
-  if (set->known && sums[0] <= allowed * sums[1] && ++set->reuses <= MOST_REUSES)
-    return PETSC_SUCCESS;
+  const double allowed = driftPerCost * fmin(WorkingSetStepCost(set), 4) * sums[1];
+  const bool serves = set->copy.ready ? sums[0] <= repeatedDrift * allowed && !set->outworn
+                                      : sums[0] <= allowed && ++set->reuses <= MOST_REUSES;
+  if (set->known && serves) return PETSC_SUCCESS;
   set->known = set->reuses = 0;
   CopyReals(set->weights, weights, model->rows);
   return PETSC_SUCCESS;
 }
 
-/* Members that are held stay for as long as their Gram rows do, unless they are too many. They may
- * join again at once. */
+/* Members that are held stay for as long as their Gram rows or their copy do, unless they are too
+ * many. They may join again at once. */
 static PetscErrorCode Prune(WorkingSet *set) {
   const Model *model = set->model;
   const double count = set->count + set->absent + WorkingSetGrowth(set);
@@ -202,9 +229,14 @@ static PetscErrorCode Prune(WorkingSet *set) {
   double *scores = NULL;
   int *places = NULL;
   int kept = 0;
-  if (set->known &&
-      count <= fmin(set->capacity, 2.5 * fmax(set->support, WorkingSetCheapCount(set))))
+  const double most = set->known        ? 2.5 * fmax(set->support, WorkingSetCheapCount(set))
+                      : set->copy.ready ? 1.5 * set->support + SPARE_MEMBERS
+                                        : -1;
+  if (count <= fmin(set->capacity, most)) {
+    if (!model->channel->rank && !set->known) ActiveSetForget(&set->small);
     return PETSC_SUCCESS;
+  }
+  set->copy.ready = false;
   PetscCall(ModelScratch(model, &pool, set->count, &scores));
   PetscCall(ModelScratch(model, &pool, set->count, &places));
   for (int k = 0; k < set->count; k++)
@@ -309,10 +341,14 @@ static PetscErrorCode UpdateGram(WorkingSet *set) {
   }
   PetscCall(ChannelSum(model->channel, &set->columns->index,
                        count * (PetscInt)(sizeof(Column) / sizeof(double))));
+  if (set->mostCopied > 0 && !(set->copy.ready && set->copy.count == count)) {
+    PetscCall(ColumnCopyFill(&set->copy, model->coordinates.given, model->channel, set->columns,
+                             count, set->slots, set->mostCopied));
+  }
   if (from == count) return PETSC_SUCCESS;
   PetscCall(ModelScratch(model, &pool, (count - from) * count, &rows));
   PetscCall(ColumnGram(model->coordinates.given, model->channel, set->weights, set->columns, from,
-                       count, set->slots, rows));
+                       count, set->slots, &set->copy, rows));
   PetscCall(ChannelSumAtRoot(model->channel, rows, (count - from) * count));
   Together(model->channel->comm,
            model->channel->rank ? PETSC_SUCCESS : ActiveSetReserve(&set->small, from, count));
@@ -341,7 +377,18 @@ static PetscErrorCode Gather(WorkingSet *set, const Point *point) {
                           set->count * (int)(sizeof(Unknown) / sizeof(double)));
 }
 
-PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y) {
+static bool LeavesViolators(const WorkingSet *set) {
+  return set->violators > WorkingSetGrowth(set);
+}
+
+void WorkingSetSolve(WorkingSet *set) {
+  if (!HasBlocks(set)) ActiveSetSolve(&set->small, set->count, set->unknowns);
+  if (!HasBlocks(set)) return;
+  BlockSetSolve(&set->blocks, &set->small, set->model->penalty.g,
+                LeavesViolators(set) ? looseTolerance : tightTolerance, set->count, set->unknowns);
+}
+
+PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double tolerance, double *y) {
   Channel *channel = set->model->channel;
   if (!set->members) PetscCall(Allocate(set));
   PetscCall(Reweigh(set, point));
@@ -349,12 +396,11 @@ PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y) {
   PetscCall(Grow(set));
   PetscCall(UpdateGram(set));
   PetscCall(Gather(set, point));
-  if (!channel->rank && !HasBlocks(set)) ActiveSetSolve(&set->small, set->count, set->unknowns);
-  if (!channel->rank && HasBlocks(set)) {
-    BlockSetSolve(&set->blocks, &set->small, set->model->penalty.g,
-                  set->violators > WorkingSetGrowth(set) ? looseTolerance : tightTolerance,
-                  set->count, set->unknowns);
+  if (!channel->rank) {
+    memcpy(set->first, set->unknowns, (size_t)set->count * sizeof(Unknown));
+    WorkingSetSolve(set);
   }
+  if (set->copy.ready && !LeavesViolators(set)) PetscCall(WorkingSetRefine(set, point, tolerance));
   PetscCall(ChannelBroadcast(channel, set->unknowns, (size_t)set->count * sizeof(Unknown)));
   CopyReals(y, point->x, set->model->columns);
   for (int k = 0; k < set->count; k++) {

@@ -19,6 +19,7 @@ typedef struct {
   PetscInt *members;
   Column *columns;
   Unknown *unknowns;
+  Unknown *first, *last; /* on rank 0: as they were at x, and before a repeat of the step */
   double support, absent, violators; /* as surveyed; the last two are not members */
 
   /* Of this rank's entries. */
@@ -28,7 +29,10 @@ typedef struct {
 
   double *weights; /* of the rows */
   int *slots;
-  int reuses; /* steps since the weights were measured */
+  int reuses;        /* steps since the weights were measured */
+  bool outworn;      /* repeated steps have shown that the Gram matrix is too old */
+  double mostCopied; /* entries on this rank; 0 on all if the step is never repeated */
+  ColumnCopy copy;   /* of the members' columns */
   Screen screen;
   ActiveSet small; /* these two are on rank 0 */
   BlockSet blocks;
@@ -56,7 +60,13 @@ double WorkingSetWorstCost(const WorkingSet *set);
 double WorkingSetCheapCount(const WorkingSet *set);
 double WorkingSetGrowth(const WorkingSet *set);
 
-PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double *y);
+/* `tolerance` is the relative error that the members' gradient may keep. */
+PetscErrorCode WorkingSetStep(WorkingSet *set, const Point *point, double tolerance, double *y);
+
+/* Its parts. The first is on rank 0, and turns the unknowns' x into y and their gradient into the
+ * model's there. The second, from working_set_refine.c, needs the copy. */
+void WorkingSetSolve(WorkingSet *set);
+PetscErrorCode WorkingSetRefine(WorkingSet *set, const Point *point, double tolerance);
 
 /* Aims afresh at that y, through the screen and with its margin. */
 PetscErrorCode WorkingSetAim(WorkingSet *set, const Point *point, double margin, Ray *ray);

@@ -37,6 +37,18 @@ def test_a_path_takes_about_one_step_a_weight(abpg):
         assert abs(A.T @ (A @ x - b)).max() <= record["weight"] * (1 + 1e-5)
 
 
+@pytest.mark.parametrize("density, ranks", [(1, 1), (1, 3), (0.2, 1), (0.2, 3)])
+def test_so_does_a_logistic_path_with_an_intercept(abpg, density, ranks):
+    A, b = table(150, 800, density)
+    got = abpg.solve(A=A if density == 1 else sp.coo_matrix(A), b=1.0 * (b > 0), loss="logistic",
+                     intercept=True, l1="auto:0.1:50", path_solutions="all.npy", ranks=ranks)
+    assert sum(record["iterations"] for record in got.report["path"]) < 65
+    for record, x in zip(got.report["path"], np.load("all.npy")):
+        slopes = 1 / (1 + np.exp(-A @ x - record["intercept"])) - (b > 0)
+        step = block_step(x, A.T @ slopes, np.arange(800), record["weight"])
+        assert max(*abs(step), abs(slopes.sum())) < 1e-4 * record["weight"]
+
+
 def test_the_lp_loss_keeps_newtons_pace(abpg):
     A, b = table(200, 40, 1)
     got = abpg.solve(A=A, b=b, loss="lp", loss_p=1.2, intercept=True, l1="auto:0.01:10")

@@ -165,7 +165,7 @@ static void TheWorkingSetsStepIsNewtons(void **state) {
     OK(CurvatureMeasure(&f.model, &f.point, &f.curvature));
     OK(WorkingSetCreate(&f.model, &f.curvature, 0, &set));
     for (int step = 0; step < 2; step++) {
-      OK(WorkingSetSurvey(set, &f.point) || WorkingSetStep(set, &f.point, y));
+      OK(WorkingSetSurvey(set, &f.point) || WorkingSetStep(set, &f.point, INFINITY, y));
       (void)CheckSubproblem(&f, h, 1, y, 1e-9);
       for (PetscInt j = 0; j < f.model.columns; j++) f.point.x[j] = y[j] == 0 ? 0.1 : 0;
       OK(PointRefresh(&f.model, &f.point));

@@ -1,5 +1,7 @@
 #include "operator/stored/column_gram.h"
 
+#include "operator/vector.h"
+
 #include <petscblaslapack.h>
 
 /* Rows in a panel: enough for BLAS to reach its speed. */
@@ -14,6 +16,7 @@ typedef struct {
   const Column *columns;
   int from, count;
   double *gram;
+  const ColumnCopy *copy; /* or NULL */
 } Block;
 
 static void AddPanel(const Block *b, const double *panel, PetscBLASInt rows) {
@@ -27,35 +30,27 @@ static void AddPanel(const Block *b, const double *panel, PetscBLASInt rows) {
   BLASsyrk_("U", "N", &fresh, &rows, &one, panel + old, &width, &one, b->gram + old, &width);
 }
 
+/* The same as PanelFill, from the copy. */
+static void Weigh(const Block *b, PetscInt index, ColumnPanel *panel) {
+  const size_t count = (size_t)b->count;
+  const PetscInt first = PetscMin(index * panel->height, b->op->rows);
+  panel->rows = (Span){first, PetscMin(panel->height, b->op->rows - first)};
+  for (PetscInt i = 0; i < panel->rows.count; i++) {
+    Scale(b->count, sqrt(b->weights[first + i]), b->copy->dense + (size_t)(first + i) * count,
+          panel->values + (size_t)i * count);
+  }
+}
+
 static PetscErrorCode AddDenseRows(const Block *b, Channel *channel) {
   SCRATCH(pool);
   ColumnPanel panel;
   PetscCall(PanelOpen(b->op, channel, b->columns, b->count, PANEL, &pool, &panel));
   for (PetscInt p = 0; p < panel.panels; p++) {
-    PetscCall(PanelFill(&panel, p, b->weights));
+    if (b->copy) Weigh(b, p, &panel);
+    if (!b->copy) PetscCall(PanelFill(&panel, p, b->weights));
     if (panel.rows.count) AddPanel(b, panel.values, (PetscBLASInt)panel.rows.count);
   }
   return PETSC_SUCCESS;
-}
-
-/* The entries of a sparse row that are in the block. */
-typedef struct {
-  int count;
-  int *places;
-  double *values;
-} Picked;
-
-/* Without a branch, which would be taken at random. Each entry is written, and may be overwritten.
- */
-static Picked Pick(Row row, const int *slots, Picked p) {
-  p.count = 0;
-  for (PetscInt k = 0; k < row.count; k++) {
-    const int slot = slots[row.columns[k]];
-    p.places[p.count] = slot - 1;
-    p.values[p.count] = row.values[k];
-    p.count += slot > 0;
-  }
-  return p;
 }
 
 /* Whole rows, since loops of one length cost less than the half that a triangle would save. */
@@ -69,14 +64,13 @@ static void AddPairs(const Block *b, Picked p, double weight) {
   }
 }
 
-/* sum w (a - s)(a' - s') = sum w a a' - s sum w a' - s' sum w a + s s' sum w. The column of ones is
- * a = 0 with s = -1. */
+/* sum w (a - s)(a' - s') = sum w a a' - s sum w a' - s' sum w a + s s' sum w. */
 static void Complete(const Block *b, const double *sums, double total) {
   for (int i = b->from; i < b->count; i++) {
     double *row = b->gram + (size_t)(i - b->from) * (size_t)b->count;
-    const double shift = b->columns[i].index < 0 ? -1 : b->columns[i].shift;
+    const double shift = ColumnShift(b->columns[i]);
     for (int k = 0; k <= i; k++) {
-      const double other = b->columns[k].index < 0 ? -1 : b->columns[k].shift;
+      const double other = ColumnShift(b->columns[k]);
       row[k] += shift * (other * total - sums[k]) - other * sums[i];
       row[k] *= b->columns[i].scale * b->columns[k].scale;
     }
@@ -86,14 +80,14 @@ static void Complete(const Block *b, const double *sums, double total) {
 /* A panel is spread out for BLAS if the one before it was full enough for that. */
 static PetscErrorCode AddSparseRows(const Block *b, const int *slots) {
   SCRATCH(pool);
-  Picked p = {0};
+  Picked room = {0};
   double *sums = NULL;
   double *panel = NULL;
   double total = 0;
   bool spread = false;
   PetscCall(PoolNew(&pool, b->count, &sums));
-  PetscCall(PoolNew(&pool, b->count + 1, &p.places));
-  PetscCall(PoolNew(&pool, b->count + 1, &p.values));
+  PetscCall(PoolNew(&pool, b->count + 1, &room.places));
+  PetscCall(PoolNew(&pool, b->count + 1, &room.values));
   for (PetscInt first = 0; first < b->op->rows; first += PANEL) {
     const PetscInt rows = PetscMin(PANEL, b->op->rows - first);
     double squares = 0;
@@ -102,9 +96,10 @@ static PetscErrorCode AddSparseRows(const Block *b, const int *slots) {
     for (PetscInt i = 0; i < rows; i++) {
       const double weight = b->weights[first + i];
       const double root = sqrt(weight);
-      Row row;
-      PetscCall(b->op->kind->getRow(b->op, first + i, &row));
-      p = Pick(row, slots, p);
+      Row row = {0};
+      if (!b->copy) PetscCall(b->op->kind->getRow(b->op, first + i, &row));
+      const Picked p = b->copy ? CompressedLine(&b->copy->byRows, first + i)
+                               : PickEntriesOfRow(row, slots, room);
       for (int k = 0; k < p.count; k++) {
         sums[p.places[k]] += weight * p.values[k];
         if (spread) panel[i * b->count + p.places[k]] = root * p.values[k];
@@ -120,21 +115,16 @@ static PetscErrorCode AddSparseRows(const Block *b, const int *slots) {
   return PETSC_SUCCESS;
 }
 
-static void Mark(const Block *b, bool present, int *slots) {
-  for (int k = 0; k < b->count; k++) {
-    if (b->columns[k].index >= 0) slots[(PetscInt)b->columns[k].index] = present ? k + 1 : 0;
-  }
-}
-
 PetscErrorCode ColumnGram(Operator *op, Channel *channel, const double *weights,
-                          const Column *columns, int from, int count, int *slots, double *gram) {
-  const Block block = {op, weights, columns, from, count, gram};
+                          const Column *columns, int from, int count, int *slots,
+                          const ColumnCopy *copy, double *gram) {
+  const Block block = {op, weights, columns, from, count, gram, copy->ready ? copy : NULL};
   IN_PHASE(channel, PHASE_SWEEP);
-  channel->passes++;
+  channel->passes += !copy->ready;
   FillReals(gram, 0, (PetscInt)(count - from) * count);
   if (!op->sparse) return AddDenseRows(&block, channel);
-  Mark(&block, true, slots);
+  MarkSlots(columns, count, true, slots);
   Together(channel->comm, AddSparseRows(&block, slots));
-  Mark(&block, false, slots);
+  MarkSlots(columns, count, false, slots);
   return PETSC_SUCCESS;
 }

@@ -11,6 +11,11 @@ typedef struct {
   double index, shift, scale;
 } Column;
 
+/* For sparse rows, where the column of ones is a = 0 with the shift -1. */
+static inline double ColumnShift(Column column) {
+  return column.index < 0 ? -1 : column.shift;
+}
+
 typedef struct {
   Operator *op;
   Channel *channel;

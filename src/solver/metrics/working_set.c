@@ -15,6 +15,10 @@ enum { MOST_STEPS = 50, LEAVE_FACTOR = 8 };
 /* The diagonal step overshoots by 1 / t, which beyond this shows strongly correlated columns. */
 static const double correlatedStep = 0.1;
 
+/* The gap is about the largest relative error of the gradient, which is a few times the mean one.
+ */
+static const double gradientShare = 0.2;
+
 typedef struct {
   WorkingSet *set;
   int steps;         /* in a row, at this weight */
@@ -57,7 +61,8 @@ static PetscErrorCode Step(Solver *solver, void *self) {
   SearchRule rule = solver->rule;
   rule.unitC2 = unitC2;
   on->steps++;
-  PetscCall(WorkingSetStep(on->set, &solver->point, solver->ray.y));
+  PetscCall(WorkingSetStep(on->set, &solver->point, gradientShare * solver->settings->rtol,
+                           solver->ray.y));
   PetscCall(WorkingSetAim(on->set, &solver->point, 0.999 * solver->weightRatio, &solver->ray));
   RayStopAtKink(&solver->ray);
   return SearchRay(&solver->ray, &solver->curvature, rule, 0, 0, &solver->step);
