@@ -12,6 +12,11 @@ static const double rounding = 1e-13;
 /* More entries at once save rounds, but those that are alike have to leave again one by one. */
 enum { LEAST_BATCH = 8, BATCH_DIVISOR = 4 };
 
+/* Whether a new factor of this size is cheaper than removing so many entries one by one. */
+static bool AreMany(int crossing, int size) {
+  return size >= 150 && crossing >= 10 + size / 50;
+}
+
 /* Rounding can make the rounds go in circles. Each descends, so any of them may be the last. */
 enum { MOST_ROUNDS = 100 };
 
@@ -127,31 +132,89 @@ static double Room(const ActiveSet *set, const Unknown *unknowns, int k) {
   return step == 0 ? INFINITY : ((step > 0 ? set->high[j] : set->low[j]) - unknowns[j].x) / step;
 }
 
-/* Newton steps on the free entries, each up to the first kink or bound, until one is whole. */
+/* The objective's slope on the entry's piece. */
+static double SlopeOnPiece(const ActiveSet *set, int j, Unknown u) {
+  return u.gradient + (set->low[j] >= 0 ? 1 : -1) * u.radius;
+}
+
+static double EndOfPiece(const ActiveSet *set, int k) {
+  return set->step[k] > 0 ? set->high[set->order[k]] : set->low[set->order[k]];
+}
+
+static void SetResidual(ActiveSet *set, const Unknown *unknowns) {
+  for (int k = 0; k < set->factor.size; k++)
+    set->residual[k] = -SlopeOnPiece(set, set->order[k], unknowns[set->order[k]]);
+}
+
+/* Sets the Newton step on the free entries, and counts those that it would carry too far. */
+static int FindStep(ActiveSet *set, const Unknown *unknowns) {
+  int crossing = 0;
+  CopyReals(set->step, set->residual, set->factor.size);
+  CholeskySolve(&set->factor, set->step);
+  for (int k = 0; k < set->factor.size; k++) crossing += Room(set, unknowns, k) < 1;
+  return crossing;
+}
+
+/* Newton steps, each up to the first kink or bound, until one is whole. The first is set. */
 static void MinimiseOnFace(ActiveSet *set, Unknown *unknowns) {
-  for (int k = 0; k < set->factor.size; k++) {
-    const int j = set->order[k];
-    set->residual[k] = -unknowns[j].gradient - (set->low[j] >= 0 ? 1 : -1) * unknowns[j].radius;
-  }
-  for (double t = 0; t < 1;) {
-    CopyReals(set->step, set->residual, set->factor.size);
-    CholeskySolve(&set->factor, set->step);
-    t = 1;
+  for (;; FindStep(set, unknowns)) {
+    double t = 1;
     for (int k = 0; k < set->factor.size; k++) t = Smaller(Room(set, unknowns, k), t);
     Scale(set->factor.size, 1 - t, set->residual, set->residual);
     for (int k = set->factor.size - 1; k >= 0; k--) {
       const int j = set->order[k];
       const bool blocks = Room(set, unknowns, k) <= t;
-      const double end = set->step[k] > 0 ? set->high[j] : set->low[j];
-      unknowns[j].x =
-          blocks ? end : Clip(unknowns[j].x + t * set->step[k], set->low[j], set->high[j]);
+      unknowns[j].x = blocks ? EndOfPiece(set, k)
+                             : Clip(unknowns[j].x + t * set->step[k], set->low[j], set->high[j]);
       if (blocks) Hold(set, k);
     }
+    if (!(t < 1)) return;
   }
 }
 
-/* Returns whether any entry has moved. */
-static bool UpdateGradient(ActiveSet *set, int count, Unknown *unknowns) {
+/* Holds every entry that the step would carry too far, at the end of its piece. For many, a new
+ * factor from the first of them on is cheaper than removing each. */
+static bool HoldCrossing(ActiveSet *set, Unknown *unknowns, int crossing) {
+  const int size = set->factor.size;
+  const bool many = AreMany(crossing, size);
+  int kept = 0;
+  for (int k = 0; k < size; k++) {
+    const int j = set->order[k];
+    if (!(Room(set, unknowns, k) < 1)) continue;
+    const double d = EndOfPiece(set, k) - unknowns[j].x;
+    unknowns[j].x = EndOfPiece(set, k);
+    set->free[j] = false;
+    for (int i = 0; d != 0 && i < size; i++) set->residual[i] -= d * GramRow(set, j)[set->order[i]];
+  }
+  for (int k = size - 1; !many && k >= 0; k--) {
+    if (!set->free[set->order[k]]) Hold(set, k);
+  }
+  if (!many) return true;
+  for (int k = 0; k < size; k++) {
+    if (!set->free[set->order[k]]) {
+      set->factor.size = PetscMin(set->factor.size, k);
+      continue;
+    }
+    set->order[kept] = set->order[k];
+    set->residual[kept++] = set->residual[k];
+  }
+  return Factor(set, unknowns, kept);
+}
+
+/* Block pivoting (Júdice and Pires, 1994). It reaches the minimiser on a smaller face in a few
+ * steps, but that need not be lower than the start. The first step is set. */
+static void JumpToFace(ActiveSet *set, Unknown *unknowns, int crossing) {
+  for (; crossing; crossing = FindStep(set, unknowns)) {
+    if (!HoldCrossing(set, unknowns, crossing)) return;
+  }
+  for (int k = 0; k < set->factor.size; k++) {
+    const int j = set->order[k];
+    unknowns[j].x = Clip(unknowns[j].x + set->step[k], set->low[j], set->high[j]);
+  }
+}
+
+/* Sets `gradient` for the present x, and returns whether any entry has moved. */
+static bool FollowMoves(ActiveSet *set, int count, const Unknown *unknowns) {
   bool moved = false;
   for (int j = 0; j < count; j++) set->gradient[j] = unknowns[j].gradient;
   for (int j = 0; j < count; j++) {
@@ -161,8 +224,18 @@ static bool UpdateGradient(ActiveSet *set, int count, Unknown *unknowns) {
     set->gradient[j] += set->added[j] * d;
     moved = true;
   }
-  for (int j = 0; j < count; j++) unknowns[j].gradient = set->gradient[j];
   return moved;
+}
+
+/* The objective's change by those moves, which stay on their pieces. */
+static double Rise(const ActiveSet *set, int count, const Unknown *unknowns) {
+  double rise = 0;
+  for (int j = 0; j < count; j++) {
+    const Unknown u = unknowns[j];
+    const double d = u.x - set->before[j];
+    if (d != 0) rise += d * (SlopeOnPiece(set, j, u) + (set->gradient[j] - u.gradient) / 2);
+  }
+  return rise;
 }
 
 /* The search may have moved x since the last call, and a weight may have changed. */
@@ -179,12 +252,26 @@ static void Reconcile(ActiveSet *set, const Unknown *unknowns) {
 }
 
 void ActiveSetSolve(ActiveSet *set, int count, Unknown *unknowns) {
+  bool mayJump = true;
   Reconcile(set, unknowns);
-  for (int round = 0; round < MOST_ROUNDS; round++) {
+  for (int round = 0, fresh = 1; round < MOST_ROUNDS; round++) {
     const int size = Release(set, count, unknowns);
-    if ((round && size == set->factor.size) || !Factor(set, unknowns, size)) return;
+    if ((!fresh && size == set->factor.size) || !Factor(set, unknowns, size)) return;
     for (int j = 0; j < count; j++) set->before[j] = unknowns[j].x;
-    MinimiseOnFace(set, unknowns);
-    if (!UpdateGradient(set, count, unknowns) && round) return;
+    SetResidual(set, unknowns);
+    const int crossing = FindStep(set, unknowns);
+    const bool jumps = mayJump && AreMany(crossing, size);
+    if (jumps) JumpToFace(set, unknowns, crossing);
+    if (!jumps) MinimiseOnFace(set, unknowns);
+    const bool moved = FollowMoves(set, count, unknowns);
+    if (jumps && !(Rise(set, count, unknowns) < 0)) {
+      for (int j = 0; j < count; j++) unknowns[j].x = set->before[j];
+      mayJump = false;
+      fresh = 1;
+      continue;
+    }
+    for (int j = 0; j < count; j++) unknowns[j].gradient = set->gradient[j];
+    if (!moved && !fresh) return;
+    fresh = 0;
   }
 }
