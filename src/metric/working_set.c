@@ -3,8 +3,8 @@
 #include "objective/memory.h"
 #include "operator/vector.h"
 
-/* Its Gram matrix and its factor then take 72 MB each, or twice that with room to grow. */
-enum { MOST_MEMBERS = 3000 };
+/* Its Gram matrix and its factor then take 800 MB each. Mostly the cost limits the set sooner. */
+enum { MOST_MEMBERS = 10000 };
 
 /* A new Gram matrix may have so many held members, beyond half as many as the others. */
 enum { SPARE_MEMBERS = 40 };

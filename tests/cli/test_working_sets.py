@@ -1,6 +1,7 @@
 """Wide tables with correlated columns take few passes, and meet the conditions of optimality."""
 import numpy as np
 import pytest
+import scipy.signal
 import scipy.sparse as sp
 from oracle import Problem
 from scipy.optimize import minimize
@@ -27,6 +28,18 @@ def test_a_wide_table(abpg, density, ranks, model):
     step = problem.prox(got.x - problem.smooth(got.x)[1], 1) - got.x
     assert abs(step).max() < 1e-6 and got.report["passes"] < 50
     assert np.all(np.diff(got.trace["objective"]) <= 1e-13 * got.report["objective"])
+
+
+@pytest.mark.parametrize("ranks, bounds", [(1, {}), (2, dict(lower=-1, upper=1))])
+def test_hundreds_of_nonzeros_among_alike_neighbours(abpg, ranks, bounds):
+    rng = np.random.default_rng(5)
+    A = scipy.signal.lfilter([1], [1, -0.95], rng.normal(size=(700, 3000)))
+    b = A @ (rng.normal(size=3000) * (rng.random(3000) < 0.05)) + 20 * rng.normal(size=700)
+    problem = Problem(A, b, l1=0.01 * abs(A.T @ b).max(), **bounds)
+    got = abpg.solve(**problem.options(), abpg_rtol=1e-9, ranks=ranks)
+    step = problem.prox(got.x - problem.smooth(got.x)[1], 1) - got.x
+    assert abs(step).max() < 1e-5 and got.report["nonzeros"] > 300
+    assert got.report["iterations"] < 12
 
 
 def test_a_path_takes_about_one_step_a_weight(abpg):

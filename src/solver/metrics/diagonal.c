@@ -37,11 +37,14 @@ static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
 }
 
 /* It is expected to take as long again as it has so far, and a good solve more if it must start
- * anew. Pairs from a checkpoint show that it was running. */
+ * anew. A first step that overshot by 1 / t shows a condition number of at least that, and the
+ * iterations grow with its root. Pairs from a checkpoint show that it was running. */
 static PetscErrorCode Cost(Solver *solver, void *self, Progress *progress, double *cost) {
   if (!progress->running && ((Secant *)solver->metric)->memory.count > 0)
     progress->running = &diagonalMetric;
-  *cost = progress->spent + (progress->running == &diagonalMetric ? 0 : goodSolve);
+  const bool overshot = progress->running && progress->firstStep > 0 && progress->firstStep < 1;
+  const double anew = goodSolve / (overshot ? sqrt(progress->firstStep) : 1);
+  *cost = progress->spent + (progress->running == &diagonalMetric ? 0 : anew);
   return PETSC_SUCCESS;
 }
 
