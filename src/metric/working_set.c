@@ -49,8 +49,11 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
   double entries = A->entries;
   *set = NULL;
   PetscCall(ChannelSum(model->channel, &entries, 1));
+  /* A complex intercept is not a column of ones. */
+  const bool hasColumns = OperatorHasEntries(A) ||
+                          (A->kind->formColumns && !CoordinatesHaveIntercept(&model->coordinates));
   if (!model->analytic || !model->convex || !PenaltyHasKinks(penalty) || penalty->coupledCount ||
-      !OperatorHasEntries(A))
+      !hasColumns)
     return PETSC_SUCCESS;
   /* Its slots must not outweigh a rank's share of A. */
   if (A->sparse && (model->op->traits.cancellation > mostCancellation ||
@@ -189,9 +192,11 @@ static PetscErrorCode Allocate(WorkingSet *set) {
   PetscCall(ModelNew(model, set->capacity, &set->unknowns));
   PetscCall(ModelNew(model, model->rows, &set->weights));
   PetscCall(ModelNew(model, model->op->sparse ? model->op->columnLayout->N : 0, &set->slots));
-  if (model->penalty.separableCount) PetscCall(ModelNew(model, model->columns, &set->ridge));
-  if (HasBlocks(set)) PetscCall(ModelNew(model, model->columns, &set->sorted));
-  if (HasBlocks(set)) PetscCall(CoordinatesSortedColumns(&model->coordinates, set->sorted));
+  if (model->penalty.separableCount || model->penalty.coupledCount)
+    PetscCall(ModelNew(model, model->columns, &set->ridge));
+  if (model->coordinates.reordered) PetscCall(ModelNew(model, model->columns, &set->sorted));
+  if (model->coordinates.reordered)
+    PetscCall(CoordinatesSortedColumns(&model->coordinates, set->sorted));
   Together(model->channel->comm, model->channel->rank ? PETSC_SUCCESS : CreateSolvers(set));
   return PETSC_SUCCESS;
 }

@@ -25,7 +25,7 @@ typedef struct {
   /* Of this rank's entries. */
   bool *isMember;
   double *radius, *score, *ridge;
-  Column *sorted; /* their columns, where there are blocks */
+  Column *sorted; /* their columns, where groups have reordered them */
 
   double *weights; /* of the rows */
   int *slots;

@@ -58,6 +58,10 @@ typedef struct {
    * after the other. All ranks ask for the same. NULL takes them from getRow. */
   PetscErrorCode (*gather)(Operator *op, Channel *channel, Span rows, int count,
                            const PetscInt *columns, double *out);
+  /* The same for a complex kind, which has no entries of its own but may form them from a dense
+   * operator's. */
+  PetscErrorCode (*formColumns)(Operator *op, Channel *channel, Span rows, int count,
+                                const PetscInt *columns, double *out);
 } OperatorKind;
 
 typedef struct {

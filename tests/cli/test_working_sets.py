@@ -100,6 +100,21 @@ def test_scattered_groups_of_any_size(abpg, density, ranks, model):
     assert got.report["iterations"] < 30 and got.x.any()
 
 
+@pytest.mark.parametrize("form, ranks, more", [
+    ("complex", 1, {}), ("complex", 3, {}), ("complex", 4, dict(grid="2x2")),
+    ("real A", 2, {}), ("real x", 3, dict(real=True))])
+def test_complex_data_have_a_working_set(abpg, form, ranks, more):
+    A, b = table(91, 1500, 1)
+    b = b + 1j * np.roll(b, 1)
+    A = A if form == "real A" else A + 0.5j * A[::-1, ::-1]
+    weight = 0.02 * abs(b.conj() @ A).max()
+    got = abpg.solve(A=A, b=b, l1=weight, **more, abpg_rtol=1e-9, ranks=ranks)
+    gradient = A.conj().T @ (A @ got.x - b)
+    y = got.x - (gradient.real if form == "real x" else gradient)
+    assert abs(y * np.maximum(1 - weight / abs(y), 0) - got.x).max() < 1e-6 * weight
+    assert got.report["metric"] == "working-set" and got.report["passes"] < 60
+
+
 @pytest.mark.parametrize("ranks, model", [
     (1, dict(l1="auto:0.1:60")), (3, dict(l1="auto:0.1:60", intercept=True, lower=0)),
     (2, dict(l1="auto:0.2:60", loss="logistic")), (2, dict(group="auto:0.2:60")),

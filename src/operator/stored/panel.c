@@ -59,6 +59,13 @@ static PetscErrorCode GatherFromRows(Operator *op, Channel *channel, Span rows, 
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode OperatorGather(Operator *op, Channel *channel, Span rows, int count,
+                              const PetscInt *columns, double *out) {
+  const OperatorKind *kind = op->kind;
+  if (kind->formColumns) return kind->formColumns(op, channel, rows, count, columns, out);
+  return (kind->gather ? kind->gather : GatherFromRows)(op, channel, rows, count, columns, out);
+}
+
 VECTORISED static void Transform(ColumnPanel p, const double *weights) {
   for (PetscInt i = 0; i < p.rows.count; i++) {
     const double root = weights ? sqrt(weights[p.rows.first + i]) : 1;
@@ -73,9 +80,8 @@ PetscErrorCode PanelFill(ColumnPanel *panel, PetscInt index, const double *weigh
   Operator *op = panel->op;
   const PetscInt first = PetscMin(index * panel->height, op->rows);
   panel->rows = (Span){first, PetscMin(panel->height, op->rows - first)};
-  PetscCall((op->kind->gather ? op->kind->gather : GatherFromRows)(
-      op, panel->channel, (Span){index * panel->height, panel->height}, panel->count,
-      panel->indices, panel->values));
+  PetscCall(OperatorGather(op, panel->channel, (Span){index * panel->height, panel->height},
+                           panel->count, panel->indices, panel->values));
   Transform(*panel, weights);
   return PETSC_SUCCESS;
 }

@@ -27,6 +27,10 @@ typedef struct {
   double *values;                  /* rows of `count` */
 } ColumnPanel;
 
+/* As a kind's `gather`, for any operator that has entries or can form them. */
+PetscErrorCode OperatorGather(Operator *op, Channel *channel, Span rows, int count,
+                              const PetscInt *columns, double *out);
+
 PetscErrorCode PanelOpen(Operator *op, Channel *channel, const Column *columns, int count,
                          PetscInt height, Pool *pool, ColumnPanel *panel);
 

@@ -1,12 +1,13 @@
 /* Complex operators, as real ones on pairs. Each wraps a Mat and keeps a reference to it. */
 #include "base/capacity.h"
-#include "operator/operator.h"
+#include "operator/stored/panel.h"
 
 #include <abpg.h>
 
 typedef struct {
   Operator base;
   OperatorKind kind;
+  AbpgComplexForm form;
   Mat from;
   Operator *inner;
   TwoProducts parts;
@@ -75,6 +76,41 @@ static PetscErrorCode SweepRealX(Operator *op, Channel *channel, const Sweep *sw
   return PETSC_SUCCESS;
 }
 
+/* An entry a is the block [Re a, -Im a; Im a, Re a]. */
+static PetscErrorCode FormColumns(Operator *op, Channel *channel, Span rows, int count,
+                                  const PetscInt *columns, double *out) {
+  const Complex *c = (Complex *)op;
+  const bool real = c->form == ABPG_COMPLEX_OF_REAL;
+  const Span inner = {rows.first / 2, (rows.first + rows.count + 1) / 2 - rows.first / 2};
+  const size_t width = (real ? 1 : 2) * (size_t)count;
+  SCRATCH(pool);
+  PetscInt *wanted = NULL;
+  double *values = NULL;
+  PetscCall(PoolNewAll(channel->comm, &pool, width, &wanted));
+  PetscCall(PoolNewAll(channel->comm, &pool, width * (size_t)inner.count, &values));
+  for (size_t k = 0; k < width; k++)
+    wanted[k] = real ? columns[k] / 2 : columns[k / 2] / 2 * 2 + (PetscInt)k % 2;
+  PetscCall(OperatorGather(c->inner, channel, inner, (int)width, wanted, values));
+  for (PetscInt i = rows.first; i < PetscMin(rows.first + rows.count, op->rows);
+       i++, out += count) {
+    const double *row = values + (size_t)(i / 2 - inner.first) * width;
+    for (size_t k = 0; k < (size_t)count; k++) {
+      const bool alike = i % 2 == columns[k] % 2;
+      out[k] = real ? alike * row[k] : alike ? row[2 * k] : (i % 2 ? 1 : -1) * row[2 * k + 1];
+    }
+  }
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode FormRealColumns(Operator *op, Channel *channel, Span rows, int count,
+                                      const PetscInt *columns, double *out) {
+  SCRATCH(pool);
+  PetscInt *wanted = NULL;
+  PetscCall(PoolNewAll(channel->comm, &pool, count, &wanted));
+  for (int k = 0; k < count; k++) wanted[k] = 2 * columns[k];
+  return OperatorGather(((Complex *)op)->inner, channel, rows, count, wanted, out);
+}
+
 static PetscErrorCode Destroy(Operator *op) {
   PetscCall(OperatorRelease(&((Complex *)op)->inner));
   return MatDestroy(&((Complex *)op)->from);
@@ -120,6 +156,10 @@ static PetscErrorCode Inherit(Complex *c, AbpgComplexForm form) {
   op->exchanged = inner->exchanged;
   op->traits = inner->traits;
   c->kind.fused = inner->kind->fused && form != ABPG_COMPLEX_OF_REAL;
+  if (form == ABPG_COMPLEX_REAL_X && inner->kind->formColumns)
+    c->kind.formColumns = FormRealColumns;
+  if (form != ABPG_COMPLEX_ACTION && OperatorHasEntries(inner) && !inner->sparse)
+    c->kind.formColumns = FormColumns;
   c->parts = (TwoProducts){.forward = ForwardInParts, .backward = BackwardInParts};
   if (stores) c->kind.name = names[inner->sparse][inner->single];
   if (inner->missing) PetscCall(PoolNew(&op->pool, op->rows, &op->missing));
@@ -154,6 +194,7 @@ PetscErrorCode AbpgMatCreateComplex(Mat from, AbpgComplexForm form, Mat *A) {
                            (PetscInt)rows, (PetscInt)columns, &op));
   Complex *c = (Complex *)op;
   PetscCall(PetscObjectReference((PetscObject)from));
+  c->form = form;
   c->from = from;
   c->inner = inner;
   c->kind = forms[form].kind;
