@@ -14,8 +14,8 @@ static const double doubt = 1e-11;
 
 Screen ScreenOf(const Model *model, const Curvature *curvature) {
   const Operator *op = model->op;
-  const bool pays =
-      !op->sparse && op->rowLayout->N >= LEAST_ROWS && op->traits.cancellation <= mostCancellation;
+  const bool pays = !model->penalty.coupledCount && !op->sparse && op->rowLayout->N >= LEAST_ROWS &&
+                    op->traits.cancellation <= mostCancellation;
   return (Screen){model, curvature,
                   pays ? (int)PetscMin(op->columnLayout->N / GATHER_COST, MOST_WANTED) : 0};
 }

@@ -19,6 +19,9 @@ enum { MOST_REUSES = 3 };
 /* Where the step is repeated, a poorer matrix costs only repeats, which show when it is too old. */
 static const double repeatedDrift = 3;
 
+/* The curvature of the terms with operators, over the loss's. */
+static const double mostCoupled = 1e-2;
+
 /* Its tolerance while some violators are left outside, and otherwise. */
 static const double looseTolerance = 1e-4, tightTolerance = 1e-12;
 
@@ -41,6 +44,21 @@ static PetscErrorCode LimitByMemory(const Model *model, double pairBytes, double
   return PETSC_SUCCESS;
 }
 
+/* They enter H by their diagonal alone. */
+static PetscErrorCode AreCoupledTermsWeak(const Model *model, const Curvature *curvature,
+                                          bool *are) {
+  const Penalty *penalty = &model->penalty;
+  double share = 0;
+  FOR_CHUNKS (penalty, s) {
+    CurvatureCoupledDiagonal(model, curvature, 0, s->at, s->count, penalty->work[0]);
+    for (PetscInt j = 0; j < s->count; j++)
+      share = Larger(penalty->work[0][j] / curvature->diagonal[s->at + j], share);
+  }
+  PetscCall(ChannelMax(model->channel, &share, 1));
+  *are = share <= mostCoupled && !penalty->hasEnvelopes;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, double pairBytes,
                                 WorkingSet **set) {
   const Penalty *penalty = &model->penalty;
@@ -52,9 +70,11 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
   /* A complex intercept is not a column of ones. */
   const bool hasColumns = OperatorHasEntries(A) ||
                           (A->kind->formColumns && !CoordinatesHaveIntercept(&model->coordinates));
-  if (!model->analytic || !model->convex || !PenaltyHasKinks(penalty) || penalty->coupledCount ||
-      !hasColumns)
+  bool weak = true;
+  if (!model->analytic || !model->convex || !PenaltyHasKinks(penalty) || !hasColumns)
     return PETSC_SUCCESS;
+  if (penalty->coupledCount) PetscCall(AreCoupledTermsWeak(model, curvature, &weak));
+  if (!weak) return PETSC_SUCCESS;
   /* Its slots must not outweigh a rank's share of A. */
   if (A->sparse && (model->op->traits.cancellation > mostCancellation ||
                     columns > fmax(3 * entries / model->channel->size, 1e6)))
@@ -369,7 +389,7 @@ static PetscErrorCode Gather(WorkingSet *set, const Point *point) {
   const Model *model = set->model;
   const double *diagonal = set->curvature->diagonal;
   if (set->ridge) {
-    CopyReals(set->ridge, diagonal, model->columns);
+    CurvatureCoupledDiagonal(model, set->curvature, 1, 0, model->columns, set->ridge);
     PenaltyAddCurvature(&model->penalty, point, set->ridge);
   }
   for (int k = 0; k < set->count; k++) {

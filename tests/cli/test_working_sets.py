@@ -115,6 +115,17 @@ def test_complex_data_have_a_working_set(abpg, form, ranks, more):
     assert got.report["metric"] == "working-set" and got.report["passes"] < 60
 
 
+@pytest.mark.parametrize("ranks, term", [(1, dict(tv=1e-4, tv_eps=0.01)), (3, dict(smooth=0.01))])
+def test_so_has_a_lasso_beside_a_weak_term_on_an_operator(abpg, ranks, term):
+    A, b = table(90, 2500, 1)
+    got = abpg.solve(A=A, b=b, l1=5, shape=2500, **term, abpg_rtol=1e-9, ranks=ranks)
+    d = np.diff(got.x)
+    slopes = 0.01 * d if "smooth" in term else 1e-4 * d / np.hypot(d, 0.01)
+    gradient = A.T @ (A @ got.x - b) - np.diff(slopes, prepend=0, append=0)
+    assert abs(block_step(got.x, gradient, np.arange(2500), 5)).max() < 1e-5
+    assert got.report["metric"] == "working-set" and got.report["passes"] < 100
+
+
 @pytest.mark.parametrize("ranks, model", [
     (1, dict(l1="auto:0.1:60")), (3, dict(l1="auto:0.1:60", intercept=True, lower=0)),
     (2, dict(l1="auto:0.2:60", loss="logistic")), (2, dict(group="auto:0.2:60")),
