@@ -53,7 +53,7 @@ void ActiveSetForget(ActiveSet *set) {
   while (set->factor.size) set->free[set->order[--set->factor.size]] = false;
 }
 
-static void Hold(ActiveSet *set, int at) {
+void ActiveSetHold(ActiveSet *set, int at) {
   set->free[set->order[at]] = false;
   CholeskyRemove(&set->factor, at);
   for (int k = at; k < set->factor.size; k++) {
@@ -64,7 +64,7 @@ static void Hold(ActiveSet *set, int at) {
 
 void ActiveSetCompact(ActiveSet *set, int count, const int *places) {
   for (int k = set->factor.size - 1; k >= 0; k--) {
-    if (places[set->order[k]] < 0) Hold(set, k);
+    if (places[set->order[k]] < 0) ActiveSetHold(set, k);
   }
   for (int k = 0; k < set->factor.size; k++) set->order[k] = places[set->order[k]];
   for (int i = 0; i < count; i++) {
@@ -166,7 +166,7 @@ static void MinimiseOnFace(ActiveSet *set, Unknown *unknowns) {
       const bool blocks = Room(set, unknowns, k) <= t;
       unknowns[j].x = blocks ? EndOfPiece(set, k)
                              : Clip(unknowns[j].x + t * set->step[k], set->low[j], set->high[j]);
-      if (blocks) Hold(set, k);
+      if (blocks) ActiveSetHold(set, k);
     }
     if (!(t < 1)) return;
   }
@@ -187,7 +187,7 @@ static bool HoldCrossing(ActiveSet *set, Unknown *unknowns, int crossing) {
     for (int i = 0; d != 0 && i < size; i++) set->residual[i] -= d * GramRow(set, j)[set->order[i]];
   }
   for (int k = size - 1; !many && k >= 0; k--) {
-    if (!set->free[set->order[k]]) Hold(set, k);
+    if (!set->free[set->order[k]]) ActiveSetHold(set, k);
   }
   if (!many) return true;
   for (int k = 0; k < size; k++) {
@@ -247,7 +247,7 @@ static void Reconcile(ActiveSet *set, const Unknown *unknowns) {
   }
   for (int k = set->factor.size - 1; k >= 0; k--) {
     ChoosePiece(set, set->order[k], unknowns[set->order[k]]);
-    if (IsHeld(unknowns[set->order[k]])) Hold(set, k);
+    if (IsHeld(unknowns[set->order[k]])) ActiveSetHold(set, k);
   }
 }
 

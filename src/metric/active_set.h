@@ -58,6 +58,9 @@ static inline double *GramRow(const ActiveSet *set, int i) {
   return set->gram + (size_t)i * (size_t)set->factor.stride;
 }
 
+/* Takes the entry at this place out of the factor. */
+void ActiveSetHold(ActiveSet *set, int at);
+
 /* G has changed. */
 void ActiveSetForget(ActiveSet *set);
 

@@ -22,10 +22,11 @@ typedef struct {
 #define FOR_BLOCKS(p, s) for (Chunk s = BlockChunk(p, 0); s.count; s = NextChunk(p, s))
 
 PetscErrorCode BlockSetCreate(int capacity, Pool *pool, BlockSet *blocks) {
-  double **arrays[] = {&blocks->x,      &blocks->gradient,  &blocks->lower, &blocks->upper,
-                       &blocks->factor, &blocks->step,      &blocks->y,     &blocks->slope,
-                       &blocks->radial, &blocks->direction, &blocks->change};
+  double **arrays[] = {&blocks->x,         &blocks->gradient, &blocks->lower, &blocks->upper,
+                       &blocks->factor,    &blocks->step,     &blocks->y,     &blocks->slope,
+                       &blocks->direction, &blocks->change};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(PoolNew(pool, capacity, arrays[k]));
+  PetscCall(BlockNewtonCreate(capacity, pool, &blocks->newton));
   return PoolNew(pool, capacity + 1, &blocks->starts);
 }
 
@@ -98,7 +99,7 @@ static double Descend(const Subproblem *p) {
 static void Differentiate(const Subproblem *p, const Chunk *s) {
   const BlockSet *own = &p->own;
   double *slope = own->slope + s->at;
-  double *radial = own->radial + s->at;
+  double *radial = own->newton.radial + s->at;
   double *x = own->x + s->at;
   double divisor = 1;
   FillReals(radial, 0, s->count);
@@ -115,28 +116,14 @@ static void Differentiate(const Subproblem *p, const Chunk *s) {
 
 static bool FindDirection(const Subproblem *p) {
   const BlockSet *own = &p->own;
-  ActiveSet *set = p->set;
-  int size = 0;
   FOR_BLOCKS (p, s) {
-    const int first = size;
     Differentiate(p, &s);
-    for (int j = (int)s.at; j < s.at + s.count; j++) {
-      if (own->slope[j] == 0) continue;
-      const double *from = GramRow(set, j);
-      double *row = CholeskyRow(&set->factor, size);
-      set->order[size] = j;
-      for (int k = 0; k <= size; k++) row[k] = from[set->order[k]];
-      for (int k = first; k <= size; k++) row[k] -= own->radial[j] * own->radial[set->order[k]];
-      row[size] += (1 + damping) / own->slope[j] - 1 / own->step[j] + p->unknowns[j].ridge;
-      set->step[size++] = -own->change[j];
+    for (PetscInt j = s.at; j < s.at + s.count; j++) {
+      const double added = (1 + damping) / own->slope[j] - 1 / own->step[j] + p->unknowns[j].ridge;
+      own->newton.added[j] = own->slope[j] == 0 ? NAN : added;
     }
   }
-  const bool definite = CholeskyExtend(&set->factor, size);
-  if (definite) CholeskySolve(&set->factor, set->step);
-  set->factor.size = 0;
-  FillReals(own->direction, 0, p->count);
-  for (int k = 0; k < size; k++) own->direction[set->order[k]] = set->step[k];
-  return definite;
+  return BlockNewtonSolve(own->newton, p->set, p->blocks, own->starts, own->change, own->direction);
 }
 
 /* Sets y = x + td, but 0 where a block or an entry would pass through its kink. Returns the least t

@@ -3,19 +3,20 @@
  * follows it. */
 #pragma once
 
-#include "metric/active_set.h"
+#include "metric/block_newton.h"
 #include "objective/model.h"
 
 typedef struct {
   PetscInt *starts; /* of the blocks, and after the last */
   double *x, *gradient, *lower, *upper, *factor;
   double *step; /* of the coordinate descent */
-  double *y, *slope, *radial, *direction, *change;
+  double *y, *slope, *direction, *change;
+  BlockNewton newton;
 } BlockSet;
 
 PetscErrorCode BlockSetCreate(int capacity, Pool *pool, BlockSet *blocks);
 
 /* Turns each x into y, until a pass moves it by `tolerance` of what the first did, in squares. A
- * block's entries are neighbours. `set` has G, and lends its factor. */
+ * block's entries are neighbours. `set` has G, and keeps the factor. */
 void BlockSetSolve(BlockSet *blocks, ActiveSet *set, const Term *g, double tolerance, int count,
                    Unknown *unknowns);
