@@ -82,16 +82,26 @@ static double Radius(const Chunk *s, Block b, double lambda, const double *w, co
   return r;
 }
 
+/* The squares of w / step, which are infinite where the bounds exclude 0. */
+VECTORISED static void SquarePulls(Chunk s, const double *w, const double *step, double *out) {
+#pragma omp simd
+  for (PetscInt j = 0; j < s.count; j++)
+    out[j] = (s.lower[j] > 0) | (s.upper[j] < 0) ? INFINITY : PetscSqr(w[j] / step[j]);
+}
+
 static void Step(const Term *g, const Chunk *s, Prox p) {
   const Group *group = (const Group *)g;
   Chunk unbounded = *s;
   unbounded.lower = group->noLower;
   unbounded.upper = group->noUpper;
   Inner(g)->prox(g->inner, &unbounded, p);
+  SquarePulls(*s, p.y, p.step, group->spare);
   FOR_BLOCKS (s, k) {
     const Block b = BlockAt(s, k);
     const double lambda = Lambda(g, b);
-    const double r = Radius(s, b, lambda, p.y, p.step);
+    double pull = 0;
+    FOR_ENTRIES (b, j) pull += group->spare[j];
+    const double r = pull < lambda * lambda ? 0 : Radius(s, b, lambda, p.y, p.step);
     FOR_ENTRIES (b, j) p.y[j] = r > 0 ? p.y[j] * (r / (r + p.step[j] * lambda)) : 0;
   }
   for (PetscInt j = 0; j < s->count; j++) p.y[j] = Clip(p.y[j], s->lower[j], s->upper[j]);
@@ -181,6 +191,11 @@ static bool RunsFar(const Chunk *s, PetscInt j, double x, double v) {
   return IsFar(v < 0 ? s->upper[j] : s->lower[j], x);
 }
 
+/* Most blocks are 0 with a v well inside the ball, and add nothing to a gap. */
+static bool IsInside(const Term *g, Block b, const double *v) {
+  return Product(b, v, v) < (1 - 1e-12) * PetscSqr(Lambda(g, b));
+}
+
 /* A move c takes a share of at least c rate from each entry's excess. */
 static double LeastMove(const Term *g, const Chunk *s, const double *x, const double *v,
                         DualMove move) {
@@ -191,6 +206,7 @@ static double LeastMove(const Term *g, const Chunk *s, const double *x, const do
     const Block b = BlockAt(s, k);
     double squares = 0;
     double slowest = 0; /* 1 / rate */
+    if (IsInside(g, b, v)) continue;
     FOR_ENTRIES (b, j) {
       if (excess[j] == 0 || !RunsFar(s, j, x[j], v[j])) continue;
       const double own = fabs(excess[j]) + 8 * DBL_EPSILON * fabs(v[j]);
@@ -227,6 +243,10 @@ static double Gap(const Term *g, const Chunk *s, const double *x, double *v) {
     const double lambda = Lambda(g, b);
     const double r = Norm(b, x);
     double squares[2] = {0, 0}; /* of what is wanted, and of what is needed */
+    if (r == 0 && IsInside(g, b, v)) {
+      FOR_ENTRIES (b, j) v[j] = 0;
+      continue;
+    }
     FOR_ENTRIES (b, j) {
       const bool needed = RunsFar(s, j, x[j], v[j]);
       if (!needed) p[j] = Wanted(s, j, x[j], v[j], p[j], r > 0 ? lambda * x[j] / r : 0);
