@@ -36,15 +36,20 @@ static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
   return PETSC_SUCCESS;
 }
 
-/* It is expected to take as long again as it has so far, and a good solve more if it must start
- * anew. A first step that overshot by 1 / t shows a condition number of at least that, and the
- * iterations grow with its root. Pairs from a checkpoint show that it was running. */
+/* A good solve, unless the first step overshot by 1 / t. The condition number is then at least
+ * that, and the iterations grow with its root. That is a rough guess, so it counts only as far as
+ * it lets the working set's cost triple. */
+static double NewSolve(const Progress *progress) {
+  const double t = progress->firstStep > 0 ? fmin(progress->firstStep, 1) : 1;
+  return fmin(goodSolve / sqrt(t), goodSolve + 2 * progress->spentOnSet);
+}
+
+/* It is expected to take as long again as it has so far, and a new solve more if it must start
+ * anew. Pairs from a checkpoint show that it was running. */
 static PetscErrorCode Cost(Solver *solver, void *self, Progress *progress, double *cost) {
   if (!progress->running && ((Secant *)solver->metric)->memory.count > 0)
     progress->running = &diagonalMetric;
-  const bool overshot = progress->running && progress->firstStep > 0 && progress->firstStep < 1;
-  const double anew = goodSolve / (overshot ? sqrt(progress->firstStep) : 1);
-  *cost = progress->spent + (progress->running == &diagonalMetric ? 0 : anew);
+  *cost = progress->spent + (progress->running == &diagonalMetric ? 0 : NewSolve(progress));
   return PETSC_SUCCESS;
 }
 
