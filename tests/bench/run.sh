@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The benchmarks. Run them with nothing else on the machine.
-# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging [FOLDER] | complex_data [FOLDER] | size | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
+# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging [FOLDER] | complex_data [FOLDER] | size | surveys FOLDER | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
 set -euo pipefail
 
 bench=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -14,16 +14,24 @@ export PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=$bench/../cli
 # The Python peers live in an environment of their own, in the build folder.
 peers=$ABPG_BUILD/peers
 install_peers() {
-  [[ ! -e $peers/installed-4 ]] || return 0
+  [[ ! -e $peers/installed-5 ]] || return 0
   python3 -m venv "$peers"
   "$peers/bin/pip" install --quiet numpy scipy
-  for package in scikit-image scikit-learn skglm celer adelie pandas mpi4py pylops-mpi astra-toolbox h5py sigpy; do
+  for package in scikit-image scikit-learn skglm celer adelie pandas mpi4py pylops-mpi astra-toolbox h5py sigpy \
+    simpeg choclo; do
     "$peers/bin/pip" install --quiet "$package" || echo "$package will be listed as not run" >&2
   done
-  touch "$peers/installed-4"
+  touch "$peers/installed-5"
+}
+
+install_glmnet() {
+  Rscript -e 'library(glmnet)' >/dev/null 2>&1 ||
+    apt-get install -y -qq --no-install-recommends r-cran-glmnet >/dev/null ||
+    { echo "The tables need R with glmnet: apt-get install r-cran-glmnet" >&2 && exit 1; }
 }
 
 name=${1:-compare}
+[[ $name != tables ]] || install_glmnet
 case $name in
   iteration)
     for ranks in 1 2; do
@@ -31,7 +39,7 @@ case $name in
     done | awk '$1 == 1 { ours[$2] = $3; blas[$2] = $3 / $7 }
       { printf "ranks %s; speed-up %.2f, and that of the product %.2f\n", $0, ours[$2] / $3, blas[$2] / ($3 / $7) }'
     ;;
-  compare | complex_data | grid | imaging | reading | size | tables)
+  compare | complex_data | grid | imaging | reading | size | surveys | tables)
     install_peers
     exec "$peers/bin/python" "$bench/$name.py" "${@:2}"
     ;;
