@@ -5,7 +5,6 @@ import itertools
 import os
 import re
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -16,11 +15,30 @@ from program import solve
 from sklearn.datasets import load_svmlight_file
 
 ERROR = 1e-6
-LASSOS = {"allaml": 0.005, "riboflavin": 0.01, "wheat": 0.05, "basehock": 0.01, "mpg": 0.001,
-          "abalone": 0.001, "housing": 0.001}
-CASES = [*(("lasso", name) for name in LASSOS), *(("path", name) for name in LASSOS),
-         *(("logistic", name) for name in ("a9a", "basehock", "allaml")),
-         *(("group", name) for name in ("allaml", "riboflavin", "wheat"))]
+SHARES = {"allaml": 0.005, "riboflavin": 0.01, "wheat": 0.05, "basehock": 0.01, "mpg": 0.001,
+          "abalone": 0.001, "housing": 0.001, "genotypes": 0.03}
+CASES = {"lasso": SHARES, "lasso path": list(SHARES)[:-1],
+         "logistic": ("a9a", "basehock", "allaml"),
+         "logistic path": ("a9a", "basehock", "allaml", "colon", "wheat"),
+         "logistic cv": ("basehock", "allaml", "colon"),
+         "group": ("allaml", "riboflavin", "wheat"),
+         "group path": ("allaml", "riboflavin", "wheat")}
+
+
+def genotypes(animals=1814, markers=10346, founders=8):
+    """Simulated: each chromosome is a mosaic of a few founders', so that neighbouring markers are
+    nearly the same. The trait has many small effects, and half of its variance is noise."""
+    rng = np.random.default_rng(0)
+    alleles = rng.random((founders, markers)) < rng.uniform(0.2, 0.8, markers)
+    A = np.zeros((animals, markers))
+    for _ in range(2):
+        pieces = np.cumsum(rng.random((animals, markers)) < 0.02, axis=1)
+        origins = rng.integers(founders, size=(animals, pieces.max() + 1))
+        A += alleles[np.take_along_axis(origins, pieces, 1), np.arange(markers)]
+    A = (A - A.mean(0)) / np.maximum(A.std(0), 0.1)
+    trait = A @ (rng.standard_normal(markers) * (rng.random(markers) < 0.02))
+    trait += trait.std() * rng.standard_normal(animals)
+    return A, trait - trait.mean()
 
 
 def products(A, degree):
@@ -34,6 +52,8 @@ def products(A, degree):
 
 
 def load(data, name):
+    if name == "genotypes":
+        return genotypes()
     if name in ("a9a", "housing"):
         A, b = load_svmlight_file(data / "libsvm" / ("a9a" if name == "a9a" else "housing.txt"))
         A = sp.csr_matrix((A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32)))
@@ -44,77 +64,94 @@ def load(data, name):
         return products(A.toarray() if sp.issparse(A) else A, 7), b
     if name in ("riboflavin", "wheat"):
         return (A - A.mean(0)) / A.std(0), b - b.mean()
-    if name == "allaml":
+    if name in ("allaml", "colon"):
         return np.ascontiguousarray(A), b
     return sp.csr_matrix(A), b
 
 
 class Case:
+    """A kind is "lasso", "logistic" or "group", and then maybe "path" or "cv". Logistic paths have
+    an intercept, which is the last entry of an x."""
+
     def __init__(self, kind, name, data):
         self.kind, (self.A, self.b), self.size = kind, load(data, name), 10
-        if kind == "logistic":
-            self.b = np.where(self.b == self.b.max(), 1.0, -1.0)
-        if kind == "group":
+        self.model, *self.series = kind.split()
+        self.intercept = self.model == "logistic" and bool(self.series)
+        self.folds = np.arange(len(self.b)) % 10 + 1 if "cv" in self.series else None
+        if self.model == "logistic":
+            two = len(np.unique(self.b)) == 2
+            self.b = np.where(self.b > (self.b.min() if two else np.median(self.b)), 1.0, -1.0)
+        if self.model == "group":
             self.A = np.ascontiguousarray(self.A[:, :self.A.shape[1] // self.size * self.size])
-        pull = self.A.T @ self.b
-        largest = self.norms(pull).max() / (self.size if kind == "group" else 1)
-        shares = dict(lasso=LASSOS.get(name), logistic=0.005, group=0.05,
-                      path=np.geomspace(1, 0.01, 100))
-        self.weights = largest * np.atleast_1d(shares[kind])
+        pull = self.A.T @ (self.b - self.intercept * self.b.mean())
+        largest = self.norms(pull).max() / dict(lasso=1, logistic=2, group=self.size)[self.model]
+        share = dict(lasso=SHARES.get(name), logistic=0.01, group=0.05)[self.model]
+        self.weights = largest * (np.geomspace(1, 0.01, 100) if self.series else np.array([share]))
 
     def norms(self, x):
-        if self.kind != "group":
+        if self.model != "group":
             return abs(x)
         return np.sqrt(self.size) * np.linalg.norm(x.reshape(*x.shape[:-1], -1, self.size), axis=-1)
 
     def objectives(self, xs):
-        z = (self.A @ xs.T).T
-        loss = np.logaddexp(0, -self.b * z) if self.kind == "logistic" else (z - self.b) ** 2 / 2
+        xs, intercepts = np.hsplit(xs, [self.A.shape[1]])
+        z = (self.A @ xs.T).T + intercepts.sum(1, keepdims=True)
+        loss = np.logaddexp(0, -self.b * z) if self.model == "logistic" else (z - self.b) ** 2 / 2
         return loss.sum(1) + self.weights * self.norms(xs).sum(1)
 
-    def ours(self, ranks=1, **more):
-        """The median seconds of three runs, and the objectives."""
-        options = {"group" if self.kind == "group" else "l1": ",".join(map(str, self.weights))}
-        options["path_solutions" if self.kind == "path" else "o"] = "x.npy"
-        if self.kind == "logistic":
+    def stage(self):
+        """Saves the files, and gives abpg's options."""
+        options = {"A": "A.npz" if sp.issparse(self.A) else "A.npy", "b": "b.npy",
+                   "group" if self.model == "group" else "l1": ",".join(map(str, self.weights)),
+                   "path_solutions" if self.series else "o": "x.npy"}
+        if sp.issparse(self.A):
+            sp.save_npz("A.npz", self.A, compressed=False)
+        else:
+            np.save("A.npy", self.A)
+        np.save("b.npy", self.b)
+        if self.model == "logistic":
             options["loss"] = "logistic"
-        if self.kind == "group":
+        if self.intercept:
+            options["intercept"] = "yes"
+        if self.model == "group":
             np.save("groups.npy", np.arange(self.A.shape[1]) // self.size)
             options["groups"] = "groups.npy"
+        if self.folds is not None:
+            np.save("folds.npy", self.folds)
+            options["folds"] = "folds.npy"
+        return options
+
+    def ours(self, options):
+        """The median seconds of three runs, or of fewer long ones, and the objectives."""
         times = []
-        for _ in range(3):
-            report = solve(A="A.npz" if sp.issparse(self.A) else "A.npy", b="b.npy", ranks=ranks,
-                           **options, **more)[0]
+        while len(times) < 3 and sum(times) < 3:
+            report = solve(**options)[0]
             assert report["status"] == "converged"
             times.append(report["seconds"]["setup"] + report["seconds"]["solve"])
-        return np.median(times), self.objectives(np.atleast_2d(np.load("x.npy")))
+        xs = np.atleast_2d(np.load("x.npy"))
+        if self.intercept:
+            xs = np.c_[xs, [point["intercept"] for point in report["path"]]]
+        return np.median(times), self.objectives(xs)
 
     def peer(self, fit, least, limit):
         """Seconds, or infinity. A first fit compiles it."""
         A = self.A.tocsc() if sp.issparse(self.A) else np.asfortranarray(self.A)
         fit(self, A, 1)
         for tolerance in 10.0 ** -np.arange(1, 13):
-            times = []
-            while len(times) < 3 and sum(times) < 1:
-                began = time.perf_counter()
-                xs = fit(self, A, tolerance)
-                times.append(time.perf_counter() - began)
+            xs, seconds = fit(self, A, tolerance)
             xs = np.atleast_2d(xs.toarray() if sp.issparse(xs) else xs)
             if len(xs) == len(least) and np.all(self.objectives(xs) <= least * (1 + ERROR)):
-                return np.median(times)
-            if times[0] > limit:
+                more = [fit(self, A, tolerance)[1] for _ in range(2 * (seconds < 1))]
+                return np.median([seconds, *more])
+            if seconds > limit:
                 break
         return np.inf
 
 
 def row(case, arguments):
-    if sp.issparse(case.A):
-        sp.save_npz("A.npz", case.A, compressed=False)
-    else:
-        np.save("A.npy", case.A)
-    np.save("b.npy", case.b)
-    seconds, values = case.ours()
-    cells = [f"{seconds:.3g}", f"{seconds / case.ours(ranks=2)[0]:.2f}"]
+    options = case.stage()
+    seconds, values = case.ours(options)
+    cells = [f"{seconds:.3g}", f"{seconds / case.ours(dict(options, ranks=2))[0]:.2f}"]
     best = (arguments.limit, "none")
     for name, fit in table_peers.PEERS[case.kind].items() if arguments.limit else ():
         best = min(best, (case.peer(fit, values, best[0]), name))
@@ -144,7 +181,7 @@ def main():
     warnings.simplefilter("ignore")
     print("| Work | Table | abpg, s | Speed-up on 2 ranks | Best peer | Its seconds | Ratio |\n|"
           + "---|" * 7)
-    for kind, name in CASES:
+    for kind, name in ((kind, name) for kind in CASES for name in CASES[kind]):
         if re.search(arguments.only, f"{kind} {name}"):
             with tempfile.TemporaryDirectory() as folder:
                 os.chdir(folder)
