@@ -67,8 +67,9 @@ PetscErrorCode GridSweepPanels(const Dense *dense, Channel *channel, Strip strip
 static PetscErrorCode Reserve(Dense *dense, size_t rows, size_t count) {
   MPI_Comm comm = dense->base.channel.comm;
   const size_t across = (size_t)dense->grid.shape.columns;
-  /* What a rank sends, where the column of ones may repeat another; and what it gets. */
-  const size_t values = rows * (PetscMin(count, dense->grid.widest + 1) * across + count);
+  /* What a rank sends and what it gets. A complex operator asks for each column twice, and the
+   * column of ones may repeat another. */
+  const size_t values = rows * (PetscMin(count, 2 * dense->grid.widest + 1) * across + count);
   if (values <= dense->stagedValues && count <= dense->stagedColumns) return PETSC_SUCCESS;
   PoolFree(&dense->staging);
   dense->stagedValues = dense->stagedColumns = 0;
