@@ -130,7 +130,7 @@ static PetscErrorCode AcquireMatrix(Mahalanobis *kernel, const Point *point) {
   const bool staysSparse = op->sparse && n > MOST_DENSE;
   if (staysSparse || model->op != model->coordinates.given || model->penalty.g->width == 2)
     PetscCall(Transform(kernel, point));
-  kernel->base.sparse.exact = true;
+  kernel->base.sparse.exact = kernel->base.sparse.mayBeIndefinite = true;
   if (staysSparse) PetscCall(PreconditionerChoose(&kernel->base.sparse, kernel->own));
   PetscCall(ModelNew(model, kernel->op->columns, &kernel->in));
   return ModelNew(model, kernel->op->rows, &kernel->out);

@@ -29,16 +29,17 @@ static const bool hasHypre = true;
 static const bool hasHypre = false;
 #endif
 
-/* NULL if this PETSc has none for so many ranks. */
-static MatSolverType Factorisation(int ranks) {
-#if defined(PETSC_HAVE_SUITESPARSE)
-  if (ranks == 1) return MATSOLVERCHOLMOD;
-#endif
+/* NULL if this PETSc has none for so many ranks. CHOLMOD is the faster, but may pass an indefinite
+ * matrix. */
+static MatSolverType Factorisation(const Preconditioner *p, int ranks) {
+  MatSolverType type = NULL;
 #if defined(PETSC_HAVE_MUMPS)
-  return MATSOLVERMUMPS;
-#else
-  return NULL;
+  type = MATSOLVERMUMPS;
 #endif
+#if defined(PETSC_HAVE_SUITESPARSE)
+  if (ranks == 1 && !(type && p->mayBeIndefinite)) type = MATSOLVERCHOLMOD;
+#endif
+  return type;
 }
 
 static PetscErrorCode AnyRank(const Preconditioner *p, bool *condition) {
@@ -67,12 +68,11 @@ static PetscErrorCode Order(Preconditioner *p, MatSolverType type) {
   return MatCholeskyFactorSymbolic(p->factor, p->matrix, NULL, &info);
 }
 
-/* CHOLMOD's default for a sparse factor is L D L^T, which would pass an indefinite matrix. */
 static PetscErrorCode Analyse(Preconditioner *p, MatSolverType type, PetscInt order,
                               MatInfo *info) {
   __attribute__((cleanup(PetscOptionsDestroy))) PetscOptions options = NULL;
   PetscCall(PetscOptionsCreate(&options));
-  PetscCall(PetscOptionsInsertString(options, "-mat_cholmod_final_asis 0 -mat_cholmod_final_ll 1"));
+  PetscCall(PetscOptionsSetValue(options, "-mat_cholmod_print", "0"));
   if (order <= MOST_FOR_MINIMUM_DEGREE)
     PetscCall(PetscOptionsSetValue(options, "-mat_mumps_icntl_7", "0"));
   PetscCall(PetscOptionsPush(options));
@@ -93,11 +93,11 @@ static PetscErrorCode TryFactor(Preconditioner *p) {
   double share = 1;
   PetscCall(MatGetSize(p->matrix, &order, NULL));
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  if (order > MOST_ANALYSED || !Factorisation(ranks)) return PETSC_SUCCESS;
+  if (order > MOST_ANALYSED || !Factorisation(p, ranks)) return PETSC_SUCCESS;
   PetscCall(MatGetInfo(p->matrix, MAT_GLOBAL_SUM, &own));
   const double most = fmax(smallFactor, p->exact || !hasHypre ? mostFill * own.nz_used : 0);
   if (3 * own.nz_used > most) return PETSC_SUCCESS;
-  Attempt(&fault, Analyse(p, Factorisation(ranks), order, &factor));
+  Attempt(&fault, Analyse(p, Factorisation(p, ranks), order, &factor));
   /* MUMPS counts in millions where the number is negative. */
   const double entries = factor.nz_used < 0 ? -1e6 * factor.nz_used : factor.nz_used;
   PetscCall(MemoryShareThatFits(comm, 0, 3 * sizeof(double) * entries / ranks, &share));
@@ -132,15 +132,23 @@ static PetscErrorCode TuneHypre(Preconditioner *p) {
   return code;
 }
 
+/* The type comes first, since PETSc loses memory if it fails on one among the options. */
+static PetscErrorCode ReadOptions(Preconditioner *p) {
+  const char *type = NULL;
+  PetscCall(PCSetOptionsPrefix(p->pc, p->prefix));
+  PetscCall(PetscOptionsFindPair(NULL, p->prefix, "-pc_type", &type, NULL));
+  if (type) PetscCall(PCSetType(p->pc, type));
+  return PCSetFromOptions(p->pc);
+}
+
 static PetscErrorCode CreateMultigrid(Preconditioner *p) {
   PetscCall(PCCreate(PetscObjectComm((PetscObject)p->matrix), &p->pc));
   PetscCall(PCSetOperators(p->pc, p->matrix, p->matrix));
   PetscCall(PCSetType(p->pc, hasHypre ? PCHYPRE : PCGAMG));
   if (hasHypre) PetscCall(TuneHypre(p));
   if (!p->prefix) return PETSC_SUCCESS;
-  PetscCall(PCSetOptionsPrefix(p->pc, p->prefix));
   Fault fault = {0};
-  Attempt(&fault, PCSetFromOptions(p->pc));
+  Attempt(&fault, ReadOptions(p));
   return Blame(p, &fault);
 }
 

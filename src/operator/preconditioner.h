@@ -8,9 +8,10 @@
 
 typedef struct {
   /* The caller may set these. */
-  bool exact;         /* an exact inverse is worth a larger factor */
-  const char *prefix; /* of PETSc's options for a PC */
-  PC given;           /* a user's; one that has a matrix of its own keeps it */
+  bool exact;           /* an exact inverse is worth a larger factor */
+  bool mayBeIndefinite; /* and a factor is to tell */
+  const char *prefix;   /* of PETSc's options for a PC */
+  PC given;             /* a user's; one that has a matrix of its own keeps it */
 
   Mat matrix, factor; /* the factor is NULL where a PC is used */
   PC pc;
