@@ -5,12 +5,40 @@
 /* A pair whose free entries have less than this share of its curvature says little of them. */
 static const double leastShare = 1e-3;
 
+/* With less of its curvature left beside the earlier ones, a lasting pair is mostly rounding. */
+static const double leastNew = 1e-8;
+
 PetscErrorCode PairsCreate(const Model *model, int capacity, Pairs *pairs) {
   *pairs = (Pairs){model, capacity};
   for (int k = 0; k < capacity; k++) {
     PetscCall(ModelNew(model, model->columns, &pairs->s[k]));
     PetscCall(ModelNew(model, model->columns, &pairs->y[k]));
   }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode PairsAddLasting(Pairs *pairs, double *s, double *y) {
+  const Model *model = pairs->model;
+  const PetscInt n = model->columns;
+  const int k = pairs->lasting;
+  double whole = Dot(n, s, y);
+  PetscCall(ChannelSum(model->channel, &whole, 1));
+  double left = whole;
+  for (int i = 0; i < k; i++) {
+    double sums[2] = {Dot(n, s, pairs->y[i]), Dot(n, pairs->s[i], pairs->y[i])};
+    PetscCall(ChannelSum(model->channel, sums, 2));
+    AddScaled(n, s, -sums[0] / sums[1], pairs->s[i], s);
+    AddScaled(n, y, -sums[0] / sums[1], pairs->y[i], y);
+    left -= sums[0] * sums[0] / sums[1];
+  }
+  if (!(whole > 0 && left > leastNew * whole)) return PETSC_SUCCESS;
+  if (k + 2 > pairs->capacity) {
+    PetscCall(ModelNew(model, n, &pairs->s[pairs->capacity]));
+    PetscCall(ModelNew(model, n, &pairs->y[pairs->capacity++]));
+  }
+  CopyReals(pairs->s[k], s, n);
+  CopyReals(pairs->y[k], y, n);
+  pairs->count = ++pairs->lasting;
   return PETSC_SUCCESS;
 }
 

@@ -23,6 +23,10 @@ static inline void PairsForget(Pairs *pairs) {
   pairs->count = pairs->lasting = 0;
 }
 
+/* Adds a pair that lasts, once it is made conjugate to those that do. That changes s and y. No
+ * other kind of pair may be there. */
+PetscErrorCode PairsAddLasting(Pairs *pairs, double *s, double *y);
+
 /* Makes room for a newest pair, which the caller fills, and returns its place. */
 int PairsPush(Pairs *pairs);
 

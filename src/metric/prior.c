@@ -13,48 +13,64 @@ static const double mostGamma = 1e8;
 
 enum { MOST_SHORTENINGS = 4 };
 
-/* On a quadratic, exact searches make one pair do all that more would. Another may last. */
+static bool IsQuadratic(const Model *model) {
+  return CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty);
+}
+
+/* On a quadratic, exact searches make one pair do all that more would. */
 static PetscErrorCode Allocate(PriorMetric *metric) {
   const Model *model = metric->model;
-  const bool quadratic = CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty);
   double **arrays[] = {&metric->step,        &metric->free,      &metric->proximal,
                        &metric->subgradient, &metric->direction, &metric->work};
   for (int k = 0; k < COUNT(arrays); k++) PetscCall(ModelNew(model, model->columns, arrays[k]));
   FillReals(metric->free, 1, model->columns);
   metric->gamma = 1;
   return PairsCreate(model,
-                     !quadratic                         ? MOST_LOOPED
+                     !IsQuadratic(model)                ? MOST_LOOPED
                      : PenaltyHasKinks(&model->penalty) ? 5
                                                         : 2,
                      &metric->pairs);
 }
 
-/* The loss's part of the pair is known, and the priors' is taken from M. */
+/* From an anchor to the point. The loss's part of y is known, and the priors' is taken from M. */
+static PetscErrorCode AddMove(PriorMetric *metric, const Point *point, int anchor) {
+  const PetscInt n = metric->model->columns;
+  Pairs *pairs = &metric->pairs;
+  double *s = metric->direction;
+  double *y = metric->work;
+  AddScaled(n, point->x, -1, metric->anchors[anchor], s);
+  PetscCall(SparseHessianMultiply(&metric->hessian, s, y));
+  for (PetscInt j = 0; j < n; j++) {
+    y[j] += (metric->added[j] - metric->data[j]) * s[j] + point->lossGradient[j] -
+            metric->anchorGradients[anchor][j];
+  }
+  return PairsAddLasting(pairs, s, y);
+}
+
+static PetscErrorCode PushAnchor(PriorMetric *metric, double *anchors[], const double *newest) {
+  const Model *model = metric->model;
+  double *oldest = anchors[MOST_ANCHORS - 1];
+  if (!oldest) PetscCall(ModelNew(model, model->columns, &oldest));
+  for (int k = MOST_ANCHORS - 1; k > 0; k--) anchors[k] = anchors[k - 1];
+  anchors[0] = oldest;
+  CopyReals(oldest, newest, model->columns);
+  return PETSC_SUCCESS;
+}
+
+/* Only a quadratic has one Hessian, in which several moves can be made conjugate. */
 PetscErrorCode PriorMetricBeginWeight(PriorMetric *metric, const Point *point) {
   const Model *model = metric->model;
-  const PetscInt n = model->columns;
-  Pairs *pairs = &metric->pairs;
+  const int most = IsQuadratic(model) ? MOST_ANCHORS : 1;
   bool onlyPriors = !metric->hessian.extra;
   for (int k = 0; k < model->penalty.coupledCount; k++) onlyPriors &= metric->hessian.has[k];
   if (!onlyPriors) return PETSC_SUCCESS;
   if (!metric->free) PetscCall(Allocate(metric));
-  if (!metric->anchor) PetscCall(ModelNew(model, n, &metric->anchor));
-  if (!metric->anchorGradient) PetscCall(ModelNew(model, n, &metric->anchorGradient));
-  if (metric->anchored) {
-    double *s = pairs->s[0];
-    double *y = pairs->y[0];
-    AddScaled(n, point->x, -1, metric->anchor, s);
-    PetscCall(SparseHessianMultiply(&metric->hessian, s, y));
-    for (PetscInt j = 0; j < n; j++) {
-      y[j] += (metric->added[j] - metric->data[j]) * s[j] + point->lossGradient[j] -
-              metric->anchorGradient[j];
-    }
-    pairs->count = pairs->lasting = 1;
-  }
-  CopyReals(metric->anchor, point->x, n);
-  CopyReals(metric->anchorGradient, point->lossGradient, n);
-  metric->anchored = true;
-  return PETSC_SUCCESS;
+  PairsForget(&metric->pairs);
+  for (int k = 0; k < PetscMin(metric->anchorCount, most); k++)
+    PetscCall(AddMove(metric, point, k));
+  metric->anchorCount = PetscMin(metric->anchorCount + 1, MOST_ANCHORS);
+  PetscCall(PushAnchor(metric, metric->anchors, point->x));
+  return PushAnchor(metric, metric->anchorGradients, point->lossGradient);
 }
 
 /* Sets `free`, and the gradient on those entries once the held ones have moved. */

@@ -9,6 +9,8 @@
 #include "objective/ray.h"
 #include "objective/sparse_hessian.h"
 
+enum { MOST_ANCHORS = 2 };
+
 typedef struct {
   /* The caller sets these, and may set the inverse's prefix and PC. */
   const Model *model;
@@ -18,12 +20,13 @@ typedef struct {
   SparseHessian hessian;
   Pairs pairs;
   double gamma;
-  bool lumped;                     /* `data` is that of the present curvature */
-  bool blocked;                    /* and so is the block of the unsmoothed entries */
-  double *data;                    /* the data's diagonal part of M */
-  double *added;                   /* all of M that is not in `hessian` */
-  double *anchor, *anchorGradient; /* x and the loss's gradient where the last weight began */
-  bool anchored;
+  bool lumped;   /* `data` is that of the present curvature */
+  bool blocked;  /* and so is the block of the unsmoothed entries */
+  double *data;  /* the data's diagonal part of M */
+  double *added; /* all of M that is not in `hessian` */
+  /* x and the loss's gradient where the last weights began, newest first. */
+  double *anchors[MOST_ANCHORS], *anchorGradients[MOST_ANCHORS];
+  int anchorCount;
   double *step, *free, *proximal, *subgradient, *direction, *work;
 } PriorMetric;
 
@@ -34,7 +37,7 @@ PetscErrorCode PriorMetricLump(PriorMetric *metric);
 PetscErrorCode PriorMetricAssemble(PriorMetric *metric, const Point *point);
 
 /* At the start of a path's weight, once M is built. The minimiser is likely to go on as it moved
- * under the last weight, so that whole move becomes a pair that lasts. */
+ * under the last weights, so those whole moves become pairs that last. */
 PetscErrorCode PriorMetricBeginWeight(PriorMetric *metric, const Point *point);
 
 /* Sets y. `found` is false if M has no inverse. */

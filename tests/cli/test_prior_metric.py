@@ -74,6 +74,11 @@ def test_each_weight_of_a_path_is_right(abpg):
         assert point["iterations"] <= 30
 
 
+def test_a_fine_path_goes_on_as_it_has_moved(abpg):
+    path = abpg.solve(**{**SMOOTH, "smooth": "1:0.1:12"}, abpg_metric="prior").report["path"]
+    assert np.mean([point["iterations"] for point in path[2:]]) <= 0.6 * path[0]["iterations"]
+
+
 def test_exact_total_variation_converges_where_half_the_cells_have_no_data(abpg):
     small, b, _ = rays(24, 300)
     report = abpg.solve(A=small, b=b, tv=0.003, tv_eps=0, shape="24,24", abpg_max_it=3000).report

@@ -128,7 +128,7 @@ static void Notice(Solver *solver, void *self, Change change) {
   on->gap = 0;
   PairsForget(&on->metric.pairs);
   if (!solver->status->iterations) on->nextEstimate = 0;
-  if (!solver->status->pathIndex) on->metric.anchored = false;
+  if (!solver->status->pathIndex) on->metric.anchorCount = 0;
 }
 
 static void Destroy(void *self) {
