@@ -86,7 +86,7 @@ static double Radius(const Chunk *s, Block b, double lambda, const double *w, co
 VECTORISED static void SquarePulls(Chunk s, const double *w, const double *step, double *out) {
 #pragma omp simd
   for (PetscInt j = 0; j < s.count; j++)
-    out[j] = (s.lower[j] > 0) | (s.upper[j] < 0) ? INFINITY : PetscSqr(w[j] / step[j]);
+    out[j] = ((s.lower[j] > 0) | (s.upper[j] < 0)) ? INFINITY : PetscSqr(w[j] / step[j]);
 }
 
 static void Step(const Term *g, const Chunk *s, Prox p) {

@@ -110,7 +110,8 @@ static void Iterate(const System *s, bool exact, double *direction) {
     double curvature = 0;
     for (int i = 0; i < size; i++)
       curvature += own->search[set->order[i]] * own->image[set->order[i]];
-    *own->excess += curvature > 0 ? step > 0 : INFINITY;
+    *own->excess += step > 0;
+    if (!(curvature > 0)) *own->excess = INFINITY;
     if (!(curvature > 0)) return;
     AddScaled(s->count, direction, squares / curvature, own->search, direction);
     for (int i = 0; i < size; i++)

@@ -94,7 +94,7 @@ VECTORISED static bool UnscaleUnbounded(const Coordinates *c, const double *sigm
   double bounded = 0;
 #pragma omp simd reduction(+ : bounded)
   for (PetscInt j = 0; j < n; j++)
-    bounded += (lower[j] > -INFINITY) | (upper[j] < INFINITY) ? 1.0 : 0.0;
+    bounded += ((lower[j] > -INFINITY) | (upper[j] < INFINITY)) ? 1.0 : 0.0;
   if (bounded > 0) return false;
 #pragma omp simd
   for (PetscInt j = 0; j < n; j++) x[j] = from[j] / (sigma[j] > 0 ? sigma[j] : INFINITY) + 0.0;

@@ -23,7 +23,7 @@ VECTORISED static double KeepFreeEntries(PetscInt n, const double *x, const doub
 #pragma omp simd reduction(+ : changes)
   for (PetscInt j = 0; j < n; j++) {
     const bool remnant = (x[j] != 0) & (fabs(x[j]) < remnantShare * fabs(y[j]));
-    const double to = (slope[j] == 0) | remnant ? y[j] : x[j];
+    const double to = ((slope[j] == 0) | remnant) ? y[j] : x[j];
     changes += to != x[j] ? 1.0 : 0.0;
     y[j] = to;
   }

@@ -211,7 +211,8 @@ static void ColumnNormsScaleAMatrixFreeOperator(void **state) {
      MatCreateVecs(diagonal, &x, &norms));
   FillVec(norms, 2, 0.1, 30, true);
   OK(MatDiagonalSet(diagonal, norms, INSERT_VALUES) || MatCreateTranspose(diagonal, &free));
-  OK(AbpgCreate(PETSC_COMM_WORLD, &solver) || AbpgGetStatus(solver, &status));
+  OK(AbpgCreate(PETSC_COMM_WORLD, &solver));
+  OK(AbpgGetStatus(solver, &status));
   OK(AbpgSetOperator(solver, free) || AbpgSetData(solver, norms) ||
      AbpgSetOption(solver, "l2", "1"));
   OK(AbpgSolve(solver, x));
