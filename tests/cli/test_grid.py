@@ -92,7 +92,8 @@ def test_missing_values_need_a_weight_of_0_on_their_rows_owner(abpg):
 
 @pytest.mark.parametrize("family", ["lp", "kl", "phase"])
 def test_a_generated_checkpoint_goes_on_in_another_grid(abpg, family):
-    model = dict(generate=family, m=150, n=31, noise=0.1, l2=0.01, abpg_rtol=1e-12)
+    model = dict(generate=family, m=150, n=31, noise=0.1, l2=0.01, abpg_rtol=1e-12,
+                 abpg_metric="diagonal")
     whole = abpg.solve(**model, code=None)
     model.update(checkpoint="state", resume=True)
     abpg.solve(**model, abpg_max_it=2, grid="2x2", ranks=4, code=3)
