@@ -114,7 +114,7 @@ def test_a_path_with_folds_and_a_checkpoint(abpg):
     assert every.shape == (4, 31) and not every[0].any() and every[1].imag.any()
     close(np.array([p["cv_loss"] for p in abpg.solve(**model).report["path"]]),
           [p["cv_loss"] for p in got.report["path"]], 1e-4)
-    plain = dict(A=A, b=B, l1=0.3, checkpoint="state", abpg_rtol=1e-10)
+    plain = dict(A=A, b=B, l1=0.3, checkpoint="state", abpg_rtol=1e-10, abpg_metric="diagonal")
     abpg.solve(**plain, abpg_max_it=4, code=3, ranks=2, grid="1x2")
     resumed = abpg.solve("-resume", **plain, ranks=3)
     assert resumed.report["resumed_at"] == 4
