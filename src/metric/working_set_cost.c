@@ -7,9 +7,6 @@ enum { LEAST_GROWTH = 64 };
 /* The Newton steps that a subproblem with blocks takes, each with a new factor. */
 static const double blockRounds = 6;
 
-/* However many entries change, block pivoting takes about so many solves and whole factors. */
-static const double mostSolves = 60, jumpFactors = 3;
-
 static const double triangularCost = 0.5; /* a multiply-add in a solve with the factor */
 
 static double RowCount(const WorkingSet *set) {
@@ -46,10 +43,7 @@ static double Cost(const WorkingSet *set, double count, double fresh, double siz
                                 scatteredCost * (density * density * pairs + fresh * count)
                           : scatteredCost * RowCount(set) * count + blasCost * pairs;
   const double factored = HasBlocks(set) ? blockRounds * size : fmin(fresh, size);
-  const double solves =
-      HasBlocks(set)
-          ? 6 * blockRounds
-          : fmin(changes, mostSolves + size * jumpFactors * blasCost / 3 / triangularCost);
+  const double solves = HasBlocks(set) ? 6 * blockRounds : changes;
   const double small = size * size * (triangularCost * solves + blasCost * factored / 3);
   return (gram + small * set->model->channel->size) / IterationCost(set->model, set->entries);
 }
