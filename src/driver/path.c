@@ -16,6 +16,9 @@ enum { NO_WEIGHTS = -1 }; /* the search for the first weight has not ended */
 static const double firstMultiple = 30, usualRatio = 1e-5;
 enum { USUAL_COUNT = 21 };
 
+/* The tolerance of a search for chi2. */
+static const double loosestSearch = 1e-5;
+
 /* These two are records of the checkpoint, and so have only doubles. */
 typedef struct {
   double stage;   /* the fold from 0, their count for all rows, or NO_WEIGHTS */
@@ -377,7 +380,7 @@ static void WarnOfEarlierWeights(const Path *path) {
   }
 }
 
-PetscErrorCode PathSolve(Solver *solver) {
+static PetscErrorCode Follow(Solver *solver) {
   Abpg abpg = solver->abpg;
   const Series *series = &abpg->path.series;
   Path path = {solver,
@@ -408,4 +411,17 @@ PetscErrorCode PathSolve(Solver *solver) {
     PetscCall(SolveFold(&path, (int)path.at.stage, true));
   if (!path.end) PetscCall(SolveAllRows(&path));
   return Conclude(&path);
+}
+
+/* chi2 is off by about the root of the tolerance. With a loose one the last solution would also
+ * pass for a nearby weight, and chi2 would seem to jump. */
+PetscErrorCode PathSolve(Solver *solver) {
+  const PathSettings *path = &solver->abpg->path;
+  const Settings *own = solver->settings;
+  Settings tight = *own;
+  tight.rtol = fmin(own->rtol, loosestSearch);
+  if (path->series.automatic && path->chi2 > 0 && tight.rtol < own->rtol) solver->settings = &tight;
+  const PetscErrorCode code = Follow(solver);
+  solver->settings = own;
+  return code;
 }

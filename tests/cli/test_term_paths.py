@@ -81,6 +81,13 @@ def test_chi2_is_met_to_a_percent(abpg, options, ranks):
     assert len(got.report["path"]) < 12 and not got.report["warnings"]
 
 
+def test_a_loose_tolerance_does_not_hide_chi2(abpg):
+    got = abpg.solve(A=A, b=B, sigma=SIGMA, chi2=TARGET, smooth="auto", smooth_operator=D,
+                     abpg_metric="diagonal", abpg_rtol=0.1)
+    close(chi2(got.x), TARGET, 0.01)
+    assert got.report["relative_gap"] <= 1e-5 and not got.report["warnings"]
+
+
 def test_chi2_takes_the_largest_weight_of_a_list_that_is_within_it(abpg):
     got = abpg.solve(A=A, b=B, sigma=SIGMA, chi2=TARGET, l2="1e4:0.01:13")
     chosen = list(column(got, "chosen")).index(True)
