@@ -242,7 +242,7 @@ static PetscErrorCode Note(Path *path, int index) {
 /* The bits of pow depend on the processor. */
 static PetscErrorCode ChooseNextWeight(Path *path) {
   const int count = (int)path->at.index;
-  double weights[MOST_CHI2_WEIGHTS];
+  double weights[MOST_CHI2_WEIGHTS] = {0};
   for (int k = 0; k < count; k++) weights[k] = path->records[k].weight;
   double next =
       path->at.settled > 0 ? 0 : Chi2NextWeight(count, weights, path->chi2, path->settings->chi2);

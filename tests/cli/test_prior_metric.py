@@ -128,8 +128,8 @@ def test_a_choice_without_effect_warns(abpg):
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_sparse_kernel_matrix_stays_sparse(abpg, ranks):
-    """As a dense one it would take 320 GB."""
-    n = 200000
+    """As a dense one it would take 29 GB. Its graph is a chain, with a deep elimination tree."""
+    n = 60000
     K = sp.diags([-1.0, 1.0], [0, 1], (n - 1, n)).tocsr()
     hessian, b = (sp.eye(n) + 100 * K.T @ K).tocsr(), np.sin(np.arange(n) ** 2.0)
     for name, matrix in dict(A=sp.eye(n).tocsr(), M=hessian, bad=hessian - 2 * sp.eye(n)).items():
