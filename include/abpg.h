@@ -603,7 +603,8 @@ ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, P
 /* Generated problems, the same for a seed on any number of ranks. */
 
 typedef struct {
-  const char *family; /* "lp", "kl", "phase", "complex", "tomography", "deblur" or "diffraction" */
+  /* "lp", "kl", "phase", "complex", "tomography", "deblur", "diffraction" or "rays" */
+  const char *family;
   PetscInt m, n; /* rows, columns; for images, angles, the blur's width or masks, and the side */
   PetscInt rowNonzeros; /* 0 for a dense matrix */
   PetscInt band;        /* the columns around the diagonal that hold them; 0 for all */
@@ -628,6 +629,9 @@ ABPG_API PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe,
                                      AbpgInstance *instance);
 ABPG_API PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
                                            AbpgInstance *instance);
+/* The differences between neighbouring cells of "rays", as a prior's operator. NULL for the other
+ * families. */
+ABPG_API PetscErrorCode AbpgGenerateRoughness(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K);
 ABPG_API PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance);
 
 /* The cost model, for a usual iteration of the default method. Only the first call is collective.

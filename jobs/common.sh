@@ -120,6 +120,7 @@ scaling_run() {
   local options=(-abpg_type vmaw -abpg_rtol 0 -abpg_max_it 30 "$@")
   for word in "$@"; do
     case $previous in -m) rows=$word ;; -n) columns=$word ;; -row_nonzeros) sparse=yes ;; esac
+    if [[ $previous == -generate && $word == rays ]]; then sparse=yes; fi
     previous=$word
   done
   if [[ $kind == weak ]]; then

@@ -13,6 +13,7 @@ static const char help[] =
     "  deblur      a 256 x 256 phantom, blurred, as counts     psf, b, truth\n"
     "  complex     400 x 1000, complex normal, b = Ax          A, b, truth\n"
     "  diffraction a 256 x 256 image, 6 masks, b = |Ax|^2      masks, b, truth\n"
+    "  rays        16000 travel times through 8000 cells       A, b, truth, roughness\n"
     "\n"
     "  -m M, -n N        rows and columns; for images, the angles, width or masks, and the side\n"
     "  -seed S           (0)\n"
@@ -48,17 +49,23 @@ static PetscErrorCode Save(Target *target, const char *name, Vec v, AbpgShape sh
 
 /* Links in the folder may join two of its files. */
 static PetscErrorCode ProtectAll(Target *target) {
-  static const char *const names[] = {"A", "angles", "psf", "masks", "b", "truth", "x0"};
+  static const char *const names[] = {"A",     "roughness", "angles", "psf",
+                                      "masks", "b",         "truth",  "x0"};
   for (int k = 0; k < COUNT(names); k++)
     PetscCall(ProtectOutput(names[k], PathOf(target, names[k])));
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance) {
-  if (!instance->parameters) {
-    PetscCall(AbpgSaveMatrix(instance->A, PathOf(target, "A")));
-    Say("%s\n", target->path);
-  }
+static PetscErrorCode SaveMatrix(Target *target, const char *name, Mat A) {
+  if (!A) return PETSC_SUCCESS;
+  PetscCall(AbpgSaveMatrix(A, PathOf(target, name)));
+  Say("%s\n", target->path);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance, Mat roughness) {
+  if (!instance->parameters) PetscCall(SaveMatrix(target, "A", instance->A));
+  PetscCall(SaveMatrix(target, "roughness", roughness));
   PetscCall(Save(
       target, (const char *[]){"", "angles", "psf", "masks"}[instance->parameterShape.dimensions],
       instance->parameters, instance->parameterShape));
@@ -69,6 +76,7 @@ static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance) {
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   __attribute__((cleanup(AbpgInstanceDestroy))) AbpgInstance instance = {0};
+  MAT(roughness);
   AbpgRecipe recipe;
   PetscCall(OptionRecipe(arguments.words[0], &recipe));
   Target target = {.format = recipe.rowNonzeros ? "petsc" : "npy"};
@@ -79,7 +87,8 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(ProtectAll(&target));
   PetscCall(AbpgCheckWritable(WORLD, PathOf(&target, "b"), PETSC_TRUE));
   PetscCall(AbpgGenerate(WORLD, &recipe, &instance));
-  SaveTogether(SaveAll(&target, &instance));
+  PetscCall(AbpgGenerateRoughness(WORLD, &recipe, &roughness));
+  SaveTogether(SaveAll(&target, &instance, roughness));
   return PETSC_SUCCESS;
 }
 

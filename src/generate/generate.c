@@ -1,13 +1,16 @@
 /* The table of generated families. */
 #include "generate/generate.h"
 
+#include "base/capacity.h"
 #include "operator/cost.h"
+#include "operator/stored/sparse.h"
 
 static const struct {
   AbpgRecipe defaults;
   PetscErrorCode (*generate)(MPI_Comm comm, const AbpgRecipe *recipe,
                              AbpgInstance *instance); /* NULL: a random matrix */
   bool isComplex;
+  PetscErrorCode (*prior)(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K);
 } families[] = {
     {{"lp", .m = 700, .n = 1000, .density = 0.1}},
     {{"kl", .m = 500, .n = 200, .density = 0.05}},
@@ -16,6 +19,9 @@ static const struct {
     {{"deblur", .m = 13, .n = 256, .density = 1, .noise = 0.05}, GenerateDeblurring},
     {{"complex", .m = 400, .n = 1000, .density = 0.05}, .isComplex = true},
     {{"diffraction", .m = 6, .n = 256, .density = 1}, GenerateDiffraction},
+    {{"rays", .m = 16000, .n = 8000, .rowNonzeros = 10, .density = 1, .noise = 0.05},
+     GenerateRays,
+     .prior = GenerateRoughness},
 };
 
 static PetscErrorCode Find(MPI_Comm comm, const char *family, PetscInt *index) {
@@ -56,10 +62,31 @@ PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstanc
   return AbpgGenerateOnGrid(comm, recipe, (AbpgGrid){0}, instance);
 }
 
+PetscErrorCode AbpgGenerateRoughness(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K) {
+  PetscInt index = 0;
+  *K = NULL;
+  PetscCall(Find(comm, recipe->family, &index));
+  Require(comm, recipe->n > 0, "-n must be 1 or more");
+  return families[index].prior ? families[index].prior(comm, recipe, K) : PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance) {
   Vec *vectors[] = {&instance->b, &instance->truth, &instance->start, &instance->parameters};
   for (int k = 0; k < COUNT(vectors); k++) PetscCall(VecDestroy(vectors[k]));
   return MatDestroy(&instance->A);
+}
+
+PetscErrorCode CreateEvenRows(MPI_Comm comm, const AbpgRecipe *recipe, Operator **op) {
+  SCRATCH(pool);
+  int64_t *lengths = NULL;
+  Span rows;
+  PetscCall(EvenShare(comm, recipe->m, &rows));
+  const double nonzeros = (double)rows.count * (double)recipe->rowNonzeros;
+  PetscCall(RequireMemory(comm, SparseBytes(2 * (double)rows.count, nonzeros, 0, recipe->single),
+                          "the sparse matrix"));
+  PetscCall(PoolNewAll(comm, &pool, rows.count, &lengths));
+  for (PetscInt i = 0; i < rows.count; i++) lengths[i] = recipe->rowNonzeros;
+  return SparseCreate(comm, rows.count, PETSC_DECIDE, recipe->n, lengths, recipe->single, op);
 }
 
 PetscErrorCode AddNoise(const AbpgRecipe *recipe, double scale, double least, Vec b) {

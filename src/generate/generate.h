@@ -27,7 +27,28 @@ static inline void AddExactly(double sum[2], double term) {
   sum[1] += (term - high + 0x1.8p8) - 0x1.8p8;
 }
 
+/* a b / c, rounded down. */
+static inline int64_t Proportion(int64_t a, int64_t b, int64_t c) {
+  int64_t product = 0;
+  if (__builtin_mul_overflow(a, b, &product)) return (int64_t)((__int128)a * b / c);
+  return product / c;
+}
+
+/* A random place in the k-th of `parts` even parts of `length`. */
+static inline int64_t PlaceInPart(RandomStream stream, int64_t row, int64_t k, int64_t parts,
+                                  int64_t length) {
+  const int64_t first = Proportion(k, length, parts);
+  const int64_t end = Proportion(k + 1, length, parts);
+  return first + (int64_t)(RandomUniform(stream, row, k) * (double)(end - first));
+}
+
 /* All collective. */
+
+/* An even share of the rows of a sparse matrix, each with room for the recipe's nonzeros. */
+PetscErrorCode CreateEvenRows(MPI_Comm comm, const AbpgRecipe *recipe, Operator **op);
+
+PetscErrorCode GenerateRays(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance);
+PetscErrorCode GenerateRoughness(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K);
 PetscErrorCode GenerateRandom(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
                               AbpgInstance *instance);
 PetscErrorCode GenerateComplex(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid shape,

@@ -31,21 +31,6 @@ static double Normal(const Family *family, Draw draw, int64_t row, int64_t colum
   return family->counts ? fabs(value) : value;
 }
 
-/* a b / c, rounded down. */
-static int64_t Proportion(int64_t a, int64_t b, int64_t c) {
-  int64_t product = 0;
-  if (__builtin_mul_overflow(a, b, &product)) return (int64_t)((__int128)a * b / c);
-  return product / c;
-}
-
-/* A random place in the k-th of `parts` even parts of `length`. */
-static int64_t PlaceInPart(RandomStream stream, int64_t row, int64_t k, int64_t parts,
-                           int64_t length) {
-  const int64_t first = Proportion(k, length, parts);
-  const int64_t end = Proportion(k + 1, length, parts);
-  return first + (int64_t)(RandomUniform(stream, row, k) * (double)(end - first));
-}
-
 static double Truth(const Family *family, int64_t j) {
   const int64_t n = family->recipe->n;
   const int64_t part = family->support - 1 - Proportion(n - 1 - j, family->support, n);
@@ -131,22 +116,12 @@ static void FillSparseRow(const Family *family, Sparse *sparse, PetscInt local) 
 
 static PetscErrorCode MakeSparse(MPI_Comm comm, const Family *family, Operator **op) {
   const AbpgRecipe *recipe = family->recipe;
-  SCRATCH(pool);
-  int64_t *lengths = NULL;
-  PetscInt rows = PETSC_DECIDE;
-  PetscInt m = recipe->m;
   Require(comm,
           recipe->band <= recipe->n &&
               recipe->rowNonzeros <= (recipe->band ? recipe->band : recipe->n),
           "-row_nonzeros must be at most -band, and that at most -n");
-  PetscCall(PetscSplitOwnership(comm, &rows, &m));
-  const double nonzeros = (double)rows * (double)recipe->rowNonzeros;
-  PetscCall(RequireMemory(comm, SparseBytes(2 * (double)rows, nonzeros, 0, recipe->single),
-                          "the sparse matrix"));
-  PetscCall(PoolNewAll(comm, &pool, rows, &lengths));
-  for (PetscInt i = 0; i < rows; i++) lengths[i] = recipe->rowNonzeros;
-  PetscCall(SparseCreate(comm, rows, PETSC_DECIDE, recipe->n, lengths, recipe->single, op));
-  for (PetscInt i = 0; i < rows; i++) FillSparseRow(family, (Sparse *)*op, i);
+  PetscCall(CreateEvenRows(comm, recipe, op));
+  for (PetscInt i = 0; i < (*op)->rows; i++) FillSparseRow(family, (Sparse *)*op, i);
   return SparseFinish(*op, "A");
 }
 

@@ -189,8 +189,9 @@ PetscErrorCode OptionGrid(AbpgGrid *grid) {
 
 PetscErrorCode OptionRecipe(const char *family, AbpgRecipe *recipe) {
   PetscCall(AbpgRecipeInitialize(WORLD, family, recipe));
-  PetscCall(OptionCount("-m", &recipe->m));
   PetscCall(OptionCount("-n", &recipe->n));
+  if (!strcmp(recipe->family, "rays")) recipe->m = 2 * PetscMin(recipe->n, PETSC_MAX_INT / 2);
+  PetscCall(OptionCount("-m", &recipe->m));
   PetscCall(OptionCount("-seed", &recipe->seed));
   PetscCall(OptionCount("-row_nonzeros", &recipe->rowNonzeros));
   PetscCall(OptionCount("-band", &recipe->band));

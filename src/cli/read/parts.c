@@ -113,13 +113,28 @@ static PetscErrorCode LoadColumnVectors(Job *job, Vec *vectors) {
   return LoadLike(job, "-x0", job->x, ABPG_ARRAY_UNKNOWNS, &job->x);
 }
 
+/* A generated mesh has no shape, so it brings the operator of -smooth along. */
+static PetscErrorCode GenerateRoughness(const TermOptions *options, TermInputs *term) {
+  const char *family = NULL;
+  AbpgRecipe recipe;
+  PetscCall(OptionText("-generate", &family));
+  if (!family || strcmp(options->weight, "-smooth") != 0 ||
+      IsGiven(options->parts[TERM_OPERATOR]) || IsGiven(options->parts[TERM_PRECISION]))
+    return PETSC_SUCCESS;
+  PetscCall(OptionRecipe(family, &recipe));
+  return AbpgGenerateRoughness(WORLD, &recipe, &term->matrices[TERM_OPERATOR]);
+}
+
 PetscErrorCode ReadParts(Job *job, Parts *parts) {
   PetscCall(LoadRowVectors(job, parts->vectors));
   PetscCall(LoadColumnVectors(job, parts->vectors));
   PetscCall(LoadErrorsAndModel(job, parts->vectors));
   PetscCall(LoadKernelMatrix(job, &parts->kernel));
   PetscCall(LoadMatrix(job, "-metric_matrix", "refuse", &parts->metric));
-  for (int k = 0; k < termCount; k++) PetscCall(LoadTerm(job, &termOptions[k], &parts->terms[k]));
+  for (int k = 0; k < termCount; k++) {
+    PetscCall(LoadTerm(job, &termOptions[k], &parts->terms[k]));
+    PetscCall(GenerateRoughness(&termOptions[k], &parts->terms[k]));
+  }
   PetscCall(ReadersCheckUse(&job->readers));
   PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(CheckGrid(job));

@@ -147,6 +147,8 @@ PetscErrorCode StateSettings(Job *job) {
     PetscCall(AbpgSetLoss(job->solver, family));
   if (!strcasecmp(family, "diffraction")) PetscCall(AbpgSetLoss(job->solver, "phase"));
   if (!strcasecmp(family, "deblur")) PetscCall(AbpgSetLoss(job->solver, "poisson"));
+  if (!strcasecmp(family, "rays") && !IsGiven("-smooth_follow"))
+    PetscCall(AbpgSetOption(job->solver, "smooth", "1"));
   const char *seed = NULL;
   PetscCall(OptionText("-seed", &seed));
   if (seed && IsGiven("-cv")) PetscCall(AbpgSetOption(job->solver, "cv_seed", seed));
