@@ -1,35 +1,13 @@
-/* ScaLAPACK is called directly, since PETSc's MATSCALAPACK is absent from many builds, keeps a
- * second copy for the factor, and cannot report a matrix that is not positive definite. */
 #include "metric/cyclic.h"
 
 #include "base/capacity.h"
 #include "operator/vector.h"
 
-enum { BLOCK = 64 };
-
 typedef PetscBLASInt Int;
-
-/* NOLINTBEGIN(readability-identifier-naming): ScaLAPACK has no C header */
-int Csys2blacs_handle(MPI_Comm comm);
-void Cfree_blacs_system_handle(int system);
-void Cblacs_gridinit(int *context, const char *order, int rows, int columns);
-void Cblacs_gridexit(int context);
-void pdpotrf_(const char *triangle, const Int *order, double *a, const Int *row, const Int *column,
-              const Int *descriptor, Int *info, size_t triangleLength);
-void pdtrsv_(const char *triangle, const char *transposed, const char *unit, const Int *order,
-             const double *a, const Int *row, const Int *column, const Int *descriptor, double *x,
-             const Int *xRow, const Int *xColumn, const Int *xDescriptor, const Int *increment);
-/* NOLINTEND(readability-identifier-naming) */
-
-static const Int one = 1;
-
-static bool Owns(PetscInt index, Int place, Int places) {
-  return index / BLOCK % places == place;
-}
 
 static Int CountOwned(Int order, Int place, Int places) {
   Int count = 0;
-  for (Int i = 0; i < order; i++) count += Owns(i, place, places);
+  for (Int i = 0; i < order; i++) count += CyclicOwns(i, place, places);
   return count;
 }
 
@@ -40,8 +18,8 @@ static PetscErrorCode NumberAxis(Cyclic *matrix, Int place, Int places, PetscInt
   PetscCall(PoolNew(pool, matrix->order, toGlobal));
   PetscCall(PoolNew(pool, matrix->order, toLocal));
   for (PetscInt i = 0; i < matrix->order; i++) {
-    (*toLocal)[i] = Owns(i, place, places) ? count : -1;
-    if (Owns(i, place, places)) (*toGlobal)[count++] = i;
+    (*toLocal)[i] = CyclicOwns(i, place, places) ? count : -1;
+    if (CyclicOwns(i, place, places)) (*toGlobal)[count++] = i;
   }
   return PETSC_SUCCESS;
 }
@@ -60,12 +38,6 @@ static PetscErrorCode Allocate(Cyclic *matrix, bool saving) {
   if (saving) PetscCall(PoolNew(pool, Size(matrix), &matrix->saved));
   PetscCall(PoolNew(pool, matrix->order, &matrix->whole));
   return PoolNew(pool, matrix->rows + 1, &matrix->part);
-}
-
-static void Describe(const Cyclic *matrix, Int columns, Int descriptor[9]) {
-  const Int fields[9] = {
-      1, matrix->grid, matrix->order, columns, BLOCK, BLOCK, 0, 0, PetscMax(matrix->rows, 1)};
-  memcpy(descriptor, fields, sizeof fields);
 }
 
 PetscErrorCode CyclicCreate(const Model *model, PetscLayout layout, bool saving, const char *what,
@@ -91,20 +63,7 @@ PetscErrorCode CyclicCreate(const Model *model, PetscLayout layout, bool saving,
   matrix->rows = CountOwned(matrix->order, matrix->gridRow, gridRows);
   matrix->columns = CountOwned(matrix->order, matrix->gridColumn, gridColumns);
   Together(channel->comm, Allocate(matrix, saving));
-  matrix->grid = matrix->system = Csys2blacs_handle(channel->comm);
-  Cblacs_gridinit(&matrix->grid, "R", gridRows, gridColumns);
-  matrix->open = true;
-  Describe(matrix, matrix->order, matrix->descriptor);
-  Describe(matrix, 1, matrix->vectorDescriptor);
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode CyclicDestroy(Cyclic *matrix) {
-  if (!matrix->open) return PETSC_SUCCESS;
-  Cblacs_gridexit(matrix->grid);
-  Cfree_blacs_system_handle(matrix->system);
-  matrix->open = false;
-  return PETSC_SUCCESS;
+  return CyclicOpenFactor(matrix, what);
 }
 
 void CyclicClear(Cyclic *matrix) {
@@ -148,35 +107,5 @@ PetscErrorCode CyclicScale(Cyclic *matrix, const double *factors) {
     Multiply(matrix->rows, matrix->part, column, column);
     Scale(matrix->rows, matrix->whole[matrix->columnIndex[j]], column, column);
   }
-  return PETSC_SUCCESS;
-}
-
-/* On one rank the layout is LAPACK's, whose factorisation is the faster. */
-PetscErrorCode CyclicFactor(Cyclic *matrix, PetscInt *failedAt) {
-  Int info = 0;
-  if (matrix->model->channel->size == 1) {
-    LAPACKpotrf_("L", &matrix->order, matrix->entries, &matrix->order, &info);
-  } else {
-    pdpotrf_("L", &matrix->order, matrix->entries, &one, &one, matrix->descriptor, &info, 1);
-  }
-  double worst = fabs((double)info);
-  PetscCall(ChannelMax(matrix->model->channel, &worst, 1));
-  *failedAt = (PetscInt)worst;
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode CyclicSolve(Cyclic *matrix, const double *v, double *out) {
-  const Model *model = matrix->model;
-  const Int rows = matrix->gridColumn == 0 ? matrix->rows : 0;
-  PetscCall(CyclicGather(matrix, v));
-  for (Int i = 0; i < rows; i++) matrix->part[i] = matrix->whole[matrix->rowIndex[i]];
-  for (int pass = 0; pass < 2; pass++) {
-    pdtrsv_("L", pass ? "T" : "N", "N", &matrix->order, matrix->entries, &one, &one,
-            matrix->descriptor, matrix->part, &one, &one, matrix->vectorDescriptor, &one);
-  }
-  FillReals(matrix->whole, 0, matrix->order);
-  for (Int i = 0; i < rows; i++) matrix->whole[matrix->rowIndex[i]] = matrix->part[i];
-  PetscCall(ChannelSum(model->channel, matrix->whole, matrix->order));
-  CopyReals(out, matrix->whole + matrix->layout->rstart, matrix->layout->n);
   return PETSC_SUCCESS;
 }

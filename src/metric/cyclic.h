@@ -6,11 +6,17 @@
 
 #include <petscblaslapack.h>
 
+enum { CYCLIC_BLOCK = 64 };
+
+static inline bool CyclicOwns(PetscInt index, PetscBLASInt place, PetscBLASInt places) {
+  return index / CYCLIC_BLOCK % places == place;
+}
+
 typedef struct {
   const Model *model;
   PetscLayout layout; /* of the vectors that the calls take */
   int system, grid;
-  bool open;
+  bool open; /* ScaLAPACK factors it */
   PetscBLASInt order, gridRows, gridColumns, gridRow, gridColumn;
   PetscBLASInt rows, columns; /* local */
   PetscBLASInt descriptor[9], vectorDescriptor[9];
@@ -18,12 +24,15 @@ typedef struct {
   PetscInt *localRow, *localColumn; /* global to local, or -1 */
   double *entries;                  /* column-major */
   double *saved;
+  double *gathered;     /* or else LAPACK does, in this copy on rank 0 */
   double *whole, *part; /* a vector on every rank, and in ScaLAPACK's layout */
 } Cyclic;
 
 /* Refuses a matrix that will not fit, naming `what`. Only a `saving` one can save and restore. */
 PetscErrorCode CyclicCreate(const Model *model, PetscLayout layout, bool saving, const char *what,
                             Cyclic *matrix);
+/* The last step of that. */
+PetscErrorCode CyclicOpenFactor(Cyclic *matrix, const char *what);
 PetscErrorCode CyclicDestroy(Cyclic *matrix);
 void CyclicClear(Cyclic *matrix);
 void CyclicSave(Cyclic *matrix);
