@@ -80,6 +80,9 @@ static PetscErrorCode AskNode(MPI_Comm comm, double needed, double wanted, Node 
   PetscCallMPI(MPI_Comm_size(ranks, &node->ranks));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &node->needed, 3, MPI_DOUBLE, MPI_SUM, ranks));
   PetscCallMPI(MPI_Comm_free(&ranks));
+#if defined(ABPG_SIMULATED)
+  node->held /= node->ranks; /* they share one process */
+#endif
   return PETSC_SUCCESS;
 }
 
