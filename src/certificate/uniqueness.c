@@ -32,7 +32,7 @@ static PetscErrorCode FindNullVector(Conjugate *cg, double steps, double *v, boo
   *found = false;
   for (PetscInt j = 0; j < n; j++)
     v[j] = sqrt(cg->scale[j]) *
-           RandomNormal((RandomStream){0}, 0, model->op->columnLayout->rstart + j);
+           RandomNormal((RandomStream){0}, 0, LayoutPlace(model->op->columnLayout, j));
   for (int solve = 0;; solve++) {
     double squares[2] = {WeightedSquares(n, cg->curvature->diagonal, v),
                          CurvatureRounding(model, cg->curvature, &(Point){0}, v).vector};
@@ -73,7 +73,8 @@ static PetscErrorCode FindDependent(const Model *model, const double *x, const C
   double largest = LargestMagnitude(ModelCoefficients(model), v);
   PetscCall(ChannelMax(model->channel, &largest, 1));
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
-    if (v[j] > 1e-6 * largest) found->dependent = (double)(model->op->columnLayout->rstart + j + 1);
+    if (v[j] > 1e-6 * largest)
+      found->dependent = (double)(LayoutPlace(model->op->columnLayout, j) + 1);
   }
   return ChannelMax(model->channel, &found->dependent, 1);
 }

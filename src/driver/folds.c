@@ -16,7 +16,7 @@ static double FoldAt(int64_t row, int64_t count, uint64_t seed) {
 static void Deal(Folds *folds, int64_t count, uint64_t seed) {
   const Model *model = folds->model;
   for (PetscInt i = 0; i < model->rows; i++)
-    folds->labels[i] = FoldAt((model->op->rowLayout->rstart + i) / model->fit.width, count, seed);
+    folds->labels[i] = FoldAt(LayoutPlace(model->op->rowLayout, i) / model->fit.width, count, seed);
 }
 
 /* A fold whose rows have no weight adds nothing, and is left out. */
@@ -52,16 +52,25 @@ static PetscErrorCode FindLoneFold(const Folds *folds, int *lone) {
   return PETSC_SUCCESS;
 }
 
-/* Stratified folds: the rows of each class are dealt among themselves. */
+/* Stratified folds: the rows of each class are dealt among themselves, in the user's order. */
 static PetscErrorCode DealByClass(Folds *folds, int64_t count, uint64_t seed) {
+  enum { UNWEIGHTED = 2 };
   const Model *model = folds->model;
-  int64_t own[2] = {0, 0};
-  int64_t place[2] = {0, 0};
-  for (PetscInt i = 0; i < model->rows; i++) own[model->fit.b[i] > 0] += folds->weights[i] > 0;
-  PetscCallMPI(MPI_Scan(own, place, 2, MPI_INT64_T, MPI_SUM, model->channel->comm));
-  for (PetscInt i = model->rows - 1; i >= 0; i--) {
-    if (folds->weights[i] > 0) folds->labels[i] = FoldAt(--place[model->fit.b[i] > 0], count, seed);
-  }
+  PetscLayout layout = model->op->rowLayout;
+  const PetscInt rows = LayoutUserCount(layout);
+  SCRATCH(pool);
+  double *classes = NULL;
+  int64_t own[3] = {0};
+  int64_t place[3] = {0};
+  PetscCall(ModelScratch(model, &pool, rows, &classes));
+  for (PetscInt i = 0; i < model->rows; i++)
+    folds->labels[i] = folds->weights[i] > 0 ? model->fit.b[i] > 0 : UNWEIGHTED;
+  PetscCall(LayoutToUser(layout, folds->labels, classes));
+  for (PetscInt i = 0; i < rows; i++) own[(int)classes[i]]++;
+  PetscCallMPI(MPI_Scan(own, place, 3, MPI_INT64_T, MPI_SUM, model->channel->comm));
+  for (PetscInt i = rows - 1; i >= 0; i--)
+    classes[i] = FoldAt(--place[(int)classes[i]], count, seed);
+  PetscCall(LayoutFromUser(layout, classes, folds->labels));
   folds->count = 0;
   return FindNames(folds);
 }
@@ -109,7 +118,7 @@ PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights) {
   double sums[2] = {Sum(m, own), Sum(m, folds->weights)};
   PetscCall(ChannelSum(folds->model->channel, sums, 2));
   Scale(m, sums[1] / sums[0], own, own);
-  return WriteVec(own, weights);
+  return LayoutWriteVec(folds->model->op->rowLayout, own, weights);
 }
 
 PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x,

@@ -13,12 +13,12 @@ static PetscErrorCode CheckSigns(const Fit *fit) {
     RequireHere(fit->b[i] >= 0 || fit->weight[i] == 0,
                 "%s: the %s loss needs nonnegative data, but entry %" PetscInt_FMT
                 " (counting from 1) is %g",
-                fit->dataName, loss, fit->op->rowLayout->rstart + i + 1, fit->b[i]);
+                fit->dataName, loss, LayoutPlace(fit->op->rowLayout, i) + 1, fit->b[i]);
   }
   for (PetscInt j = 0; j < fit->op->columns; j++) {
     RequireHere(fit->upper[j] >= 0,
                 "the %s loss needs x >= 0, but the upper bound of entry %" PetscInt_FMT " is %g",
-                loss, fit->op->columnLayout->rstart + j + 1, fit->upper[j]);
+                loss, LayoutPlace(fit->op->columnLayout, j) + 1, fit->upper[j]);
   }
   return PETSC_SUCCESS;
 }

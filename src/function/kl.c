@@ -58,14 +58,14 @@ static PetscErrorCode FixColumns(Fit *fit, const double *touched) {
   for (PetscInt i = 0; i < fit->op->rows; i++) {
     RequireHere(fit->b[i] > 0 || fit->weight[i] == 0 || fit->background[i] == 0,
                 "the kl loss is infinite: entry %" PetscInt_FMT " of %s is 0, and has an offset",
-                fit->op->rowLayout->rstart + i + 1, fit->dataName);
+                LayoutPlace(fit->op->rowLayout, i) + 1, fit->dataName);
   }
   for (PetscInt j = 0; j < fit->op->columns; j++) {
     if (touched[j] == 0) continue;
     RequireHere(fit->lower[j] <= 0,
                 "the kl loss is infinite: a zero in b forces entry %" PetscInt_FMT
                 " of x to 0, below its lower bound",
-                fit->op->columnLayout->rstart + j + 1);
+                LayoutPlace(fit->op->columnLayout, j) + 1);
     fit->upper[j] = 0;
   }
   return PETSC_SUCCESS;

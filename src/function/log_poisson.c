@@ -29,7 +29,7 @@ static PetscErrorCode CheckSigns(const Fit *fit) {
     RequireHere(fit->b[i] >= 0 || fit->weight[i] == 0,
                 "%s: the logpoisson loss needs counts of 0 or more, but entry %" PetscInt_FMT
                 " (counting from 1) is %g",
-                fit->dataName, fit->op->rowLayout->rstart + i + 1, fit->b[i]);
+                fit->dataName, LayoutPlace(fit->op->rowLayout, i) + 1, fit->b[i]);
   }
   return PETSC_SUCCESS;
 }

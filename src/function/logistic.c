@@ -80,7 +80,7 @@ static PetscErrorCode Relabel(Fit *fit, double low, double high) {
     RequireHere(label == low || label == high || fit->weight[i] == 0,
                 "%s: the logistic loss needs two labels, but besides %g and %g entry %" PetscInt_FMT
                 " (counting from 1) is %g",
-                fit->dataName, low, high, fit->op->rowLayout->rstart + i + 1, label);
+                fit->dataName, low, high, LayoutPlace(fit->op->rowLayout, i) + 1, label);
     fit->b[i] = label == high ? 1 : -1;
   }
   return PETSC_SUCCESS;

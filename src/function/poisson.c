@@ -68,7 +68,7 @@ static PetscErrorCode CheckExplained(Fit *fit) {
     RequireHere(fit->b[i] == 0 || fit->rowSums[i] + fit->background[i] > 0,
                 "%s: the poisson loss is infinite: entry %" PetscInt_FMT " (counting from 1) has "
                 "counts, but no x reaches it; give a -background, or mask it with -weights",
-                fit->dataName, fit->op->rowLayout->rstart + i + 1);
+                fit->dataName, LayoutPlace(fit->op->rowLayout, i) + 1);
   }
   return PETSC_SUCCESS;
 }

@@ -26,7 +26,7 @@ static PetscErrorCode CheckEntries(const char *name, Order order, Values values,
       continue;
     }
     RequireHere(usable, "%s: entry %" PetscInt_FMT " (counting from 1) is %g%s%s", name,
-                (order.places ? order.places[row] : order.first + row) + 1, to[k], rules[values],
+                OrderPlace(order, row) + 1, to[k], rules[values],
                 weights && isnan(to[k]) ? "; a weight of 0 leaves a row out" : "");
   }
   return PETSC_SUCCESS;
@@ -38,28 +38,34 @@ static void Widen(PetscInt count, Values values, double *to) {
     to[k] = k % 2 && values == ANY_FINITE ? 0 : to[k / 2];
 }
 
-static PetscErrorCode CopyChecked(Vec from, const char *name, PetscLayout layout, Values values,
-                                  const double *weights, double *to) {
+static PetscErrorCode Copy(Vec from, const char *name, PetscLayout layout, Values values,
+                           double *to) {
+  const PetscInt wanted = LayoutUserCount(layout);
   PetscInt count = 0;
   PetscCall(VecGetLocalSize(from, &count));
   const PetscInt width = WidthOf(layout);
-  const bool halved = width * count == layout->n && count < layout->n && VecWidth(from) == 1;
+  const bool halved = width * count == wanted && count < wanted && VecWidth(from) == 1;
   RequireHere(VecWidth(from) <= width, "%s is complex, where the problem has real numbers", name);
-  RequireHere(count == layout->n || halved,
+  RequireHere(count == wanted || halved,
               "%s does not match A: a rank holds %" PetscInt_FMT " entries where it should hold "
               "%" PetscInt_FMT "; MatCreateVecs gives the right layout",
-              name, count, layout->n);
+              name, count, wanted);
   PetscCall(ReadVec(from, to));
   if (halved) Widen(count, values, to);
-  return CheckEntries(name, LayoutOrder(layout), values, weights, to);
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode ReadChecked(Vec from, const char *role, PetscLayout layout, Values values,
                            const double *weights, double *to) {
+  MPI_Comm comm = PetscObjectComm((PetscObject)from);
+  SCRATCH(pool);
   const char *name = NULL;
+  double *copy = to;
   PetscCall(NameOf(from, role, &name));
-  Together(PetscObjectComm((PetscObject)from),
-           CopyChecked(from, name, layout, values, weights, to));
+  if (LayoutIsPermuted(layout)) PetscCall(PoolNewAll(comm, &pool, LayoutUserCount(layout), &copy));
+  Together(comm, Copy(from, name, layout, values, copy));
+  if (LayoutIsPermuted(layout)) PetscCall(LayoutFromUser(layout, copy, to));
+  Together(comm, CheckEntries(name, LayoutOrder(layout), values, weights, to));
   return PETSC_SUCCESS;
 }
 
@@ -79,7 +85,7 @@ PetscErrorCode ReadInOrder(Vec from, const char *option, Order order, Values val
   PetscCall(PoolNewAll(layout->comm, &pool, order.count * width, &indices));
   PetscCall(PoolNewAll(layout->comm, &pool, layout->n, &owned));
   for (PetscInt k = 0; k < order.count * width; k++) {
-    const PetscInt row = order.places ? order.places[k / width] : order.first + k / width;
+    const PetscInt row = OrderPlace(order, k / width);
     indices[k] = (layout->N == width ? 0 : row * width) + k % width;
   }
   PetscCall(ReadVec(from, owned));

@@ -18,9 +18,14 @@ typedef struct {
   const PetscInt *places; /* unless each has a place */
 } Order;
 
+static inline PetscInt OrderPlace(Order order, PetscInt row) {
+  return order.places ? order.places[row] : order.first + row;
+}
+
 static inline Order LayoutOrder(PetscLayout layout) {
   const int width = WidthOf(layout);
-  return (Order){layout->n / width, layout->N / width, width, layout->rstart / width};
+  return (Order){layout->n / width, layout->N / width, width, layout->rstart / width,
+                 LayoutPlaces(layout)};
 }
 
 /* Collective. The same from a Vec of any layout. One with a single entry stands for a constant. */

@@ -4,7 +4,7 @@
 
 #include "base/channel.h"
 #include "base/fault.h"
-#include "base/pool.h"
+#include "operator/permutation.h"
 
 enum { MOST_OUTPUTS = 3 };
 

@@ -84,7 +84,7 @@ PetscErrorCode TopEigenpair(Operator *op, Channel *channel, const double *rowWei
   PetscCall(PoolNewAll(channel->comm, &pool, n, &lanczos.next));
   PetscCall(PoolNewAll(channel->comm, &pool, n, &lanczos.basis[0]));
   for (PetscInt j = 0; j < n; j++) {
-    lanczos.next[j] = RandomUniform((RandomStream){0}, 0, op->columnLayout->rstart + j) - 0.5;
+    lanczos.next[j] = RandomUniform((RandomStream){0}, 0, LayoutPlace(op->columnLayout, j)) - 0.5;
   }
   double norm = 0;
   PetscCall(Normalise(&lanczos, lanczos.next, lanczos.basis[0], &norm));

@@ -101,22 +101,36 @@ static void Describe(const Solver *solver, Header *header) {
   }
 }
 
-/* This rank's part of a record's numbers, or of one of its vectors. */
+/* This rank's part of a record's numbers, or of one of its vectors in the user's order. */
 typedef struct {
-  double *values;
+  double *own, *values; /* the second is a buffer if the layout is permuted */
   size_t bytes;
   int64_t start, offset; /* of the whole, and of the part */
+  PetscLayout layout;    /* the user's */
+  Pool pool;
 } Piece;
+
+static void PieceDestroy(Piece *piece) {
+  (void)PetscLayoutDestroy(&piece->layout);
+  PoolFree(&piece->pool);
+}
+
+#define PIECE(name) __attribute__((cleanup(PieceDestroy))) Piece name = {0}
 
 static int PieceCount(Kept kept) {
   return kept.vector ? kept.count : 1;
 }
 
-static Piece PieceOf(Kept kept, int index, int64_t at) {
-  if (!kept.vector) return (Piece){kept.numbers, (size_t)kept.count * WORD, at, at};
-  const int64_t start = at + (int64_t)index * kept.layout->N * WORD;
-  return (Piece){*kept.vector + (size_t)index * (size_t)kept.layout->n,
-                 (size_t)kept.layout->n * WORD, start, start + (int64_t)kept.layout->rstart * WORD};
+static PetscErrorCode PieceOpen(Kept kept, int index, int64_t at, Piece *piece) {
+  *piece = (Piece){kept.numbers, kept.numbers, (size_t)kept.count * WORD, at, at};
+  if (!kept.vector) return PETSC_SUCCESS;
+  PetscCall(LayoutOfUser(kept.layout, &piece->layout));
+  piece->own = piece->values = *kept.vector + (size_t)index * (size_t)kept.layout->n;
+  piece->bytes = (size_t)piece->layout->n * WORD;
+  piece->start = at + (int64_t)index * kept.layout->N * WORD;
+  piece->offset = piece->start + (int64_t)piece->layout->rstart * WORD;
+  if (!LayoutIsPermuted(kept.layout)) return PETSC_SUCCESS;
+  return PoolNewAll(kept.layout->comm, &piece->pool, piece->layout->n, &piece->values);
 }
 
 static PetscErrorCode CheckWritten(const Solver *solver, int file, int cause) {
@@ -135,10 +149,12 @@ typedef struct {
 static PetscErrorCode WritePart(Channel *channel, const Header *header, const Kept *part,
                                 Draft *draft) {
   for (int index = 0; index < PieceCount(*part); index++) {
-    const Piece piece = PieceOf(*part, index, draft->at);
+    PIECE(piece);
+    PetscCall(PieceOpen(*part, index, draft->at, &piece));
+    if (piece.values != piece.own) PetscCall(LayoutToUser(part->layout, piece.own, piece.values));
     if (!part->vector && channel->rank) continue;
     if (part->vector)
-      PetscCall(SharedWrite(channel, draft->file, piece.start, part->layout, piece.values,
+      PetscCall(SharedWrite(channel, draft->file, piece.start, piece.layout, piece.values,
                             &draft->cause));
     if (!part->vector && !draft->cause &&
         !WriteAt(draft->file, piece.values, piece.bytes, draft->at))
@@ -214,16 +230,28 @@ static PetscErrorCode ReadHeader(const char *path, int file, Header *header) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode ReadBytes(const Solver *solver, int file, const Piece *piece) {
+  RequireHere(ReadAt(file, piece->values, piece->bytes, piece->offset),
+              "%s: cannot read the checkpoint", solver->settings->checkpoint);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ReadPart(const Solver *solver, int file, const Kept *part, int64_t at) {
+  for (int index = 0; index < PieceCount(*part); index++) {
+    PIECE(piece);
+    PetscCall(PieceOpen(*part, index, at, &piece));
+    Together(solver->channel.comm, ReadBytes(solver, file, &piece));
+    if (piece.values != piece.own) PetscCall(LayoutFromUser(part->layout, piece.values, piece.own));
+  }
+  return PETSC_SUCCESS;
+}
+
 /* Reads the records from the first to before the last, which lie from `at` on. */
 static PetscErrorCode ReadRecords(Solver *solver, int file, int first, int last, int64_t at) {
   for (int k = first; k < last; k++) {
     const Kept kept = KeptAt(solver, k);
     FOR_PARTS_OF (kept, part) {
-      for (int index = 0; index < PieceCount(*part); index++) {
-        const Piece piece = PieceOf(*part, index, at);
-        RequireHere(ReadAt(file, piece.values, piece.bytes, piece.offset),
-                    "%s: cannot read the checkpoint", solver->settings->checkpoint);
-      }
+      PetscCall(ReadPart(solver, file, part, at));
       at += Words(part) * WORD;
     }
   }
@@ -259,27 +287,20 @@ static PetscErrorCode AllowForRounding(Solver *solver, Identity *stored, const I
   return PETSC_SUCCESS;
 }
 
-/* `differing` gets this rank's first column that is another, counted from 1 and negated. */
-static PetscErrorCode CompareColumns(const Solver *solver, int file, int64_t at,
-                                     double *differing) {
+static PetscErrorCode CheckColumns(Solver *solver, int file, int64_t at) {
   const ColumnIdentity *own = &solver->run->columns;
-  const Kept kept = ColumnProbes(solver);
-  const Piece piece = PieceOf(kept, 0, at);
+  Kept kept = ColumnProbes(solver);
   SCRATCH(pool);
   double *stored = NULL;
-  PetscCall(PoolNew(&pool, kept.layout->n, &stored));
-  RequireHere(ReadAt(file, stored, piece.bytes, piece.offset), "%s: cannot read the checkpoint",
-              solver->settings->checkpoint);
-  for (PetscInt j = kept.layout->n - 1; j >= 0; j--) {
-    const PetscInt column = (kept.layout->rstart + j) / WidthOf(kept.layout) + 1;
-    if (fabs(stored[j] - own->probes[j]) > own->tolerances[j]) *differing = -(double)column;
+  double differing = -INFINITY; /* the first column that is another, counted from 1 and negated */
+  PetscCall(ModelScratch(&solver->model, &pool, kept.layout->n, &stored));
+  kept.vector = &stored;
+  PetscCall(ReadPart(solver, file, &kept, at));
+  for (PetscInt j = 0; j < kept.layout->n; j++) {
+    const PetscInt column = LayoutPlace(kept.layout, j) / WidthOf(kept.layout) + 1;
+    if (fabs(stored[j] - own->probes[j]) > own->tolerances[j])
+      differing = fmax(differing, -(double)column);
   }
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode CheckColumns(Solver *solver, int file, int64_t at) {
-  double differing = -INFINITY;
-  Together(solver->channel.comm, CompareColumns(solver, file, at, &differing));
   PetscCall(ChannelMax(&solver->channel, &differing, 1));
   Require(solver->channel.comm, isinf(differing),
           "%s is the checkpoint of another problem or run: it has another matrix A, first in "
@@ -336,8 +357,7 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
           solver->settings->checkpoint);
   int64_t at = stored.bytes;
   for (int k = solver->keptCount; k < own.recordCount; k++) at -= own.records[k].count * WORD;
-  Together(solver->channel.comm,
-           ReadRecords(solver, file, solver->keptCount, (int)own.recordCount, at));
+  PetscCall(ReadRecords(solver, file, solver->keptCount, (int)own.recordCount, at));
   solver->run->finishedRtol = stored.finishedRtol;
   solver->run->earlierSeconds = stored.seconds;
   solver->run->traceRows = stored.traceRows;
@@ -362,8 +382,8 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   const double lambda = solver->lambda;
   PetscCall(Open(solver, &file, &stored, &own));
   if (file < 0) return PETSC_SUCCESS;
-  Together(solver->channel.comm, ReadRecords(solver, file, 0, UsableRecords(solver, &stored, &own),
-                                             RecordsStart(&stored)));
+  PetscCall(
+      ReadRecords(solver, file, 0, UsableRecords(solver, &stored, &own), RecordsStart(&stored)));
   if (!KeepsLambda(stored.givenLambda, own.givenLambda)) solver->lambda = lambda;
   solver->status->iterations = solver->status->resumedAt = (PetscInt)stored.iterations;
   solver->status->fallbacks = (PetscInt)stored.fallbacks;

@@ -18,6 +18,14 @@ static uint64_t Hash(uint64_t salt, PetscInt first, PetscInt count, const double
   return sum;
 }
 
+static uint64_t HashInUsersOrder(uint64_t salt, PetscLayout layout, const double *values) {
+  uint64_t sum = 0;
+  if (!LayoutIsPermuted(layout)) return Hash(salt, layout->rstart, layout->n, values);
+  for (PetscInt k = 0; values && k < layout->n; k++)
+    sum += Hash(salt, LayoutPlace(layout, k), 1, values + k);
+  return sum;
+}
+
 static PetscErrorCode Probe(Operator *op, Channel *channel, double sums[2]) {
   const RandomStream stream = {0};
   SCRATCH(pool);
@@ -26,11 +34,11 @@ static PetscErrorCode Probe(Operator *op, Channel *channel, double sums[2]) {
   PetscCall(PoolNewAll(channel->comm, &pool, op->columns, &v));
   PetscCall(PoolNewAll(channel->comm, &pool, op->rows, &product));
   for (PetscInt j = 0; j < op->columns; j++)
-    v[j] = 1 + RandomUniform(stream, 0, op->columnLayout->rstart + j);
+    v[j] = 1 + RandomUniform(stream, 0, LayoutPlace(op->columnLayout, j));
   PetscCall(op->kind->sweep(op, channel, &(Sweep){.x = v, .product = product}));
   sums[0] = sums[1] = 0;
   for (PetscInt i = 0; i < op->rows; i++) {
-    const double term = (1 + RandomUniform(stream, 1, op->rowLayout->rstart + i)) * product[i];
+    const double term = (1 + RandomUniform(stream, 1, LayoutPlace(op->rowLayout, i))) * product[i];
     sums[0] += term;
     sums[1] += fabs(term);
   }
@@ -71,7 +79,7 @@ static PetscErrorCode ProbeColumns(const Solver *solver, ColumnIdentity *columns
   PetscCall(ModelScratch(model, &pool, A->rows, &u));
   PetscCall(ModelScratch(model, &solver->run->pool, A->columns, &columns->probes));
   for (PetscInt i = 0; i < A->rows; i++) {
-    const double draw = RandomUniform((RandomStream){0}, 2, A->rowLayout->rstart + i);
+    const double draw = RandomUniform((RandomStream){0}, 2, LayoutPlace(A->rowLayout, i));
     u[i] = draw < 0.5 ? draw - 1 : draw;
   }
   const Sweep sweep = TransposedSweep(u, columns->probes);
@@ -125,7 +133,7 @@ static PetscErrorCode HashEntries(Operator *op, uint64_t *hash) {
     PetscCall(op->kind->getRow(op, i, &row));
     for (PetscInt k = 0; k < row.count; k++) {
       const uint64_t salt = Hash(3, row.columns ? row.columns[k] : k, 1, &(double){1});
-      if (row.values[k] != 0) *hash += Hash(salt, op->rowLayout->rstart + i, 1, row.values + k);
+      if (row.values[k] != 0) *hash += Hash(salt, LayoutPlace(op->rowLayout, i), 1, row.values + k);
     }
   }
   return PETSC_SUCCESS;
@@ -227,12 +235,11 @@ PetscErrorCode IdentityMeasure(Solver *solver) {
   const Problem *problem = solver->problem;
   const Coordinates *c = &model->coordinates;
   PetscLayout columns = c->given->columnLayout;
-  uint64_t hashes[2] = {
-      Hash(1, model->op->rowLayout->rstart, model->rows, model->fit.givenB) +
-          Hash(2, model->op->rowLayout->rstart, model->rows, model->fit.givenWeight) +
-          Hash(3, model->op->rowLayout->rstart, model->rows, model->fit.givenBackground),
-      Hash(4, columns->rstart, columns->n, c->lower) +
-          Hash(5, columns->rstart, columns->n, c->upper)};
+  uint64_t hashes[2] = {HashInUsersOrder(1, model->op->rowLayout, model->fit.givenB) +
+                            HashInUsersOrder(2, model->op->rowLayout, model->fit.givenWeight) +
+                            HashInUsersOrder(3, model->op->rowLayout, model->fit.givenBackground),
+                        HashInUsersOrder(4, columns, c->lower) +
+                            HashInUsersOrder(5, columns, c->upper)};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hashes, 2, MPI_UINT64_T, MPI_SUM, model->channel->comm));
   *identity =
       (Identity){.rows = (double)model->op->rowLayout->N,

@@ -12,6 +12,7 @@ PetscErrorCode MatCreateByRows(PetscInt rows, PetscLayout columns, RowFormula *f
   PetscCall(PoolNewAll(columns->comm, &pool, rows, &lengths));
   for (PetscInt i = 0; i < rows; i++) lengths[i] = formula(context, i, places, values);
   PetscCall(SparseCreate(columns->comm, rows, columns->n, columns->N, lengths, false, &op));
+  PetscCall(LayoutPermuteLike(columns, op->columnLayout));
   Sparse *sparse = (Sparse *)op;
   for (PetscInt i = 0; i < rows; i++) {
     const int count = formula(context, i, places, values);

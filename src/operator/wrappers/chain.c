@@ -52,6 +52,8 @@ PetscErrorCode MatChain(Mat outer, Mat *A) {
   PetscCall(OperatorNew(op, c->inner->rows, &c->x));
   PetscCall(OperatorNew(op, c->inner->rows, &c->out));
   op->rowLayout->bs = c->outer->rowLayout->bs;
+  PetscCall(LayoutPermuteLike(c->outer->rowLayout, op->rowLayout));
+  PetscCall(LayoutPermuteLike(c->inner->columnLayout, op->columnLayout));
   op->entries = c->outer->entries + c->inner->entries;
   op->traits = c->outer->traits;
   op->negative = c->outer->negative;

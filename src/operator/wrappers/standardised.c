@@ -117,7 +117,7 @@ static PetscErrorCode Measure(Standardised *s, Channel *channel, const double *w
     const bool constant = deviation[j] <= constantShare * fabs(s->mean[j]);
     s->variance[j] = deviation[j] * deviation[j];
     if (constant && deviation[j] > roundingShare * fabs(s->mean[j])) {
-      worst[2] = (double)(inner->columnLayout->rstart + j + 1);
+      worst[2] = (double)(LayoutPlace(inner->columnLayout, j) + 1);
       worst[3] = fmax(worst[3], how.scaled ? INFINITY : deviation[j]);
     }
     if (how.scaled) s->sigma[j] = constant ? 0 : deviation[j];
@@ -144,6 +144,7 @@ PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const doubl
           "transform");
   PetscCall(WrapperCreate(inner, (OperatorKind){"standardised", .sweep = StandardisedSweep},
                           sizeof(Standardised), inner->columns + appended, op));
+  PetscCall(LayoutPermuteLike(inner->columnLayout, (*op)->columnLayout));
   Standardised *s = (Standardised *)*op;
   double **arrays[] = {&s->sigma, &s->mean, &s->variance, &s->factor, &s->cancellation, &s->x};
   s->intercept = how.intercept;

@@ -17,5 +17,5 @@ PetscErrorCode WrapperCreate(Operator *inner, OperatorKind kind, size_t size, Pe
   base->entries = inner->entries;
   base->traits = inner->traits;
   base->negative = inner->negative;
-  return PETSC_SUCCESS;
+  return LayoutPermuteLike(inner->rowLayout, base->rowLayout);
 }
