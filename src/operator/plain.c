@@ -151,6 +151,16 @@ static PetscErrorCode InspectEntries(Operator *op) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode CountGhosts(Mat A, Operator *op) {
+  PetscBool spread = PETSC_FALSE;
+  PetscInt count = 0;
+  const PetscInt *ghosts = NULL;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &spread));
+  if (spread) PetscCall(MatGetGhosts(A, &count, &ghosts));
+  op->exchanged = (double)count;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Create(Mat A, Operator **op) {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
   PetscLayout rows = NULL;
@@ -175,6 +185,7 @@ static PetscErrorCode Create(Mat A, Operator **op) {
     PetscCall(VecCreateMPIWithArray(comm, 1, rows->n, rows->N, NULL, &plain->left));
     PetscCall(VecCreateMPIWithArray(comm, 1, columns->n, columns->N, NULL, &plain->right));
   }
+  PetscCall(CountGhosts(A, *op));
   if (dense || sparse) Together(comm, InspectEntries(*op));
   return PETSC_SUCCESS;
 }

@@ -15,9 +15,7 @@ static PetscErrorCode SparseGetRow(Operator *op, PetscInt local, Row *row) {
     return PETSC_SUCCESS;
   }
   for (PetscInt k = 0; k < row->count; k++) {
-    const PetscInt j = sparse->columns[start + (size_t)k];
-    sparse->rowColumns[k] =
-        j < op->columns ? op->columnLayout->rstart + j : sparse->ghosts[j - op->columns];
+    sparse->rowColumns[k] = SparseGlobalColumn(sparse, sparse->columns[start + (size_t)k]);
     sparse->rowValues[k] = SparseValue(sparse, start + (size_t)k);
   }
   return PETSC_SUCCESS;

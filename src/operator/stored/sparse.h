@@ -39,6 +39,16 @@ static inline double SparseValue(const Sparse *sparse, size_t at) {
   return sparse->base.single ? ((float *)sparse->values)[at] : ((double *)sparse->values)[at];
 }
 
+/* From a local column number, once the matrix is finished. */
+static inline PetscInt SparseGlobalColumn(const Sparse *sparse, PetscInt local) {
+  const Span own = LayoutSpan(sparse->base.columnLayout);
+  return local < own.count ? own.first + local : sparse->ghosts[local - own.count];
+}
+
+/* Collective. A's own storage or a copy in it, which lasts as long as `*held`. Both are NULL unless
+ * A is real and sparse, with stored entries. */
+PetscErrorCode SparseOfMat(Mat A, Mat *held, Sparse **sparse);
+
 /* Collective. Ends the filling: adds up repeated entries, drops zeros, and refuses NaN and Inf,
  * naming `origin`. */
 PetscErrorCode SparseFinish(Operator *op, const char *origin);

@@ -27,7 +27,7 @@ static PetscErrorCode CopySparse(Operator *from, Operator **to) {
     lengths[i] = row.count;
   }
   PetscCall(SparseCreate(from->channel.comm, from->rows, from->columns, from->columnLayout->N,
-                         lengths, false, to));
+                         lengths, from->single, to));
   Sparse *sparse = (Sparse *)*to;
   for (PetscInt i = 0; i < from->rows; i++) {
     PetscCall(from->kind->getRow(from, i, &row));
@@ -45,4 +45,19 @@ PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A) {
           "only a dense or AIJ Mat can be copied");
   PetscCall(source->sparse ? CopySparse(source, &copy) : CopyDense(source, &copy));
   return OperatorToMat(&copy, A);
+}
+
+PetscErrorCode SparseOfMat(Mat A, Mat *held, Sparse **sparse) {
+  ACQUIRED_OPERATOR(source);
+  Operator *own = NULL;
+  *held = NULL;
+  *sparse = NULL;
+  PetscCall(OperatorAcquire(A, &source));
+  if (!source->sparse || !source->kind->getRow) return PETSC_SUCCESS;
+  PetscCall(OperatorOfMat(A, &own));
+  if (own) *held = A;
+  PetscCall(own ? PetscObjectReference((PetscObject)A) : AbpgMatCreateTuned(A, held));
+  PetscCall(OperatorOfMat(*held, &own));
+  *sparse = (Sparse *)own;
+  return PETSC_SUCCESS;
 }

@@ -1,0 +1,12 @@
+/* Which rank should own each column of some sparse matrices, so that few rows span several ranks.
+ */
+#pragma once
+
+#include "operator/stored/sparse.h"
+
+/* Whether this PETSc has a parallel partitioner. */
+bool PartitionIsAvailable(void);
+
+/* Collective. The matrices have the same columns. `*columns` is a permutation of the first one's
+ * layout, in which a rank's columns keep their order. */
+PetscErrorCode PartitionColumns(int count, Sparse *const matrices[], PetscLayout *columns);
