@@ -225,6 +225,10 @@ ABPG_API PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]);
 /* The symmetric positive definite matrix of the Mahalanobis kernel, with stored entries. */
 ABPG_API PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix);
 
+/* Whether the solver works on a copy of a sparse A whose rows and columns are placed on the ranks
+ * by its pattern: "auto" where that pays, "none" or "always". All Vecs keep their order. */
+ABPG_API PetscErrorCode AbpgSetPartition(Abpg solver, const char name[]);
+
 /* What the quasi-Newton metric starts from: "auto", "diagonal", "prior" or "dual". */
 ABPG_API PetscErrorCode AbpgSetMetric(Abpg solver, const char name[]);
 /* A sparse symmetric positive definite matrix near the Hessian of all smooth terms, which the prior
@@ -318,6 +322,7 @@ typedef struct {
    * "kernel". NULL for another method. */
   const char *metric;
   PetscReal gramColumns; /* of A, that went into or out of Gram matrices */
+  PetscBool partitioned; /* A's rows and columns were placed by its pattern */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -353,6 +358,9 @@ ABPG_API const char *AbpgReasonText(AbpgReason reason);
 /* Called on all ranks at the start and after each iteration. x holds the iterate; only read it. */
 typedef PetscErrorCode AbpgMonitorFn(const AbpgStatus *status, Vec x, void *context);
 ABPG_API PetscErrorCode AbpgSetMonitor(Abpg solver, AbpgMonitorFn *monitor, void *context);
+/* The same without x, which may have to be moved between the ranks for a monitor. */
+typedef PetscErrorCode AbpgProgressFn(const AbpgStatus *status, void *context);
+ABPG_API PetscErrorCode AbpgSetProgress(Abpg solver, AbpgProgressFn *progress, void *context);
 
 /* A CSV file with a row an iteration; a known solution for the accuracy. */
 ABPG_API PetscErrorCode AbpgSetTrace(Abpg solver, const char path[]);

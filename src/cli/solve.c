@@ -48,6 +48,7 @@ static const char help[] =
     "  -abpg_max_it N, -abpg_max_time SECONDS, -abpg_xtol TOL on the step's norm (off)\n"
     "  -abpg_lambda, -abpg_c1, -abpg_c2, -abpg_mu, -abpg_eta   the paper's parameters\n"
     "  -grid RxC, -grid auto  a dense A lies on R x C ranks (N x 1)\n"
+    "  -partition auto|none   place a sparse A on the ranks by its pattern, where that pays\n"
     "  -checkpoint FILE [-checkpoint_every SECONDS] [-resume]\n"
     "output:\n"
     "  -o FILE                the solution: .npy .mtx .petsc .h5 .mat .csv .tif .png .fits .cfl\n"

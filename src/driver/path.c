@@ -62,7 +62,7 @@ static PetscErrorCode Allocate(Path *path) {
   MPI_Comm comm = model->channel->comm;
   PathResults *results = path->results;
   Pool *pool = &path->solver->run->pool;
-  PetscLayout layout = model->coordinates.given->columnLayout;
+  PetscLayout layout = model->coordinates.user->columnLayout;
   PetscCall(ModelScratch(model, pool, path->count, &path->records));
   PetscCall(ModelScratch(model, pool, model->columns, &path->chosen));
   PetscCall(PoolNewAll(comm, &results->pool, path->count, &results->points));
@@ -155,8 +155,8 @@ static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *star
 static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   const Solver *all = path->solver;
   VEC(weights);
-  Problem problem = *all->problem;
-  PetscCall(VecCreateLike(all->channel.comm, all->model.coordinates.given->rowLayout, &weights));
+  Problem problem = SolverProblem(all);
+  PetscCall(VecCreateLike(all->channel.comm, all->model.coordinates.user->rowLayout, &weights));
   PetscCall(FoldsTrainingWeights(&path->folds, fold, weights));
   problem.loss.weights = weights;
   SeriesWeigh(&path->settings->series, path->records[0].weight, &problem);
@@ -209,7 +209,8 @@ static PetscErrorCode Measure(Path *path, int index) {
     const size_t n = (size_t)path->results->columns;
     const double *x = NULL;
     PetscCall(SolverExport(solver, &x));
-    CopyReals(path->results->solutions + (size_t)index * n, x, (PetscInt)n);
+    PetscCall(LayoutToUser(solver->model.coordinates.given->columnLayout, x,
+                           path->results->solutions + (size_t)index * n));
   }
   Publish(path, index);
   return PETSC_SUCCESS;

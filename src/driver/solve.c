@@ -1,6 +1,5 @@
 /* AbpgSolve: one solve, or a path of them, on a new set-up or on the one that AbpgSetUp keeps. */
 #include "driver/path.h"
-#include "operator/vector.h"
 
 static PetscErrorCode SolveOnce(Solver *solver) {
   if (solver->settings->resume) PetscCall(CheckpointLoad(solver));
@@ -110,7 +109,8 @@ static PetscErrorCode Solve(Abpg abpg, Run *run, Vec x) {
   status->allSeconds = abpg->path.series.count ? MPI_Wtime() - run->started - status->setupSeconds
                                                : status->solveSeconds;
   PetscCall(SolverExport(solver, &solution));
-  return WriteVec(solution, x);
+  status->partitioned = solver->model.coordinates.partitioned ? PETSC_TRUE : PETSC_FALSE;
+  return LayoutWriteVec(solver->model.coordinates.given->columnLayout, solution, x);
 }
 
 PetscErrorCode AbpgSolve(Abpg solver, Vec x) {

@@ -106,7 +106,7 @@ static PetscErrorCode Bisect(Solver *solver, const Solver *held, double *weight)
 
 PetscErrorCode ThresholdWeight(Solver *solver, double *weight, double *x, AbpgReason *reason) {
   PetscCall(CheckCounts(solver));
-  Problem problem = *solver->problem;
+  Problem problem = SolverProblem(solver);
   problem.held = solver->abpg->path.series.term + 1;
   const Settings settings = HelperSettings(solver, tolerance, mostIterations);
   Run run = {.started = solver->run->started};
@@ -148,8 +148,8 @@ PetscErrorCode BalancingWeight(Solver *solver, double *weight, AbpgReason *reaso
   PetscCall(ModelDefaultStart(model, solver->ray.d));
   PetscCall(CoordinatesExport(&model->coordinates, solver->ray.d, &x, (double[2]){0}));
   PetscCall(VecDuplicate(solver->x, &start));
-  PetscCall(WriteVec(x, start));
-  Problem problem = *solver->problem;
+  PetscCall(LayoutWriteVec(model->coordinates.given->columnLayout, x, start));
+  Problem problem = SolverProblem(solver);
   SeriesWeigh(&solver->abpg->path.series, 0, &problem);
   Settings settings = HelperSettings(solver, 0, ROUGH_STEPS);
   settings.warmStart = true;

@@ -2,6 +2,7 @@
 
 #include "base/simd.h"
 #include "operator/stored/generated.h"
+#include "operator/stored/sparse_move.h"
 #include "operator/vector.h"
 #include "operator/wrappers/chain.h"
 
@@ -49,7 +50,9 @@ PetscErrorCode CoordinatesSortedColumns(const Coordinates *c, Column *columns) {
 PetscErrorCode CoordinatesDestroy(Coordinates *c) {
   PetscCall(OperatorDestroy(&c->reordered));
   PetscCall(OperatorDestroy(&c->standardised));
-  return OperatorRelease(&c->given);
+  c->given = NULL;
+  PetscCall(MatDestroy(&c->partitioned));
+  return OperatorRelease(&c->user);
 }
 
 PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool scaled,
@@ -120,7 +123,9 @@ PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const
   return ChannelSum(c->channel, intercept, WidthOf(c->given->rowLayout));
 }
 
-PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places) {
+/* Among the user's entries, or with `permuted` among those of `given`. */
+static PetscErrorCode FindPlaces(const Coordinates *c, bool permuted, PetscInt *places) {
+  PetscLayout layout = c->given->columnLayout;
   const PetscInt count = CoordinatesOperator(c)->columns;
   SCRATCH(pool);
   double *given = NULL;
@@ -128,10 +133,65 @@ PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places) {
   PetscCall(PoolNewAll(c->channel->comm, &pool, c->given->columns, &given));
   PetscCall(PoolNewAll(c->channel->comm, &pool, count, &own));
   for (PetscInt j = 0; j < c->given->columns; j++)
-    given[j] = (double)(c->given->columnLayout->rstart + j);
+    given[j] = (double)(permuted ? layout->rstart + j : LayoutPlace(layout, j));
   PetscCall(CoordinatesImport(c, given, false, -1, own));
   for (PetscInt j = 0; j < count; j++) places[j] = (PetscInt)own[j];
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places) {
+  return FindPlaces(c, false, places);
+}
+
+/* From the entries of `given` to the user's order, in this layout. */
+static PetscErrorCode CreateUnpermuting(const Coordinates *c, PetscLayout layout, Mat *selection) {
+  SCRATCH(pool);
+  PetscInt *numbers = NULL;
+  PetscCall(PoolNewAll(c->channel->comm, &pool, layout->n, &numbers));
+  for (PetscInt j = 0; j < layout->n; j++) numbers[j] = layout->rstart + j;
+  PetscCall(LayoutLocate(c->given->columnLayout, layout->n, numbers));
+  return MatCreateSelection(layout->n, c->given->columnLayout, numbers, NULL, selection);
+}
+
+/* Without stored sparse entries `*K` stays where it is, and x travels to it. */
+static PetscErrorCode ChainToPartition(const Coordinates *c, bool square, Mat *K) {
+  PetscLayout own = c->given->columnLayout;
+  PetscLayout rows = NULL;
+  PetscLayout columns = NULL;
+  MAT(chain);
+  MAT(back);
+  PetscCall(MatGetLayouts(*K, &rows, &columns));
+  PetscCall(CreateUnpermuting(c, columns, &chain));
+  PetscCall(MatChain(*K, &chain));
+  if (square) PetscCall(MatCreateSelection(own->n, rows, LayoutPlaces(own), NULL, &back));
+  if (square) PetscCall(MatChain(back, &chain));
+  PetscCall(MatDestroy(K));
+  return MatChain(chain, K);
+}
+
+static PetscErrorCode CreateIdentity(PetscLayout layout, Mat *K) {
+  SCRATCH(pool);
+  PetscInt *numbers = NULL;
+  PetscCall(PoolNewAll(layout->comm, &pool, layout->n, &numbers));
+  for (PetscInt j = 0; j < layout->n; j++) numbers[j] = layout->rstart + j;
+  return MatCreateSelection(layout->n, layout, numbers, NULL, K);
+}
+
+static PetscErrorCode Follow(const Coordinates *c, RowRule rule, Mat *K) {
+  MAT(held);
+  NEW_OPERATOR(copy);
+  Sparse *sparse = NULL;
+  if (!c->partitioned) return PETSC_SUCCESS;
+  if (!*K) PetscCall(CreateIdentity(c->user->columnLayout, K));
+  PetscCall(SparseOfMat(*K, &held, &sparse));
+  if (!sparse) return ChainToPartition(c, rule.square, K);
+  PetscCall(SparsePermute(sparse, c->given->columnLayout, rule, &copy));
+  PetscCall(MatDestroy(K));
+  return OperatorToMat(&copy, K);
+}
+
+PetscErrorCode CoordinatesFollow(const Coordinates *c, int block, Mat *K) {
+  return Follow(c, (RowRule){block}, K);
 }
 
 /* 1 / sigma at these of the user's entries, or 1. */
@@ -196,13 +256,14 @@ PetscErrorCode CoordinatesComposeSquare(const Coordinates *c, bool unscaled, Mat
   PetscInt *places = NULL;
   double *factors = NULL;
   bool needed = false;
+  PetscCall(Follow(c, (RowRule){.square = true}, Q));
   PetscCall(CoordinatesCompose(c, unscaled, Q));
   PetscCall(MatGetLayouts(*Q, &rows, NULL));
   PetscCall(NeedsSelection(c, rows, &needed));
   if (!needed) return PETSC_SUCCESS;
   PetscCall(PoolNewAll(c->channel->comm, &pool, count, &places));
   PetscCall(PoolNewAll(c->channel->comm, &pool, count, &factors));
-  PetscCall(CoordinatesPlaces(c, places));
+  PetscCall(FindPlaces(c, true, places));
   const PetscInt own = count - CoordinatesInterceptCount(c);
   for (PetscInt j = own; j < count; j++) places[j] = 0;
   PetscCall(PickFactors(c, unscaled, own, places, factors));

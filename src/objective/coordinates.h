@@ -1,14 +1,17 @@
-/* The solver's unknowns are the user's x, scaled, less an origin, with the intercept after it, and
- * sorted by group. A is wrapped for that, and any other operator is chained to a selection. The
- * calls that return an error code are collective. */
+/* The solver's unknowns are the user's x, placed on the ranks, scaled, less an origin, with the
+ * intercept after it, and sorted by group. A is copied for the first and wrapped for the others,
+ * and any other operator is chained to a selection. Here the user's entries are in the layout of
+ * `given`. The calls that return an error code are collective. */
 #pragma once
 
 #include "operator/stored/panel.h"
 #include "operator/wrappers/wrapper.h"
 
-typedef struct {
+typedef struct Coordinates {
   Channel *channel;
-  Operator *given;
+  Operator *user;                     /* A, in the layouts of the user's Vecs */
+  Mat partitioned;                    /* NULL, or a copy of it with permuted layouts */
+  Operator *given;                    /* that copy, or else `user` */
   Operator *standardised, *reordered; /* either may be NULL */
   const double *lower, *upper;        /* of the user's x */
   double *origin;                     /* NULL, or the scaled x at which the unknowns are 0 */
@@ -54,9 +57,12 @@ PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const
 
 /* For each of the solver's entries, its place among the user's; -1 for the intercept. */
 PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places);
+/* Where A is partitioned, `*K` follows: its columns get the layout of `given`, and so many of its
+ * rows at a time go to those. NULL stands for the identity, which is then made. */
+PetscErrorCode CoordinatesFollow(const Coordinates *c, int block, Mat *K);
 /* `*K` takes the user's entries in any layout, and becomes the operator that takes the solver's. It
  * acts on x if `unscaled`, and else on sigma x. NULL stands for the identity. The origin is left to
  * the caller. */
 PetscErrorCode CoordinatesCompose(const Coordinates *c, bool unscaled, Mat *K);
-/* The same on both sides of a square `*Q`, whose rows then have the solver's layout too. */
+/* Both of those, on both sides of a square `*Q`, whose rows then have the solver's layout too. */
 PetscErrorCode CoordinatesComposeSquare(const Coordinates *c, bool unscaled, Mat *Q);

@@ -18,7 +18,7 @@ static PetscErrorCode Wrap(AbpgComplexForm form, Mat *K) {
 }
 
 PetscErrorCode AdaptMatrix(const Model *model, const char *option, Mat given, Mat *K) {
-  PetscLayout x = model->coordinates.given->columnLayout;
+  PetscLayout x = model->coordinates.user->columnLayout;
   Operator *op = NULL;
   PetscInt columns = 0;
   PetscCall(OperatorOfMat(given, &op));
@@ -49,7 +49,7 @@ PetscErrorCode ReadReference(const Setting *setting, const TermStatement *statem
 
 static PetscErrorCode CreateBuiltIn(const Setting *setting, const TermStatement *statement,
                                     Mat *K) {
-  const Order x = LayoutOrder(setting->input.layout);
+  const Order x = LayoutOrder(setting->model->coordinates.user->columnLayout);
   MPI_Comm comm = setting->model->channel->comm;
   __attribute__((cleanup(PetscLayoutDestroy))) PetscLayout pixels = NULL;
   MAT(real);
@@ -65,16 +65,18 @@ static PetscErrorCode CreateBuiltIn(const Setting *setting, const TermStatement 
 }
 
 /* The rows of a pixel are a block, and the user counts them in another order. */
-static PetscErrorCode GroupByPixel(const Setting *setting, int components, Pool *pool,
-                                   Grouping *g) {
-  const Order x = LayoutOrder(setting->input.layout);
+static PetscErrorCode GroupByPixel(const Model *model, int components, Pool *pool, Grouping *g) {
+  const PetscInt pixels = g->order.total / components;
   PetscInt *places = NULL;
-  PetscCall(ModelScratch(setting->model, pool, g->order.count, &places));
-  PetscCall(ModelScratch(setting->model, pool, x.count + 1, &g->starts));
-  for (PetscInt i = 0; i < g->order.count; i++)
-    places[i] = i % components * x.total + x.first + i / components;
-  for (PetscInt k = 0; k <= x.count; k++) g->starts[k] = k * components;
-  g->count = x.count;
+  g->count = g->order.count / components;
+  PetscCall(ModelScratch(model, pool, g->order.count, &places));
+  PetscCall(ModelScratch(model, pool, g->count + 1, &g->starts));
+  PetscCall(ModelScratch(model, pool, g->count, &g->numbers));
+  for (PetscInt i = 0; i < g->order.count; i++) {
+    g->numbers[i / components] = OrderPlace(g->order, i) / components;
+    places[i] = i % components * pixels + g->numbers[i / components];
+  }
+  for (PetscInt k = 0; k <= g->count; k++) g->starts[k] = k * components;
   g->order.places = places;
   return PETSC_SUCCESS;
 }
@@ -104,15 +106,18 @@ static PetscErrorCode SetUpOperator(const Setting *setting, const TermStatement 
   if (statement->K)
     PetscCall(AdaptMatrix(model, TermLabel(statement, "operator").text, statement->K, &m->K));
   if (builtIn) PetscCall(CreateBuiltIn(setting, statement, &m->K));
+  const int block =
+      builtIn && builtIn->components ? builtIn->components(setting->problem->shape) : 0;
+  PetscCall(CoordinatesFollow(&model->coordinates, PetscMax(block, 1), &m->K));
   if (m->K) PetscCall(OperatorOfMat(m->K, &op));
   if (m->K) PetscCall(MatGetLayouts(m->K, &rows, NULL));
   const int width = !m->K ? setting->input.width : op ? WidthOf(op->rowLayout) : 1;
-  *g = (Grouping){{rows->n / width, rows->N / width, width, rows->rstart / width}};
+  *g = (Grouping){{rows->n / width, rows->N / width, width, rows->rstart / width,
+                   op ? LayoutPlaces(op->rowLayout) : NULL}};
   PetscCall(RequireMemory(model->channel->comm, ROW_VECTORS * sizeof(double) * (double)rows->n,
                           TermLabel(statement, NULL).text));
   PetscCall(CoordinatesCompose(&model->coordinates, statement->data, &m->K));
-  if (builtIn && builtIn->components)
-    PetscCall(GroupByPixel(setting, builtIn->components(setting->problem->shape), pool, g));
+  if (block) PetscCall(GroupByPixel(model, block, pool, g));
   if (statement->groups) PetscCall(GroupByLabel(model, statement, pool, g, &m->K));
   m->base.sparse = !statement->data && !(builtIn && builtIn->taps);
   return OperatorAcquire(m->K, &m->fit.op);

@@ -23,6 +23,8 @@ typedef struct {
   bool takesFactors; /* the problem's, if it has no operator */
 } TermStatement;
 
+enum { PARTITION_AUTO, PARTITION_NONE, PARTITION_ALWAYS };
+
 typedef struct {
   TermStatement loss; /* whose K is A */
   int termCount;
@@ -32,12 +34,15 @@ typedef struct {
   Vec columnNorms; /* of a matrix-free A */
   Vec groups;      /* of a user's block term */
   bool intercept, standardize;
+  PetscInt partition;
   AbpgShape shape;
   Custom custom;
 
   /* What a solver asks for. */
-  bool keepsOrigin;   /* its metric depends on x itself */
-  bool couplesMetric; /* its metric is not diagonal */
+  bool keepsOrigin;               /* its metric depends on x itself */
+  bool keepsOrder;                /* its metric is the user's, and takes x in that order */
+  const struct Coordinates *like; /* NULL, or those of a solver whose partition it shares */
+  bool couplesMetric;             /* its metric is not diagonal */
   /* Its metric may take a prior as a sparse matrix; or it must. */
   bool mayAssemble, assembles;
   int held; /* 0, or a norm's place from 1: its entries are held where it is 0 */

@@ -90,7 +90,7 @@ PetscErrorCode GroupingReadWeights(MPI_Comm comm, const TermStatement *term, Gro
                                    double *weights) {
   const Label option = TermLabel(term, "weights");
   const int width = g.order.width;
-  Order blocks = {g.count, 0, 1};
+  Order blocks = {g.count, 0, 1, .places = g.numbers};
   PetscInt given = 0;
   FillReals(weights, 1, g.order.count * width);
   if (!term->weights) return PETSC_SUCCESS;
@@ -167,7 +167,7 @@ static PetscErrorCode CheckMissing(const Fit *fit) {
     RequireHere(!missing[i] || fit->weight[i] == 0,
                 "%s: a missing value, NaN or Inf at row %" PetscInt_FMT ", column %" PetscInt_FMT
                 " (counting from 1), in a row whose weight is not 0",
-                fit->matrixName, (fit->op->rowLayout->rstart + i) / fit->width + 1, missing[i]);
+                fit->matrixName, LayoutPlace(fit->op->rowLayout, i) / fit->width + 1, missing[i]);
   }
   return PETSC_SUCCESS;
 }

@@ -6,11 +6,13 @@
 #include "objective/checked.h"
 #include "objective/problem.h"
 
-/* A rank's rows in whole blocks, which lie on the ranks in the order of their numbers. */
+/* A rank's rows in whole blocks, which lie on the ranks in the order of their numbers unless
+ * they have `numbers`. */
 typedef struct {
   Order order;
   PetscInt count;   /* of local blocks */
   PetscInt *starts; /* of each among the rows, and after the last; NULL without blocks */
+  PetscInt *numbers;
 } Grouping;
 
 /* Replaces a grouping by that of the term's labels. `*picked` gets the rows' global numbers in the

@@ -2,7 +2,7 @@
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
-#include "objective/placement.h"
+#include "objective/partitioning.h"
 #include "objective/rows.h"
 #include "operator/stored/sparse.h"
 #include "operator/vector.h"
@@ -54,8 +54,8 @@ static PetscErrorCode SetUpOperator(const Problem *problem, Vec x, Model *model)
     PetscCall(NameData(problem, model));
   }
   PetscCall(OperatorAcquire(problem->loss.K ? problem->loss.K : model->emptyMatrix,
-                            &model->coordinates.given));
-  model->fit.op = model->op = model->coordinates.given;
+                            &model->coordinates.user));
+  model->fit.op = model->op = model->coordinates.given = model->coordinates.user;
   model->rows = model->op->rows;
   PetscCall(RequireSolverVectors(comm, (double)model->rows, (double)model->op->columns));
   return ReadColumnNorms(problem, model);
@@ -140,7 +140,7 @@ static PetscErrorCode SetUpCoordinates(const Problem *problem, const Placement *
 static PetscErrorCode CheckBounds(const Coordinates *c) {
   const Standardised *s = (const Standardised *)c->standardised;
   for (PetscInt j = 0; j < c->given->columns; j++) {
-    const PetscInt entry = c->given->columnLayout->rstart + j + 1;
+    const PetscInt entry = LayoutPlace(c->given->columnLayout, j) + 1;
     RequireHere(c->lower[j] <= c->upper[j],
                 "the lower bound %g is above the upper bound %g at entry %" PetscInt_FMT
                 " (counting from 1)",
@@ -321,8 +321,9 @@ PetscErrorCode ModelCreate(Problem *problem, Vec x, Channel *channel, Pool *pool
                            .parameters = TermParameters(&problem->loss)}};
   PetscCall(SetUpOperator(problem, x, model));
   PetscCall(SetUpLoss(problem, model));
-  PetscCall(SetUpRows(problem, model));
   PetscCall(PlacementChoose(problem, model, &placement));
+  PetscCall(PartitionIfUseful(problem, &placement, model));
+  PetscCall(SetUpRows(problem, model));
   PetscCall(SetUpCoordinates(problem, &placement, model));
   PetscCall(SetUpBounds(problem, model));
   PetscCall(SetUpCancellation(model));

@@ -79,9 +79,25 @@ static PetscErrorCode PrintLine(const Solver *solver) {
   return PetscPrintf(solver->channel.comm, "%s\n", line);
 }
 
+static PetscErrorCode ShowIterate(Solver *solver) {
+  const Settings *settings = solver->settings;
+  const Coordinates *c = &solver->model.coordinates;
+  SCRATCH(pool);
+  const double *x = NULL;
+  double *ordered = NULL;
+  PetscCall(SolverExport(solver, &x));
+  if (c->partitioned) {
+    PetscCall(ModelScratch(&solver->model, &pool, c->user->columns, &ordered));
+    PetscCall(LayoutToUser(c->given->columnLayout, x, ordered));
+  }
+  PetscCall(VecPlaceArray(solver->x, ordered ? ordered : x));
+  CustomNote(solver->model.custom,
+             settings->monitor(solver->status, solver->x, settings->monitorContext));
+  return VecResetArray(solver->x);
+}
+
 PetscErrorCode MonitorsCall(Solver *solver) {
   const Settings *settings = solver->settings;
-  const double *x = NULL;
   if (solver->run->trace) WriteRow(solver->run->trace, solver->status);
   if (solver->run->trace) solver->run->traceRows++;
   /* A launcher that is told to stop closes the output first. That must not end the solve. */
@@ -89,12 +105,9 @@ PetscErrorCode MonitorsCall(Solver *solver) {
     Fault ignored = {0};
     Attempt(&ignored, PrintLine(solver));
   }
-  if (!settings->monitor) return PETSC_SUCCESS;
-  PetscCall(SolverExport(solver, &x));
-  PetscCall(VecPlaceArray(solver->x, x));
-  CustomNote(solver->model.custom,
-             settings->monitor(solver->status, solver->x, settings->monitorContext));
-  return VecResetArray(solver->x);
+  if (settings->progress)
+    CustomNote(solver->model.custom, settings->progress(solver->status, settings->progressContext));
+  return settings->monitor ? ShowIterate(solver) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode FlushTrace(Solver *solver) {

@@ -234,6 +234,10 @@ PetscErrorCode AbpgSetMetric(Abpg solver, const char name[]) {
   return AbpgSetOption(solver, "metric", name);
 }
 
+PetscErrorCode AbpgSetPartition(Abpg solver, const char name[]) {
+  return AbpgSetOption(solver, "partition", name);
+}
+
 PetscErrorCode AbpgSetMetricMatrix(Abpg solver, Mat matrix) {
   return SettingsHoldMat(solver, matrix, &solver->settings.metricMatrix);
 }
@@ -286,6 +290,12 @@ PetscErrorCode AbpgSetCheckpoint(Abpg solver, const char path[], PetscReal secon
 
 PetscErrorCode AbpgSetStopFlag(Abpg solver, const volatile sig_atomic_t *flag) {
   solver->settings.stopFlag = flag;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgSetProgress(Abpg solver, AbpgProgressFn *progress, void *context) {
+  solver->settings.progress = progress;
+  solver->settings.progressContext = context;
   return PETSC_SUCCESS;
 }
 

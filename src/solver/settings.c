@@ -12,6 +12,7 @@ typedef enum {
   TYPE,
   KERNEL,
   METRIC,
+  PARTITION,
   LOSS,
   TERMS,
   OPERATOR
@@ -68,6 +69,7 @@ static const Definition fixed[] = {
     {"cv_seed", COUNTER, AT(path.seed), &nonnegative, 1, true},
     {"chi2", NUMBER, AT(path.chi2), &nonnegative, 0, true},
     {"metric", METRIC, AT(settings.metric)},
+    {"partition", PARTITION, AT(problem.partition)},
 };
 
 #define IN_TERM(field) offsetof(TermStatement, field)
@@ -241,6 +243,7 @@ static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const c
   case TYPE: return MethodFind(abpg->comm, text, field);
   case KERNEL: return KernelFind(abpg->comm, text, field);
   case METRIC: return AbpgParseChoice(abpg->comm, label, text, metricNames, field);
+  case PARTITION: return AbpgParseChoice(abpg->comm, label, text, partitionNames, field);
   case TERMS: return SettingsDeclareTerms(abpg, text);
   case OPERATOR: return ParseOperator(abpg, option.term, label, text);
   default: return FunctionFind(abpg->comm, text, true, field);
@@ -299,6 +302,7 @@ static const char *Text(Abpg abpg, Option option) {
   case TYPE: return abpg->settings.method->name;
   case KERNEL: return abpg->settings.kernel ? abpg->settings.kernel->name : "";
   case METRIC: return metricNames[abpg->settings.metric];
+  case PARTITION: return partitionNames[abpg->problem.partition];
   case LOSS: return FunctionLossName(abpg->problem.loss.function);
   case TERMS: return DeclaredTerms(abpg);
   case OPERATOR: return term && term->builtIn ? term->builtIn->name : "";

@@ -9,6 +9,7 @@ typedef struct Method Method;
 
 enum { METRIC_AUTO, METRIC_DIAGONAL, METRIC_PRIOR, METRIC_DUAL };
 static const char *const metricNames[] = {"auto", "diagonal", "prior", "dual", NULL};
+static const char *const partitionNames[] = {"auto", "none", "always", NULL};
 
 /* A number is NaN, and a pointer NULL, where the default depends on the problem. */
 typedef struct {
@@ -27,7 +28,8 @@ typedef struct {
   uint64_t given; /* a bit for each number that the user set */
   Vec truth;
   AbpgMonitorFn *monitor;
-  void *monitorContext;
+  AbpgProgressFn *progress;
+  void *monitorContext, *progressContext;
   const volatile sig_atomic_t *stopFlag;
 } Settings;
 

@@ -171,6 +171,13 @@ void SolverKeep(Solver *solver, Kept kept);
 PetscErrorCode SolverSetUp(Solver *solver);
 PetscErrorCode SolverTearDown(Solver *solver);
 
+/* A copy to change for another solver, which then has this one's partition. */
+static inline Problem SolverProblem(const Solver *solver) {
+  Problem problem = *solver->problem;
+  problem.like = &solver->model.coordinates;
+  return problem;
+}
+
 /* Makes a solver that has run ready for another AbpgSolve, with the problem's present weights. */
 PetscErrorCode SolverRestart(Solver *solver);
 /* The next run has this weight of the path, and starts from the present point, or from x if that is

@@ -66,7 +66,7 @@ static PetscErrorCode ChooseStart(Solver *solver) {
 static PetscErrorCode CheckSolutionLayout(const Solver *solver) {
   PetscInt length = 0;
   PetscCall(VecGetLocalSize(solver->x, &length));
-  RequireHere(length == solver->model.coordinates.given->columns,
+  RequireHere(length == solver->model.coordinates.user->columns,
               "x does not match A's columns; MatCreateVecs gives the right layout");
   return PETSC_SUCCESS;
 }
@@ -160,6 +160,8 @@ PetscErrorCode SolverSetUp(Solver *solver) {
   solver->weightRatio = 1;
   PetscCall(ChannelOpen(solver->abpg->comm, &solver->channel));
   if (!solver->problem->held) solver->problem->keepsOrigin = settings->kernel != NULL;
+  solver->problem->keepsOrder =
+      settings->metricPC || settings->kernelInput.matrix || settings->kernelInput.diagonal;
   solver->problem->couplesMetric =
       settings->kernelInput.matrix || (settings->kernel && !settings->kernel->diagonal);
   solver->problem->mayAssemble =

@@ -131,7 +131,7 @@ static PetscErrorCode ConfigurePath(Job *job) {
   return AbpgSetNoiseLevel(job->solver, noiseLevel);
 }
 
-static PetscErrorCode Monitor(const AbpgStatus *status, Vec x, void *context) {
+static PetscErrorCode ShowProgress(const AbpgStatus *status, void *context) {
   Job *job = context;
   JobPassWarningsOn(job, status);
   PathShow(job, status);
@@ -167,6 +167,6 @@ PetscErrorCode StateSettings(Job *job) {
   }
   job->progress.live = LaunchHasTerminal();
   job->progress.wanted = !job->quiet && strcmp(JobSetting(job, "monitor"), "true") != 0;
-  PetscCall(AbpgSetMonitor(job->solver, Monitor, job));
+  PetscCall(AbpgSetProgress(job->solver, ShowProgress, job));
   return AbpgSetStopFlag(job->solver, LaunchCatchSignals());
 }

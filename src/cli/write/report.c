@@ -143,6 +143,7 @@ static json_t *Build(const Job *job, double peakBytes) {
       {"ranks", Whole((double)w->ranks)},
       {"nodes", Whole((double)w->nodes)},
       {"grid", json_pack("[oo]", Whole((double)w->grid.rows), Whole((double)w->grid.columns))},
+      {"partitioned", json_boolean(r->partitioned)},
       {"rows", Whole(w->rows)},
       {"columns", Whole(w->columns)},
       {"workload",
