@@ -59,7 +59,7 @@ END
 # The simulated cores are as fast as this one. Collectives follow Open MPI's choice of algorithm,
 # and links have their stated speed, without SimGrid's corrections for TCP. A poll that finds
 # no message waits a microsecond, where SimGrid would take a hundred.
-settings=(smpi/host-speed:1Gf smpi/privatization:mmap smpi/coll-selector:ompi network/model:CM02
+settings=(smpi/host-speed:1Gf smpi/privatization:dlopen smpi/coll-selector:ompi network/model:CM02
   network/crosstraffic:0 network/TCP-gamma:0 contexts/stack-size:8192 smpi/wtime:0 smpi/iprobe:1e-6
   smpi/test:1e-6 surf/precision:1e-9)
 
