@@ -275,6 +275,17 @@ typedef struct {
   PetscReal least, mean, most; /* over the ranks */
 } AbpgSpread;
 
+/* What a rank sends, in the mean over the ranks. A round is one exchange or collective call. */
+typedef struct {
+  PetscReal rounds, messages, bytes;
+} AbpgMessages;
+
+typedef struct {
+  AbpgMessages sums;      /* among all ranks */
+  AbpgMessages halos;     /* among neighbours */
+  AbpgMessages multigrid; /* of the metric's preconditioner, as estimated */
+} AbpgTraffic;
+
 /* Only the library allocates this, and later releases add fields at its end. A figure that does not
  * apply is NaN. */
 typedef struct {
@@ -321,8 +332,11 @@ typedef struct {
   /* The metric that the default method ended with: "diagonal", "prior", "dual", "working-set" or
    * "kernel". NULL for another method. */
   const char *metric;
-  PetscReal gramColumns; /* of A, that went into or out of Gram matrices */
-  PetscBool partitioned; /* A's rows and columns were placed by its pattern */
+  PetscReal gramColumns;   /* of A, that went into or out of Gram matrices */
+  PetscBool partitioned;   /* A's rows and columns were placed by its pattern */
+  PetscReal messages;      /* like `bytes`, those that a rank sends, in the mean over the ranks */
+  PetscReal medianSeconds; /* of the latest iterations */
+  AbpgTraffic traffic;     /* the same by kind */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */

@@ -33,7 +33,7 @@ PetscErrorCode ChannelClose(Channel *channel) {
 void ChannelResetAccount(Channel *channel) {
   memset(channel->seconds, 0, sizeof channel->seconds);
   channel->collectives = channel->collectivesAcross = 0;
-  channel->bytes = 0;
+  memset(channel->rounds, 0, sizeof channel->rounds);
   channel->since = MPI_Wtime();
 }
 
@@ -56,14 +56,30 @@ void PhaseEnd(const PhaseVisit *visit) {
   (void)PetscLogEventEnd(visit->channel->events[phase], 0, 0, 0, 0);
 }
 
-void ChannelBegin(Channel *channel, double values) {
+void ChannelCount(Channel *channel, Pattern pattern, Rounds rounds) {
+  Rounds *sum = &channel->rounds[pattern];
+  if (channel->size == 1) return;
+  sum->count += rounds.count;
+  sum->sent.values += rounds.sent.values;
+  sum->sent.messages += rounds.sent.messages;
+}
+
+static void Begin(Channel *channel, Pattern pattern, Traffic traffic) {
   channel->collectives++;
-  channel->bytes += values * sizeof(double);
+  ChannelCount(channel, pattern, (Rounds){1, traffic});
   channel->interrupted = ChannelEnter(channel, PHASE_COMMUNICATION);
 }
 
-void ChannelBeginAcross(Channel *channel, double values) {
-  ChannelBegin(channel, values);
+void ChannelBegin(Channel *channel, Traffic traffic) {
+  Begin(channel, AMONG_ALL, traffic);
+}
+
+void ChannelBeginHalo(Channel *channel, Traffic traffic) {
+  Begin(channel, AMONG_NEIGHBOURS, traffic);
+}
+
+void ChannelBeginAcross(Channel *channel, Traffic traffic) {
+  ChannelBegin(channel, traffic);
   channel->collectives--;
   channel->collectivesAcross++;
 }
@@ -74,7 +90,7 @@ void ChannelEnd(Channel *channel) {
 
 static PetscErrorCode ReduceEverywhere(Channel *channel, double *values, int count, MPI_Op op) {
   if (channel->size == 1) return PETSC_SUCCESS;
-  ChannelBegin(channel, count);
+  ChannelBegin(channel, SumTraffic(channel->size, count));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, op, channel->comm));
   ChannelEnd(channel);
   return PETSC_SUCCESS;
@@ -86,7 +102,7 @@ PetscErrorCode ChannelSum(Channel *channel, double *values, PetscInt count) {
 
 PetscErrorCode ChannelSumAtRoot(Channel *channel, double *values, int count) {
   if (channel->size == 1) return PETSC_SUCCESS;
-  ChannelBegin(channel, count);
+  ChannelBegin(channel, TreeTraffic(channel->size, count));
   PetscCallMPI(MPI_Reduce(channel->rank ? values : MPI_IN_PLACE, channel->rank ? NULL : values,
                           count, MPI_DOUBLE, MPI_SUM, 0, channel->comm));
   ChannelEnd(channel);
@@ -102,7 +118,7 @@ static PetscErrorCode ReduceRecord(Channel *channel, void *record, size_t bytes,
   const int length = (int)(bytes / sizeof(double));
   /* One item of a whole-record type, so that MPI never splits it. */
   MPI_Datatype type = MPI_DATATYPE_NULL;
-  ChannelBegin(channel, length);
+  ChannelBegin(channel, (everywhere ? SumTraffic : TreeTraffic)(channel->size, length));
   PetscCallMPI(MPI_Type_contiguous(length, MPI_DOUBLE, &type));
   PetscCallMPI(MPI_Type_commit(&type));
   if (everywhere) {
@@ -127,7 +143,7 @@ PetscErrorCode ChannelMaxAndSumAtRoot(Channel *channel, void *record, size_t byt
 
 PetscErrorCode ChannelBroadcast(Channel *channel, void *data, size_t bytes) {
   if (channel->size == 1) return PETSC_SUCCESS;
-  ChannelBegin(channel, (double)bytes / sizeof(double));
+  ChannelBegin(channel, TreeTraffic(channel->size, (double)bytes / sizeof(double)));
   PetscCallMPI(MPI_Bcast(data, (int)bytes, MPI_BYTE, 0, channel->comm));
   ChannelEnd(channel);
   return PETSC_SUCCESS;

@@ -3,8 +3,18 @@
 #pragma once
 
 #include "base/compat.h"
+#include "base/traffic.h"
 
 typedef enum { PHASE_VECTOR, PHASE_SWEEP, PHASE_SEARCH, PHASE_COMMUNICATION, PHASES } Phase;
+
+/* Messages between all ranks, between neighbours, and within a preconditioner. */
+typedef enum { AMONG_ALL, AMONG_NEIGHBOURS, IN_MULTIGRID, PATTERNS } Pattern;
+
+/* Only doubles, for a sum over the ranks. */
+typedef struct {
+  double count;
+  Traffic sent;
+} Rounds;
 
 typedef struct {
   MPI_Comm comm;
@@ -13,7 +23,8 @@ typedef struct {
   Phase phase, interrupted;
   PetscLogEvent events[PHASES];
   double since, seconds[PHASES];
-  double collectives, bytes;
+  Rounds rounds[PATTERNS];
+  double collectives;
   double collectivesAcross; /* within a row of a grid, which the others do not include */
   double products, passes;  /* with A or its transpose, and readings of A; these are never reset */
   double gramColumns;       /* nor are the columns of A that went into or out of Gram matrices */
@@ -40,9 +51,13 @@ typedef struct {
 PhaseVisit PhaseBegin(Channel *channel, Phase phase);
 void PhaseEnd(const PhaseVisit *visit);
 
-/* These bracket one collective exchange in which this rank sends or receives `values` doubles. */
-void ChannelBegin(Channel *channel, double values);
-void ChannelBeginAcross(Channel *channel, double values);
+/* Counts messages that another library sends. */
+void ChannelCount(Channel *channel, Pattern pattern, Rounds rounds);
+
+/* These bracket one collective exchange. */
+void ChannelBegin(Channel *channel, Traffic traffic);
+void ChannelBeginHalo(Channel *channel, Traffic traffic);
+void ChannelBeginAcross(Channel *channel, Traffic traffic);
 void ChannelEnd(Channel *channel);
 
 /* All collective, and in place. */

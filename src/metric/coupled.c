@@ -26,7 +26,7 @@ static PetscErrorCode ApplyOnFace(void *context, const double *v, double *out) {
 }
 
 PetscErrorCode CoupledInvert(Coupled *c, const double *v, double *out) {
-  return c->sparse.matrix ? PreconditionerApply(&c->sparse, v, out)
+  return c->sparse.matrix ? PreconditionerApply(&c->sparse, c->base.model->channel, v, out)
                           : CyclicSolve(&c->factor, v, out);
 }
 

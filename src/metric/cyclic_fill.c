@@ -40,12 +40,13 @@ static PetscErrorCode Pack(Operator *op, const double *weights, const ColumnPane
 static PetscErrorCode Share(Cyclic *matrix, int owner, Panel *panel) {
   Channel *channel = matrix->model->channel;
   if (channel->size == 1) return PETSC_SUCCESS;
-  ChannelBegin(channel, 0);
+  ChannelBegin(channel, TreeTraffic(channel->size, (double)sizeof panel->header / sizeof(double)));
   PetscCallMPI(MPI_Bcast(&panel->header, sizeof panel->header, MPI_BYTE, owner, channel->comm));
   const int count = (int)panel->header.starts[panel->header.count];
   PetscCallMPI(MPI_Bcast(panel->values, count, MPI_DOUBLE, owner, channel->comm));
   if (panel->columns)
     PetscCallMPI(MPI_Bcast(panel->columns, count, MPIU_INT, owner, channel->comm));
+  ChannelCount(channel, AMONG_ALL, (Rounds){1, TreeTraffic(channel->size, count)});
   ChannelEnd(channel);
   return PETSC_SUCCESS;
 }

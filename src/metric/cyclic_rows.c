@@ -25,7 +25,7 @@ static PetscErrorCode Share(const Panels *p, const double *own, int width) {
     p->starts[rank] = (int)range[rank] * width;
     p->counts[rank] = (int)(range[rank + 1] - range[rank]) * width;
   }
-  ChannelBegin(channel, (double)p->matrix->order * width);
+  ChannelBegin(channel, GatherTraffic(channel->size, (double)p->matrix->order * width));
   PetscCallMPI(MPI_Allgatherv(own, p->counts[channel->rank], MPI_DOUBLE, p->whole, p->counts,
                               p->starts, MPI_DOUBLE, channel->comm));
   ChannelEnd(channel);

@@ -136,7 +136,7 @@ static PetscErrorCode SweepFew(Screen *screen, const Support *support, Sweep swe
   PetscCall(FitSlopes(screen, c, &error));
   if (!isfinite(error)) return PETSC_SUCCESS;
   const int own = Sift(screen, support, c, error, margin, sweep.out[0]);
-  ChannelBegin(channel, channel->size);
+  ChannelBegin(channel, GatherTraffic(channel->size, channel->size / 2.0));
   PetscCallMPI(MPI_Allgather(&own, 1, MPI_INT, screen->counts, 1, MPI_INT, channel->comm));
   ChannelEnd(channel);
   for (int rank = 0; rank < channel->size; total += screen->counts[rank++])

@@ -335,7 +335,7 @@ static PetscErrorCode Grow(WorkingSet *set) {
   PetscCall(ModelScratch(model, &pool, (size_t)most * (size_t)channel->size, &all));
   for (int k = FindBest(set, most, own); k < most; k++) own[k] = (Ranked){-INFINITY, -1};
   const int bytes = most * (int)sizeof *own;
-  ChannelBegin(channel, 2.0 * most * channel->size);
+  ChannelBegin(channel, GatherTraffic(channel->size, 2.0 * most * channel->size));
   PetscCallMPI(MPI_Allgather(own, bytes, MPI_BYTE, all, bytes, MPI_BYTE, channel->comm));
   ChannelEnd(channel);
   SelectBest(all, most * channel->size, most);

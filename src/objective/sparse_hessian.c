@@ -1,6 +1,7 @@
 #include "objective/sparse_hessian.h"
 
 #include "base/simd.h"
+#include "operator/exchange.h"
 #include "operator/vector.h"
 #include "operator/wrappers/chain.h"
 
@@ -73,6 +74,7 @@ PetscErrorCode SparseHessianAssemble(SparseHessian *h, bool linearised) {
   }
   if (h->extra) PetscCall(Add(h, first, 1, h->extra));
   if (!h->sum) return PETSC_SUCCESS;
+  if (first) PetscCall(MatTraffic(h->sum, &h->halo));
   return first ? CompletePattern(h) : ReadDiagonal(h);
 }
 
@@ -149,6 +151,7 @@ PetscErrorCode SparseHessianInvert(SparseHessian *h, const double *added, const 
 PetscErrorCode SparseHessianMultiply(const SparseHessian *h, const double *v, double *out) {
   PetscCall(WriteVec(v, h->in));
   PetscCall(MatMult(h->sum, h->in, h->out));
+  ChannelCount(h->model->channel, AMONG_NEIGHBOURS, (Rounds){1, h->halo});
   return ReadVec(h->out, out);
 }
 
@@ -157,7 +160,7 @@ PetscErrorCode SparseHessianSolve(const SparseHessian *h, const double *free, co
   const PetscInt n = h->model->columns;
   const double factor = 1 / h->scale;
   for (PetscInt j = 0; j < n; j++) out[j] = free[j] > 0 ? v[j] : 0;
-  PetscCall(PreconditionerApply(&h->inverse, out, out));
+  PetscCall(PreconditionerApply(&h->inverse, h->model->channel, out, out));
   for (PetscInt j = 0; j < n; j++) out[j] = free[j] > 0 ? factor * out[j] : 0;
   return PETSC_SUCCESS;
 }

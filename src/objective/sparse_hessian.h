@@ -16,6 +16,7 @@ typedef struct {
   double weights[MOST_TERMS + 1]; /* and with what weight */
   double *diagonal;               /* of S */
   Vec in, out;
+  Traffic halo;
 
   /* What the inverse was made from. */
   Mat onFree;

@@ -98,6 +98,7 @@ struct Operator {
   double entries;      /* local multiply-adds in a product */
   double
       exchanged; /* entries that a product fetches from other ranks or adds to theirs; 0 if dense */
+  Traffic halo;  /* of a product's exchange with its neighbours, if it has one */
   Traits traits;
   double *columnNorms; /* NULL, or a user's, for a plain Mat without entries */
   Entry negative;      /* this rank's first negative entry */

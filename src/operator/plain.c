@@ -1,5 +1,6 @@
 /* Any Mat, through MatMult and MatMultTranspose. */
 #include "base/random.h"
+#include "operator/exchange.h"
 #include "operator/operator.h"
 #include "operator/vector.h"
 
@@ -103,6 +104,8 @@ static PetscErrorCode PlainSweep(Operator *op, Channel *channel, const Sweep *sw
   Plain *plain = (Plain *)op;
   plain->failure = PETSC_SUCCESS;
   PetscCall(SweepInTwo(op, channel, sweep, &plain->parts));
+  const double products = (sweep->x != NULL) + sweep->outputs;
+  ChannelCount(channel, AMONG_NEIGHBOURS, (Rounds){products, TrafficTimes(products, op->halo)});
   /* A user's own product may fail on some ranks only. */
   return op->kind->getRow ? plain->failure
                           : FaultShareCode(channel->comm, plain->failure, "a product with A");
@@ -151,16 +154,6 @@ static PetscErrorCode InspectEntries(Operator *op) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode CountGhosts(Mat A, Operator *op) {
-  PetscBool spread = PETSC_FALSE;
-  PetscInt count = 0;
-  const PetscInt *ghosts = NULL;
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMPIAIJ, &spread));
-  if (spread) PetscCall(MatGetGhosts(A, &count, &ghosts));
-  op->exchanged = (double)count;
-  return PETSC_SUCCESS;
-}
-
 static PetscErrorCode Create(Mat A, Operator **op) {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
   PetscLayout rows = NULL;
@@ -185,7 +178,8 @@ static PetscErrorCode Create(Mat A, Operator **op) {
     PetscCall(VecCreateMPIWithArray(comm, 1, rows->n, rows->N, NULL, &plain->left));
     PetscCall(VecCreateMPIWithArray(comm, 1, columns->n, columns->N, NULL, &plain->right));
   }
-  PetscCall(CountGhosts(A, *op));
+  PetscCall(MatTraffic(A, &(*op)->halo));
+  (*op)->exchanged = (*op)->halo.values;
   if (dense || sparse) Together(comm, InspectEntries(*op));
   return PETSC_SUCCESS;
 }

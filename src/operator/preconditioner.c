@@ -2,6 +2,7 @@
 
 #include "base/capacity.h"
 #include "base/fault.h"
+#include "operator/exchange.h"
 #include "operator/vector.h"
 
 /* The analysis has the whole pattern on one rank. */
@@ -115,17 +116,47 @@ static PetscErrorCode TakeGiven(Preconditioner *p) {
   return hasMatrix ? PETSC_SUCCESS : PCSetOperators(p->pc, p->matrix, p->matrix);
 }
 
+static PetscErrorCode IsFirstOrder(const Preconditioner *p, bool *is) {
+  MatInfo info;
+  PetscInt order = 0;
+  PetscCall(MatGetInfo(p->matrix, MAT_GLOBAL_SUM, &info));
+  PetscCall(MatGetSize(p->matrix, &order, NULL));
+  *is = info.nz_used <= mostFirstOrder * (double)order;
+  return PETSC_SUCCESS;
+}
+
+/* Neither hypre nor MUMPS shows its messages. A cycle exchanges about four times on each level,
+ * with somewhat more neighbours than the matrix has, and a factor takes the vector to rank 0 and
+ * back. The constants are from counts on meshes in two and three dimensions. */
+static PetscErrorCode EstimateMessages(Preconditioner *p) {
+  static const struct {
+    double coarsening, halos; /* from one level to the next; and in a cycle, over the matrix's */
+  } cycles[] = {{4.3, 12}, {13, 3.8}};
+  static const double coarsest = 9, exchanges = 4, moreNeighbours = 1.3;
+  PetscLayout rows = NULL;
+  Traffic halo;
+  bool light = false;
+  PetscCall(MatGetLayouts(p->matrix, &rows, NULL));
+  PetscCall(MatTraffic(p->matrix, &halo));
+  PetscCall(IsFirstOrder(p, &light));
+  const double levels =
+      1 + log(fmax((double)rows->N / coarsest, 1)) / log(cycles[light].coarsening);
+  const double neighbours = fmin(moreNeighbours * halo.messages, rows->size - 1);
+  p->messages = (Rounds){exchanges * levels,
+                         {cycles[light].halos * halo.values, exchanges * levels * neighbours}};
+  if (p->factor)
+    p->messages = (Rounds){2, TrafficTimes(2, TreeTraffic(rows->size, (double)rows->n))};
+  return PETSC_SUCCESS;
+}
+
 /* PETSc sets these only from options, so they come from a database of their own. */
 static PetscErrorCode TuneHypre(Preconditioner *p) {
   __attribute__((cleanup(PetscOptionsDestroy))) PetscOptions options = NULL;
-  MatInfo info;
-  PetscCall(MatGetInfo(p->matrix, MAT_GLOBAL_SUM, &info));
-  PetscInt order = 0;
-  PetscCall(MatGetSize(p->matrix, &order, NULL));
+  bool light = false;
+  PetscCall(IsFirstOrder(p, &light));
   PetscCall(PetscOptionsCreate(&options));
   PetscCall(PetscOptionsSetValue(options, "-pc_hypre_boomeramg_coarsen_type", "HMIS"));
-  PetscCall(PetscOptionsInsertString(
-      options, info.nz_used <= mostFirstOrder * (double)order ? lightCycle : fullCycle));
+  PetscCall(PetscOptionsInsertString(options, light ? lightCycle : fullCycle));
   PetscCall(PetscObjectSetOptions((PetscObject)p->pc, options));
   const PetscErrorCode code = PCSetFromOptions(p->pc);
   PetscCall(PetscObjectSetOptions((PetscObject)p->pc, NULL));
@@ -162,6 +193,7 @@ PetscErrorCode PreconditionerChoose(Preconditioner *p, Mat matrix) {
   if (p->given) return TakeGiven(p);
   if (p->prefix) PetscCall(PetscOptionsHasName(NULL, p->prefix, "-pc_type", &p->named));
   if (!p->named) PetscCall(TryFactor(p));
+  PetscCall(EstimateMessages(p));
   return p->factor ? PETSC_SUCCESS : CreateMultigrid(p);
 }
 
@@ -202,7 +234,9 @@ PetscErrorCode PreconditionerSetUp(Preconditioner *p) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode PreconditionerApply(const Preconditioner *p, const double *in, double *out) {
+PetscErrorCode PreconditionerApply(const Preconditioner *p, Channel *channel, const double *in,
+                                   double *out) {
+  ChannelCount(channel, IN_MULTIGRID, p->messages);
   PetscCall(WriteVec(in, p->in));
   PetscCall(p->factor ? MatSolve(p->factor, p->in, p->out) : PCApply(p->pc, p->in, p->out));
   return ReadVec(p->out, out);

@@ -2,7 +2,7 @@
  * multigrid, or a Cholesky factor where that pays. All calls are collective. */
 #pragma once
 
-#include "base/compat.h"
+#include "base/channel.h"
 
 #include <petscpc.h>
 
@@ -17,8 +17,9 @@ typedef struct {
   PC pc;
   PetscBool named; /* the options give its type */
   Vec in, out;
-  bool lent;  /* the given PC has this matrix, and must not keep it */
-  bool ready; /* the last set-up succeeded */
+  Rounds messages; /* of one use, estimated */
+  bool lent;       /* the given PC has this matrix, and must not keep it */
+  bool ready;      /* the last set-up succeeded */
 } Preconditioner;
 
 /* Chooses by the AIJ matrix's pattern, and keeps a reference to it. */
@@ -26,5 +27,6 @@ PetscErrorCode PreconditionerChoose(Preconditioner *p, Mat matrix);
 /* For that matrix's present values. One that rounding has made indefinite is no error. */
 PetscErrorCode PreconditionerSetUp(Preconditioner *p);
 /* `out` may be `in`. */
-PetscErrorCode PreconditionerApply(const Preconditioner *p, const double *in, double *out);
+PetscErrorCode PreconditionerApply(const Preconditioner *p, Channel *channel, const double *in,
+                                   double *out);
 PetscErrorCode PreconditionerDestroy(Preconditioner *p);

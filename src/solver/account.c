@@ -70,6 +70,41 @@ static PetscErrorCode MeasureSolution(Solver *solver) {
   return MeasureTerms(solver);
 }
 
+/* The median leaves out the steps that build a metric or prove a gap. */
+static PetscErrorCode FindUsualSeconds(const Solver *solver, double *median) {
+  double seconds[TIMED_STEPS];
+  const PetscInt count = PetscMin(solver->timedSteps, TIMED_STEPS);
+  CopyReals(seconds, solver->stepSeconds, count);
+  PetscCall(PetscSortReal(count, seconds));
+  *median = count ? seconds[count / 2] : NAN;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode MeasureTraffic(Solver *solver, const Channel *account) {
+  AbpgStatus *status = solver->status;
+  AbpgMessages *kinds[PATTERNS] = {[AMONG_ALL] = &status->traffic.sums,
+                                   [AMONG_NEIGHBOURS] = &status->traffic.halos,
+                                   [IN_MULTIGRID] = &status->traffic.multigrid};
+  struct {
+    Rounds rounds[PATTERNS];
+    double median;
+  } sums;
+  const double ranks = account->size;
+  memcpy(sums.rounds, account->rounds, sizeof sums.rounds);
+  PetscCall(FindUsualSeconds(solver, &sums.median));
+  PetscCall(ChannelSum(&solver->channel, (double *)&sums, sizeof sums / sizeof(double)));
+  status->medianSeconds = sums.median / ranks;
+  status->bytes = status->messages = 0;
+  for (int k = 0; k < PATTERNS; k++) {
+    const Rounds sum = sums.rounds[k];
+    *kinds[k] = (AbpgMessages){sum.count / ranks, sum.sent.messages / ranks,
+                               sizeof(double) * sum.sent.values / ranks};
+    status->bytes += kinds[k]->bytes;
+    status->messages += kinds[k]->messages;
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode MeasurePhases(Solver *solver) {
   Channel *channel = &solver->channel;
   AbpgStatus *status = solver->status;
@@ -81,15 +116,14 @@ static PetscErrorCode MeasurePhases(Solver *solver) {
   const Channel account = *channel;
   for (int phase = 0; phase < PHASES; phase++) {
     const double seconds = account.seconds[phase];
-    double record[RECORD_MAXIMA + 1] = {-seconds, seconds, account.collectives, account.bytes,
-                                        seconds};
+    double record[RECORD_MAXIMA + 1] = {-seconds, seconds, account.collectives,
+                                        account.collectivesAcross, seconds};
     PetscCall(ChannelMaxAndSum(channel, record, sizeof record));
     *spreads[phase] = (AbpgSpread){-record[0], record[RECORD_MAXIMA] / channel->size, record[1]};
     status->collectives = record[2];
-    status->bytes = record[3];
+    status->rowCollectives = record[3];
   }
-  status->rowCollectives = account.collectivesAcross;
-  return ChannelMax(channel, &status->rowCollectives, 1);
+  return MeasureTraffic(solver, &account);
 }
 
 PetscErrorCode SolverMeasure(Solver *solver) {

@@ -268,9 +268,11 @@ PetscErrorCode SolverRun(Solver *solver) {
   if (solver->stale) PetscCall(SolverRefresh(solver));
   PetscCall(Assess(solver, !solver->certificate.hasGap));
   PetscCall(Conclude(solver, status->resumedAt < 0));
-  while (!status->reason) {
+  for (solver->timedSteps = 0; !status->reason; solver->timedSteps++) {
+    const double start = MPI_Wtime();
     PetscCall(Advance(solver));
     PetscCall(Conclude(solver, !solver->stalled));
+    solver->stepSeconds[solver->timedSteps % TIMED_STEPS] = MPI_Wtime() - start;
   }
   PetscCall(Finish(solver));
   solver->run->iterations += (double)(status->iterations - PetscMax(status->resumedAt, 0));

@@ -78,7 +78,7 @@ typedef struct {
   double strictness;          /* a factor on the error that an update allows */
 } Multipliers;
 
-enum { MOST_KEPT = 40 };
+enum { MOST_KEPT = 40, TIMED_STEPS = 63 };
 
 /* What the solvers of one AbpgSolve share. */
 typedef struct {
@@ -135,6 +135,8 @@ struct Solver {
   double *best, bestObjective; /* for methods that may rise */
   double *truth;
   double iterating;
+  double stepSeconds[TIMED_STEPS]; /* of the latest steps, in a ring */
+  PetscInt timedSteps;
   int keptCount;
   Kept kept[MOST_KEPT];
 };

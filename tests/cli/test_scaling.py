@@ -15,32 +15,39 @@ EXPECTING_3 = ["sh", "-c", '"$@"; [ $? = 3 ]', "sh"]
 
 
 def monitored(abpg, words, ranks, iterations):
-    """The mean bytes that a rank sends, the rounds of rank 0, and those across its row."""
+    """The mean bytes that a rank sends, the rounds of rank 0, those across its row, and the mean
+    messages; then the report's bytes and messages."""
     if not OPEN_MPI:
         pytest.skip("only Open MPI counts its messages")
     if not os.path.exists("sends.so"):
         os.symlink(BUILD / "tests/libplain_sends.so", "sends.so")
     name = f"{ranks}-{iterations}"
-    abpg.run("solve", *words.split(), "-l2", 1e-6, "-abpg_rtol", 1e-15, "-abpg_max_it", iterations,
-             "-abpg_metric", "diagonal", "-report", f"{ranks}.json", ranks=ranks,
+    abpg.run("solve", "-l2", 1e-6, "-abpg_rtol", 1e-15, "-abpg_max_it", iterations,
+             "-abpg_metric", "diagonal", "-partition", "none", *words.split(),
+             "-report", f"{ranks}.json", ranks=ranks,
              through=EXPECTING_3,
              env=dict(os.environ, LD_PRELOAD="./sends.so", ASAN_OPTIONS="verify_asan_link_order=0",
                       OMPI_MCA_pml="ob1,monitoring", OMPI_MCA_pml_monitoring_enable="2",
                       OMPI_MCA_pml_monitoring_enable_output="3",
                       OMPI_MCA_pml_monitoring_filename=name))
     texts = [Path(f"{name}.{rank}.prof").read_text() for rank in range(ranks)]
-    sent = re.findall(r"^[EI]\t\d+\t\d+\t(\d+) bytes", "".join(texts), re.M)
+    sent = re.findall(r"^[EI]\t\d+\t\d+\t(\d+) bytes\t(\d+) msgs", "".join(texts), re.M)
+    sent = np.array(sent, float).sum(axis=0) / ranks
+    told = abpg.json(f"{ranks}.json")["per_iteration"]
     calls = np.zeros(2)
     for members, counts in re.findall(r"^D\t.*procs: (.*)\n((?:\w2\w\t.*\n)+)", texts[0], re.M):
         across = members.startswith("0,1") and members.count(",") + 1 < ranks
         calls[int(across)] += sum(map(int, re.findall(r"(\d+) msgs", counts)))
     calls[0] += max(map(int, re.findall(r"^E\t.*\t(\d+) msgs", texts[0], re.M)), default=0)
-    return np.array([sum(map(int, sent)) / ranks, *calls])
+    return np.array([sent[0], *calls, sent[1], iterations * told["bytes"],
+                     iterations * told["messages"]])
 
 
 def an_iteration(abpg, words, ranks):
     early, late = (monitored(abpg, words, ranks, count) for count in STEPS)
-    return (late - early) / (STEPS[1] - STEPS[0])
+    sent, rounds, across, messages, *told = (late - early) / (STEPS[1] - STEPS[0])
+    close(np.array(told) / [sent, messages], np.ones(2), 0.2)
+    return sent, rounds, across
 
 
 def projection(abpg, *words):
@@ -71,6 +78,12 @@ def test_a_run_on_4_ranks_foretells_the_traffic_on_12(abpg, words):
     sent, rounds, _ = an_iteration(abpg, words, 12)
     assert rounds == model["rounds"] == 5
     close(model["bytes"][0], sent, 0.25)
+
+
+def test_the_report_counts_the_messages_of_the_prior_metric(abpg):
+    an_iteration(abpg, "-generate rays -n 32768 -abpg_metric prior -abpg_rtol 0", 8)
+    traffic = abpg.json("8.json")["traffic"]
+    assert 6 <= traffic["halos"]["rounds"] < 7 < traffic["multigrid"]["rounds"]
 
 
 def test_the_default_method_takes_4_rounds_with_the_lp_penalty(abpg):

@@ -64,6 +64,11 @@ static json_t *Spread(AbpgSpread spread) {
   return json_pack("{sf sf sf}", "min", spread.least, "mean", spread.mean, "max", spread.most);
 }
 
+static json_t *Messages(AbpgMessages all, double steps) {
+  return json_pack("{so so so}", "rounds", Real(all.rounds / steps), "messages",
+                   Real(all.messages / steps), "bytes", Real(all.bytes / steps));
+}
+
 static json_t *PathPoints(const Job *job) {
   json_t *points = job->result.pathPenalty ? json_array() : json_null();
   const AbpgPathPoint *point = NULL;
@@ -161,9 +166,13 @@ static json_t *Build(const Job *job, double peakBytes) {
                            Spread(r->vectorSeconds), "line_search", Spread(r->searchSeconds),
                            "communication", Spread(r->communicationSeconds))},
       {"per_iteration",
-       json_pack("{so so so so}", "seconds", Real(r->solveSeconds / steps), "collectives",
+       json_pack("{so so so so so so}", "seconds", Real(r->solveSeconds / steps), "median_seconds",
+                 Real(r->medianSeconds), "messages", Real(r->messages / steps), "collectives",
                  Real(r->collectives / steps), "bytes", Real(r->bytes / steps), "row_collectives",
                  Real(r->rowCollectives / steps))},
+      {"traffic", json_pack("{so so so}", "sums", Messages(r->traffic.sums, steps), "halos",
+                            Messages(r->traffic.halos, steps), "multigrid",
+                            Messages(r->traffic.multigrid, steps))},
       {"path", PathPoints(job)},
       {"options", Options(job)},
   };

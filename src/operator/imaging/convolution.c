@@ -6,6 +6,7 @@
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "base/simd.h"
+#include "operator/exchange.h"
 #include "operator/imaging/extension.h"
 #include "operator/imaging/window.h"
 #include "operator/operator.h"
@@ -49,7 +50,7 @@ static PetscErrorCode Forward(Operator *op, Channel *channel, const double *x, d
   Convolution *c = (Convolution *)op;
   const double *in = c->extended;
   if (c->graph) {
-    ChannelBegin(channel, op->exchanged);
+    ChannelBeginHalo(channel, op->halo);
     PetscCall(PetscSFBcastBegin(c->graph, MPIU_REAL, x, c->extended, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(c->graph, MPIU_REAL, x, c->extended, MPI_REPLACE));
     ChannelEnd(channel);
@@ -68,7 +69,7 @@ static PetscErrorCode Backward(Operator *op, Channel *channel, const double *u, 
                   c->graph ? c->extended : WindowTarget(&c->window, out)));
   if (!c->graph) return WindowSum(&c->window, channel, out);
   FillReals(out, 0, op->columns);
-  ChannelBegin(channel, op->exchanged);
+  ChannelBeginHalo(channel, op->halo);
   PetscCall(PetscSFReduceBegin(c->graph, MPIU_REAL, c->extended, out, MPIU_SUM));
   PetscCall(PetscSFReduceEnd(c->graph, MPIU_REAL, c->extended, out, MPIU_SUM));
   ChannelEnd(channel);
@@ -190,8 +191,9 @@ static PetscErrorCode SetUpInput(Convolution *c, const Blur *blur, Span outputs,
   for (int k = 0; k < 3; k++) corner[k] = (k == axis ? planes.first : 0) - s->psf[k] / 2;
   op->exchanged = op->channel.size > 1 ? (double)((planes.count - outputs.count) * plane) : 0;
   PetscCall(OperatorNew(op, count, &c->extended));
-  return ExtensionCreate(op->columnLayout, blur->scene, blur->periodic, corner, local->in,
-                         (Span){0, count}, &c->graph);
+  PetscCall(ExtensionCreate(op->columnLayout, blur->scene, blur->periodic, corner, local->in,
+                            (Span){0, count}, &c->graph));
+  return GraphTraffic(c->graph, &op->halo);
 }
 
 static Blur Describe(AbpgShape image, AbpgShape psf, AbpgBoundary boundary, int ranks) {

@@ -171,8 +171,8 @@ static PetscErrorCode Transpose(const Fourier *f, Channel *channel, int64_t plan
   }
   PetscCallMPI(MPI_Type_contiguous(2 * BLOCK, SINGLE ? MPI_FLOAT : MPI_DOUBLE, &block));
   PetscCallMPI(MPI_Type_commit(&block));
-  ChannelBegin(channel,
-               (double)sizeof(Block) / sizeof(double) * (double)(own[0] * (f->blocks - own[1])));
+  ChannelBegin(channel, TransposeTraffic(f->ranks, (double)sizeof(Block) / sizeof(double) *
+                                                       (double)(own[0] * (f->blocks - own[1]))));
   PetscCallMPI(MPI_Alltoallv(buffers[back], f->counts[back], f->starts[back], block, buffers[!back],
                              f->counts[!back], f->starts[!back], block, f->comm));
   ChannelEnd(channel);

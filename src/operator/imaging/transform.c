@@ -95,7 +95,10 @@ static void Pack(const Transform *t, bool back) {
 static PetscErrorCode Transpose(const Transform *t, Channel *channel, bool back) {
   double *buffers[2] = {t->in, t->across};
   if (!back) Pack(t, false);
-  ChannelBeginAcross(channel, 2 * (double)(Share(t->planes, t->rank, t->ranks) * t->plane));
+  ChannelBeginAcross(
+      channel,
+      TransposeTraffic(t->ranks, 2 * (1 - 1.0 / t->ranks) *
+                                     (double)(Share(t->planes, t->rank, t->ranks) * t->plane)));
   PetscCallMPI(MPI_Alltoallv(buffers[back], t->counts[back], t->starts[back], MPI_C_DOUBLE_COMPLEX,
                              buffers[!back], t->counts[!back], t->starts[!back],
                              MPI_C_DOUBLE_COMPLEX, t->comm));

@@ -65,7 +65,7 @@ static PetscErrorCode Receive(Window *w, double *values, Neighbour from, int *po
 
 static PetscErrorCode Wait(Window *w, Channel *channel, int posted) {
   if (channel->size == 1) return PETSC_SUCCESS;
-  ChannelBegin(channel, w->remote);
+  ChannelBeginHalo(channel, (Traffic){w->remote, w->ownerCount});
   PetscCallMPI(MPI_Waitall(posted, w->requests, MPI_STATUSES_IGNORE));
   ChannelEnd(channel);
   return PETSC_SUCCESS;

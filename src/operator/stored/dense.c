@@ -59,7 +59,7 @@ static PetscErrorCode Scatter(Dense *dense, Channel *channel, double *sums, Atta
   memcpy(dense->counts, grid->counts, (size_t)grid->shape.rows * sizeof(int));
   dense->counts[0] += attached;
   if (attachment) CopyReals(sums - attached, attachment->values, attached);
-  ChannelBegin(channel, (double)grid->width + attached);
+  ChannelBegin(channel, GatherTraffic((double)grid->shape.rows, (double)grid->width + attached));
   PetscCallMPI(MPI_Reduce_scatter(sums - attached, dense->x - own, dense->counts, MPI_DOUBLE,
                                   MPI_SUM, GridDown(grid, channel)));
   ChannelEnd(channel);
@@ -71,7 +71,7 @@ static PetscErrorCode Scatter(Dense *dense, Channel *channel, double *sums, Atta
 static PetscErrorCode Deliver(const Grid *grid, Channel *channel, Attachment *attachment) {
   attachment->delivered = true;
   if (grid->row || grid->shape.columns == 1) return PETSC_SUCCESS;
-  ChannelBeginAcross(channel, attachment->count);
+  ChannelBeginAcross(channel, TreeTraffic((double)grid->shape.columns, attachment->count));
   PetscCallMPI(MPI_Reduce(grid->column ? attachment->values : MPI_IN_PLACE,
                           grid->column ? NULL : attachment->values, attachment->count, MPI_DOUBLE,
                           MPI_SUM, 0, grid->across));
@@ -92,7 +92,7 @@ static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sw
                  .addRows = dense->entries,
                  .pairs = sweep->pairs};
   if (shared && sweep->x) {
-    ChannelBegin(channel, (double)grid->width);
+    ChannelBegin(channel, GatherTraffic((double)grid->shape.rows, (double)grid->width));
     PetscCallMPI(MPI_Allgatherv(sweep->x, (int)op->columns, MPI_DOUBLE, dense->x, grid->counts,
                                 grid->starts, MPI_DOUBLE, GridDown(grid, channel)));
     ChannelEnd(channel);

@@ -46,7 +46,8 @@ PetscErrorCode GridSweepPanels(const Dense *dense, Channel *channel, Strip strip
       CopyReals(message + (k + 1) * length, c[k], (PetscInt)length);
       FillReals(c[k], 0, (PetscInt)length);
     }
-    ChannelBeginAcross(channel, (double)((1 + outputs) * length));
+    ChannelBeginAcross(channel,
+                       SumTraffic((double)grid->shape.columns, (double)((1 + outputs) * length)));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, message, (int)((1 + outputs) * length), MPI_DOUBLE,
                                MPI_SUM, grid->across));
     ChannelEnd(channel);
@@ -115,7 +116,7 @@ PetscErrorCode GridGather(Operator *op, Channel *channel, Span rows, int count,
     gotAt[c] = c ? gotAt[c - 1] + got[c - 1] : 0;
     DenseCopyColumns(dense, theirs, held, dense->picked, packed + sentAt[c]);
   }
-  ChannelBeginAcross(channel, (double)own * count);
+  ChannelBeginAcross(channel, TransposeTraffic((double)grid->shape.columns, (double)own * count));
   PetscCallMPI(MPI_Alltoallv(packed, sent, sentAt, MPI_DOUBLE, dense->staged, got, gotAt,
                              MPI_DOUBLE, grid->across));
   ChannelEnd(channel);

@@ -207,6 +207,8 @@ PetscErrorCode SparseFinish(Operator *op, const char *origin) {
   if (op->channel.size > 1) Together(op->channel.comm, NumberColumnsLocally(sparse));
   op->exchanged = (double)sparse->exchange.count;
   sparse->scattered = IsScattered(sparse);
-  return ExchangeCreate(op->columnLayout, sparse->exchange.count, sparse->ghosts, &op->pool,
-                        &sparse->exchange);
+  PetscCall(ExchangeCreate(op->columnLayout, sparse->exchange.count, sparse->ghosts, &op->pool,
+                           &sparse->exchange));
+  op->halo = sparse->exchange.traffic;
+  return PETSC_SUCCESS;
 }

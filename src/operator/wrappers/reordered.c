@@ -1,9 +1,10 @@
 /* Columns sorted by label. Only vectors move: A stays where it is. */
+#include "operator/exchange.h"
 #include "operator/wrappers/wrapper.h"
 
 PetscErrorCode ReorderedFromInner(Reordered *op, Channel *channel, const double *inner,
                                   double *own) {
-  ChannelBegin(channel, (double)op->base.base.columns);
+  ChannelBeginHalo(channel, op->traffic);
   PetscCall(PetscSFBcastBegin(op->graph, MPIU_REAL, inner, own, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(op->graph, MPIU_REAL, inner, own, MPI_REPLACE));
   ChannelEnd(channel);
@@ -11,7 +12,7 @@ PetscErrorCode ReorderedFromInner(Reordered *op, Channel *channel, const double 
 }
 
 PetscErrorCode ReorderedToInner(Reordered *op, Channel *channel, const double *own, double *inner) {
-  ChannelBegin(channel, (double)op->base.base.columns);
+  ChannelBeginHalo(channel, op->traffic);
   PetscCall(PetscSFReduceBegin(op->graph, MPIU_REAL, own, inner, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(op->graph, MPIU_REAL, own, inner, MPI_REPLACE));
   ChannelEnd(channel);
@@ -69,7 +70,8 @@ static PetscErrorCode Connect(Reordered *r, const Key *keys, PetscInt labelled) 
   }
   PetscCall(PetscSFCreate(op->channel.comm, &r->graph));
   PetscCall(PetscSFSetGraphLayout(r->graph, from, op->columns, NULL, PETSC_COPY_VALUES, columns));
-  return PetscSFSetUp(r->graph);
+  PetscCall(PetscSFSetUp(r->graph));
+  return GraphTraffic(r->graph, &r->traffic);
 }
 
 PetscErrorCode ReorderedCreate(Operator *inner, const double *labels, PetscInt labelled,

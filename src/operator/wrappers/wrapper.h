@@ -44,6 +44,7 @@ PetscErrorCode StandardisedCreate(Operator *inner, Channel *channel, const doubl
 typedef struct {
   Wrapper base;
   PetscSF graph;
+  Traffic traffic;
   PetscInt blocks;
   PetscInt *starts; /* of each local block, and after the last */
   double *labels;   /* of each local block */
