@@ -30,7 +30,7 @@ typedef struct {
   PetscInt extents[3];
 } AbpgShape;
 
-/* The ranks of a dense matrix, numbered row by row. {0, 0} is the distribution by rows, N x 1, and
+/* The ranks of a stored matrix, numbered row by row. {0, 0} is the distribution by rows, N x 1, and
  * {PETSC_DECIDE, PETSC_DECIDE} the cost model's choice. Vectors are spread alike on any grid. */
 typedef struct {
   PetscInt rows, columns;
@@ -337,6 +337,7 @@ typedef struct {
   PetscReal messages;      /* like `bytes`, those that a rank sends, in the mean over the ranks */
   PetscReal medianSeconds; /* of the latest iterations */
   AbpgTraffic traffic;     /* the same by kind */
+  AbpgGrid grid;           /* on which the products with A ran */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -388,7 +389,7 @@ ABPG_API PetscErrorCode AbpgRegisterTao(void);
 /* A copy of a dense or AIJ Mat, with the same layout, on which an iteration reads A once. */
 ABPG_API PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A);
 
-/* The same of a dense Mat on a grid; and the grid of any Mat. */
+/* The same on a grid; and the grid of any Mat. */
 ABPG_API PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A);
 ABPG_API PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid);
 
@@ -581,7 +582,7 @@ ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], cons
  * must outlive the readings; NULL ends the pairing. */
 ABPG_API PetscErrorCode AbpgFileMatch(AbpgFile file, AbpgFile other);
 
-/* For its matrix. A sparse one takes no grid of several columns. */
+/* For its matrix. A complex sparse one takes no grid of several columns. */
 ABPG_API PetscErrorCode AbpgFileSetGrid(AbpgFile file, AbpgGrid grid);
 
 /* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. With a NULL viewer, the last

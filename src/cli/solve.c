@@ -47,7 +47,7 @@ static const char help[] =
     "  -abpg_rtol TOL         on the relative gap or the residual (1e-6; 0 is off)\n"
     "  -abpg_max_it N, -abpg_max_time SECONDS, -abpg_xtol TOL on the step's norm (off)\n"
     "  -abpg_lambda, -abpg_c1, -abpg_c2, -abpg_mu, -abpg_eta   the paper's parameters\n"
-    "  -grid RxC, -grid auto  a dense A lies on R x C ranks (N x 1)\n"
+    "  -grid RxC, -grid auto  a stored A lies on R x C ranks (N x 1)\n"
     "  -partition auto|none   place a sparse A on the ranks by its pattern, where that pays\n"
     "  -checkpoint FILE [-checkpoint_every SECONDS] [-resume]\n"
     "output:\n"
@@ -106,6 +106,7 @@ static PetscErrorCode Solve(Job *job) {
   PathShow(job, status);
   JobPassWarningsOn(job, status);
   job->result = *status;
+  if (status->partitioned) job->workload.grid = status->grid;
   PetscCall(ImagingMeasureAccuracy(job));
   /* The report's options have the chosen weights. */
   const AbpgTermValue *term = NULL;

@@ -60,7 +60,9 @@ PetscErrorCode StudyProject(const AbpgWorkload *largest, bool weak, const AbpgMa
          "-nodes and -ranks_per_node must be 1 or more, and give at most 1e8 ranks");
   if (!largest) base.ranks = perNode;
   PetscCall(OptionColumns(perNode, &columns));
-  Demand(columns <= 1 || base.length == 0, "-grid_columns is for a dense matrix");
+  Demand(columns <= 1 || base.length == 0 || base.length == base.columns,
+         "-grid_columns is for a stored matrix");
+  if (!columns && base.length > 0 && base.grid.columns <= 1) columns = 1;
   PetscCall(OptionText("-projection", &table));
   Say("A projection of %s scaling, not a measurement:\n", weak ? "weak" : "strong");
   Say("%6s %7s %12s %13s %12s %10s %7s %11s\n", "nodes", "ranks", "grid", "rows", "s/iteration",

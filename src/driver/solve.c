@@ -109,7 +109,10 @@ static PetscErrorCode Solve(Abpg abpg, Run *run, Vec x) {
   status->allSeconds = abpg->path.series.count ? MPI_Wtime() - run->started - status->setupSeconds
                                                : status->solveSeconds;
   PetscCall(SolverExport(solver, &solution));
-  status->partitioned = solver->model.coordinates.partitioned ? PETSC_TRUE : PETSC_FALSE;
+  Mat partitioned = solver->model.coordinates.partitioned;
+  Mat A = abpg->problem.loss.K ? abpg->problem.loss.K : solver->model.emptyMatrix;
+  status->partitioned = partitioned ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(AbpgMatGetGrid(partitioned ? partitioned : A, &status->grid));
   return LayoutWriteVec(solver->model.coordinates.given->columnLayout, solution, x);
 }
 

@@ -46,16 +46,22 @@ PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgG
   Require(comm, recipe->density > 0 && recipe->density <= 1,
           "-density must be above 0 and at most 1");
   Require(comm, recipe->noise >= 0 && isfinite(recipe->noise), "-noise must be 0 or more");
-  if (families[index].generate || recipe->rowNonzeros)
-    PetscCall(GridRequireRows(comm, grid, "this generated matrix"));
+  const bool sparse = recipe->rowNonzeros && !families[index].isComplex &&
+                      (!families[index].generate || families[index].defaults.rowNonzeros);
+  const bool dense = !families[index].generate && !recipe->rowNonzeros;
+  PetscCall(sparse || dense ? GridCheck(comm, grid)
+                            : GridRequireRows(comm, grid, "this generated matrix"));
   AbpgRecipe named = *recipe;
   named.family = families[index].defaults.family;
   const PetscErrorCode code = families[index].generate
                                   ? families[index].generate(comm, &named, instance)
                                   : (families[index].isComplex ? GenerateComplex : GenerateRandom)(
                                         comm, &named, grid, instance);
+  Operator *A = NULL;
   if (code) PetscCall(AbpgInstanceDestroy(instance));
-  return code;
+  if (code || !sparse) return code;
+  PetscCall(OperatorOfMat(instance->A, &A));
+  return SparseSettleGrid(SparseOf(A), grid);
 }
 
 PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe, AbpgInstance *instance) {

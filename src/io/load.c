@@ -94,8 +94,13 @@ PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A) {
   NEW_OPERATOR(copy);
   PetscCall(OperatorAcquire(from, &source));
   MPI_Comm comm = source->channel.comm;
-  Require(comm, source->kind->getRow && !source->sparse,
-          "only a dense Mat that is spread by rows can be put on a grid");
+  Require(comm, source->kind->getRow,
+          "only a Mat whose stored entries are spread by rows can be put on a grid");
+  if (source->sparse) {
+    PetscCall(SparseCopy(source, &copy));
+    PetscCall(SparseSettleGrid((Sparse *)copy, grid));
+    return OperatorToMat(&copy, A);
+  }
   PetscCall(DenseCreate(comm, source->rows, source->columns, source->rowLayout->N,
                         source->columnLayout->N, source->single, grid, &copy));
   Sink sink = SinkOfDense(copy, false);
@@ -137,7 +142,7 @@ static PetscErrorCode LoadSparse(AbpgFile file, const Array *array, Operator **o
   int64_t *lengths = NULL;
   char what[FAULT_LENGTH / 2];
   (void)snprintf(what, sizeof what, "%s: the matrix", source->path);
-  PetscCall(GridRequireRows(comm, file->grid, what));
+  PetscCall(array->pairs ? GridRequireRows(comm, file->grid, what) : GridCheck(comm, file->grid));
   PetscCall(CountRows(comm, source, array, &pool, &rows, &lengths));
   PetscCall(OwnColumns(comm, array, &columns));
   PetscCall(SparseCreate(comm, rows, columns, (PetscInt)array->extents[1] * (1 + array->pairs),
@@ -151,7 +156,8 @@ static PetscErrorCode LoadSparse(AbpgFile file, const Array *array, Operator **o
   Together(comm, CheckFull(source, &sink));
   (*op)->holdsPairs = array->pairs;
   (*op)->keepsMissing = source->options.missing == MISSING_KEEP;
-  return SparseFinish(*op, source->path);
+  PetscCall(SparseFinish(*op, source->path));
+  return array->pairs ? PETSC_SUCCESS : SparseSettleGrid((Sparse *)*op, file->grid);
 }
 
 static PetscErrorCode LoadMatrix(AbpgFile file, const Array *array, Mat *A) {

@@ -2,6 +2,7 @@
 
 #include "base/capacity.h"
 #include "base/shape.h"
+#include "operator/cost.h"
 #include "operator/partition.h"
 #include "operator/stored/sparse_move.h"
 
@@ -106,6 +107,7 @@ static PetscErrorCode Partition(const Problem *problem, Model *model) {
   PetscCall(IterationWork(model, copy, &work[1]));
   if (problem->partition == PARTITION_AUTO && work[1] > (1 - leastSaving) * work[0])
     return PETSC_SUCCESS;
+  PetscCall(SparseSettleGrid((Sparse *)copy, patterns.sparse[0]->grid.asked));
   return OperatorToMat(&copy, &model->coordinates.partitioned);
 }
 

@@ -11,6 +11,9 @@ static const double overlappedShare = 1.0 / 8;
 /* Rows are the simpler grid, so another has to be clearly faster. */
 static const double leastGain = 1.05;
 
+/* A fragment of a row on a grid costs the sweep as much as so many bytes of A. */
+static const double fragmentBytes = 48;
+
 /* The numbers in the search's first round, in its plan, and in the certificate. */
 enum { SEARCH_SUMS = 14, PLAN_NUMBERS = 14, CERTIFICATE_SUMS = 15 };
 
@@ -87,16 +90,42 @@ static double Exchanged(const AbpgWorkload *w) {
   return (window - own) * -expm1(-w->entries / (double)w->ranks / window);
 }
 
-/* An exchange with the neighbours for each product, and the search's own reduction. */
-static void AddExchanges(Account a, const AbpgWorkload *w) {
+static double Peers(const AbpgWorkload *w) {
   const double ranks = (double)w->ranks;
-  const double own = w->length / ranks;
-  const double peers = fmin(fmin(2 * ceil(w->band / 2 / own), ranks - 1), Exchanged(w));
-  const double latency = w->nodes > 1 ? a.machine->latency : a.machine->localLatency;
-  Send(a, 2 * Exchanged(w), fmin(w->band / (2 * a.perNode * own), 1 - 1 / (double)w->nodes));
-  a.cost->communicationSeconds += 2 * latency * (1 + overlappedShare * peers);
-  Send(a, SEARCH_SUMS * (1 - 1 / ranks), Stages(a, 1, ranks, a.perNode));
-  a.cost->rounds += 3;
+  return fmin(fmin(2 * ceil(w->band / 2 / (w->length / ranks)), ranks - 1), Exchanged(w));
+}
+
+/* So many exchanges, in each of which a rank sends this, and a share of it leaves the node. */
+static void Exchanges(Account a, double count, Traffic each, double crossing) {
+  const double latency = crossing > 0 ? a.machine->latency : a.machine->localLatency;
+  Send(a, count * each.values, crossing);
+  a.cost->communicationSeconds += count * latency * (1 + overlappedShare * each.messages);
+  a.cost->rounds += count;
+}
+
+/* Of a sparse product by rows. */
+static void AddExchanges(Account a, const AbpgWorkload *w) {
+  const double own = w->length / (double)w->ranks;
+  Exchanges(a, 2, (Traffic){Exchanged(w), Peers(w)},
+            fmin(w->band / (2 * a.perNode * own), 1 - 1 / (double)w->nodes));
+}
+
+/* On a grid, a rank meets a share of its grid column's x, and has a fragment of a share of its grid
+ * row's rows. Neither is more than its entries, nor the first more than it meets by rows. */
+static void AddGridExchanges(Account a, const AbpgWorkload *w, AbpgGrid grid) {
+  const double down = (double)grid.rows;
+  const double across = (double)grid.columns;
+  const double ranks = (double)w->ranks;
+  const double width = w->columns / across;
+  const double met =
+      fmin(width * -expm1(-w->entries / ranks / width), Exchanged(w) + w->columns / ranks);
+  const double fragments = w->rows / down * -expm1(-w->entries / w->rows / across);
+  if (down > 1)
+    Exchanges(a, 2, (Traffic){met * (1 - 1 / down), down - 1},
+              1 - fmax(1 / (double)w->nodes, 1 / down));
+  Exchanges(a, 2, (Traffic){fragments * (1 - 1 / across), across - 1},
+            fmax(1 - a.perNode / across, 0));
+  a.cost->sweepSeconds += fragments * fragmentBytes / a.machine->sweepRate;
 }
 
 static AbpgCost CostOn(const AbpgWorkload *w, const AbpgMachine *machine, AbpgGrid grid) {
@@ -112,11 +141,13 @@ static AbpgCost CostOn(const AbpgWorkload *w, const AbpgMachine *machine, AbpgGr
                    .grid = grid};
   const Account a = {machine, ranks / (double)w->nodes, &cost};
   if (ranks > 1) {
-    if (w->length > 0) AddExchanges(a, w);
+    if (w->length > 0 && grid.columns == 1) AddExchanges(a, w);
+    if (w->length > 0 && grid.columns > 1) AddGridExchanges(a, w, grid);
+    if (w->length > 0) Send(a, SEARCH_SUMS * (1 - 1 / ranks), Stages(a, 1, ranks, a.perNode));
     if (!(w->length > 0)) AddDense(a, w, grid);
     Send(a, PLAN_NUMBERS * (1 - 1 / ranks), Stages(a, 1, ranks, a.perNode));
     SumEverywhere(a, 1, CERTIFICATE_SUMS + 2 * pairs * (pairs + 2), ranks, a.perNode);
-    cost.rounds += 2;
+    cost.rounds += 2 + (w->length > 0);
   }
   cost.seconds = cost.sweepSeconds + cost.vectorSeconds + cost.communicationSeconds;
   return cost;
@@ -146,7 +177,8 @@ PetscErrorCode AbpgEstimateCost(const AbpgWorkload *workload, const AbpgMachine 
   PetscCall(CheckGrid(PETSC_COMM_SELF, w->grid, w->ranks));
   *cost = CostOn(w, machine, w->grid.rows > 0 ? w->grid : (AbpgGrid){w->ranks, 1});
   double least = cost->seconds / leastGain;
-  for (PetscInt across = 2; IsAutomatic(w->grid) && w->length == 0 && across <= w->ranks;
+  for (PetscInt across = 2;
+       IsAutomatic(w->grid) && (w->length == 0 || w->length == w->columns) && across <= w->ranks;
        across++) {
     if (w->ranks % across) continue;
     const AbpgCost other = CostOn(w, machine, (AbpgGrid){w->ranks / across, across});
@@ -170,17 +202,12 @@ static PetscErrorCode CountRanks(MPI_Comm comm, AbpgWorkload *workload) {
 }
 
 /* The bits of the model's functions depend on the processor, so rank 0's choice counts. */
-PetscErrorCode GridSettle(MPI_Comm comm, double rows, double columns, bool single, AbpgGrid *grid) {
-  AbpgWorkload workload = {fmax(rows, 1), fmax(columns, 1), rows * columns,
-                           (double)EntryBytes(single), .grid = *grid};
+static PetscErrorCode ChooseGrid(MPI_Comm comm, AbpgWorkload workload, AbpgGrid *grid) {
   AbpgMachine machine;
   AbpgCost cost;
-  int size = 0;
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(CheckGrid(comm, *grid, size));
-  if (!grid->rows) *grid = (AbpgGrid){size, 1};
-  if (!IsAutomatic(*grid)) return PETSC_SUCCESS;
-  PetscCall(CountRanks(comm, &workload));
+  workload.rows = fmax(workload.rows, 1);
+  workload.columns = fmax(workload.columns, 1);
+  workload.grid = *grid;
   PetscCall(AbpgMachineInitialize(&machine));
   PetscCall(AbpgEstimateCost(&workload, &machine, &cost));
   *grid = cost.grid;
@@ -188,14 +215,29 @@ PetscErrorCode GridSettle(MPI_Comm comm, double rows, double columns, bool singl
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode GridRequireRows(MPI_Comm comm, AbpgGrid grid, const char *what) {
+PetscErrorCode GridSettle(MPI_Comm comm, double rows, double columns, bool single, AbpgGrid *grid) {
+  AbpgWorkload workload = {rows, columns, rows * columns, (double)EntryBytes(single)};
   int size = 0;
   PetscCallMPI(MPI_Comm_size(comm, &size));
-  PetscCall(CheckGrid(comm, grid, size));
-  Require(
-      comm, grid.columns <= 1,
-      "%s is not dense, and only a dense one lies on a grid of several columns; leave out -grid",
-      what);
+  PetscCall(CheckGrid(comm, *grid, size));
+  if (!grid->rows) *grid = (AbpgGrid){size, 1};
+  if (!IsAutomatic(*grid)) return PETSC_SUCCESS;
+  PetscCall(CountRanks(comm, &workload));
+  return ChooseGrid(comm, workload, grid);
+}
+
+PetscErrorCode GridCheck(MPI_Comm comm, AbpgGrid grid) {
+  int size = 0;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  return CheckGrid(comm, grid, size);
+}
+
+PetscErrorCode GridRequireRows(MPI_Comm comm, AbpgGrid grid, const char *what) {
+  PetscCall(GridCheck(comm, grid));
+  Require(comm, grid.columns <= 1,
+          "%s takes no grid of several columns, which is for a dense or a real sparse matrix; "
+          "leave out -grid",
+          what);
   return PETSC_SUCCESS;
 }
 
@@ -205,6 +247,7 @@ PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid) {
   PetscCall(OperatorOfMat(A, &op));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)A), &size));
   *grid = op && DenseGridOf(op) ? DenseGridOf(op)->shape : (AbpgGrid){size, 1};
+  if (op && SparseOf(op) && SparseOf(op)->grid.shape.rows) *grid = SparseOf(op)->grid.shape;
   return PETSC_SUCCESS;
 }
 
@@ -220,10 +263,7 @@ static void FitBand(AbpgWorkload *w, double exchanged) {
   w->band = high + w->length / (double)w->ranks > 0.95 * w->length ? w->length : high;
 }
 
-PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload) {
-  ACQUIRED_OPERATOR(given);
-  PetscCall(OperatorAcquire(A, &given));
-  Operator *op = given->stored ? given->stored : given;
+static PetscErrorCode MeasureWorkload(Operator *op, AbpgWorkload *workload) {
   const double rows = (double)op->rowLayout->N;
   const double columns = (double)op->columnLayout->N;
   const bool stored = OperatorHasEntries(op);
@@ -236,5 +276,25 @@ PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload) {
                                         : (rows + columns) / 2};
   PetscCall(CountRanks(op->channel.comm, workload));
   FitBand(workload, sums[1] / (double)workload->ranks);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload) {
+  ACQUIRED_OPERATOR(given);
+  PetscCall(OperatorAcquire(A, &given));
+  PetscCall(MeasureWorkload(given->stored ? given->stored : given, workload));
   return AbpgMatGetGrid(A, &workload->grid);
+}
+
+PetscErrorCode SparseSettleGrid(Sparse *sparse, AbpgGrid grid) {
+  Operator *op = &sparse->base;
+  AbpgWorkload workload;
+  sparse->grid.asked = grid;
+  PetscCall(CheckGrid(op->channel.comm, grid, op->channel.size));
+  if (IsAutomatic(grid)) {
+    PetscCall(MeasureWorkload(op, &workload));
+    PetscCall(ChooseGrid(op->channel.comm, workload, &grid));
+  }
+  sparse->grid.shape = grid;
+  return PETSC_SUCCESS;
 }

@@ -1,7 +1,7 @@
 /* What an iteration costs, and the choices that follow from it. docs/clusters.md has the model. */
 #pragma once
 
-#include "operator/operator.h"
+#include "operator/stored/sparse.h"
 
 #include <abpg.h>
 
@@ -12,9 +12,15 @@ int PairsFor(double perColumn, double columns, bool builtIn);
 
 /* All collective. */
 
-/* Checks a dense matrix's grid against the ranks, and replaces the default or a wish for the best.
+/* Against the number of ranks. */
+PetscErrorCode GridCheck(MPI_Comm comm, AbpgGrid grid);
+
+/* Checks a dense matrix's grid, and replaces the default or a wish for the best.
  */
 PetscErrorCode GridSettle(MPI_Comm comm, double rows, double columns, bool single, AbpgGrid *grid);
 
-/* For an operator that is not dense, which `what` names. */
+/* The same for a finished sparse matrix, which takes that grid. */
+PetscErrorCode SparseSettleGrid(Sparse *sparse, AbpgGrid grid);
+
+/* For any other operator, which `what` names. */
 PetscErrorCode GridRequireRows(MPI_Comm comm, AbpgGrid grid, const char *what);

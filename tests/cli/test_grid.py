@@ -1,4 +1,4 @@
-"""A dense A gives the same answers on any grid of ranks."""
+"""A stored A gives the same answers on any grid of ranks."""
 import gzip
 
 import h5py
@@ -107,9 +107,9 @@ def test_a_generated_checkpoint_goes_on_in_another_grid(abpg, family):
     (["-A", A, "-b", B, "-grid", "2x2"], "needs 4 ranks, but the run has 2"),
     (["-generate", "lp", "-grid", "2"], "no grid"),
     (["-generate", "lp", "-grid", "0x2"], "no grid"),
-    (["-A", sp.coo_matrix(A), "-b", B, "-grid", "1x2"], "not dense"),
-    (["-generate", "deblur", "-grid", "1x2"], "not dense"),
-    (["-psf", np.ones(3), "-b", B, "-grid", "1x2"], "for a dense matrix"),
+    (["-A", sp.coo_matrix(1j * A), "-b", B, "-grid", "1x2"], "takes no grid"),
+    (["-generate", "deblur", "-grid", "1x2"], "takes no grid"),
+    (["-psf", np.ones(3), "-b", B, "-grid", "1x2"], "for a stored matrix"),
 ])
 def test_a_grid_that_does_not_fit_is_refused(abpg, words, saying):
     abpg.refuses("solve", *words, saying=saying, ranks=2)
@@ -122,3 +122,29 @@ def test_the_cost_model_chooses_and_advises(abpg):
     chosen = abpg.solve(**wide, grid="auto").report
     assert chosen["grid"] == [1, 4] and not chosen["warnings"]
     assert abpg.solve(generate="lp", m=4000, n=50, grid="auto", ranks=4).report["grid"] == [4, 1]
+
+
+SCATTERED = sp.random(90, 70, 0.1, random_state=1, format="csr")
+
+
+@pytest.mark.parametrize("grid, model", [
+    ("2x3", dict(l2=0.1, lower=0)), ("1x3", dict(l1=0.1, abpg_intercept=1, abpg_standardize=1)),
+    ("2x2", dict(loss="phase", abpg_rtol=0, abpg_max_it=5, x0=np.ones(70), code=3)),
+    ("2x2", dict(smooth=1, shape="7,10", partition="always")),
+])
+def test_a_sparse_matrix_on_a_grid(abpg, grid, model):
+    model = {"A": SCATTERED, "b": np.arange(90.0) % 7, "abpg_rtol": 1e-10, **model}
+    rows, columns = map(int, grid.split("x"))
+    got, plain = abpg.solve(**model, grid=grid, ranks=rows * columns), abpg.solve(**model)
+    assert got.report["grid"] == [rows, columns]
+    close(got.report["objective"], plain.report["objective"], 1e-9)
+    close(got.x, plain.x, 1e-3)
+
+
+def test_long_sparse_rows_get_a_grid_and_a_band_does_not(abpg):
+    model = dict(generate="lp", m=900, n=90000, row_nonzeros=1000, l2=1, ranks=9, abpg_max_it=3,
+                 abpg_metric="diagonal", partition="none", code=3)
+    rows, chosen = (abpg.solve(**model, **more).report for more in ({}, dict(grid="auto")))
+    assert chosen["grid"][1] > 1
+    assert chosen["per_iteration"]["bytes"] < 0.5 * rows["per_iteration"]["bytes"]
+    assert abpg.solve(**model, band=2000, grid="auto").report["grid"] == [9, 1]

@@ -54,6 +54,8 @@ PetscErrorCode CheckGrid(Job *job) {
   AbpgMachine machine;
   AbpgCost costs[2];
   PetscCall(AbpgMatGetWorkload(job->data.A, &job->workload));
+  /* The solver may yet place a sparse A by its pattern. */
+  if (job->workload.length > 0) return PETSC_SUCCESS;
   AbpgWorkload free = job->workload;
   free.grid = (AbpgGrid){PETSC_DECIDE, PETSC_DECIDE};
   PetscCall(AbpgMachineInitialize(&machine));

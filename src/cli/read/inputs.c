@@ -33,7 +33,7 @@ static PetscErrorCode CheckRowsAlone(AbpgGrid grid) {
   int ranks = 0;
   PetscCallMPI(MPI_Comm_size(WORLD, &ranks));
   Demand(grid.rows <= 0 || (grid.rows == ranks && grid.columns == 1),
-         "-grid is for a dense matrix; -psf and -angles take only %dx1 and auto", ranks);
+         "-grid is for a stored matrix; -psf and -angles take only %dx1 and auto", ranks);
   return PETSC_SUCCESS;
 }
 

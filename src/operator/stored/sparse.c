@@ -22,6 +22,7 @@ static PetscErrorCode SparseGetRow(Operator *op, PetscInt local, Row *row) {
 }
 
 static PetscErrorCode SparseDestroy(Operator *op) {
+  PetscCall(SparseGridDestroy(&((Sparse *)op)->grid));
   return ExchangeDestroy(&((Sparse *)op)->exchange);
 }
 
@@ -30,6 +31,10 @@ static const OperatorKind sparseKind = {.name = "sparse",
                                         .sweep = SparseSweep,
                                         .getRow = SparseGetRow,
                                         .destroy = SparseDestroy};
+
+Sparse *SparseOf(Operator *op) {
+  return op->kind == &sparseKind ? (Sparse *)op : NULL;
+}
 
 double SparseBytes(double rows, double nonzeros, double globalColumns, bool single) {
   const double entryBytes = (double)(sizeof(PetscInt) + (single ? sizeof(float) : sizeof(double)));

@@ -4,8 +4,17 @@
 #include "operator/exchange.h"
 #include "operator/operator.h"
 
+#include <abpg.h>
+
 /* The sweep reads this many column numbers beyond the last. */
 enum { SPARSE_LOOKAHEAD = 48 };
+
+typedef struct {
+  AbpgGrid asked, shape; /* the products go by rows unless the second has several columns */
+  Operator *block;       /* this rank's fragments of rows */
+  Exchange sums;         /* between those and the rows */
+  TwoProducts parts;
+} SparseGrid;
 
 typedef struct {
   Operator base;
@@ -14,6 +23,7 @@ typedef struct {
   void *values;
   PetscInt *ghosts; /* the other ranks' columns that these rows touch, ascending */
   Exchange exchange;
+  SparseGrid grid;
   bool scattered;   /* neighbouring rows touch more columns than the cache holds */
   double *slots[2]; /* x beside its outputs, for one output and for MOST_OUTPUTS */
   double *pairSlots;
@@ -45,6 +55,12 @@ static inline PetscInt SparseGlobalColumn(const Sparse *sparse, PetscInt local) 
   return local < own.count ? own.first + local : sparse->ghosts[local - own.count];
 }
 
+/* Collective. Of any operator with sparse rows. */
+PetscErrorCode SparseCopy(Operator *from, Operator **to);
+
+/* NULL for another kind of operator. */
+Sparse *SparseOf(Operator *op);
+
 /* Collective. A's own storage or a copy in it, which lasts as long as `*held`. Both are NULL unless
  * A is real and sparse, with stored entries. */
 PetscErrorCode SparseOfMat(Mat A, Mat *held, Sparse **sparse);
@@ -62,4 +78,6 @@ PetscErrorCode SparseBalance(MPI_Comm comm, PetscInt evenRows, const int64_t *ev
 double SparseBytes(double rows, double nonzeros, double globalColumns, bool single);
 
 PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep);
+PetscErrorCode SparseGridSweep(Sparse *sparse, Channel *channel, const Sweep *sweep);
+PetscErrorCode SparseGridDestroy(SparseGrid *grid);
 PetscErrorCode SparseSweepPairs(Sparse *sparse, Channel *channel, const Sweep *sweep);

@@ -142,6 +142,7 @@ PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep) {
   const size_t stride = SlotLength(sweep->outputs);
   double **slots = &sparse->slots[sweep->outputs == MOST_OUTPUTS];
   if (sweep->pairs) return SparseSweepPairs(sparse, channel, sweep);
+  if (sparse->grid.shape.columns > 1) return SparseGridSweep(sparse, channel, sweep);
   if (!*slots) {
     PetscCall(OperatorNew(op, stride * (size_t)(op->columns + exchange->count), slots));
   }

@@ -17,7 +17,7 @@ static PetscErrorCode CopyDense(Operator *from, Operator **to) {
   return DenseFinish(*to, "A");
 }
 
-static PetscErrorCode CopySparse(Operator *from, Operator **to) {
+PetscErrorCode SparseCopy(Operator *from, Operator **to) {
   SCRATCH(pool);
   int64_t *lengths = NULL;
   Row row;
@@ -43,7 +43,7 @@ PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A) {
   PetscCall(OperatorAcquire(from, &source));
   Require(source->channel.comm, OperatorHasEntries(source),
           "only a dense or AIJ Mat can be copied");
-  PetscCall(source->sparse ? CopySparse(source, &copy) : CopyDense(source, &copy));
+  PetscCall(source->sparse ? SparseCopy(source, &copy) : CopyDense(source, &copy));
   return OperatorToMat(&copy, A);
 }
 
