@@ -6,18 +6,11 @@
 #include "operator/vector.h"
 #include "operator/wrappers/chain.h"
 
-static PetscErrorCode Reorder(Coordinates *c, Vec groups) {
-  SCRATCH(pool);
-  double *labels = NULL;
-  PetscCall(GatherVec(groups, &pool, &labels));
-  return ReorderedCreate(CoordinatesOperator(c), labels, c->given->columnLayout->N, &c->reordered);
-}
-
 PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardisation how,
-                               Vec groups, Pool *pool) {
+                               const double *labels, Pool *pool) {
   if (how.scaled || how.intercept)
     PetscCall(StandardisedCreate(c->given, c->channel, weights, how, &c->standardised));
-  if (groups) PetscCall(Reorder(c, groups));
+  if (labels) PetscCall(ReorderedCreate(CoordinatesOperator(c), labels, &c->reordered));
   return CoordinatesAreGiven(c)
              ? PETSC_SUCCESS
              : PoolNewAll(c->channel->comm, pool, c->given->columns + 2, &c->staged);

@@ -40,9 +40,9 @@ static inline PetscInt CoordinatesInterceptCount(const Coordinates *c) {
 Column CoordinatesColumn(const Coordinates *c, PetscInt j);
 PetscErrorCode CoordinatesSortedColumns(const Coordinates *c, Column *columns);
 
-/* Wraps `given`, once the origin is set. `groups` may be NULL. */
+/* Wraps `given`, once the origin is set. The groups' `labels` may be NULL on all ranks. */
 PetscErrorCode CoordinatesWrap(Coordinates *c, const double *weights, Standardisation how,
-                               Vec groups, Pool *pool);
+                               const double *labels, Pool *pool);
 PetscErrorCode CoordinatesDestroy(Coordinates *c);
 
 /* From a value for each of the user's entries, which is `scaled` and moved like x or not, and one

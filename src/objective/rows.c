@@ -1,73 +1,30 @@
 #include "objective/rows.h"
 
+#include "operator/labels.h"
 #include "operator/vector.h"
-
-/* Only doubles, for messages. */
-typedef struct {
-  double label, place, row;
-} Key;
-
-static int ByLabel(const void *first, const void *second) {
-  const Key *a = first;
-  const Key *b = second;
-  if (a->label != b->label) return a->label < b->label ? -1 : 1;
-  return (a->place > b->place) - (a->place < b->place);
-}
-
-/* Each rank gets an equal range of the labels, and so whole blocks in their order. */
-static PetscErrorCode Deal(MPI_Comm comm, Pool *pool, PetscInt *count, Key **keys) {
-  enum { SENT, SENT_FROM, TAKEN, TAKEN_FROM, LISTS, FIELDS = sizeof(Key) / sizeof(double) };
-  double extremes[2] = {-INFINITY, -INFINITY};
-  int *lists[LISTS];
-  int size = 0;
-  Key *sent = *keys;
-  PetscCallMPI(MPI_Comm_size(comm, &size));
-  for (int k = 0; k < LISTS; k++) PetscCall(PoolNewAll(comm, pool, size + 1, &lists[k]));
-  qsort(sent, (size_t)*count, sizeof *sent, ByLabel);
-  if (*count) extremes[0] = -sent[0].label;
-  if (*count) extremes[1] = sent[*count - 1].label;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, extremes, 2, MPI_DOUBLE, MPI_MAX, comm));
-  for (PetscInt k = 0; k < *count; k++)
-    lists[SENT][(int64_t)(sent[k].label + extremes[0]) * size /
-                (int64_t)(extremes[0] + extremes[1] + 1)] += FIELDS;
-  PetscCallMPI(MPI_Alltoall(lists[SENT], 1, MPI_INT, lists[TAKEN], 1, MPI_INT, comm));
-  for (int rank = 0; rank < size; rank++) {
-    lists[SENT_FROM][rank + 1] = lists[SENT_FROM][rank] + lists[SENT][rank];
-    lists[TAKEN_FROM][rank + 1] = lists[TAKEN_FROM][rank] + lists[TAKEN][rank];
-  }
-  *count = lists[TAKEN_FROM][size] / FIELDS;
-  PetscCall(PoolNewAll(comm, pool, *count, keys));
-  PetscCallMPI(MPI_Alltoallv(sent, lists[SENT], lists[SENT_FROM], MPI_DOUBLE, *keys, lists[TAKEN],
-                             lists[TAKEN_FROM], MPI_DOUBLE, comm));
-  qsort(*keys, (size_t)*count, sizeof **keys, ByLabel);
-  return PETSC_SUCCESS;
-}
 
 PetscErrorCode GroupingSort(MPI_Comm comm, const TermStatement *term, Pool *pool,
                             Grouping *grouping, PetscInt **picked) {
   Order order = grouping->order;
   SCRATCH(scratch);
   double *labels = NULL;
-  Key *keys = NULL;
+  Labelled *keys = NULL;
   PetscInt *places = NULL;
   PetscCall(PoolNewAll(comm, &scratch, order.count * order.width, &labels));
   PetscCall(PoolNewAll(comm, &scratch, order.count, &keys));
   PetscCall(
       ReadInOrder(term->groups, TermLabel(term, "groups").text, order, INTEGER, NULL, labels));
-  for (PetscInt i = 0; i < order.count; i++) {
-    const PetscInt row = order.first + i;
-    keys[i] =
-        (Key){labels[i * order.width], (double)(order.places ? order.places[i] : row), (double)row};
-  }
-  PetscCall(Deal(comm, &scratch, &order.count, &keys));
+  for (PetscInt i = 0; i < order.count; i++)
+    keys[i] = (Labelled){(PetscInt)labels[i * order.width], OrderPlace(order, i), order.first + i};
+  PetscCall(SortByLabel(comm, &scratch, &order.count, &keys));
   PetscCall(PoolNewAll(comm, pool, order.count, &places));
   PetscCall(PoolNewAll(comm, pool, order.count, picked));
   order.places = places;
   *grouping = (Grouping){order};
   PetscCall(PoolNewAll(comm, pool, order.count + 1, &grouping->starts));
   for (PetscInt i = 0; i < order.count; i++) {
-    places[i] = (PetscInt)keys[i].place;
-    (*picked)[i] = (PetscInt)keys[i].row;
+    places[i] = keys[i].place;
+    (*picked)[i] = keys[i].index;
     grouping->count += !i || keys[i].label != keys[i - 1].label;
     grouping->starts[grouping->count] = i + 1;
   }

@@ -119,19 +119,16 @@ static PetscErrorCode SetUpCoordinates(const Problem *problem, const Placement *
               ShapeSize(problem->shape) * WidthOf(layout) == (double)layout->N,
           "-shape has %.0f entries, but x has %" PetscInt_FMT, ShapeSize(problem->shape),
           layout->N / WidthOf(layout));
-  VEC(groups);
+  SCRATCH(pool);
+  double *labels = NULL;
   if (placement->groups) {
-    SCRATCH(pool);
     const char *name = NULL;
-    double *labels = NULL;
     PetscCall(ModelScratch(model, &pool, layout->n, &labels));
     PetscCall(NameOf(placement->groups, "groups", &name));
     PetscCall(ReadInOrder(placement->groups, name, LayoutOrder(layout), INTEGER, NULL, labels));
-    PetscCall(VecCreateLike(comm, layout, &groups));
-    PetscCall(WriteVec(labels, groups));
   }
   if (placement->reference) PetscCall(ReadOrigin(problem, placement->reference, model));
-  PetscCall(CoordinatesWrap(&model->coordinates, model->fit.weight, how, groups, model->pool));
+  PetscCall(CoordinatesWrap(&model->coordinates, model->fit.weight, how, labels, model->pool));
   model->fit.op = model->op = CoordinatesOperator(&model->coordinates);
   model->penalty.count = model->columns = model->op->columns;
   return PETSC_SUCCESS;

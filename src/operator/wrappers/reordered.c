@@ -1,5 +1,6 @@
 /* Columns sorted by label. Only vectors move: A stays where it is. */
 #include "operator/exchange.h"
+#include "operator/labels.h"
 #include "operator/wrappers/wrapper.h"
 
 PetscErrorCode ReorderedFromInner(Reordered *op, Channel *channel, const double *inner,
@@ -35,26 +36,7 @@ static PetscErrorCode Destroy(Operator *op) {
   return PetscSFDestroy(&((Reordered *)op)->graph);
 }
 
-typedef struct {
-  double label;
-  PetscInt column;
-} Key;
-
-static int ByLabel(const void *first, const void *second) {
-  const Key *a = first;
-  const Key *b = second;
-  if (a->label != b->label) return a->label < b->label ? -1 : 1;
-  return (a->column > b->column) - (a->column < b->column);
-}
-
-/* The first start of a block from the even split's on. */
-static PetscInt RankStart(const Key *keys, PetscInt count, int rank, int size) {
-  PetscInt at = (PetscInt)EvenStart(count, rank, size);
-  while (at > 0 && at < count && keys[at].label == keys[at - 1].label) at++;
-  return at;
-}
-
-static PetscErrorCode Connect(Reordered *r, const Key *keys, PetscInt labelled) {
+static PetscErrorCode Connect(Reordered *r, const Labelled *keys, PetscInt labelled) {
   Operator *op = &r->base.base;
   PetscLayout from = r->base.inner->columnLayout;
   PetscInt *columns = NULL;
@@ -62,10 +44,9 @@ static PetscErrorCode Connect(Reordered *r, const Key *keys, PetscInt labelled) 
   PetscCall(OperatorNew(op, op->columns + 1, &r->starts));
   PetscCall(OperatorNew(op, op->columns, &r->labels));
   for (PetscInt j = 0; j < op->columns; j++) {
-    const PetscInt k = op->columnLayout->rstart + j;
-    columns[j] = k < labelled ? keys[k].column : k;
-    if (k >= labelled) continue;
-    if (!j || keys[k].label != keys[k - 1].label) r->labels[r->blocks++] = keys[k].label;
+    columns[j] = j < labelled ? keys[j].place : op->columnLayout->rstart + j;
+    if (j >= labelled) continue;
+    if (!j || keys[j].label != keys[j - 1].label) r->labels[r->blocks++] = (double)keys[j].label;
     r->starts[r->blocks] = j + 1;
   }
   PetscCall(PetscSFCreate(op->channel.comm, &r->graph));
@@ -74,21 +55,18 @@ static PetscErrorCode Connect(Reordered *r, const Key *keys, PetscInt labelled) 
   return GraphTraffic(r->graph, &r->traffic);
 }
 
-PetscErrorCode ReorderedCreate(Operator *inner, const double *labels, PetscInt labelled,
-                               Operator **op) {
-  const Channel *channel = &inner->channel;
+PetscErrorCode ReorderedCreate(Operator *inner, const double *labels, Operator **op) {
+  MPI_Comm comm = inner->channel.comm;
+  PetscInt labelled = inner->columns - inner->appended;
   SCRATCH(pool);
-  Key *keys = NULL;
-  PetscCall(PoolNewAll(channel->comm, &pool, labelled, &keys));
-  for (PetscInt k = 0; k < labelled; k++) keys[k] = (Key){labels[k], k};
-  qsort(keys, (size_t)labelled, sizeof *keys, ByLabel);
-  const PetscInt first = RankStart(keys, labelled, channel->rank, channel->size);
-  const PetscInt end = channel->rank + 1 < channel->size
-                           ? RankStart(keys, labelled, channel->rank + 1, channel->size)
-                           : inner->columnLayout->N;
+  Labelled *keys = NULL;
+  PetscCall(PoolNewAll(comm, &pool, labelled, &keys));
+  for (PetscInt j = 0; j < labelled; j++)
+    keys[j] = (Labelled){(PetscInt)labels[j], inner->columnLayout->rstart + j};
+  PetscCall(SortByLabel(comm, &pool, &labelled, &keys));
   PetscCall(WrapperCreate(inner,
                           (OperatorKind){"reordered", .sweep = ReorderedSweep, .destroy = Destroy},
-                          sizeof(Reordered), end - first, op));
+                          sizeof(Reordered), labelled + inner->appended, op));
   Reordered *r = (Reordered *)*op;
   PetscCall(OperatorNew(*op, inner->columns, &r->x));
   for (int k = 0; k < MOST_OUTPUTS; k++) PetscCall(OperatorNew(*op, inner->columns, &r->out[k]));

@@ -51,10 +51,9 @@ typedef struct {
   double *x, *out[MOST_OUTPUTS];
 } Reordered;
 
-/* `labels` has all the first `labelled` columns', on every rank. The others stay at the end, in no
- * block. */
-PetscErrorCode ReorderedCreate(Operator *inner, const double *labels, PetscInt labelled,
-                               Operator **op);
+/* `labels` has the local columns', but for the appended ones. Those stay at the end, in no block.
+ */
+PetscErrorCode ReorderedCreate(Operator *inner, const double *labels, Operator **op);
 PetscErrorCode ReorderedFromInner(Reordered *op, Channel *channel, const double *inner,
                                   double *own);
 PetscErrorCode ReorderedToInner(Reordered *op, Channel *channel, const double *own, double *inner);
