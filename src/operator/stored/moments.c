@@ -2,15 +2,25 @@
 
 #include "base/simd.h"
 #include "operator/stored/panel.h"
+#include "operator/stored/sparse.h"
 #include "operator/vector.h"
 
 typedef struct {
   PetscInt first, count;
   double *centre, *squares, *sums; /* about the centre */
-  double *weight, *rows;           /* of the rows that store an entry in the column */
   const double *weights;
-  double sparseWeight, sparseRows; /* of all rows that are not dense */
 } Panel;
+
+typedef struct {
+  double weight; /* of all rows */
+  bool centred;
+} Totals;
+
+/* The centre is a rounded mean, and its error is no deviation. */
+static double Deviation(Totals all, double squares, double sum) {
+  const double error = all.centred ? sum / all.weight : 0;
+  return all.weight > 0 ? sqrt(Larger(0, squares / all.weight - error * error)) : 0;
+}
 
 VECTORISED static void AddDenseRow(Panel p, const double *values, double weight) {
 #pragma omp simd
@@ -20,48 +30,17 @@ VECTORISED static void AddDenseRow(Panel p, const double *values, double weight)
   }
 }
 
-static void AddSparseRow(Panel p, Row row, double weight) {
-  for (PetscInt k = 0; k < row.count; k++) {
-    const PetscInt j = row.columns[k] - p.first;
-    if (j < 0 || j >= p.count) continue;
-    p.squares[j] += weight * (row.values[k] - p.centre[j]) * (row.values[k] - p.centre[j]);
-    p.sums[j] += weight * (row.values[k] - p.centre[j]);
-    p.weight[j] += weight;
-    p.rows[j]++;
-  }
-}
-
 static void AddRow(void *context, PetscInt i, Row row) {
-  Panel *p = context;
-  if (p->weights[i] == 0) return;
-  if (!row.columns) {
-    AddDenseRow(*p, row.values, p->weights[i]);
-    return;
-  }
-  AddSparseRow(*p, row, p->weights[i]);
-  p->sparseWeight += p->weights[i];
-  p->sparseRows++;
+  const Panel *p = context;
+  if (p->weights[i] != 0) AddDenseRow(*p, row.values, p->weights[i]);
 }
 
-static PetscErrorCode AddRows(Operator *op, Channel *channel, Panel p) {
-  PetscCall(OperatorVisitRows(op, channel, (Span){p.first, p.count}, AddRow, &p));
-  /* The zeros that are not stored. Counting them keeps rounding out of a full column. */
-  for (PetscInt j = 0; j < p.count; j++) {
-    const double weight = p.rows[j] < p.sparseRows ? fmax(p.sparseWeight - p.weight[j], 0) : 0;
-    p.squares[j] += weight * p.centre[j] * p.centre[j];
-    p.sums[j] -= weight * p.centre[j];
-  }
-  return PETSC_SUCCESS;
-}
-
-PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *weights,
-                                const double *centre, bool centred, double *deviation) {
+static PetscErrorCode OfDense(Operator *op, Channel *channel, const double *weights,
+                              const double *centre, Totals all, double *deviation) {
   PetscLayout layout = op->columnLayout;
-  double total = Sum(op->rows, weights);
-  PetscCall(ChannelSum(channel, &total, 1));
   for (Panel p = {.weights = weights}; p.first < layout->N; p.first += p.count) {
     SCRATCH(pool);
-    double **arrays[] = {&p.centre, &p.squares, &p.sums, &p.weight, &p.rows};
+    double **arrays[] = {&p.centre, &p.squares, &p.sums};
     p.count = PetscMin(OperatorSpanLength(op), layout->N - p.first);
     const PetscInt from = PetscMax(p.first, layout->rstart);
     const PetscInt to = PetscMin(p.first + p.count, layout->rend);
@@ -69,16 +48,76 @@ PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *we
       PetscCall(PoolNewAll(channel->comm, &pool, p.count, arrays[k]));
     for (PetscInt j = from; j < to; j++) p.centre[j - p.first] = centre[j - layout->rstart];
     PetscCall(ChannelSum(channel, p.centre, p.count));
-    PetscCall(AddRows(op, channel, p));
+    PetscCall(OperatorVisitRows(op, channel, (Span){p.first, p.count}, AddRow, &p));
     PetscCall(ChannelSum(channel, p.squares, p.count));
-    if (centred) PetscCall(ChannelSum(channel, p.sums, p.count));
-    for (PetscInt j = from; j < to; j++) {
-      /* The centre is a rounded mean, and its error is no deviation. */
-      const double error = centred ? p.sums[j - p.first] / total : 0;
-      const double variance = p.squares[j - p.first] / total - error * error;
-      deviation[j - layout->rstart] = total > 0 ? sqrt(Larger(0, variance)) : 0;
+    if (all.centred) PetscCall(ChannelSum(channel, p.sums, p.count));
+    for (PetscInt j = from; j < to; j++)
+      deviation[j - layout->rstart] = Deviation(all, p.squares[j - p.first], p.sums[j - p.first]);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* A column's sums over its stored entries, and the weight and the number of their rows. */
+enum { SQUARES, SUM, WEIGHT, ROWS, MOMENTS };
+
+typedef struct {
+  double centre, of[MOMENTS];
+} Moments;
+
+/* Returns the number of rows that have a weight. */
+static double AddSparseRows(const Sparse *sparse, const double *weights, Moments *columns) {
+  double rows = 0;
+  for (PetscInt i = 0; i < sparse->base.rows; i++) {
+    rows += weights[i] != 0;
+    for (size_t at = sparse->starts[i]; weights[i] != 0 && at < sparse->starts[i + 1]; at++) {
+      Moments *m = &columns[sparse->columns[at]];
+      const double offset = SparseValue(sparse, at) - m->centre;
+      m->of[SQUARES] += weights[i] * offset * offset;
+      m->of[SUM] += weights[i] * offset;
+      m->of[WEIGHT] += weights[i];
+      m->of[ROWS]++;
     }
   }
-  channel->passes++;
+  return rows;
+}
+
+/* `deviation` carries each moment to the column's owner before it gets its own values. */
+static PetscErrorCode OfSparse(Sparse *sparse, Channel *channel, const double *weights,
+                               const double *centre, Totals all, double *deviation) {
+  Exchange *exchange = &sparse->exchange;
+  const PetscInt n = sparse->base.columns;
+  SCRATCH(pool);
+  Moments *own = NULL;
+  PetscCall(PoolNewAll(channel->comm, &pool, n + exchange->count, &own));
+  Moments *ghosts = own + n;
+  PetscCall(ExchangeFetch(exchange, channel, centre));
+  for (PetscInt j = 0; j < n; j++) own[j].centre = centre[j];
+  for (PetscInt j = 0; j < exchange->count; j++) ghosts[j].centre = exchange->copies[j];
+  double rows = AddSparseRows(sparse, weights, own);
+  PetscCall(ChannelSum(channel, &rows, 1));
+  for (int k = 0; channel->size > 1 && k < MOMENTS; k++) {
+    FillReals(deviation, 0, n);
+    for (PetscInt j = 0; j < exchange->count; j++) exchange->copies[j] = ghosts[j].of[k];
+    PetscCall(ExchangeAddBack(exchange, channel, deviation));
+    for (PetscInt j = 0; j < n; j++) own[j].of[k] += deviation[j];
+  }
+  /* The zeros that are not stored. Counting the rows keeps rounding out of a full column. */
+  for (PetscInt j = 0; j < n; j++) {
+    const double *of = own[j].of;
+    const double zeros = of[ROWS] < rows ? fmax(all.weight - of[WEIGHT], 0) : 0;
+    deviation[j] =
+        Deviation(all, of[SQUARES] + zeros * centre[j] * centre[j], of[SUM] - zeros * centre[j]);
+  }
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode ColumnDeviations(Operator *op, Channel *channel, const double *weights,
+                                const double *centre, bool centred, double *deviation) {
+  NEW_OPERATOR(copy);
+  Totals all = {Sum(op->rows, weights), centred};
+  PetscCall(ChannelSum(channel, &all.weight, 1));
+  channel->passes++;
+  if (!op->sparse) return OfDense(op, channel, weights, centre, all, deviation);
+  if (!SparseOf(op)) PetscCall(SparseCopy(op, &copy));
+  return OfSparse(SparseOf(copy ? copy : op), channel, weights, centre, all, deviation);
 }
