@@ -1,6 +1,7 @@
 #include "metric/working_set.h"
 
 #include "objective/memory.h"
+#include "operator/stored/sparse.h"
 #include "operator/vector.h"
 
 /* Its Gram matrix and its factor then take 800 MB each. Mostly the cost limits the set sooner. */
@@ -75,9 +76,10 @@ PetscErrorCode WorkingSetCreate(const Model *model, const Curvature *curvature, 
     return PETSC_SUCCESS;
   if (penalty->coupledCount) PetscCall(AreCoupledTermsWeak(model, curvature, &weak));
   if (!weak) return PETSC_SUCCESS;
-  /* Its slots must not outweigh a rank's share of A. */
+  /* The slots for a plain Mat must not outweigh a rank's share of it. */
   if (A->sparse && (model->op->traits.cancellation > mostCancellation ||
-                    columns > fmax(3 * entries / model->channel->size, 1e6)))
+                    (!SparseOf(model->coordinates.given) &&
+                     columns > fmax(3 * entries / model->channel->size, 1e6))))
     return PETSC_SUCCESS;
   double members = fmin(columns, MOST_MEMBERS);
   PetscCall(LimitByMemory(model, pairBytes, &members));
@@ -211,7 +213,7 @@ static PetscErrorCode Allocate(WorkingSet *set) {
   PetscCall(ModelNew(model, set->capacity, &set->columns));
   PetscCall(ModelNew(model, set->capacity, &set->unknowns));
   PetscCall(ModelNew(model, model->rows, &set->weights));
-  PetscCall(ModelNew(model, model->op->sparse ? model->op->columnLayout->N : 0, &set->slots));
+  PetscCall(ModelNew(model, SlotCount(model->coordinates.given), &set->slots));
   if (model->penalty.separableCount || model->penalty.coupledCount)
     PetscCall(ModelNew(model, model->columns, &set->ridge));
   if (model->coordinates.reordered) PetscCall(ModelNew(model, model->columns, &set->sorted));

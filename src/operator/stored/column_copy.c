@@ -1,26 +1,36 @@
 #include "operator/stored/column_copy.h"
 
+#include "operator/stored/sparse.h"
 #include "operator/vector.h"
 
 enum { PANEL = 128, MOST_COPIED_COLUMNS = 1 << 14 };
 
+PetscInt SlotCount(Operator *op) {
+  return SparseOf(op) ? SparseLocalColumns(SparseOf(op)) : op->sparse ? op->columnLayout->N : 0;
+}
+
+void MarkSlots(Operator *op, const Column *columns, int count, bool present, int *slots) {
+  for (int k = 0; k < count; k++) {
+    PetscInt j = (PetscInt)columns[k].index;
+    if (j >= 0 && SparseOf(op)) j = SparseLocalColumn(SparseOf(op), j);
+    if (j >= 0) slots[j] = present ? k + 1 : 0;
+  }
+}
+
 /* Without a branch, which would be taken at random. Each entry is written, and may be overwritten.
  */
-Picked PickEntriesOfRow(Row row, const int *slots, Picked room) {
-  room.count = 0;
+PetscErrorCode PickEntriesOfRow(Operator *op, PetscInt i, const int *slots, Picked *picked) {
+  Picked room = {0, picked->places, picked->values};
+  Row row = SparseOf(op) ? SparseLocalRow(SparseOf(op), i) : (Row){0};
+  if (!SparseOf(op)) PetscCall(op->kind->getRow(op, i, &row));
   for (PetscInt k = 0; k < row.count; k++) {
     const int slot = slots[row.columns[k]];
     room.places[room.count] = slot - 1;
     room.values[room.count] = row.values[k];
     room.count += slot > 0;
   }
-  return room;
-}
-
-void MarkSlots(const Column *columns, int count, bool present, int *slots) {
-  for (int k = 0; k < count; k++) {
-    if (columns[k].index >= 0) slots[(PetscInt)columns[k].index] = present ? k + 1 : 0;
-  }
+  picked->count = room.count;
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode CompressedCreate(Pool *pool, size_t lines, size_t entries, Compressed *c) {
@@ -48,10 +58,9 @@ static PetscErrorCode CopySparseRows(ColumnCopy *copy, Operator *op, const int *
   const Compressed to = copy->byRows;
   for (PetscInt i = 0; i < op->rows && *overflows == 0; i++) {
     const size_t start = to.starts[i];
-    Row row;
-    PetscCall(op->kind->getRow(op, i, &row));
-    const Picked room = {0, to.places + start, to.values + start};
-    to.starts[i + 1] = start + (size_t)PickEntriesOfRow(row, slots, room).count;
+    Picked picked = {0, to.places + start, to.values + start};
+    PetscCall(PickEntriesOfRow(op, i, slots, &picked));
+    to.starts[i + 1] = start + (size_t)picked.count;
     *overflows = to.starts[i + 1] >= copy->room;
   }
   return PETSC_SUCCESS;
@@ -96,9 +105,9 @@ PetscErrorCode ColumnCopyFill(ColumnCopy *copy, Operator *op, Channel *channel,
   copy->columns = columns;
   Together(channel->comm, Reserve(copy, op, (size_t)most));
   if (op->sparse) {
-    MarkSlots(columns, count, true, slots);
+    MarkSlots(op, columns, count, true, slots);
     Together(channel->comm, CopySparseRows(copy, op, slots, &overflows));
-    MarkSlots(columns, count, false, slots);
+    MarkSlots(op, columns, count, false, slots);
   }
   PetscCall(ChannelMax(channel, &overflows, 1));
   copy->ready = overflows == 0;

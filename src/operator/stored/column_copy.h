@@ -10,10 +10,12 @@ typedef struct {
   double *values;
 } Picked;
 
-/* `slots` has each wanted column's place, counted from 1, and 0 for the others. `room` holds one
- * entry more than will be picked. */
-Picked PickEntriesOfRow(Row row, const int *slots, Picked room);
-void MarkSlots(const Column *columns, int count, bool present, int *slots);
+/* A sparse operator's slots have each wanted column's place, counted from 1, and 0 for the others.
+ * There is one for each column that this rank's rows touch, or for a plain Mat for each of all. */
+PetscInt SlotCount(Operator *op);
+void MarkSlots(Operator *op, const Column *columns, int count, bool present, int *slots);
+/* Fills `picked`, which has room for one entry more than will be picked. */
+PetscErrorCode PickEntriesOfRow(Operator *op, PetscInt i, const int *slots, Picked *picked);
 
 /* Sparse rows, or sparse columns. */
 typedef struct {
@@ -34,7 +36,7 @@ typedef struct {
 } ColumnCopy;
 
 /* Collective. The copy is not `ready` if it would have more than `most` entries on some rank.
- * `slots` has a 0 for each of A's columns if it is sparse, before and after. */
+ * The slots of a sparse A are 0 before and after. */
 PetscErrorCode ColumnCopyFill(ColumnCopy *copy, Operator *op, Channel *channel,
                               const Column *columns, int count, int *slots, double most);
 

@@ -96,10 +96,8 @@ static PetscErrorCode AddSparseRows(const Block *b, const int *slots) {
     for (PetscInt i = 0; i < rows; i++) {
       const double weight = b->weights[first + i];
       const double root = sqrt(weight);
-      Row row = {0};
-      if (!b->copy) PetscCall(b->op->kind->getRow(b->op, first + i, &row));
-      const Picked p = b->copy ? CompressedLine(&b->copy->byRows, first + i)
-                               : PickEntriesOfRow(row, slots, room);
+      Picked p = b->copy ? CompressedLine(&b->copy->byRows, first + i) : room;
+      if (!b->copy) PetscCall(PickEntriesOfRow(b->op, first + i, slots, &p));
       for (int k = 0; k < p.count; k++) {
         sums[p.places[k]] += weight * p.values[k];
         if (spread) panel[i * b->count + p.places[k]] = root * p.values[k];
@@ -123,8 +121,8 @@ PetscErrorCode ColumnGram(Operator *op, Channel *channel, const double *weights,
   channel->passes += !copy->ready;
   FillReals(gram, 0, (PetscInt)(count - from) * count);
   if (!op->sparse) return AddDenseRows(&block, channel);
-  MarkSlots(columns, count, true, slots);
+  MarkSlots(op, columns, count, true, slots);
   Together(channel->comm, AddSparseRows(&block, slots));
-  MarkSlots(columns, count, false, slots);
+  MarkSlots(op, columns, count, false, slots);
   return PETSC_SUCCESS;
 }

@@ -4,20 +4,32 @@
 #include "base/capacity.h"
 #include "base/simd.h"
 
+Row SparseLocalRow(Sparse *sparse, PetscInt local) {
+  const size_t start = sparse->starts[local];
+  const PetscInt count = (PetscInt)(sparse->starts[local + 1] - start);
+  if (!sparse->base.single)
+    return (Row){count, sparse->columns + start, (const double *)sparse->values + start};
+  for (PetscInt k = 0; k < count; k++)
+    sparse->rowValues[k] = SparseValue(sparse, start + (size_t)k);
+  return (Row){count, sparse->columns + start, sparse->rowValues};
+}
+
+PetscInt SparseLocalColumn(const Sparse *sparse, PetscInt global) {
+  PetscLayout own = sparse->base.columnLayout;
+  PetscInt ghost = -1;
+  if (global >= own->rstart && global < own->rend) return global - own->rstart;
+  (void)PetscFindInt(global, sparse->exchange.count, sparse->ghosts, &ghost);
+  return ghost < 0 ? -1 : own->n + ghost;
+}
+
+/* On one rank the columns are global already. */
 static PetscErrorCode SparseGetRow(Operator *op, PetscInt local, Row *row) {
   Sparse *sparse = (Sparse *)op;
-  const size_t start = sparse->starts[local];
-  *row =
-      (Row){(PetscInt)(sparse->starts[local + 1] - start), sparse->rowColumns, sparse->rowValues};
-  /* On one rank the columns are global already. */
-  if (op->channel.size == 1 && !op->single) {
-    *row = (Row){row->count, sparse->columns + start, (const double *)sparse->values + start};
-    return PETSC_SUCCESS;
-  }
-  for (PetscInt k = 0; k < row->count; k++) {
-    sparse->rowColumns[k] = SparseGlobalColumn(sparse, sparse->columns[start + (size_t)k]);
-    sparse->rowValues[k] = SparseValue(sparse, start + (size_t)k);
-  }
+  *row = SparseLocalRow(sparse, local);
+  if (op->channel.size == 1) return PETSC_SUCCESS;
+  for (PetscInt k = 0; k < row->count; k++)
+    sparse->rowColumns[k] = SparseGlobalColumn(sparse, row->columns[k]);
+  row->columns = sparse->rowColumns;
   return PETSC_SUCCESS;
 }
 
@@ -174,12 +186,33 @@ VECTORISED static void Renumber(Sparse *sparse, const ColumnWord *words) {
   }
 }
 
+/* Slower, but for an x so long that a bit for each column would outweigh this rank's entries. */
+static PetscErrorCode NumberBySorting(Sparse *sparse) {
+  PetscLayout layout = sparse->base.columnLayout;
+  const size_t total = sparse->starts[sparse->base.rows];
+  SCRATCH(pool);
+  PetscInt *others = NULL;
+  PetscInt count = 0;
+  PetscCall(PoolNew(&pool, total, &others));
+  for (const PetscInt *j = sparse->columns; j < sparse->columns + total; j++) {
+    if (*j < layout->rstart || *j >= layout->rend) others[count++] = *j;
+  }
+  PetscCall(PetscSortRemoveDupsInt(&count, others));
+  PetscCall(PoolNew(&sparse->base.pool, count, &sparse->ghosts));
+  memcpy(sparse->ghosts, others, (size_t)count * sizeof *others);
+  sparse->exchange.count = count;
+  for (size_t at = 0; at < total; at++)
+    sparse->columns[at] = SparseLocalColumn(sparse, sparse->columns[at]);
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode NumberColumnsLocally(Sparse *sparse) {
   PetscLayout layout = sparse->base.columnLayout;
   const size_t total = sparse->starts[sparse->base.rows];
   const size_t wordCount = (size_t)layout->N / 64 + 1;
   SCRATCH(pool);
   ColumnWord *words = NULL;
+  if (4 * wordCount > total) return NumberBySorting(sparse);
   PetscCall(PoolNew(&pool, wordCount, &words));
   for (size_t at = 0; at < total; at++) {
     const PetscInt j = sparse->columns[at];

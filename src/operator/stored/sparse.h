@@ -49,7 +49,16 @@ static inline double SparseValue(const Sparse *sparse, size_t at) {
   return sparse->base.single ? ((float *)sparse->values)[at] : ((double *)sparse->values)[at];
 }
 
-/* From a local column number, once the matrix is finished. */
+/* These are for a finished matrix. */
+static inline PetscInt SparseLocalColumns(const Sparse *sparse) {
+  return sparse->base.columns + sparse->exchange.count;
+}
+
+/* A row with local column numbers, valid until the next is asked for. */
+Row SparseLocalRow(Sparse *sparse, PetscInt local);
+/* Negative if this rank neither owns nor touches the column. */
+PetscInt SparseLocalColumn(const Sparse *sparse, PetscInt global);
+
 static inline PetscInt SparseGlobalColumn(const Sparse *sparse, PetscInt local) {
   const Span own = LayoutSpan(sparse->base.columnLayout);
   return local < own.count ? own.first + local : sparse->ghosts[local - own.count];

@@ -19,7 +19,7 @@ typedef struct {
 static PetscErrorCode FindRanks(Cutting *c, Pool *pool) {
   const Operator *op = &c->sparse->base;
   const int across = (int)c->sparse->grid.shape.columns;
-  const PetscInt slots = op->columns + c->sparse->exchange.count;
+  const PetscInt slots = SparseLocalColumns(c->sparse);
   c->first = op->channel.rank / across * across;
   PetscCall(PoolNewAll(op->channel.comm, pool, slots, &c->ranks));
   for (PetscInt j = 0; j < slots; j++) {

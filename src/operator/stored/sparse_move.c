@@ -9,10 +9,6 @@ typedef struct {
   Delivery rows, entries;
 } Move;
 
-static PetscInt SlotCount(const Sparse *sparse) {
-  return sparse->base.columns + sparse->exchange.count;
-}
-
 static PetscErrorCode FindOwners(PetscLayout layout, PetscInt count, const PetscInt *numbers,
                                  int *owners) {
   for (PetscInt k = 0; k < count; k++)
@@ -35,9 +31,9 @@ static PetscErrorCode FollowMajority(Move *m, PetscLayout columns, int block) {
   SCRATCH(pool);
   int *owners = NULL;
   PetscInt *votes = NULL;
-  PetscCall(PoolNewAll(columns->comm, &pool, SlotCount(from), &owners));
+  PetscCall(PoolNewAll(columns->comm, &pool, SparseLocalColumns(from), &owners));
   PetscCall(PoolNewAll(columns->comm, &pool, columns->size, &votes));
-  PetscCall(FindOwners(columns, SlotCount(from), m->columns, owners));
+  PetscCall(FindOwners(columns, SparseLocalColumns(from), m->columns, owners));
   for (PetscInt i = 0; i < from->base.rows; i += block) {
     int best = from->base.channel.rank;
     for (size_t at = from->starts[i]; at < from->starts[i + block]; at++) {
@@ -129,10 +125,11 @@ PetscErrorCode SparsePermute(const Sparse *from, PetscLayout columns, RowRule ru
   Move m = {from};
   SCRATCH(pool);
   RowHeader *headers = NULL;
-  PetscCall(PoolNewAll(columns->comm, &pool, SlotCount(from), &m.columns));
+  PetscCall(PoolNewAll(columns->comm, &pool, SparseLocalColumns(from), &m.columns));
   PetscCall(PoolNewAll(columns->comm, &pool, from->base.rows, &m.ranks));
-  for (PetscInt j = 0; j < SlotCount(from); j++) m.columns[j] = SparseGlobalColumn(from, j);
-  PetscCall(LayoutLocate(columns, SlotCount(from), m.columns));
+  for (PetscInt j = 0; j < SparseLocalColumns(from); j++)
+    m.columns[j] = SparseGlobalColumn(from, j);
+  PetscCall(LayoutLocate(columns, SparseLocalColumns(from), m.columns));
   PetscCall(rule.square ? FollowDiagonal(&m, columns) : FollowMajority(&m, columns, rule.block));
   PetscCall(SendHeaders(&m, &pool, &headers));
   PetscCall(CreateRows(&m, headers, columns, to));
