@@ -10,7 +10,16 @@ enum { MOST_PAIRS = 12 }; /* a multiple of 4 */
 /* The quasi-Newton pairs that pay, for a matrix with so many entries a column. */
 int PairsFor(double perColumn, double columns, bool builtIn);
 
-/* All collective. */
+static inline bool GridIsAutomatic(AbpgGrid grid) {
+  return grid.rows == PETSC_DECIDE && grid.columns == PETSC_DECIDE;
+}
+
+/* Raises its error on `comm`. */
+PetscErrorCode GridFits(MPI_Comm comm, AbpgGrid grid, PetscInt ranks);
+/* Sets the band that explains the entries that a rank exchanges. */
+void FitBand(AbpgWorkload *w, double exchanged);
+
+/* From workload.c; all collective. */
 
 /* Against the number of ranks. */
 PetscErrorCode GridCheck(MPI_Comm comm, AbpgGrid grid);
