@@ -1,6 +1,7 @@
 /* Terms through the public calls, and every prior on every built-in operator. */
 #include "fixtures.h"
 #include "objective/mapped.h"
+#include "operator/partition.h"
 
 enum { M = 9, N = 12 };
 
@@ -263,12 +264,43 @@ static void TheDualMetricNeedsOnlyProducts(void **state) {
   CaseDestroy(&c);
 }
 
+static PetscErrorCode CopyIterate(const AbpgStatus *status, Vec x, void *copy) {
+  return VecCopy(x, copy);
+}
+
+/* On PETSc's own matrices, through a kept set-up that gets new data. */
+static void APartitionKeepsTheUsersOrder(void **state) {
+  Case cases[2];
+  VEC(seen);
+  int ranks = 0;
+  double distance = NAN;
+  OK(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  for (int k = 0; k < 2; k++) {
+    Case *c = &cases[k];
+    CaseCreate("l2", c);
+    OK(VecDestroy(&seen) || VecDuplicate(c->x, &seen));
+    OK(AbpgSetPartition(c->solver, k ? "always" : "none") || AbpgSetL2Penalty(c->solver, 1) ||
+       AbpgSetMonitor(c->solver, CopyIterate, seen) || AbpgSetUp(c->solver, c->x));
+    FillVec(c->b, 4, 1, 2, false);
+    OK(AbpgSetData(c->solver, c->b));
+    (void)Solve(c);
+    assert_int_equal(c->status->partitioned, k && ranks > 1 && PartitionIsAvailable());
+  }
+  Vec others[] = {seen, cases[0].x};
+  for (int k = 0; k < 2; k++) {
+    OK(VecAXPY(others[k], -1, cases[1].x) || VecNorm(others[k], NORM_2, &distance));
+    AT_MOST(distance, 1e-3);
+  }
+  for (int k = 0; k < 2; k++) CaseDestroy(&cases[k]);
+}
+
 int RunTests(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(EveryPriorGoesWithEveryOperator),
                                      cmocka_unit_test(AUsersFunctionWorksOnAnyOperator),
                                      cmocka_unit_test(AnOperatorNeedsOnlyItsProducts),
                                      cmocka_unit_test(AKeptSetUpGivesTheSameAnswers),
                                      cmocka_unit_test(AKeptSetUpIsNotRepeated),
+                                     cmocka_unit_test(APartitionKeepsTheUsersOrder),
                                      cmocka_unit_test(ColumnNormsScaleAMatrixFreeOperator),
                                      cmocka_unit_test(AUsersPreconditionerIsApplied),
                                      cmocka_unit_test(TheDualMetricNeedsOnlyProducts)};
