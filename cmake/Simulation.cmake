@@ -1,7 +1,7 @@
 # Under ABPG_SIMULATED, the program is one module that SimGrid loads. cmake/simulator.sh
-# builds its PETSc. No distribution has ScaLAPACK or the optional libraries for that MPI.
-find_path(MPI_C_INCLUDE_DIRS smpi.h PATH_SUFFIXES smpi REQUIRED)
-find_library(MPI_C_LIBRARIES simgrid REQUIRED)
+# builds its PETSc and SimGrid. No distribution has ScaLAPACK or the optional libraries for that MPI.
+find_path(MPI_C_INCLUDE_DIRS smpi.h PATHS ${PETSC_DIR}/include/smpi NO_DEFAULT_PATH REQUIRED)
+find_library(MPI_C_LIBRARIES simgrid PATHS ${PETSC_DIR}/lib NO_DEFAULT_PATH REQUIRED)
 set(ABPG_WITH_OPTIONAL OFF)
 add_compile_definitions(SMPI_NO_OVERRIDE_MALLOC=1 ABPG_SIMULATED)
 

@@ -2,7 +2,7 @@
 # Builds abpg for SimGrid's simulated MPI, into build-simulated/ (or $ABPG_SIMULATED).
 # All ranks of a simulation share one process, and SimGrid gives each its own copy of the program's
 # global variables. So hypre, PT-Scotch and PETSc are built from the distribution's sources and
-# linked into the program. Each is built once.
+# linked into the program. Each is built once, in about 10 minutes on two cores for all.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -12,9 +12,9 @@ build=$(cd "$build" && pwd)
 prefix=$build/libraries
 log=$build/setup.log
 cores=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
-flags="-O2 -fPIC -DSMPI_NO_OVERRIDE_MALLOC=1 -I/usr/include/smpi"
-packages=(gcc g++ make cmake pkg-config python3 dpkg-dev bison flex libsimgrid-dev libopenblas-dev
-  libjansson-dev zlib1g-dev)
+flags="-O2 -fPIC -DSMPI_NO_OVERRIDE_MALLOC=1 -I$prefix/include -I$prefix/include/smpi"
+packages=(gcc g++ make cmake pkg-config python3 python3-pip python3-venv dpkg-dev bison flex
+  libboost-dev libopenblas-dev libjansson-dev zlib1g-dev)
 
 fail() {
   echo "$*" >&2
@@ -50,14 +50,28 @@ enter_sources() {
     apt-get "${options[@]}" update
     touch "$apt/updated"
   fi
-  rm -rf "${build:?}/sources/$1"
-  mkdir -p "$build/sources/$1"
-  cd "$build/sources/$1"
   apt-get "${options[@]}" source "$1"
   cd "$1"-*/
 }
 
+# Before release 3.33, as in Debian 12, a message takes longer the more there have been.
+build_simgrid() {
+  python3 -m pip download --no-deps --no-binary simgrid simgrid==3.35
+  tar xf simgrid-*.tar.gz
+  # Precompiled headers and less optimisation save most of its build's time.
+  cat >>simgrid-3.35/CMakeLists.txt <<'END'
+target_precompile_headers(simgrid PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<simgrid/s4u.hpp$<ANGLE-R>>")
+set_source_files_properties(src/xbt/xbt_misc.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+END
+  cmake -S simgrid-*/ -B made -Denable_{lto,python,fortran,model-checking,debug,compile_optimizations}=OFF \
+    -DCMAKE_BUILD_TYPE=Quick -DCMAKE_CXX_FLAGS_QUICK="-O1 -g0 -w"
+  cmake --build made --parallel "$cores" --target smpimain
+  cp -r simgrid-*/include made/include "$prefix"
+  cp -P made/lib/libsimgrid.so* made/lib/simgrid/smpimain "$prefix/lib"
+}
+
 build_scotch() {
+  enter_sources scotch
   cd src
   cat >Makefile.inc <<END
 LIB = .a
@@ -70,7 +84,7 @@ CCS = gcc
 CCP = gcc
 CCD = gcc
 CFLAGS = $flags -DCOMMON_RANDOM_FIXED_SEED -DSCOTCH_RENAME -DIDXSIZE64 -Drestrict=__restrict
-LDFLAGS = -lsimgrid -lm
+LDFLAGS = -L$prefix/lib -lsimgrid -lm
 CP = cp
 FLEX = flex
 BISON = bison
@@ -87,9 +101,10 @@ END
 }
 
 build_hypre() {
+  enter_sources hypre
   cd src
   ./configure --prefix="$prefix" --disable-fortran --without-superlu --without-fei --without-mli \
-    --with-MPI-include=/usr/include/smpi --with-MPI-libs=simgrid --with-MPI-lib-dirs=/usr/lib \
+    --with-MPI-include="$prefix/include/smpi" --with-MPI-libs=simgrid --with-MPI-lib-dirs="$prefix/lib" \
     CC=gcc CXX=g++ CFLAGS="$flags" CXXFLAGS="$flags"
   make -j "$cores" install
   # Debian's patches leave a placeholder in the name.
@@ -98,9 +113,11 @@ build_hypre() {
 
 # PETSc's configure cannot run a program of SimGrid's, hence --with-batch.
 build_petsc() {
+  enter_sources petsc
   unset PETSC_DIR PETSC_ARCH
   python3 configure --prefix="$prefix" --with-cc=gcc --with-cxx=g++ --with-fc=0 --with-batch=1 \
-    --with-mpi-include=/usr/include/smpi --with-mpi-lib="-lsimgrid -lm" --with-shared-libraries=0 \
+    --with-mpi-include="[$prefix/include/smpi,$prefix/include]" \
+    --with-mpi-lib="-L$prefix/lib -lsimgrid -lm" --with-shared-libraries=0 \
     --with-debugging=0 --with-x=0 --with-blaslapack-lib=-lopenblas --known-64-bit-blas-indices=0 \
     --with-hypre-dir="$prefix" --with-ptscotch-include="$prefix/include" \
     --with-ptscotch-lib="-L$prefix/lib -lptscotch -lptscotcherr -lscotch -lscotcherr" \
@@ -119,14 +136,17 @@ install_packages
 mkdir -p "$prefix"/{include,lib}
 : >"$log"
 trap 'tail -n 20 "$log" >&2; echo "The build failed; see $log" >&2' ERR
-for library in scotch hypre petsc; do
+export LD_LIBRARY_PATH=$prefix/lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
+for library in simgrid scotch hypre petsc; do
   [[ ! -e $prefix/$library.built ]] || continue
-  echo "Building $library for SimGrid"
+  echo "Building $library for the simulator"
+  rm -rf "${build:?}/sources"
+  mkdir "$build/sources"
   (
-    enter_sources "$library"
+    cd "$build/sources"
     "build_$library"
   ) >>"$log" 2>&1
   touch "$prefix/$library.built"
-  rm -rf "${build:?}/sources/$library"
 done
+rm -rf "${build:?}/sources"
 (build_abpg) >>"$log" 2>&1

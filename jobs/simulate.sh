@@ -61,14 +61,19 @@ END
 # no message waits a microsecond, where SimGrid would take a hundred.
 settings=(smpi/host-speed:1Gf smpi/privatization:dlopen smpi/coll-selector:ompi network/model:CM02
   network/crosstraffic:0 network/TCP-gamma:0 contexts/stack-size:8192 smpi/wtime:0 smpi/iprobe:1e-6
-  smpi/test:1e-6 surf/precision:1e-9)
+  smpi/test:1e-6 precision/timing:1e-9)
 
 # smpirun would split the solve's options at their spaces, so this calls its program directly.
 start_simulator() {
-  local ranks=$1 program=$2 starters=(/usr/lib/*/simgrid/smpimain)
+  local ranks=$1 program=$2 libraries=$build/libraries/lib
   shift 2
-  SMPI_GLOBAL_SIZE=$ranks "${starters[0]}" "$program" "${settings[@]/#/--cfg=}" "--cfg=smpi/np:$ranks" \
+  SMPI_GLOBAL_SIZE=$ranks LD_LIBRARY_PATH=$libraries${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH} \
+    "$libraries/smpimain" "$program" "${settings[@]/#/--cfg=}" "--cfg=smpi/np:$ranks" \
     "--cfg=smpi/hostfile:$scratch/hosts" --log=root.thresh:error "${platform:-$scratch/cluster.xml}" "$@"
+}
+
+count_ranks() {
+  echo $((count * per_node))
 }
 
 export OPENBLAS_NUM_THREADS=1
