@@ -89,7 +89,7 @@ void ChannelEnd(Channel *channel) {
 }
 
 static PetscErrorCode ReduceEverywhere(Channel *channel, double *values, int count, MPI_Op op) {
-  if (channel->size == 1) return PETSC_SUCCESS;
+  if (channel->size == 1 || !count) return PETSC_SUCCESS;
   ChannelBegin(channel, SumTraffic(channel->size, count));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_DOUBLE, op, channel->comm));
   ChannelEnd(channel);
@@ -101,7 +101,7 @@ PetscErrorCode ChannelSum(Channel *channel, double *values, PetscInt count) {
 }
 
 PetscErrorCode ChannelSumAtRoot(Channel *channel, double *values, int count) {
-  if (channel->size == 1) return PETSC_SUCCESS;
+  if (channel->size == 1 || !count) return PETSC_SUCCESS;
   ChannelBegin(channel, TreeTraffic(channel->size, count));
   PetscCallMPI(MPI_Reduce(channel->rank ? values : MPI_IN_PLACE, channel->rank ? NULL : values,
                           count, MPI_DOUBLE, MPI_SUM, 0, channel->comm));

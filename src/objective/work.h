@@ -12,8 +12,9 @@ static inline double SweepCost(const Model *model, double entries) {
   return entries * (model->op->sparse ? scatteredCost : 1);
 }
 
-/* With the diagonal metric: a sweep, and the work on vectors. */
+/* With the diagonal metric: a sweep, the work on vectors, and a fixed part. On many ranks each
+ * one spends that on waiting for messages. */
 static inline double IterationCost(const Model *model, double entries) {
   return SweepCost(model, entries) + 250 * (double)model->op->columnLayout->N +
-         20 * (double)model->op->rowLayout->N + 5e4;
+         20 * (double)model->op->rowLayout->N + 5e4 * fmax(model->channel->size / 8.0, 1);
 }
