@@ -689,6 +689,14 @@ ABPG_API PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload);
 ABPG_API PetscErrorCode AbpgMachineInitialize(AbpgMachine *machine);
 ABPG_API PetscErrorCode AbpgEstimateCost(const AbpgWorkload *workload, const AbpgMachine *machine,
                                          AbpgCost *cost);
+/* The same for a sparse problem on a 3-D mesh, by rows. Its messages are scaled from the `traffic`
+ * of an iteration that was `measured` on other ranks. The multigrid's are part of the
+ * communication. */
+ABPG_API PetscErrorCode AbpgEstimateMeshCost(const AbpgWorkload *measured,
+                                             const AbpgTraffic *traffic,
+                                             const AbpgWorkload *workload,
+                                             const AbpgMachine *machine, AbpgCost *cost,
+                                             PetscReal *multigridSeconds);
 
 /* Strict reading of what users type; errors begin with `what`. `names` ends with NULL. */
 

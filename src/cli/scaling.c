@@ -17,6 +17,7 @@ static const char help[] =
     "projection:\n"
     "  -m ROWS -n COLUMNS [-row_nonzeros K [-band B]] [-float32]   a matrix other than the "
     "study's\n"
+    "  -unknowns N            the study's sparse problem at another size\n"
     "  -nodes N               up to so many (1024)\n"
     "  -ranks_per_node R      as in the largest run, or 64\n"
     "  -grid_columns C        of a dense A's grid, where 1 is the distribution by rows (the best)\n"
@@ -29,9 +30,9 @@ static const char help[] =
     "  abpg scaling -m 200000 -n 100000\n";
 
 #define MATRIX_OPTIONS "-m", "-n", "-row_nonzeros", "-band", "-float32"
-static const char *const options[] = {MATRIX_OPTIONS,  "-nodes", "-ranks_per_node",
-                                      "-grid_columns", "-weak",  "-latency",
-                                      "-bandwidth",    NULL};
+static const char *const options[] = {MATRIX_OPTIONS,  "-nodes",    "-ranks_per_node",
+                                      "-grid_columns", "-weak",     "-latency",
+                                      "-bandwidth",    "-unknowns", NULL};
 static const FileOption files[] = {{"-o", OUTPUT}, {"-projection", OUTPUT}, {NULL}};
 
 /* A report of release 1.0 has no workload and no grid. Its matrix is taken for a dense one. */
@@ -61,10 +62,31 @@ static bool Unpack(json_t *report, json_error_t *error, Measurement *m) {
          (double)w->grid.rows * (double)w->grid.columns == (double)w->ranks;
 }
 
+static void UnpackMessages(json_t *traffic, const char *name, AbpgMessages *all) {
+  (void)json_unpack(traffic, "{s{sF sF sF}}", name, "rounds", &all->rounds, "messages",
+                    &all->messages, "bytes", &all->bytes);
+}
+
+/* From release 1.2 on. Two halos are A's own, so a further one is a prior's. */
+static void UnpackTraffic(json_t *report, Measurement *m) {
+  const AbpgWorkload *w = &m->workload;
+  json_t *traffic = json_object_get(report, "traffic");
+  UnpackMessages(traffic, "sums", &m->traffic.sums);
+  UnpackMessages(traffic, "halos", &m->traffic.halos);
+  UnpackMessages(traffic, "multigrid", &m->traffic.multigrid);
+  const bool placed = json_is_true(json_object_get(report, "partitioned"));
+  m->onMesh = w->ranks > 1 && w->length == w->columns && w->grid.columns == 1 &&
+              (placed || (w->band < w->length && m->traffic.halos.rounds >= 4));
+  if (json_unpack(report, "{s{sF}}", "per_iteration", "median_seconds", &m->usual) ||
+      !(m->usual > 0))
+    m->usual = m->seconds;
+}
+
 static PetscErrorCode Read(const char *path, Measurement *m) {
   json_error_t error;
   json_t *report = json_load_file(path, 0, &error);
   const bool complete = report && Unpack(report, &error, m);
+  if (complete) UnpackTraffic(report, m);
   json_decref(report);
   Demand(complete, "%s is not the report of a solve with iterations: %s", path, error.text);
   return PETSC_SUCCESS;
@@ -82,16 +104,17 @@ static PetscErrorCode AddRow(const Measurement *m, const Measurement *base,
   const double speedUp = w->rows / base->workload.rows * base->seconds / m->seconds;
   const double efficiency = speedUp * (double)base->workload.ranks / ranks;
   AbpgCost cost;
-  PetscCall(AbpgEstimateCost(w, machine, &cost));
-  Say("%6.0f %6.0f %11.0f %12.3e %9.2f %9.0f%% %6.0f%% %6.0f%% %6.0f%% %6.0f%% %9.0f %10.3e\n",
+  PetscCall(StudyCost(m, w, machine, &cost, &(double){0}));
+  Say("%6.0f %6.0f %11.0f %12.3e %9.2f %9.0f%% %6.0f%% %6.0f%% %6.0f%% %6.0f%% %9.0f %10.3e "
+      "%10.3e\n",
       nodes, ranks, w->rows, m->seconds, speedUp, 100 * efficiency, 100 * m->sweep, 100 * m->vector,
-      100 * m->search, 100 * m->communication, 1e-6 * m->memory, cost.seconds);
+      100 * m->search, 100 * m->communication, 1e-6 * m->memory, m->usual, cost.seconds);
   SheetPrint(
       sheet,
-      "%.0f,%.0f,%.0f,%.0f,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.4f,%.0f,%.0f,%.6g,%.0f,%.0f,%.0f\n",
+      "%.0f,%.0f,%.0f,%.0f,%.6g,%.6g,%.6g,%.4f,%.4f,%.4f,%.4f,%.0f,%.0f,%.6g,%.0f,%.0f,%.0f,%.6g\n",
       nodes, ranks, w->rows, w->columns, m->seconds, speedUp, efficiency, m->sweep, m->vector,
       m->search, m->communication, m->memory, (double)w->grid.columns, cost.seconds, cost.rounds,
-      cost.rowRounds, cost.bytes);
+      cost.rowRounds, cost.bytes, m->usual);
   return PETSC_SUCCESS;
 }
 
@@ -99,13 +122,13 @@ static PetscErrorCode Tabulate(int count, const Measurement *runs, const AbpgMac
   SHEET(sheet);
   const char *table = NULL;
   PetscCall(OptionText("-o", &table));
-  Say("%6s %6s %11s %12s %9s %10s %7s %7s %7s %7s %9s %10s\n", "nodes", "ranks", "rows",
+  Say("%6s %6s %11s %12s %9s %10s %7s %7s %7s %7s %9s %10s %10s\n", "nodes", "ranks", "rows",
       "s/iteration", "speed-up", "efficiency", "sweep", "vector", "search", "comm.", "MB/rank",
-      "model, s");
+      "median, s", "model, s");
   SheetPrint(&sheet,
              "nodes,ranks,rows,columns,seconds_per_iteration,speedup,efficiency,sweep,"
              "vector,line_search,communication,peak_memory_bytes,grid_columns,model_seconds,"
-             "model_rounds,model_row_rounds,model_bytes\n");
+             "model_rounds,model_row_rounds,model_bytes,median_seconds\n");
   for (int k = 0; k < count; k++) PetscCall(AddRow(&runs[k], runs, machine, &sheet));
   Say("\n");
   return table ? SheetSave(&sheet, table) : PETSC_SUCCESS;
@@ -140,8 +163,9 @@ static PetscErrorCode Study(Arguments arguments, Measurement *runs) {
     JobWarn(&(Job){0}, "the runs have neither one size nor rows in proportion to their ranks, so "
                        "the speed-ups and efficiencies compare unlike problems");
   }
-  const AbpgWorkload *largest = count && !other ? &runs[count - 1].workload : NULL;
-  PetscBool weak = largest && largest->rows > runs->workload.rows ? PETSC_TRUE : PETSC_FALSE;
+  const Measurement *largest = count && !other ? &runs[count - 1] : NULL;
+  PetscBool weak =
+      largest && largest->workload.rows > runs->workload.rows ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(OptionFlag("-weak", &weak));
   PetscCall(AbpgMachineInitialize(&machine));
   PetscCall(OptionReal("-latency", &machine.latency));

@@ -2,6 +2,13 @@
  */
 #include "cli/study.h"
 
+PetscErrorCode StudyCost(const Measurement *run, const AbpgWorkload *workload,
+                         const AbpgMachine *machine, AbpgCost *cost, double *hidden) {
+  *hidden = 0;
+  if (!run || !run->onMesh) return AbpgEstimateCost(workload, machine, cost);
+  return AbpgEstimateMeshCost(&run->workload, &run->traffic, workload, machine, cost, hidden);
+}
+
 static PetscErrorCode FitWork(int count, const Measurement *runs, AbpgMachine *machine) {
   AbpgMachine unit = *machine;
   double logRate = 0;
@@ -10,13 +17,15 @@ static PetscErrorCode FitWork(int count, const Measurement *runs, AbpgMachine *m
   for (const Measurement *m = runs; m < runs + count; m++) {
     AbpgCost cost;
     AbpgCost more;
+    double hidden = 0;
     unit.vectorSeconds = 0;
-    PetscCall(AbpgEstimateCost(&m->workload, &unit, &cost));
+    PetscCall(StudyCost(m, &m->workload, &unit, &cost, &hidden));
     unit.vectorSeconds = 1;
-    PetscCall(AbpgEstimateCost(&m->workload, &unit, &more));
+    PetscCall(StudyCost(m, &m->workload, &unit, &more, &hidden));
     const double entries = (more.vectorSeconds - cost.vectorSeconds) / m->seconds;
     logRate += log(cost.sweepSeconds / (m->sweep * m->seconds)) / count;
-    vector[0] += entries * (m->vector + m->search - cost.vectorSeconds / m->seconds);
+    vector[0] += entries * (m->vector + m->search -
+                            (cost.vectorSeconds + hidden + m->seconds - m->usual) / m->seconds);
     vector[1] += entries * entries;
   }
   if (isfinite(logRate)) machine->sweepRate = exp(logRate);
@@ -30,8 +39,8 @@ static PetscErrorCode Scaled(const Measurement *m, AbpgMachine machine, bool net
   AbpgCost cost;
   *(network ? &machine.latency : &machine.localLatency) *= factors[0];
   *(network ? &machine.bandwidth : &machine.localBandwidth) /= factors[1];
-  PetscCall(AbpgEstimateCost(&m->workload, &machine, &cost));
-  *seconds = cost.communicationSeconds;
+  PetscCall(StudyCost(m, &m->workload, &machine, &cost, seconds));
+  *seconds = cost.communicationSeconds - *seconds;
   return PETSC_SUCCESS;
 }
 
@@ -67,9 +76,9 @@ PetscErrorCode StudyFit(int count, const Measurement *runs, AbpgMachine *machine
   bool local = false;
   bool network = false;
   const bool given = IsGiven("-latency") || IsGiven("-bandwidth");
-  if (count) PetscCall(FitWork(count, runs, machine));
   PetscCall(FitLink(count, runs, false, machine, &local));
   if (!given) PetscCall(FitLink(count, runs, true, machine, &network));
+  if (count) PetscCall(FitWork(count, runs, machine));
   Say("sweep    %.3g GB/s a rank, and %.3g ns for an entry of x (%s)\n", 1e-9 * machine->sweepRate,
       1e9 * machine->vectorSeconds, count ? "fitted" : "assumed");
   Say("node     %.3g us, and %.3g GB/s a rank (%s)\n", 1e6 * machine->localLatency,

@@ -25,14 +25,19 @@ static PetscErrorCode DescribeMatrix(AbpgWorkload *w) {
   return PETSC_SUCCESS;
 }
 
-/* A weak study multiplies the rows, and the columns too unless A is dense. */
+/* Multiplies the rows, and the columns too unless A is dense. */
+static void Grow(AbpgWorkload *w, double growth) {
+  const bool stored = w->length == w->columns;
+  w->rows = fmax(round(w->rows * growth), 1);
+  w->entries *= growth;
+  if (w->length > 0) w->columns = fmax(round(w->columns * growth), 1);
+  const bool scattered = w->band >= w->length;
+  w->length = stored ? w->columns : w->length * growth;
+  if (scattered) w->band = w->length;
+}
+
 static AbpgWorkload Spread(AbpgWorkload w, PetscInt nodes, PetscInt perNode, bool weak) {
-  const double growth = weak ? (double)(nodes * perNode) / (double)w.ranks : 1;
-  w.rows = fmax(round(w.rows * growth), 1);
-  w.entries *= growth;
-  if (w.length > 0) w.columns = fmax(round(w.columns * growth), 1);
-  if (w.band >= w.length) w.band *= growth;
-  w.length *= growth;
+  if (weak) Grow(&w, (double)(nodes * perNode) / (double)w.ranks);
   w.nodes = nodes;
   w.ranks = nodes * perNode;
   return w;
@@ -45,9 +50,19 @@ static PetscErrorCode OptionColumns(PetscInt perNode, PetscInt *columns) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode StudyProject(const AbpgWorkload *largest, bool weak, const AbpgMachine *machine) {
+/* -unknowns gives a study's problem another size. */
+static PetscErrorCode Resize(const Measurement *largest, AbpgWorkload *w) {
+  PetscReal columns = w->columns;
+  PetscCall(OptionReal("-unknowns", &columns));
+  Demand(!IsGiven("-unknowns") || (largest && w->length > 0 && columns >= 1 && columns <= 1e18),
+         "-unknowns is 1 or more, and goes with the reports of a sparse problem");
+  Grow(w, columns / w->columns);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode StudyProject(const Measurement *largest, bool weak, const AbpgMachine *machine) {
   SHEET(sheet);
-  AbpgWorkload base = largest ? *largest : (AbpgWorkload){0};
+  AbpgWorkload base = largest ? largest->workload : (AbpgWorkload){0};
   const char *table = NULL;
   PetscInt most = 1024;
   PetscInt columns = 0;
@@ -62,8 +77,11 @@ PetscErrorCode StudyProject(const AbpgWorkload *largest, bool weak, const AbpgMa
   PetscCall(OptionColumns(perNode, &columns));
   Demand(columns <= 1 || base.length == 0 || base.length == base.columns,
          "-grid_columns is for a stored matrix");
+  Demand(columns <= 1 || !largest || !largest->onMesh,
+         "-grid_columns is not for a problem on a mesh");
   if (!columns && base.length > 0 && base.grid.columns <= 1) columns = 1;
   PetscCall(OptionText("-projection", &table));
+  PetscCall(Resize(largest, &base));
   Say("A projection of %s scaling, not a measurement:\n", weak ? "weak" : "strong");
   Say("%6s %7s %12s %13s %12s %10s %7s %11s\n", "nodes", "ranks", "grid", "rows", "s/iteration",
       "efficiency", "rounds", "bytes/rank");
@@ -75,7 +93,7 @@ PetscErrorCode StudyProject(const AbpgWorkload *largest, bool weak, const AbpgMa
     char grid[48];
     w.grid =
         columns ? (AbpgGrid){w.ranks / columns, columns} : (AbpgGrid){PETSC_DECIDE, PETSC_DECIDE};
-    PetscCall(AbpgEstimateCost(&w, machine, &cost));
+    PetscCall(StudyCost(largest, &w, machine, &cost, &(double){0}));
     if (nodes == 1) first = cost.seconds / w.rows;
     const double efficiency = first * w.rows / ((double)nodes * cost.seconds);
     (void)snprintf(grid, sizeof grid, "%" PetscInt_FMT "x%" PetscInt_FMT, cost.grid.rows,

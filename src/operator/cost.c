@@ -184,6 +184,60 @@ PetscErrorCode AbpgEstimateCost(const AbpgWorkload *workload, const AbpgMachine 
   return PETSC_SUCCESS;
 }
 
+/* A rank's cells are a cube, of which there are so many along each side of the mesh. */
+static double MeshNeighbours(double ranks) {
+  return pow(3 - 2 / cbrt(ranks), 3) - 1;
+}
+
+static double InnerFaces(double ranks) {
+  return 1 - 1 / cbrt(ranks);
+}
+
+/* How a rank's exchanges grow from one workload to another. */
+static Traffic MeshGrowth(const AbpgWorkload *from, const AbpgWorkload *to) {
+  const double before = (double)from->ranks;
+  const double after = (double)to->ranks;
+  const double cells = to->columns / after / (from->columns / before);
+  return (Traffic){pow(cells, 2.0 / 3) * InnerFaces(after) / InnerFaces(before),
+                   MeshNeighbours(after) / MeshNeighbours(before)};
+}
+
+static void AddCounted(Account a, AbpgMessages counted, double rounds, Traffic growth,
+                       double crossing) {
+  if (!(counted.rounds > 0)) return;
+  const Traffic each = {counted.bytes / sizeof(double) / counted.rounds * growth.values / rounds,
+                        counted.messages / counted.rounds * growth.messages};
+  Exchanges(a, rounds * counted.rounds, each, crossing);
+}
+
+PetscErrorCode AbpgEstimateMeshCost(const AbpgWorkload *measured, const AbpgTraffic *traffic,
+                                    const AbpgWorkload *workload, const AbpgMachine *machine,
+                                    AbpgCost *cost, PetscReal *multigridSeconds) {
+  const double ranks = (double)workload->ranks;
+  const double nodes = (double)workload->nodes;
+  RequireHere(measured->ranks > 1 && measured->columns >= 1,
+              "the traffic must be that of a run on several ranks");
+  AbpgWorkload byRows = *workload;
+  byRows.grid = (AbpgGrid){0};
+  PetscCall(AbpgEstimateCost(&byRows, machine, cost));
+  *multigridSeconds = 0;
+  if (ranks == 1) return PETSC_SUCCESS;
+  *cost = (AbpgCost){0, cost->sweepSeconds, cost->vectorSeconds, .grid = cost->grid};
+  const Account a = {machine, ranks / nodes, cost};
+  const Traffic growth = MeshGrowth(measured, workload);
+  /* A node's cubes make a larger cube, and only its faces leave the node. */
+  const double crossing = InnerFaces(nodes) / InnerFaces(ranks) / cbrt(a.perNode);
+  const double levels = log1p(workload->columns) / log1p(measured->columns);
+  AddCounted(a, traffic->multigrid, levels, growth, crossing);
+  *multigridSeconds = cost->communicationSeconds;
+  AddCounted(a, traffic->halos, 1, growth, crossing);
+  Send(a, traffic->sums.bytes / sizeof(double) * log(ranks) / log((double)measured->ranks),
+       Stages(a, traffic->sums.rounds, ranks, a.perNode));
+  cost->rounds += traffic->sums.rounds;
+  cost->seconds = cost->sweepSeconds + cost->vectorSeconds + cost->communicationSeconds;
+  return PETSC_SUCCESS;
+}
+
 /* By bisection. */
 void FitBand(AbpgWorkload *w, double exchanged) {
   double low = 0;

@@ -24,6 +24,9 @@ static const char lightCycle[] = "-pc_hypre_boomeramg_agg_nl 1 -pc_hypre_boomera
                                  "-pc_hypre_boomeramg_relax_type_up backward-SOR/Jacobi";
 static const char fullCycle[] = "-pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 5";
 
+/* A cycle's least level, its exchanges on each, and their neighbours over the matrix's. */
+static const double coarsest = 9, exchanges = 4, moreNeighbours = 1.3;
+
 #if defined(PETSC_HAVE_HYPRE)
 static const bool hasHypre = true;
 #else
@@ -125,14 +128,12 @@ static PetscErrorCode IsFirstOrder(const Preconditioner *p, bool *is) {
   return PETSC_SUCCESS;
 }
 
-/* Neither hypre nor MUMPS shows its messages. A cycle exchanges about four times on each level,
- * with somewhat more neighbours than the matrix has, and a factor takes the vector to rank 0 and
- * back. The constants are from counts on meshes in two and three dimensions. */
+/* Neither hypre nor MUMPS shows its messages. A factor takes the vector to rank 0 and back. The
+ * constants of a cycle are from counts on meshes in two and three dimensions. */
 static PetscErrorCode EstimateMessages(Preconditioner *p) {
   static const struct {
     double coarsening, halos; /* from one level to the next; and in a cycle, over the matrix's */
   } cycles[] = {{4.3, 12}, {13, 3.8}};
-  static const double coarsest = 9, exchanges = 4, moreNeighbours = 1.3;
   PetscLayout rows = NULL;
   Traffic halo;
   bool light = false;

@@ -25,7 +25,8 @@ def test_rays_cross_neighbouring_cells_of_one_mesh(abpg, cells, faces):
     assert not (D @ np.ones(cells)).any() and neighbours.diagonal().max() <= 6
     assert connected_components(neighbours)[0] == 1 and faces in (None, D.nnz / 2)
     for ray in A[::50]:
-        assert ray.nnz <= 7 and connected_components(neighbours[ray.indices][:, ray.indices])[0] == 1
+        crossed = neighbours[ray.indices][:, ray.indices]
+        assert ray.nnz <= 7 and connected_components(crossed)[0] == 1
 
 
 def test_any_ranks_make_the_same_files_and_a_run_of_cells_is_compact(abpg):

@@ -80,8 +80,11 @@ def test_a_run_on_4_ranks_foretells_the_traffic_on_12(abpg, words):
     close(model["bytes"][0], sent, 0.25)
 
 
-def test_the_report_counts_the_messages_of_the_prior_metric(abpg):
-    an_iteration(abpg, "-generate rays -n 32768 -abpg_metric prior -abpg_rtol 0", 8)
+def test_a_mesh_on_4_ranks_foretells_a_larger_one_on_8(abpg):
+    words = "-generate rays -abpg_metric prior -abpg_rtol 0 -n "
+    monitored(abpg, words + "16384", 4, STEPS[1])
+    model = projection(abpg, "4.json", "-nodes", 1, "-ranks_per_node", 8, "-unknowns", 32768)
+    close(model["bytes"][0], an_iteration(abpg, words + "32768", 8)[0], 0.25)
     traffic = abpg.json("8.json")["traffic"]
     assert 6 <= traffic["halos"]["rounds"] < 7 < traffic["multigrid"]["rounds"]
 
@@ -131,6 +134,7 @@ def test_weak_scaling_grows_the_matrix(abpg):
 
 @pytest.mark.parametrize("words, saying", [
     ("-m 5", "-m and -n"), ("-m 5 -n 5 -nodes 0", "1 or more"), ("-m 5 -n 5 -band 2", "goes with"),
+    ("-m 5 -n 5 -unknowns 9", "with the reports"),
     ("-m 5 -n 5 -grid_columns 5", "divide"), ("-m 5 -n 5 -bandwidth 0", "more than 0"),
 ])
 def test_a_projection_that_makes_no_sense_is_refused(abpg, words, saying):
