@@ -17,13 +17,14 @@ SIMULATE = Path(__file__).resolve().parents[2] / "jobs/simulate.sh"
 RAYS = dict(generate="rays", n=8192, partition="none")
 TABLE = dict(generate="lp", m=300, n=2000, noise=0.1)
 MODELS = {
-    "diagonal": dict(RAYS, l2=30, abpg_metric="diagonal", lower=-1, loss="huber"),
-    "prior": dict(RAYS, abpg_metric="prior", partition="always"),
+    "diagonal": dict(RAYS, l2=1000, abpg_metric="diagonal", lower=-1, loss="huber", loss_delta=1),
+    "prior": dict(RAYS, n=2 ** 20, abpg_metric="prior"),
     "dual": dict(TABLE, l2=0.01, abpg_metric="dual"),
     "working-set": dict(TABLE, m=2000, n=300, l1=3, abpg_intercept=1, abpg_standardize=1),
     "groups": dict(TABLE, group=0.05, groups="groups.npy", lp=0.1, p=1.5),
-    "variation": dict(TABLE, l2=3, tv=0.001, tv_eps=0, shape="40,50"),
-    "operators": dict(TABLE, l2=3, l1=0.001, l1_operator="haar", smooth=1, shape="40,50"),
+    "variation": dict(TABLE, l2=100, tv=1e-4, tv_eps=0, shape="40,50"),
+    "operators": dict(TABLE, l2=100, l1=1e-4, l1_operator="haar", smooth=1, shape="40,50",
+                      abpg_metric="diagonal"),
     "precision": dict(TABLE, n=400, l2=1, l2_precision="precision.npy"),
     "grid": dict(TABLE, row_nonzeros=200, l2=10, abpg_metric="diagonal"),
 }

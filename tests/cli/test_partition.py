@@ -85,7 +85,7 @@ def test_a_checkpoint_goes_on_in_any_order(abpg, name, loss):
 
 @pytest.mark.parametrize("model", [
     dict(SMOOTH, smooth="auto:0.01:3", b=B), dict(l1="auto:0.1:3", b=B),
-    dict(loss="logistic", l2="1,0.1", b=1.0 * np.isin(np.arange(ROWS), [7, 130]), cv_seed=2),
+    dict(loss="logistic", l2="1,0.1", b=1.0 * np.isin(np.arange(ROWS), [7, 130]), cv_seed=3),
 ], ids=["smooth", "lasso", "stratified"])
 def test_a_cross_validation_has_the_users_folds(abpg, model):
     found = []

@@ -11,7 +11,7 @@
 #ifndef ABPG_H
 #define ABPG_H
 
-#include <petscmat.h>
+#include <petscpc.h>
 #include <signal.h>
 
 #define ABPG_VERSION "1.2.0"
@@ -30,7 +30,7 @@ typedef struct {
   PetscInt extents[3];
 } AbpgShape;
 
-/* The ranks of a dense matrix, numbered row by row. {0, 0} is the distribution by rows, N x 1, and
+/* The ranks of a stored matrix, numbered row by row. {0, 0} is the distribution by rows, N x 1, and
  * {PETSC_DECIDE, PETSC_DECIDE} the cost model's choice. Vectors are spread alike on any grid. */
 typedef struct {
   PetscInt rows, columns;
@@ -224,6 +224,22 @@ ABPG_API PetscErrorCode AbpgSetKernel(Abpg solver, const char name[]);
 
 /* The symmetric positive definite matrix of the Mahalanobis kernel, with stored entries. */
 ABPG_API PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix);
+
+/* Whether the solver works on a copy of a sparse A whose rows and columns are placed on the ranks
+ * by its pattern: "auto" where that pays, "none" or "always". All Vecs keep their order. */
+ABPG_API PetscErrorCode AbpgSetPartition(Abpg solver, const char name[]);
+
+/* What the quasi-Newton metric starts from: "auto", "diagonal", "prior" or "dual". */
+ABPG_API PetscErrorCode AbpgSetMetric(Abpg solver, const char name[]);
+/* A sparse symmetric positive definite matrix near the Hessian of all smooth terms, which the prior
+ * metric then uses in place of its own. */
+ABPG_API PetscErrorCode AbpgSetMetricMatrix(Abpg solver, Mat matrix);
+/* The Euclidean norms of a matrix-free A's columns, which are otherwise estimated from random
+ * products. They affect only the speed. */
+ABPG_API PetscErrorCode AbpgSetColumnNorms(Abpg solver, Vec norms);
+/* The PC that applies the prior metric's matrix. If it has operators already, it keeps them. */
+ABPG_API PetscErrorCode AbpgSetMetricPC(Abpg solver, PC pc);
+
 ABPG_API PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda);
 ABPG_API PetscErrorCode AbpgSetLineSearch(Abpg solver, PetscReal c1, PetscReal c2, PetscReal mu,
                                           PetscReal eta);
@@ -258,6 +274,17 @@ typedef enum {
 typedef struct {
   PetscReal least, mean, most; /* over the ranks */
 } AbpgSpread;
+
+/* What a rank sends, in the mean over the ranks. A round is one exchange or collective call. */
+typedef struct {
+  PetscReal rounds, messages, bytes;
+} AbpgMessages;
+
+typedef struct {
+  AbpgMessages sums;      /* among all ranks */
+  AbpgMessages halos;     /* among neighbours */
+  AbpgMessages multigrid; /* of the metric's preconditioner, as estimated */
+} AbpgTraffic;
 
 /* Only the library allocates this, and later releases add fields at its end. A figure that does not
  * apply is NaN. */
@@ -302,6 +329,15 @@ typedef struct {
       rowCollectives; /* like `collectives`, which has none of these: within a row of a grid */
   PetscReal chi2;     /* the mean of ((Ax - b) / sigma)^2, with the weights */
   PetscReal imaginaryIntercept; /* of complex data */
+  /* The metric that the default method ended with: "diagonal", "prior", "dual", "working-set" or
+   * "kernel". NULL for another method. */
+  const char *metric;
+  PetscReal gramColumns;   /* of A, that went into or out of Gram matrices */
+  PetscBool partitioned;   /* A's rows and columns were placed by its pattern */
+  PetscReal messages;      /* like `bytes`, those that a rank sends, in the mean over the ranks */
+  PetscReal medianSeconds; /* of the latest iterations */
+  AbpgTraffic traffic;     /* the same by kind */
+  AbpgGrid grid;           /* on which the products with A ran */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -337,6 +373,9 @@ ABPG_API const char *AbpgReasonText(AbpgReason reason);
 /* Called on all ranks at the start and after each iteration. x holds the iterate; only read it. */
 typedef PetscErrorCode AbpgMonitorFn(const AbpgStatus *status, Vec x, void *context);
 ABPG_API PetscErrorCode AbpgSetMonitor(Abpg solver, AbpgMonitorFn *monitor, void *context);
+/* The same without x, which may have to be moved between the ranks for a monitor. */
+typedef PetscErrorCode AbpgProgressFn(const AbpgStatus *status, void *context);
+ABPG_API PetscErrorCode AbpgSetProgress(Abpg solver, AbpgProgressFn *progress, void *context);
 
 /* A CSV file with a row an iteration; a known solution for the accuracy. */
 ABPG_API PetscErrorCode AbpgSetTrace(Abpg solver, const char path[]);
@@ -350,7 +389,7 @@ ABPG_API PetscErrorCode AbpgRegisterTao(void);
 /* A copy of a dense or AIJ Mat, with the same layout, on which an iteration reads A once. */
 ABPG_API PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A);
 
-/* The same of a dense Mat on a grid; and the grid of any Mat. */
+/* The same on a grid; and the grid of any Mat. */
 ABPG_API PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A);
 ABPG_API PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid);
 
@@ -543,7 +582,7 @@ ABPG_API PetscErrorCode AbpgFileSetOption(AbpgFile file, const char name[], cons
  * must outlive the readings; NULL ends the pairing. */
 ABPG_API PetscErrorCode AbpgFileMatch(AbpgFile file, AbpgFile other);
 
-/* For its matrix. A sparse one takes no grid of several columns. */
+/* For its matrix. A complex sparse one takes no grid of several columns. */
 ABPG_API PetscErrorCode AbpgFileSetGrid(AbpgFile file, AbpgGrid grid);
 
 /* As AbpgLoadMatrix, AbpgLoadVector, AbpgConvert and AbpgViewFile. With a NULL viewer, the last
@@ -587,7 +626,8 @@ ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, P
 /* Generated problems, the same for a seed on any number of ranks. */
 
 typedef struct {
-  const char *family; /* "lp", "kl", "phase", "complex", "tomography", "deblur" or "diffraction" */
+  /* "lp", "kl", "phase", "complex", "tomography", "deblur", "diffraction" or "rays" */
+  const char *family;
   PetscInt m, n; /* rows, columns; for images, angles, the blur's width or masks, and the side */
   PetscInt rowNonzeros; /* 0 for a dense matrix */
   PetscInt band;        /* the columns around the diagonal that hold them; 0 for all */
@@ -612,6 +652,9 @@ ABPG_API PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe,
                                      AbpgInstance *instance);
 ABPG_API PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
                                            AbpgInstance *instance);
+/* The differences between neighbouring cells of "rays", as a prior's operator. NULL for the other
+ * families. */
+ABPG_API PetscErrorCode AbpgGenerateRoughness(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K);
 ABPG_API PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance);
 
 /* The cost model, for a usual iteration of the default method. Only the first call is collective.
@@ -646,6 +689,14 @@ ABPG_API PetscErrorCode AbpgMatGetWorkload(Mat A, AbpgWorkload *workload);
 ABPG_API PetscErrorCode AbpgMachineInitialize(AbpgMachine *machine);
 ABPG_API PetscErrorCode AbpgEstimateCost(const AbpgWorkload *workload, const AbpgMachine *machine,
                                          AbpgCost *cost);
+/* The same for a sparse problem on a 3-D mesh, by rows. Its messages are scaled from the `traffic`
+ * of an iteration that was `measured` on other ranks. The multigrid's are part of the
+ * communication. */
+ABPG_API PetscErrorCode AbpgEstimateMeshCost(const AbpgWorkload *measured,
+                                             const AbpgTraffic *traffic,
+                                             const AbpgWorkload *workload,
+                                             const AbpgMachine *machine, AbpgCost *cost,
+                                             PetscReal *multigridSeconds);
 
 /* Strict reading of what users type; errors begin with `what`. `names` ends with NULL. */
 
