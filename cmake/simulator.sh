@@ -2,7 +2,7 @@
 # Builds abpg for SimGrid's simulated MPI, into build-simulated/ (or $ABPG_SIMULATED).
 # All ranks of a simulation share one process, and SimGrid gives each its own copy of the program's
 # global variables. So hypre, PT-Scotch and PETSc are built from the distribution's sources and
-# linked into the program. Each is built once, in about 10 minutes on two cores for all.
+# linked into the program. Each is built once, in about 15 minutes on two cores for all.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
