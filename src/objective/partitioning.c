@@ -99,7 +99,10 @@ static PetscErrorCode Partition(const Problem *problem, Model *model) {
   NEW_OPERATOR(copy);
   double work[2];
   PetscCall(AddPattern(model, problem->loss.K, &patterns));
-  if (!patterns.count) return PETSC_SUCCESS;
+  bool local = patterns.count;
+  if (local && problem->partition == PARTITION_AUTO)
+    PetscCall(PatternIsLocal(patterns.sparse[0], &local));
+  if (!local) return PETSC_SUCCESS;
   PetscCall(AddPriors(problem, model, &patterns));
   PetscCall(PartitionColumns(patterns.count, patterns.sparse, &columns));
   PetscCall(SparsePermute(patterns.sparse[0], columns, (RowRule){1}, &copy));

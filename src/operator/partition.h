@@ -7,6 +7,9 @@
 /* Whether this PETSc has a parallel partitioner. */
 bool PartitionIsAvailable(void);
 
+/* Collective, from locality.c. A quick test of whether there is anything to find. */
+PetscErrorCode PatternIsLocal(Sparse *sparse, bool *local);
+
 /* Collective. The matrices have the same columns. `*columns` is a permutation of the first one's
  * layout, in which a rank's columns keep their order. */
 PetscErrorCode PartitionColumns(int count, Sparse *const matrices[], PetscLayout *columns);

@@ -121,5 +121,10 @@ def test_it_is_the_default_where_it_saves_traffic(abpg):
                   for name in ("auto", "none"))
     assert auto["partitioned"] and not none["partitioned"]
     assert auto["per_iteration"]["bytes"] < 0.1 * none["per_iteration"]["bytes"]
-    ordered = abpg.solve(generate="rays", n=40000, abpg_max_it=1, ranks=4, code=3).report
-    assert not ordered["partitioned"]
+
+
+@pytest.mark.parametrize("model", [dict(generate="rays"), dict(generate="lp", row_nonzeros=5)],
+                         ids=["ordered", "scattered"])
+def test_it_is_not_tried_where_there_is_nothing_to_find(abpg, model):
+    run = abpg.solve("-log_view", **model, m=40000, n=40000, abpg_max_it=1, ranks=4, code=3)
+    assert "AbpgSweep" in run.output and "MatPartitioning" not in run.output
