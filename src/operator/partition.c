@@ -66,7 +66,7 @@ static PetscErrorCode Sample(const Sparse *sparse, const double *counts, Edges *
     const PetscInt *row = sparse->columns + sparse->starts[i];
     const PetscInt length = (PetscInt)(sparse->starts[i + 1] - sparse->starts[i]);
     const PetscInt number = sparse->base.rowLayout->rstart + i;
-    double draw = length > 1 ? RandomUniform((RandomStream){0}, number, -1) : 0;
+    double draw = length > 1 ? RandomUniform((RandomStream){0}, number, length) : 0;
     for (PetscInt k = 0; length > 1 && k < length; k++) {
       draw += draw < 1 - golden ? golden : golden - 1;
       if (draw * counts[row[k]] >= edgesPerColumn) continue;
