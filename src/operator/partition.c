@@ -7,7 +7,8 @@
 #include "base/random.h"
 #include "operator/vector.h"
 
-#if defined(PETSC_HAVE_PTSCOTCH)
+/* PT-Scotch fails in its own messages under Debian's PETSc with 64-bit indices. */
+#if defined(PETSC_HAVE_PTSCOTCH) && !defined(PETSC_USE_64BIT_INDICES)
 static const char *const partitioner = MATPARTITIONINGPTSCOTCH;
 #elif defined(PETSC_HAVE_PARMETIS)
 static const char *const partitioner = MATPARTITIONINGPARMETIS;

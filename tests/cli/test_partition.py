@@ -7,9 +7,10 @@ import pytest
 import scipy.sparse as sp
 from conftest import PETSC, close
 
-pytestmark = pytest.mark.skipif(
-    not any(f"PETSC_HAVE_{name} " in Path(PETSC, "include/petscconf.h").read_text()
-            for name in ("PTSCOTCH", "PARMETIS")), reason="this PETSc has no partitioner")
+FEATURES = Path(PETSC, "include/petscconf.h").read_text()
+SCOTCH = "PETSC_HAVE_PTSCOTCH " in FEATURES and "PETSC_USE_64BIT_INDICES " not in FEATURES
+pytestmark = pytest.mark.skipif(not SCOTCH and "PETSC_HAVE_PARMETIS " not in FEATURES,
+                                reason="this PETSc has no partitioner")
 
 SIDE = 12
 CELLS = SIDE * SIDE
