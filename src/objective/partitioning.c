@@ -6,8 +6,8 @@
 #include "operator/partition.h"
 #include "operator/stored/sparse_move.h"
 
-/* The work of an iteration for a row, for a column and for a ghost, in entries of A. */
-static const double rowCost = 5, columnCost = 30, ghostCost = 15;
+/* The work of an iteration for a row and for a ghost, in entries of A. */
+static const double rowCost = 5, ghostCost = 15;
 
 /* A partition takes tens of iterations, so the ghosts must be this share of one, and have at least
  * the time of a few messages. The copy is kept if it saves this share. */

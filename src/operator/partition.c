@@ -19,9 +19,6 @@ static const char *const partitioner = NULL;
 /* The edges that a column starts in each matrix. */
 static const double edgesPerColumn = 4;
 
-/* A column's share of the vector work, in entries of A. */
-static const double columnCost = 30;
-
 /* The weights add up to at most this, which a partitioner with 32-bit integers can sum. */
 static const double mostWeight = 5e8;
 

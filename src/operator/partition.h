@@ -4,6 +4,9 @@
 
 #include "operator/stored/sparse.h"
 
+/* A column's share of the vector work, in entries of A. */
+static const double columnCost = 30;
+
 /* Whether this PETSc has a parallel partitioner. */
 bool PartitionIsAvailable(void);
 

@@ -2,8 +2,8 @@
  * the grid, and a rank holds the fragments of its grid row's rows in its grid column's columns. It
  * then takes x from R ranks and adds its sums to C, where whole rows would talk to all RC. The rows
  * stay stored as well, for all that reads entries. */
-#include "base/delivery.h"
-#include "operator/stored/sparse.h"
+#include "operator/stored/grid.h"
+#include "operator/stored/sparse_move.h"
 
 typedef struct {
   PetscInt row, length;
@@ -22,11 +22,9 @@ static PetscErrorCode FindRanks(Cutting *c, Pool *pool) {
   const PetscInt slots = SparseLocalColumns(c->sparse);
   c->first = op->channel.rank / across * across;
   PetscCall(PoolNewAll(op->channel.comm, pool, slots, &c->ranks));
-  for (PetscInt j = 0; j < slots; j++) {
-    PetscCall(
-        PetscLayoutFindOwner(op->columnLayout, SparseGlobalColumn(c->sparse, j), &c->ranks[j]));
-    c->ranks[j] = c->first + c->ranks[j] % across;
-  }
+  for (PetscInt j = 0; j < slots; j++)
+    c->ranks[j] =
+        c->first + LayoutOwner(op->columnLayout, SparseGlobalColumn(c->sparse, j)) % across;
   return PETSC_SUCCESS;
 }
 
@@ -66,26 +64,6 @@ static PetscErrorCode SendFragments(Cutting *c, Pool *pool, Fragment **fragments
   return DeliverySend(&c->fragments, sizeof *packed, packed, *fragments);
 }
 
-static PetscErrorCode SendEntries(Cutting *c, Sparse *to) {
-  const Sparse *from = c->sparse;
-  const size_t size = from->base.single ? sizeof(float) : sizeof(double);
-  const size_t total = from->starts[from->base.rows];
-  SCRATCH(pool);
-  void *packed = NULL;
-  PetscCall(
-      PoolAllocateAll(c->entries.comm, &pool, total, PetscMax(size, sizeof(PetscInt)), &packed));
-  for (size_t at = 0; at < total; at++) {
-    ((PetscInt *)packed)[DeliveryPack(&c->entries, c->ranks[from->columns[at]], 1)] =
-        SparseGlobalColumn(from, from->columns[at]);
-  }
-  PetscCall(DeliverySend(&c->entries, sizeof(PetscInt), packed, to->columns));
-  for (size_t at = 0; at < total; at++) {
-    memcpy((char *)packed + size * DeliveryPack(&c->entries, c->ranks[from->columns[at]], 1),
-           (const char *)from->values + size * at, size);
-  }
-  return DeliverySend(&c->entries, size, packed, to->values);
-}
-
 static PetscErrorCode Cut(Sparse *sparse) {
   Operator *op = &sparse->base;
   SparseGrid *grid = &sparse->grid;
@@ -106,7 +84,7 @@ static PetscErrorCode Cut(Sparse *sparse) {
   }
   PetscCall(SparseCreate(op->channel.comm, count, op->columns, op->columnLayout->N, lengths,
                          op->single, &block));
-  PetscCall(SendEntries(&c, (Sparse *)block));
+  PetscCall(SparseSendEntries(sparse, (Destinations){c.ranks}, &c.entries, (Sparse *)block));
   PetscCall(SparseFinish(block, "A"));
   PetscCall(ExchangeCreate(op->rowLayout, count, rows, &op->pool, &grid->sums));
   grid->block = block;

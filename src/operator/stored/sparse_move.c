@@ -1,6 +1,6 @@
 #include "operator/stored/sparse_move.h"
 
-#include "base/delivery.h"
+#include "operator/stored/grid.h"
 
 typedef struct {
   const Sparse *from;
@@ -9,13 +9,6 @@ typedef struct {
   Delivery rows, entries;
 } Move;
 
-static PetscErrorCode FindOwners(PetscLayout layout, PetscInt count, const PetscInt *numbers,
-                                 int *owners) {
-  for (PetscInt k = 0; k < count; k++)
-    PetscCall(PetscLayoutFindOwner(layout, numbers[k], &owners[k]));
-  return PETSC_SUCCESS;
-}
-
 static PetscErrorCode FollowDiagonal(Move *m, PetscLayout columns) {
   PetscLayout rows = m->from->base.rowLayout;
   SCRATCH(pool);
@@ -23,7 +16,8 @@ static PetscErrorCode FollowDiagonal(Move *m, PetscLayout columns) {
   PetscCall(PoolNewAll(rows->comm, &pool, rows->n, &numbers));
   for (PetscInt i = 0; i < rows->n; i++) numbers[i] = rows->rstart + i;
   PetscCall(LayoutLocate(columns, rows->n, numbers));
-  return FindOwners(columns, rows->n, numbers, m->ranks);
+  for (PetscInt i = 0; i < rows->n; i++) m->ranks[i] = LayoutOwner(columns, numbers[i]);
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode FollowMajority(Move *m, PetscLayout columns, int block) {
@@ -33,7 +27,8 @@ static PetscErrorCode FollowMajority(Move *m, PetscLayout columns, int block) {
   PetscInt *votes = NULL;
   PetscCall(PoolNewAll(columns->comm, &pool, SparseLocalColumns(from), &owners));
   PetscCall(PoolNewAll(columns->comm, &pool, columns->size, &votes));
-  PetscCall(FindOwners(columns, SparseLocalColumns(from), m->columns, owners));
+  for (PetscInt j = 0; j < SparseLocalColumns(from); j++)
+    owners[j] = LayoutOwner(columns, m->columns[j]);
   for (PetscInt i = 0; i < from->base.rows; i += block) {
     int best = from->base.channel.rank;
     for (size_t at = from->starts[i]; at < from->starts[i + block]; at++) {
@@ -101,24 +96,29 @@ static PetscErrorCode CreateRows(const Move *m, const RowHeader *headers, PetscL
 }
 
 /* The columns travel first and the values after them, through one buffer. */
-static PetscErrorCode SendEntries(Move *m, Sparse *to) {
-  const Sparse *from = m->from;
-  const size_t size = from->base.single ? sizeof(float) : sizeof(double);
+PetscErrorCode SparseSendEntries(const Sparse *from, Destinations where, Delivery *entries,
+                                 Sparse *to) {
+  const size_t sizes[] = {sizeof(PetscInt), from->base.single ? sizeof(float) : sizeof(double)};
   SCRATCH(pool);
-  void *packed = NULL;
-  PetscCall(PoolAllocateAll(m->entries.comm, &pool, (size_t)m->entries.outgoing,
-                            PetscMax(size, sizeof(PetscInt)), &packed));
-  for (PetscInt i = 0; i < from->base.rows; i++) {
-    PetscInt *row = (PetscInt *)packed + DeliveryPack(&m->entries, m->ranks[i], RowLength(from, i));
-    for (size_t at = from->starts[i]; at < from->starts[i + 1]; at++)
-      *row++ = m->columns[from->columns[at]];
+  char *packed = NULL;
+  PetscCall(PoolAllocateAll(entries->comm, &pool, (size_t)entries->outgoing,
+                            PetscMax(sizes[0], sizes[1]), &packed));
+  for (int values = 0; values < 2; values++) {
+    const size_t size = sizes[values];
+    for (PetscInt i = 0; i < from->base.rows; i++) {
+      for (size_t at = from->starts[i]; at < from->starts[i + 1]; at++) {
+        const PetscInt j = from->columns[at];
+        const size_t place = DeliveryPack(entries, where.ranks[where.byRow ? i : j], 1);
+        if (values)
+          memcpy(packed + size * place, (const char *)from->values + size * at, size);
+        else
+          ((PetscInt *)packed)[place] =
+              where.columns ? where.columns[j] : SparseGlobalColumn(from, j);
+      }
+    }
+    PetscCall(DeliverySend(entries, size, packed, values ? to->values : to->columns));
   }
-  PetscCall(DeliverySend(&m->entries, sizeof(PetscInt), packed, to->columns));
-  for (PetscInt i = 0; i < from->base.rows; i++) {
-    memcpy((char *)packed + size * DeliveryPack(&m->entries, m->ranks[i], RowLength(from, i)),
-           (const char *)from->values + size * from->starts[i], size * (size_t)RowLength(from, i));
-  }
-  return DeliverySend(&m->entries, size, packed, to->values);
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode SparsePermute(const Sparse *from, PetscLayout columns, RowRule rule, Operator **to) {
@@ -133,7 +133,8 @@ PetscErrorCode SparsePermute(const Sparse *from, PetscLayout columns, RowRule ru
   PetscCall(rule.square ? FollowDiagonal(&m, columns) : FollowMajority(&m, columns, rule.block));
   PetscCall(SendHeaders(&m, &pool, &headers));
   PetscCall(CreateRows(&m, headers, columns, to));
-  PetscCall(SendEntries(&m, (Sparse *)*to));
+  PetscCall(
+      SparseSendEntries(from, (Destinations){m.ranks, true, m.columns}, &m.entries, (Sparse *)*to));
   PetscCall(SparseFinish(*to, "A"));
   /* Messages give the user's row and column. */
   (*to)->negative = from->base.negative;

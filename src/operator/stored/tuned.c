@@ -58,6 +58,6 @@ PetscErrorCode SparseOfMat(Mat A, Mat *held, Sparse **sparse) {
   if (own) *held = A;
   PetscCall(own ? PetscObjectReference((PetscObject)A) : AbpgMatCreateTuned(A, held));
   PetscCall(OperatorOfMat(*held, &own));
-  *sparse = (Sparse *)own;
+  *sparse = SparseOf(own);
   return PETSC_SUCCESS;
 }
