@@ -59,6 +59,7 @@ static PetscErrorCode AddCurvature(Conjugate *cg, const double *direction, doubl
 
 static PetscErrorCode Precondition(Conjugate *cg, const double *gradient, double *out) {
   const SparseHessian *priors = ((Balance *)cg)->priors;
+  if (priors->borrowed) priors = priors->borrowed;
   return priors->inverse.ready ? SparseHessianSolve(priors, cg->scale, gradient, out)
                                : PETSC_SUCCESS;
 }
@@ -132,7 +133,7 @@ static PetscErrorCode SetUp(Balance *b) {
   PetscCall(Linearise(b));
   FillReals(b->subgradient, 0, n);
   b->cg.addCurvature = AddCurvature;
-  if (b->priors->sum) b->cg.precondition = Precondition;
+  if (b->priors->sum || b->priors->borrowed) b->cg.precondition = Precondition;
   PetscCall(ConjugateCreate(&b->cg, (double)model->op->columnLayout->N, &b->pool));
   CopyReals(b->cg.gradient, b->point->gradient, n);
   return PETSC_SUCCESS;

@@ -62,7 +62,7 @@ static bool IsUpToDate(const SparseHessian *h) {
 PetscErrorCode SparseHessianAssemble(SparseHessian *h, bool linearised) {
   const Penalty *penalty = &h->model->penalty;
   const bool first = !h->sum;
-  if (IsUpToDate(h)) return PETSC_SUCCESS;
+  if (h->borrowed || IsUpToDate(h)) return PETSC_SUCCESS;
   if (!first) PetscCall(MatZeroEntries(h->sum));
   for (int k = 0; k < penalty->coupledCount && !h->extraAlone; k++) {
     CoupledTerm *term = penalty->coupled[k];

@@ -5,11 +5,13 @@
 #include "objective/model.h"
 #include "operator/preconditioner.h"
 
-typedef struct {
+typedef struct SparseHessian {
   const Model *model;
   Mat extra;       /* the caller's: NULL, or a further part of S, in the solver's layout */
   bool extraAlone; /* it takes the priors' place */
   Preconditioner inverse;
+  /* The caller's: NULL, or another one whose inverse serves, so that this one stays empty. */
+  const struct SparseHessian *borrowed;
 
   Mat sum;                  /* S, with a full diagonal in its pattern; NULL while it is empty */
   bool has[MOST_TERMS + 1]; /* whether a coupled term is in S */

@@ -5,9 +5,6 @@
 #include "operator/exchange.h"
 #include "operator/vector.h"
 
-/* The analysis has the whole pattern on one rank. */
-enum { MOST_ANALYSED = 300000 };
-
 /* MUMPS walks the elimination tree by recursion. Minimum degree is its fastest ordering, but on a
  * long and thin graph that tree is as deep as the matrix is large, which overflows the stack. */
 enum { MOST_FOR_MINIMUM_DEGREE = 10000 };

@@ -6,6 +6,9 @@
 
 #include <petscpc.h>
 
+/* No larger matrix is factored, since the analysis has the whole pattern on one rank. */
+enum { MOST_ANALYSED = 300000 };
+
 typedef struct {
   /* The caller may set these. */
   bool exact;           /* an exact inverse is worth a larger factor */

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 import scipy.sparse.linalg
 import test_terms
 from conftest import close
+from scipy.fft import dctn
 from surveys import rays
 from terms import Model
 
@@ -140,3 +141,17 @@ def test_a_sparse_kernel_matrix_stays_sparse(abpg, ranks):
     assert got.report["iterations"] <= 2
     abpg.refuses("solve", *abpg.flags(model), "-kernel_matrix", "bad.npz", ranks=ranks,
                  saying="not positive definite")
+
+
+def test_the_gap_of_a_large_model_borrows_the_multigrid_and_holds(abpg):
+    """Denoising on a grid too large for a factor. The cosine transform gives the minimiser."""
+    side, weight = 550, 50
+    b = np.random.default_rng(0).normal(size=(side, side))
+    waves = 2 - 2 * np.cos(np.pi * np.arange(side) / side)
+    bend = weight * (waves[:, None] + waves)
+    optimum = np.sum(dctn(b, norm="ortho") ** 2 * bend / (1 + bend)) / 2
+    sp.save_npz("A.npz", sp.identity(side ** 2, format="csr"), compressed=False)
+    report = abpg.solve("-A", "A.npz", "-b", b.ravel(), "-shape", f"{side},{side}", smooth=weight,
+                        abpg_metric="prior").report
+    assert report["criterion"] == "gap" and report["products"] <= 80
+    assert -1e-12 * optimum <= report["objective"] - optimum <= report["gap"] + 1e-12 * optimum

@@ -80,6 +80,16 @@ static bool OnlyGapIsLeft(const Solver *solver, OnPrior *on) {
   return goesOn && gap > 0;
 }
 
+/* Where no factor is in reach, the gap would build the same multigrid again. */
+static void LendInverse(Solver *solver, const PriorMetric *metric) {
+  const Model *model = &solver->model;
+  SparseHessian *ofGap = &solver->certificate.priors;
+  if (model->op->columnLayout->N > MOST_ANALYSED && PenaltyIsQuadratic(&model->penalty) &&
+      !ofGap->sum && !metric->given && !metric->hessian.inverse.given &&
+      !metric->hessian.inverse.named)
+    ofGap->borrowed = &metric->hessian;
+}
+
 static PetscErrorCode Step(Solver *solver, void *self) {
   OnPrior *on = self;
   PriorMetric *metric = &on->metric;
@@ -109,6 +119,7 @@ static PetscErrorCode Step(Solver *solver, void *self) {
                          metric->hessian.sum ? "its preconditioner failed" : noSparsePrior);
   }
   if (!found) return PETSC_SUCCESS;
+  LendInverse(solver, metric);
   PetscCall(
       AimAndSearch(&solver->ray, &solver->point, true, &solver->curvature, rule, &solver->step));
   if (solver->step.taken == 0) PairsForget(&metric->pairs);
