@@ -6,7 +6,7 @@
 #include "base/fault.h"
 #include "operator/permutation.h"
 
-enum { MOST_OUTPUTS = 3 };
+enum { MOST_OUTPUTS = 3, MOST_SWEEPS = 16 };
 
 /* Fills coefficients[k][0..count) for local rows first to first + count - 1. It may read those
  * rows of the sweep's `product`, which are ready by then. */
@@ -62,7 +62,14 @@ typedef struct {
    * operator's. */
   PetscErrorCode (*formColumns)(Operator *op, Channel *channel, Span rows, int count,
                                 const PetscInt *columns, double *out);
+  /* May be NULL. Up to MOST_SWEEPS sweeps in one reading of the entries. Each is shareable, and all
+   * are `squared` or none. */
+  PetscErrorCode (*sweepMany)(Operator *op, Channel *channel, int count, const Sweep *sweeps);
 } OperatorKind;
+
+static inline bool SweepIsShareable(const Sweep *sweep) {
+  return sweep->outputs <= 1 && !sweep->pairs;
+}
 
 typedef struct {
   bool found;
@@ -151,6 +158,9 @@ PetscErrorCode OperatorSweep(Operator *op, Channel *channel, Sweep sweep);
 
 /* The same, but counted only for an operator of the data. */
 PetscErrorCode OperatorApply(Operator *op, Channel *channel, bool counted, Sweep sweep);
+/* The same for several sweeps, which share a pass where the kind can. */
+PetscErrorCode OperatorApplyMany(Operator *op, Channel *channel, bool counted, int count,
+                                 const Sweep *sweeps);
 /* out_j = sum_i weights_i A_ij^2. */
 PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const double *weights,
                                      double *out);

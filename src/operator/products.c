@@ -14,6 +14,21 @@ PetscErrorCode OperatorApply(Operator *op, Channel *channel, bool counted, Sweep
   return counted ? OperatorSweep(op, channel, sweep) : op->kind->sweep(op, channel, &sweep);
 }
 
+PetscErrorCode OperatorApplyMany(Operator *op, Channel *channel, bool counted, int count,
+                                 const Sweep *sweeps) {
+  /* The kernels for many always do the arithmetic of several. */
+  enum { LEAST_SHARED = 3 };
+  if (!op->kind->sweepMany || count < LEAST_SHARED) {
+    for (int k = 0; k < count; k++) PetscCall(OperatorApply(op, channel, counted, sweeps[k]));
+    return PETSC_SUCCESS;
+  }
+  IN_PHASE(channel, PHASE_SWEEP);
+  for (int k = 0; counted && k < count; k++)
+    channel->products += (sweeps[k].x != NULL) + sweeps[k].outputs;
+  channel->passes += counted;
+  return op->kind->sweepMany(op, channel, count, sweeps);
+}
+
 PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt count,
                                   double *product) {
   if (op->traits.noise == 0) return PETSC_SUCCESS;

@@ -51,6 +51,36 @@ static void CheckAdjoint(Mat A, Vec x, Vec u) {
   OK(VecDestroy(&v));
 }
 
+/* Products, transposed ones and both together, against the same sweeps one by one. */
+static void CheckMany(Operator *op, bool squared) {
+  enum { MANY = 11 };
+  SCRATCH(pool);
+  Sweep sweeps[2][MANY];
+  for (int k = 0; k < 2 * MANY; k++) {
+    double *x = NULL;
+    double *z = NULL;
+    double *out = NULL;
+    OK(PoolNew(&pool, op->columns, &x) || PoolNew(&pool, op->rows, &z) ||
+       PoolNew(&pool, op->columns, &out));
+    for (PetscInt j = 0; j < op->columns; j++)
+      x[j] = Normal(k / 2, 0, op->columnLayout->rstart + j);
+    for (PetscInt i = 0; i < op->rows; i++) z[i] = Normal(k / 2, 1, op->rowLayout->rstart + i);
+    Sweep *sweep = &sweeps[k % 2][k / 2];
+    *sweep = TransposedSweep(z, out);
+    sweep->product = z;
+    sweep->squared = squared;
+    sweep->x = !squared && k / 2 % 3 ? x : NULL;
+    sweep->outputs = squared || k / 2 % 3 != 1;
+  }
+  OK(op->kind->sweepMany(op, &op->channel, MANY, sweeps[0]));
+  for (int k = 0; k < MANY; k++) {
+    const Sweep *own = &sweeps[1][k];
+    OK(op->kind->sweep(op, &op->channel, own));
+    AT_MOST(SquaredDistance(op->rows, sweeps[0][k].product, own->product), 1e-18);
+    AT_MOST(SquaredDistance(op->columns, sweeps[0][k].out[0], own->out[0]), 1e-14);
+  }
+}
+
 /* Destroys A. */
 static void Conform(Mat A, Formula formula) {
   SCRATCH(pool);
@@ -94,6 +124,7 @@ static void Conform(Mat A, Formula formula) {
   OK(op->kind->sweep(op, &op->channel, &squared));
   OK(MatMultTranspose(squares, z, x));
   Compare(x, in, &squared);
+  for (int k = 0; op->kind->sweepMany && k < 2; k++) CheckMany(op, k);
   OK(OperatorRelease(&op));
   OK(VecDestroy(&x) || VecDestroy(&z) || VecDestroy(&u) || MatDestroy(&plain) ||
      MatDestroy(&squares) || MatDestroy(&A));

@@ -50,9 +50,18 @@ static void SweepRows(const Dense *dense, Strip strip, const Sweep *sweep) {
   DenseRunStrip(dense, strip, 0, pending);
 }
 
+PetscErrorCode DenseGatherColumns(Dense *dense, Channel *channel, const double *x, double *whole) {
+  const Grid *grid = &dense->grid;
+  ChannelBegin(channel, GatherTraffic((double)grid->shape.rows, (double)grid->width));
+  PetscCallMPI(MPI_Allgatherv(x, (int)dense->base.columns, MPI_DOUBLE, whole, grid->counts,
+                              grid->starts, MPI_DOUBLE, GridDown(grid, channel)));
+  ChannelEnd(channel);
+  return PETSC_SUCCESS;
+}
+
 /* The attachment's sums go before the first piece, which brings them to the grid's first row. */
-static PetscErrorCode Scatter(Dense *dense, Channel *channel, double *sums, Attachment *attachment,
-                              double *out) {
+PetscErrorCode DenseScatterColumns(Dense *dense, Channel *channel, double *sums,
+                                   Attachment *attachment, double *out) {
   const Grid *grid = &dense->grid;
   const int attached = attachment ? attachment->count : 0;
   const int own = grid->row ? 0 : attached;
@@ -92,10 +101,7 @@ static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sw
                  .addRows = dense->entries,
                  .pairs = sweep->pairs};
   if (shared && sweep->x) {
-    ChannelBegin(channel, GatherTraffic((double)grid->shape.rows, (double)grid->width));
-    PetscCallMPI(MPI_Allgatherv(sweep->x, (int)op->columns, MPI_DOUBLE, dense->x, grid->counts,
-                                grid->starts, MPI_DOUBLE, GridDown(grid, channel)));
-    ChannelEnd(channel);
+    PetscCall(DenseGatherColumns(dense, channel, sweep->x, dense->x));
     strip.x = dense->x;
   }
   for (int k = 0; k < sweep->outputs; k++) {
@@ -106,7 +112,8 @@ static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sw
   if (grid->shape.columns > 1) PetscCall(GridSweepPanels(dense, channel, strip, sweep));
   if (attachment) PetscCall(attachment->fill(attachment->context));
   for (int k = 0; shared && k < sweep->outputs; k++)
-    PetscCall(Scatter(dense, channel, dense->sums[k], k ? NULL : attachment, sweep->out[k]));
+    PetscCall(
+        DenseScatterColumns(dense, channel, dense->sums[k], k ? NULL : attachment, sweep->out[k]));
   return attachment ? Deliver(grid, channel, attachment) : PETSC_SUCCESS;
 }
 
@@ -150,8 +157,8 @@ static PetscErrorCode DenseDestroy(Operator *op) {
 }
 
 /* No rank of a grid with several columns has a whole row. */
-static const OperatorKind rowsKind = {"dense",     true,         DenseSweep,
-                                      DenseGetRow, DenseDestroy, DenseGather};
+static const OperatorKind rowsKind = {
+    "dense", true, DenseSweep, DenseGetRow, DenseDestroy, DenseGather, .sweepMany = DenseSweepMany};
 static const OperatorKind blocksKind = {"dense", true, DenseSweep, NULL, DenseDestroy, GridGather};
 
 const Grid *DenseGridOf(const Operator *op) {

@@ -16,6 +16,7 @@ typedef struct {
   size_t stagedValues, stagedColumns;
   double *staged;
   PetscInt *picked;
+  double *many; /* for dense_many.c */
 } Dense;
 
 /* Collective. Starts as zeros, to be filled through DenseEntries. `rows` and `columns` are the
@@ -59,6 +60,15 @@ void DenseRunStrip(const Dense *dense, Strip strip, size_t dotRows, size_t addRo
 /* Some columns of some rows, both in the block's numbering. */
 void DenseCopyColumns(const Dense *dense, Span rows, int count, const PetscInt *columns,
                       double *out);
+
+/* Collective. Between a rank's part of a vector and the whole of it, in a column of the grid. The
+ * second adds up. */
+PetscErrorCode DenseGatherColumns(Dense *dense, Channel *channel, const double *x, double *whole);
+PetscErrorCode DenseScatterColumns(Dense *dense, Channel *channel, double *sums,
+                                   Attachment *attachment, double *out);
+
+/* From dense_many.c, for a grid of one column. */
+PetscErrorCode DenseSweepMany(Operator *op, Channel *channel, int count, const Sweep *sweeps);
 
 /* From dense_grid.c, for a grid of several columns. The sweep's x and outputs are the block's. */
 size_t GridPanelRows(double width, bool single);

@@ -42,7 +42,8 @@ static const OperatorKind sparseKind = {.name = "sparse",
                                         .fused = true,
                                         .sweep = SparseSweep,
                                         .getRow = SparseGetRow,
-                                        .destroy = SparseDestroy};
+                                        .destroy = SparseDestroy,
+                                        .sweepMany = SparseSweepMany};
 
 Sparse *SparseOf(Operator *op) {
   return op->kind == &sparseKind ? (Sparse *)op : NULL;

@@ -26,7 +26,7 @@ typedef struct {
   SparseGrid grid;
   bool scattered;   /* neighbouring rows touch more columns than the cache holds */
   double *slots[2]; /* x beside its outputs, for one output and for MOST_OUTPUTS */
-  double *pairSlots;
+  double *pairSlots, *manySlots;
   PetscInt *rowColumns;
   double *rowValues;
 } Sparse;
@@ -87,6 +87,7 @@ PetscErrorCode SparseBalance(MPI_Comm comm, PetscInt evenRows, const int64_t *ev
 double SparseBytes(double rows, double nonzeros, double globalColumns, bool single);
 
 PetscErrorCode SparseSweep(Operator *op, Channel *channel, const Sweep *sweep);
+PetscErrorCode SparseSweepMany(Operator *op, Channel *channel, int count, const Sweep *sweeps);
 PetscErrorCode SparseGridSweep(Sparse *sparse, Channel *channel, const Sweep *sweep);
 PetscErrorCode SparseGridDestroy(SparseGrid *grid);
 PetscErrorCode SparseSweepPairs(Sparse *sparse, Channel *channel, const Sweep *sweep);
