@@ -171,6 +171,11 @@ ABPG_API PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds);
 /* Whether every weight's x is kept, for AbpgGetPathSolution. */
 ABPG_API PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep);
 
+/* The objective's Hessian at x, as a symmetric Mat with MatMult that does not depend on the solver.
+ * A kink has the surrogate that the samples use, and bounds play no part. An intercept is
+ * eliminated; it and a path's weight are those of the last solve. */
+ABPG_API PetscErrorCode AbpgCreateHessian(Abpg solver, Vec x, Mat *H);
+
 /* Your own terms. The caller keeps each context alive; a NULL function removes the term. Callbacks
  * on arrays get `count` consecutive local entries, of which the first has the global index `first`.
  * They must not communicate. */

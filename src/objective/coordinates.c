@@ -116,6 +116,42 @@ PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const
   return ChannelSum(c->channel, intercept, WidthOf(c->given->rowLayout));
 }
 
+PetscErrorCode CoordinatesImportPoint(const Coordinates *c, const double *x,
+                                      const double intercept[2], double *to) {
+  const Standardised *s = (const Standardised *)c->standardised;
+  const PetscInt own = CoordinatesInterceptCount(c);
+  PetscCall(CoordinatesImport(c, x, true, 0, to));
+  if (!CoordinatesHaveIntercept(c)) return PETSC_SUCCESS;
+  double centred[2] = {Dot(c->given->columns, s->mean, x), intercept[1]};
+  PetscCall(ChannelSum(c->channel, centred, 1));
+  centred[0] += intercept[0];
+  CopyReals(to + CoordinatesOperator(c)->columns - own, centred, own);
+  return PETSC_SUCCESS;
+}
+
+static void Rescale(const Coordinates *c, const double *from, int power, double *to) {
+  const Standardised *s = (const Standardised *)c->standardised;
+  for (PetscInt j = 0; j < c->given->columns; j++) {
+    const double sigma = s && power ? s->sigma[j] : 1;
+    to[j] = power > 0 ? from[j] * sigma : sigma > 0 ? from[j] / sigma : 0;
+  }
+}
+
+PetscErrorCode CoordinatesImportLinear(const Coordinates *c, const double *from, int power,
+                                       double *to) {
+  double *scaled = c->reordered ? c->staged : to;
+  Rescale(c, from, power, scaled);
+  return CoordinatesImport(c, scaled, false, 0, to);
+}
+
+PetscErrorCode CoordinatesExportLinear(const Coordinates *c, const double *from, int power,
+                                       double *to) {
+  if (c->reordered)
+    PetscCall(ReorderedToInner((Reordered *)c->reordered, c->channel, from, c->staged));
+  Rescale(c, c->reordered ? c->staged : from, -power, to);
+  return PETSC_SUCCESS;
+}
+
 /* Among the user's entries, or with `permuted` among those of `given`. */
 static PetscErrorCode FindPlaces(const Coordinates *c, bool permuted, PetscInt *places) {
   PetscLayout layout = c->given->columnLayout;

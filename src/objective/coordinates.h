@@ -55,6 +55,17 @@ PetscErrorCode CoordinatesImport(const Coordinates *c, const double *from, bool 
 PetscErrorCode CoordinatesExport(const Coordinates *c, const double *from, const double **x,
                                  double intercept[2]);
 
+/* The user's x and intercept as the solver's unknowns. */
+PetscErrorCode CoordinatesImportPoint(const Coordinates *c, const double *x,
+                                      const double intercept[2], double *to);
+
+/* Without the origin and the intercept. The solver's entry is sigma^power times the user's: a step
+ * has the power 1, a gradient -1, and a number without units 0. */
+PetscErrorCode CoordinatesImportLinear(const Coordinates *c, const double *from, int power,
+                                       double *to);
+PetscErrorCode CoordinatesExportLinear(const Coordinates *c, const double *from, int power,
+                                       double *to);
+
 /* For each of the solver's entries, its place among the user's; -1 for the intercept. */
 PetscErrorCode CoordinatesPlaces(const Coordinates *c, PetscInt *places);
 /* Where A is partitioned, `*K` follows: its columns get the layout of `given`, and so many of its

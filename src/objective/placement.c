@@ -68,6 +68,16 @@ static void MapSurplus(const Problem *problem, Placement *p) {
   }
 }
 
+static void MapForHessian(const Problem *problem, Placement *p) {
+  FOR_TERMS (problem, k) {
+    const Place place = p->places[k];
+    const bool curved =
+        place == ON_GRID || (place == SEPARABLE && !p->kinds[k]->separable->quadratic);
+    const bool norm = place == IN_PROX || place == ON_BLOCKS;
+    if ((curved && problem->mapsCurved) || (norm && problem->mapsNorms)) p->places[k] = MAPPED;
+  }
+}
+
 PetscErrorCode PlacementChoose(const Problem *problem, Model *model, Placement *p) {
   MPI_Comm comm = model->channel->comm;
   *p = (Placement){0};
@@ -84,6 +94,7 @@ PetscErrorCode PlacementChoose(const Problem *problem, Model *model, Placement *
   }
   ChooseOrigin(problem, p);
   MapSurplus(problem, p);
+  MapForHessian(problem, p);
   const int blocked = Find(problem, p, ON_BLOCKS);
   Require(comm, !problem->custom.blockProx || problem->groups,
           "the block term needs the groups, -groups FILE");

@@ -45,6 +45,8 @@ typedef struct {
   bool couplesMetric;             /* its metric is not diagonal */
   /* Its metric may take a prior as a sparse matrix; or it must. */
   bool mayAssemble, assembles;
+  /* Every prior that is not quadratic is to have rows, and so second derivatives; the norms too. */
+  bool mapsCurved, mapsNorms;
   int held; /* 0, or a norm's place from 1: its entries are held where it is 0 */
 } Problem;
 

@@ -169,6 +169,10 @@ PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const doubl
 PetscErrorCode OperatorGramProduct(Operator *op, Channel *channel, const double *weights,
                                    const double *v, double *product, double *out);
 
+/* That sweep. It lasts as long as `context` does. */
+Sweep GramSweep(const double *weights, const double *v, double *product, double *out,
+                const double *context[2]);
+
 /* Zeroes what is only the operator's noise, in a product that cannot be negative. */
 PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt count,
                                   double *product);

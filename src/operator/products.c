@@ -51,8 +51,15 @@ static void WeighProduct(void *context, PetscInt first, PetscInt count, double *
   Multiply(count, factors[0] + first, factors[1] + first, out[0]);
 }
 
+Sweep GramSweep(const double *weights, const double *v, double *product, double *out,
+                const double *context[2]) {
+  context[0] = weights;
+  context[1] = product;
+  return (Sweep){v, product, 1, WeighProduct, (void *)context, {out}};
+}
+
 PetscErrorCode OperatorGramProduct(Operator *op, Channel *channel, const double *weights,
                                    const double *v, double *product, double *out) {
-  const double *factors[] = {weights, product};
-  return OperatorSweep(op, channel, (Sweep){v, product, 1, WeighProduct, factors, {out}});
+  const double *context[2];
+  return OperatorSweep(op, channel, GramSweep(weights, v, product, out, context));
 }
