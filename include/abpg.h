@@ -171,6 +171,42 @@ ABPG_API PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds);
 /* Whether every weight's x is kept, for AbpgGetPathSolution. */
 ABPG_API PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep);
 
+/* Errors and resolution. AbpgSolve finds them after x, from the objective's Hessian H there. If H
+ * is singular that is bad input, but x and the status are set. */
+
+/* So many samples of the normal distribution with the mean x and the covariance H^-1, the same on
+ * any number of ranks. With a resolution alone they are its probes. 0 means 100 if something below
+ * asks for them. */
+ABPG_API PetscErrorCode AbpgSetSamples(Abpg solver, PetscInt count, PetscInt seed);
+/* Whether each entry's standard deviation is wanted; and the diagonal of H^-1 A^T W A. */
+ABPG_API PetscErrorCode AbpgSetStd(Abpg solver, PetscBool wanted);
+ABPG_API PetscErrorCode AbpgSetResolution(Abpg solver, PetscBool wanted);
+/* These get each sample as it comes: a .npy file as a row, and a collective function. */
+ABPG_API PetscErrorCode AbpgSetSampleFile(Abpg solver, const char path[]);
+typedef PetscErrorCode AbpgSampleFn(PetscInt index, Vec sample, void *context);
+ABPG_API PetscErrorCode AbpgSetSampleMonitor(Abpg solver, AbpgSampleFn *monitor, void *context);
+/* A change of the true model, such as a checkerboard. H^-1 A^T W A times it is what x would show.
+ */
+ABPG_API PetscErrorCode AbpgSetPattern(Abpg solver, Vec pattern);
+
+/* Later releases add fields at its end. A figure that does not apply is NaN. */
+typedef struct {
+  const char *kind; /* "exact", "laplace", or with kinks or bounds "surrogate" */
+  PetscInt samples, probes;
+  PetscReal relativeError; /* of each standard deviation, from the number of samples */
+  PetscReal interceptStd;
+  PetscReal degreesOfFreedom, degreesOfFreedomError; /* the resolution's sum */
+  PetscReal products, seconds;
+  PetscBool recovered; /* the pattern was */
+} AbpgUncertainty;
+
+/* Not collective. NULL unless the last solve came as far as this. */
+ABPG_API PetscErrorCode AbpgGetUncertainty(Abpg solver, const AbpgUncertainty **uncertainty);
+/* Each fills a Vec like x. */
+ABPG_API PetscErrorCode AbpgGetStd(Abpg solver, Vec std);
+ABPG_API PetscErrorCode AbpgGetResolution(Abpg solver, Vec diagonal);
+ABPG_API PetscErrorCode AbpgGetRecovered(Abpg solver, Vec recovered);
+
 /* The objective's Hessian at x, as a symmetric Mat with MatMult that does not depend on the solver.
  * A kink has the surrogate that the samples use, and bounds play no part. An intercept is
  * eliminated; it and a path's weight are those of the last solve. */
@@ -343,6 +379,9 @@ typedef struct {
   PetscReal medianSeconds; /* of the latest iterations */
   AbpgTraffic traffic;     /* the same by kind */
   AbpgGrid grid;           /* on which the products with A ran */
+  /* For a progress function: NULL, or "sample", "probe" or "data set", and how many are done. */
+  const char *stage;
+  PetscInt stageDone, stageLength;
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -657,9 +696,11 @@ ABPG_API PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe,
                                      AbpgInstance *instance);
 ABPG_API PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
                                            AbpgInstance *instance);
-/* The differences between neighbouring cells of "rays", as a prior's operator. NULL for the other
- * families. */
+/* For "rays": the differences between neighbouring cells, as a prior's operator; and the three
+ * coordinates of each cell's centre. NULL for the other families. */
 ABPG_API PetscErrorCode AbpgGenerateRoughness(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K);
+ABPG_API PetscErrorCode AbpgGenerateCoordinates(MPI_Comm comm, const AbpgRecipe *recipe,
+                                                Vec *coordinates);
 ABPG_API PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance);
 
 /* The cost model, for a usual iteration of the default method. Only the first call is collective.

@@ -13,7 +13,7 @@ static const char help[] =
     "  deblur      a 256 x 256 phantom, blurred, as counts     psf, b, truth\n"
     "  complex     400 x 1000, complex normal, b = Ax          A, b, truth\n"
     "  diffraction a 256 x 256 image, 6 masks, b = |Ax|^2      masks, b, truth\n"
-    "  rays        16000 travel times through 8000 cells       A, b, truth, roughness\n"
+    "  rays        16000 travel times through 8000 cells       A, b, truth, roughness, cells\n"
     "\n"
     "  -m M, -n N        rows and columns; for images, the angles, width or masks, and the side\n"
     "  -seed S           (0)\n"
@@ -49,8 +49,8 @@ static PetscErrorCode Save(Target *target, const char *name, Vec v, AbpgShape sh
 
 /* Links in the folder may join two of its files. */
 static PetscErrorCode ProtectAll(Target *target) {
-  static const char *const names[] = {"A",     "roughness", "angles", "psf",
-                                      "masks", "b",         "truth",  "x0"};
+  static const char *const names[] = {"A", "roughness", "angles", "psf",  "masks",
+                                      "b", "truth",     "x0",     "cells"};
   for (int k = 0; k < COUNT(names); k++)
     PetscCall(ProtectOutput(names[k], PathOf(target, names[k])));
   return PETSC_SUCCESS;
@@ -63,9 +63,13 @@ static PetscErrorCode SaveMatrix(Target *target, const char *name, Mat A) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance, Mat roughness) {
+static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance, Mat roughness,
+                              Vec cells) {
+  PetscInt columns = 0;
+  PetscCall(VecGetSize(instance->truth, &columns));
   if (!instance->parameters) PetscCall(SaveMatrix(target, "A", instance->A));
   PetscCall(SaveMatrix(target, "roughness", roughness));
+  PetscCall(Save(target, "cells", cells, (AbpgShape){2, {columns, 3}}));
   PetscCall(Save(
       target, (const char *[]){"", "angles", "psf", "masks"}[instance->parameterShape.dimensions],
       instance->parameters, instance->parameterShape));
@@ -77,6 +81,7 @@ static PetscErrorCode SaveAll(Target *target, const AbpgInstance *instance, Mat 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   __attribute__((cleanup(AbpgInstanceDestroy))) AbpgInstance instance = {0};
   MAT(roughness);
+  VEC(cells);
   AbpgRecipe recipe;
   PetscCall(OptionRecipe(arguments.words[0], &recipe));
   Target target = {.format = recipe.rowNonzeros ? "petsc" : "npy"};
@@ -88,7 +93,8 @@ static PetscErrorCode Run(Arguments arguments, int *exitCode) {
   PetscCall(AbpgCheckWritable(WORLD, PathOf(&target, "b"), PETSC_TRUE));
   PetscCall(AbpgGenerate(WORLD, &recipe, &instance));
   PetscCall(AbpgGenerateRoughness(WORLD, &recipe, &roughness));
-  SaveTogether(SaveAll(&target, &instance, roughness));
+  PetscCall(AbpgGenerateCoordinates(WORLD, &recipe, &cells));
+  SaveTogether(SaveAll(&target, &instance, roughness, cells));
   return PETSC_SUCCESS;
 }
 

@@ -21,7 +21,19 @@ typedef struct {
 } TermInputs;
 
 /* What is read besides A, b and the weights. The solver takes it over. */
-enum { FOLDS, BACKGROUND, SIGMA, OFFSET, LOWER, UPPER, FACTORS, GROUPS, REFERENCE, PART_VECTORS };
+enum {
+  FOLDS,
+  BACKGROUND,
+  SIGMA,
+  OFFSET,
+  LOWER,
+  UPPER,
+  FACTORS,
+  GROUPS,
+  REFERENCE,
+  PATTERN,
+  PART_VECTORS
+};
 
 typedef struct {
   Vec vectors[PART_VECTORS];
@@ -59,6 +71,7 @@ typedef struct {
   PetscInt masks; /* of a Fourier transform from files, or 0 */
   AbpgSamples samples;
   const char *output, *report, *pathTable, *pathSolutions;
+  const char *std, *resolution, *recovered;
   PetscBool quiet;
   Progress progress;
   JobWarnings warnings;
@@ -88,6 +101,9 @@ PetscErrorCode StateParts(const Job *job, const Parts *parts);
 /* Once b is there: sets the weights from the option, the scan and an image's NaN, if there are any.
  */
 PetscErrorCode InputsLoadWeights(Job *job);
+
+/* That of -pattern, -checkerboard or -spike. It stays NULL without them. */
+PetscErrorCode PatternLoad(Job *job, Vec *pattern);
 
 /* After the reading: passes on what the readers warn of. */
 PetscErrorCode WarnOfFiles(Job *job, const Readers *readers);
@@ -163,8 +179,11 @@ const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index);
 /* Prints the weights that have been solved since the last call. */
 void PathShow(Job *job, const AbpgStatus *status);
 
-/* Collective. Writes x, with the columns' names where the format is CSV. */
-PetscErrorCode CoefficientsSave(Job *job);
+/* Collective. Writes x or a vector like it, with the columns' names where the format is CSV. */
+PetscErrorCode CoefficientsSave(Job *job, Vec x, const char *heading, const char *path);
+/* Collective. Those of -std, -resolution and -recovered that the solve has found. */
+PetscErrorCode UncertaintySave(Job *job);
+void UncertaintyPrint(const Job *job);
 PetscErrorCode CoefficientsPrintLargest(const Job *job);
 
 /* Collective. The first marks the file of x, once it is in place, as that of a fit with an

@@ -39,6 +39,12 @@ static const char help[] =
     "  -path FILE             the path's table, as CSV; -path_solutions FILE has every x\n"
     "  -cv K [-cv_seed S]     choose the weight by cross-validation; or -folds FILE\n"
     "  -noise_level SIGMA     choose it by the discrepancy principle\n"
+    "errors and resolution:\n"
+    "  -std FILE              each entry's standard deviation, from -samples N (100)\n"
+    "  -sample_file FILE.npy  the samples themselves; -sample_seed S\n"
+    "  -resolution FILE       the resolution matrix's diagonal, from as many probes\n"
+    "  -recovered FILE        what x would show of -checkerboard SIZE, -spike I,J or -pattern "
+    "FILE\n"
     "solver:\n"
     "  -abpg_type NAME        vmaw-qn (default), vmaw, abpg, bpg, pg, pgl, fista\n"
     "  -abpg_metric NAME      auto (default), diagonal, prior, dual\n"
@@ -81,6 +87,9 @@ static const char moreHelp[] =
     "the prior metric:\n"
     "  -abpg_metric_pc_type TYPE   PETSc's preconditioner for it, such as cholesky, hypre or gamg\n"
     "  -metric_matrix FILE    a sparse matrix near the Hessian, in place of its own\n"
+    "errors and resolution:\n"
+    "  -sample_start K        the number of the first sample; -sample_tol T is their accuracy\n"
+    "  -cells FILE            a mesh's coordinates, for -checkerboard and -spike\n"
     "imaging:\n"
     "  -psf FILE              A blurs by it; -boundary zero, reflect, periodic or (best) free\n"
     "  -angles FILE           A is a projector (degrees); b is a sinogram, or a stack of them\n"
@@ -96,12 +105,16 @@ static const char moreHelp[] =
     "  abpg solve -A G.npz -b d.npy -terms e:huber -e 2 -e_operator D.npz -e_delta 0.1\n"
     "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
 
-static PetscErrorCode Solve(Job *job) {
+/* A failure of the errors or the resolution must not cost the solution, so it is `deferred`. */
+static PetscErrorCode Solve(Job *job, PetscErrorCode *deferred) {
   const AbpgStatus *status = NULL;
+  const AbpgUncertainty *reached = NULL;
   job->progress.started = MPI_Wtime();
   const PetscErrorCode code = AbpgSolve(job->solver, job->x);
   ProgressErase(&job->progress);
-  PetscCall(code);
+  PetscCall(AbpgGetUncertainty(job->solver, &reached));
+  if (!reached) PetscCall(code);
+  *deferred = code;
   PetscCall(AbpgGetStatus(job->solver, &status));
   PathShow(job, status);
   JobPassWarningsOn(job, status);
@@ -148,7 +161,8 @@ static PetscErrorCode KeepsEarlierResult(Job *job, bool *keeps) {
 static PetscErrorCode SaveResults(Job *job) {
   const double start = MPI_Wtime();
   if (job->output && job->result.reason != ABPG_STOPPED_NOT_FINITE)
-    PetscCall(CoefficientsSave(job));
+    PetscCall(CoefficientsSave(job, job->x, "x", job->output));
+  PetscCall(UncertaintySave(job));
   if (job->pathTable) PetscCall(PathSaveTable(job));
   if (job->pathSolutions) PetscCall(PathSaveSolutions(job));
   job->writeSeconds = MPI_Wtime() - start;
@@ -170,15 +184,17 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   const PetscErrorCode loaded = Load(job);
   LaunchSetLoading(false);
   PetscCall(loaded);
-  PetscCall(ComplexCheckOutput(job, job->x, job->output));
-  PetscCall(ComplexCheckOutput(job, job->x, job->pathSolutions));
+  const char *likeX[] = {job->output, job->pathSolutions, job->std, job->resolution,
+                         job->recovered};
+  for (int k = 0; k < COUNT(likeX); k++) PetscCall(ComplexCheckOutput(job, job->x, likeX[k]));
   if (job->pathSolutions) PetscCall(PathCheckSolutions(job));
   if (IsGiven("-real") && !IsComplex(job->data.b))
     JobWarn(job, "-real has no effect: neither A nor b is complex");
   job->loadSeconds = MPI_Wtime() - start;
   if (!job->quiet) PetscCall(AbpgView(job->solver, NULL));
   if (!job->quiet) ScannerPrint(job);
-  PetscCall(Solve(job));
+  PetscErrorCode deferred = PETSC_SUCCESS;
+  PetscCall(Solve(job, &deferred));
   char idle[OPTION_LENGTH];
   PetscCall(OptionsFindIdle(idle));
   if (idle[0]) JobWarn(job, "%s has no effect: no preconditioner has read it", idle);
@@ -188,6 +204,7 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   if (!keeps) SaveTogether(SaveResults(job));
   if (job->output && *exitCode != EXIT_FAILED) PetscCall(InterceptNote(job));
   if (!job->quiet) PetscCall(SummaryPrint(job));
+  PetscCall(deferred);
   PetscCheck(!job->result.writeFailure, WORLD, PETSC_ERR_FILE_WRITE, "%s",
              job->result.writeFailure);
   PetscCheck(*exitCode != EXIT_FAILED, WORLD, PETSC_ERR_FP, "%s",

@@ -36,7 +36,7 @@ typedef struct {
 typedef struct {
   Solver *solver; /* of all rows */
   const PathSettings *settings;
-  PathResults *results;
+  Results *results;
   int count;
   bool searches; /* each weight is chosen from the earlier ones' chi2, up to `count` of them */
   bool fromZero; /* the first weight is a norm's threshold */
@@ -60,7 +60,7 @@ static void KeepInRun(Path *path, Kept kept) {
 static PetscErrorCode Allocate(Path *path) {
   const Model *model = &path->solver->model;
   MPI_Comm comm = model->channel->comm;
-  PathResults *results = path->results;
+  Results *results = path->results;
   Pool *pool = &path->solver->run->pool;
   PetscLayout layout = model->coordinates.user->columnLayout;
   PetscCall(ModelScratch(model, pool, path->count, &path->records));
@@ -76,7 +76,6 @@ static PetscErrorCode Allocate(Path *path) {
   }
   if (!path->settings->keepsSolutions) return PETSC_SUCCESS;
   const size_t values = (size_t)path->count * (size_t)layout->n;
-  results->columns = layout->n;
   /* Writing them takes a copy, by which time the verdict's memory is free again. */
   const double bytes = (double)values * sizeof(double);
   const double copy = bytes + VectorsBytes(model, (Vectors){.columns = 4});

@@ -1,5 +1,4 @@
 /* The public setters and getters of a path. */
-#include "operator/vector.h"
 #include "solver/settings.h"
 
 static PetscErrorCode FindTerm(Abpg solver, const char *name, Series *series) {
@@ -55,18 +54,10 @@ PetscErrorCode AbpgGetPathPoint(Abpg solver, PetscInt index, const AbpgPathPoint
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode CheckLayout(const PathResults *results, Vec x) {
-  PetscInt length = 0;
-  PetscCall(VecGetLocalSize(x, &length));
-  RequireHere(length == results->columns, "x does not match A's columns");
-  return PETSC_SUCCESS;
-}
-
 PetscErrorCode AbpgGetPathSolution(Abpg solver, PetscInt index, Vec x) {
-  const PathResults *results = &solver->results;
+  const Results *results = &solver->results;
   Require(solver->comm, results->solutions, "AbpgSetKeepSolutions must come before the solve");
   Require(solver->comm, x && index >= 0 && index < results->solved,
           "the path has no solution %" PetscInt_FMT ", or there is no Vec for it", index);
-  Together(solver->comm, CheckLayout(results, x));
-  return WriteVec(results->solutions + (size_t)index * (size_t)results->columns, x);
+  return ResultsGive(solver, results->solutions + (size_t)index * (size_t)results->columns, x);
 }

@@ -1,5 +1,6 @@
 /* AbpgSolve: one solve, or a path of them, on a new set-up or on the one that AbpgSetUp keeps. */
 #include "driver/path.h"
+#include "driver/posterior.h"
 
 static PetscErrorCode SolveOnce(Solver *solver) {
   if (solver->settings->resume) PetscCall(CheckpointLoad(solver));
@@ -26,6 +27,7 @@ static PetscErrorCode CheckSettings(Abpg abpg) {
             "%s needs another term with a series of weights, such as -l1 auto",
             TermLabel(term, "follow").text);
   }
+  PetscCall(PosteriorCheck(abpg));
   Require(abpg->comm, !settings->resume || settings->checkpoint, "-resume needs -checkpoint FILE");
   return settings->checkpoint ? AbpgCheckWritable(abpg->comm, settings->checkpoint, PETSC_FALSE)
                               : PETSC_SUCCESS;
@@ -34,7 +36,7 @@ static PetscErrorCode CheckSettings(Abpg abpg) {
 static void ClearResults(Abpg abpg) {
   const AbpgStatus old = abpg->status;
   PoolFree(&abpg->results.pool);
-  abpg->results = (PathResults){0};
+  abpg->results = (Results){0};
   abpg->warnings.count = abpg->termValueCount = 0;
   abpg->status = (AbpgStatus){.type = abpg->settings.method->name,
                               .resumedAt = -1,
@@ -99,11 +101,11 @@ static PetscErrorCode Solve(Abpg abpg, Run *run, Vec x) {
   PetscCall(Prepare(abpg, run, x));
   Solver *solver = abpg->kept;
   abpg->solving = true;
+  abpg->results.columns = solver->model.coordinates.user->columns;
   if (abpg->settings.checkpoint) PetscCall(IdentityMeasure(solver));
   run->saved = MPI_Wtime();
   status->setupSeconds = run->saved - run->started;
   PetscCall(abpg->path.series.count ? PathSolve(solver) : SolveOnce(solver));
-  status->warningCount = abpg->warnings.count;
   status->allIterations = run->iterations;
   status->allPasses = run->passes;
   status->allSeconds = abpg->path.series.count ? MPI_Wtime() - run->started - status->setupSeconds
@@ -113,7 +115,10 @@ static PetscErrorCode Solve(Abpg abpg, Run *run, Vec x) {
   Mat A = abpg->problem.loss.K ? abpg->problem.loss.K : solver->model.emptyMatrix;
   status->partitioned = partitioned ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(AbpgMatGetGrid(partitioned ? partitioned : A, &status->grid));
-  return LayoutWriteVec(solver->model.coordinates.given->columnLayout, solution, x);
+  PetscCall(LayoutWriteVec(solver->model.coordinates.given->columnLayout, solution, x));
+  const PetscErrorCode code = PosteriorSolve(solver, solver);
+  status->warningCount = abpg->warnings.count;
+  return code;
 }
 
 PetscErrorCode AbpgSolve(Abpg solver, Vec x) {

@@ -139,3 +139,22 @@ PetscErrorCode GenerateRoughness(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K
   PetscCall(PetscLayoutCreateFromSizes(comm, PETSC_DECIDE, recipe->n, 1, &cells));
   return MatCreateByRows(3 * cells->n, cells, DifferenceRow, &(Cells){&mesh, cells->rstart}, K);
 }
+
+PetscErrorCode AbpgGenerateCoordinates(MPI_Comm comm, const AbpgRecipe *recipe, Vec *coordinates) {
+  Span own;
+  double *values = NULL;
+  *coordinates = NULL;
+  if (!recipe->family || strcmp(recipe->family, "rays") != 0) return PETSC_SUCCESS;
+  Require(comm, recipe->n > 0, "a mesh needs at least one cell");
+  Mesh mesh = MeshCreate(recipe->n);
+  PetscCall(RequireIndexable(comm, 3 * (double)recipe->n, "the number of coordinates"));
+  PetscCall(EvenShare(comm, recipe->n, &own));
+  PetscCall(VecCreateMPI(comm, 3 * own.count, 3 * recipe->n, coordinates));
+  PetscCall(VecGetArray(*coordinates, &values));
+  for (PetscInt j = 0; j < own.count; j++) {
+    int64_t cell[3];
+    MeshCell(&mesh, own.first + j, cell);
+    for (int k = 0; k < 3; k++) values[3 * j + k] = (double)cell[k] + 0.5;
+  }
+  return VecRestoreArray(*coordinates, &values);
+}

@@ -15,7 +15,8 @@ typedef struct {
   /* The caller sets these, and may set the inverse's prefix and PC. */
   const Model *model;
   Curvature *curvature;
-  Mat given; /* NULL, or a user's M */
+  Mat given;       /* NULL, or a user's M */
+  bool linearised; /* C is that of the priors' dual points */
 
   SparseHessian hessian;
   Pairs pairs;

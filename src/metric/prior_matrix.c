@@ -37,7 +37,7 @@ static PetscErrorCode AssembleOwn(PriorMetric *metric, const Point *point) {
   SparseHessian *h = &metric->hessian;
   PetscCall(PriorMetricLump(metric));
   if (!metric->blocked) PetscCall(AddUnsmoothed(metric));
-  PetscCall(SparseHessianAssemble(h, false));
+  PetscCall(SparseHessianAssemble(h, metric->linearised));
   if (!h->sum) return PETSC_SUCCESS;
   AddScaled(penalty->count, metric->data, leastRidge, h->diagonal, metric->added);
   for (int k = 0; k < penalty->coupledCount; k++) {

@@ -11,7 +11,7 @@ typedef struct SparseHessian {
   bool extraAlone; /* it takes the priors' place */
   Preconditioner inverse;
   /* The caller's: NULL, or another one whose inverse serves, so that this one stays empty. */
-  const struct SparseHessian *borrowed;
+  struct SparseHessian *borrowed;
 
   Mat sum;                  /* S, with a full diagonal in its pattern; NULL while it is empty */
   bool has[MOST_TERMS + 1]; /* whether a coupled term is in S */

@@ -240,7 +240,42 @@ PetscErrorCode PreconditionerApply(const Preconditioner *p, Channel *channel, co
   return ReadVec(p->out, out);
 }
 
+static PetscErrorCode MakeRoom(Preconditioner *p, PetscLayout rows, int count) {
+  PetscInt columns = 0;
+  if (p->ins) PetscCall(MatGetSize(p->ins, NULL, &columns));
+  if (columns == count) return PETSC_SUCCESS;
+  PetscCall(MatDestroy(&p->ins));
+  PetscCall(MatDestroy(&p->outs));
+  PetscCall(MatCreateDense(rows->comm, rows->n, PETSC_DECIDE, rows->N, count, NULL, &p->ins));
+  PetscCall(MatAssemblyBegin(p->ins, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(p->ins, MAT_FINAL_ASSEMBLY));
+  return MatDuplicate(p->ins, MAT_DO_NOT_COPY_VALUES, &p->outs);
+}
+
+PetscErrorCode PreconditionerApplyMany(Preconditioner *p, Channel *channel, int count,
+                                       double *const v[]) {
+  PetscLayout rows = NULL;
+  double *values = NULL;
+  PetscCall(MatGetLayouts(p->matrix, &rows, NULL));
+  if (!p->factor || count == 1) {
+    for (int k = 0; k < count; k++) PetscCall(PreconditionerApply(p, channel, v[k], v[k]));
+    return PETSC_SUCCESS;
+  }
+  ChannelCount(channel, IN_MULTIGRID,
+               (Rounds){p->messages.count, TrafficTimes(count, p->messages.sent)});
+  PetscCall(MakeRoom(p, rows, count));
+  PetscCall(MatDenseGetArray(p->ins, &values));
+  for (int k = 0; k < count; k++) CopyReals(values + (size_t)k * (size_t)rows->n, v[k], rows->n);
+  PetscCall(MatDenseRestoreArray(p->ins, &values));
+  PetscCall(MatMatSolve(p->factor, p->ins, p->outs));
+  PetscCall(MatDenseGetArray(p->outs, &values));
+  for (int k = 0; k < count; k++) CopyReals(v[k], values + (size_t)k * (size_t)rows->n, rows->n);
+  return MatDenseRestoreArray(p->outs, &values);
+}
+
 PetscErrorCode PreconditionerDestroy(Preconditioner *p) {
+  PetscCall(MatDestroy(&p->ins));
+  PetscCall(MatDestroy(&p->outs));
   if (p->lent) PetscCall(PCReset(p->pc));
   p->ready = p->lent = false;
   PetscCall(VecDestroy(&p->in));

@@ -20,6 +20,7 @@ typedef struct {
   PC pc;
   PetscBool named; /* the options give its type */
   Vec in, out;
+  Mat ins, outs;   /* for several vectors at once */
   Rounds messages; /* of one use, estimated */
   bool lent;       /* the given PC has this matrix, and must not keep it */
   bool ready;      /* the last set-up succeeded */
@@ -32,4 +33,7 @@ PetscErrorCode PreconditionerSetUp(Preconditioner *p);
 /* `out` may be `in`. */
 PetscErrorCode PreconditionerApply(const Preconditioner *p, Channel *channel, const double *in,
                                    double *out);
+/* The same in place for several vectors, for which a factor is read once. */
+PetscErrorCode PreconditionerApplyMany(Preconditioner *p, Channel *channel, int count,
+                                       double *const v[]);
 PetscErrorCode PreconditionerDestroy(Preconditioner *p);

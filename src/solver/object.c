@@ -1,6 +1,7 @@
 /* The public handle's life cycle and setters. */
 #include "base/capacity.h"
 #include "base/shape.h"
+#include "operator/vector.h"
 #include "solver/solver.h"
 
 PetscErrorCode AbpgCreate(MPI_Comm comm, Abpg *solver) {
@@ -32,6 +33,7 @@ PetscErrorCode AbpgDestroy(Abpg *solver) {
   PetscCall(ProblemDestroy(&old->problem));
   PetscCall(VecDestroy(&old->settings.truth));
   PetscCall(VecDestroy(&old->path.folds));
+  PetscCall(VecDestroy(&old->posterior.pattern));
   PetscCall(MatDestroy(&old->settings.kernelInput.matrix));
   PetscCall(MatDestroy(&old->settings.metricMatrix));
   PetscCall(PCDestroy(&old->settings.metricPC));
@@ -62,12 +64,16 @@ static PetscErrorCode Reference(Abpg solver, void *object) {
 }
 
 PetscErrorCode SettingsHoldVec(Abpg solver, Vec v, Vec *slot) {
-  PetscCall(Reference(solver, v));
   /* New data keep a set-up, unless the loss adapts the problem to them. */
   const bool reloads =
       v && slot == &solver->problem.loss.data && !solver->problem.loss.function->prepare;
   solver->dataChanged |= reloads;
-  if (!reloads) PetscCall(SettingsOutdate(solver));
+  PetscCall(SettingsHoldAside(solver, v, slot));
+  return reloads ? PETSC_SUCCESS : SettingsOutdate(solver);
+}
+
+PetscErrorCode SettingsHoldAside(Abpg solver, Vec v, Vec *slot) {
+  PetscCall(Reference(solver, v));
   PetscCall(VecDestroy(slot));
   *slot = v;
   return PETSC_SUCCESS;
@@ -316,4 +322,17 @@ PetscErrorCode AbpgSetTruth(Abpg solver, Vec truth) {
 PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status) {
   *status = &solver->status;
   return PETSC_SUCCESS;
+}
+
+static PetscErrorCode CheckLayout(const Results *results, Vec x) {
+  PetscInt length = 0;
+  PetscCall(VecGetLocalSize(x, &length));
+  RequireHere(length == results->columns, "x does not match A's columns");
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ResultsGive(Abpg solver, const double *values, Vec x) {
+  Require(solver->comm, x, "there is no Vec for the result");
+  Together(solver->comm, CheckLayout(&solver->results, x));
+  return WriteVec(values, x);
 }

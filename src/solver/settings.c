@@ -70,6 +70,13 @@ static const Definition fixed[] = {
     {"chi2", NUMBER, AT(path.chi2), &nonnegative, 0, true},
     {"metric", METRIC, AT(settings.metric)},
     {"partition", PARTITION, AT(problem.partition)},
+    {"samples", COUNTER, AT(posterior.count), &nonnegative, 0, true},
+    {"sample_seed", COUNTER, AT(posterior.seed), &nonnegative, 1, true},
+    {"sample_start", COUNTER, AT(posterior.start), &nonnegative, 0, true},
+    {"sample_tol", NUMBER, AT(posterior.tolerance), &positive, 0.5, true},
+    {"sample_file", PATH, AT(posterior.sampleFile), NULL, 0, true},
+    {"std", FLAG, AT(posterior.std), NULL, 0, true},
+    {"resolution", FLAG, AT(posterior.resolution), NULL, 0, true},
 };
 
 #define IN_TERM(field) offsetof(TermStatement, field)

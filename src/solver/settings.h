@@ -41,13 +41,24 @@ typedef struct {
   bool keepsSolutions;
 } PathSettings;
 
+typedef struct {
+  double count, seed, start, tolerance;
+  bool std, resolution;
+  const char *sampleFile;
+  AbpgSampleFn *monitor;
+  void *monitorContext;
+  Vec pattern;
+} PosteriorSettings;
+
 /* Of the latest solve. */
 typedef struct {
   Pool pool;
   PetscInt solved, columns;
   AbpgPathPoint *points;
   double *solutions; /* NULL, or this rank's `columns` entries of each */
-} PathResults;
+  AbpgUncertainty uncertainty;
+  double *std, *resolution, *recovered; /* each may be NULL */
+} Results;
 
 struct AbpgObject {
   MPI_Comm comm; /* a duplicate of the user's */
@@ -56,7 +67,8 @@ struct AbpgObject {
   Problem problem;
   Settings settings;
   PathSettings path;
-  PathResults results;
+  PosteriorSettings posterior;
+  Results results;
   AbpgTermValue termValues[MOST_TERMS];
   int termValueCount;
   AbpgStatus status;
@@ -83,8 +95,13 @@ PetscErrorCode SettingsCheckRanks(Abpg abpg, void *object);
 /* Puts a reference to v, which may be NULL, in place of the slot's. */
 PetscErrorCode SettingsHoldVec(Abpg solver, Vec v, Vec *slot);
 PetscErrorCode SettingsHoldMat(Abpg solver, Mat A, Mat *slot);
-/* Before a change that a kept set-up would not follow. Those two call it themselves. */
+/* The same for a Vec that the set-up does not read. */
+PetscErrorCode SettingsHoldAside(Abpg solver, Vec v, Vec *slot);
+/* Before a change that a kept set-up would not follow. The first two call it themselves. */
 PetscErrorCode SettingsOutdate(Abpg abpg);
+
+/* Copies one of the results' vectors to a Vec in the layout of x. */
+PetscErrorCode ResultsGive(Abpg solver, const double *values, Vec x);
 
 /* From terms.c. */
 PetscErrorCode SettingsFindTerm(Abpg abpg, const char *name, TermStatement **term);

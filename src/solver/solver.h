@@ -151,6 +151,9 @@ PetscErrorCode SolverSetUpMetric(Solver *solver, const Kernel *preferred);
 PetscErrorCode SolverChooseLambda(Solver *solver);
 PetscErrorCode SolverSetUpEuclidean(Solver *solver);
 
+/* That of PETSc's options for the prior metric's preconditioner. */
+PetscErrorCode SolverMetricPrefix(const Solver *solver, Pool *pool, const char **prefix);
+
 /* Sets the rule, with the user's constants or else these; c2 is NaN for a rule without one. */
 PetscErrorCode SolverSetUpSearch(Solver *solver, Plan (*next)(const Search *), double c1,
                                  double c2);

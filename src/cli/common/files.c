@@ -18,6 +18,8 @@ static const FileOption fixedFiles[] = {
     {"-penalty_factor", INPUT},
     {"-groups", INPUT},
     {"-folds", INPUT},
+    {"-pattern", INPUT},
+    {"-cells", INPUT},
     {"-weights", INPUT_OR_NUMBER},
     {"-background", INPUT_OR_NUMBER},
     {"-sigma", INPUT_OR_NUMBER},
@@ -29,6 +31,10 @@ static const FileOption fixedFiles[] = {
     {"-report", OUTPUT},
     {"-path", OUTPUT},
     {"-path_solutions", OUTPUT},
+    {"-std", OUTPUT},
+    {"-resolution", OUTPUT},
+    {"-recovered", OUTPUT},
+    {"-sample_file", OUTPUT, .prefixed = true},
     {"-trace", OUTPUT, .prefixed = true},
     {"-checkpoint", OUTPUT, .prefixed = true},
 };
@@ -36,7 +42,7 @@ static const FileOption fixedFiles[] = {
 static const char *const fixedOptions[] = {
     BEAM_OPTIONS,   SAMPLE_OPTIONS,   RECIPE_OPTIONS, READING_OPTIONS, FORWARDED_OPTIONS, "-terms",
     "-boundary",    "-count_weights", "-fourier",     "-real",         "-generate",       "-shape",
-    "-noise_level", "-quiet",         "-target",      "-grid"};
+    "-noise_level", "-quiet",         "-target",      "-grid",         "-checkerboard",   "-spike"};
 
 /* PETSc acts on these by itself. */
 static const char *const ofPetsc[] = {"h",      "help",    "history", "info", "log",

@@ -10,6 +10,11 @@ void ProgressShow(Progress *progress, const AbpgStatus *status) {
   progress->last = seconds;
   progress->shown = true;
   if (progress->live) Say("\r");
+  if (status->stage) {
+    Say("%s %" PetscInt_FMT "/%" PetscInt_FMT "  %.1f s%s", status->stage, status->stageDone,
+        status->stageLength, seconds, progress->live ? "\033[K" : "\n");
+    return;
+  }
   if (status->fold) Say("fold %" PetscInt_FMT "/%" PetscInt_FMT "  ", status->fold, status->folds);
   if (status->pathLength)
     Say("weight %" PetscInt_FMT "/%" PetscInt_FMT "  ", status->pathIndex, status->pathLength);

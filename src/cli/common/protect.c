@@ -202,6 +202,11 @@ static PetscErrorCode AddOption(const FileOption *file) {
   const char *name = solvers ? prefixed : file->name;
   if (solvers) path = solvers;
   if (!path) return PETSC_SUCCESS;
+  if (!strcmp(file->name, "-checkpoint")) {
+    char ofSamples[TEXT_LENGTH];
+    (void)snprintf(ofSamples, sizeof ofSamples, "%s.samples", path);
+    PetscCall(AddOutput(name, ofSamples, NULL));
+  }
   return AddParts(name, path, file->mayReplace);
 }
 

@@ -129,6 +129,7 @@ PetscErrorCode ReadParts(Job *job, Parts *parts) {
   PetscCall(LoadRowVectors(job, parts->vectors));
   PetscCall(LoadColumnVectors(job, parts->vectors));
   PetscCall(LoadErrorsAndModel(job, parts->vectors));
+  PetscCall(PatternLoad(job, &parts->vectors[PATTERN]));
   PetscCall(LoadKernelMatrix(job, &parts->kernel));
   PetscCall(LoadMatrix(job, "-metric_matrix", "refuse", &parts->metric));
   for (int k = 0; k < termCount; k++) {

@@ -11,7 +11,7 @@ static PetscErrorCode Forward(Job *job, const char *option) {
 }
 
 static PetscErrorCode ForwardOptions(Job *job) {
-  static const char *const plain[] = {FORWARDED_OPTIONS, "-trace", "-checkpoint"};
+  static const char *const plain[] = {FORWARDED_OPTIONS, "-trace", "-checkpoint", "-sample_file"};
   PetscCall(DeclareTerms(job->solver));
   for (int k = 0; k < COUNT(plain); k++) PetscCall(Forward(job, plain[k]));
   for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
@@ -131,6 +131,29 @@ static PetscErrorCode ConfigurePath(Job *job) {
   return AbpgSetNoiseLevel(job->solver, noiseLevel);
 }
 
+static PetscErrorCode ConfigureUncertainty(Job *job) {
+  static const char *const options[] = {"-std", "-resolution", "-recovered"};
+  static const char *const details[] = {"-samples", "-sample_seed", "-sample_start", "-sample_tol"};
+  const char **paths[] = {&job->std, &job->resolution, &job->recovered};
+  const int patterns = IsGiven("-pattern") + IsGiven("-checkerboard") + IsGiven("-spike");
+  for (int k = 0; k < COUNT(options); k++) {
+    PetscCall(OptionText(options[k], paths[k]));
+    if (*paths[k]) PetscCall(AbpgCheckWritable(WORLD, *paths[k], PETSC_TRUE));
+  }
+  const bool draws = job->std || job->resolution || JobSetting(job, "sample_file")[0];
+  for (int k = 0; k < COUNT(details); k++)
+    Demand(!IsGiven(details[k]) || draws, "%s needs -std, -sample_file or -resolution too",
+           details[k]);
+  Demand(!IsGiven("-samples") || strtod(JobSetting(job, "samples"), NULL) > 0,
+         "-samples must be 1 or more");
+  Demand(patterns == (job->recovered != NULL),
+         "a resolution test needs -recovered FILE, and one of -checkerboard, -spike and -pattern");
+  Demand(!IsGiven("-cells") || patterns > IsGiven("-pattern"),
+         "-cells needs -checkerboard or -spike too");
+  if (job->std) PetscCall(AbpgSetStd(job->solver, PETSC_TRUE));
+  return job->resolution ? AbpgSetResolution(job->solver, PETSC_TRUE) : PETSC_SUCCESS;
+}
+
 static PetscErrorCode ShowProgress(const AbpgStatus *status, void *context) {
   Job *job = context;
   JobPassWarningsOn(job, status);
@@ -158,6 +181,7 @@ PetscErrorCode StateSettings(Job *job) {
   PetscCall(ConfigurePath(job));
   PetscCall(OptionFlag("-quiet", &job->quiet));
   PetscCall(CheckCombinations(job));
+  PetscCall(ConfigureUncertainty(job));
   if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
   PetscCall(OptionSamples(job->output, &job->samples));
   const char *texts[] = {job->report, job->pathTable, JobSetting(job, "trace"),

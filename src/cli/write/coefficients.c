@@ -3,26 +3,26 @@
 
 enum { LISTED = 10 };
 
-PetscErrorCode CoefficientsSave(Job *job) {
+PetscErrorCode CoefficientsSave(Job *job, Vec v, const char *heading, const char *path) {
   SHEET(sheet);
   VEC(whole);
   const double *x = NULL;
-  if (!job->columnNames || !IsCsvName(job->output) || job->data.shape.dimensions > 1) {
-    PetscCall(ImagingCrop(job, job->x, &whole));
+  if (!job->columnNames || !IsCsvName(path) || job->data.shape.dimensions > 1) {
+    PetscCall(ImagingCrop(job, v, &whole));
     const AbpgShape shape = job->visible.dimensions ? job->visible : job->data.shape;
-    PetscCall(JobSaveImage(job, whole, shape, job->output));
-    return BartKeepAxes(&job->readers, shape, 0, job->output);
+    PetscCall(JobSaveImage(job, whole, shape, path));
+    return BartKeepAxes(&job->readers, shape, 0, path);
   }
-  PetscCall(GatherAtRoot(job->x, &whole));
+  PetscCall(GatherAtRoot(v, &whole));
   PetscCall(VecGetArrayRead(whole, &x));
   /* As R and pandas write row names, and as the reader takes them. */
-  SheetPrint(&sheet, ",x\n");
+  SheetPrint(&sheet, ",%s\n", heading);
   for (size_t j = 0; IsRoot() && job->columnNames[j]; j++) {
     SheetPrintCell(&sheet, job->columnNames[j]);
     SheetPrint(&sheet, ",%.17g\n", x[j]);
   }
   PetscCall(VecRestoreArrayRead(whole, &x));
-  return SheetSave(&sheet, job->output);
+  return SheetSave(&sheet, path);
 }
 
 PetscErrorCode CoefficientsPrintLargest(const Job *job) {

@@ -51,7 +51,10 @@ static json_t *Options(const Job *job) {
   for (const char *const *option = solveOptions; *option; option++)
     AddGiven(options, *option, false);
   for (PetscInt k = 0; !AbpgGetOption(job->solver, k, &name, &text) && name; k++) {
-    const bool isFile = text[0] && (!strcmp(name, "trace") || !strcmp(name, "checkpoint"));
+    const bool isFile = text[0] && (!strcmp(name, "trace") || !strcmp(name, "checkpoint") ||
+                                    !strcmp(name, "sample_file"));
+    /* The solver has a flag where the program has a file. */
+    if (!strcmp(name, "std") || !strcmp(name, "resolution")) continue;
     json_object_set_new(options, name, isFile ? Text(text) : Value(text));
   }
   json_object_update_new(options, json_pack("{ss so so so}", "kernel", job->result.kernel, "lambda",
@@ -97,6 +100,15 @@ static json_t *Terms(const Job *job) {
   return terms;
 }
 
+static json_t *Uncertainty(const AbpgUncertainty *u) {
+  if (!u) return json_null();
+  return json_pack("{ss so so so so so so so}", "kind", u->kind, "samples",
+                   Whole((double)u->samples), "probes", Whole((double)u->probes), "relative_error",
+                   Real(u->relativeError), "intercept_std", Real(u->interceptStd),
+                   "degrees_of_freedom_error", Real(u->degreesOfFreedomError), "products",
+                   Whole(u->products), "seconds", Real(u->seconds));
+}
+
 static json_t *WarningTexts(const JobWarnings *warnings) {
   json_t *texts = json_array();
   for (int k = 0; k < warnings->count; k++) json_array_append_new(texts, Text(warnings->texts[k]));
@@ -118,6 +130,8 @@ static json_t *Build(const Job *job, double peakBytes) {
   const AbpgWorkload *w = &job->workload;
   const AbpgStatus *r = &job->result;
   const double steps = (double)(r->iterations - PetscMax(r->resumedAt, 0));
+  const AbpgUncertainty *u = NULL;
+  (void)AbpgGetUncertainty(job->solver, &u);
   const struct {
     const char *name;
     json_t *value;
@@ -173,6 +187,8 @@ static json_t *Build(const Job *job, double peakBytes) {
       {"traffic", json_pack("{so so so}", "sums", Messages(r->traffic.sums, steps), "halos",
                             Messages(r->traffic.halos, steps), "multigrid",
                             Messages(r->traffic.multigrid, steps))},
+      {"uncertainty", Uncertainty(u)},
+      {"degrees_of_freedom", Real(u ? u->degreesOfFreedom : NAN)},
       {"path", PathPoints(job)},
       {"options", Options(job)},
   };

@@ -41,6 +41,7 @@ PetscErrorCode SummaryPrint(const Job *job) {
     if (!isnan(result->imaginaryIntercept)) Say("%+.12gi", result->imaginaryIntercept);
     Say("\n");
   }
+  UncertaintyPrint(job);
   PetscCall(CoefficientsPrintLargest(job));
   Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n",
       job->loadSeconds, result->setupSeconds, result->allSeconds, job->writeSeconds,

@@ -34,14 +34,20 @@ static const char *Obstacle(const Solver *solver) {
   return NULL;
 }
 
+PetscErrorCode SolverMetricPrefix(const Solver *solver, Pool *pool, const char **prefix) {
+  char text[256];
+  (void)snprintf(text, sizeof text, "%sabpg_metric_",
+                 solver->abpg->prefix ? solver->abpg->prefix : "");
+  return PoolCopyTextAll(solver->channel.comm, pool, text, prefix);
+}
+
 static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
   const Settings *settings = solver->settings;
   const Penalty *penalty = &solver->model.penalty;
   OnPrior *on = self;
-  char prefix[256];
+  const char *prefix = NULL;
   PetscBool named = PETSC_FALSE;
-  (void)snprintf(prefix, sizeof prefix, "%sabpg_metric_",
-                 solver->abpg->prefix ? solver->abpg->prefix : "");
+  PetscCall(SolverMetricPrefix(solver, &solver->pool, &prefix));
   PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_type", &named));
   on->taken = on->asked =
       settings->metric == METRIC_PRIOR || named || settings->metricMatrix || settings->metricPC;
@@ -50,8 +56,8 @@ static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
     *suits &= on->taken || penalty->separable[k]->kind->separable->quadratic;
   on->metric = (PriorMetric){&solver->model, &solver->curvature, settings->metricMatrix};
   on->metric.hessian.inverse.given = settings->metricPC;
-  return PoolCopyTextAll(solver->channel.comm, &solver->pool, prefix,
-                         &on->metric.hessian.inverse.prefix);
+  on->metric.hessian.inverse.prefix = prefix;
+  return PETSC_SUCCESS;
 }
 
 /* Its cost, less the iterations that it is expected to save. */
@@ -81,7 +87,7 @@ static bool OnlyGapIsLeft(const Solver *solver, OnPrior *on) {
 }
 
 /* Where no factor is in reach, the gap would build the same multigrid again. */
-static void LendInverse(Solver *solver, const PriorMetric *metric) {
+static void LendInverse(Solver *solver, PriorMetric *metric) {
   const Model *model = &solver->model;
   SparseHessian *ofGap = &solver->certificate.priors;
   if (model->op->columnLayout->N > MOST_ANALYSED && PenaltyIsQuadratic(&model->penalty) &&
