@@ -167,6 +167,11 @@ ABPG_API PetscErrorCode AbpgSetChi2(Abpg solver, PetscReal chi2);
  * integer for each row gives. */
 ABPG_API PetscErrorCode AbpgSetCrossValidation(Abpg solver, PetscInt folds, PetscInt seed);
 ABPG_API PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds);
+/* Or over one seeded set with this share of the rows; 0 for none. */
+ABPG_API PetscErrorCode AbpgSetHoldout(Abpg solver, PetscReal share, PetscInt seed);
+/* With held-out rows "min", or "1se" for the largest weight within a standard error of that.
+ * Without them "gcv" for generalised cross-validation, or "lcurve" for the L-curve's corner. */
+ABPG_API PetscErrorCode AbpgSetChoice(Abpg solver, const char rule[]);
 
 /* Whether every weight's x is kept, for AbpgGetPathSolution. */
 ABPG_API PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep);
@@ -390,8 +395,10 @@ typedef struct {
   PetscInt iterations;
   PetscReal weight, objective, misfit, penalty; /* the last without its weight */
   PetscReal nonzeros, rmsResidual, accuracy, intercept;
-  PetscReal heldOutLoss; /* summed over all rows */
-  PetscReal chi2;        /* where there is a sigma or a target */
+  PetscReal heldOutLoss;           /* summed over all rows */
+  PetscReal chi2;                  /* where there is a sigma or a target */
+  PetscReal heldOutError;          /* the standard error of that loss */
+  PetscReal gcv, degreesOfFreedom; /* where that rule chooses */
 } AbpgPathPoint;
 
 /* A term at the solution. Later releases add fields at its end. */

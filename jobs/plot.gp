@@ -59,7 +59,7 @@ if (kind eq "path") {
          lt 4 title "chosen"
 }
 
-if (kind eq "cv" || kind eq "coefficients") {
+if (kind eq "cv" || kind eq "gcv" || kind eq "coefficients") {
   stats file(1) using (column("chosen") > 0 ? column("weight") : NaN) nooutput
   set arrow from STATS_max, graph 0 to STATS_max, graph 1 nohead dt 2 lc "gray30"
   set autoscale xfix
@@ -74,7 +74,58 @@ if (kind eq "cv") {
   set xrange [] reverse
   set ylabel "held-out loss"
   plot for [k = 1:files] file(k) using "weight":"cv_loss" with linespoints pt 7 ps 0.6 \
-         title columnhead(1)
+         title columnhead(1), \
+       for [k = 1:bars] file(1) using "weight":"cv_loss":"cv_error" with yerrorbars lt 1 lw 1 pt 0 \
+         notitle
+}
+
+if (kind eq "gcv") {
+  set logscale x
+  set xrange [] reverse
+  set ylabel "generalised cross-validation"
+  plot for [k = 1:files] file(k) using "weight":"gcv" with linespoints pt 7 ps 0.6 title columnhead(1)
+}
+
+if (kind eq "map") {
+  # The layer is the one nearest to the middle of the third coordinate.
+  stats "cells.txt" using 3 nooutput
+  middle = (STATS_min + STATS_max) / 2
+  stats "cells.txt" using (abs($3 - middle)):3 nooutput
+  nearest = STATS_min_x
+  stats "cells.txt" using (abs($3 - middle) == nearest ? $3 : NaN) nooutput
+  layer = STATS_min
+  stats "cells.txt" using ($3 == layer ? $1 : NaN):2 nooutput
+  half = sqrt((STATS_max_x - STATS_min_x) * (STATS_max_y - STATS_min_y)) / (sqrt(STATS_records) - 1) / 2
+  set terminal pngcairo size 340 * files, 300 noenhanced font ",9"
+  set multiplot layout 1, files
+  set size ratio -1
+  set autoscale fix
+  unset grid
+  set key above center samplen -1
+  do for [k = 1:files] {
+    stats "cells.txt" using ($3 == layer ? column(3 + k) : NaN) nooutput
+    most = STATS_max > -STATS_min ? STATS_max : -STATS_min
+    if (STATS_min < -most / 10) {
+      set palette defined (-1 "#2166ac", 0 "#f7f7f7", 1 "#b2182b")
+      set cbrange [-most:most]
+    } else {
+      set palette defined (0 "#440154", 1 "#31688e", 2 "#35b779", 3 "#fde725")
+      set cbrange [*:*]
+    }
+    plot "cells.txt" using ($3 == layer ? $1 : NaN):2:(half):(half):(column(3 + k)) \
+           with boxxyerror fill solid noborder lc palette notitle, \
+         file(k) using (NaN):(NaN) with dots title columnhead(1)
+  }
+  unset multiplot
+}
+
+if (kind eq "histogram") {
+  stats file(1) using 2 nooutput
+  width = STATS_max > STATS_min ? (STATS_max - STATS_min) / 50 : 1
+  set ylabel "entries"
+  set boxwidth width
+  plot for [k = 1:files] file(k) using (width * (floor($2 / width) + 0.5)):(1) smooth frequency \
+         with boxes fill transparent solid 0.4 title columnhead(1)
 }
 
 if (kind eq "coefficients") {

@@ -19,6 +19,34 @@ static void Deal(Folds *folds, int64_t count, uint64_t seed) {
     folds->labels[i] = FoldAt(LayoutPlace(model->op->rowLayout, i) / model->fit.width, count, seed);
 }
 
+/* One row is drawn from each run of 1 / share. It gets the label 1, and the others 2. */
+static void HoldOut(Folds *folds, double share, uint64_t seed) {
+  const Model *model = folds->model;
+  for (PetscInt i = 0; i < model->rows; i++) {
+    const int64_t row = LayoutPlace(model->op->rowLayout, i) / model->fit.width;
+    folds->labels[i] = 2;
+    for (int64_t run = (int64_t)((double)row * share); (double)run <= (double)(row + 1) * share;
+         run++) {
+      const double place = (double)run + RandomUniform((RandomStream){seed, 0xf01e}, run, 0);
+      if ((int64_t)(place / share) == row) folds->labels[i] = 1;
+    }
+  }
+}
+
+static PetscErrorCode MeasureParts(Folds *folds) {
+  const Model *model = folds->model;
+  const bool single = folds->count == 1;
+  folds->constant = single ? 0 : model->fit.constant;
+  for (PetscInt i = 0; i < model->rows; i += model->fit.width) {
+    if (single && folds->labels[i] != folds->names[0]) continue;
+    folds->parts += folds->weights[i] > 0;
+    folds->weight += folds->weights[i];
+  }
+  PetscCall(ChannelSum(model->channel, &folds->parts, 3));
+  if (!single) folds->parts = folds->count;
+  return PETSC_SUCCESS;
+}
+
 /* A fold whose rows have no weight adds nothing, and is left out. */
 static PetscErrorCode FindNames(Folds *folds) {
   const Model *model = folds->model;
@@ -81,9 +109,10 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
   PetscLayout rows = model->op->rowLayout;
   const PetscInt data = rows->N / model->fit.width;
   *folds = (Folds){model};
-  if (!settings->folds && settings->foldCount == 0) return PETSC_SUCCESS;
-  Require(comm,
-          settings->folds || (settings->foldCount >= 2 && settings->foldCount <= (double)data),
+  const bool holds = settings->holdout > 0;
+  const bool deals = !settings->folds && !holds;
+  if (deals && settings->foldCount == 0) return PETSC_SUCCESS;
+  Require(comm, !deals || (settings->foldCount >= 2 && settings->foldCount <= (double)data),
           "-cv needs from 2 folds to one for each of the %" PetscInt_FMT " rows, not %.0f", data,
           settings->foldCount);
   PetscCall(ModelScratch(model, pool, rows->n, &folds->weights));
@@ -94,20 +123,25 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
   if (weights) PetscCall(ReadChecked(weights, "weights", rows, NONNEGATIVE, NULL, folds->weights));
   if (settings->folds)
     PetscCall(ReadChecked(settings->folds, "folds", rows, INTEGER, folds->weights, folds->labels));
-  if (!settings->folds) Deal(folds, (int64_t)settings->foldCount, (uint64_t)settings->seed);
+  if (holds) HoldOut(folds, settings->holdout, (uint64_t)settings->seed);
+  if (deals) Deal(folds, (int64_t)settings->foldCount, (uint64_t)settings->seed);
   PetscCall(FindNames(folds));
+  Require(comm, !holds || folds->count == 2,
+          "-holdout %g leaves no rows on one side, of the %" PetscInt_FMT " that there are",
+          settings->holdout, data);
+  if (holds) folds->count = 1;
   int lone = -1;
   PetscCall(FindLoneFold(folds, &lone));
-  if (lone >= 0 && !settings->folds) {
+  if (lone >= 0 && deals) {
     PetscCall(DealByClass(folds, (int64_t)settings->foldCount, (uint64_t)settings->seed));
     PetscCall(FindLoneFold(folds, &lone));
   }
-  Require(comm, folds->count >= 2,
+  Require(comm, holds || folds->count >= 2,
           "cross-validation needs rows in at least 2 folds, but they are in %d", folds->count);
   Require(comm, lone < 0,
           "fold %.0f has all the rows of one class, so the other folds have only one label to fit",
           folds->names[lone]);
-  return PETSC_SUCCESS;
+  return MeasureParts(folds);
 }
 
 PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights) {
@@ -122,19 +156,33 @@ PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights) {
 }
 
 PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x,
-                                const double intercept[2], double *loss) {
+                                const double intercept[2], double *loss, double *squares) {
   const Model *model = folds->model;
   const Fit *fit = &model->fit;
   PetscCall(OperatorSweep(model->coordinates.given, model->channel,
                           (Sweep){.x = x, .product = folds->z}));
   if (fit->moved) AddScaled(model->rows, folds->z, -1, fit->moved, folds->z);
-  *loss = fold == 0 ? fit->constant : 0;
+  enum { LOSS, WEIGHT, SQUARES, SUMS };
+  double sums[SUMS] = {0};
   for (PetscInt i = 0; i < model->rows; i += fit->width) {
     if (folds->labels[i] != folds->names[fold] || fit->weight[i] == 0) continue;
     AddScaled(fit->width, folds->z + i, 1, intercept, folds->z + i);
     if (fit->background) AddScaled(fit->width, folds->z + i, 1, fit->background + i, folds->z + i);
     const Rows row = FitRows(fit, folds->z + i, i, fit->width);
-    *loss += fit->function->value(&row);
+    const double value = fit->function->value(&row);
+    sums[LOSS] += value;
+    sums[WEIGHT] += folds->weights[i];
+    sums[SQUARES] += value * value / folds->weights[i];
   }
-  return ChannelSum(model->channel, loss, 1);
+  PetscCall(ChannelSum(model->channel, sums, SUMS));
+  *loss += sums[LOSS] + (fold == 0 ? folds->constant : 0);
+  *squares += folds->count == 1  ? sums[SQUARES]
+              : sums[WEIGHT] > 0 ? PetscSqr(sums[LOSS]) / sums[WEIGHT]
+                                 : 0;
+  return PETSC_SUCCESS;
+}
+
+double FoldsStandardError(const Folds *folds, double loss, double squares) {
+  const double spread = folds->weight * squares - PetscSqr(loss - folds->constant);
+  return folds->parts > 1 && isfinite(spread) ? sqrt(fmax(spread, 0) / (folds->parts - 1)) : NAN;
 }

@@ -11,6 +11,9 @@ typedef struct {
   double *labels;     /* of the rows */
   double *names;      /* the labels that rows with weight have, ascending */
   double *z;
+  /* The held-out loss is a sum over so many folds, or over the rows of a single one. */
+  double parts, weight;
+  double constant; /* in that sum, and in none of its parts */
 } Folds;
 
 PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *settings,
@@ -19,6 +22,9 @@ PetscErrorCode FoldsCreate(const Model *model, Vec weights, const PathSettings *
 /* The other rows' weights over their share of all: the same as penalties times that share. */
 PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights);
 
-/* The loss on the fold's own rows. */
+/* Adds the loss on the fold's own rows, and the squares of its parts over their weights. */
 PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x,
-                                const double intercept[2], double *loss);
+                                const double intercept[2], double *loss, double *squares);
+
+/* Not collective. The standard error of the loss of all folds, from the spread of its parts. */
+double FoldsStandardError(const Folds *folds, double loss, double squares);

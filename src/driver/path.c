@@ -4,6 +4,7 @@
 #include "driver/path.h"
 
 #include "driver/chi2.h"
+#include "driver/choice.h"
 #include "driver/folds.h"
 #include "driver/threshold.h"
 #include "objective/memory.h"
@@ -43,8 +44,10 @@ typedef struct {
   Folds folds;
   Position at;
   Record *records;
-  double *chi2;   /* of each, or NULL */
-  double *chosen; /* its x, in the solver's coordinates */
+  double *chi2;    /* of each, or NULL */
+  double *squares; /* of the held-out loss's parts, or NULL */
+  double *gcv;     /* NULL, or the scores, and then the degrees of freedom */
+  double *chosen;  /* its x, in the solver's coordinates */
   AbpgStatus chosenStatus;
   AbpgTermValue chosenTerms[MOST_TERMS];
   int chosenTermCount;
@@ -84,6 +87,21 @@ static PetscErrorCode Allocate(Path *path) {
   return PoolNewAll(comm, &results->pool, values, &results->solutions);
 }
 
+/* These records follow all that earlier formats have. */
+static PetscErrorCode AllocateForRule(Path *path) {
+  const Model *model = &path->solver->model;
+  Pool *pool = &path->solver->run->pool;
+  if (path->folds.count) {
+    PetscCall(ModelScratch(model, pool, path->count, &path->squares));
+    FillReals(path->squares, NAN, path->count);
+    KeepInRun(path, (Kept){"spread", path->squares, path->count, .since = 6});
+  }
+  if (path->settings->rule != RULE_GCV) return PETSC_SUCCESS;
+  PetscCall(ModelScratch(model, pool, 2 * path->count, &path->gcv));
+  KeepInRun(path, (Kept){"gcv", path->gcv, 2 * path->count, .since = 6});
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode ChooseWeights(Path *path) {
   const Series *series = &path->settings->series;
   AbpgReason reason = ABPG_ITERATING;
@@ -103,7 +121,14 @@ static PetscErrorCode ChooseWeights(Path *path) {
   for (int k = 0; k < path->count; k++)
     path->records[k] = (Record){path->searches && k ? 0 : largest * series->weights[k],
                                 path->folds.count ? 0 : NAN};
+  if (path->squares) FillReals(path->squares, 0, path->count);
   return PETSC_SUCCESS;
+}
+
+static double HeldOutError(const Path *path, int index) {
+  return path->squares ? FoldsStandardError(&path->folds, path->records[index].heldOutLoss,
+                                            path->squares[index])
+                       : NAN;
 }
 
 static void Publish(Path *path, int index) {
@@ -119,7 +144,10 @@ static void Publish(Path *path, int index) {
                                                  r->accuracy,
                                                  r->intercept,
                                                  r->heldOutLoss,
-                                                 path->chi2 ? path->chi2[index] : NAN};
+                                                 path->chi2 ? path->chi2[index] : NAN,
+                                                 HeldOutError(path, index),
+                                                 path->gcv ? path->gcv[index] : NAN,
+                                                 path->gcv ? path->gcv[path->count + index] : NAN};
   path->results->solved = PetscMax(path->results->solved, index + 1);
 }
 
@@ -165,13 +193,14 @@ static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   while (path->at.index < path->count) {
     const double *x = NULL;
     double intercept[2];
-    double loss = 0;
+    const int index = (int)path->at.index;
     PetscCall(SolveWeight(path, &solver, NULL));
     if (path->end) return PETSC_SUCCESS;
     PetscCall(CoordinatesExport(&solver.model.coordinates, solver.point.x, &x, intercept));
     PetscCall(FoldsHeldOutLoss(&path->folds, fold, x,
-                               problem.intercept ? intercept : (double[2]){0}, &loss));
-    path->records[(int)path->at.index++].heldOutLoss += loss;
+                               problem.intercept ? intercept : (double[2]){0},
+                               &path->records[index].heldOutLoss, &path->squares[index]));
+    path->at.index++;
   }
   path->at.stage++;
   path->at.index = 0;
@@ -188,10 +217,13 @@ static bool Settles(const Path *path, int index) {
     return path->settings->noiseLevel > 0 &&
            records[index].rmsResidual <= path->settings->noiseLevel;
   if (!isfinite(records[index].heldOutLoss)) return false;
+  int best = index;
   for (int k = index + 1; k < path->count; k++) {
-    if (records[k].heldOutLoss < records[index].heldOutLoss) return false;
+    if (records[k].heldOutLoss < records[best].heldOutLoss) best = k;
   }
-  return true;
+  const double margin =
+      path->settings->rule == RULE_ONE_ERROR ? fmax(HeldOutError(path, best), 0) : 0;
+  return records[index].heldOutLoss <= records[best].heldOutLoss + margin;
 }
 
 static PetscErrorCode Measure(Path *path, int index) {
@@ -211,7 +243,6 @@ static PetscErrorCode Measure(Path *path, int index) {
     PetscCall(LayoutToUser(solver->model.coordinates.given->columnLayout, x,
                            path->results->solutions + (size_t)index * n));
   }
-  Publish(path, index);
   return PETSC_SUCCESS;
 }
 
@@ -230,9 +261,34 @@ static bool Overshoots(const Path *path, int index) {
          path->chi2[(int)path->at.chosen] < target;
 }
 
+/* If the run ends among the probes, its checkpoint comes back to this weight. */
+static PetscErrorCode Score(Path *path, int index) {
+  Solver *solver = path->solver;
+  double *degrees = &path->gcv[path->count + index];
+  AbpgReason reason = path->end;
+  const Channel before = solver->channel;
+  *degrees = NAN;
+  if (!reason) PetscCall(DegreesOfFreedom(solver, degrees, &reason));
+  solver->run->passes += solver->channel.passes - before.passes;
+  PetscCall(GcvScore(&solver->model, solver->status->misfit, *degrees, &path->gcv[index]));
+  if (!reason || path->end) return PETSC_SUCCESS;
+  if (!EndsTheRun(reason)) path->at.failure = reason;
+  if (EndsTheRun(reason)) path->end = reason;
+  return path->end ? SolverSave(solver) : PETSC_SUCCESS;
+}
+
+static bool ScoresWorse(const Path *path, int index) {
+  return path->gcv && index > 0 && !(path->gcv[index] < path->gcv[(int)path->at.chosen]) &&
+         !isnan(path->gcv[(int)path->at.chosen]);
+}
+
 static PetscErrorCode Note(Path *path, int index) {
   PetscCall(Measure(path, index));
-  if (path->at.settled > 0 || Overshoots(path, index)) return PETSC_SUCCESS;
+  if (path->gcv) PetscCall(Score(path, index));
+  Publish(path, index);
+  path->at.index++;
+  if (path->at.settled > 0 || Overshoots(path, index) || ScoresWorse(path, index))
+    return PETSC_SUCCESS;
   path->at.chosen = index;
   path->at.settled = Settles(path, index);
   Choose(path);
@@ -259,7 +315,7 @@ static PetscErrorCode SolveAllRows(Path *path) {
   while (path->at.index < path->count && !path->end) {
     PetscCall(SolveWeight(path, path->solver,
                           path->fromZero && path->at.index == 0 ? path->chosen : NULL));
-    PetscCall(Note(path, (int)path->at.index++));
+    PetscCall(Note(path, (int)path->at.index));
     if (path->searches && !path->end) PetscCall(ChooseNextWeight(path));
   }
   return SolverWarnAtEnd(path->solver);
@@ -297,7 +353,24 @@ static PetscErrorCode Reassess(Path *path) {
   solver->status->pathIndex = index + 1;
   solver->status->fold = 0;
   PetscCall(fitted && !path->end ? Measure(path, index) : SolverMeasure(solver));
+  if (fitted && !path->end) Publish(path, index);
   Choose(path);
+  return PETSC_SUCCESS;
+}
+
+/* The corner shows only once the curve is whole, so its weight is solved for again. */
+static PetscErrorCode ChooseCorner(Path *path) {
+  int corner = LCurveCorner(path->count, path->results->points);
+  PetscCall(ChannelBroadcast(&path->solver->channel, &corner, sizeof corner));
+  if (corner < 0) {
+    Warn(&path->solver->abpg->warnings, "the L-curve has no corner, so the smallest weight is "
+                                        "kept; extend the series, or choose by -choose gcv");
+    return PETSC_SUCCESS;
+  }
+  path->at.chosen = corner;
+  path->records[corner].iterations = 0;
+  PetscCall(Reassess(path));
+  path->chosenStatus.resumedAt = -1;
   return PETSC_SUCCESS;
 }
 
@@ -330,11 +403,11 @@ static void WarnOfChoice(const Path *path) {
   const int chosen = (int)path->at.chosen;
   const double weight = path->records[chosen].weight;
   if (path->settings->chi2 > 0) WarnOfChi2(path);
-  if (level == 0 && !path->folds.count) return;
+  if (level == 0 && !path->folds.count && !path->gcv) return;
   if (path->at.settled == 0 && level > 0) {
     Warn(warnings, "no weight brings the residual down to -noise_level %g; the smallest is kept",
          level);
-  } else if (path->at.settled == 0) {
+  } else if (path->at.settled == 0 && !path->gcv) {
     Warn(warnings, "the held-out loss is infinite at every weight, as when no fit explains a "
                    "held-out count, so the smallest weight is kept; try -intercept or -background");
   } else if (chosen == 0 && path->count > 1) {
@@ -350,6 +423,7 @@ static void WarnOfChoice(const Path *path) {
 static PetscErrorCode Conclude(Path *path) {
   Solver *solver = path->solver;
   const AbpgStatus last = *solver->status;
+  if (path->settings->rule == RULE_LCURVE && !path->end) PetscCall(ChooseCorner(path));
   if (!path->chosenStatus.reason) PetscCall(Reassess(path));
   CopyReals(solver->point.x, path->chosen, solver->model.columns);
   *solver->status = path->chosenStatus;
@@ -397,6 +471,7 @@ static PetscErrorCode Follow(Solver *solver) {
   solver->status->pathLength = path.count;
   solver->status->folds = path.folds.count;
   PetscCall(Allocate(&path));
+  PetscCall(AllocateForRule(&path));
   if (solver->settings->resume) PetscCall(CheckpointLoadRun(solver, &path.resumed));
   if (path.at.stage == NO_WEIGHTS) path.resumed = false;
   if (path.resumed) WarnOfEarlierWeights(&path);

@@ -44,6 +44,15 @@ PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds) {
   return SettingsHoldVec(solver, folds, &solver->path.folds);
 }
 
+PetscErrorCode AbpgSetHoldout(Abpg solver, PetscReal share, PetscInt seed) {
+  PetscCall(SettingsSetNumber(solver, "holdout", share));
+  return SettingsSetNumber(solver, "cv_seed", (double)seed);
+}
+
+PetscErrorCode AbpgSetChoice(Abpg solver, const char rule[]) {
+  return AbpgSetOption(solver, "choose", rule);
+}
+
 PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep) {
   solver->path.keepsSolutions = keep;
   return PETSC_SUCCESS;

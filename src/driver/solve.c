@@ -13,12 +13,18 @@ static PetscErrorCode SolveOnce(Solver *solver) {
 static PetscErrorCode CheckSettings(Abpg abpg) {
   const Settings *settings = &abpg->settings;
   const PathSettings *path = &abpg->path;
+  const int validations = (path->foldCount > 0) + (path->folds != NULL) + (path->holdout > 0);
   const int choosers =
-      (path->noiseLevel > 0) + (path->chi2 > 0) + (path->foldCount > 0) + (path->folds != NULL);
+      (path->noiseLevel > 0) + (path->chi2 > 0) + validations + (path->rule >= RULE_GCV);
   Require(abpg->comm, path->series.count || !choosers,
-          "-cv, -folds, -chi2 and -noise_level need a series of weights, such as -l1 auto");
+          "-choose, -holdout, -cv, -folds, -chi2 and -noise_level need a series of weights, such "
+          "as -l1 auto");
   Require(abpg->comm, choosers <= 1,
-          "only one of -cv, -folds, -chi2 and -noise_level can choose the weight");
+          "only one of -cv, -folds, -chi2 and -noise_level can choose the weight, or else one of "
+          "-holdout, -choose gcv and -choose lcurve");
+  Require(abpg->comm, path->rule != RULE_ONE_ERROR || validations,
+          "-choose 1se needs -cv, -folds or -holdout");
+  if (path->rule == RULE_GCV) PetscCall(ExpansionCheck(abpg->comm, &abpg->problem));
   Require(abpg->comm, path->chi2 == 0 || TermFunction(&abpg->problem.loss)->ofResidual,
           "-chi2 is for a loss of the residual, such as ls or huber");
   for (int k = 0; k < abpg->problem.termCount; k++) {

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { VERSION = 5, WORD = sizeof(double) };
+enum { VERSION = 6, WORD = sizeof(double) };
 
 static const char magic[8] = {'A', 'B', 'P', 'G', 'C', 'K', 'P', 'T'};
 
@@ -333,12 +333,19 @@ static PetscErrorCode Open(Solver *solver, int *file, Header *stored, Header *ow
   Require(comm, !difference, "%s is the checkpoint of another problem or run: it has %s", path,
           difference);
   const char *term = TermsDifference(&stored->terms, &own->terms);
-  Require(comm, !term || stored->version == VERSION,
+  Require(comm, !term || stored->version >= 5,
           "%s is the checkpoint of another problem or run: it has other terms", path);
   Require(comm, !term,
           "%s is the checkpoint of another problem or run: it differs in the term %.*s", path,
           NAME_LENGTH, term);
   return stored->version >= 4 ? CheckColumns(solver, *file, HeaderBytes(stored)) : PETSC_SUCCESS;
+}
+
+/* Those that the stored format has. The others stay as they are. */
+static int RunRecords(const Run *run, const Header *stored) {
+  int count = 0;
+  while (count < run->keptCount && (uint64_t)run->kept[count].since <= stored->version) count++;
+  return count;
 }
 
 PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
@@ -348,7 +355,8 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
   PetscCall(Open(solver, &file, &stored, &own));
   *found = file >= 0;
   if (!*found) return PETSC_SUCCESS;
-  const int count = solver->run->keptCount;
+  const int count = RunRecords(solver->run, &stored);
+  const int end = solver->keptCount + count;
   Require(solver->channel.comm,
           stored.recordCount > count && stored.recordCount <= MOST_KEPT &&
               !memcmp(stored.records + stored.recordCount - count, own.records + solver->keptCount,
@@ -356,8 +364,8 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
           "%s is the checkpoint of another problem or run: it has another series of weights",
           solver->settings->checkpoint);
   int64_t at = stored.bytes;
-  for (int k = solver->keptCount; k < own.recordCount; k++) at -= own.records[k].count * WORD;
-  PetscCall(ReadRecords(solver, file, solver->keptCount, (int)own.recordCount, at));
+  for (int k = solver->keptCount; k < end; k++) at -= own.records[k].count * WORD;
+  PetscCall(ReadRecords(solver, file, solver->keptCount, end, at));
   solver->run->finishedRtol = stored.finishedRtol;
   solver->run->earlierSeconds = stored.seconds;
   solver->run->traceRows = stored.traceRows;
@@ -367,7 +375,7 @@ PetscErrorCode CheckpointLoadRun(Solver *solver, bool *found) {
 /* The solver's records are taken only if they are this release's; x always comes first. Before
  * version 4, those of exact total variation ended before its dual variable. */
 static int UsableRecords(const Solver *solver, const Header *stored, const Header *own) {
-  const int64_t count = stored->recordCount - solver->run->keptCount;
+  const int64_t count = stored->recordCount - RunRecords(solver->run, stored);
   const bool fewer = stored->version < 4 && PenaltyCouplesProx(&solver->model.penalty) &&
                      count > 0 && count < solver->keptCount;
   const bool alike = (fewer || count == solver->keptCount) &&

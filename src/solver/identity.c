@@ -116,6 +116,8 @@ static uint64_t HashPath(const PathSettings *path) {
                             path->foldCount,  path->foldCount > 0 ? path->seed : 0};
   uint64_t hash = series->count ? Hash(0, 0, COUNT(choices), choices) : 0;
   if (path->chi2 > 0) hash += Hash(1, 1, 1, &path->chi2);
+  if (path->rule || path->holdout > 0)
+    hash += Hash(1, 2, 3, (double[]){(double)path->rule, path->holdout, path->seed});
   for (int k = 0; k < series->count; k++)
     hash += Hash(7, k, 1, &(double){(float)series->weights[k]});
   return hash;

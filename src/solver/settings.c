@@ -11,8 +11,7 @@ typedef enum {
   PATH,
   TYPE,
   KERNEL,
-  METRIC,
-  PARTITION,
+  CHOICE,
   LOSS,
   TERMS,
   OPERATOR
@@ -27,6 +26,7 @@ typedef struct {
 static const Range nonnegative = {0, INFINITY, true, "0 or more"};
 static const Range positive = {0, INFINITY, false, "more than 0"};
 static const Range fraction = {0, 1, false, "between 0 and 1"};
+static const Range share = {0, 1, true, "0 or more, and less than 1"};
 static const Range aboveOne = {1, INFINITY, false, "more than 1"};
 
 static const Range levelCounts = {1, 31, true, "from 1 to 30"};
@@ -38,6 +38,7 @@ typedef struct {
   const Range *range;
   double initial;
   bool keepsSetUp;
+  const char *const *choices;
 } Definition;
 
 #define AT(field) offsetof(struct AbpgObject, field)
@@ -68,8 +69,10 @@ static const Definition fixed[] = {
     {"cv", COUNTER, AT(path.foldCount), &nonnegative, 0, true},
     {"cv_seed", COUNTER, AT(path.seed), &nonnegative, 1, true},
     {"chi2", NUMBER, AT(path.chi2), &nonnegative, 0, true},
-    {"metric", METRIC, AT(settings.metric)},
-    {"partition", PARTITION, AT(problem.partition)},
+    {"metric", CHOICE, AT(settings.metric), .choices = metricNames},
+    {"partition", CHOICE, AT(problem.partition), .choices = partitionNames},
+    {"choose", CHOICE, AT(path.rule), .keepsSetUp = true, ruleNames},
+    {"holdout", NUMBER, AT(path.holdout), &share, 0, true},
     {"samples", COUNTER, AT(posterior.count), &nonnegative, 0, true},
     {"sample_seed", COUNTER, AT(posterior.seed), &nonnegative, 1, true},
     {"sample_start", COUNTER, AT(posterior.start), &nonnegative, 0, true},
@@ -249,8 +252,7 @@ static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const c
     return PoolCopyTextAll(abpg->comm, &abpg->pool, text, field);
   case TYPE: return MethodFind(abpg->comm, text, field);
   case KERNEL: return KernelFind(abpg->comm, text, field);
-  case METRIC: return AbpgParseChoice(abpg->comm, label, text, metricNames, field);
-  case PARTITION: return AbpgParseChoice(abpg->comm, label, text, partitionNames, field);
+  case CHOICE: return AbpgParseChoice(abpg->comm, label, text, option.is->choices, field);
   case TERMS: return SettingsDeclareTerms(abpg, text);
   case OPERATOR: return ParseOperator(abpg, option.term, label, text);
   default: return FunctionFind(abpg->comm, text, true, field);
@@ -308,8 +310,7 @@ static const char *Text(Abpg abpg, Option option) {
   case PATH: return *(const char *const *)field ? *(const char *const *)field : "";
   case TYPE: return abpg->settings.method->name;
   case KERNEL: return abpg->settings.kernel ? abpg->settings.kernel->name : "";
-  case METRIC: return metricNames[abpg->settings.metric];
-  case PARTITION: return partitionNames[abpg->problem.partition];
+  case CHOICE: return option.is->choices[*(const PetscInt *)field];
   case LOSS: return FunctionLossName(abpg->problem.loss.function);
   case TERMS: return DeclaredTerms(abpg);
   case OPERATOR: return term && term->builtIn ? term->builtIn->name : "";

@@ -11,6 +11,9 @@ enum { METRIC_AUTO, METRIC_DIAGONAL, METRIC_PRIOR, METRIC_DUAL };
 static const char *const metricNames[] = {"auto", "diagonal", "prior", "dual", NULL};
 static const char *const partitionNames[] = {"auto", "none", "always", NULL};
 
+enum { RULE_MIN, RULE_ONE_ERROR, RULE_GCV, RULE_LCURVE };
+static const char *const ruleNames[] = {"min", "1se", "gcv", "lcurve", NULL};
+
 /* A number is NaN, and a pointer NULL, where the default depends on the problem. */
 typedef struct {
   const Method *method;
@@ -36,7 +39,8 @@ typedef struct {
 typedef struct {
   Series series;
   double noiseLevel, chi2;
-  double foldCount, seed;
+  double foldCount, seed, holdout;
+  PetscInt rule;
   Vec folds;
   bool keepsSolutions;
 } PathSettings;

@@ -38,6 +38,7 @@ typedef struct Kept {
   double **vector;
   PetscLayout layout;       /* NULL for one vector in the solver's own */
   const struct Kept *parts; /* or `count` of these, which make one record */
+  int since; /* 0, or for the last of a run's records the first format that has them */
 } Kept;
 
 /* What the stopping tests remember. Only doubles, for the checkpoint. */
@@ -90,7 +91,7 @@ typedef struct {
   ColumnIdentity columns;
   TermIdentities terms;
   int keptCount;
-  Kept kept[5]; /* the driver's state, which follows a solver's in the checkpoint */
+  Kept kept[7]; /* the driver's state, which follows a solver's in the checkpoint */
   FILE *trace;
   double traceRows;
   double finishedRtol; /* the loosest to which a path has left a weight behind */

@@ -35,3 +35,7 @@ VARIATION = dict(A=A, b=B, tv=0.25, tv_eps=0, shape="2,3", intercept=True, abpg_
 # Stored after STOPPED_AT iterations in format 5, with the dual variables of the loss and of a term.
 TERMS = dict(A=A, b=B, loss="l1", sigma=np.arange(14) % 3 + 1.0, terms="edges:l1", edges=0.5,
              edges_operator=np.diff(np.eye(6), axis=0), l2=0.25, reference=0.5, abpg_type="vmaw")
+
+# Stored in format 6 at the end, with a second file for the samples.
+SAMPLES = dict(A=A, b=B, sigma=0.5, l2="4,1,0.25", cv=3, choose="1se", std="std.npy",
+               resolution="resolution.npy", abpg_rtol=1e-12)

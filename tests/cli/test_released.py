@@ -6,12 +6,13 @@ import shutil
 import numpy as np
 import pytest
 from conftest import ROOT, close
-from released import PATH, REGRESSION, RUNS, STOPPED_AT, TERMS, VARIATION
+from released import PATH, REGRESSION, RUNS, SAMPLES, STOPPED_AT, TERMS, VARIATION
 
 RELEASES = sorted((ROOT / "tests/compat").iterdir())
 RELEASE = RELEASES[0]
 OBJECTIVES = json.loads((RELEASE / "objectives.json").read_text())
 SAVING = ["-checkpoint", "state", "-resume"]
+GROWING = ("AbpgStatus", "AbpgPathPoint", "AbpgUncertainty", "AbpgDataSet")  # in the library
 # Only these have fixed iterates. The default method is free to improve.
 PAPERS_METHODS = [name for name, options in RUNS.items() if "abpg_type" in options]
 
@@ -81,6 +82,17 @@ def test_a_checkpoint_of_terms_resumes_to_the_answer(abpg):
     close(resumed["objective"], abpg.solve(**TERMS).report["objective"], 2e-6)
 
 
+def test_a_checkpoint_of_format_6_has_the_folds_spread_and_the_samples(abpg):
+    for ending in "", ".samples":
+        shutil.copy(ROOT / f"tests/compat/1.2.0/choice.checkpoint{ending}", "state" + ending)
+    resumed = abpg.solve(*SAVING, **SAMPLES, samples=9, ranks=2).report
+    std = np.load("std.npy")
+    whole = abpg.solve(**SAMPLES, samples=9).report
+    assert resumed["uncertainty"]["products"] < whole["uncertainty"]["products"] / 2
+    close(std, np.load("std.npy"), 1e-6)
+    close(resumed["path"][0]["cv_error"], whole["path"][0]["cv_error"], 1e-6)
+
+
 def test_a_checkpoint_of_data_that_a_transform_generated_resumes(abpg):
     shutil.copy(ROOT / "tests/compat/1.1.0/deblur.checkpoint", "state")
     options = dict(generate="deblur", m=31, n=20, noise=0, abpg_type="bpg", abpg_max_it=8, code=3)
@@ -134,5 +146,5 @@ def test_the_header_keeps_every_declaration_and_the_order_of_fields(release):
     assert not [part for part in old if not any(later.startswith(part) for later in new)]
     now = structures(ROOT / "include/abpg.h")
     for name, members in structures(release / "abpg.h").items():
-        grows = name in ("AbpgStatus", "AbpgPathPoint")  # only the library allocates these
+        grows = name in GROWING
         assert members == (now[name][:len(members)] if grows else now[name]), name

@@ -59,9 +59,9 @@ void PathShow(Job *job, const AbpgStatus *status) {
   for (const AbpgPathPoint *point; !job->quiet && (point = PathPointAt(job, *shown)); ++*shown) {
     ProgressErase(&job->progress);
     if (!*shown) {
-      Say("\n%12s %12s %12s %12s %10s %10s%s%s\n", status->pathPenalty, "misfit", "penalty",
+      Say("\n%12s %12s %12s %12s %10s %10s%s%s%s\n", status->pathPenalty, "misfit", "penalty",
           "rms residual", "nonzeros", "iterations", status->folds ? "      cv loss" : "",
-          isnan(point->chi2) ? "" : "         chi2");
+          isnan(point->chi2) ? "" : "         chi2", isnan(point->gcv) ? "" : "          gcv");
     }
     char residual[32] = "-"; /* labels have none */
     if (!isnan(point->rmsResidual))
@@ -70,6 +70,7 @@ void PathShow(Job *job, const AbpgStatus *status) {
         point->penalty, residual, point->nonzeros, point->iterations);
     if (status->folds) Say(" %12.6g", point->heldOutLoss);
     if (!isnan(point->chi2)) Say(" %12.5g", point->chi2);
+    if (!isnan(point->gcv)) Say(" %12.6g", point->gcv);
     Say("%s%s\n", point->reason > 0 ? "" : "  ",
         point->reason > 0 ? "" : StatusWord(point->reason));
   }

@@ -83,12 +83,10 @@ static PetscErrorCode CheckTerms(const Job *job) {
 /* Options that would be ignored are more likely a mistake. */
 static PetscErrorCode CheckCombinations(const Job *job) {
   static const char *const recipe[] = {RECIPE_OPTIONS};
-  static const char *const ofPath[] = {"-path", "-path_solutions", "-noise_level",
-                                       "-cv",   "-folds",          "-chi2"};
-  static const char *const pairs[][2] = {{"-cv_seed", "-cv"},
-                                         {"-target", "-A"},
-                                         {"-resume", "-checkpoint"},
-                                         {"-checkpoint_every", "-checkpoint"}};
+  static const char *const ofPath[] = {"-path",  "-path_solutions", "-noise_level", "-cv",
+                                       "-folds", "-chi2",           "-choose",      "-holdout"};
+  static const char *const pairs[][2] = {
+      {"-target", "-A"}, {"-resume", "-checkpoint"}, {"-checkpoint_every", "-checkpoint"}};
   for (int k = 0; k < COUNT(pairs); k++) {
     Demand(!IsGiven(pairs[k][0]) || IsGiven(pairs[k][1]), "%s needs %s too", pairs[k][0],
            pairs[k][1]);
@@ -111,6 +109,13 @@ static PetscErrorCode CheckCombinations(const Job *job) {
            "%s needs a series of weights, such as -l1 auto or -l1 1:0.001:10", ofPath[k]);
   }
   Demand(!IsGiven("-cv") || strtod(JobSetting(job, "cv"), NULL) >= 2, "-cv needs at least 2 folds");
+  const bool validates = IsGiven("-cv") || IsGiven("-holdout");
+  Demand(!IsGiven("-cv_seed") || validates, "-cv_seed needs -cv too, or -holdout");
+  Demand(!IsGiven("-holdout") || strtod(JobSetting(job, "holdout"), NULL) > 0,
+         "-holdout must be more than 0");
+  Demand(!IsGiven("-choose") || strcmp(JobSetting(job, "choose"), "min") != 0 || validates ||
+             IsGiven("-folds"),
+         "-choose min needs -cv, -folds or -holdout");
   Demand(!IsGiven("-penalty_factor") || HasWeight(job, "l1") || HasWeight(job, "l2") ||
              HasWeight(job, "lp"),
          "-penalty_factor needs -l1, -l2 or -lp too");

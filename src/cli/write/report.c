@@ -78,13 +78,14 @@ static json_t *PathPoints(const Job *job) {
   for (PetscInt k = 0; !AbpgGetPathPoint(job->solver, k, &point) && point; k++) {
     json_array_append_new(
         points,
-        json_pack("{so so so so so so ss sb so so so so}", "weight", Real(point->weight), "misfit",
-                  Real(point->misfit), "penalty", Real(point->penalty), "nonzeros",
+        json_pack("{so so so so so so ss sb so so so so so so so}", "weight", Real(point->weight),
+                  "misfit", Real(point->misfit), "penalty", Real(point->penalty), "nonzeros",
                   Whole(point->nonzeros), "rms_residual", Real(point->rmsResidual), "iterations",
                   Whole((double)point->iterations), "status", StatusWord(point->reason), "chosen",
                   k + 1 == job->result.pathIndex, "objective", Real(point->objective), "intercept",
                   Real(point->intercept), "cv_loss", Real(point->heldOutLoss), "chi2",
-                  Real(point->chi2)));
+                  Real(point->chi2), "cv_error", Real(point->heldOutError), "gcv", Real(point->gcv),
+                  "degrees_of_freedom", Real(point->degreesOfFreedom)));
   }
   return points;
 }
@@ -130,6 +131,7 @@ static json_t *Build(const Job *job, double peakBytes) {
   const AbpgWorkload *w = &job->workload;
   const AbpgStatus *r = &job->result;
   const double steps = (double)(r->iterations - PetscMax(r->resumedAt, 0));
+  const AbpgPathPoint *chosen = PathPointAt(job, r->pathIndex - 1);
   const AbpgUncertainty *u = NULL;
   (void)AbpgGetUncertainty(job->solver, &u);
   const struct {
@@ -188,7 +190,9 @@ static json_t *Build(const Job *job, double peakBytes) {
                             Messages(r->traffic.halos, steps), "multigrid",
                             Messages(r->traffic.multigrid, steps))},
       {"uncertainty", Uncertainty(u)},
-      {"degrees_of_freedom", Real(u ? u->degreesOfFreedom : NAN)},
+      {"degrees_of_freedom", Real(u && u->probes ? u->degreesOfFreedom
+                                  : chosen       ? chosen->degreesOfFreedom
+                                                 : NAN)},
       {"path", PathPoints(job)},
       {"options", Options(job)},
   };

@@ -7,13 +7,22 @@ static const char *Verdict(const AbpgStatus *result) {
   return result->convex ? "converged " : "stationary";
 }
 
+static const char *Rule(const Job *job) {
+  const char *rule = JobSetting(job, "choose");
+  if (!strcmp(rule, "1se"))
+    return ", the largest within a standard error of the least held-out loss";
+  if (!strcmp(rule, "gcv")) return ", by generalised cross-validation";
+  if (!strcmp(rule, "lcurve")) return ", by the L-curve";
+  return job->result.folds ? ", of the least held-out loss" : "";
+}
+
 PetscErrorCode SummaryPrint(const Job *job) {
   const AbpgStatus *result = &job->result;
   Say("\n");
   SayLabels(job->labelWords);
   if (result->pathPenalty) {
     Say("weight     -%s %g%s\n", result->pathPenalty, result->weight,
-        result->folds && result->reason > 0 ? ", of the least held-out loss" : "");
+        result->reason > 0 ? Rule(job) : "");
   }
   if (result->resumedAt >= 0) Say("resumed    at iteration %" PetscInt_FMT "\n", result->resumedAt);
   const double iterations =
