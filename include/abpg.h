@@ -176,6 +176,12 @@ ABPG_API PetscErrorCode AbpgSetChoice(Abpg solver, const char rule[]);
 /* Whether every weight's x is kept, for AbpgGetPathSolution. */
 ABPG_API PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep);
 
+/* Batches. With one, AbpgSolve takes each data set in the place of b, and x gets the first
+ * solution. The status has their sums, and the worst reason. A count of 0 removes the batch. */
+ABPG_API PetscErrorCode AbpgSetBatch(Abpg solver, PetscInt count, const Vec data[]);
+/* One that was not solved is NaN. */
+ABPG_API PetscErrorCode AbpgGetBatchSolution(Abpg solver, PetscInt index, Vec x);
+
 /* Errors and resolution. AbpgSolve finds them after x, from the objective's Hessian H there. If H
  * is singular that is bad input, but x and the status are set. */
 
@@ -314,7 +320,8 @@ typedef enum {
   ABPG_STOPPED_TIME = -2,
   ABPG_STOPPED_STALLED = -3,
   ABPG_STOPPED_INTERRUPTED = -4,
-  ABPG_STOPPED_NOT_FINITE = -5
+  ABPG_STOPPED_NOT_FINITE = -5,
+  ABPG_STOPPED_DATA_SET = -6 /* one of a batch is bad input, or has failed */
 } AbpgReason;
 
 typedef struct {
@@ -400,6 +407,17 @@ typedef struct {
   PetscReal heldOutError;          /* the standard error of that loss */
   PetscReal gcv, degreesOfFreedom; /* where that rule chooses */
 } AbpgPathPoint;
+
+/* A data set of a batch. Later releases add fields at its end. */
+typedef struct {
+  AbpgReason reason;
+  PetscInt iterations;
+  PetscReal objective, misfit, relativeGap, residual, chi2, intercept, imaginaryIntercept;
+  PetscReal weight; /* that its path chose */
+} AbpgDataSet;
+
+/* Not collective. From index 0; `set` is NULL after the last. It lasts until the next solve. */
+ABPG_API PetscErrorCode AbpgGetDataSet(Abpg solver, PetscInt index, const AbpgDataSet **set);
 
 /* A term at the solution. Later releases add fields at its end. */
 typedef struct {

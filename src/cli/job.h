@@ -63,6 +63,8 @@ typedef struct {
   const char *const *columnNames; /* of A, ending with NULL */
   const char *labelWords[2];      /* that b has for 0 and 1 */
   Vec x, weights;
+  Vec *batch; /* the data sets, of which the first is b too */
+  PetscInt batchCount;
   const char *parameterPath; /* of the point spread function or the angles */
   AbpgShape visible;         /* the part of x that is written, where that is not all */
   AbpgScan scan;             /* how the sinograms were picked from their file */
@@ -87,6 +89,8 @@ static inline void JobDestroy(Job *job) {
   (void)AbpgScanDestroy(&job->scan);
   (void)VecDestroy(&job->weights);
   (void)VecDestroy(&job->x);
+  for (PetscInt k = 0; job->batch && k < job->batchCount; k++) (void)VecDestroy(&job->batch[k]);
+  (void)PetscFree(job->batch);
 }
 
 /* Makes A alone, for `abpg apply`, and reads x, which is data if `adjoint`. */
@@ -102,6 +106,8 @@ PetscErrorCode StateParts(const Job *job, const Parts *parts);
  */
 PetscErrorCode InputsLoadWeights(Job *job);
 
+/* Once A and a Vec for b are there. */
+PetscErrorCode BatchLoad(Job *job, AbpgFile file, const char *path);
 /* That of -pattern, -checkerboard or -spike. It stays NULL without them. */
 PetscErrorCode PatternLoad(Job *job, Vec *pattern);
 
@@ -171,8 +177,12 @@ bool AreSameShape(AbpgShape a, AbpgShape b);
 PetscErrorCode PathSaveTable(const Job *job);
 PetscErrorCode PathSaveSolutions(const Job *job);
 
-/* Before the solve: refuses solutions that could not be written. */
-PetscErrorCode PathCheckSolutions(const Job *job);
+/* The first refuses, before the solve, so many solutions as the second could not write. */
+PetscErrorCode SolutionsCheck(const Job *job, PetscInt rows, const char *path);
+PetscErrorCode SolutionsSave(const Job *job, PetscInt rows,
+                             PetscErrorCode (*get)(Abpg, PetscInt, Vec), const char *path);
+/* Collective. Into a row of a matrix that is a Vec in row-major order, or in reverse out of it. */
+PetscErrorCode MoveRow(Vec row, PetscInt index, Vec matrix, ScatterMode mode);
 
 /* NULL after the last that is solved. */
 const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index);

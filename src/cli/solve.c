@@ -13,6 +13,7 @@ static const char help[] =
     "  -target NAME           b is this column of A's table, by header or by number from 1\n"
     "  -psf, -angles, -scan, -fourier   A is a blur, a projector or a transform; see -help more\n"
     "  -generate FAMILY       make the problem in memory; see 'abpg generate -help'\n"
+    "  -batch                 each row of b is a data set, and gets a row of x\n"
     "  -shape R,C             x is an image\n"
     "  -x0 FILE, -truth FILE  the start; a known solution, for the accuracy\n"
     "  -csv_header LINES, -csv_drop NAME,NAME   for all tables; -A_csv_header for A alone\n"
@@ -162,7 +163,9 @@ static PetscErrorCode KeepsEarlierResult(Job *job, bool *keeps) {
 
 static PetscErrorCode SaveResults(Job *job) {
   const double start = MPI_Wtime();
-  if (job->output && job->result.reason != ABPG_STOPPED_NOT_FINITE)
+  if (job->output && job->batchCount)
+    PetscCall(SolutionsSave(job, job->batchCount, AbpgGetBatchSolution, job->output));
+  else if (job->output && job->result.reason != ABPG_STOPPED_NOT_FINITE)
     PetscCall(CoefficientsSave(job, job->x, "x", job->output));
   PetscCall(UncertaintySave(job));
   if (job->pathTable) PetscCall(PathSaveTable(job));
@@ -189,7 +192,10 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   const char *likeX[] = {job->output, job->pathSolutions, job->std, job->resolution,
                          job->recovered};
   for (int k = 0; k < COUNT(likeX); k++) PetscCall(ComplexCheckOutput(job, job->x, likeX[k]));
-  if (job->pathSolutions) PetscCall(PathCheckSolutions(job));
+  const AbpgStatus *status = NULL;
+  PetscCall(AbpgGetStatus(job->solver, &status));
+  if (job->pathSolutions) PetscCall(SolutionsCheck(job, status->pathLength, job->pathSolutions));
+  if (job->output && job->batchCount) PetscCall(SolutionsCheck(job, job->batchCount, job->output));
   if (IsGiven("-real") && !IsComplex(job->data.b))
     JobWarn(job, "-real has no effect: neither A nor b is complex");
   job->loadSeconds = MPI_Wtime() - start;

@@ -1,4 +1,5 @@
 /* AbpgSolve: one solve, or a path of them, on a new set-up or on the one that AbpgSetUp keeps. */
+#include "driver/batch.h"
 #include "driver/path.h"
 #include "driver/posterior.h"
 #include "driver/prepare.h"
@@ -43,7 +44,8 @@ PetscErrorCode AbpgSolve(Abpg solver, Vec x) {
   PetscLogEvent event = 0;
   PetscCall(PetscLogEventRegister("AbpgSolve", PETSC_OBJECT_CLASSID, &event));
   PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
-  const PetscErrorCode code = Solve(solver, &run, x);
+  const PetscErrorCode code =
+      solver->batchCount ? BatchSolve(solver, &run, x) : Solve(solver, &run, x);
   solver->solving = false;
   PoolFree(&run.pool);
   if (code || !solver->keepsSetUp || solver->outdated) PetscCall(SettingsOutdate(solver));

@@ -96,7 +96,7 @@ static PetscErrorCode ProbeKernel(Solver *solver, double sums[2]) {
   return Probe(op, &solver->channel, sums);
 }
 
-static PetscErrorCode HashVec(Vec v, uint64_t *hash) {
+PetscErrorCode HashVec(Vec v, uint64_t *hash) {
   PetscLayout layout = NULL;
   const double *values = NULL;
   if (!v) return PETSC_SUCCESS;

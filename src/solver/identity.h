@@ -43,6 +43,8 @@ typedef struct {
 
 /* Collective. Fills in the solver's run. */
 PetscErrorCode IdentityMeasure(struct Solver *solver);
+/* Collective. The same on any ranks. `hash` stays as it is for NULL. */
+PetscErrorCode HashVec(Vec v, uint64_t *hash);
 /* What differs, as in "another matrix A", or NULL. */
 const char *IdentityDifference(const Identity *a, const Identity *b);
 const char *IdentityExtensionDifference(const IdentityExtension *a, const IdentityExtension *b);

@@ -25,11 +25,19 @@ PetscErrorCode SettingsOutdate(Abpg abpg) {
   return PETSC_SUCCESS;
 }
 
+PetscErrorCode SettingsDropBatch(Abpg abpg) {
+  for (; abpg->batchCount; abpg->batchCount--)
+    PetscCall(VecDestroy(&abpg->batch[abpg->batchCount - 1]));
+  PoolFree(&abpg->batchPool);
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgDestroy(Abpg *solver) {
   Abpg old = *solver;
   if (!old) return PETSC_SUCCESS;
   *solver = NULL;
   PetscCall(SettingsOutdate(old));
+  PetscCall(SettingsDropBatch(old));
   PetscCall(ProblemDestroy(&old->problem));
   PetscCall(VecDestroy(&old->settings.truth));
   PetscCall(VecDestroy(&old->path.folds));

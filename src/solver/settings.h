@@ -62,6 +62,9 @@ typedef struct {
   double *solutions; /* NULL, or this rank's `columns` entries of each */
   AbpgUncertainty uncertainty;
   double *std, *resolution, *recovered; /* each may be NULL */
+  PetscInt dataSetCount;
+  AbpgDataSet *dataSets;
+  double *batchSolutions;
 } Results;
 
 struct AbpgObject {
@@ -72,6 +75,9 @@ struct AbpgObject {
   Settings settings;
   PathSettings path;
   PosteriorSettings posterior;
+  PetscInt batchCount;
+  Vec *batch;
+  Pool batchPool;
   Results results;
   AbpgTermValue termValues[MOST_TERMS];
   int termValueCount;
@@ -103,6 +109,8 @@ PetscErrorCode SettingsHoldMat(Abpg solver, Mat A, Mat *slot);
 PetscErrorCode SettingsHoldAside(Abpg solver, Vec v, Vec *slot);
 /* Before a change that a kept set-up would not follow. The first two call it themselves. */
 PetscErrorCode SettingsOutdate(Abpg abpg);
+
+PetscErrorCode SettingsDropBatch(Abpg abpg);
 
 /* Copies one of the results' vectors to a Vec in the layout of x. */
 PetscErrorCode ResultsGive(Abpg solver, const double *values, Vec x);

@@ -15,6 +15,7 @@ const char *AbpgReasonText(AbpgReason reason) {
   case ABPG_STOPPED_STALLED: return "no further progress is possible";
   case ABPG_STOPPED_INTERRUPTED: return "a stop was requested";
   case ABPG_STOPPED_NOT_FINITE: return "the objective or its gradient is not finite";
+  case ABPG_STOPPED_DATA_SET: return "a data set of the batch could not be solved";
   default: return "not finished";
   }
 }

@@ -31,6 +31,19 @@ PetscErrorCode GatherAtRoot(Vec v, Vec *whole) {
   return VecScatterEnd(scatter, v, *whole, INSERT_VALUES, SCATTER_FORWARD);
 }
 
+PetscErrorCode MoveRow(Vec row, PetscInt index, Vec matrix, ScatterMode mode) {
+  __attribute__((cleanup(ISDestroy))) IS places = NULL;
+  __attribute__((cleanup(VecScatterDestroy))) VecScatter scatter = NULL;
+  Vec from = mode == SCATTER_FORWARD ? row : matrix;
+  Vec to = mode == SCATTER_FORWARD ? matrix : row;
+  PetscLayout layout = NULL;
+  PetscCall(VecGetLayout(row, &layout));
+  PetscCall(ISCreateStride(WORLD, layout->n, index * layout->N + layout->rstart, 1, &places));
+  PetscCall(VecScatterCreate(row, NULL, matrix, places, &scatter));
+  PetscCall(VecScatterBegin(scatter, from, to, INSERT_VALUES, mode));
+  return VecScatterEnd(scatter, from, to, INSERT_VALUES, mode);
+}
+
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image) {
   if (!job->visible.dimensions) {
     *image = scene;

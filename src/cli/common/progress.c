@@ -44,6 +44,7 @@ const char *StatusWord(AbpgReason reason) {
   case ABPG_STOPPED_STALLED: return "stalled";
   case ABPG_STOPPED_INTERRUPTED: return "interrupted";
   case ABPG_STOPPED_NOT_FINITE: return "failed";
+  case ABPG_STOPPED_DATA_SET: return "bad_data_set";
   default: return "converged";
   }
 }
@@ -56,7 +57,8 @@ const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index) {
 
 void PathShow(Job *job, const AbpgStatus *status) {
   PetscInt *shown = &job->progress.weightsShown;
-  for (const AbpgPathPoint *point; !job->quiet && (point = PathPointAt(job, *shown)); ++*shown) {
+  for (const AbpgPathPoint *point;
+       !job->quiet && !job->batchCount && (point = PathPointAt(job, *shown)); ++*shown) {
     ProgressErase(&job->progress);
     if (!*shown) {
       Say("\n%12s %12s %12s %12s %10s %10s%s%s%s\n", status->pathPenalty, "misfit", "penalty",

@@ -23,8 +23,10 @@ static PetscErrorCode LoadSystem(Job *job, const Files *files) {
   PetscCall(AbpgFileLoadMatrix(A, &data->A));
   PetscCall(ComplexAdapt(job, b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
-  PetscCall(AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION, &data->b,
-                               &data->dataShape));
+  PetscCall(job->batchCount
+                ? BatchLoad(job, b, files->b)
+                : AbpgFileLoadVector(b ? b : A, b ? ABPG_ARRAY_DATA : ABPG_ARRAY_COMPANION,
+                                     &data->b, &data->dataShape));
   PetscCall(AbpgFileGetColumnNames(A, &job->columnNames));
   return AbpgFileGetLabelWords(b ? b : A, job->labelWords);
 }

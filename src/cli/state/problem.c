@@ -4,6 +4,7 @@
 PetscErrorCode StateSystem(const Job *job) {
   PetscCall(AbpgSetOperator(job->solver, job->data.A));
   PetscCall(AbpgSetData(job->solver, job->data.b));
+  PetscCall(AbpgSetBatch(job->solver, job->batchCount, job->batch));
   return AbpgSetShape(job->solver, job->data.shape);
 }
 

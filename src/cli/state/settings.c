@@ -159,6 +159,17 @@ static PetscErrorCode ConfigureUncertainty(Job *job) {
   return job->resolution ? AbpgSetResolution(job->solver, PETSC_TRUE) : PETSC_SUCCESS;
 }
 
+/* The count is a placeholder until b is read. */
+static PetscErrorCode ConfigureBatch(Job *job) {
+  PetscBool batch = PETSC_FALSE;
+  PetscCall(OptionFlag("-batch", &batch));
+  job->batchCount = batch;
+  Demand(!batch || (IsGiven("-A") && IsGiven("-b")),
+         "-batch needs -A FILE and -b FILE; -psf and -angles take a stack of images without it");
+  Demand(!batch || !job->pathTable, "-path is for one data set, and does not go with -batch");
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode ShowProgress(const AbpgStatus *status, void *context) {
   Job *job = context;
   JobPassWarningsOn(job, status);
@@ -187,6 +198,7 @@ PetscErrorCode StateSettings(Job *job) {
   PetscCall(OptionFlag("-quiet", &job->quiet));
   PetscCall(CheckCombinations(job));
   PetscCall(ConfigureUncertainty(job));
+  PetscCall(ConfigureBatch(job));
   if (job->output) PetscCall(AbpgCheckWritable(WORLD, job->output, PETSC_TRUE));
   PetscCall(OptionSamples(job->output, &job->samples));
   const char *texts[] = {job->report, job->pathTable, JobSetting(job, "trace"),

@@ -90,6 +90,21 @@ static json_t *PathPoints(const Job *job) {
   return points;
 }
 
+static json_t *DataSets(const Job *job) {
+  json_t *sets = job->batchCount ? json_array() : json_null();
+  const AbpgDataSet *set = NULL;
+  for (PetscInt k = 0; !AbpgGetDataSet(job->solver, k, &set) && set; k++) {
+    json_array_append_new(
+        sets, json_pack("{ss so so so so so so so so so}", "status", StatusWord(set->reason),
+                        "iterations", Whole((double)set->iterations), "objective",
+                        Real(set->objective), "misfit", Real(set->misfit), "relative_gap",
+                        Real(set->relativeGap), "residual", Real(set->residual), "chi2",
+                        Real(set->chi2), "intercept", Real(set->intercept), "imaginary_intercept",
+                        Real(set->imaginaryIntercept), "weight", Real(set->weight)));
+  }
+  return sets;
+}
+
 static json_t *Terms(const Job *job) {
   json_t *terms = json_array();
   const AbpgTermValue *term = NULL;
@@ -193,6 +208,7 @@ static json_t *Build(const Job *job, double peakBytes) {
       {"degrees_of_freedom", Real(u && u->probes ? u->degreesOfFreedom
                                   : chosen       ? chosen->degreesOfFreedom
                                                  : NAN)},
+      {"batch", DataSets(job)},
       {"path", PathPoints(job)},
       {"options", Options(job)},
   };

@@ -38,7 +38,10 @@ PetscErrorCode SummaryPrint(const Job *job) {
   const AbpgTermValue *term = NULL;
   for (PetscInt k = 0; !AbpgGetTermValue(job->solver, k, &term) && term; k++)
     Say("%-10s %s: %g x %.6g\n", k ? "" : "terms", term->name, term->weight, term->value);
-  if (IsGiven("-sigma") || IsGiven("-chi2")) Say("chi2       %.6g for each datum\n", result->chi2);
+  if (job->batchCount)
+    Say("batch      %" PetscInt_FMT " data sets; these figures are their sums\n", job->batchCount);
+  if ((IsGiven("-sigma") || IsGiven("-chi2")) && !job->batchCount)
+    Say("chi2       %.6g for each datum\n", result->chi2);
   if (isnan(result->gap)) {
     Say("residual   %.2e (this model has no duality gap)\n", result->residual);
   } else {
@@ -51,7 +54,7 @@ PetscErrorCode SummaryPrint(const Job *job) {
     Say("\n");
   }
   UncertaintyPrint(job);
-  PetscCall(CoefficientsPrintLargest(job));
+  if (!job->batchCount) PetscCall(CoefficientsPrintLargest(job));
   Say("seconds    load %.3f, set-up %.3f, solve %.3f, write %.3f; %.0f passes over A\n",
       job->loadSeconds, result->setupSeconds, result->allSeconds, job->writeSeconds,
       result->allPasses);

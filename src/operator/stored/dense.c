@@ -90,6 +90,8 @@ static PetscErrorCode Deliver(const Grid *grid, Channel *channel, Attachment *at
 
 static PetscErrorCode DenseSweep(Operator *op, Channel *channel, const Sweep *sweep) {
   Dense *dense = (Dense *)op;
+  if (dense->relay && SweepIsShareable(sweep))
+    return dense->relay(dense->relayContext, channel, sweep);
   const Grid *grid = &dense->grid;
   const bool shared = grid->shape.rows > 1;
   Attachment *attachment = shared && sweep->outputs ? sweep->attachment : NULL;

@@ -4,6 +4,9 @@
 #include "operator/stored/grid.h"
 #include "operator/stored/strip.h"
 
+/* Takes a shareable sweep in the matrix's place. */
+typedef PetscErrorCode Relay(void *context, Channel *channel, const Sweep *sweep);
+
 typedef struct {
   Operator base;
   StripKernel kernel;
@@ -17,6 +20,8 @@ typedef struct {
   double *staged;
   PetscInt *picked;
   double *many; /* for dense_many.c */
+  Relay *relay; /* or NULL */
+  void *relayContext;
 } Dense;
 
 /* Collective. Starts as zeros, to be filled through DenseEntries. `rows` and `columns` are the

@@ -5,7 +5,7 @@
 #include "operator/stored/dense.h"
 
 /* A tile of x or of the sums stays in the first-level cache, and a panel of A in the second. */
-enum { LANES = MOST_SWEEPS, GROUP = 8, PANEL_ROWS = 64, TILE = 256 };
+enum { LANES = MOST_SWEEPS, GROUP = 4, PANEL_ROWS = 32, TILE = 256, AHEAD = 128 };
 
 typedef double Lanes[LANES];
 
@@ -23,13 +23,13 @@ INLINE double EntryAt(Tile t, size_t i, size_t j) {
 
 /* The rows are padded to whole groups. */
 INLINE void MultiplyTile(Tile t, Lanes *x, Lanes *z) {
-  _Static_assert(STRIP_GROUP % (GROUP / 2) == 0, "the padding covers a group");
-  for (size_t i = 0; i < t.rows; i += GROUP / 2) {
-    Lanes sums[GROUP / 2];
+  _Static_assert(STRIP_GROUP % GROUP == 0, "the padding covers a group");
+  for (size_t i = 0; i < t.rows; i += GROUP) {
+    Lanes sums[GROUP];
     memcpy(sums, z + i, sizeof sums);
     for (size_t j = 0; j < t.columns; j++) {
 #pragma GCC unroll 4
-      for (size_t r = 0; r < GROUP / 2; r++) {
+      for (size_t r = 0; r < GROUP; r++) {
         const double a = EntryAt(t, i + r, j);
 #pragma omp simd
         for (int k = 0; k < LANES; k++) sums[r][k] += a * x[j][k];
@@ -43,7 +43,8 @@ INLINE void AddColumns(Tile t, size_t first, size_t count, Lanes *u, Lanes *out)
   Lanes sums[GROUP];
   memcpy(sums, out + first, count * sizeof(Lanes));
   for (size_t i = 0; i < t.rows; i++) {
-#pragma GCC unroll 8
+    __builtin_prefetch(t.entries + (i * t.stride + first) * EntryBytes(t.single) + AHEAD);
+#pragma GCC unroll 4
     for (size_t c = 0; c < count; c++) {
       const double a = EntryAt(t, i, first + c);
 #pragma omp simd
