@@ -266,6 +266,18 @@ ABPG_API PetscErrorCode AbpgSetTermProx(Abpg solver, const char name[], AbpgSepa
                                         AbpgProxFn *prox, void *context);
 ABPG_API PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context);
 
+/* A nonlinear model F in the place of A, which is solved by Gauss-Newton steps. Both functions are
+ * collective. The first sets y = F(x), in the layout of b. Where it cannot, it leaves NaN or Inf in
+ * y or returns PETSC_ERR_NOT_CONVERGED, and the step is shortened. The second sets J to the
+ * Jacobian at the x of the latest F. J is NULL at first, and later the last one, which may be
+ * refilled or be destroyed and replaced. The solver destroys the last. */
+typedef PetscErrorCode AbpgForwardFn(Vec x, Vec y, void *context);
+typedef PetscErrorCode AbpgJacobianFn(Vec x, Mat *J, void *context);
+ABPG_API PetscErrorCode AbpgSetForwardModel(Abpg solver, AbpgForwardFn *forward,
+                                            AbpgJacobianFn *jacobian, void *context);
+/* Whether a solve first compares J with differences of F, and refuses it if they disagree. */
+ABPG_API PetscErrorCode AbpgSetCheckJacobian(Abpg solver, PetscBool check);
+
 /* The method. PETSC_DEFAULT leaves a number as it is. */
 
 /* "vmaw-qn", "vmaw", "abpg", "bpg", "pg", "pgl" or "fista". */
@@ -394,6 +406,8 @@ typedef struct {
   /* For a progress function: NULL, or "sample", "probe" or "data set", and how many are done. */
   const char *stage;
   PetscInt stageDone, stageLength;
+  /* The calls of a forward model or a smooth term, and of the Jacobian. */
+  PetscInt evaluations, jacobians;
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */

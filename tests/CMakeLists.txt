@@ -53,7 +53,7 @@ endif()
 add_library(abpg_fixtures OBJECT unit/fixtures.c)
 target_link_libraries(abpg_fixtures PUBLIC abpg_inner PkgConfig::CMOCKA)
 foreach(name elementary cgroup search functions operators model metric gap api terms own_terms failures
-             checkpoint tao hessian)
+             checkpoint tao hessian nonlinear)
   add_executable(test_${name} unit/test_${name}.c ${leaks})
   target_link_libraries(test_${name} PRIVATE abpg_fixtures)
   set(rank_counts 1 2 3 5)

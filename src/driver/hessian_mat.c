@@ -1,6 +1,7 @@
 /* AbpgCreateHessian: an expansion as a Mat on the user's x. An intercept c is eliminated, which
  * leaves the Schur complement H_xx - H_xc H_cx / H_cc. */
 #include "driver/expansion.h"
+#include "driver/forward_model.h"
 #include "operator/vector.h"
 
 typedef struct {
@@ -71,14 +72,25 @@ static PetscErrorCode EliminateIntercept(Shell *shell) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode Linearise(Abpg abpg, Vec x, ForwardModel *f, Problem *linear) {
+  bool failed = false;
+  PetscCall(ForwardModelCreate(abpg->comm, &abpg->problem, x, f));
+  PetscCall(VecCopy(x, f->x));
+  PetscCall(ForwardModelEvaluate(f, &failed));
+  Require(abpg->comm, !failed, "the forward model fails at x");
+  return ForwardModelLinearise(f, linear);
+}
+
 /* The weights and the intercept are those that the last solve found. Bounds play no part. */
 static PetscErrorCode Expand(Abpg abpg, Vec x, Shell *shell) {
   const AbpgStatus *status = &abpg->status;
   Problem problem = abpg->problem;
+  FORWARD_MODEL(f);
   Require(abpg->comm, !abpg->path.series.count || status->pathPenalty,
           "AbpgCreateHessian needs the weight that AbpgSolve chooses from the path");
   Require(abpg->comm, !problem.intercept || (status->reason && !isnan(status->intercept)),
           "AbpgCreateHessian needs the intercept that AbpgSolve finds");
+  if (problem.custom.forward) PetscCall(Linearise(abpg, x, &f, &problem));
   SeriesWeigh(&abpg->path.series, status->weight, &problem);
   problem.partition = PARTITION_NONE;
   problem.lower = problem.upper = NULL;

@@ -21,7 +21,8 @@ static const char *KindOf(const Solver *solver) {
     kinks |= fit && FunctionHasKink(fit->function);
   }
   if (kinks) return "surrogate";
-  return CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty) ? "exact" : "laplace";
+  const bool quadratic = CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty);
+  return quadratic && !model->custom->forward ? "exact" : "laplace";
 }
 
 /* A path leaves the chosen x, but the last weight. */

@@ -43,6 +43,7 @@ void ClearResults(Abpg abpg) {
   const AbpgStatus old = abpg->status;
   PoolFree(&abpg->results.pool);
   abpg->results = (Results){0};
+  abpg->problem.custom.evaluations = 0;
   abpg->warnings.count = abpg->termValueCount = 0;
   abpg->status = (AbpgStatus){.type = abpg->settings.method->name,
                               .resumedAt = -1,

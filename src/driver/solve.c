@@ -1,5 +1,6 @@
 /* AbpgSolve: one solve, or a path of them, on a new set-up or on the one that AbpgSetUp keeps. */
 #include "driver/batch.h"
+#include "driver/gauss_newton.h"
 #include "driver/path.h"
 #include "driver/posterior.h"
 #include "driver/prepare.h"
@@ -8,7 +9,9 @@ PetscErrorCode AbpgSetUp(Abpg solver, Vec x) {
   Run run = {.started = MPI_Wtime()};
   solver->keepsSetUp = x != NULL;
   PetscCall(SettingsOutdate(solver));
-  const PetscErrorCode code = x ? Prepare(solver, &run, x) : PETSC_SUCCESS;
+  /* A nonlinear model has a new matrix at each step. */
+  const PetscErrorCode code =
+      x && !solver->problem.custom.forward ? Prepare(solver, &run, x) : PETSC_SUCCESS;
   if (code) PetscCall(SettingsOutdate(solver));
   return code;
 }
@@ -44,8 +47,9 @@ PetscErrorCode AbpgSolve(Abpg solver, Vec x) {
   PetscLogEvent event = 0;
   PetscCall(PetscLogEventRegister("AbpgSolve", PETSC_OBJECT_CLASSID, &event));
   PetscCall(PetscLogEventBegin(event, 0, 0, 0, 0));
-  const PetscErrorCode code =
-      solver->batchCount ? BatchSolve(solver, &run, x) : Solve(solver, &run, x);
+  const PetscErrorCode code = solver->problem.custom.forward ? GaussNewtonSolve(solver, &run, x)
+                              : solver->batchCount           ? BatchSolve(solver, &run, x)
+                                                             : Solve(solver, &run, x);
   solver->solving = false;
   PoolFree(&run.pool);
   if (code || !solver->keepsSetUp || solver->outdated) PetscCall(SettingsOutdate(solver));

@@ -15,6 +15,9 @@ typedef struct {
 } Callbacks;
 
 typedef struct Custom {
+  AbpgForwardFn *forward; /* a nonlinear model in the place of A */
+  AbpgJacobianFn *jacobian;
+  void *forwardContext;
   AbpgSmoothFn *smooth;
   void *smoothContext;
   AbpgSeparableFn *separable;
@@ -25,6 +28,7 @@ typedef struct Custom {
   void *blockContext;
   /* A callback on arrays fails on its own rank; the solver's next reduction tells the others. */
   PetscErrorCode failure;
+  PetscInt evaluations; /* of the smooth term, in this solve */
 } Custom;
 
 static inline void CustomNote(Custom *custom, PetscErrorCode code) {

@@ -6,7 +6,7 @@
 
 typedef struct {
   CoupledTerm base;
-  const Custom *custom;
+  Custom *custom;
   Vec x, gradient;
   bool evaluated;
   double *trial, *trialGradient, trialValue;
@@ -15,7 +15,8 @@ typedef struct {
 } UserFunction;
 
 static PetscErrorCode EvaluateTrial(UserFunction *user) {
-  const Custom *custom = user->custom;
+  Custom *custom = user->custom;
+  custom->evaluations++;
   PetscCall(WriteVec(user->trial, user->x));
   const PetscErrorCode code =
       custom->smooth(user->x, &user->trialValue, user->gradient, custom->smoothContext);

@@ -143,6 +143,9 @@ static inline int WidthOf(PetscLayout layout) {
 /* Collective. The new Mat takes the operator, and `*owner` becomes NULL. */
 PetscErrorCode OperatorToMat(Operator **owner, Mat *A);
 
+/* Collective. It takes Vecs like x to those like b. */
+PetscErrorCode MatCreateZero(Vec b, Vec x, Mat *A);
+
 /* The operator that a Mat took, or NULL for any other Mat. */
 PetscErrorCode OperatorOfMat(Mat A, Operator **op);
 

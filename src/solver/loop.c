@@ -77,6 +77,7 @@ static void UpdateStatus(Solver *solver) {
   status->lambda = solver->lambda;
   status->products = solver->channel.products;
   status->passes = solver->channel.passes;
+  status->evaluations = solver->model.custom->evaluations;
   status->gramColumns = solver->channel.gramColumns;
   status->solveSeconds = now - solver->iterating;
   status->totalSeconds = solver->run->earlierSeconds + now - solver->run->started;

@@ -214,6 +214,21 @@ PetscErrorCode AbpgSetSmoothTerm(Abpg solver, AbpgSmoothFn *smooth, void *contex
   return SettingsOutdate(solver);
 }
 
+PetscErrorCode AbpgSetForwardModel(Abpg solver, AbpgForwardFn *forward, AbpgJacobianFn *jacobian,
+                                   void *context) {
+  Require(solver->comm, !forward == !jacobian,
+          "a forward model needs both its function and its Jacobian");
+  solver->problem.custom.forward = forward;
+  solver->problem.custom.jacobian = jacobian;
+  solver->problem.custom.forwardContext = context;
+  return SettingsOutdate(solver);
+}
+
+PetscErrorCode AbpgSetCheckJacobian(Abpg solver, PetscBool check) {
+  solver->settings.checksJacobian = check;
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode AbpgSetSeparableTerm(Abpg solver, AbpgSeparableFn *value, AbpgProxFn *prox,
                                     void *context) {
   Require(solver->comm, !value == !prox, "a separable term needs both its values and its prox");

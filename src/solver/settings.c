@@ -73,6 +73,7 @@ static const Definition fixed[] = {
     {"partition", CHOICE, AT(problem.partition), .choices = partitionNames},
     {"choose", CHOICE, AT(path.rule), .keepsSetUp = true, ruleNames},
     {"holdout", NUMBER, AT(path.holdout), &share, 0, true},
+    {"check_jacobian", FLAG, AT(settings.checksJacobian), NULL, 0, true},
     {"samples", COUNTER, AT(posterior.count), &nonnegative, 0, true},
     {"sample_seed", COUNTER, AT(posterior.seed), &nonnegative, 1, true},
     {"sample_start", COUNTER, AT(posterior.start), &nonnegative, 0, true},

@@ -24,7 +24,7 @@ typedef struct {
   PC metricPC;
   double lambda, c1, c2, mu, eta;
   double rtol, xtol, maxIterations, maxSeconds;
-  bool warmStart, printIterations, view;
+  bool warmStart, printIterations, view, checksJacobian;
   const char *checkpoint, *trace;
   double checkpointSeconds;
   bool resume;

@@ -73,6 +73,7 @@ static void DescribeObjective(Abpg solver, char line[LINE]) {
   if (loss->nonnegative) Append(line, ", x >= 0");
   if (problem->lower) Append(line, ", x >= lower");
   if (problem->upper) Append(line, ", x <= upper");
+  if (problem->custom.forward) Append(line, ", with F(x) for Ax");
   if (problem->intercept) Append(line, ", with an intercept");
   if (problem->standardize) Append(line, ", standardised");
   if (problem->factors) Append(line, ", with penalty factors");

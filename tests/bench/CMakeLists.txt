@@ -6,3 +6,6 @@ target_link_libraries(bench_tao PRIVATE abpg_inner)
 
 add_executable(bench_survey survey_peer.c)
 target_link_libraries(bench_survey PRIVATE abpg_inner)
+
+add_executable(bench_velocity velocity.c)
+target_link_libraries(bench_velocity PRIVATE abpg_inner)

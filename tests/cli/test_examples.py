@@ -7,6 +7,7 @@ from conftest import BUILD, ROOT
 
 ANSWERS = {
     "complex": ([], "2 tones, whose moduli sum to 7.00"),
+    "conductivity": ([], r"converged: the peak is (0.9|1.0), after 1?\d forward solves"),
     "lasso": ([], "objective 0.05925: the duality gap"),
     "matrix_free": ([], r"the line is 2.00 \+ 3.00 t"),
     "tao_switch": (["-tao_type", "abpg"], "CONVERGED_G[AR]TOL: the least unknown is 0.6400"),
