@@ -56,7 +56,8 @@ static PetscErrorCode Aim(CoupledTerm *coupled, const double *d) {
 static PetscErrorCode Along(CoupledTerm *coupled, double t, Remainder *remainder) {
   UserFunction *user = (UserFunction *)coupled;
   const PetscInt n = coupled->count;
-  PetscCall(TryStep(user, t, user->d));
+  if (t == 1) CopyReals(user->trial, coupled->end, n);
+  PetscCall(t == 1 ? EvaluateTrial(user) : TryStep(user, t, user->d));
   double slopes[2] = {Dot(n, user->originGradient, user->d), Dot(n, user->trialGradient, user->d)};
   PetscCall(ChannelSum(coupled->channel, slopes, 2));
   if (coupled->channel->rank) return PETSC_SUCCESS;

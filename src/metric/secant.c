@@ -11,6 +11,9 @@
 static const double leastCosine = 1e-7;
 static const double mostGamma = 1e8;
 
+/* One pair lowers an entry of the diagonal by no more than this. */
+static const double leastFactor = 0.1;
+
 /* A volume that barely fits gets fewer pairs. The solver has yet to touch a few of its vectors. */
 static PetscErrorCode LimitByMemory(const Model *model, int *pairs) {
   const double vector = sizeof(double) * (double)model->columns;
@@ -46,6 +49,8 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   secant->slope = metric->step;
   if (PenaltyHasKinks(&model->penalty)) PetscCall(ModelNew(model, model->columns, &secant->slope));
   if (model->penalty.blocks.starts) PetscCall(ModelNew(model, model->columns, &secant->radial));
+  if (model->custom->smooth) PetscCall(ModelNew(model, model->columns, &secant->shape));
+  if (secant->shape) FillReals(secant->shape, 1, model->columns);
   PetscCall(ModelNew(model, model->penalty.longest, &secant->h));
   for (int k = 0; k < COUNT(secant->work); k++)
     PetscCall(ModelNew(model, model->penalty.longest + BATCH, &secant->work[k]));
@@ -116,7 +121,8 @@ PetscErrorCode SecantMove(Secant *secant, Ray *ray, double t, double rayleigh, P
   while ((int)memory->count >= secant->mostPairs) DropOldest(secant);
   memory->count++;
   secant->earlierGamma = memory->gamma;
-  if (rayleigh > 0) memory->gamma = Clip(memory->gamma * rayleigh, 1 / mostGamma, mostGamma);
+  if (rayleigh > 0 && !secant->shape)
+    memory->gamma = Clip(memory->gamma * rayleigh, 1 / mostGamma, mostGamma);
   secant->sums = (SecantSums){0};
   sums[1] = t * t * secant->squares;
   PetscCall(RayMoveAndVisit(ray, t, point, (Visitor){KeepGradient, RecordAndBegin, &move}));
@@ -124,6 +130,24 @@ PetscErrorCode SecantMove(Secant *secant, Ray *ray, double t, double rayleigh, P
   sums[2] = move.ydy;
   *count = 3 + SecantPack(secant, true, sums + 3);
   return PETSC_SUCCESS;
+}
+
+/* A function that is known only by its gradient has no diagonal to measure, and each trial costs a
+ * call. So D follows the diagonal of its own BFGS update, scaled so that unit steps do not
+ * overshoot (Gilbert and Lemarechal, 1989). */
+static void LearnDiagonal(Secant *secant, double sy, double sds, double ydy) {
+  const int newest = (int)secant->memory.count - 1;
+  const double *s = secant->s[newest];
+  const double *y = secant->y[newest];
+  if (!(sds > 0 && ydy > 0)) return;
+  for (PetscInt j = 0; j < secant->base.model->columns; j++) {
+    const double free = secant->slope[j];
+    const double factor = free > 0 ? 1 - s[j] * s[j] / (free * sds) + y[j] * y[j] * free / ydy : 1;
+    secant->shape[j] =
+        Clip(secant->shape[j] * Larger(factor, leastFactor), 1 / mostGamma, mostGamma);
+  }
+  secant->memory.gamma = Clip(secant->memory.gamma * ydy / sy, 1 / mostGamma, mostGamma);
+  secant->prepared = false;
 }
 
 /* A pair that is dropped again takes the first round with it. */
@@ -135,6 +159,7 @@ void SecantAbsorb(Secant *secant, const double sums[SECANT_SUMS]) {
   if (secant->prepared) {
     memory->sy[newest][newest] = sy;
     SecantUnpack(secant, true, sums + 3);
+    if (secant->shape) LearnDiagonal(secant, sy, sums[1], sums[2]);
   } else {
     memory->count--;
     memory->gamma = secant->earlierGamma;

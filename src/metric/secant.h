@@ -43,6 +43,7 @@ typedef struct {
   SecantMemory memory;
   double *s[MOST_PAIRS], *y[MOST_PAIRS]; /* oldest first */
   double *slope, *radial;                /* of the prox, at the last solution */
+  double *shape;                         /* NULL, or a factor on D that the pairs teach */
   double *h, *work[5];                   /* as long as any chunk or batch; h is its D */
   SecantSums sums;
   SecantChanges changes;

@@ -104,6 +104,7 @@ static void SetDiagonal(const Secant *secant, const Chunk *part) {
   const Model *model = secant->base.model;
   CurvatureCoupledDiagonal(model, secant->base.curvature, 1, part->at, part->count, secant->h);
   Scale(part->count, secant->memory.gamma, secant->h, secant->h);
+  if (secant->shape) Multiply(part->count, secant->shape + part->at, secant->h, secant->h);
   ChunkAdmit(&model->penalty, part, secant->h);
 }
 

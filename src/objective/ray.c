@@ -62,6 +62,7 @@ static PetscErrorCode Aim(Ray *ray, const Point *from) {
   FillReals(ray->moments, 0, MOST_OUTPUTS);
   for (int k = 0; k < model->penalty.coupledCount; k++) {
     CoupledTerm *coupled = model->penalty.coupled[k];
+    coupled->end = ray->y;
     PetscCall(coupled->base.kind->coupled->aim(coupled, ray->d));
     ray->slope += coupled->slope;
   }

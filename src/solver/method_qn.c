@@ -31,7 +31,7 @@ static PetscErrorCode SetUp(Solver *solver) {
                                                                           : &secantKernel));
   solver->rule.quadratic = CurvatureIsConstant(model) && PenaltyIsQuadratic(&model->penalty);
   solver->rule.nonsmooth = model->penalty.nonsmooth;
-  solver->nextMeasure = CurvatureIsConstant(model) ? INFINITY : FIRST_MEASURE;
+  solver->nextMeasure = CurvatureIsConstant(model) || model->emptyMatrix ? INFINITY : FIRST_MEASURE;
   qn->progress.firstStep = NAN;
   for (int k = 0; k < METRICS && !qn->suits[KERNEL]; k++) {
     if (!IsAllowed(solver->settings, k)) continue;

@@ -16,8 +16,6 @@ typedef struct {
 
 static PetscErrorCode Forward(Vec v, Vec y, void *context) {
   Survey *s = context;
-  double least = 0;
-  PetscCall(VecMin(v, NULL, &least));
   PetscCall(VecCopy(v, s->slowness));
   PetscCall(VecShift(s->slowness, 1));
   PetscCall(VecReciprocal(s->slowness));
@@ -25,8 +23,7 @@ static PetscErrorCode Forward(Vec v, Vec y, void *context) {
   PetscCall(MatMult(s->A, s->slowness, y));
   PetscCall(VecShift(s->slowness, 1));
   PetscCall(VecPointwiseMult(s->slowness, s->slowness, s->slowness));
-  PetscCall(VecScale(s->slowness, -1));
-  return least > -1 ? PETSC_SUCCESS : VecSet(y, INFINITY);
+  return VecScale(s->slowness, -1);
 }
 
 static PetscErrorCode Jacobian(Vec v, Mat *J, void *context) {

@@ -130,10 +130,40 @@ static void ACheckpointGoesOnWithItsTerms(void **state) {
   HostDestroy(&host);
 }
 
+static PetscErrorCode Bowl(Vec x, PetscReal *value, Vec gradient, void *context) {
+  Host *host = context;
+  VEC(residual);
+  host->evaluations++;
+  OK(VecDuplicate(host->b, &residual) || MatMult(host->A, x, residual) ||
+     VecAXPY(residual, -1, host->b));
+  OK(VecDot(residual, residual, value) || MatMultTranspose(host->A, residual, gradient));
+  return VecScale(gradient, 2);
+}
+
+static PetscErrorCode NoteCalls(const AbpgStatus *status, void *context) {
+  if (status->iterations == 10) *(PetscInt *)context = status->evaluations;
+  return PETSC_SUCCESS;
+}
+
+static void ASmoothTermIsCalledAboutOnceAStep(void **state) {
+  Host host;
+  PetscInt calls = 0;
+  HostCreate(&host);
+  FillVec(host.work, 3, 0.1, 3, true);
+  OK(MatDiagonalScale(host.A, NULL, host.work) ||
+     AbpgSetForwardModel(host.solver, NULL, NULL, NULL));
+  OK(AbpgSetData(host.solver, NULL) || AbpgSetSmoothTerm(host.solver, Bowl, &host));
+  OK(AbpgSetProgress(host.solver, NoteCalls, &calls) || AbpgSolve(host.solver, host.x));
+  assert_true(host.status->reason > 0 && host.status->evaluations == host.evaluations);
+  assert_in_range(calls, 11, 16);
+  HostDestroy(&host);
+}
+
 int RunTests(void) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(ReachesTheOptimumPastFailedSolves),
                                      cmocka_unit_test(ErrorsUseTheLastJacobian),
                                      cmocka_unit_test(AWrongJacobianIsRefusedOrStalls),
-                                     cmocka_unit_test(ACheckpointGoesOnWithItsTerms)};
+                                     cmocka_unit_test(ACheckpointGoesOnWithItsTerms),
+                                     cmocka_unit_test(ASmoothTermIsCalledAboutOnceAStep)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -3,6 +3,9 @@
 #include "metric/secant.h"
 #include "solver/metrics/variable_metric.h"
 
+/* The c2 of a unit step where each trial is a call of the user's. */
+static const double callC2 = 0.95;
+
 static void Keep(Solver *solver, Secant *secant) {
   SolverKeep(solver,
              (Kept){"memory", &secant->memory.count, sizeof(SecantMemory) / sizeof(double), NULL});
@@ -19,7 +22,8 @@ static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
   *suits = solver->metric->kernel == &secantKernel;
   if (!*suits) return PETSC_SUCCESS;
   const bool savesSweep = !model->fit.function->degree && model->op->kind->fused;
-  if (savesSweep || model->custom->smooth) solver->rule.unitC2 = unitC2;
+  if (savesSweep) solver->rule.unitC2 = unitC2;
+  if (model->custom->smooth) solver->rule.unitC2 = callC2;
   /* More trials at once save a round of messages, and cost little beside a sweep with many pairs.
    */
   if (solver->rule.hedged && !solver->rule.quadratic && !PenaltyHasKinks(&model->penalty) &&

@@ -48,7 +48,7 @@ extern const VariableMetric workingSetMetric, priorMetric, dataSpaceMetric, dual
 /* The iterations of a quasi-Newton solve that goes well. */
 static const double goodSolve = 25;
 
-/* The looser c2 for a unit step that saves a sweep or a call. */
+/* The looser c2 for a unit step that saves a sweep. */
 static const double unitC2 = 0.7;
 
 /* Warns if a metric that the user asked for has an obstacle. */
