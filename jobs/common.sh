@@ -98,7 +98,7 @@ solve_and_requeue() {
   while kill -0 "$pid" 2>/dev/null; do wait "$pid"; done
   wait "$pid"
   status=$?
-  if ((status == 0)) && [[ -z ${ABPG_CHECKPOINT:-} ]]; then rm -f -- "$checkpoint"; fi
+  if ((status == 0)) && [[ -z ${ABPG_CHECKPOINT:-} ]]; then rm -f -- "$checkpoint" ${checkpoint:+"$checkpoint.samples"}; fi
   if ((status != 75)) || [[ -n $cancelled || -z $checkpoint ]]; then return "$status"; fi
   if ((${SLURM_RESTART_COUNT:-0} >= max_requeues)); then
     echo "not requeued after $max_requeues restarts; to go on, add your sbatch options to" \

@@ -79,7 +79,7 @@ typedef struct {
 } Command;
 
 extern const Command solveCommand, applyCommand, generateCommand, convertCommand, infoCommand;
-extern const Command reproduceCommand, scalingCommand;
+extern const Command reproduceCommand, scalingCommand, mergeCommand;
 
 #define RECIPE_OPTIONS \
   "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"

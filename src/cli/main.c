@@ -5,7 +5,7 @@
 
 static const Command *const commands[] = {&solveCommand,   &applyCommand, &generateCommand,
                                           &convertCommand, &infoCommand,  &reproduceCommand,
-                                          &scalingCommand};
+                                          &scalingCommand, &mergeCommand};
 
 static const char overview[] =
     "abpg " ABPG_VERSION
@@ -18,6 +18,7 @@ static const char overview[] =
     "  generate   write a test problem\n"
     "  convert    copy an array to another format\n"
     "  info       show a file's arrays and the memory that they need\n"
+    "  merge      combine the errors of several runs\n"
     "  reproduce  run the experiments of the ABPG-VMAW paper\n"
     "  scaling    tabulate speed-up and efficiency from reports\n"
     "\n"

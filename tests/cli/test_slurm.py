@@ -247,6 +247,16 @@ def test_a_sweep_from_copied_scripts(abpg):
     assert [abpg.json(f"my sweep/{k}.json")["options"]["l1"] for k in range(3)] == [0.1, 0.2, 0.3]
 
 
+def test_an_array_of_samples_merges_to_those_of_one_run(abpg):
+    words = ["-generate", "rays", "-n", 216, "-sigma", 0.2]
+    call(JOBS / "submit.sh", "samples", "my samples", 2, 5, *words)
+    drain()
+    abpg.run("merge", "my samples/0.json", "my samples/1.json", "-std", "merged.npy")
+    close(np.load("my samples/x.npy"), abpg.solve(*words, samples=10, std="std.npy").x, 1e-2)
+    close(np.load("merged.npy"), np.load("std.npy"), 1e-5)
+    assert not list(Path().glob("*.checkpoint*"))
+
+
 def test_an_interrupted_task_of_a_sweep_restarts_alone(abpg, monkeypatch):
     # The last task cannot finish before its signal, however fast the machine is.
     monkeypatch.setenv("ABPG", str(script("held", f"""

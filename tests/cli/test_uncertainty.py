@@ -128,6 +128,21 @@ def test_samples_resume_on_other_ranks(abpg):
                  "c", "-resume", saying="another seed")
 
 
+def test_runs_merge_to_one(abpg):
+    for name, start, count, weight in [("a", 0, 3, 5), ("b", 3, 9, 5), ("all", 0, 12, 5),
+                                       ("other", 12, 1, 50)]:
+        abpg.run("solve", *abpg.flags(dict(SMOOTH, smooth=weight)), "-samples", count,
+                 "-sample_start", start, "-std", f"{name}.npy", "-resolution", f"{name}-R.npy",
+                 "-report", f"{name}.json")
+    abpg.run("merge", "a.json", "b.json", "-std", "std.npy", "-resolution", "R.npy", ranks=2)
+    close(np.load("std.npy"), np.load("all.npy"), 1e-6)
+    close(np.load("R.npy"), np.load("all-R.npy"), 1e-6)
+    abpg.refuses("merge", "a.json", "all.json", "-std", "std.npy", saying="the same samples")
+    abpg.refuses("merge", "a.json", "other.json", "-std", "std.npy", saying="different problems")
+    abpg.refuses("merge", "a.json", "b.json", "-std", "b.npy", saying="b.npy")
+    abpg.refuses("merge", "a.npy", "-std", "std.npy", saying="not the report")
+
+
 def test_a_time_limit_ends_the_samples_and_keeps_those_so_far(abpg):
     run = abpg.solve(**SMOOTH, samples=10 ** 8, std="std.npy", sample_file="all.npy",
                      abpg_max_time=0.5, code=3)
