@@ -84,7 +84,7 @@ PetscErrorCode HessianSolverSetUp(HessianSolver *s, const Point *point) {
   if (s->inverse || !(sparse || s->prior.given)) return PETSC_SUCCESS;
   s->prior.model = model;
   s->prior.curvature = &s->curvature;
-  own->inverse.exact = true;
+  own->inverse.inBlocks = true;
   PetscCall(PriorMetricAssemble(&s->prior, point));
   if (own->sum)
     PetscCall(SparseHessianInvert(own, s->prior.added, s->hessian->free, (Staleness){0}));

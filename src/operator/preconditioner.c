@@ -10,8 +10,9 @@
 enum { MOST_FOR_MINIMUM_DEGREE = 10000 };
 
 /* A factor of the first size is always used. Beyond that hypre's cycle is about as good, and faster
- * to set up. Without hypre, or for an exact inverse, a factor may be so many times the matrix. */
-static const double smallFactor = 1e5, mostFill = 40;
+ * to set up. Without hypre or for an exact inverse, and for blocks of vectors, a factor may be so
+ * many times the matrix. */
+static const double smallFactor = 1e5, mostFill = 40, mostBlockFill = 16;
 
 /* First differences on a mesh have at most so many entries a row. For them multigrid may coarsen
  * aggressively, and smooth by one sweep forward on the way down and one backward on the way up. */
@@ -96,7 +97,8 @@ static PetscErrorCode TryFactor(Preconditioner *p) {
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   if (order > MOST_ANALYSED || !Factorisation(p, ranks)) return PETSC_SUCCESS;
   PetscCall(MatGetInfo(p->matrix, MAT_GLOBAL_SUM, &own));
-  const double most = fmax(smallFactor, p->exact || !hasHypre ? mostFill * own.nz_used : 0);
+  const double fill = p->exact || !hasHypre ? mostFill : p->inBlocks ? mostBlockFill : 0;
+  const double most = fmax(smallFactor, fill * own.nz_used);
   if (3 * own.nz_used > most) return PETSC_SUCCESS;
   Attempt(&fault, Analyse(p, Factorisation(p, ranks), order, &factor));
   /* MUMPS counts in millions where the number is negative. */

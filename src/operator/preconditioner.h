@@ -12,6 +12,7 @@ enum { MOST_ANALYSED = 300000 };
 typedef struct {
   /* The caller may set these. */
   bool exact;           /* an exact inverse is worth a larger factor */
+  bool inBlocks;        /* so is one that serves several vectors at once, less so */
   bool mayBeIndefinite; /* and a factor is to tell */
   const char *prefix;   /* of PETSc's options for a PC */
   PC given;             /* a user's; one that has a matrix of its own keeps it */

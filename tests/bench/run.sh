@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The benchmarks. Run them with nothing else on the machine.
-# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging [FOLDER] | complex_data [FOLDER] | size | simulated [NODES] | surveys FOLDER | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
+# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging [FOLDER] | complex_data [FOLDER] | size | simulated [NODES] | surveys FOLDER | many_solves FOLDER | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
 set -euo pipefail
 
 bench=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -39,7 +39,7 @@ case $name in
     done | awk '$1 == 1 { ours[$2] = $3; blas[$2] = $3 / $7 }
       { printf "ranks %s; speed-up %.2f, and that of the product %.2f\n", $0, ours[$2] / $3, blas[$2] / ($3 / $7) }'
     ;;
-  compare | complex_data | grid | imaging | reading | simulated | size | surveys | tables)
+  compare | complex_data | grid | imaging | many_solves | reading | simulated | size | surveys | tables)
     install_peers
     exec "$peers/bin/python" "$bench/$name.py" "${@:2}"
     ;;

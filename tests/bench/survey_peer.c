@@ -2,7 +2,9 @@
  * usage: bench_survey -A FILE -b FILE -K FILE -weight T -target VALUE -seconds LIMIT -o FILE
  *                     [-l2 T] [-loss_delta D] [-tv_eps E] [-lower V -upper V] [-tao_type TYPE]
  * Without -tao_type it is LSQR on the stacked matrix, with a PC of the priors and the lumped data
- * term. */
+ * term. With -samples N -steps K, it takes K steps on each of N noisy copies of the data instead.
+ */
+#include "base/random.h"
 #include "operator/wrappers/chain.h"
 
 #include <abpg.h>
@@ -72,6 +74,21 @@ static PetscErrorCode Stack(const Survey *s, Mat *stacked, Vec *data) {
   return VecRestoreArrayRead(s->b, &values);
 }
 
+static PetscErrorCode DrawSamples(Survey *s, KSP ksp, Vec data) {
+  PetscInt rows = 0;
+  PetscCall(VecGetSize(data, &rows));
+  PetscCall(KSPSetTolerances(ksp, 0, 0, PETSC_DEFAULT, (PetscInt)Number("-steps", 0)));
+  for (int k = 0; k < (int)Number("-samples", 0); k++) {
+    double *values = NULL;
+    PetscCall(VecGetArray(data, &values));
+    RandomNormals((RandomStream){0}, k, 0, rows, values);
+    PetscCall(VecRestoreArray(data, &values));
+    PetscCall(KSPSolve(ksp, data, s->x));
+  }
+  s->seconds = MPI_Wtime() - s->started;
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode SolveByLsqr(Survey *s) {
   __attribute__((cleanup(KSPDestroy))) KSP ksp = NULL;
   MAT(stacked);
@@ -93,6 +110,7 @@ static PetscErrorCode SolveByLsqr(Survey *s) {
   PetscCall(KSPSetOperators(ksp, stacked, M));
   PetscCall(KSPSetTolerances(ksp, 0, 0, PETSC_DEFAULT, 1000000));
   PetscCall(KSPSetFromOptions(ksp));
+  if (Text("-samples")) return DrawSamples(s, ksp, data);
   PetscCall(KSPSetConvergenceTest(ksp, WatchLsqr, s, NULL));
   return KSPSolve(ksp, data, s->x);
 }
