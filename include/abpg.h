@@ -472,7 +472,23 @@ ABPG_API PetscErrorCode AbpgRegisterTao(void);
 /* A copy of a dense or AIJ Mat, with the same layout, on which an iteration reads A once. */
 ABPG_API PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A);
 
-/* The same on a grid; and the grid of any Mat. */
+/* A rank's rows in arrays of the caller's. They are dense, one after the other, unless they have
+ * `starts`. */
+typedef struct {
+  PetscInt rows, columns;
+  PetscInt ownColumns; /* this rank's entries of x, or PETSC_DECIDE */
+  PetscBool single;    /* the values are floats */
+  const void *values;
+  const int64_t *starts;   /* of each row among the values, and after the last */
+  const PetscInt *indices; /* the column of each value */
+  const char *name;        /* for messages; may be NULL */
+} AbpgRows;
+
+/* Such a Mat from those. Sparse rows are copied. Dense ones are not, and must stay as they are for
+ * as long as the Mat lasts. */
+ABPG_API PetscErrorCode AbpgMatCreateFromRows(MPI_Comm comm, const AbpgRows *rows, Mat *A);
+
+/* The tuned copy on a grid; and the grid of any Mat. */
 ABPG_API PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A);
 ABPG_API PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid);
 

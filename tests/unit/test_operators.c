@@ -145,6 +145,13 @@ static void CheckDense(PetscInt m, PetscInt n, bool single, StripKernel kernel) 
     if (!single) ((double *)DenseEntries(op))[at] = value;
   }
   OK(DenseFinish(op, "A"));
+  /* The same rows without their padding, as a user has them. */
+  const size_t bytes = (size_t)(op->rows * n) * EntryBytes(single);
+  void *own = memcpy(malloc(bytes + 1), DenseEntries(op), bytes);
+  OK(AbpgMatCreateFromRows(PETSC_COMM_WORLD, &(AbpgRows){op->rows, n, PETSC_DECIDE, single, own},
+                           &A));
+  Conform(A, (Formula){FloatEntry, NULL});
+  free(own);
   OK(OperatorToMat(&op, &A));
   Conform(A, (Formula){FloatEntry, NULL});
 }

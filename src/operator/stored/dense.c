@@ -36,15 +36,15 @@ static void SweepRows(const Dense *dense, Strip strip, const Sweep *sweep) {
   size_t pending = 0;
   strip.dots = dots;
   for (int k = 0; k < MOST_OUTPUTS; k++) strip.coefficients[k] = c[k];
-  for (size_t first = 0; first < rows; first += block) {
-    const size_t count = PetscMin(block, rows - first);
-    strip.dotRows = dense->entries + first * rowBytes;
+  for (size_t first = 0, count = 0; first < rows; first += count) {
+    count = DenseRun(dense, first, block);
+    strip.dotRows = DenseRunEntries(dense, first);
     DenseRunStrip(dense, strip, sweep->x ? WholeGroups(count) : 0, pending);
     if (sweep->x) CopyReals(sweep->product + width * first, dots, (PetscInt)(width * count));
     if (!sweep->outputs) continue;
     sweep->map(sweep->context, (PetscInt)(width * first), (PetscInt)(width * count),
                (double *[]){c[0], c[1], c[2]});
-    strip.addRows = dense->entries + first * rowBytes;
+    strip.addRows = strip.dotRows;
     pending = WholeGroups(count);
   }
   DenseRunStrip(dense, strip, 0, pending);
@@ -172,12 +172,19 @@ double DenseBytes(double rows, double columns, bool single) {
   return columns * (rows * (double)EntryBytes(single) + 3 * sizeof(double));
 }
 
-static PetscErrorCode Allocate(Dense *dense) {
+static PetscErrorCode Allocate(Dense *dense, const void *borrowed) {
   Operator *op = &dense->base;
   const Grid *grid = &dense->grid;
   double **vectors[] = {&dense->x, &dense->sums[0], &dense->sums[1], &dense->sums[2], &dense->row};
-  PetscCall(PoolAllocate(&op->pool, WholeGroups((size_t)grid->rows.count) * grid->width,
-                         EntryBytes(op->single), &dense->entries));
+  const size_t rows = (size_t)grid->rows.count;
+  const size_t rowBytes = grid->width * EntryBytes(op->single);
+  dense->inPlace = borrowed ? rows / STRIP_GROUP * STRIP_GROUP : rows;
+  PetscCall(PoolAllocate(&op->pool, (borrowed ? STRIP_GROUP : WholeGroups(rows)) * grid->width,
+                         EntryBytes(op->single), &dense->tail));
+  dense->entries = borrowed ? (char *)borrowed : dense->tail;
+  if (borrowed)
+    memcpy(dense->tail, dense->entries + dense->inPlace * rowBytes,
+           (rows - dense->inPlace) * rowBytes);
   for (int k = 0; k < COUNT(vectors); k++) {
     PetscCall(PoolNew(&op->pool, MOST_ATTACHED + grid->width, vectors[k]));
     *vectors[k] += MOST_ATTACHED;
@@ -185,8 +192,9 @@ static PetscErrorCode Allocate(Dense *dense) {
   return PoolNew(&op->pool, grid->shape.rows + 4 * grid->shape.columns, &dense->counts);
 }
 
-PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
-                           PetscInt globalColumns, bool single, AbpgGrid grid, Operator **op) {
+static PetscErrorCode Create(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
+                             PetscInt globalColumns, bool single, AbpgGrid grid,
+                             const void *borrowed, Operator **op) {
   Require(comm, (double)globalColumns <= INT_MAX - MOST_ATTACHED,
           "a dense matrix may have at most %d columns", INT_MAX - MOST_ATTACHED);
   PetscCall(GridSettle(comm, (double)globalRows, (double)globalColumns, single, &grid));
@@ -201,10 +209,22 @@ PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, Petsc
   PetscCall(GridCreate(*op, grid, &dense->grid));
   const double height = (double)dense->grid.rows.count;
   dense->base.entries = height * (double)dense->grid.width;
-  PetscCall(RequireMemory(comm, DenseBytes(height, (double)dense->grid.width, single),
-                          "the dense matrix"));
-  Together(comm, Allocate(dense));
+  PetscCall(RequireMemory(
+      comm, DenseBytes(borrowed ? STRIP_GROUP : height, (double)dense->grid.width, single),
+      "the dense matrix"));
+  Together(comm, Allocate(dense, borrowed));
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
+                           PetscInt globalColumns, bool single, AbpgGrid grid, Operator **op) {
+  return Create(comm, rows, columns, globalRows, globalColumns, single, grid, NULL, op);
+}
+
+PetscErrorCode DenseBorrow(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
+                           PetscInt globalColumns, bool single, const void *entries,
+                           Operator **op) {
+  return Create(comm, rows, columns, globalRows, globalColumns, single, (AbpgGrid){0}, entries, op);
 }
 
 void *DenseEntries(Operator *op) {

@@ -11,7 +11,10 @@ typedef struct {
   Operator base;
   StripKernel kernel;
   Grid grid;
-  char *entries;                  /* zero rows pad it to whole groups */
+  char *entries; /* zero rows pad it to whole groups */
+  /* The rows from `inPlace` on are a padded copy, since a user's array has no padding. */
+  size_t inPlace;
+  char *tail;
   double *x, *sums[MOST_OUTPUTS]; /* as wide as the block, after room for an attachment */
   double *row;
   int *counts;  /* for a message */
@@ -29,6 +32,9 @@ typedef struct {
 PetscErrorCode DenseCreate(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
                            PetscInt globalColumns, bool single, AbpgGrid grid, Operator **op);
 void *DenseEntries(Operator *op);
+/* Collective. One that reads a user's rows where they are. */
+PetscErrorCode DenseBorrow(MPI_Comm comm, PetscInt rows, PetscInt columns, PetscInt globalRows,
+                           PetscInt globalColumns, bool single, const void *entries, Operator **op);
 
 /* Sets consecutive entries of this rank's block. */
 void DenseStore(Operator *op, size_t at, size_t count, const double *values);
@@ -57,6 +63,18 @@ static inline size_t WholeGroups(size_t rows) {
 
 static inline size_t EntryBytes(bool single) {
   return single ? sizeof(float) : sizeof(double);
+}
+
+/* Up to `most` rows from `first` that lie together; it is a multiple of the group. */
+static inline size_t DenseRun(const Dense *dense, size_t first, size_t most) {
+  return PetscMin(most,
+                  (first < dense->inPlace ? dense->inPlace : (size_t)dense->base.rows) - first);
+}
+
+static inline const char *DenseRunEntries(const Dense *dense, size_t first) {
+  return first < dense->inPlace
+             ? dense->entries + first * dense->grid.width * EntryBytes(dense->base.single)
+             : dense->tail;
 }
 
 /* Runs the dot products of `dotRows` rows beside the additions of `addRows` others. */

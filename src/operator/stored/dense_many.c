@@ -80,7 +80,7 @@ VECTORISED static void Add(Tile t, Lanes *u, Lanes *out) {
 static Tile TileOf(const Dense *dense, Span rows, size_t column, bool squared) {
   const size_t width = dense->grid.width;
   const bool single = dense->base.single;
-  return (Tile){dense->entries + ((size_t)rows.first * width + column) * EntryBytes(single),
+  return (Tile){DenseRunEntries(dense, (size_t)rows.first) + column * EntryBytes(single),
                 width,
                 (size_t)rows.count,
                 PetscMin(TILE, width - column),
@@ -125,9 +125,10 @@ PetscErrorCode DenseSweepMany(Operator *op, Channel *channel, int count, const S
     PetscCall(DenseGatherColumns(dense, channel, sweeps[k].x, whole));
     for (size_t j = 0; j < width; j++) x[j][k] = whole[j];
   }
-  for (PetscInt first = 0; first < op->rows; first += PANEL_ROWS)
-    SweepPanel(dense, (Span){first, PetscMin(PANEL_ROWS, op->rows - first)}, count, sweeps, x,
-               sums);
+  for (Span rows = {0}; rows.first < op->rows; rows.first += rows.count) {
+    rows.count = (PetscInt)DenseRun(dense, (size_t)rows.first, PANEL_ROWS);
+    SweepPanel(dense, rows, count, sweeps, x, sums);
+  }
   for (int k = 0; k < count; k++) {
     if (!sweeps[k].outputs) continue;
     for (size_t j = 0; j < width; j++) whole[j] = sums[j][k];
