@@ -450,8 +450,12 @@ ABPG_API PetscErrorCode AbpgGetPathSolution(Abpg solver, PetscInt index, Vec x);
 /* Not collective. The status is the solver's, and changes with each iteration. */
 ABPG_API PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status);
 
-/* Not collective. A static text. */
+/* Not collective. The latest solve's figures as JSON, which lasts until the next call. */
+ABPG_API PetscErrorCode AbpgGetReport(Abpg solver, const char *json[]);
+
+/* Not collective. Static texts: a sentence, and the report's word. */
 ABPG_API const char *AbpgReasonText(AbpgReason reason);
+ABPG_API const char *AbpgReasonWord(AbpgReason reason);
 
 /* Called on all ranks at the start and after each iteration. x holds the iterate; only read it. */
 typedef PetscErrorCode AbpgMonitorFn(const AbpgStatus *status, Vec x, void *context);

@@ -229,5 +229,4 @@ void ProgressErase(Progress *progress);
 void ScannerPrint(const Job *job);
 PetscErrorCode SummaryPrint(const Job *job);
 
-const char *StatusWord(AbpgReason reason);
 PetscErrorCode ReportSave(const Job *job);

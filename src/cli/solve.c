@@ -124,10 +124,6 @@ static PetscErrorCode Solve(Job *job, PetscErrorCode *deferred) {
   job->result = *status;
   if (status->partitioned) job->workload.grid = status->grid;
   PetscCall(ImagingMeasureAccuracy(job));
-  /* The report's options have the chosen weights. */
-  const AbpgTermValue *term = NULL;
-  for (PetscInt k = 0; status->pathPenalty && !AbpgGetTermValue(job->solver, k, &term) && term; k++)
-    PetscCall(AbpgSetTermWeight(job->solver, term->name, term->weight));
   return PETSC_SUCCESS;
 }
 

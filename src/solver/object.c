@@ -47,6 +47,7 @@ PetscErrorCode AbpgDestroy(Abpg *solver) {
   PetscCall(PCDestroy(&old->settings.metricPC));
   PetscCallMPI(MPI_Comm_free(&old->comm));
   PoolFree(&old->results.pool);
+  PoolFree(&old->reportPool);
   Pool pool = old->pool;
   PoolFree(&pool);
   return PETSC_SUCCESS;

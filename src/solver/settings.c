@@ -330,14 +330,24 @@ static bool IsListed(Abpg abpg, Option option) {
   return *(const double *)option.field > 0 || option.field == &abpg->problem.loss.parameters.p;
 }
 
-PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[], const char *value[]) {
-  *name = *value = NULL;
-  for (int k = 0; index >= 0 && k < OptionCount(solver); k++) {
-    const Option option = OptionAt(solver, k);
-    if (!IsListed(solver, option) || index--) continue;
-    solver->name = option.label;
-    *name = option.term ? solver->name.text + 1 : option.is->name;
-    *value = Text(solver, option);
+bool SettingsNextOption(Abpg abpg, int *next, const char **name, const char **value, bool *isText) {
+  while (*next < OptionCount(abpg)) {
+    const Option option = OptionAt(abpg, (*next)++);
+    if (!IsListed(abpg, option)) continue;
+    abpg->name = option.label;
+    *name = option.term ? abpg->name.text + 1 : option.is->name;
+    *value = Text(abpg, option);
+    *isText = option.is->kind == PATH;
+    return true;
   }
+  return false;
+}
+
+PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[], const char *value[]) {
+  for (int next = 0; index >= 0 && SettingsNextOption(solver, &next, name, value, &(bool){false});
+       index--) {
+    if (index == 0) return PETSC_SUCCESS;
+  }
+  *name = *value = NULL;
   return PETSC_SUCCESS;
 }

@@ -87,6 +87,7 @@ struct AbpgObject {
   bool solving, outdated; /* a monitor may change the settings, and the solve must end first */
   Pool keptPool;
   struct Solver *kept; /* NULL once a change has outdated it */
+  Pool reportPool;
   Warnings warnings;
   Fault writeFault;
   Label name; /* these two are what AbpgGetOption last gave */
@@ -119,5 +120,7 @@ PetscErrorCode ResultsGive(Abpg solver, const double *values, Vec x);
 PetscErrorCode SettingsFindTerm(Abpg abpg, const char *name, TermStatement **term);
 /* NAME:FUNCTION,... */
 PetscErrorCode SettingsDeclareTerms(Abpg abpg, const char *text);
-/* From settings.c: whether that is the name of an option, in any case. */
+/* From settings.c: the options that AbpgGetOption lists, one for each call, from `next` = 0. */
+bool SettingsNextOption(Abpg abpg, int *next, const char **name, const char **value, bool *isText);
+/* Whether that is the name of an option, in any case. */
 bool SettingsHaveOption(Abpg abpg, const char *name);

@@ -37,18 +37,6 @@ void ScannerPrint(const Job *job) {
   if (IsGiven("-scan") || IsGiven("-center")) Say("axis       at bin %.2f\n", job->beam.center);
 }
 
-const char *StatusWord(AbpgReason reason) {
-  switch (reason) {
-  case ABPG_STOPPED_ITERATIONS: return "iteration_limit";
-  case ABPG_STOPPED_TIME: return "time_limit";
-  case ABPG_STOPPED_STALLED: return "stalled";
-  case ABPG_STOPPED_INTERRUPTED: return "interrupted";
-  case ABPG_STOPPED_NOT_FINITE: return "failed";
-  case ABPG_STOPPED_DATA_SET: return "bad_data_set";
-  default: return "converged";
-  }
-}
-
 const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index) {
   const AbpgPathPoint *point = NULL;
   (void)AbpgGetPathPoint(job->solver, index, &point);
@@ -74,6 +62,6 @@ void PathShow(Job *job, const AbpgStatus *status) {
     if (!isnan(point->chi2)) Say(" %12.5g", point->chi2);
     if (!isnan(point->gcv)) Say(" %12.6g", point->gcv);
     Say("%s%s\n", point->reason > 0 ? "" : "  ",
-        point->reason > 0 ? "" : StatusWord(point->reason));
+        point->reason > 0 ? "" : AbpgReasonWord(point->reason));
   }
 }

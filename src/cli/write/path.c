@@ -19,7 +19,7 @@ PetscErrorCode PathSaveTable(const Job *job) {
                             point->nonzeros, point->rmsResidual, point->accuracy};
     for (int c = 0; c < COUNT(cells); c++)
       SheetPrint(&sheet, isnan(cells[c]) ? "," : "%.17g,", cells[c]);
-    SheetPrint(&sheet, "%" PetscInt_FMT ",%s,%d", point->iterations, StatusWord(point->reason),
+    SheetPrint(&sheet, "%" PetscInt_FMT ",%s,%d", point->iterations, AbpgReasonWord(point->reason),
                k + 1 == job->result.pathIndex);
     if (!isnan(job->result.intercept)) SheetPrint(&sheet, ",%.17g", point->intercept);
     if (job->result.folds) SheetPrint(&sheet, ",%.17g", point->heldOutLoss);
