@@ -53,6 +53,23 @@ ABPG_API PetscErrorCode AbpgSetOption(Abpg solver, const char name[], const char
 ABPG_API PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[],
                                       const char *value[]);
 
+/* What an option of this name takes. Those of arrays are the program's, as "sigma" or
+ * "smooth_operator"; each stands for one of the setters below. */
+typedef enum {
+  ABPG_OPTION_UNKNOWN,
+  ABPG_OPTION_TEXT,    /* for AbpgSetOption */
+  ABPG_OPTION_ROWS,    /* a Vec like b */
+  ABPG_OPTION_COLUMNS, /* a Vec like x */
+  ABPG_OPTION_VECTOR,  /* one of any layout */
+  ABPG_OPTION_MATRIX,
+  ABPG_OPTION_OPERATOR /* a Mat, or as text the name of a built-in one */
+} AbpgOptionKind;
+
+ABPG_API PetscErrorCode AbpgGetOptionKind(Abpg solver, const char name[],
+                                          AbpgOptionKind *kind); /* not collective */
+ABPG_API PetscErrorCode AbpgSetVectorOption(Abpg solver, const char name[], Vec value);
+ABPG_API PetscErrorCode AbpgSetMatrixOption(Abpg solver, const char name[], Mat value);
+
 /* x has the layout of A's columns, and receives the best point, whatever the reason for stopping.
  */
 ABPG_API PetscErrorCode AbpgSolve(Abpg solver, Vec x);
@@ -199,6 +216,9 @@ ABPG_API PetscErrorCode AbpgSetSampleMonitor(Abpg solver, AbpgSampleFn *monitor,
 /* A change of the true model, such as a checkerboard. H^-1 A^T W A times it is what x would show.
  */
 ABPG_API PetscErrorCode AbpgSetPattern(Abpg solver, Vec pattern);
+/* The options "checkerboard" and "spike" make one on the shape of x, or on a mesh with these 1 to 3
+ * coordinates for each entry, in any layout. */
+ABPG_API PetscErrorCode AbpgSetCells(Abpg solver, Vec coordinates);
 
 /* Later releases add fields at its end. A figure that does not apply is NaN. */
 typedef struct {

@@ -90,7 +90,8 @@ extern const Command reproduceCommand, scalingCommand, mergeCommand;
 #define FORWARDED_OPTIONS \
   "-loss", "-loss_p", "-loss_eps", "-loss_delta", "-loss_quantile", "-p", "-checkpoint_every", \
       "-resume", "-intercept", "-standardize", "-cv", "-cv_seed", "-chi2", "-partition", \
-      "-choose", "-holdout", "-samples", "-sample_seed", "-sample_start", "-sample_tol"
+      "-choose", "-holdout", "-samples", "-sample_seed", "-sample_start", "-sample_tol", \
+      "-checkerboard", "-spike"
 
 #define SAMPLE_OPTIONS "-output_type", "-output_range"
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */

@@ -32,6 +32,7 @@ enum {
   GROUPS,
   REFERENCE,
   PATTERN,
+  CELLS,
   PART_VECTORS
 };
 
@@ -108,8 +109,6 @@ PetscErrorCode InputsLoadWeights(Job *job);
 
 /* Once A and a Vec for b are there. */
 PetscErrorCode BatchLoad(Job *job, AbpgFile file, const char *path);
-/* That of -pattern, -checkerboard or -spike. It stays NULL without them. */
-PetscErrorCode PatternLoad(Job *job, Vec *pattern);
 
 /* After the reading: passes on what the readers warn of. */
 PetscErrorCode WarnOfFiles(Job *job, const Readers *readers);

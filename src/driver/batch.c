@@ -238,7 +238,7 @@ PetscErrorCode BatchSolve(Abpg abpg, Run *run, Vec x) {
           "-batch does not go with errors, resolution, -trace, -truth or -path_solutions; they are "
           "for one data set");
   ClearResults(abpg);
-  PetscCall(CheckSettings(abpg));
+  PetscCall(CheckSettings(abpg, x));
   PetscCall(VecGetLocalSize(x, &batch.columns));
   batch.settings.checkpoint = NULL;
   batch.settings.resume = false;

@@ -291,7 +291,7 @@ PetscErrorCode GaussNewtonSolve(Abpg abpg, Run *run, Vec x) {
           "a forward model needs a start with this loss");
   PetscCall(SettingsCheckRanks(abpg, x));
   ClearResults(abpg);
-  PetscCall(CheckSettings(abpg));
+  PetscCall(CheckSettings(abpg, x));
   PetscCall(ForwardModelCreate(abpg->comm, &abpg->problem, x, &f));
   PetscCall(MatCreateZero(f.value, x, &zero));
   PetscCall(SetUp(&g, run, zero, x));

@@ -5,8 +5,10 @@
 
 enum { USUAL_COUNT = 100 };
 
-PetscErrorCode PosteriorCheck(Abpg abpg) {
+PetscErrorCode PosteriorCheck(Abpg abpg, Vec x) {
   const PosteriorSettings *settings = &abpg->posterior;
+  VEC(pattern);
+  PetscCall(PatternCreate(abpg, x, &pattern));
   if (!PosteriorIsWanted(settings)) return PETSC_SUCCESS;
   if (settings->sampleFile) PetscCall(GrowingArrayCheck(abpg->comm, settings->sampleFile));
   return ExpansionCheck(abpg->comm, &abpg->problem);
@@ -73,11 +75,11 @@ static PetscErrorCode Work(Posterior *p) {
   INVERSION(inversion) = {0};
   if (PosteriorDraws(settings)) PetscCall(Prepare(p, false, &inversion));
   if (PosteriorDraws(settings) && !p->end) PetscCall(PosteriorSample(p, &inversion));
-  if (p->end || !(probes || settings->pattern)) return PETSC_SUCCESS;
+  if (p->end || !(probes || PosteriorRecovers(settings))) return PETSC_SUCCESS;
   if (!PosteriorDraws(settings) || PenaltyHasKinks(&p->solver->model.penalty))
     PetscCall(Prepare(p, true, &inversion));
   if (probes && !p->end) PetscCall(PosteriorProbe(p, &inversion));
-  if (!settings->pattern || p->end) return PETSC_SUCCESS;
+  if (!PosteriorRecovers(settings) || p->end) return PETSC_SUCCESS;
   double *recovered = NULL;
   PetscCall(ModelScratch(&p->solver->model, &results->pool, p->layout->n, &recovered));
   PetscCall(PosteriorRecover(p, &inversion, recovered));

@@ -26,14 +26,21 @@ static inline bool PosteriorDraws(const PosteriorSettings *s) {
   return s->std || s->sampleFile || s->monitor || (s->count > 0 && !s->resolution);
 }
 
+static inline bool PosteriorRecovers(const PosteriorSettings *s) {
+  return s->pattern || s->checkerboard || s->spike;
+}
+
 static inline bool PosteriorIsWanted(const PosteriorSettings *s) {
-  return PosteriorDraws(s) || s->resolution || s->pattern;
+  return PosteriorDraws(s) || s->resolution || PosteriorRecovers(s);
 }
 
 /* Before the solve. */
-PetscErrorCode PosteriorCheck(Abpg abpg);
+PetscErrorCode PosteriorCheck(Abpg abpg, Vec x);
 /* After it. `keeper` has the problem's identity for the checkpoint, and may be the solver. */
 PetscErrorCode PosteriorSolve(Solver *solver, Solver *keeper);
+
+/* From pattern.c. It stays NULL if none is asked for. */
+PetscErrorCode PatternCreate(Abpg abpg, Vec like, Vec *pattern);
 
 /* From samples.c and resolution.c. They go on from the tally. */
 PetscErrorCode PosteriorSample(Posterior *p, Inversion *inversion);

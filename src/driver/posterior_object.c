@@ -30,6 +30,10 @@ PetscErrorCode AbpgSetPattern(Abpg solver, Vec pattern) {
   return SettingsHoldAside(solver, pattern, &solver->posterior.pattern);
 }
 
+PetscErrorCode AbpgSetCells(Abpg solver, Vec coordinates) {
+  return SettingsHoldAside(solver, coordinates, &solver->posterior.cells);
+}
+
 PetscErrorCode AbpgGetUncertainty(Abpg solver, const AbpgUncertainty **uncertainty) {
   *uncertainty = solver->results.uncertainty.kind ? &solver->results.uncertainty : NULL;
   return PETSC_SUCCESS;

@@ -10,7 +10,7 @@ PetscErrorCode SolveOnce(Solver *solver) {
   return SolverWarnAtEnd(solver);
 }
 
-PetscErrorCode CheckSettings(Abpg abpg) {
+PetscErrorCode CheckSettings(Abpg abpg, Vec x) {
   const Settings *settings = &abpg->settings;
   const PathSettings *path = &abpg->path;
   const int validations = (path->foldCount > 0) + (path->folds != NULL) + (path->holdout > 0);
@@ -33,7 +33,7 @@ PetscErrorCode CheckSettings(Abpg abpg) {
             "%s needs another term with a series of weights, such as -l1 auto",
             TermLabel(term, "follow").text);
   }
-  PetscCall(PosteriorCheck(abpg));
+  PetscCall(PosteriorCheck(abpg, x));
   Require(abpg->comm, !settings->resume || settings->checkpoint, "-resume needs -checkpoint FILE");
   return settings->checkpoint ? AbpgCheckWritable(abpg->comm, settings->checkpoint, PETSC_FALSE)
                               : PETSC_SUCCESS;
@@ -80,7 +80,7 @@ PetscErrorCode Prepare(Abpg abpg, Run *run, Vec x) {
   const bool reloads = abpg->dataChanged;
   abpg->dataChanged = false;
   ClearResults(abpg);
-  PetscCall(CheckSettings(abpg));
+  PetscCall(CheckSettings(abpg, x));
   if (!abpg->kept) {
     PetscCall(PoolNewAll(abpg->comm, &abpg->keptPool, 1, &abpg->kept));
     *abpg->kept = (Solver){abpg, run, &abpg->problem, &abpg->settings, &abpg->status, x};

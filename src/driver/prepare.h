@@ -4,7 +4,7 @@
 #include "solver/solver.h"
 
 /* Refuses settings that do not go together. */
-PetscErrorCode CheckSettings(Abpg abpg);
+PetscErrorCode CheckSettings(Abpg abpg, Vec x);
 void ClearResults(Abpg abpg);
 
 /* Does both, and leaves a solver in `kept` that is ready to run. */

@@ -66,10 +66,11 @@ PetscErrorCode PosteriorRecover(Posterior *p, Inversion *inversion, double *reco
   const Coordinates *c = &model->coordinates;
   HessianSolver *cg = &inversion->cg;
   SCRATCH(pool);
+  VEC(pattern);
   double *given = NULL;
+  PetscCall(PatternCreate(p->solver->abpg, p->solver->x, &pattern));
   PetscCall(ModelScratch(model, &pool, c->given->columns, &given));
-  PetscCall(ReadChecked(p->settings->pattern, "the pattern", c->given->columnLayout, ANY_FINITE,
-                        NULL, given));
+  PetscCall(ReadChecked(pattern, "the pattern", c->given->columnLayout, ANY_FINITE, NULL, given));
   PetscCall(CoordinatesImportLinear(c, given, 1, cg->directions[0]));
   PetscCall(HessianApply(cg->hessian, true, 1, cg->directions, cg->residuals));
   PetscCall(HessianSolve(cg, 1, patternTolerance));

@@ -42,6 +42,7 @@ PetscErrorCode AbpgDestroy(Abpg *solver) {
   PetscCall(VecDestroy(&old->settings.truth));
   PetscCall(VecDestroy(&old->path.folds));
   PetscCall(VecDestroy(&old->posterior.pattern));
+  PetscCall(VecDestroy(&old->posterior.cells));
   PetscCall(MatDestroy(&old->settings.kernelInput.matrix));
   PetscCall(MatDestroy(&old->settings.metricMatrix));
   PetscCall(PCDestroy(&old->settings.metricPC));

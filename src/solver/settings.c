@@ -9,6 +9,7 @@ typedef enum {
   COUNTER,
   FLAG,
   PATH,
+  WORDS,
   TYPE,
   KERNEL,
   CHOICE,
@@ -71,6 +72,8 @@ static const Definition fixed[] = {
     {"chi2", NUMBER, AT(path.chi2), &nonnegative, 0, true},
     {"metric", CHOICE, AT(settings.metric), .choices = metricNames},
     {"partition", CHOICE, AT(problem.partition), .choices = partitionNames},
+    {"noise_level", NUMBER, AT(path.noiseLevel), &nonnegative, 0, true},
+    {"path_solutions", FLAG, AT(path.keepsSolutions), NULL, 0, true},
     {"choose", CHOICE, AT(path.rule), .keepsSetUp = true, ruleNames},
     {"holdout", NUMBER, AT(path.holdout), &share, 0, true},
     {"check_jacobian", FLAG, AT(settings.checksJacobian), NULL, 0, true},
@@ -79,6 +82,8 @@ static const Definition fixed[] = {
     {"sample_start", COUNTER, AT(posterior.start), &nonnegative, 0, true},
     {"sample_tol", NUMBER, AT(posterior.tolerance), &positive, 0.5, true},
     {"sample_file", PATH, AT(posterior.sampleFile), NULL, 0, true},
+    {"checkerboard", WORDS, AT(posterior.checkerboard), NULL, 0, true},
+    {"spike", WORDS, AT(posterior.spike), NULL, 0, true},
     {"std", FLAG, AT(posterior.std), NULL, 0, true},
     {"resolution", FLAG, AT(posterior.resolution), NULL, 0, true},
 };
@@ -251,6 +256,7 @@ static PetscErrorCode Parse(Abpg abpg, Option option, const char *label, const c
   case PATH:
     Require(abpg->comm, text && text[0], "%s needs a file name", label);
     return PoolCopyTextAll(abpg->comm, &abpg->pool, text, field);
+  case WORDS: return PoolCopyTextAll(abpg->comm, &abpg->pool, text && text[0] ? text : NULL, field);
   case TYPE: return MethodFind(abpg->comm, text, field);
   case KERNEL: return KernelFind(abpg->comm, text, field);
   case CHOICE: return AbpgParseChoice(abpg->comm, label, text, option.is->choices, field);
@@ -308,6 +314,7 @@ static const char *Text(Abpg abpg, Option option) {
   const TermStatement *term = option.term;
   switch (option.is->kind) {
   case FLAG: return *(const bool *)field ? "true" : "false";
+  case WORDS:
   case PATH: return *(const char *const *)field ? *(const char *const *)field : "";
   case TYPE: return abpg->settings.method->name;
   case KERNEL: return abpg->settings.kernel ? abpg->settings.kernel->name : "";

@@ -51,7 +51,8 @@ typedef struct {
   const char *sampleFile;
   AbpgSampleFn *monitor;
   void *monitorContext;
-  Vec pattern;
+  Vec pattern, cells;
+  const char *checkerboard, *spike; /* their numbers, as text */
 } PosteriorSettings;
 
 /* Of the latest solve. */

@@ -40,10 +40,9 @@ static const FileOption fixedFiles[] = {
 };
 
 static const char *const fixedOptions[] = {
-    BEAM_OPTIONS, SAMPLE_OPTIONS,  RECIPE_OPTIONS,   READING_OPTIONS, FORWARDED_OPTIONS,
-    "-terms",     "-boundary",     "-count_weights", "-fourier",      "-real",
-    "-generate",  "-shape",        "-noise_level",   "-quiet",        "-target",
-    "-grid",      "-checkerboard", "-spike",         "-batch"};
+    BEAM_OPTIONS,   SAMPLE_OPTIONS,   RECIPE_OPTIONS, READING_OPTIONS, FORWARDED_OPTIONS, "-terms",
+    "-boundary",    "-count_weights", "-fourier",     "-real",         "-generate",       "-shape",
+    "-noise_level", "-quiet",         "-target",      "-grid",         "-batch"};
 
 /* PETSc acts on these by itself. */
 static const char *const ofPetsc[] = {"h",      "help",    "history", "info", "log",

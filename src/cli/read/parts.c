@@ -129,7 +129,8 @@ PetscErrorCode ReadParts(Job *job, Parts *parts) {
   PetscCall(LoadRowVectors(job, parts->vectors));
   PetscCall(LoadColumnVectors(job, parts->vectors));
   PetscCall(LoadErrorsAndModel(job, parts->vectors));
-  PetscCall(PatternLoad(job, &parts->vectors[PATTERN]));
+  PetscCall(LoadLike(job, "-pattern", job->x, ABPG_ARRAY_UNKNOWNS, &parts->vectors[PATTERN]));
+  PetscCall(LoadAny(job, "-cells", TERM_OPERATOR, &parts->vectors[CELLS]));
   PetscCall(LoadKernelMatrix(job, &parts->kernel));
   PetscCall(LoadMatrix(job, "-metric_matrix", "refuse", &parts->metric));
   for (int k = 0; k < termCount; k++) {

@@ -31,6 +31,7 @@ PetscErrorCode StateParts(const Job *job, const Parts *parts) {
   PetscCall(AbpgSetGroups(solver, v[GROUPS]));
   PetscCall(AbpgSetReference(solver, v[REFERENCE]));
   PetscCall(AbpgSetPattern(solver, v[PATTERN]));
+  PetscCall(AbpgSetCells(solver, v[CELLS]));
   PetscCall(AbpgSetKernelMatrix(solver, parts->kernel));
   PetscCall(AbpgSetMetricMatrix(solver, parts->metric));
   for (int k = 0; k < termCount; k++)

@@ -132,8 +132,8 @@ static PetscErrorCode ConfigurePath(Job *job) {
   PetscCall(OptionReal("-noise_level", &noiseLevel));
   Demand(noiseLevel > 0 || !IsGiven("-noise_level"), "-noise_level must be more than 0");
   if (job->pathSolutions) PetscCall(AbpgCheckWritable(WORLD, job->pathSolutions, PETSC_TRUE));
-  PetscCall(AbpgSetKeepSolutions(job->solver, job->pathSolutions ? PETSC_TRUE : PETSC_FALSE));
-  return AbpgSetNoiseLevel(job->solver, noiseLevel);
+  if (job->pathSolutions) PetscCall(AbpgSetKeepSolutions(job->solver, PETSC_TRUE));
+  return noiseLevel > 0 ? AbpgSetNoiseLevel(job->solver, noiseLevel) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode ConfigureUncertainty(Job *job) {
@@ -153,8 +153,6 @@ static PetscErrorCode ConfigureUncertainty(Job *job) {
          "-samples must be 1 or more");
   Demand(patterns == (job->recovered != NULL),
          "a resolution test needs -recovered FILE, and one of -checkerboard, -spike and -pattern");
-  Demand(!IsGiven("-cells") || patterns > IsGiven("-pattern"),
-         "-cells needs -checkerboard or -spike too");
   if (job->std) PetscCall(AbpgSetStd(job->solver, PETSC_TRUE));
   return job->resolution ? AbpgSetResolution(job->solver, PETSC_TRUE) : PETSC_SUCCESS;
 }
