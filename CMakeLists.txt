@@ -24,7 +24,7 @@ include(cmake/Compiler.cmake)
 include(cmake/Launcher.cmake)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.c)
-list(FILTER sources EXCLUDE REGEX "/src/(cli/.+|operator/stored/strip)\\.c$")
+list(FILTER sources EXCLUDE REGEX "/src/(cli/.+|python/glue|operator/stored/strip)\\.c$")
 add_library(abpg_objects OBJECT ${sources})
 target_link_libraries(abpg_objects PUBLIC abpg_flags abpg_dependencies)
 
@@ -70,6 +70,13 @@ target_include_directories(abpg PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/i
 target_link_libraries(abpg PUBLIC abpg::petsc PRIVATE abpg_flags abpg_dependencies)
 target_link_options(abpg PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
 set_target_properties(abpg PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+# The library with its inner functions in reach, for the tests and the Python module.
+add_library(abpg_inner STATIC EXCLUDE_FROM_ALL ${objects})
+target_link_libraries(abpg_inner PUBLIC abpg_flags abpg_dependencies)
+if(SKBUILD)
+  return()
+endif()
 
 file(GLOB_RECURSE program_sources CONFIGURE_DEPENDS src/cli/*.c)
 add_executable(abpg_program ${program_sources})

@@ -36,3 +36,6 @@ dependencies:
   - tifffile
   - astropy-base
   - pywavelets
+  - cffi
+  - mpi4py
+  - scikit-learn

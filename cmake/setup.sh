@@ -15,9 +15,10 @@ packages=(gcc make cmake pkg-config openmpi-bin libopenmpi-dev libpetsc-real-dev
   libscalapack-openmpi-dev libjansson-dev zlib1g-dev libhdf5-openmpi-dev
   libmatio-dev libzip-dev libbz2-dev libtiff-dev libpng-dev libfftw3-dev libcfitsio-dev gnuplot-nox)
 for_tests=(g++ git file dpkg-dev libcmocka-dev python3-pytest python3-numpy
-  python3-scipy python3-h5py python3-skimage python3-tifffile python3-astropy python3-pywt)
+  python3-scipy python3-h5py python3-skimage python3-tifffile python3-astropy python3-pywt
+  python3-dev python3-cffi python3-mpi4py python3-petsc4py-real python3-sklearn)
 for_ci=(clang clang-format clang-tidy libclang-rt-dev shellcheck flake8 mypy slurm-wlm munge
-  libpetsc64-real-dev python3-sklearn)
+  libpetsc64-real-dev python3-venv)
 case $level in
   program) ;;
   tests) packages+=("${for_tests[@]}") ;;

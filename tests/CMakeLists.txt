@@ -8,14 +8,14 @@ foreach(candidate ${ABPG_PETSC_PREFIX}/bin/python3 /usr/bin/python3 python3)
   if(python)
     break()
   endif()
-  execute_process(COMMAND ${candidate} -c "import pytest, scipy, h5py, skimage, astropy, pywt"
+  execute_process(COMMAND ${candidate} -c "import cffi, pytest, scipy, h5py, skimage, astropy, pywt"
                   RESULT_VARIABLE lacking OUTPUT_QUIET ERROR_QUIET)
   if(NOT lacking)
     set(python ${candidate})
   endif()
 endforeach()
 if(NOT python)
-  message(FATAL_ERROR "The tests need Python with pytest, SciPy, h5py, scikit-image, astropy and PyWavelets")
+  message(FATAL_ERROR "The tests need Python with cffi, pytest, SciPy, h5py, scikit-image, astropy and PyWavelets")
 endif()
 
 # Quick starts, and more ranks than cores: in Open MPI, in its launchers of versions 4 and 5, and in
@@ -42,9 +42,6 @@ function(abpg_test name)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" TIMEOUT 1500)
 endfunction()
 
-# The library with its inner functions in reach.
-add_library(abpg_inner STATIC ${objects})
-target_link_libraries(abpg_inner PUBLIC abpg_flags abpg_dependencies)
 if(ABPG_SANITIZE)
   target_sources(abpg_program PRIVATE leaks.c)
   set(leaks leaks.c)
@@ -100,6 +97,20 @@ foreach(script ${scripts})
     abpg_test(cli.${name} ${python} -m pytest -q -p no:cacheprovider ${script})
   endif()
 endforeach()
+
+# Python itself is not built with the sanitizers.
+if(NOT ABPG_SANITIZE)
+  find_program(Python_EXECUTABLE ${python})
+  add_subdirectory(${PROJECT_SOURCE_DIR}/src/python ${PROJECT_BINARY_DIR}/python)
+  file(GLOB scripts CONFIGURE_DEPENDS python/test_*.py)
+  foreach(script ${scripts})
+    string(REGEX REPLACE ".*/test_(.*)\\.py" "\\1" name ${script})
+    # Debian keeps petsc4py beside its PETSc.
+    abpg_test(python.${name} ${CMAKE_COMMAND} -E env
+              PYTHONPATH=${PROJECT_BINARY_DIR}/python:${ABPG_PETSC_PREFIX}/lib/python3/dist-packages
+              ${python} -m pytest -q -p no:cacheprovider ${script})
+  endforeach()
+endif()
 
 if(ABPG_FUZZ)
   target_compile_options(abpg_objects PRIVATE -fsanitize=fuzzer-no-link)

@@ -1,0 +1,50 @@
+"""The library's own operators."""
+import pickle
+
+import abpg
+import numpy as np
+import pytest
+import scipy.ndimage
+from conftest import close, ridge
+
+rng = np.random.default_rng(0)
+IMAGE, PSF, ANGLES = rng.random((9, 10)), rng.random((3, 5)) / 7.5, np.arange(0, 180, 9)
+COILS = rng.normal(size=(3, 9, 10)) + 1j
+CASES = [(abpg.Convolution((9, 10), PSF, "free"), {"psf": PSF, "boundary": "free"}),
+         (abpg.Projector((9, 10), ANGLES, bins=14, center=6.5),
+          {"angles": ANGLES, "center": 6.5, "shape": (9, 10)}),
+         (abpg.Fourier((9, 10), COILS), {"fourier": True, "masks": COILS})]
+
+
+def test_products():
+    close(abpg.Convolution((9, 10), PSF, "periodic") @ IMAGE,
+          scipy.ndimage.convolve(IMAGE, PSF, mode="wrap"), 1e-12)
+    close(abpg.Fourier((9, 10), COILS) @ IMAGE, np.fft.fftshift(
+        np.fft.fft2(np.fft.ifftshift(COILS * IMAGE, (1, 2)), norm="ortho"), (1, 2)), 1e-12)
+    close((abpg.Projector((9, 10), [0]) @ IMAGE)[0], IMAGE.sum(0), 1e-12)
+    close(CASES[0][0].crop(np.pad(IMAGE, [(1, 1), (2, 2)])), IMAGE, 0)
+    with pytest.raises(ValueError, match="transposed"):
+        abpg.Fourier((9, 10)) @ IMAGE.T
+
+
+@pytest.mark.parametrize("A, keywords", CASES)
+def test_solve_and_adjoint(A, keywords):
+    dense = np.array([A.matvec(unit) for unit in np.eye(A.shape[1])]).T
+    b = pickle.loads(pickle.dumps(A)) @ rng.random(A.dims)
+    close(A.adjoint(1j * b).ravel(), dense.conj().T @ (1j * b.ravel()), 1e-10)
+    wanted = ridge(dense, b.ravel(), 0.1).reshape(A.dims)
+    close(abpg.solve(A, b, l2=0.1, rtol=1e-13).x, wanted)
+    close(abpg.solve(None, b, l2=0.1, rtol=1e-13, **keywords).x, wanted)
+
+
+def test_as_a_priors_operator():
+    K = abpg.Convolution(12, [1, -2, 1], "periodic")
+    b, dense = rng.random(12), np.array([K @ unit for unit in np.eye(12)])
+    close(abpg.solve(np.eye(12), b, smooth=3, smooth_operator=K, rtol=1e-13).x,
+          ridge(np.eye(12), b, 3, dense))
+
+
+def test_finding_the_axis():
+    disc = np.hypot(*np.ogrid[-20:12, -14:18]) < 6
+    b = abpg.Projector((32, 32), ANGLES, bins=48, center=21.3) @ disc
+    assert abs(abpg.Projector((32, 32), ANGLES, bins=48).find_center(b) - 21.3) < 0.1
