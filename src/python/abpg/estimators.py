@@ -65,7 +65,7 @@ class Regressor(RegressorMixin, _LinearModel):
     """
 
     def __init__(self, alpha: float = 1.0, *, l1_ratio: float = 0.5, loss: str = "ls",
-                 fit_intercept: bool = True, positive: bool = False, tol: float = 1e-14,
+                 fit_intercept: bool = True, positive: bool = False, tol: float = 1e-10,
                  max_iter: int = 100000, options: dict[str, Any] | None = None) -> None:
         self.alpha, self.l1_ratio, self.loss, self.positive = alpha, l1_ratio, loss, positive
         self.fit_intercept, self.tol, self.max_iter = fit_intercept, tol, max_iter
@@ -98,7 +98,7 @@ class Classifier(ClassifierMixin, _LinearModel):
     """
 
     def __init__(self, C: float = 1.0, *, l1_ratio: float = 0.0, fit_intercept: bool = True,
-                 tol: float = 1e-14, max_iter: int = 100000,
+                 tol: float = 1e-10, max_iter: int = 100000,
                  options: dict[str, Any] | None = None) -> None:
         self.C, self.l1_ratio, self.fit_intercept = C, l1_ratio, fit_intercept
         self.tol, self.max_iter, self.options = tol, max_iter, options
@@ -112,8 +112,10 @@ class Classifier(ClassifierMixin, _LinearModel):
             raise ValueError("the data have only one class with a weight, and at least 2 classes "
                              "are needed")
         labels = self.classes_[1:] if self.classes_.size == 2 else self.classes_
+        # Newton's steps do not depend on the columns' scales, and on a small table cost little.
+        newton = self.l1_ratio == 0 and X.shape[1] <= 50
         result = self._solve(X, labels[:, None] == y, weights, 1 / self.C if self.C else -1,
-                             loss="logistic", batch=True)
+                             loss="logistic", batch=True, kernel="hessian" if newton else None)
         self.coef_, self.intercept_, self.report_ = result.x, result.intercept, result.report
         self.n_iter_ = max(1, result.report["iterations"])
         return self
