@@ -328,6 +328,8 @@ ABPG_API PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda);
 ABPG_API PetscErrorCode AbpgSetLineSearch(Abpg solver, PetscReal c1, PetscReal c2, PetscReal mu,
                                           PetscReal eta);
 ABPG_API PetscErrorCode AbpgSetTolerances(Abpg solver, PetscReal rtol, PetscReal xtol);
+/* Also stops once x is estimated to be within this relative distance of its limit; 0 for never. */
+ABPG_API PetscErrorCode AbpgSetImageTolerance(Abpg solver, PetscReal tolerance);
 ABPG_API PetscErrorCode AbpgSetLimits(Abpg solver, PetscInt iterations, PetscReal seconds);
 
 /* Whether AbpgSolve starts from the x that it is given. By default it chooses the start. */
@@ -347,7 +349,8 @@ typedef enum {
   ABPG_ITERATING = 0,
   ABPG_CONVERGED_GAP = 1,
   ABPG_CONVERGED_RESIDUAL = 2,
-  ABPG_CONVERGED_STEP = 3, /* the xtol test, which proves nothing about optimality */
+  ABPG_CONVERGED_STEP = 3,   /* the xtol test, which proves nothing about optimality */
+  ABPG_CONVERGED_CHANGE = 4, /* the image tolerance, which is an estimate */
   ABPG_STOPPED_ITERATIONS = -1,
   ABPG_STOPPED_TIME = -2,
   ABPG_STOPPED_STALLED = -3,
@@ -428,6 +431,7 @@ typedef struct {
   PetscInt stageDone, stageLength;
   /* The calls of a forward model or a smooth term, and of the Jacobian. */
   PetscInt evaluations, jacobians;
+  PetscReal change; /* with an image tolerance: the latest estimate that is compared with it */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -534,6 +538,9 @@ typedef enum {
 ABPG_API PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
                                           AbpgBoundary boundary, AbpgShape *scene, Mat *A);
 
+/* Replaces a psf by one with zeros around it, whose centre is the entry at these indices. */
+ABPG_API PetscErrorCode AbpgCenterPsf(const PetscInt center[], Vec *psf, AbpgShape *shape);
+
 /* Crops such a scene to the image, or extends an image to its scene by mirroring. */
 ABPG_API PetscErrorCode AbpgFitImage(Vec from, AbpgShape fromShape, Vec to, AbpgShape toShape);
 
@@ -567,6 +574,30 @@ ABPG_API PetscErrorCode AbpgPickSinograms(Vec stack, AbpgShape shape, PetscBool 
 
 /* Sets the beam's center from its data. `weights` may be NULL; an entry of weight 0 is not used. */
 ABPG_API PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam);
+
+/* The two estimates that it chooses from: by the projections' centroids, and by opposite rays. One
+ * that does not apply is NaN. The beam gets the first, unless they `disagree`. */
+ABPG_API PetscErrorCode AbpgCompareCenters(Vec b, Vec weights, Vec degrees, AbpgBeam *beam,
+                                           PetscReal estimates[2], PetscBool *disagree);
+
+/* These two take sinograms in the projector's layout, and weights that may be NULL. The first
+ * subtracts from each line its mean over the bins from `first` to before `end`. The second replaces
+ * them by only those bins, with each square of factor x factor pixels as one. */
+ABPG_API PetscErrorCode AbpgSubtractAir(Vec b, Vec weights, AbpgShape shape, PetscInt first,
+                                        PetscInt end);
+ABPG_API PetscErrorCode AbpgBinSinograms(PetscInt first, PetscInt end, PetscInt factor, Vec *b,
+                                         Vec *weights, AbpgShape *shape);
+
+/* For a projector A: filtered back-projection, or FDK for a cone. Samples of weight 0 are
+ * interpolated, and `weights` may be NULL. */
+ABPG_API PetscErrorCode AbpgFilteredBackProjection(Mat A, Vec b, Vec weights, Vec x);
+
+/* Gives each detector pixel of a projector A an unknown offset, the same at all angles, with a
+ * normal prior that is estimated from b. This eliminates the offsets from least squares: solve with
+ * `reduced` and the b that it leaves. With NULL for `reduced`, b only loses the offsets' prior
+ * means. Pixels that do not follow their neighbours get the weight 0, and are counted. */
+ABPG_API PetscErrorCode AbpgRemoveRings(Mat A, Vec b, Vec weights, PetscReal *badPixels,
+                                        Mat *reduced);
 
 /* Complex numbers. A complex Vec is a real one of twice the length, with each real part followed by
  * its imaginary part, and a mark that VecDuplicate keeps. MatCreateVecs gives such Vecs for a
@@ -652,7 +683,7 @@ ABPG_API PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, Abp
 ABPG_API PetscErrorCode AbpgCheckComplexFormat(MPI_Comm comm, const char path[],
                                                PetscBool *modulus);
 
-/* A raw scan in the Data Exchange layout of HDF5. */
+/* A raw scan: HDF5 in the layout of Data Exchange or NXtomo, or a stack of counts. */
 typedef enum { ABPG_ORDER_ANY, ABPG_ORDER_SLICES, ABPG_ORDER_ANGLES } AbpgStackOrder;
 
 typedef struct {
@@ -670,6 +701,18 @@ typedef struct {
 } AbpgScan;
 
 ABPG_API PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan);
+
+typedef struct {
+  /* The caller sets these. A stack of counts needs a flat field, and the scan its angles. */
+  const char *counts;
+  const char *flat, *dark;        /* files of frames, or NULL for a container's own */
+  PetscReal flatLevel, darkLevel; /* constants that stand for those files, if they are not 0 */
+
+  /* The detector rows of frames that were left out, since they saw no beam. */
+  PetscReal blankLines, emptyFlatLines;
+} AbpgScanFiles;
+
+ABPG_API PetscErrorCode AbpgLoadScanFiles(MPI_Comm comm, AbpgScanFiles *files, AbpgScan *scan);
 ABPG_API PetscErrorCode AbpgScanDestroy(AbpgScan *scan);
 
 /* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
@@ -745,6 +788,18 @@ ABPG_API PetscErrorCode AbpgFileGetBartAxes(AbpgFile file, PetscInt *count,
 
 /* Each is 1 unless the file is an image with several. Either pointer may be NULL. */
 ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames);
+
+/* What an image was made from. Either pointer may be NULL. */
+typedef struct {
+  AbpgFile data;      /* that was read, and has the image's pixels */
+  PetscBool sameUnit; /* as the data's values */
+  const char *command;
+} AbpgOrigin;
+
+/* As AbpgSaveImage. TIFF and FITS also get the command; and from data in the same format, the voxel
+ * size or the header's coordinates and other cards. */
+ABPG_API PetscErrorCode AbpgSaveImageWithOrigin(Vec v, AbpgShape shape, AbpgSamples *samples,
+                                                const AbpgOrigin *origin, const char path[]);
 
 /* Generated problems, the same for a seed on any number of ranks. */
 

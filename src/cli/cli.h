@@ -91,7 +91,7 @@ extern const Command reproduceCommand, scalingCommand, mergeCommand;
   "-loss", "-loss_p", "-loss_eps", "-loss_delta", "-loss_quantile", "-p", "-checkpoint_every", \
       "-resume", "-intercept", "-standardize", "-cv", "-cv_seed", "-chi2", "-partition", \
       "-choose", "-holdout", "-samples", "-sample_seed", "-sample_start", "-sample_tol", \
-      "-checkerboard", "-spike"
+      "-checkerboard", "-spike", "-image_tol"
 
 #define SAMPLE_OPTIONS "-output_type", "-output_range"
 /* How files are read. Each also applies to one input alone, as in -A_csv_header. */

@@ -33,6 +33,8 @@ PetscErrorCode CheckSettings(Abpg abpg, Vec x) {
             "%s needs another term with a series of weights, such as -l1 auto",
             TermLabel(term, "follow").text);
   }
+  Require(abpg->comm, settings->imageTolerance == 0 || !abpg->problem.custom.forward,
+          "-image_tol does not go with a nonlinear model; -abpg_xtol stops on a short step");
   PetscCall(PosteriorCheck(abpg, x));
   Require(abpg->comm, !settings->resume || settings->checkpoint, "-resume needs -checkpoint FILE");
   return settings->checkpoint ? AbpgCheckWritable(abpg->comm, settings->checkpoint, PETSC_FALSE)
@@ -54,7 +56,8 @@ void ClearResults(Abpg abpg) {
                               .intercept = NAN,
                               .imaginaryIntercept = NAN,
                               .weight = NAN,
-                              .chi2 = NAN};
+                              .chi2 = NAN,
+                              .change = NAN};
   if (!abpg->kept) return;
   abpg->status.kernel = old.kernel;
   abpg->status.metric = old.metric;

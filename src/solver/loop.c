@@ -204,7 +204,8 @@ static PetscErrorCode Finish(Solver *solver) {
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
   if (worse || solver->stale) PetscCall(SolverRefresh(solver));
-  const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0;
+  const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0 &&
+                         solver->settings->imageTolerance == 0;
   solver->certificate.budget.rounds =
       unhurried
           ? (int)PetscMin(solver->status->iterations / (4 * (PetscInt)ROUND_PRODUCTS), MOST_ROUNDS)
@@ -247,6 +248,7 @@ static PetscErrorCode Verify(Solver *solver) {
 
 static PetscErrorCode Conclude(Solver *solver, bool isNew) {
   PetscCall(SolverForecast(solver));
+  PetscCall(SolverEstimateChange(solver));
   if (SolverNearsVerdict(solver)) PetscCall(Verify(solver));
   SolverJudge(solver);
   PetscCall(SolverPolish(solver));

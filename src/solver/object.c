@@ -302,6 +302,10 @@ PetscErrorCode AbpgSetTolerances(Abpg solver, PetscReal rtol, PetscReal xtol) {
   return SettingsSetNumber(solver, "xtol", xtol);
 }
 
+PetscErrorCode AbpgSetImageTolerance(Abpg solver, PetscReal tolerance) {
+  return SettingsSetNumber(solver, "image_tol", tolerance);
+}
+
 PetscErrorCode AbpgSetLimits(Abpg solver, PetscInt iterations, PetscReal seconds) {
   PetscCall(SettingsSetNumber(solver, "max_it", (double)iterations));
   return SettingsSetNumber(solver, "max_time", seconds);

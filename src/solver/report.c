@@ -107,7 +107,8 @@ static json_t *Uncertainty(const AbpgUncertainty *u) {
 static json_t *Criterion(AbpgReason reason) {
   static const char *const names[] = {[ABPG_CONVERGED_GAP] = "gap",
                                       [ABPG_CONVERGED_RESIDUAL] = "residual",
-                                      [ABPG_CONVERGED_STEP] = "step"};
+                                      [ABPG_CONVERGED_STEP] = "step",
+                                      [ABPG_CONVERGED_CHANGE] = "change"};
   return reason > 0 ? json_string(names[reason]) : json_null();
 }
 
@@ -131,6 +132,7 @@ static json_t *Build(Abpg solver, int ranks) {
       {"gap", JsonReal(r->gap)},
       {"relative_gap", JsonReal(r->relativeGap)},
       {"residual", JsonReal(r->residual)},
+      {"change", JsonReal(r->change)},
       {"accuracy", JsonReal(r->accuracy)},
       {"nonzeros", JsonWhole(r->nonzeros)},
       {"intercept", JsonReal(r->intercept)},

@@ -86,6 +86,7 @@ static const Definition fixed[] = {
     {"spike", WORDS, AT(posterior.spike), NULL, 0, true},
     {"std", FLAG, AT(posterior.std), NULL, 0, true},
     {"resolution", FLAG, AT(posterior.resolution), NULL, 0, true},
+    {"image_tol", NUMBER, AT(settings.imageTolerance), &share, 0, true},
 };
 
 #define IN_TERM(field) offsetof(TermStatement, field)

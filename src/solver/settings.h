@@ -23,7 +23,7 @@ typedef struct {
   Mat metricMatrix;
   PC metricPC;
   double lambda, c1, c2, mu, eta;
-  double rtol, xtol, maxIterations, maxSeconds;
+  double rtol, xtol, imageTolerance, maxIterations, maxSeconds;
   bool warmStart, printIterations, view, checksJacobian;
   const char *checkpoint, *trace;
   double checkpointSeconds;

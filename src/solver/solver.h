@@ -79,6 +79,12 @@ typedef struct {
   double strictness;          /* a factor on the error that an update allows */
 } Multipliers;
 
+/* How x moved up to the iteration `at`: its relative distance an iteration, over a `window`. */
+typedef struct {
+  double *earlier;
+  double at, window, speed;
+} Motion;
+
 enum { MOST_KEPT = 40, TIMED_STEPS = 63 };
 
 /* What the solvers of one AbpgSolve share. */
@@ -130,6 +136,7 @@ struct Solver {
   Forecast forecast;
   Confirmation confirmation;
   Multipliers multipliers;
+  Motion motion;
   bool stalled;                /* the last step found no descent from a fresh point */
   int stale;                   /* steps since the point was computed from x */
   double freshObjective;       /* at that time */
@@ -213,6 +220,9 @@ static inline bool EndsTheRun(AbpgReason reason) {
 
 /* Collective. Asks for a forecast of the gap once the steps gain little. */
 PetscErrorCode SolverForecast(Solver *solver);
+
+/* Collective. With an image tolerance, renews the status's `change` now and then. */
+PetscErrorCode SolverEstimateChange(Solver *solver);
 
 /* Notes the latest point, and says whether a verdict on it is near and needs a fresh one. */
 bool SolverNearsVerdict(Solver *solver);

@@ -101,6 +101,11 @@ static AbpgReason TestOptimality(const Solver *solver) {
   return confirmed || (!hasGap && Fits(solver)) ? ABPG_CONVERGED_RESIDUAL : ABPG_ITERATING;
 }
 
+/* A picture is likely to come to rest first, so only work that may end the solve is worth doing. */
+static bool AimsAtProof(const Solver *solver) {
+  return solver->settings->imageTolerance == 0;
+}
+
 /* The default method also tries the step where a model without a gap is slow to get that far. */
 static bool IsNewtonDue(const Solver *solver) {
   const bool waited = (double)solver->status->iterations >= solver->confirmation.next;
@@ -109,7 +114,8 @@ static bool IsNewtonDue(const Solver *solver) {
       (solver->certificate.hasGap && ModelHasEnvelopes(&solver->model)))
     return false;
   if (HasSmallResidual(solver)) return waited || IsStuck(solver);
-  const bool slow = !solver->certificate.hasGap && SolverAffordsNewton(solver) &&
+  const bool slow = !solver->certificate.hasGap && AimsAtProof(solver) &&
+                    SolverAffordsNewton(solver) &&
                     (double)solver->status->iterations >= solver->confirmation.nextUnasked;
   return solver->method->takesNewtonStep && (IsStuck(solver) || slow);
 }
@@ -136,6 +142,7 @@ static AbpgReason TestLimits(const Solver *solver) {
   const AbpgStatus *status = solver->status;
   const double stepNorm = solver->stalled ? 0 : status->stepNorm;
   if (settings->xtol > 0 && stepNorm <= settings->xtol) return ABPG_CONVERGED_STEP;
+  if (status->change <= settings->imageTolerance) return ABPG_CONVERGED_CHANGE;
   if (solver->piggyback.request == REQUEST_STOP) return ABPG_STOPPED_INTERRUPTED;
   if (IsStuck(solver)) return ABPG_STOPPED_STALLED;
   if ((double)status->iterations >= settings->maxIterations) return ABPG_STOPPED_ITERATIONS;
@@ -149,7 +156,8 @@ static bool IsProofDue(Solver *solver) {
   const double k = (double)solver->status->iterations;
   const bool near = now->estimate <= solver->settings->rtol * now->scale &&
                     now->estimate <= solver->lastProof.estimate / 2;
-  if (!now->projected || (!near && k < 1.5 * solver->lastProof.at + leastWait)) return false;
+  const bool overdue = AimsAtProof(solver) && k >= 1.5 * solver->lastProof.at + leastWait;
+  if (!now->projected || !(near || overdue)) return false;
   solver->lastProof = (Proof){k, now->estimate > 0 ? now->estimate : -1};
   return true;
 }
@@ -197,7 +205,8 @@ static bool IsRefinementDue(Solver *solver) {
                          : refinement->gain > 0 ? now->ownGap <= refinement->gain * allowed
                                                 : resting;
   const double wait = promising ? refinement->leastWait + k / 5 : leastWait + k / 2;
-  if ((!promising && k < refinement->showsFrom) || (since < wait && !forecast->closes))
+  if ((!promising && (k < refinement->showsFrom || !AimsAtProof(solver))) ||
+      (since < wait && !forecast->closes))
     return false;
   solver->lastProof.at = k;
   now->budget.ceiling = promising ? allowed : 0;

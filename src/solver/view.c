@@ -10,6 +10,7 @@ const char *AbpgReasonText(AbpgReason reason) {
   case ABPG_CONVERGED_GAP: return "the duality gap is within the tolerance";
   case ABPG_CONVERGED_RESIDUAL: return "the first-order residual is within the tolerance";
   case ABPG_CONVERGED_STEP: return "the step is within -abpg_xtol, which does not prove optimality";
+  case ABPG_CONVERGED_CHANGE: return "x is estimated to be within -image_tol of its limit";
   case ABPG_STOPPED_ITERATIONS: return "the iteration limit is reached";
   case ABPG_STOPPED_TIME: return "the time limit is reached";
   case ABPG_STOPPED_STALLED: return "no further progress is possible";
@@ -112,6 +113,7 @@ static void DescribeMethod(Abpg solver, char line[LINE]) {
   Append(line, "\nstop at    ");
   if (settings->rtol > 0) Append(line, "rtol %g, ", settings->rtol);
   if (settings->xtol > 0) Append(line, "xtol %g, ", settings->xtol);
+  if (settings->imageTolerance > 0) Append(line, "image_tol %g, ", settings->imageTolerance);
   if (settings->maxSeconds >= 0) Append(line, "%g s, ", settings->maxSeconds);
   Append(line, "%.0f iterations", settings->maxIterations);
 }

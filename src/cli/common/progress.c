@@ -5,6 +5,7 @@
 void ProgressShow(Progress *progress, const AbpgStatus *status) {
   const double wait = progress->live ? 0.1 : fmin(fmax(progress->last, 1), 60);
   const bool gap = !isnan(status->gap);
+  const bool rests = !isnan(status->change);
   const double seconds = MPI_Wtime() - progress->started;
   if (!progress->wanted || seconds < progress->last + wait) return;
   progress->last = seconds;
@@ -19,8 +20,14 @@ void ProgressShow(Progress *progress, const AbpgStatus *status) {
   if (status->pathLength)
     Say("weight %" PetscInt_FMT "/%" PetscInt_FMT "  ", status->pathIndex, status->pathLength);
   Say("iteration %" PetscInt_FMT "  objective %.9g  %s %.1e  %.1f s%s", status->iterations,
-      status->objective, gap ? "relative gap" : "residual",
-      gap ? status->relativeGap : status->residual, seconds, progress->live ? "\033[K" : "\n");
+      status->objective,
+      rests ? "change to come"
+      : gap ? "relative gap"
+            : "residual",
+      rests ? status->change
+      : gap ? status->relativeGap
+            : status->residual,
+      seconds, progress->live ? "\033[K" : "\n");
   if (status->writeFailure && !progress->live) Say("warning: %s\n", status->writeFailure);
 }
 

@@ -4,6 +4,7 @@
 static const char *Verdict(const AbpgStatus *result) {
   if (result->reason < 0) return "stopped   ";
   if (result->reason == ABPG_CONVERGED_STEP) return "step test ";
+  if (result->reason == ABPG_CONVERGED_CHANGE) return "at rest   ";
   return result->convex ? "converged " : "stationary";
 }
 
@@ -42,7 +43,9 @@ PetscErrorCode SummaryPrint(const Job *job) {
     Say("batch      %" PetscInt_FMT " data sets; these figures are their sums\n", job->batchCount);
   if ((IsGiven("-sigma") || IsGiven("-chi2")) && !job->batchCount)
     Say("chi2       %.6g for each datum\n", result->chi2);
-  if (isnan(result->gap)) {
+  if (result->reason == ABPG_CONVERGED_CHANGE) {
+    Say("change     about %.1e of x is still to come\n", result->change);
+  } else if (isnan(result->gap)) {
     Say("residual   %.2e (this model has no duality gap)\n", result->residual);
   } else {
     Say("gap        %.2e (relative %.2e)\n", result->gap, result->relativeGap);

@@ -34,6 +34,8 @@ class Monitors:
         self._shown = seconds
         name, error = (("residual", status.residual) if math.isnan(status.gap)
                        else ("relative gap", status.relativeGap))
+        if not math.isnan(status.change):
+            name, error = "change to come", status.change
         line = (f"iteration {status.iterations}  objective {status.objective:.9g}  "
                 f"{name} {error:.1e}")
         if status.pathLength:

@@ -1,0 +1,46 @@
+/* How far x is from its limit, estimated from how fast it still moves. If the speed s falls by the
+ * rate r each iteration, what remains of the way is s / r. */
+#include "base/simd.h"
+#include "solver/solver.h"
+
+/* The speed is taken over a fifth of the run, since single steps zigzag. */
+static const double leastWindow = 4, windowShare = 0.2;
+
+/* A speed that does not fall is assumed to last as long again as the run, and at least so long. */
+static const double leastHorizon = 20;
+
+/* Replaces the earlier x, and gives the squares of the move and of x. */
+VECTORISED static void Compare(PetscInt count, const double *x, double *earlier, double sums[2]) {
+  double move = 0;
+  double size = 0;
+#pragma omp simd reduction(+ : move, size)
+  for (PetscInt j = 0; j < count; j++) {
+    move += (x[j] - earlier[j]) * (x[j] - earlier[j]);
+    size += x[j] * x[j];
+    earlier[j] = x[j];
+  }
+  sums[0] = move;
+  sums[1] = size;
+}
+
+PetscErrorCode SolverEstimateChange(Solver *solver) {
+  const Model *model = &solver->model;
+  Motion *motion = &solver->motion;
+  const double k = (double)solver->status->iterations;
+  const double window = k - motion->at;
+  double sums[2];
+  if (solver->settings->imageTolerance == 0 || window < fmax(leastWindow, windowShare * k))
+    return PETSC_SUCCESS;
+  if (!motion->earlier) PetscCall(ModelNew(model, model->columns, &motion->earlier));
+  Compare(model->columns, solver->point.x, motion->earlier, sums);
+  PetscCall(ChannelSum(&solver->channel, sums, 2));
+  const double speed = isinf(window) ? NAN : sums[0] > 0 ? sqrt(sums[0] / sums[1]) / window : 0;
+  if (!isnan(motion->speed)) {
+    const double rate =
+        fmax(2 * log(motion->speed / speed) / (window + motion->window), 1 / fmax(k, leastHorizon));
+    /* A window's mean is ahead of the speed at its end, but one fast window proves little. */
+    solver->status->change = speed * fmax(exp(-rate * window / 2) / rate, window / 2);
+  }
+  *motion = (Motion){motion->earlier, k, window, speed};
+  return PETSC_SUCCESS;
+}
