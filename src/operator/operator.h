@@ -87,6 +87,7 @@ typedef struct {
   /* Or else, for an image of these extents: pixels that are a multiple of `spacing` apart along
    * each axis share no row. 0 if that is not known. */
   PetscInt extents[3], spacing[3];
+  PetscInt rim[3]; /* of those extents, what lies around the part that the data show */
 } Traits;
 
 /* Each kind's own struct begins with this one. */

@@ -19,8 +19,31 @@ VECTORISED static void Compare(PetscInt count, const double *x, double *earlier,
     size += x[j] * x[j];
     earlier[j] = x[j];
   }
-  sums[0] = move;
-  sums[1] = size;
+  sums[0] += move;
+  sums[1] += size;
+}
+
+static bool IsShown(const Traits *traits, int axis, PetscInt place) {
+  const PetscInt rim = traits->rim[axis];
+  return place >= (rim + 1) / 2 && place < traits->extents[axis] - rim / 2;
+}
+
+/* The rim of a blur's scene settles last, and is no part of the picture. */
+static void CompareShown(const Operator *op, const double *x, double *earlier, double sums[2]) {
+  const Traits *traits = &op->traits;
+  const PetscInt *extents = traits->extents;
+  const PetscInt first = op->columnLayout->rstart;
+  if (traits->rim[0] + traits->rim[1] + traits->rim[2] == 0 || WidthOf(op->columnLayout) == 2) {
+    Compare(op->columns, x, earlier, sums);
+    return;
+  }
+  for (PetscInt line = first / extents[2]; line * extents[2] < first + op->columns; line++) {
+    const PetscInt start = line * extents[2] - first;
+    const PetscInt from = PetscMax(start + (traits->rim[2] + 1) / 2, 0);
+    const PetscInt to = PetscMin(start + extents[2] - traits->rim[2] / 2, op->columns);
+    if (from < to && IsShown(traits, 0, line / extents[1]) && IsShown(traits, 1, line % extents[1]))
+      Compare(to - from, x + from, earlier + from, sums);
+  }
 }
 
 PetscErrorCode SolverEstimateChange(Solver *solver) {
@@ -28,18 +51,21 @@ PetscErrorCode SolverEstimateChange(Solver *solver) {
   Motion *motion = &solver->motion;
   const double k = (double)solver->status->iterations;
   const double window = k - motion->at;
-  double sums[2];
+  const Operator *op = model->coordinates.given;
+  const double *x = NULL;
+  double sums[2] = {0, 0};
   if (solver->settings->imageTolerance == 0 || window < fmax(leastWindow, windowShare * k))
     return PETSC_SUCCESS;
-  if (!motion->earlier) PetscCall(ModelNew(model, model->columns, &motion->earlier));
-  Compare(model->columns, solver->point.x, motion->earlier, sums);
+  if (!motion->earlier) PetscCall(ModelNew(model, op->columns, &motion->earlier));
+  PetscCall(SolverExport(solver, &x));
+  CompareShown(op, x, motion->earlier, sums);
   PetscCall(ChannelSum(&solver->channel, sums, 2));
   const double speed = isinf(window) ? NAN : sums[0] > 0 ? sqrt(sums[0] / sums[1]) / window : 0;
   if (!isnan(motion->speed)) {
     const double rate =
         fmax(2 * log(motion->speed / speed) / (window + motion->window), 1 / fmax(k, leastHorizon));
     /* A window's mean is ahead of the speed at its end, but one fast window proves little. */
-    solver->status->change = speed * fmax(exp(-rate * window / 2) / rate, window / 2);
+    solver->status->change = speed * fmax(exp(-rate * window / 2) / rate, window);
   }
   *motion = (Motion){motion->earlier, k, window, speed};
   return PETSC_SUCCESS;

@@ -256,6 +256,7 @@ PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
     const PetscInt width = ShapeAsVolume(psfShape).extents[k];
     const bool wraps = boundary == ABPG_BOUNDARY_PERIODIC && width > 1;
     op->traits.extents[k] = (PetscInt)blur.scene[k];
+    op->traits.rim[k] = (PetscInt)(blur.scene[k] - blur.stencil.out[k]);
     op->traits.spacing[k] =
         wraps ? (PetscInt)blur.scene[k] : (PetscInt)PetscMin(width + (width > 1), blur.scene[k]);
     op->traits.exactSquares &= !wraps || width <= blur.scene[k];

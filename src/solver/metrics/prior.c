@@ -54,6 +54,8 @@ static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
   *suits = IsUnobstructed(solver, on->taken, "prior", Obstacle(solver));
   for (int k = 0; k < penalty->separableCount; k++)
     *suits &= on->taken || penalty->separable[k]->kind->separable->quadratic;
+  /* The picture of a blur or a projector comes to rest before an assembled matrix would pay. */
+  *suits &= on->taken || settings->imageTolerance == 0 || solver->model.op->traits.columnFloor == 0;
   on->metric = (PriorMetric){&solver->model, &solver->curvature, settings->metricMatrix};
   on->metric.hessian.inverse.given = settings->metricPC;
   on->metric.hessian.inverse.prefix = prefix;
