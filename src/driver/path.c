@@ -6,6 +6,7 @@
 #include "driver/chi2.h"
 #include "driver/choice.h"
 #include "driver/folds.h"
+#include "driver/holdout.h"
 #include "driver/threshold.h"
 #include "objective/memory.h"
 #include "operator/vector.h"
@@ -19,6 +20,10 @@ enum { USUAL_COUNT = 21 };
 
 /* The tolerance of a search for chi2. */
 static const double loosestSearch = 1e-5;
+
+/* A search by held-out loss begins at this share of the balancing weight. Its trials need only be
+ * ranked, and so are solved to this image tolerance. */
+static const double firstTrial = 1.0 / 256, trialTolerance = 0.02;
 
 /* These two are records of the checkpoint, and so have only doubles. */
 typedef struct {
@@ -41,6 +46,9 @@ typedef struct {
   int count;
   bool searches; /* each weight is chosen from the earlier ones' chi2, up to `count` of them */
   bool fromZero; /* the first weight is a norm's threshold */
+  /* Each weight is chosen from the earlier ones' held-out loss, and only the last is fitted to all
+   * rows. */
+  bool tries;
   Folds folds;
   Position at;
   Record *records;
@@ -110,7 +118,7 @@ static PetscErrorCode ChooseWeights(Path *path) {
   if (path->fromZero) PetscCall(ThresholdWeight(path->solver, &largest, path->chosen, &reason));
   if (series->automatic && !path->fromZero) {
     PetscCall(BalancingWeight(path->solver, &largest, &reason));
-    if (!path->searches) largest *= firstMultiple;
+    if (!path->searches) largest *= path->tries ? firstTrial : firstMultiple;
     PetscCall(SeriesAutomatic(path->solver->channel.comm, "auto",
                               series->usualRatio ? usualRatio : series->weights[series->count - 1],
                               path->count, &usual));
@@ -119,8 +127,9 @@ static PetscErrorCode ChooseWeights(Path *path) {
   if (EndsTheRun(reason)) path->end = reason;
   path->at.stage = path->end ? NO_WEIGHTS : 0;
   for (int k = 0; k < path->count; k++)
-    path->records[k] = (Record){path->searches && k ? 0 : largest * series->weights[k],
-                                path->folds.count ? 0 : NAN};
+    path->records[k] =
+        (Record){(path->searches || path->tries) && k ? 0 : largest * series->weights[k],
+                 path->folds.count ? 0 : NAN};
   if (path->squares) FillReals(path->squares, 0, path->count);
   return PETSC_SUCCESS;
 }
@@ -178,6 +187,49 @@ static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *star
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode Measure(Path *path, Solver *solver, int index) {
+  const AbpgStatus *s = solver->status;
+  Record *record = &path->records[index];
+  PetscCall(SolverMeasure(solver));
+  *record = (Record){record->weight, record->heldOutLoss, s->reason,   (double)s->iterations,
+                     s->objective,   s->misfit,           NAN,         s->nonzeros,
+                     s->rmsResidual, s->accuracy,         s->intercept};
+  if (path->chi2) path->chi2[index] = s->chi2;
+  PetscCall(SolverMeasureTerm(solver, path->settings->series.term, &record->penalty));
+  if (path->results->solutions) {
+    const size_t n = (size_t)path->results->columns;
+    const double *x = NULL;
+    PetscCall(SolverExport(solver, &x));
+    PetscCall(LayoutToUser(solver->model.coordinates.given->columnLayout, x,
+                           path->results->solutions + (size_t)index * n));
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Keeps the best trial's x, and sets the next weight. That is the last once the least is `found`.
+ */
+static PetscErrorCode NoteTrial(Path *path, Solver *solver, int index, bool *found) {
+  double weights[MOST_HOLDOUT_WEIGHTS] = {0};
+  double losses[MOST_HOLDOUT_WEIGHTS] = {0};
+  PetscCall(Measure(path, solver, index));
+  Publish(path, index);
+  for (int k = 0; k <= index; k++) {
+    weights[k] = path->records[k].weight;
+    losses[k] = path->records[k].heldOutLoss;
+  }
+  struct {
+    double weight;
+    bool found, best;
+  } next = {.best = !index || losses[index] < losses[(int)path->at.chosen]};
+  next.weight = HoldoutNextWeight(index + 1, weights, losses, &next.found);
+  PetscCall(ChannelBroadcast(&solver->channel, &next, sizeof next));
+  if (next.best) path->at.chosen = index;
+  if (next.best) CopyReals(path->chosen, solver->point.x, solver->model.columns);
+  path->records[index + 1] = (Record){next.weight, next.found ? NAN : 0};
+  *found = next.found;
+  return PETSC_SUCCESS;
+}
+
 /* Unless it `solves`, it only checks that the fold can be set up. */
 static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   const Solver *all = path->solver;
@@ -187,23 +239,28 @@ static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   PetscCall(FoldsTrainingWeights(&path->folds, fold, weights));
   problem.loss.weights = weights;
   SeriesWeigh(&path->settings->series, path->records[0].weight, &problem);
-  SOLVER(solver) = {all->abpg, all->run, &problem, all->settings, all->status, all->x};
+  Settings settings = *all->settings;
+  settings.imageTolerance = fmax(settings.imageTolerance, trialTolerance);
+  SOLVER(solver) = {all->abpg,   all->run, &problem, path->tries ? &settings : all->settings,
+                    all->status, all->x};
   PetscCall(SolverSetUp(&solver));
   if (!solves) return PETSC_SUCCESS;
-  while (path->at.index < path->count) {
+  for (bool found = false; path->at.index < path->count && !found;) {
     const double *x = NULL;
     double intercept[2];
     const int index = (int)path->at.index;
-    PetscCall(SolveWeight(path, &solver, NULL));
+    PetscCall(SolveWeight(path, &solver,
+                          path->tries && index > path->at.chosen + 1 ? path->chosen : NULL));
     if (path->end) return PETSC_SUCCESS;
     PetscCall(CoordinatesExport(&solver.model.coordinates, solver.point.x, &x, intercept));
     PetscCall(FoldsHeldOutLoss(&path->folds, fold, x,
                                problem.intercept ? intercept : (double[2]){0},
                                &path->records[index].heldOutLoss, &path->squares[index]));
+    if (path->tries) PetscCall(NoteTrial(path, &solver, index, &found));
     path->at.index++;
   }
   path->at.stage++;
-  path->at.index = 0;
+  if (!path->tries) path->at.index = 0;
   return PETSC_SUCCESS;
 }
 
@@ -224,26 +281,6 @@ static bool Settles(const Path *path, int index) {
   const double margin =
       path->settings->rule == RULE_ONE_ERROR ? fmax(HeldOutError(path, best), 0) : 0;
   return records[index].heldOutLoss <= records[best].heldOutLoss + margin;
-}
-
-static PetscErrorCode Measure(Path *path, int index) {
-  Solver *solver = path->solver;
-  const AbpgStatus *s = solver->status;
-  Record *record = &path->records[index];
-  PetscCall(SolverMeasure(solver));
-  *record = (Record){record->weight, record->heldOutLoss, s->reason,   (double)s->iterations,
-                     s->objective,   s->misfit,           NAN,         s->nonzeros,
-                     s->rmsResidual, s->accuracy,         s->intercept};
-  if (path->chi2) path->chi2[index] = s->chi2;
-  PetscCall(SolverMeasureTerm(solver, path->settings->series.term, &record->penalty));
-  if (path->results->solutions) {
-    const size_t n = (size_t)path->results->columns;
-    const double *x = NULL;
-    PetscCall(SolverExport(solver, &x));
-    PetscCall(LayoutToUser(solver->model.coordinates.given->columnLayout, x,
-                           path->results->solutions + (size_t)index * n));
-  }
-  return PETSC_SUCCESS;
 }
 
 static void Choose(Path *path) {
@@ -283,7 +320,7 @@ static bool ScoresWorse(const Path *path, int index) {
 }
 
 static PetscErrorCode Note(Path *path, int index) {
-  PetscCall(Measure(path, index));
+  PetscCall(Measure(path, path->solver, index));
   if (path->gcv) PetscCall(Score(path, index));
   Publish(path, index);
   path->at.index++;
@@ -312,9 +349,12 @@ static PetscErrorCode ChooseNextWeight(Path *path) {
 
 static PetscErrorCode SolveAllRows(Path *path) {
   for (int k = 0; k < (int)path->at.index; k++) Publish(path, k);
+  if (path->tries) path->count = (int)path->at.index + 1;
+  path->solver->status->pathLength = path->count;
   while (path->at.index < path->count && !path->end) {
-    PetscCall(SolveWeight(path, path->solver,
-                          path->fromZero && path->at.index == 0 ? path->chosen : NULL));
+    PetscCall(
+        SolveWeight(path, path->solver,
+                    (path->fromZero && path->at.index == 0) || path->tries ? path->chosen : NULL));
     PetscCall(Note(path, (int)path->at.index));
     if (path->searches && !path->end) PetscCall(ChooseNextWeight(path));
   }
@@ -352,7 +392,7 @@ static PetscErrorCode Reassess(Path *path) {
   solver->status->iterations += (PetscInt)stored.iterations;
   solver->status->pathIndex = index + 1;
   solver->status->fold = 0;
-  PetscCall(fitted && !path->end ? Measure(path, index) : SolverMeasure(solver));
+  PetscCall(fitted && !path->end ? Measure(path, path->solver, index) : SolverMeasure(solver));
   if (fitted && !path->end) Publish(path, index);
   Choose(path);
   return PETSC_SUCCESS;
@@ -403,7 +443,12 @@ static void WarnOfChoice(const Path *path) {
   const int chosen = (int)path->at.chosen;
   const double weight = path->records[chosen].weight;
   if (path->settings->chi2 > 0) WarnOfChi2(path);
-  if (level == 0 && !path->folds.count && !path->gcv) return;
+  if (path->tries && path->count == MOST_HOLDOUT_WEIGHTS)
+    Warn(warnings,
+         "the held-out loss still falls at the weight %g, which is kept; a prior may not help "
+         "these data",
+         weight);
+  if (path->tries || (level == 0 && !path->folds.count && !path->gcv)) return;
   if (path->at.settled == 0 && level > 0) {
     Warn(warnings, "no weight brings the residual down to -noise_level %g; the smallest is kept",
          level);
@@ -465,6 +510,11 @@ static PetscErrorCode Follow(Solver *solver) {
                series->automatic && ThresholdExists(solver)};
   if (series->automatic && !path.fromZero && series->usualCount) path.count = USUAL_COUNT;
   if (path.searches) path.count = MOST_CHI2_WEIGHTS;
+  /* A fold has the coordinates of all rows, unless they are standardised. */
+  path.tries = series->automatic && series->usualRatio && !path.fromZero &&
+               abpg->path.holdout > 0 && abpg->path.rule == RULE_MIN &&
+               solver->settings->imageTolerance > 0 && !solver->model.coordinates.standardised;
+  if (path.tries) path.count = MOST_HOLDOUT_WEIGHTS;
   PetscCall(FoldsCreate(&solver->model, solver->problem->loss.weights, path.settings,
                         &solver->run->pool, &path.folds));
   solver->status->pathPenalty = abpg->problem.terms[series->term].name;
@@ -475,6 +525,7 @@ static PetscErrorCode Follow(Solver *solver) {
   if (solver->settings->resume) PetscCall(CheckpointLoadRun(solver, &path.resumed));
   if (path.at.stage == NO_WEIGHTS) path.resumed = false;
   if (path.resumed) WarnOfEarlierWeights(&path);
+  for (int k = 0; path.tries && k < (int)path.at.index; k++) Publish(&path, k);
   if (!path.resumed) PetscCall(ChooseWeights(&path));
   /* Bad input changes no file, and a fold may be bad where the whole is not. */
   const bool writes = solver->settings->trace || solver->settings->checkpoint;

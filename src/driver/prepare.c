@@ -1,6 +1,7 @@
 #include "driver/prepare.h"
 
 #include "driver/posterior.h"
+#include "driver/smoothing.h"
 
 PetscErrorCode SolveOnce(Solver *solver) {
   if (solver->settings->resume) PetscCall(CheckpointLoad(solver));
@@ -85,6 +86,7 @@ PetscErrorCode Prepare(Abpg abpg, Run *run, Vec x) {
   ClearResults(abpg);
   PetscCall(CheckSettings(abpg, x));
   if (!abpg->kept) {
+    PetscCall(SuggestSmoothing(abpg));
     PetscCall(PoolNewAll(abpg->comm, &abpg->keptPool, 1, &abpg->kept));
     *abpg->kept = (Solver){abpg, run, &abpg->problem, &abpg->settings, &abpg->status, x};
     return SolverSetUp(abpg->kept);

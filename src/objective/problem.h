@@ -20,7 +20,8 @@ typedef struct {
   double levels;
   Mat precision;
   Vec weights, reference, groups, data, sigma, offset;
-  bool takesFactors; /* the problem's, if it has no operator */
+  double suggestedEps; /* 0, or the smoothing that stands for the function's default */
+  bool takesFactors;   /* the problem's, if it has no operator */
 } TermStatement;
 
 enum { PARTITION_AUTO, PARTITION_NONE, PARTITION_ALWAYS };
@@ -74,7 +75,8 @@ static inline const FunctionKind *TermFunction(const TermStatement *term) {
 /* With the function's defaults. */
 static inline Parameters TermParameters(const TermStatement *term) {
   Parameters parameters = term->parameters;
-  if (isnan(parameters.eps)) parameters.eps = term->function->defaultEps;
+  if (isnan(parameters.eps))
+    parameters.eps = term->suggestedEps > 0 ? term->suggestedEps : term->function->defaultEps;
   parameters.callbacks = &term->callbacks;
   return parameters;
 }

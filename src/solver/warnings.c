@@ -159,7 +159,7 @@ static PetscErrorCode WarnOfSmoothing(Solver *solver) {
       term = own;
   }
   if (!term) return PETSC_SUCCESS;
-  const double epsilon = term->function->defaultEps;
+  const double epsilon = TermParameters(term).eps;
   const Label option = TermLabel(term, "eps");
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
     extremes[0] = Larger(extremes[0], solver->point.x[j]);

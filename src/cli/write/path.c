@@ -22,9 +22,11 @@ PetscErrorCode PathSaveTable(const Job *job) {
     SheetPrint(&sheet, "%" PetscInt_FMT ",%s,%d", point->iterations, AbpgReasonWord(point->reason),
                k + 1 == job->result.pathIndex);
     if (!isnan(job->result.intercept)) SheetPrint(&sheet, ",%.17g", point->intercept);
-    if (job->result.folds) SheetPrint(&sheet, ",%.17g", point->heldOutLoss);
+    if (job->result.folds)
+      SheetPrint(&sheet, isnan(point->heldOutLoss) ? "," : ",%.17g", point->heldOutLoss);
     if (hasChi2) SheetPrint(&sheet, ",%.17g", point->chi2);
-    if (hasError) SheetPrint(&sheet, ",%.17g", point->heldOutError);
+    if (hasError)
+      SheetPrint(&sheet, isnan(point->heldOutError) ? "," : ",%.17g", point->heldOutError);
     if (hasScore) SheetPrint(&sheet, ",%.17g,%.17g", point->gcv, point->degreesOfFreedom);
     SheetPrint(&sheet, "\n");
   }
