@@ -130,3 +130,19 @@ PetscErrorCode AbpgMatCreateProjector(AbpgShape image, Vec degrees, PetscInt bin
   beam.center = center;
   return AbpgMatCreateBeam(image, degrees, &beam, A);
 }
+
+PetscErrorCode ProjectorOfMat(Mat A, Vec b, Vec x, Projector **p) {
+  MPI_Comm comm = PetscObjectComm((PetscObject)A);
+  Operator *op = NULL;
+  PetscCall(OperatorOfMat(A, &op));
+  Require(comm, op && op->kind->sweep == parallelBeamKind.sweep,
+          "A must be one of abpg's projectors");
+  PetscInt sizes[2] = {0, op->columns};
+  PetscCall(VecGetLocalSize(b, &sizes[0]));
+  if (x) PetscCall(VecGetLocalSize(x, &sizes[1]));
+  double misfits = sizes[0] != op->rows || sizes[1] != op->columns;
+  PetscCall(ChannelMax(&op->channel, &misfits, 1));
+  Require(comm, misfits == 0, "b and x do not match A; MatCreateVecs gives the right layouts");
+  *p = (Projector *)op;
+  return PETSC_SUCCESS;
+}

@@ -48,4 +48,7 @@ size_t ProjectionBytesSingle(const Projector *p);
 /* Collective. Once the geometry and the layouts are set. */
 PetscErrorCode ProjectorSetUp(Projector *p);
 
+/* Collective. Refuses any other Mat, and Vecs that do not have its layouts. x may be NULL. */
+PetscErrorCode ProjectorOfMat(Mat A, Vec b, Vec x, Projector **p);
+
 extern const OperatorKind parallelBeamKind, fanBeamKind, coneBeamKind;

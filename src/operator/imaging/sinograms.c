@@ -4,6 +4,7 @@
 #include "base/capacity.h"
 #include "base/shape.h"
 #include "operator/operator.h"
+#include "operator/vector.h"
 
 PetscErrorCode SinogramsCreate(MPI_Comm comm, double lines, PetscInt bins, Vec *v) {
   Span own;
@@ -49,4 +50,37 @@ PetscErrorCode AbpgPickSinograms(Vec stack, AbpgShape shape, PetscBool anglesFir
   PetscCall(VecScatterCreate(stack, places, *picked, NULL, &scatter));
   PetscCall(VecScatterBegin(scatter, stack, *picked, INSERT_VALUES, SCATTER_FORWARD));
   return VecScatterEnd(scatter, stack, *picked, INSERT_VALUES, SCATTER_FORWARD);
+}
+
+PetscErrorCode SinogramsRead(Vec b, Vec weights, PetscInt bins, Pool *pool, double **values) {
+  PetscLayout layout = NULL;
+  PetscInt given = 0;
+  const double *w = NULL;
+  PetscCall(VecGetLayout(b, &layout));
+  PetscCall(VecGetLocalSize(weights ? weights : b, &given));
+  int fits = given == layout->n && layout->n % bins == 0 && VecWidth(b) == 1;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPI_INT, MPI_LAND, layout->comm));
+  Require(layout->comm, fits,
+          "the sinograms and their weights must be real, and have a projector's layout");
+  PetscCall(PoolNewAll(layout->comm, pool, layout->n, values));
+  PetscCall(ReadVec(b, *values));
+  if (weights) PetscCall(VecGetArrayRead(weights, &w));
+  for (PetscInt i = 0; i < layout->n; i++) {
+    if (!isfinite((*values)[i]) || (w && !(w[i] > 0))) (*values)[i] = NAN;
+  }
+  return weights ? VecRestoreArrayRead(weights, &w) : PETSC_SUCCESS;
+}
+
+bool SinogramsFillLine(PetscInt bins, double *line) {
+  PetscInt last = -1;
+  for (PetscInt k = 0; k < bins; k++) {
+    if (isnan(line[k])) continue;
+    for (PetscInt j = last + 1; j < k; j++)
+      line[j] = last < 0
+                    ? line[k]
+                    : line[last] + (line[k] - line[last]) * (double)(j - last) / (double)(k - last);
+    last = k;
+  }
+  if (last >= 0) FillReals(line + last, line[last], bins - last);
+  return last >= 0;
 }
