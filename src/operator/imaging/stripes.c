@@ -1,0 +1,113 @@
+/* What the sinograms show of each detector pixel. Its mean over the angles stands out from its
+ * neighbours' by about its offset. A median finds that, and leaves the edges of a centred pipe
+ * alone. */
+#include "operator/imaging/pixels.h"
+#include "operator/imaging/sinograms.h"
+#include "operator/vector.h"
+
+/* A wider median would take the object's own structure for stripes. */
+enum { LEAST_REACH = 5, MOST_REACH = 40 };
+
+/* A pixel is bad whose samples scatter about its neighbours' with so many times the usual variance.
+ */
+static const double badVariance = 6;
+
+/* The median misses part of an offset on a slope, so the prior allows twice as much. */
+static const double allowance = 2;
+
+/* Over a window that stays centred, so that a monotone row is its own median. */
+static double MedianNear(const double *row, PetscInt bins, PetscInt k, PetscInt reach) {
+  double near[2 * MOST_REACH + 1];
+  reach = PetscMin(reach, PetscMin(k, bins - 1 - k));
+  CopyReals(near, row + k - reach, 2 * reach + 1);
+  (void)PetscSortReal(2 * reach + 1, near);
+  return near[reach];
+}
+
+static PetscInt Reach(const Pixels *pixels) {
+  return PetscMin(PetscMax(pixels->bins / 100, LEAST_REACH), MOST_REACH);
+}
+
+static PetscErrorCode Average(Pixels *pixels, Channel *channel, const double *samples,
+                              double *means) {
+  PetscCall(PixelsSum(pixels, channel, NULL, samples, means));
+  for (PetscInt k = 0; k < pixels->count; k++)
+    means[k] = LeadingBits(means[k] / (double)pixels->angles);
+  return PETSC_SUCCESS;
+}
+
+static void Fill(const Pixels *pixels, const double *b, double *filled) {
+  CopyReals(filled, b, pixels->lines.count * pixels->bins);
+  for (PetscInt k = 0; k < pixels->lines.count; k++, filled += pixels->bins) {
+    if (!SinogramsFillLine(pixels->bins, filled)) FillReals(filled, 0, pixels->bins);
+  }
+}
+
+/* The variance over the angles of a sample less its neighbours' mean, which is 1.5 of the noise's.
+ * It is taken from the mean deviation, which an edge that passes hardly raises. */
+static PetscErrorCode MeasureScatter(Pixels *pixels, Channel *channel, double *work,
+                                     double *scatter) {
+  const PetscInt bins = pixels->bins;
+  for (double *line = work; line < work + (ptrdiff_t)pixels->lines.count * bins; line += bins) {
+    double left = line[PetscMin(1, bins - 1)];
+    for (PetscInt k = 0; k < bins; k++) {
+      const double own = line[k];
+      line[k] -= (left + (k + 1 < bins ? line[k + 1] : left)) / 2;
+      left = own;
+    }
+  }
+  PetscCall(Average(pixels, channel, work, scatter));
+  PixelsSubtract(pixels, NULL, scatter, work);
+  for (PetscInt i = 0; i < pixels->lines.count * bins; i++)
+    work[i] = sqrt(M_PI / 2) * fabs(work[i]);
+  PetscCall(Average(pixels, channel, work, scatter));
+  Multiply(pixels->count, scatter, scatter, scatter);
+  return PETSC_SUCCESS;
+}
+
+/* A bad pixel gives its neighbours a quarter of its scatter. Sets `bad` to NaN or 0. */
+static double FindBad(const Pixels *pixels, const double *scatter, double *noise, double *bad) {
+  const PetscInt bins = pixels->bins;
+  double count = 0;
+  for (PetscInt at = 0; at < pixels->count; at++) {
+    const PetscInt k = at % bins;
+    const double beside = k && k + 1 < bins ? fmax(scatter[at - 1], scatter[at + 1]) : INFINITY;
+    const double usual = MedianNear(scatter + at - k, bins, k, Reach(pixels));
+    const bool is = scatter[at] > badVariance * usual && scatter[at] > 0.8 * beside && usual > 0;
+    const PetscInt firstLine = (pixels->window.span.first + at) / bins * pixels->angles;
+    noise[at] = usual / 1.5;
+    bad[at] = is ? NAN : 0;
+    count += is && firstLine >= pixels->lines.first;
+  }
+  return count;
+}
+
+PetscErrorCode PixelsFindStripes(Pixels *pixels, Channel *channel, double *b, double *offsets,
+                                 double *variances, double *badPixels) {
+  const PetscInt bins = pixels->bins;
+  SCRATCH(pool);
+  double *work = NULL;
+  double *profile = NULL;
+  double *noise = NULL;
+  PetscCall(PoolNewAll(channel->comm, &pool, pixels->lines.count * bins, &work));
+  PetscCall(PoolNewAll(channel->comm, &pool, pixels->count, &profile));
+  PetscCall(PoolNewAll(channel->comm, &pool, pixels->count, &noise));
+  Fill(pixels, b, work);
+  PetscCall(MeasureScatter(pixels, channel, work, variances));
+  *badPixels = FindBad(pixels, variances, noise, profile);
+  PetscCall(ChannelSum(channel, badPixels, 1));
+  PixelsSubtract(pixels, NULL, profile, b);
+  Fill(pixels, b, work);
+  PetscCall(Average(pixels, channel, work, profile));
+  for (PetscInt at = 0; at < pixels->count; at++)
+    offsets[at] =
+        profile[at] - MedianNear(profile + at - at % bins, bins, at % bins, Reach(pixels));
+  /* Where stripes are everywhere, a pixel that happens to be the median has one too. */
+  Multiply(pixels->count, offsets, offsets, profile);
+  for (PetscInt at = 0; at < pixels->count; at++) {
+    const double usual = MedianNear(profile + at - at % bins, bins, at % bins, MOST_REACH);
+    const double variance = allowance * allowance * (profile[at] + usual);
+    variances[at] = variance > 0 ? variance / noise[at] : 0;
+  }
+  return PETSC_SUCCESS;
+}
