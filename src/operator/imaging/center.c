@@ -1,7 +1,9 @@
 /* The axis of rotation, from the mean sinogram of the detector's rows. In a parallel beam the
- * centroid of an object that stays in view runs on a sine about the axis. Otherwise the axis is
- * where rays agree best with those that cross the object the opposite way. */
+ * centroid of an object that stays in view runs on a sine about the axis. In any beam, rays
+ * agree best at the axis with those that cross the object the opposite way. The first is the more
+ * precise, but a background that is not level misleads it. */
 #include "base/simd.h"
+#include "operator/imaging/sinograms.h"
 #include "operator/operator.h"
 #include "operator/vector.h"
 
@@ -10,6 +12,9 @@
 /* The object is in view if its mass changes by less than this with the angle, and the detector's
  * ends see less than this of the greatest absorption. */
 static const double inView = 0.05;
+
+/* In bins. */
+static const double agreement = 1.5;
 
 enum { MOST_COMPARED = 64, COARSE_BINS = 256 };
 
@@ -38,16 +43,8 @@ static int ByAngle(const void *a, const void *b) {
 
 /* Turns sums into means, and draws a line over the bins without data. False if there is none. */
 static bool Complete(int bins, const double *counts, double *line) {
-  int last = -1;
-  for (int k = 0; k < bins; k++) {
-    if (counts[k] == 0) continue;
-    line[k] /= counts[k];
-    for (int j = last + 1; j < k; j++)
-      line[j] = last < 0 ? line[k] : line[last] + (line[k] - line[last]) * (j - last) / (k - last);
-    last = k;
-  }
-  if (last >= 0) FillReals(line + last, line[last], bins - last);
-  return last >= 0;
+  for (int k = 0; k < bins; k++) line[k] = counts[k] > 0 ? line[k] / counts[k] : NAN;
+  return SinogramsFillLine(bins, line);
 }
 
 static double Determinant(const double a[3], const double b[3], const double c[3]) {
@@ -171,14 +168,14 @@ static double MatchOpposites(Sinogram *s) {
   return around[1] < 0.5 ? (best + (fabs(vertex) <= 1 ? vertex : 0)) / 2 : NAN;
 }
 
-static double Locate(Sinogram *s, PetscInt angles, double *degrees, const double *counts,
-                     double *sums) {
+static void Locate(Sinogram *s, PetscInt angles, double *degrees, const double *counts,
+                   double *sums, double estimates[2]) {
   for (PetscInt a = 0; a < angles; a++) {
     double *line = sums + (size_t)a * (size_t)s->bins;
     if (isfinite(degrees[a]) && Complete(s->bins, counts + (size_t)a * (size_t)s->bins, line))
       s->views[s->count++] = (View){Turned(degrees[a]), line};
   }
-  if (s->count < 3 || s->bins < 4) return NAN;
+  if (s->count < 3 || s->bins < 4) return;
   qsort(s->views, (size_t)s->count, sizeof *s->views, ByAngle);
   int distinct = 1;
   for (int k = 1; k < s->count; k++) {
@@ -186,11 +183,11 @@ static double Locate(Sinogram *s, PetscInt angles, double *degrees, const double
     if (degrees[distinct - 1] > 1e-3) s->views[distinct++] = s->views[k];
   }
   s->count = distinct;
-  if (distinct < 3) return NAN;
+  if (distinct < 3) return;
   qsort(degrees, (size_t)distinct - 1, sizeof *degrees, ByAngle);
   s->step = fmin(degrees[(distinct - 1) / 2], 10);
-  const double center = FitCentroids(s);
-  return isfinite(center) ? center : MatchOpposites(s);
+  estimates[0] = FitCentroids(s);
+  estimates[1] = MatchOpposites(s);
 }
 
 /* Opposite rays of a cone meet only near the source's height. */
@@ -219,7 +216,8 @@ static PetscErrorCode AddRows(Vec b, Vec weights, const AbpgBeam *beam, PetscInt
   return VecRestoreArrayRead(b, &values);
 }
 
-PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam) {
+PetscErrorCode AbpgCompareCenters(Vec b, Vec weights, Vec degrees, AbpgBeam *beam,
+                                  PetscReal estimates[2], PetscBool *disagree) {
   MPI_Comm comm = PetscObjectComm((PetscObject)b);
   SCRATCH(pool);
   Sinogram sinogram = {.bins = (int)beam->bins};
@@ -227,8 +225,8 @@ PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam) {
   PetscInt size = 0;
   double *sums = NULL;
   double *all = NULL;
-  double center = NAN;
   int rank = 0;
+  estimates[0] = estimates[1] = NAN;
   PetscCall(VecGetSize(degrees, &angles));
   PetscCall(VecGetSize(b, &size));
   Require(comm,
@@ -247,11 +245,18 @@ PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam) {
     PetscCallMPI(
         MPI_Reduce(rank ? part : MPI_IN_PLACE, part, (int)plane, MPI_DOUBLE, MPI_SUM, 0, comm));
   if (!rank && isfinite(sinogram.slope))
-    center = Locate(&sinogram, angles, all, sums + plane, sums);
-  PetscCallMPI(MPI_Bcast(&center, 1, MPI_DOUBLE, 0, comm));
+    Locate(&sinogram, angles, all, sums + plane, sums, estimates);
+  PetscCallMPI(MPI_Bcast(estimates, 2, MPI_DOUBLE, 0, comm));
+  *disagree = fabs(estimates[0] - estimates[1]) > agreement ? PETSC_TRUE : PETSC_FALSE;
+  const double center = estimates[*disagree || isnan(estimates[0])];
   Require(comm, isfinite(center),
           "the data do not show the axis of rotation: that needs opposite views that match, or an "
           "object that stays within a parallel beam; give -center BIN");
   beam->center = center;
   return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam) {
+  return AbpgCompareCenters(b, weights, degrees, beam, (PetscReal[2]){0},
+                            &(PetscBool){PETSC_FALSE});
 }
