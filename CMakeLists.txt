@@ -33,7 +33,7 @@ set_source_files_properties(src/operator/stored/sparse_sweep.c src/operator/stor
                             PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
 abpg_optional(HDF5 abpg::hdf5 src/io/formats/hdf5.c src/io/formats/hdf5_sources.c
-              src/io/formats/hdf5_write.c src/io/formats/data_exchange.c)
+              src/io/formats/hdf5_write.c src/io/formats/hdf5_scan.c src/io/formats/nxtomo.c)
 abpg_optional(MATIO abpg::matio src/io/formats/matlab.c src/io/formats/matlab_write.c)
 abpg_optional(ZIP libzip src/io/formats/npz.c)
 abpg_optional(BZIP2 BZip2::BZip2 src/io/bzip2.c)

@@ -5,17 +5,18 @@
 #include "base/simd.h"
 #include "io/format.h"
 #include "operator/imaging/sinograms.h"
+#include "operator/vector.h"
 
-const char *const scanArrayNames[] = {"exchange/data", "exchange/data_white", "exchange/data_dark",
-                                      "exchange/theta"};
-
-#ifdef ABPG_HAVE_HDF5
 /* A pixel is dead whose gain, the flat field less the dark one, is below this share of the usual
  * one beside it, or within so many deviations of its dark frames. */
 static const double deadShare = 0.1, deadDeviations = 3;
 
+/* A line saw no beam if it is below this share of the flat field; or if it is one of the flat
+ * field, of the brightest of those. */
+static const double blankShare = 2e-3, emptyShare = 0.2;
+
 enum { NEIGHBOURS = 4, BATCH = 1 << 21 };
-enum { LIVE, GAINS, DEAD, DARK, SUMS };
+enum { LIVE, GAINS, DEAD, DARK, BLANK, EMPTY, SUMS };
 
 typedef struct {
   ScanFile file;
@@ -24,6 +25,7 @@ typedef struct {
   PetscInt angles, bins;
   Span lines, rows;             /* this rank's; the second are the file's */
   double *dark, *gain, *spread; /* of those rows; a dead pixel's gain is 0 */
+  double *brightest, *flats;    /* of each row: the greatest flat line, and the count in use */
   double *b, *weights;
   double sums[SUMS];
 } Reading;
@@ -37,8 +39,8 @@ static bool HasRowsFirst(const Reading *r, ScanArray array) {
   return r->scan->order == ABPG_ORDER_SLICES && r->file.shapes[array].dimensions == 3;
 }
 
-static PetscInt Frames(const Reading *r, ScanArray array) {
-  return r->file.shapes[array].dimensions
+static PetscInt FrameCount(const Reading *r, ScanArray array) {
+  return r->file.shapes[array].dimensions && r->file.levels[array] == 0
              ? ShapeAsVolume(r->file.shapes[array]).extents[HasRowsFirst(r, array)]
              : 0;
 }
@@ -50,34 +52,36 @@ static PetscInt RowsOf(const Reading *r, ScanArray array) {
 static PetscErrorCode CheckArrays(MPI_Comm comm, Reading *r) {
   AbpgScan *scan = r->scan;
   const char *path = r->file.path;
+  const char *angles = r->file.names[SCAN_ANGLES];
   const AbpgShape data = scan->storedShape = r->file.shapes[SCAN_DATA];
   Require(comm, data.dimensions == 3,
-          "%s has no stack of projections %s, so it is not a Data Exchange scan", path,
-          scanArrayNames[SCAN_DATA]);
-  Require(comm, r->file.shapes[SCAN_FLAT].dimensions,
-          "%s has no flat field %s; give corrected data with -b and -angles", path,
-          scanArrayNames[SCAN_FLAT]);
+          "%s has no stack of projections %s, so it is not a Data Exchange scan, nor NXtomo", path,
+          r->file.names[SCAN_DATA]);
+  Require(comm, FrameCount(r, SCAN_FLAT) || r->file.levels[SCAN_FLAT] != 0,
+          "%s has no flat field %s; give -flat, or corrected data with -b and -angles", path,
+          r->file.names[SCAN_FLAT]);
   Require(comm, scan->degrees || r->file.shapes[SCAN_ANGLES].dimensions,
-          "%s has no angles %s; give -angles FILE", path, scanArrayNames[SCAN_ANGLES]);
+          "%s has no angles%s%s; give -angles FILE", path, angles ? " " : "", angles ? angles : "");
   r->angles = (PetscInt)fmin(ShapeSize(r->file.shapes[SCAN_ANGLES]), INT_MAX);
   r->bins = data.extents[2];
   if (scan->degrees) PetscCall(VecGetSize(scan->degrees, &r->angles));
+  if (r->file.picks[SCAN_DATA]) scan->order = ABPG_ORDER_ANGLES;
   if (scan->order == ABPG_ORDER_ANY) {
     const bool rowsFirst =
         data.extents[1] == r->angles && (data.extents[0] != r->angles || r->file.saysRowsFirst);
     scan->order = rowsFirst ? ABPG_ORDER_SLICES : ABPG_ORDER_ANGLES;
   }
-  Require(comm, Frames(r, SCAN_DATA) == r->angles,
+  Require(comm, FrameCount(r, SCAN_DATA) == r->angles,
           "%s has %" PetscInt_FMT " projections, but there are %" PetscInt_FMT " angles", path,
-          Frames(r, SCAN_DATA), r->angles);
+          FrameCount(r, SCAN_DATA), r->angles);
   const PetscInt rows = RowsOf(r, SCAN_DATA);
   for (ScanArray array = SCAN_FLAT; array <= SCAN_DARK; array++) {
     Require(comm,
-            !Frames(r, array) || (RowsOf(r, array) == rows &&
-                                  ShapeAsVolume(r->file.shapes[array]).extents[2] == r->bins),
+            !FrameCount(r, array) || (RowsOf(r, array) == rows &&
+                                      ShapeAsVolume(r->file.shapes[array]).extents[2] == r->bins),
             "%s: the frames of %s are not %" PetscInt_FMT " x %" PetscInt_FMT
             ", as the projections are",
-            path, scanArrayNames[array], rows, r->bins);
+            path, r->file.names[array], rows, r->bins);
   }
   if (!scan->end) scan->end = rows;
   Require(comm, scan->first >= 0 && scan->first < scan->end && scan->end <= rows,
@@ -121,9 +125,26 @@ static void AddDark(Reading *r, PetscInt frame, PetscInt row, const double *line
   }
 }
 
-static void AddFlat(Reading *r, PetscInt frame, PetscInt row, const double *line) {
+/* The sum of a line above the dark field, without what is not finite. */
+static double Brightness(const Reading *r, PetscInt row, const double *line) {
+  double sum = 0;
   for (PetscInt k = 0, at = row * r->bins; k < r->bins; k++, at++)
-    r->gain[at] += (line[k] - r->dark[at] - r->gain[at]) / (double)(frame + 1);
+    sum += isfinite(line[k] - r->dark[at]) ? line[k] - r->dark[at] : 0;
+  return sum;
+}
+
+static void FindBrightest(Reading *r, PetscInt frame, PetscInt row, const double *line) {
+  r->brightest[row] = fmax(r->brightest[row], Brightness(r, row, line));
+}
+
+static void AddFlat(Reading *r, PetscInt frame, PetscInt row, const double *line) {
+  if (r->brightest[row] > 0 && Brightness(r, row, line) < emptyShare * r->brightest[row]) {
+    r->sums[EMPTY] += (r->rows.first + row - r->scan->first) * r->angles >= r->lines.first;
+    return;
+  }
+  r->flats[row]++;
+  for (PetscInt k = 0, at = row * r->bins; k < r->bins; k++, at++)
+    r->gain[at] += (line[k] - r->dark[at] - r->gain[at]) / r->flats[row];
 }
 
 static double UsualGain(const double *gain, PetscInt bins, PetscInt k) {
@@ -136,7 +157,7 @@ static double UsualGain(const double *gain, PetscInt bins, PetscInt k) {
 }
 
 static void FindDeadPixels(Reading *r) {
-  const double frames = (double)PetscMax(Frames(r, SCAN_DARK), 1);
+  const double frames = (double)PetscMax(FrameCount(r, SCAN_DARK), 1);
   const PetscInt pixels = r->rows.count * r->bins;
   double *least = r->spread;
   for (PetscInt at = 0; at < pixels; at++) {
@@ -151,10 +172,13 @@ static void FindDeadPixels(Reading *r) {
 static void Correct(Reading *r, PetscInt angle, PetscInt row, const double *line) {
   const PetscInt own = (r->rows.first + row - r->scan->first) * r->angles + angle - r->lines.first;
   if (own < 0 || own >= r->lines.count) return;
+  const bool blank =
+      Brightness(r, row, line) < blankShare * Sum(r->bins, r->gain + (ptrdiff_t)row * r->bins);
+  r->sums[BLANK] += blank;
   for (PetscInt k = 0, at = row * r->bins, to = own * r->bins; k < r->bins; k++, at++, to++) {
     const double counts = line[k] - r->dark[at];
     const bool alive = r->gain[at] > 0;
-    const bool usable = alive && counts > 0 && isfinite(counts);
+    const bool usable = alive && !blank && counts > 0 && isfinite(counts);
     r->b[to] = usable ? Log(r->gain[at] / counts) : 0;
     r->weights[to] = !usable ? 0 : r->scan->countWeights ? counts : 1;
     r->sums[DARK] += alive && !usable;
@@ -173,8 +197,14 @@ static PetscErrorCode ReadLines(Reading *r) {
   PetscCall(PoolNew(&r->pool, r->rows.count * r->bins, &r->dark));
   PetscCall(PoolNew(&r->pool, r->rows.count * r->bins, &r->gain));
   PetscCall(PoolNew(&r->pool, r->rows.count * r->bins, &r->spread));
-  PetscCall(ReadFrames(r, SCAN_DARK, (Span){0, Frames(r, SCAN_DARK)}, AddDark));
-  PetscCall(ReadFrames(r, SCAN_FLAT, (Span){0, Frames(r, SCAN_FLAT)}, AddFlat));
+  PetscCall(PoolNew(&r->pool, r->rows.count, &r->brightest));
+  PetscCall(PoolNew(&r->pool, r->rows.count, &r->flats));
+  FillReals(r->dark, r->file.levels[SCAN_DARK], r->rows.count * r->bins);
+  PetscCall(ReadFrames(r, SCAN_DARK, (Span){0, FrameCount(r, SCAN_DARK)}, AddDark));
+  for (PetscInt at = 0; r->file.levels[SCAN_FLAT] != 0 && at < r->rows.count * r->bins; at++)
+    r->gain[at] = r->file.levels[SCAN_FLAT] - r->dark[at];
+  PetscCall(ReadFrames(r, SCAN_FLAT, (Span){0, FrameCount(r, SCAN_FLAT)}, FindBrightest));
+  PetscCall(ReadFrames(r, SCAN_FLAT, (Span){0, FrameCount(r, SCAN_FLAT)}, AddFlat));
   FindDeadPixels(r);
   PetscCall(VecGetArrayWrite(r->scan->b, &r->b));
   PetscCall(VecGetArrayWrite(r->scan->weights, &r->weights));
@@ -184,17 +214,35 @@ static PetscErrorCode ReadLines(Reading *r) {
   return code;
 }
 
-static PetscErrorCode LoadAngles(MPI_Comm comm, const Reading *r) {
-  char path[PETSC_MAX_PATH_LEN + 32];
-  (void)snprintf(path, sizeof path, "%s:%s", r->file.path, scanArrayNames[SCAN_ANGLES]);
-  PetscCall(AbpgLoadVector(comm, path, ABPG_ARRAY_ANY, &r->scan->degrees, NULL));
-  return VecScale(r->scan->degrees, r->file.radians ? 180 / M_PI : 1);
+static PetscErrorCode LoadAngles(MPI_Comm comm, Reading *r) {
+  char path[PETSC_MAX_PATH_LEN + 2 * NAME_LENGTH];
+  Vec *degrees = &r->scan->degrees;
+  PetscLayout layout = NULL;
+  double *own = NULL;
+  (void)snprintf(path, sizeof path, "%s:%s", r->file.path, r->file.names[SCAN_ANGLES]);
+  if (!r->file.picks[SCAN_ANGLES]) {
+    PetscCall(AbpgLoadVector(comm, path, ABPG_ARRAY_ANY, degrees, NULL));
+  } else {
+    PetscCall(VecCreateMPI(comm, PETSC_DECIDE, r->angles, degrees));
+    PetscCall(PetscObjectSetName((PetscObject)*degrees, path));
+    PetscCall(VecGetLayout(*degrees, &layout));
+    PetscCall(PoolNewAll(comm, &r->pool, layout->n, &own));
+    Together(comm, ScanFileRead(&r->file, SCAN_ANGLES, (Span[]){{0, 1}, {0, 1}, LayoutSpan(layout)},
+                                own));
+    PetscCall(WriteVec(own, *degrees));
+  }
+  return VecScale(*degrees, r->file.radians ? 180 / M_PI : 1);
 }
 
 PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan) {
+  return AbpgLoadScanFiles(comm, &(AbpgScanFiles){path}, scan);
+}
+
+PetscErrorCode AbpgLoadScanFiles(MPI_Comm comm, AbpgScanFiles *files, AbpgScan *scan) {
   __attribute__((cleanup(ReadingClose))) Reading r = {.scan = scan};
+  const char *path = files->counts;
   int64_t found[SCAN_ARRAYS + 1];
-  Together(comm, ScanFileOpen(path, &r.file));
+  Together(comm, ScanFileOpen(files, &r.file));
   for (int k = 0; k < SCAN_ARRAYS; k++) found[k] = (int64_t)BitsOf(ShapeSize(r.file.shapes[k]));
   found[SCAN_ARRAYS] = r.file.shapes[SCAN_DATA].extents[0];
   PetscCall(SourceRequireAlike(comm, &(Source){.path = path}, found, COUNT(found)));
@@ -211,16 +259,13 @@ PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan) {
           path);
   Require(comm, r.sums[DARK] < r.sums[LIVE] * (double)r.angles,
           "%s: the projections are nowhere above the dark field", path);
+  files->blankLines = r.sums[BLANK];
+  files->emptyFlatLines = r.sums[EMPTY];
   scan->deadPixels = r.sums[DEAD];
   scan->darkSamples = r.sums[DARK];
   PetscCall(PetscObjectSetName((PetscObject)scan->b, path));
   return VecScale(scan->weights, scan->countWeights ? r.sums[LIVE] / r.sums[GAINS] : 1);
 }
-#else
-PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan) {
-  return Refuse(comm, "%s: a scan needs the library HDF5, which this abpg was built without", path);
-}
-#endif
 
 PetscErrorCode AbpgScanDestroy(AbpgScan *scan) {
   PetscCall(VecDestroy(&scan->degrees));

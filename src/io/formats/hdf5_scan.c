@@ -1,4 +1,4 @@
-/* A raw scan in HDF5, under the names of the Data Exchange convention. */
+/* A raw scan in HDF5, under the names of Data Exchange or of NXtomo. */
 #include "io/formats/hdf5_faults.h"
 #include "io/formats/hdf5_packing.h"
 #include "io/formats/hdf5_sources.h"
@@ -21,7 +21,7 @@ static PetscErrorCode RequireWritten(const ScanFile *file, ScanArray array, doub
                       values > fmax(harmless, tightest * (double)H5Dget_storage_size(dataset));
   RequireHere(!hollow && (!calibrates || (double)PetscMax(extents[0], extents[1]) < mostFrames),
               "%s: %s declares %.3g values, far more frames than %s", file->path,
-              scanArrayNames[array], values, hollow ? "the file holds" : "a scan has");
+              file->names[array], values, hollow ? "the file holds" : "a scan has");
   return PETSC_SUCCESS;
 }
 
@@ -33,51 +33,60 @@ static PetscErrorCode Describe(ScanFile *file, ScanArray array) {
   const int dimensions = H5Sget_simple_extent_dims(space, extents, NULL);
   if (H5Sget_simple_extent_npoints(space) <= 0) return PETSC_SUCCESS;
   RequireHere(H5Tget_class(type) == H5T_FLOAT || H5Tget_class(type) == H5T_INTEGER,
-              "%s: %s does not hold plain numbers", file->path, scanArrayNames[array]);
+              "%s: %s does not hold plain numbers", file->path, file->names[array]);
   RequireHere(dimensions >= 1 && dimensions <= 3, "%s: %s has %d dimensions", file->path,
-              scanArrayNames[array], dimensions);
+              file->names[array], dimensions);
   file->shapes[array].dimensions = dimensions;
   for (int k = 0; k < dimensions; k++) {
     RequireHere(extents[k] < INT_MAX, "%s: %s is too large to index", file->path,
-                scanArrayNames[array]);
+                file->names[array]);
     file->shapes[array].extents[k] = (PetscInt)extents[k];
   }
   PetscCall(RequireWritten(file, array, (double)H5Sget_simple_extent_npoints(space)));
   return Hdf5RequireSources(file->path, dataset);
 }
 
-PetscErrorCode ScanFileOpen(const char *path, ScanFile *file) {
+PetscErrorCode Hdf5ScanOpen(ScanFile *file) {
+  static const char *const exchange[] = {"exchange/data", "exchange/data_white",
+                                         "exchange/data_dark", "exchange/theta"};
   SILENCE;
+  const char *path = file->path;
+  const char *keys = NULL;
   struct stat about;
   char obstacle[OBSTACLE_LENGTH];
   HANDLE(access) = AccessWithoutLocks();
   RequireHere(!stat(path, &about), "%s: %s", path, strerror(errno));
   RequireHere(S_ISREG(about.st_mode), "%s is not a regular file", path);
   const hid_t root = H5Fopen(path, H5F_ACC_RDONLY, access);
-  *file = (ScanFile){path, {[SCAN_ARRAYS] = root}};
-  RequireHere(root >= 0, "%s %s", path,
-              Hdf5Explain(-1, "is not an HDF5 file, or is truncated or damaged", obstacle));
+  file->handles[SCAN_ARRAYS] = root;
+  RequireHere(
+      root >= 0, "%s %s", path,
+      Hdf5Explain(
+          -1,
+          "is not an HDF5 file, or is truncated or damaged; counts in another format need -flat",
+          obstacle));
+  memcpy((void *)file->names, (const void *)exchange, sizeof exchange);
+  if (H5Lexists(root, "exchange", H5P_DEFAULT) <= 0) PetscCall(NxtomoFind(file, &keys));
   for (int array = 0; array < SCAN_ARRAYS; array++) {
     H5L_info_t link;
-    file->handles[array] = H5Dopen2(root, scanArrayNames[array], H5P_DEFAULT);
+    file->handles[array] = H5Dopen2(root, file->names[array], H5P_DEFAULT);
     if (file->handles[array] >= 0) PetscCall(Describe(file, (ScanArray)array));
+    RequireHere(file->handles[array] >= 0 || !Hdf5FindObstacle(root, file->names[array], obstacle),
+                "%s: %s %s", path, file->names[array], obstacle);
     RequireHere(file->handles[array] >= 0 ||
-                    !Hdf5FindObstacle(root, scanArrayNames[array], obstacle),
-                "%s: %s %s", path, scanArrayNames[array], obstacle);
-    RequireHere(file->handles[array] >= 0 ||
-                    H5Lget_info(root, scanArrayNames[array], &link, H5P_DEFAULT) < 0,
-                "%s: %s is no array", path, scanArrayNames[array]);
+                    H5Lget_info(root, file->names[array], &link, H5P_DEFAULT) < 0,
+                "%s: %s is no array", path, file->names[array]);
   }
   file->saysRowsFirst = AttributeStartsWith(file->handles[SCAN_DATA], "axes", "y:");
   file->radians = AttributeStartsWith(file->handles[SCAN_ANGLES], "units", "rad");
-  return PETSC_SUCCESS;
+  return keys ? NxtomoDivide(file, keys) : PETSC_SUCCESS;
 }
 
-void ScanFileClose(ScanFile *file) {
+void Hdf5ScanClose(ScanFile *file) {
   for (int k = 0; k <= SCAN_ARRAYS; k++) HandleClose(&(hid_t){file->handles[k]});
 }
 
-PetscErrorCode ScanFileRead(const ScanFile *file, ScanArray array, const Span box[3], double *out) {
+PetscErrorCode Hdf5ScanRead(const ScanFile *file, ScanArray array, const Span box[3], double *out) {
   SILENCE;
   const int dimensions = (int)file->shapes[array].dimensions;
   hsize_t start[3];
@@ -92,12 +101,12 @@ PetscErrorCode ScanFileRead(const ScanFile *file, ScanArray array, const Span bo
   RequireHere(
       H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL) >= 0 &&
           H5Dread(file->handles[array], H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, out) >= 0,
-      "%s: %s %s", file->path, scanArrayNames[array],
+      "%s: %s %s", file->path, file->names[array],
       Hdf5Explain(file->handles[array], "is damaged", obstacle));
   Packing packing;
   RequireHere(PackingRead(file->handles[array], &packing),
               "%s: the scale_factor or add_offset of %s is not a number", file->path,
-              scanArrayNames[array]);
+              file->names[array]);
   (void)PackingUndo(&packing, H5Sget_simple_extent_npoints(memory), out);
   return PETSC_SUCCESS;
 }
