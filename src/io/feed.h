@@ -28,6 +28,11 @@ typedef struct {
   int64_t stored;
   bool levels; /* the values are 16-bit ones, and k stands for low + k step */
   double low, step;
+  const char *command; /* NULL, or in printable ASCII what made the image */
+  /* NULL, or the file of the same format whose pixels it has; and the array's place in that. */
+  const char *origin;
+  int64_t originPlace;
+  bool sameUnit;
 
   /* The present batch. Dense rows have values only. */
   BatchHeader batch;

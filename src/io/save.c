@@ -1,7 +1,7 @@
 /* From a distributed Mat or Vec to a file. Rank 0 writes, a batch at a time. */
 #include "base/modulus.h"
 #include "base/shape.h"
-#include "io/format.h"
+#include "io/file.h"
 #include "io/replace.h"
 #include "operator/vector.h"
 
@@ -133,8 +133,25 @@ static PetscErrorCode SaveValues(MPI_Comm comm, Feed *feed, AbpgSamples *samples
   return samples->type == ABPG_UINT16 ? SaveLevels(comm, feed, samples) : Save(comm, feed);
 }
 
-PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
-                             const char path[]) {
+static PetscErrorCode NoteOrigin(MPI_Comm comm, const AbpgOrigin *origin, const Format *format,
+                                 Pool *pool, Feed *feed) {
+  const Source *source = origin->data ? &origin->data->source : NULL;
+  const Array *array = NULL;
+  PetscCall(PoolCopyTextAll(comm, pool, origin->command, &feed->command));
+  for (char *c = (char *)feed->command; c && *c; c++) {
+    if (*c < ' ' || *c > '~') *c = '?';
+  }
+  if (!source || source->format != format) return PETSC_SUCCESS;
+  Together(comm, SourceChoose(source, origin->data->name, ABPG_ARRAY_DATA, &array));
+  feed->origin = source->path;
+  feed->originPlace = array->place;
+  feed->sameUnit = origin->sameUnit;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode SaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
+                                const AbpgOrigin *origin, const char path[]) {
+  SCRATCH(pool);
   Feed feed = {
       .name = "x", .shown = path, .extents = {1, 1, 1}, .single = samples->type == ABPG_FLOAT32};
   const Format *format = NULL;
@@ -146,6 +163,7 @@ PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples 
           "%s: %s is for .npy, .h5, .tif and .fits%s", path, feed.single ? "float32" : "uint16",
           feed.single ? "" : ", and for .png");
   if (!v) return PETSC_SUCCESS;
+  if (origin) PetscCall(NoteOrigin(comm, origin, format, &pool, &feed));
   __attribute__((cleanup(PetscLayoutDestroy))) PetscLayout entries = NULL;
   PetscCall(VecGetLayout(v, &feed.layout));
   PetscCall(PetscLayoutCreateFromSizes(comm, feed.layout->n / VecWidth(v),
@@ -163,6 +181,16 @@ PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples 
   const PetscErrorCode code = SaveValues(comm, &feed, samples);
   PetscCall(VecRestoreArrayRead(v, &values));
   return code;
+}
+
+PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, AbpgSamples *samples,
+                             const char path[]) {
+  return SaveImage(comm, v, shape, samples, NULL, path);
+}
+
+PetscErrorCode AbpgSaveImageWithOrigin(Vec v, AbpgShape shape, AbpgSamples *samples,
+                                       const AbpgOrigin *origin, const char path[]) {
+  return SaveImage(PetscObjectComm((PetscObject)v), v, shape, samples, origin, path);
 }
 
 PetscErrorCode AbpgSaveVector(Vec v, AbpgShape shape, const char path[]) {

@@ -17,9 +17,31 @@ PetscErrorCode ComplexCheckOutput(Job *job, Vec v, const char *path) {
   return PETSC_SUCCESS;
 }
 
+/* The version and the command line, quoted as for a shell. */
+static PetscErrorCode DescribeCommand(char text[TEXT_LENGTH]) {
+  static const char plain[] =
+      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-+_.,:/=";
+  char **words = NULL;
+  int count = 0;
+  PetscCall(PetscGetArgs(&count, &words));
+  size_t used = (size_t)snprintf(text, TEXT_LENGTH, "abpg " ABPG_VERSION ":");
+  for (int k = 1; k < count && used + 4 * strlen(words[k]) + 4 < TEXT_LENGTH; k++) {
+    const bool quoted = !words[k][0] || words[k][strspn(words[k], plain)];
+    used += (size_t)snprintf(text + used, TEXT_LENGTH - used, quoted ? " '" : " ");
+    for (const char *c = words[k]; *c; c++)
+      used += (size_t)snprintf(text + used, TEXT_LENGTH - used, *c == '\'' ? "'\\'%c" : "%c", *c);
+    if (quoted) used += (size_t)snprintf(text + used, TEXT_LENGTH - used, "'");
+  }
+  return PETSC_SUCCESS;
+}
+
 PetscErrorCode JobSaveImage(Job *job, Vec v, AbpgShape shape, const char *path) {
   const AbpgSampleType asked = job->samples.type;
-  PetscCall(AbpgSaveImage(WORLD, v, shape, &job->samples, path));
+  char command[TEXT_LENGTH];
+  const bool sameUnit = !IsGiven("-gain") && path != job->resolution;
+  const AbpgOrigin origin = {job->imageFile, sameUnit ? PETSC_TRUE : PETSC_FALSE, command};
+  PetscCall(DescribeCommand(command));
+  PetscCall(AbpgSaveImageWithOrigin(v, shape, &job->samples, &origin, path));
   if (job->samples.type != asked)
     JobWarn(job, "%s is written as float64, since its numbers are beyond float32's range", path);
   return PETSC_SUCCESS;

@@ -153,6 +153,25 @@ static PetscErrorCode WriteRow(const Feed *feed, int64_t index, const double *va
              : PETSC_SUCCESS;
 }
 
+/* All but those that describe how the data were stored, or which values they had. */
+static void CopyCards(const Feed *feed, fitsfile *to) {
+  FITS(from);
+  int status = 0;
+  int count = 0;
+  (void)fits_open_diskfile(&from, feed->origin, READONLY, &status);
+  (void)fits_movabs_hdu(from, (int)feed->originPlace, NULL, &status);
+  (void)fits_get_hdrspace(from, &count, NULL, &status);
+  bool kept = false;
+  for (int k = 1; k <= count && !status; k++) {
+    char card[FLEN_CARD] = "";
+    (void)fits_read_record(from, k, card, &status);
+    const int kind = fits_get_keyclass(card);
+    if (kind != TYP_CONT_KEY)
+      kept = kind >= TYP_WCS_KEY || (feed->sameUnit && !strncmp(card, "BUNIT ", 6));
+    if (kept) (void)fits_write_record(to, card, &(int){0});
+  }
+}
+
 /* CFITSIO only makes a file that does not exist, so the draft is made anew with its permissions.
  * Levels are stored with their scale, which gives a reader the values back. */
 PetscErrorCode FitsWrite(Feed *feed, const char *path) {
@@ -172,6 +191,8 @@ PetscErrorCode FitsWrite(Feed *feed, const char *path) {
                                          : DOUBLE_IMG,
                           feed->dimensions, axes, &status);
   if (feed->modulus) (void)fits_write_comment(file, "the modulus of a complex image", &status);
+  if (feed->origin && !status) CopyCards(feed, file);
+  if (feed->command) (void)fits_write_history(file, feed->command, &status);
   if (feed->levels) {
     (void)fits_write_key_dbl(file, "BSCALE", feed->step, -17, NULL, &status);
     (void)fits_write_key_dbl(file, "BZERO", feed->low + MIDDLE * feed->step, -17, NULL, &status);

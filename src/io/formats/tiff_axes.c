@@ -156,3 +156,20 @@ Axes AxesParse(const char *description, double pixels, int samples) {
   }
   return axes;
 }
+
+VoxelSize AxesVoxelSize(const char *description) {
+  static const char *const keys[] = {"PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ"};
+  const Axes axes = AxesParse(description, 1, 1);
+  const bool ome = axes.statedBy == BY_OME;
+  VoxelSize size = {0};
+  if (!ome && axes.statedBy != BY_IMAGEJ) return size;
+  for (int k = ome ? 0 : 2; k < 3; k++) {
+    const double length = strtod(ValueOf(description, ome ? keys[k] : "spacing"), NULL);
+    size.lengths[k] = length > 0 && isfinite(length) ? length : 0;
+  }
+  const char *unit = ValueOf(description, ome ? "PhysicalSizeXUnit" : "unit");
+  const bool micron = ome && size.lengths[0] > 0 && !isalpha((unsigned char)*unit);
+  (void)snprintf(size.unit, sizeof size.unit, "%.*s", micron ? 2 : (int)strcspn(unit, "\"'\r\n"),
+                 micron ? "um" : unit);
+  return size;
+}

@@ -21,5 +21,14 @@ typedef struct {
 void AxesMapDirectories(const char *description, const Axes *axes, const char *file, int64_t count,
                         int64_t *planes);
 
+/* A length is 0 where the description does not state it. */
+typedef struct {
+  double lengths[3]; /* along x, y and z */
+  char unit[32];
+} VoxelSize;
+
+/* ImageJ states only z, and keeps the others in TIFF's own tags. `description` may be NULL. */
+VoxelSize AxesVoxelSize(const char *description);
+
 /* A plane has `pixels` pixels of `samples` values. `description` may be NULL. */
 Axes AxesParse(const char *description, double pixels, int samples);
