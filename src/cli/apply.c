@@ -20,7 +20,7 @@ static const char help[] =
     "  abpg apply -A test.csv -target price -x fit.csv -intercept fit.json -o predicted.csv\n"
     "  abpg apply -angles angles.txt -x phantom.tif -o sinogram.npy\n";
 
-static const char *const options[] = {BEAM_OPTIONS, SAMPLE_OPTIONS, "-boundary",     "-bins",
+static const char *const options[] = {BEAM_OPTIONS, SAMPLE_OPTIONS, PSF_OPTIONS,     "-bins",
                                       "-fourier",   "-real",        "-shape",        "-adjoint",
                                       "-target",    "-quiet",       READING_OPTIONS, NULL};
 

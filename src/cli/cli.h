@@ -79,13 +79,16 @@ typedef struct {
 } Command;
 
 extern const Command solveCommand, applyCommand, generateCommand, convertCommand, infoCommand;
-extern const Command reproduceCommand, scalingCommand, mergeCommand;
+extern const Command reproduceCommand, scalingCommand, mergeCommand, fbpCommand;
 
 #define RECIPE_OPTIONS \
   "-m", "-n", "-seed", "-density", "-noise", "-row_nonzeros", "-band", "-float32"
 #define BEAM_OPTIONS \
   "-center", "-source_distance", "-detector_distance", "-bin_width", "-pixel_size", "-slices", \
-      "-stack_order"
+      "-stack_order", "-radians"
+/* Of measured sinograms. */
+#define DETECTOR_OPTIONS "-transposed", "-air", "-crop", "-binning", "-rings"
+#define PSF_OPTIONS "-boundary", "-psf_center", "-psf_normalize"
 /* The solver's options that the program also takes without their prefix, besides the terms'. */
 #define FORWARDED_OPTIONS \
   "-loss", "-loss_p", "-loss_eps", "-loss_delta", "-loss_quantile", "-p", "-checkpoint_every", \
@@ -126,6 +129,8 @@ bool IsNumber(const char *text);
 /* An option for the metric's preconditioner that nothing has read, or "". */
 PetscErrorCode OptionsFindIdle(char name[OPTION_LENGTH]);
 bool IsGiven(const char *name);
+/* Whether the option has this value, in any case. */
+bool IsWordOf(const char *name, const char *word);
 /* Whether the option is given, and its value is the name of an operator and not of a file. */
 bool NamesBuiltIn(const char *option);
 

@@ -31,6 +31,7 @@ static PetscErrorCode ConvertImage(const Readers *readers, AbpgSamples samples, 
   PetscCall(AbpgCheckWritable(WORLD, to, PETSC_TRUE));
   PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &image, &shape));
   if (IsBartName(to)) PetscCall(BartGetCoils(file, &job.samples.stack));
+  job.imageFile = file;
   PetscCall(JobSaveImage(&job, image, shape, to));
   PetscCall(BartKeepAxes(readers, shape, job.samples.stack, to));
   SayLevels(&job.samples);

@@ -10,6 +10,11 @@ typedef struct {
 } Progress;
 
 typedef struct {
+  const char *path; /* or NULL */
+  double due;
+} Preview;
+
+typedef struct {
   int count;
   char texts[32][600];
 } JobWarnings;
@@ -66,10 +71,15 @@ typedef struct {
   Vec x, weights;
   Vec *batch; /* the data sets, of which the first is b too */
   PetscInt batchCount;
-  const char *parameterPath; /* of the point spread function or the angles */
-  AbpgShape visible;         /* the part of x that is written, where that is not all */
-  AbpgScan scan;             /* how the sinograms were picked from their file */
-  AbpgBeam beam;             /* without bins unless A is a projector from files */
+  const char *parameterPath;  /* of the point spread function or the angles */
+  AbpgShape visible;          /* the part of x that is written, where that is not all */
+  AbpgScan scan;              /* how the sinograms were picked from their file */
+  AbpgBeam beam;              /* without bins unless A is a projector from files */
+  double center;              /* of the axis, among the bins of the file */
+  PetscInt firstBin, binning; /* both 0 unless the detector is cropped or binned */
+  bool fitsShape;             /* x is as wide as what the scan sees */
+  AbpgFile imageFile;         /* NULL, or the data's, if x has its pixels */
+  Preview preview;
   const char *masksPath;
   PetscInt masks; /* of a Fourier transform from files, or 0 */
   AbpgSamples samples;
@@ -122,6 +132,22 @@ PetscErrorCode ImagingLoad(Job *job, AbpgFile b);
 PetscErrorCode ImagingSimulate(Job *job, AbpgFile x);
 PetscErrorCode TomographyLoad(Job *job, AbpgFile b);
 PetscErrorCode TomographySimulate(Job *job);
+PetscErrorCode SinogramsLoad(Job *job, AbpgFile b);
+PetscErrorCode OptionOrder(AbpgStackOrder *order);
+/* Once the projector is there. The second follows -x0 fbp and -rings, for a solve. */
+PetscErrorCode TomographyBackProject(Job *job, Vec *x);
+PetscErrorCode TomographyComplete(Job *job);
+/* The first follows -psf_center and -psf_normalize, and the second turns b into photons. */
+PetscErrorCode CameraAdjustPsf(Job *job, AbpgShape *shape);
+PetscErrorCode CameraCorrect(Job *job);
+/* The indices of the point spread function's largest entry. */
+PetscErrorCode FindPeak(Vec psf, AbpgShape shape, PetscInt peak[3]);
+/* For an imaging operator: copies an array along the leading axes of b, which it lacks. */
+PetscErrorCode PatternRepeat(const Job *job, Vec pattern, AbpgShape shape, Vec v, bool *fits);
+/* 1 for each sample of b, unless it is 0 in all coils. */
+PetscErrorCode PatternOfNonzeros(const Job *job, Vec *weights);
+/* A monitor, and with NULL for the status the last picture. */
+PetscErrorCode PreviewWrite(const AbpgStatus *status, Vec x, void *job);
 PetscErrorCode LoadParameters(Job *job, const char *option);
 
 /* Puts a simulated b in the order that is asked for. */
@@ -222,6 +248,8 @@ PetscErrorCode CheckAllocation(Job *job);
 
 /* Collective. Warnings on the job's parameters and its b. */
 PetscErrorCode CheckImaging(Job *job);
+/* The same on the x of a solve. */
+PetscErrorCode CheckSpeckle(Job *job);
 
 void ProgressShow(Progress *progress, const AbpgStatus *status);
 void ProgressErase(Progress *progress);

@@ -5,7 +5,7 @@
 
 static const Command *const commands[] = {&solveCommand,   &applyCommand, &generateCommand,
                                           &convertCommand, &infoCommand,  &reproduceCommand,
-                                          &scalingCommand, &mergeCommand};
+                                          &scalingCommand, &mergeCommand, &fbpCommand};
 
 static const char overview[] =
     "abpg " ABPG_VERSION
@@ -15,6 +15,7 @@ static const char overview[] =
     "\n"
     "  solve      solve a problem from files, or a generated one\n"
     "  apply      multiply by A: to predict, or to simulate data\n"
+    "  fbp        filtered back-projection: a quick look at a CT scan\n"
     "  generate   write a test problem\n"
     "  convert    copy an array to another format\n"
     "  info       show a file's arrays and the memory that they need\n"

@@ -96,17 +96,29 @@ static const char moreHelp[] =
     "imaging:\n"
     "  -psf FILE              A blurs by it; -boundary zero, reflect, periodic or (best) free\n"
     "  -angles FILE           A is a projector (degrees); b is a sinogram, or a stack of them\n"
-    "  -scan FILE             a raw Data Exchange scan, for -angles and -b; -count_weights\n"
+    "  -psf_center peak|I,J,K, -psf_normalize   its centre; its sum becomes 1\n"
+    "  -dark V, -gain G       the camera's offset, and its levels for a photon\n"
+    "  -scan FILE             a raw Data Exchange or NXtomo scan, for -angles and -b\n"
+    "  -flat FILE, -dark FILE with these, -scan is counts in any format; -count_weights\n"
+    "  -radians, -transposed  the angles' unit; b is bins x angles\n"
+    "  -air FROM:TO           these bins see no object; -crop FROM:TO, -binning N\n"
+    "  -rings                 each detector pixel has an unknown offset\n"
+    "  -x0 fbp, -shape auto   start from filtered back-projection; x holds all that is seen\n"
     "  -center C|auto         the bin of the axis of rotation (bins / 2)\n"
     "  -source_distance S -detector_distance D [-bin_width W -pixel_size P]   a fan or cone beam\n"
     "  -slices FROM:TO        those detector rows; -stack_order slices|angles is b's first axis\n"
     "  -fourier [-masks FILE] A is the centred Fourier transform, of x times each of these images\n"
+    "  -weights nonzero       masks the samples that are 0 in all coils\n"
+    "  -image_tol R           also stop once x is within about R of its limit; try 0.01\n"
+    "  -preview FILE          a picture of x, now and then\n"
     "  -real                  x stays real although A or b is complex\n"
     "  -channel K, -frame K   of a TIFF file with several, from 0\n"
     "\n"
     "examples:\n"
     "  abpg solve -A G.npz -b d.npy -terms e:huber -e 2 -e_operator D.npz -e_delta 0.1\n"
-    "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n";
+    "  abpg solve -psf psf.npy -b blurred.tif -loss poisson -tv 0.02 -tv_eps 1 -o sharp.png\n"
+    "  abpg solve -scan s.h5 -center auto -lower 0 -tv auto -holdout 0.1 -image_tol 0.01 -o "
+    "x.tif\n";
 
 /* A failure of the errors or the resolution must not cost the solution, so it is `deferred`. */
 static PetscErrorCode Solve(Job *job, PetscErrorCode *deferred) {
@@ -124,7 +136,9 @@ static PetscErrorCode Solve(Job *job, PetscErrorCode *deferred) {
   job->result = *status;
   if (status->partitioned) job->workload.grid = status->grid;
   PetscCall(ImagingMeasureAccuracy(job));
-  return PETSC_SUCCESS;
+  if (status->reason == ABPG_STOPPED_NOT_FINITE) return PETSC_SUCCESS;
+  if (job->preview.path) PetscCall(PreviewWrite(NULL, job->x, job));
+  return CheckSpeckle(job);
 }
 
 static int ExitCode(AbpgReason reason) {
@@ -173,6 +187,8 @@ static PetscErrorCode SaveResults(Job *job) {
 static PetscErrorCode Load(Job *job) {
   PARTS(parts);
   PetscCall(ReadSystem(job));
+  if (job->beam.bins) PetscCall(CheckImaging(job));
+  if (job->beam.bins) PetscCall(TomographyComplete(job));
   PetscCall(StateSystem(job));
   PetscCall(ReadParts(job, &parts));
   return StateParts(job, &parts);
@@ -192,6 +208,8 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(AbpgGetStatus(job->solver, &status));
   if (job->pathSolutions) PetscCall(SolutionsCheck(job, status->pathLength, job->pathSolutions));
   if (job->output && job->batchCount) PetscCall(SolutionsCheck(job, job->batchCount, job->output));
+  Demand(!job->preview.path || job->data.shape.dimensions > 1,
+         "-preview needs an image; give -shape");
   if (IsGiven("-real") && !IsComplex(job->data.b))
     JobWarn(job, "-real has no effect: neither A nor b is complex");
   job->loadSeconds = MPI_Wtime() - start;

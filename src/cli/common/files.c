@@ -27,6 +27,9 @@ static const FileOption fixedFiles[] = {
     {"-reference", INPUT_OR_NUMBER},
     {"-lower", INPUT_OR_NUMBER},
     {"-upper", INPUT_OR_NUMBER},
+    {"-flat", INPUT_OR_NUMBER},
+    {"-dark", INPUT_OR_NUMBER},
+    {"-preview", OUTPUT},
     {"-o", OUTPUT, .mayReplace = "-x0"},
     {"-report", OUTPUT},
     {"-path", OUTPUT},
@@ -40,9 +43,10 @@ static const FileOption fixedFiles[] = {
 };
 
 static const char *const fixedOptions[] = {
-    BEAM_OPTIONS,   SAMPLE_OPTIONS,   RECIPE_OPTIONS, READING_OPTIONS, FORWARDED_OPTIONS, "-terms",
-    "-boundary",    "-count_weights", "-fourier",     "-real",         "-generate",       "-shape",
-    "-noise_level", "-quiet",         "-target",      "-grid",         "-batch"};
+    BEAM_OPTIONS, SAMPLE_OPTIONS, RECIPE_OPTIONS,   READING_OPTIONS, FORWARDED_OPTIONS,
+    "-terms",     PSF_OPTIONS,    DETECTOR_OPTIONS, "-gain",         "-count_weights",
+    "-fourier",   "-real",        "-generate",      "-shape",        "-noise_level",
+    "-quiet",     "-target",      "-grid",          "-batch"};
 
 /* PETSc acts on these by itself. */
 static const char *const ofPetsc[] = {"h",      "help",    "history", "info", "log",

@@ -41,7 +41,7 @@ void ScannerPrint(const Job *job) {
   if (IsGiven("-scan"))
     Say("scan       %.0f dead pixels, and %.0f samples not above the dark field\n",
         scan->deadPixels, scan->darkSamples);
-  if (IsGiven("-scan") || IsGiven("-center")) Say("axis       at bin %.2f\n", job->beam.center);
+  if (IsGiven("-scan") || IsGiven("-center")) Say("axis       at bin %.2f\n", job->center);
 }
 
 const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index) {
@@ -65,7 +65,8 @@ void PathShow(Job *job, const AbpgStatus *status) {
       (void)snprintf(residual, sizeof residual, "%.5g", point->rmsResidual);
     Say("%12.5g %12.5g %12.5g %12s %10.0f %10" PetscInt_FMT, point->weight, point->misfit,
         point->penalty, residual, point->nonzeros, point->iterations);
-    if (status->folds) Say(" %12.6g", point->heldOutLoss);
+    if (status->folds)
+      Say(isnan(point->heldOutLoss) ? "            -" : " %12.6g", point->heldOutLoss);
     if (!isnan(point->chi2)) Say(" %12.5g", point->chi2);
     if (!isnan(point->gcv)) Say(" %12.6g", point->gcv);
     Say("%s%s\n", point->reason > 0 ? "" : "  ",

@@ -2,13 +2,19 @@
 #include "cli/job.h"
 
 PetscErrorCode ImagingCheckOptions(void) {
-  static const char *const ofBeam[] = {BEAM_OPTIONS};
+  static const char *const ofBeam[] = {BEAM_OPTIONS, DETECTOR_OPTIONS};
+  static const char *const ofBlur[] = {PSF_OPTIONS, "-gain"};
   for (int k = 0; k < COUNT(ofBeam); k++)
     Demand(!IsGiven(ofBeam[k]) || IsGiven("-angles") || IsGiven("-scan"), "%s needs -angles too",
            ofBeam[k]);
   Demand(IsGiven("-source_distance") == IsGiven("-detector_distance"),
          "-source_distance and -detector_distance go together");
-  Demand(!IsGiven("-boundary") || IsGiven("-psf"), "-boundary needs -psf too");
+  for (int k = 0; k < COUNT(ofBlur); k++)
+    Demand(!IsGiven(ofBlur[k]) || IsGiven("-psf"), "%s needs -psf too", ofBlur[k]);
+  Demand(!IsGiven("-flat") || IsGiven("-scan"), "-flat needs -scan too");
+  Demand(!IsGiven("-dark") || IsGiven("-scan") || IsGiven("-psf"), "-dark needs -scan or -psf too");
+  Demand(!IsGiven("-radians") || IsGiven("-angles"), "-radians is for the file of -angles");
+  Demand(!IsGiven("-transposed") || !IsGiven("-scan"), "-transposed is for -b, and not for -scan");
   Demand(!IsGiven("-masks") || IsGiven("-fourier"), "-masks needs -fourier too");
   Demand(!IsGiven("-count_weights") || IsGiven("-scan"), "-count_weights needs -scan too");
   Demand(!IsGiven("-scan") || !IsGiven("-b"), "-scan holds the data, so it does not go with -b");
@@ -25,11 +31,12 @@ static PetscErrorCode MakeBlur(Job *job, AbpgShape given, bool isScene) {
   PetscCall(OptionText("-boundary", &text));
   PetscCall(AbpgParseChoice(WORLD, "-boundary", text, names, &boundary));
   PetscCall(LoadParameters(job, "-psf"));
-  const AbpgShape psf =
-      image.dimensions == 1 ? Squeezed(data->parameterShape) : data->parameterShape;
+  AbpgShape psf = image.dimensions == 1 ? Squeezed(data->parameterShape) : data->parameterShape;
   Demand(psf.dimensions == image.dimensions || (psf.dimensions == 2 && image.dimensions == 3),
          "%s has %d dimensions, but the image has %d; -shape gives the image's", job->parameterPath,
          (int)psf.dimensions, (int)image.dimensions);
+  PetscCall(CameraAdjustPsf(job, &psf));
+  data->parameterShape = psf;
   for (PetscInt k = 1; isScene && boundary == ABPG_BOUNDARY_FREE && k <= psf.dimensions; k++) {
     image.extents[image.dimensions - k] -= psf.extents[psf.dimensions - k] - 1;
     Demand(image.extents[image.dimensions - k] > 0,
@@ -55,6 +62,8 @@ PetscErrorCode ImagingLoad(Job *job, AbpgFile b) {
   PetscCall(ComplexAdapt(job, b, ABPG_ARRAY_DATA));
   PetscCall(MatCreateVecs(data->A, NULL, &data->b));
   PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &data->b, NULL));
+  if (IsGiven("-psf")) job->imageFile = b;
+  if (IsGiven("-psf")) PetscCall(CameraCorrect(job));
   return AbpgFileGetLabelWords(b, job->labelWords);
 }
 

@@ -20,8 +20,47 @@ static PetscErrorCode CheckPsf(Job *job, const char *path) {
   PetscCall(Agree(&far));
   if (far) {
     JobWarn(job,
-            "the point spread function %s sums to %.4g, not 1, so x is %.4g times as bright as b",
+            "the point spread function %s sums to %.4g, not 1, so x is %.4g times as bright as b; "
+            "-psf_normalize mends that",
             path, sum, 1 / sum);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* The peak of a lopsided blur is not meant to be its centre, and is not at its centroid. */
+static PetscErrorCode CheckPeak(Job *job, const char *path) {
+  const AbpgShape shape = job->data.parameterShape;
+  const double *values = NULL;
+  PetscLayout layout = NULL;
+  PetscInt peak[3] = {0};
+  double sums[6] = {0}; /* the squares' moments and sum; the entries; the middle one */
+  double most = 0;
+  PetscCall(FindPeak(job->data.parameters, shape, peak));
+  PetscCall(VecMax(job->data.parameters, NULL, &most));
+  PetscCall(VecGetLayout(job->data.parameters, &layout));
+  PetscCall(VecGetArrayRead(job->data.parameters, &values));
+  for (PetscInt i = 0; i < layout->n; i++) {
+    bool middle = true;
+    for (PetscInt k = shape.dimensions - 1, rest = layout->rstart + i; k >= 0;
+         rest /= shape.extents[k--]) {
+      sums[k] += values[i] * values[i] * (double)(rest % shape.extents[k]);
+      middle = middle && rest % shape.extents[k] == (shape.extents[k] - 1) / 2;
+    }
+    sums[3] += values[i] * values[i];
+    sums[4] += values[i];
+    sums[5] += middle * values[i];
+  }
+  PetscCall(VecRestoreArrayRead(job->data.parameters, &values));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, COUNT(sums), MPI_DOUBLE, MPI_SUM, WORLD));
+  bool shifts = sums[5] < 0.99 * most && sums[4] > most;
+  for (PetscInt k = 0; k < shape.dimensions; k++)
+    shifts = shifts && fabs(sums[k] / sums[3] - (double)peak[k]) < 0.5;
+  PetscCall(Agree(&shifts));
+  if (shifts) {
+    JobWarn(job,
+            "the peak of %s is not at its middle, so x is shifted against b; -psf_center peak "
+            "mends that",
+            path);
   }
   return PETSC_SUCCESS;
 }
@@ -43,11 +82,12 @@ static PetscErrorCode CheckAngles(Job *job, const char *path) {
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fractions, 1, MPI_INT, MPI_LOR, WORLD));
   bool radians = fractions && most > least && most - least < 2.1 * PETSC_PI &&
                  fmax(most, -least) < 4.1 * PETSC_PI;
+  radians = radians && !IsGiven("-radians");
   PetscCall(Agree(&radians));
   if (radians) {
     JobWarn(job,
             "the angles in %s run from %.3g to %.3g, which looks like radians; they are read "
-            "as degrees",
+            "as degrees, unless you give -radians",
             path, least, most);
   }
   return PETSC_SUCCESS;
@@ -75,17 +115,17 @@ static Spread SpreadOf(const Profile *profile, int bands) {
   return spread;
 }
 
-static PetscErrorCode SumBands(Vec b, int64_t side, int bands, Profile profiles[2]) {
+static PetscErrorCode SumBands(Vec b, const PetscInt sides[2], int bands, Profile profiles[2]) {
   const double *values = NULL;
   PetscInt first = 0;
   PetscInt end = 0;
   PetscCall(VecGetOwnershipRange(b, &first, &end));
   PetscCall(VecGetArrayRead(b, &values));
   for (PetscInt i = first; i < end; i++) {
-    const int64_t places[2] = {i / side % side, i % side};
+    const int64_t places[2] = {i / sides[1] % sides[0], i % sides[1]};
     for (int axis = 0; axis < 2 && isfinite(values[i - first]); axis++) {
-      profiles[axis].sums[places[axis] * bands / side] += values[i - first];
-      profiles[axis].counts[places[axis] * bands / side]++;
+      profiles[axis].sums[places[axis] * bands / sides[axis]] += values[i - first];
+      profiles[axis].counts[places[axis] * bands / sides[axis]]++;
     }
   }
   PetscCall(VecRestoreArrayRead(b, &values));
@@ -100,25 +140,95 @@ static PetscErrorCode CheckSinogram(Job *job, const char *path) {
   const PetscInt side = shape.extents[shape.dimensions - 1];
   const int bands = (int)PetscMin(side, BANDS);
   Profile profiles[2] = {0};
-  if (side != shape.extents[shape.dimensions - 2] || side < 8) return PETSC_SUCCESS;
-  PetscCall(SumBands(job->data.b, side, bands, profiles));
+  const PetscInt *sides = shape.extents + shape.dimensions - 2;
+  double least = 0;
+  if (side < 8) return PETSC_SUCCESS;
+  PetscCall(SumBands(job->data.b, sides, bands, profiles));
+  PetscCall(VecMin(job->data.b, NULL, &least));
   const Spread rows = SpreadOf(&profiles[0], bands);
   const Spread columns = SpreadOf(&profiles[1], bands);
-  bool transposed = rows.deviation > 4 * columns.deviation && rows.deviation > 0.1 * rows.mean &&
-                    rows.mean > 0 && rows.ends < rows.mean;
+  bool transposed = sides[0] == side && rows.deviation > 4 * columns.deviation &&
+                    rows.deviation > 0.1 * rows.mean && rows.mean > 0 && rows.ends < rows.mean;
+  /* Line integrals are least in the air at the detector's ends, and counts are greatest there. */
+  const double lower = fmin(profiles[1].sums[0] / profiles[1].counts[0],
+                            profiles[1].sums[bands - 1] / profiles[1].counts[bands - 1]);
+  bool counts = least >= 0 && columns.mean > 0 && lower > 1.1 * columns.mean && side >= BANDS;
+  PetscCall(Agree(&counts));
+  if (counts) {
+    JobWarn(job,
+            "%s is brightest at the detector's ends, as raw counts are, but -b takes line "
+            "integrals; give counts with -scan and -flat",
+            path);
+  }
   PetscCall(Agree(&transposed));
   if (transposed) {
     JobWarn(job,
             "the sinogram %s looks transposed: its columns have equal sums, as projections do, "
-            "but a row is read as one angle",
+            "but a row is read as one angle, unless you give -transposed",
             path);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Measured k-space is never exactly 0. */
+static PetscErrorCode CheckSampling(Job *job) {
+  VEC(sampled);
+  PetscInt size = 0;
+  double count = 0;
+  if (IsGiven("-weights") || !IsComplex(job->data.b)) return PETSC_SUCCESS;
+  PetscCall(PatternOfNonzeros(job, &sampled));
+  PetscCall(VecGetSize(sampled, &size));
+  PetscCall(VecSum(sampled, &count));
+  if (count > 0 && count < 0.9 * (double)size) {
+    JobWarn(job,
+            "%.0f%% of b is exactly 0, and is fitted as such; if those samples were not "
+            "measured, give -weights nonzero",
+            100 - 100 * count / (double)size);
+  }
+  return PETSC_SUCCESS;
+}
+
+/* Neighbours in white noise differ by twice its variance, and in a picture by far less. */
+PetscErrorCode CheckSpeckle(Job *job) {
+  static const double speckled = 0.25, leastNoise = 1e-3;
+  const AbpgShape shape = job->data.shape;
+  const AbpgTermValue *term = NULL;
+  const double *x = NULL;
+  PetscLayout layout = NULL;
+  double sums[3] = {0};
+  double data = 0;
+  PetscInt rows = 0;
+  PetscCall(AbpgGetTermValue(job->solver, 0, &term));
+  if (term || !job->parameterPath || IsComplex(job->x) || shape.dimensions < 2 ||
+      shape.extents[shape.dimensions - 1] < BANDS)
+    return PETSC_SUCCESS;
+  PetscCall(VecGetLayout(job->x, &layout));
+  PetscCall(VecGetArrayRead(job->x, &x));
+  for (PetscInt j = 0; j < layout->n; j++) {
+    sums[0] += x[j];
+    sums[1] += x[j] * x[j];
+    sums[2] += j ? PetscSqr(x[j] - x[j - 1]) : 0;
+  }
+  PetscCall(VecRestoreArrayRead(job->x, &x));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, COUNT(sums), MPI_DOUBLE, MPI_SUM, WORLD));
+  PetscCall(VecNorm(job->data.b, NORM_2, &data));
+  PetscCall(VecGetSize(job->data.b, &rows));
+  bool noisy = sums[2] > speckled * (sums[1] - sums[0] * sums[0] / (double)layout->N) &&
+               !(job->result.rmsResidual * sqrt((double)rows) < leastNoise * data);
+  PetscCall(Agree(&noisy));
+  if (noisy) {
+    JobWarn(job,
+            "x looks like speckle: without a prior the fit runs on into the noise; try -tv auto "
+            "or -smooth auto, with -holdout 0.1 -image_tol 0.01");
   }
   return PETSC_SUCCESS;
 }
 
 PetscErrorCode CheckImaging(Job *job) {
   const char *b = NULL;
+  if (job->masks) return CheckSampling(job);
   if (!job->parameterPath) return PETSC_SUCCESS;
+  if (!job->beam.bins && !IsGiven("-psf_center")) PetscCall(CheckPeak(job, job->parameterPath));
   if (!job->beam.bins) return CheckPsf(job, job->parameterPath);
   PetscCall(CheckAngles(job, job->parameterPath));
   PetscCall(OptionText("-b", &b));

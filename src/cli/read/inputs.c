@@ -59,7 +59,8 @@ static PetscErrorCode LoadProblem(Job *job, Files *files) {
     PetscCall(ComplexAdapt(job, NULL, ABPG_ARRAY_ANY));
     if (IsGiven("-real") && IsComplex(data->truth)) PetscCall(VecDestroy(&data->truth));
   }
-  PetscCall(OptionShape("-shape", &data->shape));
+  job->fitsShape |= IsWordOf("-shape", "auto") && (IsGiven("-angles") || IsGiven("-scan"));
+  if (!job->fitsShape) PetscCall(OptionShape("-shape", &data->shape));
   return files->family ? PETSC_SUCCESS : LoadSystem(job, files);
 }
 

@@ -97,7 +97,7 @@ static PetscErrorCode LoadErrorsAndModel(Job *job, Vec *vectors) {
 static PetscErrorCode LoadRowVectors(Job *job, Vec *vectors) {
   Vec b = job->data.b;
   PetscCall(LoadLike(job, "-folds", b, ABPG_ARRAY_ANY, &vectors[FOLDS]));
-  if (!job->weights) PetscCall(InputsLoadWeights(job));
+  if (!job->weights && !job->beam.bins) PetscCall(InputsLoadWeights(job));
   return LoadLike(job, "-background", b, ABPG_ARRAY_ANY, &vectors[BACKGROUND]);
 }
 
@@ -110,6 +110,7 @@ static PetscErrorCode LoadColumnVectors(Job *job, Vec *vectors) {
                 ? LoadAny(job, "-groups", TERM_GROUPS, &vectors[GROUPS])
                 : LoadLike(job, "-groups", job->x, ABPG_ARRAY_ANY, &vectors[GROUPS]));
   PetscCall(LoadLike(job, "-truth", job->x, ABPG_ARRAY_UNKNOWNS, &job->data.truth));
+  if (job->data.start) return VecCopy(job->data.start, job->x);
   return LoadLike(job, "-x0", job->x, ABPG_ARRAY_UNKNOWNS, &job->x);
 }
 
@@ -140,6 +141,7 @@ PetscErrorCode ReadParts(Job *job, Parts *parts) {
   PetscCall(ReadersCheckUse(&job->readers));
   PetscCall(WarnOfFiles(job, &job->readers));
   PetscCall(CheckGrid(job));
+  PetscCall(VecDestroy(&job->data.start));
   PetscCall(CheckAllocation(job));
-  return CheckImaging(job);
+  return job->beam.bins ? PETSC_SUCCESS : CheckImaging(job);
 }

@@ -1,77 +1,14 @@
 /* From the options of a scanner to the projector and its sinograms. */
 #include "cli/job.h"
 
-static PetscErrorCode OptionOrder(AbpgStackOrder *order) {
-  static const char *const names[] = {"slices", "angles", NULL};
-  const char *text = NULL;
-  PetscInt index = 0;
-  PetscCall(OptionText("-stack_order", &text));
-  if (!text) return PETSC_SUCCESS;
-  PetscCall(AbpgParseChoice(WORLD, "-stack_order", text, names, &index));
-  *order = index ? ABPG_ORDER_ANGLES : ABPG_ORDER_SLICES;
-  return PETSC_SUCCESS;
+/* Where a place on the file's detector lies once that is cropped and binned. */
+static double Binned(const Job *job, double place) {
+  const double factor = (double)PetscMax(job->binning, 1);
+  return (place - (factor - 1) / 2) / factor;
 }
 
-static PetscErrorCode OptionSlices(AbpgScan *scan) {
-  char words[2][OPTION_LENGTH];
-  bool given = false;
-  PetscCall(OptionRange("-slices", words, &given));
-  if (!given) return PETSC_SUCCESS;
-  PetscCall(AbpgParseCount(WORLD, "-slices", words[0], &scan->first));
-  PetscCall(AbpgParseCount(WORLD, "-slices", words[1], &scan->end));
-  Demand(scan->first < scan->end, "-slices FROM:TO leaves out TO, so %s:%s is empty", words[0],
-         words[1]);
-  return PETSC_SUCCESS;
-}
-
-static PetscErrorCode LoadSinograms(Job *job, AbpgFile b) {
-  AbpgScan *scan = &job->scan;
-  VEC(stored);
-  const char *name = NULL;
-  PetscInt angles = 0;
-  PetscCall(AbpgFileSetOption(b, "complex", "refuse"));
-  PetscCall(AbpgFileLoadVector(b, ABPG_ARRAY_DATA, &stored, &scan->storedShape));
-  PetscCall(PetscObjectGetName((PetscObject)stored, &name));
-  PetscCall(VecGetSize(job->data.parameters, &angles));
-  const AbpgShape shape = scan->storedShape;
-  const bool stack = shape.dimensions == 3;
-  if (!stack || scan->order == ABPG_ORDER_ANY)
-    scan->order = stack && shape.extents[1] != angles ? ABPG_ORDER_ANGLES : ABPG_ORDER_SLICES;
-  Demand(shape.dimensions >= 2 &&
-             shape.extents[stack && scan->order == ABPG_ORDER_SLICES] == angles,
-         "%s must be angles x bins, or slices x angles x bins%s, with the %" PetscInt_FMT
-         " angles of %s",
-         name,
-         IsGiven("-stack_order") ? " in the order of -stack_order" : " or angles x slices x bins",
-         angles, job->parameterPath);
-  if (!scan->end) scan->end = ScanStoredRows(scan);
-  scan->shape = stack ? (AbpgShape){3, {scan->end - scan->first, angles, shape.extents[2]}} : shape;
-  PetscCall(ScanPick(scan, stored, &scan->b));
-  return PetscObjectSetName((PetscObject)scan->b, name);
-}
-
-static PetscErrorCode LoadScan(Job *job) {
-  AbpgScan *scan = &job->scan;
-  const char *path = NULL;
-  PetscCall(OptionText("-scan", &path));
-  PetscCall(OptionFlag("-count_weights", &scan->countWeights));
-  if (!job->parameterPath) job->parameterPath = path;
-  scan->degrees = job->data.parameters;
-  job->data.parameters = NULL;
-  PetscCall(AbpgLoadScan(WORLD, path, scan));
-  job->data.parameters = scan->degrees;
-  scan->degrees = NULL;
-  const double pixels = (double)scan->shape.extents[0] * (double)scan->shape.extents[2];
-  const double lost =
-      (scan->deadPixels + scan->darkSamples / (double)scan->shape.extents[1]) / pixels;
-  /* A few are usual. */
-  if (lost > 0.1) {
-    JobWarn(job,
-            "%.0f%% of %s has no weight: %.0f pixels are dead, and %.0f samples are not above the "
-            "dark field",
-            100 * lost, path, scan->deadPixels, scan->darkSamples);
-  }
-  return PETSC_SUCCESS;
+static double StoredBin(const Job *job, double bin) {
+  return (bin - Binned(job, 0)) * (double)PetscMax(job->binning, 1) + (double)job->firstBin;
 }
 
 /* With some of a cone's rows, the volume's middle slice is the one that the middle of them sees. */
@@ -79,56 +16,138 @@ static PetscErrorCode OptionBeam(const Job *job, AbpgBeam *beam) {
   const AbpgScan *scan = &job->scan;
   const AbpgShape sinograms = job->data.dataShape;
   const bool stack = sinograms.dimensions == 3;
+  const double factor = (double)PetscMax(job->binning, 1);
   PetscCall(AbpgBeamInitialize(job->data.shape, stack ? sinograms.extents[0] : 1,
                                sinograms.extents[1 + stack], beam));
+  beam->pixelSize = factor;
   PetscCall(OptionReal("-bin_width", &beam->binWidth));
   PetscCall(OptionReal("-pixel_size", &beam->pixelSize));
   PetscCall(OptionReal("-source_distance", &beam->sourceDistance));
   PetscCall(OptionReal("-detector_distance", &beam->detectorDistance));
+  beam->binWidth *= factor;
   Demand(beam->sourceDistance > 0 || !IsGiven("-source_distance"),
          "-source_distance must be more than 0: the source is outside the volume");
   if (!scan->end || beam->sourceDistance == 0) return PETSC_SUCCESS;
-  const PetscInt middle = ScanStoredRows(scan) / 2 - scan->first;
-  const double rise = (beam->centerRow - (double)middle) * beam->binWidth;
-  beam->centerRow = (double)middle;
+  const PetscInt stored = ScanStoredRows(scan) / 2 - scan->first;
+  const bool binsRows = stack && sinograms.extents[0] < scan->shape.extents[0];
+  Demand(binsRows || factor == 1 || ScanStoredRows(scan) == 1,
+         "-binning of a cone needs at least as many detector rows");
+  const double middle = binsRows ? Binned(job, (double)stored) : (double)stored;
+  const double rise = (beam->centerRow - middle) * beam->binWidth;
+  beam->centerRow = middle;
   beam->centerSlice -=
       round(rise / (1 + beam->detectorDistance / beam->sourceDistance) / beam->pixelSize);
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode FindCenter(Job *job, AbpgBeam *beam) {
+  double estimates[2];
+  PetscBool disagree = PETSC_FALSE;
+  Demand(job->data.b, "-center auto needs data to find the axis in");
+  PetscCall(AbpgCompareCenters(job->data.b, job->weights, job->data.parameters, beam, estimates,
+                               &disagree));
+  if (disagree) {
+    JobWarn(job,
+            "opposite rays put the axis at bin %.2f, which is used, but the projections' centroids "
+            "at %.2f; look at the picture, and try both with -center",
+            StoredBin(job, estimates[1]), StoredBin(job, estimates[0]));
+  }
+  job->center = StoredBin(job, beam->center);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode OptionCenter(Job *job, AbpgBeam *beam) {
+  const PetscInt middle =
+      job->binning ? job->scan.shape.extents[job->scan.shape.dimensions - 1] / 2 : beam->bins / 2;
+  if (IsWordOf("-center", "auto")) return FindCenter(job, beam);
+  job->center = (double)middle;
+  PetscCall(OptionReal("-center", &job->center));
+  beam->center = Binned(job, job->center - (double)job->firstBin);
+  return PETSC_SUCCESS;
+}
+
+/* In a whole turn the scan sees as far from the axis as the detector's further end. */
+static PetscErrorCode FitShape(Job *job, const AbpgBeam *beam) {
+  AbpgShape *shape = &job->data.shape;
+  double range[2];
+  PetscCall(VecMin(job->data.parameters, NULL, &range[0]));
+  PetscCall(VecMax(job->data.parameters, NULL, &range[1]));
+  const double bins = (double)beam->bins;
+  const double seen =
+      range[1] - range[0] > 300 ? 2 * fmax(beam->center, bins - 1 - beam->center) + 1 : bins;
+  const double magnification =
+      beam->sourceDistance > 0 ? 1 + beam->detectorDistance / beam->sourceDistance : 1;
+  const double side =
+      round((seen > 1.1 * bins ? seen : bins) * beam->binWidth / beam->pixelSize / magnification);
+  if (job->fitsShape && side >= 1 && side < 1e6) {
+    shape->extents[shape->dimensions - 2] = shape->extents[shape->dimensions - 1] = (PetscInt)side;
+  } else if (seen > 1.25 * bins && !IsGiven("-shape")) {
+    JobWarn(job, "the axis is far from the detector's middle, so the scan sees more than the image "
+                 "holds; give -shape auto");
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode MakeProjector(Job *job) {
   AbpgInstance *data = &job->data;
-  AbpgBeam beam;
-  const char *center = "";
-  PetscCall(OptionBeam(job, &beam));
-  PetscCall(OptionText("-center", &center));
-  const bool automatic = !strcasecmp(center, "auto");
-  Demand(!automatic || data->b, "-center auto needs data to find the axis in");
-  PetscCall(automatic ? AbpgFindCenter(data->b, job->weights, data->parameters, &beam)
-                      : OptionReal("-center", &beam.center));
-  job->beam = beam;
-  PetscCall(AbpgMatCreateBeam(data->shape, data->parameters, &beam, &data->A));
+  PetscCall(OptionBeam(job, &job->beam));
+  PetscCall(OptionCenter(job, &job->beam));
+  if (data->b) PetscCall(FitShape(job, &job->beam));
+  PetscCall(AbpgMatCreateBeam(data->shape, data->parameters, &job->beam, &data->A));
   return PetscObjectSetName((PetscObject)data->A, job->parameterPath);
 }
 
 PetscErrorCode TomographyLoad(Job *job, AbpgFile b) {
   AbpgInstance *data = &job->data;
-  AbpgScan *scan = &job->scan;
-  PetscCall(OptionOrder(&scan->order));
-  PetscCall(OptionSlices(scan));
-  if (IsGiven("-angles")) PetscCall(LoadParameters(job, "-angles"));
-  PetscCall(b ? LoadSinograms(job, b) : LoadScan(job));
-  data->b = scan->b;
-  scan->b = NULL;
-  data->dataShape = scan->shape;
-  const bool stack = scan->shape.dimensions == 3;
-  const PetscInt bins = scan->shape.extents[1 + stack];
-  if (!data->shape.dimensions) data->shape = (AbpgShape){2, {bins, bins}};
-  if (stack && data->shape.dimensions == 2 && (scan->shape.extents[0] > 1 || !IsGiven("-shape")))
+  PetscCall(SinogramsLoad(job, b));
+  const AbpgShape sinograms = data->dataShape;
+  const bool stack = sinograms.dimensions == 3;
+  const bool given = data->shape.dimensions;
+  if (!given)
+    data->shape = (AbpgShape){2, {sinograms.extents[1 + stack], sinograms.extents[1 + stack]}};
+  if (stack && data->shape.dimensions == 2 && (sinograms.extents[0] > 1 || !given))
     data->shape =
-        (AbpgShape){3, {scan->shape.extents[0], data->shape.extents[0], data->shape.extents[1]}};
-  PetscCall(InputsLoadWeights(job));
+        (AbpgShape){3, {sinograms.extents[0], data->shape.extents[0], data->shape.extents[1]}};
   return MakeProjector(job);
+}
+
+/* With NULL for `reduced`, b and the weights are only corrected. */
+static PetscErrorCode RemoveRings(Job *job, Vec b, Vec *weights, Mat *reduced) {
+  double bad = 0;
+  PetscBool rings = PETSC_FALSE;
+  PetscCall(OptionFlag("-rings", &rings));
+  if (!rings) return PETSC_SUCCESS;
+  if (!*weights) {
+    PetscCall(VecDuplicate(b, weights));
+    PetscCall(VecSet(*weights, 1));
+  }
+  PetscCall(AbpgRemoveRings(job->data.A, b, *weights, &bad, reduced));
+  if (bad > 0)
+    JobWarn(job, "%.0f of the detector's pixels do not follow their neighbours, and are left out",
+            bad);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode TomographyBackProject(Job *job, Vec *x) {
+  VEC(b);
+  VEC(weights);
+  PetscCall(MatCreateVecs(job->data.A, x, &b));
+  PetscCall(VecCopy(job->data.b, b));
+  if (job->weights) PetscCall(VecDuplicate(b, &weights));
+  if (job->weights) PetscCall(VecCopy(job->weights, weights));
+  PetscCall(RemoveRings(job, b, &weights, NULL));
+  return AbpgFilteredBackProjection(job->data.A, b, weights, *x);
+}
+
+PetscErrorCode TomographyComplete(Job *job) {
+  MAT(reduced);
+  if (IsWordOf("-x0", "fbp")) PetscCall(TomographyBackProject(job, &job->data.start));
+  PetscCall(RemoveRings(job, job->data.b, &job->weights, &reduced));
+  if (!reduced) return PETSC_SUCCESS;
+  Mat projector = job->data.A;
+  job->data.A = reduced;
+  reduced = projector;
+  return PetscObjectSetName((PetscObject)job->data.A, job->parameterPath);
 }
 
 PetscErrorCode TomographySimulate(Job *job) {

@@ -8,12 +8,15 @@ int ImagingOperators(void) {
 PetscErrorCode LoadParameters(Job *job, const char *option) {
   AbpgInstance *data = &job->data;
   AbpgFile file = NULL;
+  PetscBool radians = PETSC_FALSE;
   PetscCall(OptionText(option, &job->parameterPath));
   PetscCall(ReadersOpen(&job->readers, option, job->parameterPath, &file));
   PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
   /* A missing angle shows in their number. */
   if (!strcmp(option, "-angles")) PetscCall(AbpgFileSetOption(file, "empty_lines", "skip"));
-  return AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape);
+  PetscCall(AbpgFileLoadVector(file, ABPG_ARRAY_ANY, &data->parameters, &data->parameterShape));
+  PetscCall(OptionFlag("-radians", &radians));
+  return radians ? VecScale(data->parameters, 180 / PETSC_PI) : PETSC_SUCCESS;
 }
 
 PetscInt ScanStoredRows(const AbpgScan *scan) {
@@ -27,22 +30,6 @@ PetscErrorCode ScanPick(const AbpgScan *scan, Vec stored, Vec *picked) {
                            scan->end, picked);
 }
 
-static PetscErrorCode FourierAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v,
-                                       bool *adapted) {
-  VEC(stored);
-  VEC(real);
-  AbpgShape found;
-  PetscInt size = 0;
-  PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
-  PetscCall(VecGetSize(v, &size));
-  *adapted = AreSameShape(Squeezed(found), Squeezed(job->data.shape));
-  if (!*adapted) return PETSC_SUCCESS;
-  PetscCall(CreateRealLike(stored, &real));
-  PetscCall(AbpgFileLoadVector(file, which, &real, NULL));
-  return AbpgFitImage(real, (AbpgShape){2, {1, size / job->masks}}, v,
-                      (AbpgShape){2, {job->masks, size / job->masks}});
-}
-
 static PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which, Vec v,
                                        bool *adapted) {
   const AbpgScan *scan = &job->scan;
@@ -50,17 +37,22 @@ static PetscErrorCode ImagingAdaptData(Job *job, AbpgFile file, AbpgArray which,
   VEC(picked);
   AbpgShape found;
   PetscInt size = 0;
-  if (job->masks > 1) return FourierAdaptData(job, file, which, v, adapted);
-  if (scan->order != ABPG_ORDER_ANGLES && AreSameShape(scan->shape, scan->storedShape))
-    return PETSC_SUCCESS;
-  PetscCall(AbpgFileSetOption(file, "complex", "refuse"));
+  if (!ImagingOperators() || IsComplex(v)) return PETSC_SUCCESS;
+  PetscCall(AbpgFileSetOption(file, "complex", scan->end ? "refuse" : "keep"));
   PetscCall(AbpgFileLoadVector(file, which, &stored, &found));
+  if (IsComplex(stored)) {
+    PetscCall(CreateRealLike(stored, &picked));
+    PetscCall(AbpgFileLoadVector(file, which, &picked, NULL));
+    return PatternRepeat(job, picked, found, v, adapted);
+  }
   PetscCall(VecGetSize(stored, &size));
   const bool flat = found.dimensions < 3 && (double)size == (double)ScanStoredRows(scan) *
                                                                 (double)scan->shape.extents[1] *
                                                                 (double)scan->shape.extents[2];
-  *adapted = flat || AreSameShape(found, scan->storedShape);
-  if (!*adapted) return PETSC_SUCCESS;
+  const bool reordered =
+      scan->order == ABPG_ORDER_ANGLES || !AreSameShape(scan->shape, scan->storedShape);
+  *adapted = reordered && !job->binning && (flat || AreSameShape(found, scan->storedShape));
+  if (!*adapted) return PatternRepeat(job, stored, found, v, adapted);
   PetscCall(ScanPick(scan, stored, &picked));
   return VecCopy(picked, v);
 }
@@ -153,7 +145,9 @@ PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray which,
 
 static PetscErrorCode LoadWeights(Job *job) {
   Vec ofScan = job->scan.weights;
-  PetscCall(LoadLike(job, "-weights", job->data.b, ABPG_ARRAY_ANY, &job->weights));
+  PetscCall(ImagingOperators() && IsWordOf("-weights", "nonzero")
+                ? PatternOfNonzeros(job, &job->weights)
+                : LoadLike(job, "-weights", job->data.b, ABPG_ARRAY_ANY, &job->weights));
   if (job->weights && ofScan) PetscCall(VecPointwiseMult(job->weights, job->weights, ofScan));
   if (job->weights) return VecDestroy(&job->scan.weights);
   job->weights = ofScan;

@@ -121,6 +121,9 @@ static PetscErrorCode CheckCombinations(const Job *job) {
          "-penalty_factor needs -l1, -l2 or -lp too");
   Demand(!IsGiven("-chi2") || strtod(JobSetting(job, "chi2"), NULL) > 0,
          "-chi2 must be more than 0");
+  Demand(!IsGiven("-rings") || (!strcmp(JobSetting(job, "loss"), "ls") && !IsGiven("-offset") &&
+                                !IsGiven("-intercept")),
+         "-rings is for least squares, without -offset and -intercept");
   PetscCall(CheckTerms(job));
   return ImagingCheckOptions();
 }
@@ -204,6 +207,9 @@ PetscErrorCode StateSettings(Job *job) {
   for (int k = 0; k < COUNT(texts); k++) {
     if (texts[k] && texts[k][0]) PetscCall(AbpgCheckWritable(WORLD, texts[k], PETSC_FALSE));
   }
+  PetscCall(OptionText("-preview", &job->preview.path));
+  if (job->preview.path) PetscCall(AbpgCheckWritable(WORLD, job->preview.path, PETSC_TRUE));
+  if (job->preview.path) PetscCall(AbpgSetMonitor(job->solver, PreviewWrite, job));
   job->progress.live = LaunchHasTerminal();
   job->progress.wanted = !job->quiet && strcmp(JobSetting(job, "monitor"), "true") != 0;
   PetscCall(AbpgSetProgress(job->solver, ShowProgress, job));

@@ -55,7 +55,7 @@ static void Complete(const Job *job, double peakBytes, json_t *report) {
       {"workload", json_pack("{so so so so}", "entries", JsonWhole(w->entries), "entry_bytes",
                              JsonWhole(w->entryBytes), "length", JsonWhole(w->length), "band",
                              JsonWhole(round(w->band)))},
-      {"center", JsonReal(job->beam.bins ? job->beam.center : NAN)},
+      {"center", JsonReal(job->beam.bins ? job->center : NAN)},
       {"output_range",
        job->samples.type == ABPG_UINT16
            ? json_pack("[oo]", JsonReal(job->samples.low), JsonReal(job->samples.high))

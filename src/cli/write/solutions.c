@@ -18,6 +18,15 @@ static PetscErrorCode SaveNamed(const Job *job, Vec matrix, PetscInt rows, Petsc
   return SheetSave(&sheet, path);
 }
 
+/* A viewer shows these as stacks. */
+static bool IsPictureName(const char *path) {
+  static const char *const extensions[] = {".tif", ".tiff", ".fits", ".fit", ".fts"};
+  const char *dot = strrchr(path, '.');
+  bool is = false;
+  for (int k = 0; dot && k < COUNT(extensions); k++) is |= !strcasecmp(dot, extensions[k]);
+  return is;
+}
+
 static Vec Written(const Job *job) {
   return job->visible.dimensions ? job->data.b : job->x;
 }
@@ -50,9 +59,12 @@ PetscErrorCode SolutionsSave(const Job *job, PetscInt rows,
     PetscCall(MoveRow(visible, k, matrix, SCATTER_FORWARD));
   }
   if (job->columnNames && IsCsvName(path)) return SaveNamed(job, matrix, rows, columns, path);
-  const bool stack = job->batchCount && image.dimensions == 2;
-  return AbpgSaveImage(WORLD, matrix,
-                       stack ? (AbpgShape){3, {rows, image.extents[0], image.extents[1]}}
-                             : (AbpgShape){2, {rows, columns}},
-                       &samples, path);
+  const bool stack =
+      (job->batchCount && image.dimensions == 2) || (IsPictureName(path) && image.dimensions > 1);
+  const PetscInt *plane = image.extents + (image.dimensions == 3);
+  return AbpgSaveImage(
+      WORLD, matrix,
+      stack ? (AbpgShape){3, {rows * (columns / plane[0] / plane[1]), plane[0], plane[1]}}
+            : (AbpgShape){2, {rows, columns}},
+      &samples, path);
 }
