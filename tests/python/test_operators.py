@@ -48,3 +48,11 @@ def test_finding_the_axis():
     disc = np.hypot(*np.ogrid[-20:12, -14:18]) < 6
     b = abpg.Projector((32, 32), ANGLES, bins=48, center=21.3) @ disc
     assert abs(abpg.Projector((32, 32), ANGLES, bins=48).find_center(b) - 21.3) < 0.1
+
+
+def test_back_projection_and_a_pictures_stop():
+    blob = np.exp(-np.hypot(*np.ogrid[-20:12, -14:18]) ** 2 / 30)
+    A = abpg.Projector(blob.shape, np.arange(0, 180, 3))
+    close(A.fbp(A @ blob), blob, 0.05)
+    result = abpg.solve(A, A @ blob, tv=0.1, x0=A.fbp(A @ blob), image_tol=0.01)
+    assert result.converged and result.report["criterion"] == "change"

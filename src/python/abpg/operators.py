@@ -145,6 +145,15 @@ class Projector(Operator):
             check(lib.AbpgMatCreateBeam(c_shape(self.dims), angles.value, self._beam(), mat.out))
         return mat
 
+    def fbp(self, b: ArrayLike) -> Array:
+        """Filtered back-projection, or FDK for a cone. It makes a good x0. NaN is interpolated."""
+        with calling(), Handle("Vec") as x:
+            mat = self._own()
+            check(lib.MatCreateVecs(mat.value, x.out, ffi.NULL))
+            with layouts(mat, self.dimsd)[0].vector(ALONE, b, "b") as data:
+                check(lib.AbpgFilteredBackProjection(mat.value, data.value, ffi.NULL, x.value))
+            return read(x.value).reshape(self.dims)
+
     def find_center(self, b: ArrayLike) -> float:
         """Finds the axis in the sinograms, and makes it this projector's `center`."""
         with (calling(), spread(ALONE, _real(b, "b"), "b") as data,
