@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The benchmarks. Run them with nothing else on the machine.
-# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging [FOLDER] | complex_data [FOLDER] | size | simulated [NODES] | surveys FOLDER | many_solves FOLDER | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
+# usage: tests/bench/run.sh iteration [M N [ROW_NONZEROS BAND]] | grid | reading | imaging [FOLDER] | pictures FOLDER | python_call [FOLDER] | complex_data [FOLDER] | size | simulated [NODES] | surveys FOLDER | many_solves FOLDER | tables FOLDER | compare [--data FOLDER] [--only REGEX] ...
 set -euo pipefail
 
 bench=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -14,14 +14,14 @@ export PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=$bench/../cli
 # The Python peers live in an environment of their own, in the build folder.
 peers=$ABPG_BUILD/peers
 install_peers() {
-  [[ ! -e $peers/installed-5 ]] || return 0
+  [[ ! -e $peers/installed-6 ]] || return 0
   python3 -m venv "$peers"
   "$peers/bin/pip" install --quiet numpy scipy
   for package in scikit-image scikit-learn skglm celer adelie pandas mpi4py pylops-mpi astra-toolbox h5py sigpy \
-    simpeg choclo; do
+    simpeg choclo svmbir tifffile cffi; do
     "$peers/bin/pip" install --quiet "$package" || echo "$package will be listed as not run" >&2
   done
-  touch "$peers/installed-5"
+  touch "$peers/installed-6"
 }
 
 install_glmnet() {
@@ -39,9 +39,16 @@ case $name in
     done | awk '$1 == 1 { ours[$2] = $3; blas[$2] = $3 / $7 }
       { printf "ranks %s; speed-up %.2f, and that of the product %.2f\n", $0, ours[$2] / $3, blas[$2] / ($3 / $7) }'
     ;;
-  compare | complex_data | grid | imaging | many_solves | reading | simulated | size | surveys | tables)
+  compare | complex_data | grid | imaging | many_solves | pictures | reading | simulated | size | surveys | tables)
     install_peers
     exec "$peers/bin/python" "$bench/$name.py" "${@:2}"
+    ;;
+  python_call)
+    install_peers
+    for ranks in 1 2; do
+      launcher=(mpirun -n "$ranks")
+      PYTHONPATH=$ABPG_BUILD/python "${launcher[@]:0:3*(ranks > 1)}" "$peers/bin/python" "$bench/$name.py" "${@:2}"
+    done
     ;;
   *) sed -n 's/^# \(usage.*\)/\1/p' "$0" >&2 && exit 2 ;;
 esac
