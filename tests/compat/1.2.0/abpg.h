@@ -53,6 +53,23 @@ ABPG_API PetscErrorCode AbpgSetOption(Abpg solver, const char name[], const char
 ABPG_API PetscErrorCode AbpgGetOption(Abpg solver, PetscInt index, const char *name[],
                                       const char *value[]);
 
+/* What an option of this name takes. Those of arrays are the program's, as "sigma" or
+ * "smooth_operator"; each stands for one of the setters below. */
+typedef enum {
+  ABPG_OPTION_UNKNOWN,
+  ABPG_OPTION_TEXT,    /* for AbpgSetOption */
+  ABPG_OPTION_ROWS,    /* a Vec like b */
+  ABPG_OPTION_COLUMNS, /* a Vec like x */
+  ABPG_OPTION_VECTOR,  /* one of any layout */
+  ABPG_OPTION_MATRIX,
+  ABPG_OPTION_OPERATOR /* a Mat, or as text the name of a built-in one */
+} AbpgOptionKind;
+
+ABPG_API PetscErrorCode AbpgGetOptionKind(Abpg solver, const char name[],
+                                          AbpgOptionKind *kind); /* not collective */
+ABPG_API PetscErrorCode AbpgSetVectorOption(Abpg solver, const char name[], Vec value);
+ABPG_API PetscErrorCode AbpgSetMatrixOption(Abpg solver, const char name[], Mat value);
+
 /* x has the layout of A's columns, and receives the best point, whatever the reason for stopping.
  */
 ABPG_API PetscErrorCode AbpgSolve(Abpg solver, Vec x);
@@ -167,9 +184,64 @@ ABPG_API PetscErrorCode AbpgSetChi2(Abpg solver, PetscReal chi2);
  * integer for each row gives. */
 ABPG_API PetscErrorCode AbpgSetCrossValidation(Abpg solver, PetscInt folds, PetscInt seed);
 ABPG_API PetscErrorCode AbpgSetFolds(Abpg solver, Vec folds);
+/* Or over one seeded set with this share of the rows; 0 for none. */
+ABPG_API PetscErrorCode AbpgSetHoldout(Abpg solver, PetscReal share, PetscInt seed);
+/* With held-out rows "min", or "1se" for the largest weight within a standard error of that.
+ * Without them "gcv" for generalised cross-validation, or "lcurve" for the L-curve's corner. */
+ABPG_API PetscErrorCode AbpgSetChoice(Abpg solver, const char rule[]);
 
 /* Whether every weight's x is kept, for AbpgGetPathSolution. */
 ABPG_API PetscErrorCode AbpgSetKeepSolutions(Abpg solver, PetscBool keep);
+
+/* Batches. With one, AbpgSolve takes each data set in the place of b, and x gets the first
+ * solution. The status has their sums, and the worst reason. A count of 0 removes the batch. */
+ABPG_API PetscErrorCode AbpgSetBatch(Abpg solver, PetscInt count, const Vec data[]);
+/* One that was not solved is NaN. */
+ABPG_API PetscErrorCode AbpgGetBatchSolution(Abpg solver, PetscInt index, Vec x);
+
+/* Errors and resolution. AbpgSolve finds them after x, from the objective's Hessian H there. If H
+ * is singular that is bad input, but x and the status are set. */
+
+/* So many samples of the normal distribution with the mean x and the covariance H^-1, the same on
+ * any number of ranks. With a resolution alone they are its probes. 0 means 100 if something below
+ * asks for them. */
+ABPG_API PetscErrorCode AbpgSetSamples(Abpg solver, PetscInt count, PetscInt seed);
+/* Whether each entry's standard deviation is wanted; and the diagonal of H^-1 A^T W A. */
+ABPG_API PetscErrorCode AbpgSetStd(Abpg solver, PetscBool wanted);
+ABPG_API PetscErrorCode AbpgSetResolution(Abpg solver, PetscBool wanted);
+/* These get each sample as it comes: a .npy file as a row, and a collective function. */
+ABPG_API PetscErrorCode AbpgSetSampleFile(Abpg solver, const char path[]);
+typedef PetscErrorCode AbpgSampleFn(PetscInt index, Vec sample, void *context);
+ABPG_API PetscErrorCode AbpgSetSampleMonitor(Abpg solver, AbpgSampleFn *monitor, void *context);
+/* A change of the true model, such as a checkerboard. H^-1 A^T W A times it is what x would show.
+ */
+ABPG_API PetscErrorCode AbpgSetPattern(Abpg solver, Vec pattern);
+/* The options "checkerboard" and "spike" make one on the shape of x, or on a mesh with these 1 to 3
+ * coordinates for each entry, in any layout. */
+ABPG_API PetscErrorCode AbpgSetCells(Abpg solver, Vec coordinates);
+
+/* Later releases add fields at its end. A figure that does not apply is NaN. */
+typedef struct {
+  const char *kind; /* "exact", "laplace", or with kinks or bounds "surrogate" */
+  PetscInt samples, probes;
+  PetscReal relativeError; /* of each standard deviation, from the number of samples */
+  PetscReal interceptStd;
+  PetscReal degreesOfFreedom, degreesOfFreedomError; /* the resolution's sum */
+  PetscReal products, seconds;
+  PetscBool recovered; /* the pattern was */
+} AbpgUncertainty;
+
+/* Not collective. NULL unless the last solve came as far as this. */
+ABPG_API PetscErrorCode AbpgGetUncertainty(Abpg solver, const AbpgUncertainty **uncertainty);
+/* Each fills a Vec like x. */
+ABPG_API PetscErrorCode AbpgGetStd(Abpg solver, Vec std);
+ABPG_API PetscErrorCode AbpgGetResolution(Abpg solver, Vec diagonal);
+ABPG_API PetscErrorCode AbpgGetRecovered(Abpg solver, Vec recovered);
+
+/* The objective's Hessian at x, as a symmetric Mat with MatMult that does not depend on the solver.
+ * A kink has the surrogate that the samples use, and bounds play no part. An intercept is
+ * eliminated; it and a path's weight are those of the last solve. */
+ABPG_API PetscErrorCode AbpgCreateHessian(Abpg solver, Vec x, Mat *H);
 
 /* Your own terms. The caller keeps each context alive; a NULL function removes the term. Callbacks
  * on arrays get `count` consecutive local entries, of which the first has the global index `first`.
@@ -214,6 +286,18 @@ ABPG_API PetscErrorCode AbpgSetTermProx(Abpg solver, const char name[], AbpgSepa
                                         AbpgProxFn *prox, void *context);
 ABPG_API PetscErrorCode AbpgSetDiagonalKernel(Abpg solver, AbpgKernelFn *kernel, void *context);
 
+/* A nonlinear model F in the place of A, which is solved by Gauss-Newton steps. Both functions are
+ * collective. The first sets y = F(x), in the layout of b. Where it cannot, it leaves NaN or Inf in
+ * y or returns PETSC_ERR_NOT_CONVERGED, and the step is shortened. The second sets J to the
+ * Jacobian at the x of the latest F. J is NULL at first, and later the last one, which may be
+ * refilled or be destroyed and replaced. The solver destroys the last. */
+typedef PetscErrorCode AbpgForwardFn(Vec x, Vec y, void *context);
+typedef PetscErrorCode AbpgJacobianFn(Vec x, Mat *J, void *context);
+ABPG_API PetscErrorCode AbpgSetForwardModel(Abpg solver, AbpgForwardFn *forward,
+                                            AbpgJacobianFn *jacobian, void *context);
+/* Whether a solve first compares J with differences of F, and refuses it if they disagree. */
+ABPG_API PetscErrorCode AbpgSetCheckJacobian(Abpg solver, PetscBool check);
+
 /* The method. PETSC_DEFAULT leaves a number as it is. */
 
 /* "vmaw-qn", "vmaw", "abpg", "bpg", "pg", "pgl" or "fista". */
@@ -244,6 +328,8 @@ ABPG_API PetscErrorCode AbpgSetLambda(Abpg solver, PetscReal lambda);
 ABPG_API PetscErrorCode AbpgSetLineSearch(Abpg solver, PetscReal c1, PetscReal c2, PetscReal mu,
                                           PetscReal eta);
 ABPG_API PetscErrorCode AbpgSetTolerances(Abpg solver, PetscReal rtol, PetscReal xtol);
+/* Also stops once x is estimated to be within this relative distance of its limit; 0 for never. */
+ABPG_API PetscErrorCode AbpgSetImageTolerance(Abpg solver, PetscReal tolerance);
 ABPG_API PetscErrorCode AbpgSetLimits(Abpg solver, PetscInt iterations, PetscReal seconds);
 
 /* Whether AbpgSolve starts from the x that it is given. By default it chooses the start. */
@@ -263,12 +349,14 @@ typedef enum {
   ABPG_ITERATING = 0,
   ABPG_CONVERGED_GAP = 1,
   ABPG_CONVERGED_RESIDUAL = 2,
-  ABPG_CONVERGED_STEP = 3, /* the xtol test, which proves nothing about optimality */
+  ABPG_CONVERGED_STEP = 3,   /* the xtol test, which proves nothing about optimality */
+  ABPG_CONVERGED_CHANGE = 4, /* the image tolerance, which is an estimate */
   ABPG_STOPPED_ITERATIONS = -1,
   ABPG_STOPPED_TIME = -2,
   ABPG_STOPPED_STALLED = -3,
   ABPG_STOPPED_INTERRUPTED = -4,
-  ABPG_STOPPED_NOT_FINITE = -5
+  ABPG_STOPPED_NOT_FINITE = -5,
+  ABPG_STOPPED_DATA_SET = -6 /* one of a batch is bad input, or has failed */
 } AbpgReason;
 
 typedef struct {
@@ -338,6 +426,12 @@ typedef struct {
   PetscReal medianSeconds; /* of the latest iterations */
   AbpgTraffic traffic;     /* the same by kind */
   AbpgGrid grid;           /* on which the products with A ran */
+  /* For a progress function: NULL, or "sample", "probe" or "data set", and how many are done. */
+  const char *stage;
+  PetscInt stageDone, stageLength;
+  /* The calls of a forward model or a smooth term, and of the Jacobian. */
+  PetscInt evaluations, jacobians;
+  PetscReal change; /* with an image tolerance: the latest estimate that is compared with it */
 } AbpgStatus;
 
 /* A solved weight of a path. Later releases add fields at its end. */
@@ -346,9 +440,22 @@ typedef struct {
   PetscInt iterations;
   PetscReal weight, objective, misfit, penalty; /* the last without its weight */
   PetscReal nonzeros, rmsResidual, accuracy, intercept;
-  PetscReal heldOutLoss; /* summed over all rows */
-  PetscReal chi2;        /* where there is a sigma or a target */
+  PetscReal heldOutLoss;           /* summed over all rows */
+  PetscReal chi2;                  /* where there is a sigma or a target */
+  PetscReal heldOutError;          /* the standard error of that loss */
+  PetscReal gcv, degreesOfFreedom; /* where that rule chooses */
 } AbpgPathPoint;
+
+/* A data set of a batch. Later releases add fields at its end. */
+typedef struct {
+  AbpgReason reason;
+  PetscInt iterations;
+  PetscReal objective, misfit, relativeGap, residual, chi2, intercept, imaginaryIntercept;
+  PetscReal weight; /* that its path chose */
+} AbpgDataSet;
+
+/* Not collective. From index 0; `set` is NULL after the last. It lasts until the next solve. */
+ABPG_API PetscErrorCode AbpgGetDataSet(Abpg solver, PetscInt index, const AbpgDataSet **set);
 
 /* A term at the solution. Later releases add fields at its end. */
 typedef struct {
@@ -367,8 +474,12 @@ ABPG_API PetscErrorCode AbpgGetPathSolution(Abpg solver, PetscInt index, Vec x);
 /* Not collective. The status is the solver's, and changes with each iteration. */
 ABPG_API PetscErrorCode AbpgGetStatus(Abpg solver, const AbpgStatus **status);
 
-/* Not collective. A static text. */
+/* Not collective. The latest solve's figures as JSON, which lasts until the next call. */
+ABPG_API PetscErrorCode AbpgGetReport(Abpg solver, const char *json[]);
+
+/* Not collective. Static texts: a sentence, and the report's word. */
 ABPG_API const char *AbpgReasonText(AbpgReason reason);
+ABPG_API const char *AbpgReasonWord(AbpgReason reason);
 
 /* Called on all ranks at the start and after each iteration. x holds the iterate; only read it. */
 typedef PetscErrorCode AbpgMonitorFn(const AbpgStatus *status, Vec x, void *context);
@@ -389,7 +500,23 @@ ABPG_API PetscErrorCode AbpgRegisterTao(void);
 /* A copy of a dense or AIJ Mat, with the same layout, on which an iteration reads A once. */
 ABPG_API PetscErrorCode AbpgMatCreateTuned(Mat from, Mat *A);
 
-/* The same on a grid; and the grid of any Mat. */
+/* A rank's rows in arrays of the caller's. They are dense, one after the other, unless they have
+ * `starts`. */
+typedef struct {
+  PetscInt rows, columns;
+  PetscInt ownColumns; /* this rank's entries of x, or PETSC_DECIDE */
+  PetscBool single;    /* the values are floats */
+  const void *values;
+  const int64_t *starts;   /* of each row among the values, and after the last */
+  const PetscInt *indices; /* the column of each value */
+  const char *name;        /* for messages; may be NULL */
+} AbpgRows;
+
+/* Such a Mat from those. Sparse rows are copied. Dense ones are not, and must stay as they are for
+ * as long as the Mat lasts. */
+ABPG_API PetscErrorCode AbpgMatCreateFromRows(MPI_Comm comm, const AbpgRows *rows, Mat *A);
+
+/* The tuned copy on a grid; and the grid of any Mat. */
 ABPG_API PetscErrorCode AbpgMatCreateOnGrid(Mat from, AbpgGrid grid, Mat *A);
 ABPG_API PetscErrorCode AbpgMatGetGrid(Mat A, AbpgGrid *grid);
 
@@ -410,6 +537,9 @@ typedef enum {
  * is larger by the psf's extents less 1. */
 ABPG_API PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
                                           AbpgBoundary boundary, AbpgShape *scene, Mat *A);
+
+/* Replaces a psf by one with zeros around it, whose centre is the entry at these indices. */
+ABPG_API PetscErrorCode AbpgCenterPsf(const PetscInt center[], Vec *psf, AbpgShape *shape);
 
 /* Crops such a scene to the image, or extends an image to its scene by mirroring. */
 ABPG_API PetscErrorCode AbpgFitImage(Vec from, AbpgShape fromShape, Vec to, AbpgShape toShape);
@@ -444,6 +574,30 @@ ABPG_API PetscErrorCode AbpgPickSinograms(Vec stack, AbpgShape shape, PetscBool 
 
 /* Sets the beam's center from its data. `weights` may be NULL; an entry of weight 0 is not used. */
 ABPG_API PetscErrorCode AbpgFindCenter(Vec b, Vec weights, Vec degrees, AbpgBeam *beam);
+
+/* The two estimates that it chooses from: by the projections' centroids, and by opposite rays. One
+ * that does not apply is NaN. The beam gets the first, unless they `disagree`. */
+ABPG_API PetscErrorCode AbpgCompareCenters(Vec b, Vec weights, Vec degrees, AbpgBeam *beam,
+                                           PetscReal estimates[2], PetscBool *disagree);
+
+/* These two take sinograms in the projector's layout, and weights that may be NULL. The first
+ * subtracts from each line its mean over the bins from `first` to before `end`. The second replaces
+ * them by only those bins, with each square of factor x factor pixels as one. */
+ABPG_API PetscErrorCode AbpgSubtractAir(Vec b, Vec weights, AbpgShape shape, PetscInt first,
+                                        PetscInt end);
+ABPG_API PetscErrorCode AbpgBinSinograms(PetscInt first, PetscInt end, PetscInt factor, Vec *b,
+                                         Vec *weights, AbpgShape *shape);
+
+/* For a projector A: filtered back-projection, or FDK for a cone. Samples of weight 0 are
+ * interpolated, and `weights` may be NULL. */
+ABPG_API PetscErrorCode AbpgFilteredBackProjection(Mat A, Vec b, Vec weights, Vec x);
+
+/* Gives each detector pixel of a projector A an unknown offset, the same at all angles, with a
+ * normal prior that is estimated from b. This eliminates the offsets from least squares: solve with
+ * `reduced` and the b that it leaves. With NULL for `reduced`, b only loses the offsets' prior
+ * means. Pixels that do not follow their neighbours get the weight 0, and are counted. */
+ABPG_API PetscErrorCode AbpgRemoveRings(Mat A, Vec b, Vec weights, PetscReal *badPixels,
+                                        Mat *reduced);
 
 /* Complex numbers. A complex Vec is a real one of twice the length, with each real part followed by
  * its imaginary part, and a mark that VecDuplicate keeps. MatCreateVecs gives such Vecs for a
@@ -529,7 +683,7 @@ ABPG_API PetscErrorCode AbpgSaveImage(MPI_Comm comm, Vec v, AbpgShape shape, Abp
 ABPG_API PetscErrorCode AbpgCheckComplexFormat(MPI_Comm comm, const char path[],
                                                PetscBool *modulus);
 
-/* A raw scan in the Data Exchange layout of HDF5. */
+/* A raw scan: HDF5 in the layout of Data Exchange or NXtomo, or a stack of counts. */
 typedef enum { ABPG_ORDER_ANY, ABPG_ORDER_SLICES, ABPG_ORDER_ANGLES } AbpgStackOrder;
 
 typedef struct {
@@ -547,6 +701,18 @@ typedef struct {
 } AbpgScan;
 
 ABPG_API PetscErrorCode AbpgLoadScan(MPI_Comm comm, const char path[], AbpgScan *scan);
+
+typedef struct {
+  /* The caller sets these. A stack of counts needs a flat field, and the scan its angles. */
+  const char *counts;
+  const char *flat, *dark;        /* files of frames, or NULL for a container's own */
+  PetscReal flatLevel, darkLevel; /* constants that stand for those files, if they are not 0 */
+
+  /* The detector rows of frames that were left out, since they saw no beam. */
+  PetscReal blankLines, emptyFlatLines;
+} AbpgScanFiles;
+
+ABPG_API PetscErrorCode AbpgLoadScanFiles(MPI_Comm comm, AbpgScanFiles *files, AbpgScan *scan);
 ABPG_API PetscErrorCode AbpgScanDestroy(AbpgScan *scan);
 
 /* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
@@ -623,6 +789,18 @@ ABPG_API PetscErrorCode AbpgFileGetBartAxes(AbpgFile file, PetscInt *count,
 /* Each is 1 unless the file is an image with several. Either pointer may be NULL. */
 ABPG_API PetscErrorCode AbpgFileGetChannels(AbpgFile file, PetscInt *channels, PetscInt *frames);
 
+/* What an image was made from. Either pointer may be NULL. */
+typedef struct {
+  AbpgFile data;      /* that was read, and has the image's pixels */
+  PetscBool sameUnit; /* as the data's values */
+  const char *command;
+} AbpgOrigin;
+
+/* As AbpgSaveImage. TIFF and FITS also get the command; and from data in the same format, the voxel
+ * size or the header's coordinates and other cards. */
+ABPG_API PetscErrorCode AbpgSaveImageWithOrigin(Vec v, AbpgShape shape, AbpgSamples *samples,
+                                                const AbpgOrigin *origin, const char path[]);
+
 /* Generated problems, the same for a seed on any number of ranks. */
 
 typedef struct {
@@ -652,9 +830,11 @@ ABPG_API PetscErrorCode AbpgGenerate(MPI_Comm comm, const AbpgRecipe *recipe,
                                      AbpgInstance *instance);
 ABPG_API PetscErrorCode AbpgGenerateOnGrid(MPI_Comm comm, const AbpgRecipe *recipe, AbpgGrid grid,
                                            AbpgInstance *instance);
-/* The differences between neighbouring cells of "rays", as a prior's operator. NULL for the other
- * families. */
+/* For "rays": the differences between neighbouring cells, as a prior's operator; and the three
+ * coordinates of each cell's centre. NULL for the other families. */
 ABPG_API PetscErrorCode AbpgGenerateRoughness(MPI_Comm comm, const AbpgRecipe *recipe, Mat *K);
+ABPG_API PetscErrorCode AbpgGenerateCoordinates(MPI_Comm comm, const AbpgRecipe *recipe,
+                                                Vec *coordinates);
 ABPG_API PetscErrorCode AbpgInstanceDestroy(AbpgInstance *instance);
 
 /* The cost model, for a usual iteration of the default method. Only the first call is collective.
