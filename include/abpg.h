@@ -349,14 +349,14 @@ typedef enum {
   ABPG_ITERATING = 0,
   ABPG_CONVERGED_GAP = 1,
   ABPG_CONVERGED_RESIDUAL = 2,
-  ABPG_CONVERGED_STEP = 3,   /* the xtol test, which proves nothing about optimality */
-  ABPG_CONVERGED_CHANGE = 4, /* the image tolerance, which is an estimate */
+  ABPG_CONVERGED_STEP = 3, /* the xtol test, which proves nothing about optimality */
   ABPG_STOPPED_ITERATIONS = -1,
   ABPG_STOPPED_TIME = -2,
   ABPG_STOPPED_STALLED = -3,
   ABPG_STOPPED_INTERRUPTED = -4,
   ABPG_STOPPED_NOT_FINITE = -5,
-  ABPG_STOPPED_DATA_SET = -6 /* one of a batch is bad input, or has failed */
+  ABPG_STOPPED_DATA_SET = -6, /* one of a batch is bad input, or has failed */
+  ABPG_CONVERGED_CHANGE = 4   /* the image tolerance, which is an estimate */
 } AbpgReason;
 
 typedef struct {
