@@ -79,6 +79,7 @@ typedef struct {
   PetscInt firstBin, binning; /* both 0 unless the detector is cropped or binned */
   bool fitsShape;             /* x is as wide as what the scan sees */
   AbpgFile imageFile;         /* NULL, or the data's, if x has its pixels */
+  bool fitsCounts;            /* the loss is Poisson's */
   Preview preview;
   const char *masksPath;
   PetscInt masks; /* of a Fourier transform from files, or 0 */
@@ -215,7 +216,7 @@ const AbpgPathPoint *PathPointAt(const Job *job, PetscInt index);
 void PathShow(Job *job, const AbpgStatus *status);
 
 /* Collective. Writes x or a vector like it, with the columns' names where the format is CSV. */
-PetscErrorCode CoefficientsSave(Job *job, Vec x, const char *heading, const char *path);
+PetscErrorCode CoefficientsSave(Job *job, Vec v, const char *heading, const char *path);
 /* Collective. Those of -std, -resolution and -recovered that the solve has found. */
 PetscErrorCode UncertaintySave(Job *job);
 void UncertaintyPrint(const Job *job);

@@ -24,6 +24,7 @@ typedef struct {
 } Attachment;
 
 /* One pass: product = A x, then out[k] = A^T coefficients[k]. All arrays are the local parts. */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): initialisers rely on the order */
 typedef struct {
   const double *x; /* NULL skips the product */
   double *product;

@@ -6,7 +6,7 @@ typedef struct {
   AbpgOptionKind kind;
   PetscErrorCode (*vector)(Abpg solver, Vec v);
   PetscErrorCode (*matrix)(Abpg solver, Mat A);
-  unsigned slot; /* without a setter: in the problem, or for a term's part in its statement */
+  size_t slot; /* without a setter: in the problem, or for a term's part in its statement */
 } ArrayOption;
 
 static const ArrayOption fixed[] = {

@@ -62,7 +62,7 @@ def test_counts_with_a_faint_rim_get_advice_that_helps(abpg):
     line = np.exp(-np.arange(-10, 11) ** 2 / 2)
     model = dict(psf=np.outer(line, line) / line.sum() ** 2, boundary="free", loss="poisson",
                  b=1.0 * np.random.default_rng(0).poisson(100, (20, 20)), abpg_rtol=1e-2)
-    abpg.warns(**model, abpg_max_it=3, code=3, saying="-l1")
+    assert "-l1" in abpg.solve(**model, abpg_max_it=3, code=3).report["warnings"][0]
     assert abpg.solve(**model, l1=1e-4).report["warnings"] == []
 
 

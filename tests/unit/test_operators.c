@@ -60,8 +60,9 @@ static void CheckMany(Operator *op, bool squared) {
     double *x = NULL;
     double *z = NULL;
     double *out = NULL;
-    OK(PoolNew(&pool, op->columns, &x) || PoolNew(&pool, op->rows, &z) ||
-       PoolNew(&pool, op->columns, &out));
+    OK(PoolNew(&pool, op->columns, &x));
+    OK(PoolNew(&pool, op->rows, &z));
+    OK(PoolNew(&pool, op->columns, &out));
     for (PetscInt j = 0; j < op->columns; j++)
       x[j] = Normal(k / 2, 0, op->columnLayout->rstart + j);
     for (PetscInt i = 0; i < op->rows; i++) z[i] = Normal(k / 2, 1, op->rowLayout->rstart + i);

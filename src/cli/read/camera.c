@@ -59,9 +59,9 @@ PetscErrorCode CameraCorrect(Job *job) {
   Demand(gain > 0 && isnormal(gain), "-gain must be more than 0, not %g", gain);
   PetscCall(LoadLike(job, "-dark", b, ABPG_ARRAY_ANY, &dark));
   if (dark) PetscCall(VecAXPY(b, -1, dark));
-  const bool counts = IsWordOf("-loss", "poisson") || IsWordOf("-abpg_loss", "poisson");
   PetscCall(VecGetLocalSize(b, &count));
   PetscCall(VecGetArray(b, &values));
-  for (PetscInt i = 0; i < count; i++) values[i] = counts && values[i] < 0 ? 0 : values[i] / gain;
+  for (PetscInt i = 0; i < count; i++)
+    values[i] = job->fitsCounts && values[i] < 0 ? 0 : values[i] / gain;
   return VecRestoreArray(b, &values);
 }

@@ -41,8 +41,8 @@ static PetscErrorCode CheckPeak(Job *job, const char *path) {
   PetscCall(VecGetArrayRead(job->data.parameters, &values));
   for (PetscInt i = 0; i < layout->n; i++) {
     bool middle = true;
-    for (PetscInt k = shape.dimensions - 1, rest = layout->rstart + i; k >= 0;
-         rest /= shape.extents[k--]) {
+    PetscInt rest = layout->rstart + i;
+    for (PetscInt k = shape.dimensions - 1; k >= 0; rest /= shape.extents[k--]) {
       sums[k] += values[i] * values[i] * (double)(rest % shape.extents[k]);
       middle = middle && rest % shape.extents[k] == (shape.extents[k] - 1) / 2;
     }
@@ -190,7 +190,8 @@ static PetscErrorCode CheckSampling(Job *job) {
 
 /* Neighbours in white noise differ by twice its variance, and in a picture by far less. */
 PetscErrorCode CheckSpeckle(Job *job) {
-  static const double speckled = 0.25, leastNoise = 1e-3;
+  static const double speckled = 0.25;
+  static const double leastNoise = 1e-3;
   const AbpgShape shape = job->data.shape;
   const AbpgTermValue *term = NULL;
   const double *x = NULL;

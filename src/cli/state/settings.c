@@ -193,6 +193,7 @@ PetscErrorCode StateSettings(Job *job) {
   PetscCall(OptionText("-seed", &seed));
   if (seed && IsGiven("-cv")) PetscCall(AbpgSetOption(job->solver, "cv_seed", seed));
   PetscCall(ForwardOptions(job));
+  job->fitsCounts = !strcmp(JobSetting(job, "loss"), "poisson");
   PetscCall(OptionText("-o", &job->output));
   PetscCall(OptionText("-report", &job->report));
   PetscCall(ConfigurePath(job));
