@@ -56,3 +56,25 @@ def test_back_projection_and_a_pictures_stop():
     close(A.fbp(A @ blob), blob, 0.05)
     result = abpg.solve(A, A @ blob, tv=0.1, x0=A.fbp(A @ blob), image_tol=0.01)
     assert result.converged and result.report["criterion"] == "change"
+
+
+def test_rings_and_words():
+    blob = np.exp(-np.hypot(*np.ogrid[-20:12, -14:18]) ** 2 / 30)
+    angles = np.arange(0, 180, 3)
+    b = abpg.Projector(blob.shape, angles) @ blob + rng.normal(0, 0.1, (60, 32))
+    b[:, 11] += 3
+    model = dict(angles=np.radians(angles), radians=True, x0="fbp", smooth=10)
+    mended, plain = (abpg.solve(None, b, rings=rings, **model).x for rings in (True, False))
+    assert np.linalg.norm(mended - blob) < 0.5 * np.linalg.norm(plain - blob)
+    with pytest.raises(ValueError, match="least squares"):
+        abpg.solve(None, b, rings=True, loss="l1", **model)
+    A, lines = CASES[2][0], np.arange(10) % 2
+    close(abpg.solve(A, lines * (A @ IMAGE), weights="nonzero", l2=1).x,
+          abpg.solve(A, lines * (A @ IMAGE), weights=lines, l2=1).x, 1e-12)
+
+
+def test_the_centre_and_sum_of_a_psf():
+    A = abpg.Convolution(6, [0, 0, 0, 3, 1], psf_center="peak", psf_normalize=True)
+    close(A @ np.eye(6)[2], [0, 0, 0.75, 0.25, 0, 0], 1e-12)
+    with pytest.raises(ValueError, match="psf_center"):
+        abpg.Convolution(6, [1, 2], psf_center=[2])

@@ -41,14 +41,14 @@ class Solver:
         self._ranks, self._own = Ranks(comm), dict(_OWN)
         self._solver, self._x = Handle("Abpg"), Handle("Vec")
         self._options: Options | None = None
-        self._solving = self._set_up = False
+        self._solving = self._set_up = self._rings = False
         with calling(self._ranks), ExitStack() as failing:
             failing.callback(self.close)
             check(lib.AbpgCreate(communicator(self._ranks), self._solver.out))
             self._options = Options(self._ranks, self._solver)
             options = self._spelled(options)
             self._state(A, b, options)
-            self._update(b, options)
+            self._update(None if self._rings else b, options)
             failing.pop_all()
         if self._ranks.size == 1:
             self._solver.close_with(self)
@@ -69,6 +69,7 @@ class Solver:
             data = numbers(b, "b")
             if A is None:
                 A = operators.from_keywords(data, options)
+            operators.resolve_words(A, data, options)
             given = options.pop("shape", None)
             shape = extents(given) if given is not None else tuple(getattr(A, "dims", ()))
             if len(shape) < 2 and np.ndim(options.get("x0", 0)) > 1:
@@ -100,10 +101,26 @@ class Solver:
                 mat = stack.enter_context(wrapped(mat, lib.ABPG_COMPLEX_OF_REAL))
             if options.pop("real", False) and layouts(mat)[1].is_complex:
                 mat = stack.enter_context(wrapped(mat, lib.ABPG_COMPLEX_REAL_X))
+            self._rows, self._columns = layouts(mat, tuple(getattr(A, "dimsd", ())), shape)
+            if options.pop("rings", False):
+                mat = stack.enter_context(self._without_rings(mat, data, options))
             check(lib.AbpgSetOperator(self._solver.value, mat.value))
             self._solver.needs["A"] = mat.needs
-            self._rows, self._columns = layouts(mat, tuple(getattr(A, "dimsd", ())), shape)
             check(lib.MatCreateVecs(mat.value, self._x.out, ffi.NULL))
+
+    def _without_rings(self, projector: Handle, data: Array, options: dict[str, Any]) -> Handle:
+        """The library changes A, b and the weights together."""
+        given, mat, bad = options.pop("weights", None), Handle("Mat"), ffi.new("double *")
+        with (self._rows.vector(self._ranks, data, "b") as b,
+              self._rows.vector(self._ranks, 1 if given is None else given, "weights") as weights):
+            check(lib.AbpgRemoveRings(projector.value, b.value, weights.value, bad, mat.out))
+            check(lib.AbpgSetData(self._solver.value, b.value))
+            check(lib.AbpgSetWeights(self._solver.value, weights.value))
+        self._rings = True
+        if bad[0]:
+            warnings.warn(f"{bad[0]:.0f} of the detector's pixels do not follow their neighbours, "
+                          "and are left out", SolverWarning)
+        return mat
 
     def _state_model(self, forward: Any, jacobian: Any, data: Array, shape: Shape, x0: Any) -> None:
         with self._ranks.together():
@@ -135,6 +152,9 @@ class Solver:
     def _update(self, b: Any, options: dict[str, Any]) -> None:
         if self._options is None:
             raise ValueError("the solver is closed")
+        if self._rings and (b is not None or options.get("loss", "ls") != "ls"
+                            or options.keys() & {"weights", "offset", "intercept", "batch"}):
+            raise ValueError("rings is for least squares on one b, without offset and intercept")
         if b is None and options.get("batch", self._own["batch"]) != self._own["batch"]:
             raise ValueError("batch changes only together with b")
         self._own.update({name: options.pop(name) for name in _OWN.keys() & options.keys()})

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Shape, c_shape, extents, numbers, read, spread, write
+from ._arrays import Shape, c_shape, extents, numbers, read, shape_of, spread, write
 from ._matrices import BuiltIn, layouts
 from ._native import ffi, lib
 from ._ranks import ALONE, Array, Ranks
@@ -18,6 +18,17 @@ def _real(value: Any, name: str) -> Array:
     if array.dtype.kind == "c":
         raise ValueError(f"{name} must be real")
     return array.astype(float)
+
+
+def _centered(psf: Array, center: Any) -> Array:
+    is_peak = isinstance(center, str) and center == "peak"
+    indices = np.atleast_1d(np.unravel_index(psf.argmax(), psf.shape) if is_peak else center)
+    if indices.shape != (psf.ndim,) or indices.dtype.kind not in "iu":
+        raise ValueError(f"psf_center is 'peak' or an index for each axis, not {center!r}")
+    with calling(), spread(ALONE, psf, "psf") as vec:
+        shape = ffi.new("AbpgShape *", c_shape(psf.shape))
+        check(lib.AbpgCenterPsf(indices.tolist(), vec.out, shape))
+        return read(vec.value).reshape(shape_of(shape))
 
 
 class Operator(BuiltIn):
@@ -77,7 +88,8 @@ class Convolution(Operator):
     """Blurs an image of this shape by a point spread function.
 
     The boundary is "zero", "reflect", "periodic" or "free". With the last, x is a scene that is
-    larger than the image, and `crop` gives its visible part.
+    larger than the image, and `crop` gives its visible part. `psf_center` is "peak" or the indices
+    of the function's centre, which is its middle by default.
 
     >>> (Convolution(4, [0.25, 0.5, 0.25]) @ [0, 4, 0, 0]).round(6).tolist()
     [1.0, 2.0, 1.0, 0.0]
@@ -85,10 +97,18 @@ class Convolution(Operator):
 
     _BOUNDARIES = "zero", "reflect", "periodic", "free"
 
-    def __init__(self, shape: int | Sequence[int], psf: ArrayLike, boundary: str = "zero") -> None:
+    def __init__(self, shape: int | Sequence[int], psf: ArrayLike, boundary: str = "zero", *,
+                 psf_center: str | Sequence[int] | None = None,
+                 psf_normalize: bool = False) -> None:
         if boundary not in self._BOUNDARIES:
             raise ValueError(f"boundary is one of {self._BOUNDARIES}, not {boundary!r}")
         self.psf, self.boundary, self.dimsd = _real(psf, "psf"), boundary, extents(shape)
+        if psf_normalize:
+            if not self.psf.sum() > 0:
+                raise ValueError(f"psf_normalize: the psf sums to {self.psf.sum()}")
+            self.psf /= self.psf.sum()
+        if psf_center is not None:
+            self.psf = _centered(self.psf, psf_center)
         margins = np.zeros(len(self.dimsd), int)
         if not 0 < self.psf.ndim <= margins.size:
             raise ValueError(f"psf has {self.psf.ndim} dimensions, and the image {margins.size}")
@@ -196,7 +216,8 @@ def from_keywords(b: Any, options: dict[str, Any]) -> Operator:
     shape = options.pop("shape", None)
     data = numbers(b, "b")[0] if options.get("batch") else numbers(b, "b")
     if "psf" in options:
-        return Convolution(data.shape if shape is None else shape, **taken("psf", "boundary"))
+        return Convolution(data.shape if shape is None else shape,
+                           **taken("psf", "boundary", "psf_center", "psf_normalize"))
     if options.pop("fourier", False):
         masks = taken("masks")
         stack = bool(masks) and data.ndim > 2
@@ -206,6 +227,8 @@ def from_keywords(b: Any, options: dict[str, Any]) -> Operator:
     image = (data.shape[-1],) * 2 if shape is None else extents(shape)
     geometry = taken("angles", "center", "bin_width", "pixel_size", "source_distance",
                      "detector_distance")
+    if options.pop("radians", False):
+        geometry["angles"] = np.degrees(_real(geometry["angles"], "angles"))
     automatic = geometry.get("center") == "auto" and geometry.pop("center")
     projector = Projector(data.shape[:-2] + image if len(image) == 2 else image,
                           bins=data.shape[-1], rows=len(data) if data.ndim > 2 else None,
@@ -213,3 +236,15 @@ def from_keywords(b: Any, options: dict[str, Any]) -> Operator:
     if automatic:
         projector.find_center(data)
     return projector
+
+
+def resolve_words(A: Any, b: Array, options: dict[str, Any]) -> None:
+    """Replaces the words that the program takes in place of an array."""
+    def has(name: str, word: str) -> bool:
+        return isinstance(options.get(name), str) and options[name] == word
+
+    if isinstance(A, Operator) and has("weights", "nonzero") and b.size == A.shape[0]:
+        coils = A.shape[0] // A.shape[1] if isinstance(A, Fourier) else 1
+        options["weights"] = np.tile(b.reshape(coils, -1).any(0), coils)
+    if isinstance(A, Projector) and has("x0", "fbp"):
+        options["x0"] = A.fbp(b)
