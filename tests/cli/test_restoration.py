@@ -95,8 +95,8 @@ def test_lines_of_k_space(abpg, lines):
 @pytest.mark.parametrize("name, how", [
     ("b.tif", dict(imagej=True, resolution=(8, 5),
                    metadata={"axes": "ZYX", "spacing": 0.3, "unit": "um"})),
-    ("b.ome.tif", dict(metadata={"axes": "ZYX", "PhysicalSizeX": 0.125, "PhysicalSizeY": 0.2,
-                                 "PhysicalSizeZ": 0.3}))])
+    ("b.ome.tif", dict(metadata={"axes": "ZYX", "PhysicalSizeX": 125, "PhysicalSizeY": 0.2,
+                                 "PhysicalSizeXUnit": "nm", "PhysicalSizeZ": 0.3}))])
 def test_a_tiff_keeps_its_voxel_size(abpg, name, how):
     tifffile.imwrite(name, np.tile(BLURRED, (5, 1, 1)).astype("f4"), **how)
     abpg.run("solve", "-b", name, "-psf", PSF, "-l2", 1, "-o", "it's.tif", ranks=2)

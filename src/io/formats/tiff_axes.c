@@ -157,19 +157,38 @@ Axes AxesParse(const char *description, double pixels, int samples) {
   return axes;
 }
 
+static double LengthOf(const char *description, const char *key) {
+  const double length = strtod(ValueOf(description, key), NULL);
+  return length > 0 && isfinite(length) ? length : 0;
+}
+
+/* Each of OME's axes has a unit of its own, and by default the micrometre. 0 for an unknown one. */
+static double Micrometres(const char *description, char axis) {
+  static const struct {
+    const char *name;
+    double size;
+  } units[] = {{"nm", 1e-3},   {"um", 1},   {"\xc2\xb5m", 1}, {"\xce\xbcm", 1},
+               {"&#181;m", 1}, {"mm", 1e3}, {"cm", 1e4},      {"m", 1e6}};
+  char key[32];
+  (void)snprintf(key, sizeof key, "PhysicalSize%cUnit", axis);
+  const char *unit = ValueOf(description, key);
+  double size = *unit ? 0 : 1;
+  for (int k = 0; k < COUNT(units); k++)
+    size = StartsWithValue(unit, units[k].name) ? units[k].size : size;
+  (void)snprintf(key, sizeof key, "PhysicalSize%c", axis);
+  return size * LengthOf(description, key);
+}
+
 VoxelSize AxesVoxelSize(const char *description) {
-  static const char *const keys[] = {"PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ"};
   const Axes axes = AxesParse(description, 1, 1);
-  const bool ome = axes.statedBy == BY_OME;
   VoxelSize size = {0};
-  if (!ome && axes.statedBy != BY_IMAGEJ) return size;
-  for (int k = ome ? 0 : 2; k < 3; k++) {
-    const double length = strtod(ValueOf(description, ome ? keys[k] : "spacing"), NULL);
-    size.lengths[k] = length > 0 && isfinite(length) ? length : 0;
+  if (axes.statedBy == BY_IMAGEJ) {
+    const char *unit = ValueOf(description, "unit");
+    size.lengths[2] = LengthOf(description, "spacing");
+    (void)snprintf(size.unit, sizeof size.unit, "%.*s", (int)strcspn(unit, "\r\n"), unit);
+  } else if (axes.statedBy == BY_OME && Micrometres(description, 'X') > 0) {
+    for (int k = 0; k < 3; k++) size.lengths[k] = Micrometres(description, "XYZ"[k]);
+    (void)snprintf(size.unit, sizeof size.unit, "um");
   }
-  const char *unit = ValueOf(description, ome ? "PhysicalSizeXUnit" : "unit");
-  const bool micron = ome && size.lengths[0] > 0 && !isalpha((unsigned char)*unit);
-  (void)snprintf(size.unit, sizeof size.unit, "%.*s", micron ? 2 : (int)strcspn(unit, "\"'\r\n"),
-                 micron ? "um" : unit);
   return size;
 }
