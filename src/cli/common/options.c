@@ -240,13 +240,13 @@ const char *InputOption(const char *input, int index, char name[OPTION_LENGTH]) 
   return name;
 }
 
-/* A word without a dot, a slash or a colon. A file of such a name is given as ./NAME. */
 bool IsWordOf(const char *name, const char *word) {
   const char *text = NULL;
   (void)PetscOptionsFindPair(NULL, NULL, name, &text, NULL);
   return text && !strcasecmp(text, word);
 }
 
+/* A word without a dot, a slash or a colon. A file of such a name is given as ./NAME. */
 bool NamesBuiltIn(const char *option) {
   const char *text = NULL;
   (void)PetscOptionsFindPair(NULL, NULL, option, &text, NULL);
