@@ -20,12 +20,6 @@ typedef struct {
   float *filtered; /* rows of the shadow's length, with a row of zeros on each side */
 } BackProjection;
 
-/* out[k] += value kernel[k] */
-VECTORISED static void AddTaps(PetscInt count, double value, const double *kernel, double *out) {
-#pragma omp simd
-  for (PetscInt k = 0; k < count; k++) out[k] += value * kernel[k];
-}
-
 /* A blank view is replaced by one beside it. NULL if the whole row is blank. */
 static const double *NearestLine(const BackProjection *f, PetscInt row, int64_t view) {
   const Projector *p = f->p;
@@ -50,9 +44,9 @@ static void Filter(const BackProjection *f, PetscInt row, int64_t view, float *o
     const int own = PetscMin(PetscMax(k, 0), bins - 1);
     const double slope = (own - p->fan.center) * perBin;
     const double fade = k == own ? 1 : PetscSqr(cos(M_PI / 2 * (k - own) / (f->margin + 1)));
-    AddTaps(f->shadow.count,
-            fade * data[own] * f->shares[own] / sqrt(1 + slope * slope + rise * rise),
-            f->kernel + (bins + f->margin - 1 - k), f->line);
+    AddScaled(f->shadow.count, f->line,
+              fade * data[own] * f->shares[own] / sqrt(1 + slope * slope + rise * rise),
+              f->kernel + (bins + f->margin - 1 - k), f->line);
   }
   for (PetscInt k = 0; k < f->shadow.count; k++) out[k] = (float)f->line[k];
 }
