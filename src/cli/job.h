@@ -164,6 +164,7 @@ PetscInt ScanStoredRows(const AbpgScan *scan);
 PetscErrorCode ScanPick(const AbpgScan *scan, Vec stored, Vec *picked);
 /* The part of the solver's x that is written. The caller destroys it. */
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image);
+AbpgShape CroppedShape(const Job *job);
 PetscErrorCode ImagingMeasureAccuracy(Job *job);
 
 /* `given` is the shape of the data in `b`, or without that of x. */

@@ -44,6 +44,10 @@ PetscErrorCode MoveRow(Vec row, PetscInt index, Vec matrix, ScatterMode mode) {
   return VecScatterEnd(scatter, from, to, INSERT_VALUES, mode);
 }
 
+AbpgShape CroppedShape(const Job *job) {
+  return job->visible.dimensions ? job->visible : job->data.shape;
+}
+
 PetscErrorCode ImagingCrop(const Job *job, Vec scene, Vec *image) {
   if (!job->visible.dimensions) {
     *image = scene;

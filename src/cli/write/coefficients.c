@@ -9,7 +9,7 @@ PetscErrorCode CoefficientsSave(Job *job, Vec v, const char *heading, const char
   const double *x = NULL;
   if (!job->columnNames || !IsCsvName(path) || job->data.shape.dimensions > 1) {
     PetscCall(ImagingCrop(job, v, &whole));
-    const AbpgShape shape = job->visible.dimensions ? job->visible : job->data.shape;
+    const AbpgShape shape = CroppedShape(job);
     PetscCall(JobSaveImage(job, whole, shape, path));
     return BartKeepAxes(&job->readers, shape, 0, path);
   }

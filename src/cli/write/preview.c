@@ -26,7 +26,7 @@ static PetscErrorCode Draw(Vec image, const PetscInt extents[3], PetscInt width,
 }
 
 static PetscErrorCode Write(Job *job, Vec x) {
-  const AbpgShape shape = job->visible.dimensions ? job->visible : job->data.shape;
+  const AbpgShape shape = CroppedShape(job);
   const bool volume = shape.dimensions == 3;
   const PetscInt extents[3] = {volume ? shape.extents[0] : 1, shape.extents[volume],
                                shape.extents[1 + volume]};

@@ -42,7 +42,7 @@ PetscErrorCode SolutionsCheck(const Job *job, PetscInt rows, const char *path) {
 
 PetscErrorCode SolutionsSave(const Job *job, PetscInt rows,
                              PetscErrorCode (*get)(Abpg, PetscInt, Vec), const char *path) {
-  const AbpgShape image = job->visible.dimensions ? job->visible : job->data.shape;
+  const AbpgShape image = CroppedShape(job);
   AbpgSamples samples = job->batchCount ? job->samples : (AbpgSamples){ABPG_FLOAT64};
   VEC(x);
   VEC(matrix);
