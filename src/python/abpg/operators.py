@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Shape, c_shape, extents, numbers, read, shape_of, spread, write
+from ._arrays import Layout, Shape, c_shape, extents, numbers, read, shape_of, spread, write
 from ._matrices import BuiltIn, layouts
 from ._native import ffi, lib
 from ._ranks import ALONE, Array, Ranks
@@ -60,7 +60,7 @@ class Operator(BuiltIn):
             mat = self._own()
             check(lib.MatCreateVecs(mat.value, x.out, b.out))
             source, target = (b, x) if adjoint else (x, b)
-            layout = layouts(mat, self.dimsd, self.dims)[not adjoint]
+            layout = Layout.of(source.value, self.dimsd if adjoint else self.dims)
             write(layout.part(given, "the operand"), source.value)
             check(lib.AbpgApply(mat.value, adjoint, source.value, 0, target.value))
             return read(target.value)
