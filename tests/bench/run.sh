@@ -30,7 +30,13 @@ install_glmnet() {
     { echo "The tables need R with glmnet: apt-get install r-cran-glmnet" >&2 && exit 1; }
 }
 
+install_bart() {
+  command -v bart >/dev/null || apt-get install -y -qq --no-install-recommends bart >/dev/null ||
+    echo "The brain needs BART: apt-get install bart" >&2
+}
+
 name=${1:-compare}
+[[ $name != pictures ]] || install_bart
 [[ $name != tables ]] || install_glmnet
 case $name in
   iteration)
