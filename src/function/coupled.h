@@ -61,7 +61,8 @@ typedef struct {
 /* All collective. Values are this rank's share. Each kind's own struct begins with a CoupledTerm.
  */
 typedef struct CoupledKind {
-  /* Adds to `value` and `gradient`. The other calls refer to the x that this one saw last. */
+  /* Adds to `value` and `gradient`. The other calls refer to the x that this one saw last, and
+   * `along` to the d that `aim` saw last. Both arrays must stay as they are until then. */
   PetscErrorCode (*differentiate)(CoupledTerm *coupled, const double *x, double *value,
                                   double *gradient);
   PetscErrorCode (*aim)(CoupledTerm *coupled, const double *d);

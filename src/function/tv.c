@@ -8,59 +8,123 @@
 #include "function/norm.h"
 #include "operator/vector.h"
 
-VECTORISED static void AddProducts(PetscInt count, const double *a, const double *b, double *sum) {
-#pragma omp simd
-  for (PetscInt j = 0; j < count; j++) sum[j] += a[j] * b[j];
+/* A part of an image, and its next pixels. An axis that the image lacks has no differences. */
+typedef struct {
+  PetscInt count;
+  const double *own, *next[3];
+} Stencil;
+
+typedef double Rooms[3][SPAN_LENGTH] __attribute__((aligned(64)));
+
+static Stencil StencilOf(const Differences *k, Image x, Span part, Rooms rooms) {
+  Stencil s = {part.count, x.own + part.first};
+  for (int axis = 0; axis < 3; axis++)
+    s.next[axis] = DifferencesNext(k, axis, x, part, rooms[axis]);
+  return s;
 }
 
-VECTORISED static double TakeRoots(PetscInt count, double epsilon, double *norms) {
+/* <Ka, Kb> at an entry. */
+INLINE double Product(Stencil a, Stencil b, PetscInt j) {
+  return (a.next[0][j] - a.own[j]) * (b.next[0][j] - b.own[j]) +
+         (a.next[1][j] - a.own[j]) * (b.next[1][j] - b.own[j]) +
+         (a.next[2][j] - a.own[j]) * (b.next[2][j] - b.own[j]);
+}
+
+VECTORISED static double FindNorms(const Variation *tv, Stencil x, double *norms) {
+  const double least = tv->epsilon * tv->epsilon;
   double sum = 0;
+#pragma omp simd
+  for (PetscInt j = 0; j < x.count; j++) norms[j] = Product(x, x, j);
+  SumOverPixels(&tv->k, x.count, norms);
 #pragma omp simd reduction(+ : sum)
-  for (PetscInt j = 0; j < count; j++) {
-    norms[j] = sqrt(norms[j] + epsilon * epsilon);
+  for (PetscInt j = 0; j < x.count; j++) {
+    norms[j] = sqrt(norms[j] + least);
     sum += norms[j];
   }
   return sum;
 }
 
-/* With the stiffness s = weight / norm, the gradient is K^T (s Kx), and the curvature |K|^T s. */
-static PetscErrorCode Spread(Variation *tv, double sign, double *out) {
-  double dual[SPAN_LENGTH];
-  DifferencesBeginSpread(&tv->k);
-  FOR_SPANS (&tv->k, part) {
-    const double *stiffness = tv->cross + part.first;
-    for (int axis = 0; axis < tv->k.axes; axis++) {
-      if (sign < 0) Multiply(part.count, stiffness, tv->differences[axis] + part.first, dual);
-      if (sign > 0) CopyReals(dual, stiffness, part.count);
-      DifferencesClearEdge(&tv->k, axis, part, dual);
-      DifferencesSpread(&tv->k, axis, part, dual, sign, out);
-    }
+void VariationNorms(const Variation *tv, Span part, double *norms) {
+  Rooms rooms;
+  (void)FindNorms(tv, StencilOf(&tv->k, tv->x, part, rooms), norms);
+}
+
+/* Turns the norms into the stiffness s = weight / norm, and sets q = s Kx. */
+VECTORISED static void FindDual(Stencil x, double weight, double *norms, Rooms q,
+                                double *gradient) {
+#pragma omp simd
+  for (PetscInt j = 0; j < x.count; j++) {
+    const double s = norms[j] = weight / norms[j];
+    q[0][j] = s * (x.next[0][j] - x.own[j]);
+    q[1][j] = s * (x.next[1][j] - x.own[j]);
+    q[2][j] = s * (x.next[2][j] - x.own[j]);
+    gradient[j] -= q[0][j] + q[1][j] + q[2][j];
   }
-  return DifferencesEndSpread(&tv->k, out);
+}
+
+/* The gradient is K^T q, and the curvature |K|^T s. The curvature is cleared just ahead of the
+ * entries that a part reaches, while they are in cache. */
+static void Spread(const Variation *tv, Span part, Stencil x, double *norms, ImageSum gradient,
+                   ImageSum curvature) {
+  const Differences *k = &tv->k;
+  const int64_t reach = (k->axes ? k->strides[k->axes - 1] : 0) + (int64_t)part.first;
+  const int64_t cleared = part.first ? PetscMin(reach, k->count) : 0;
+  double *own = curvature.own + part.first;
+  Rooms q;
+  FillReals(curvature.own + cleared, 0,
+            (PetscInt)(PetscMin(reach + part.count, k->count) - cleared));
+  FindDual(x, tv->base.base.weight, norms, q, gradient.own + part.first);
+  for (int axis = 0; axis < k->axes; axis++) {
+    DifferencesAddToNext(k, axis, part, q[axis], gradient);
+    CopyReals(q[axis], norms, part.count);
+    DifferencesClearEdge(k, axis, part, q[axis]);
+    AddScaled(part.count, own, 1, q[axis], own);
+    DifferencesAddToNext(k, axis, part, q[axis], curvature);
+  }
 }
 
 static PetscErrorCode Differentiate(CoupledTerm *coupled, const double *x, double *value,
                                     double *gradient) {
   Variation *tv = (Variation *)coupled;
+  const Differences *k = &tv->k;
   const double weight = coupled->base.weight;
-  PetscCall(DifferencesFetch(&tv->k, x));
-  FOR_SPANS (&tv->k, part) {
-    double *norms = tv->norms + part.first;
-    FillReals(norms, 0, part.count);
-    for (int axis = 0; axis < tv->k.axes; axis++) {
-      double *differences = tv->differences[axis] + part.first;
-      DifferencesAlong(&tv->k, axis, x, part, differences);
-      AddProducts(part.count, differences, differences, norms);
-    }
-    SumOverPixels(&tv->k, part.count, norms);
-    *value += weight / tv->k.width * TakeRoots(part.count, tv->epsilon, norms);
-    if (!coupled->nonsmooth) Invert(part.count, weight, norms, tv->cross + part.first);
+  const ImageSum sums[2] = {{gradient, k->halo.copies}, {coupled->curvature, tv->curvatureHalo}};
+  const int sumCount = coupled->nonsmooth ? 0 : 2;
+  tv->x.own = x;
+  PetscCall(DifferencesFetch(k, tv->x));
+  for (int i = 0; i < sumCount; i++) DifferencesBeginSum(k, sums[i]);
+  FOR_SPANS (k, part) {
+    Rooms rooms;
+    double norms[SPAN_LENGTH];
+    const Stencil stencil = StencilOf(k, tv->x, part, rooms);
+    *value += weight / k->width * FindNorms(tv, stencil, norms);
+    if (sumCount) Spread(tv, part, stencil, norms, sums[0], sums[1]);
   }
-  if (coupled->nonsmooth) return PETSC_SUCCESS;
-  coupled->lipschitz = 4 * tv->k.axes * weight / tv->epsilon;
-  PetscCall(Spread(tv, -1, gradient));
-  FillReals(coupled->curvature, 0, coupled->count);
-  return Spread(tv, 1, coupled->curvature);
+  for (int i = 0; i < sumCount; i++) PetscCall(DifferencesEndSum(k, sums[i]));
+  if (sumCount) coupled->lipschitz = 4 * k->axes * weight / tv->epsilon;
+  return PETSC_SUCCESS;
+}
+
+/* In each pixel of a part, |K(x + td)|^2 = start + 2 t cross + t^2 squares. */
+typedef struct {
+  double start[SPAN_LENGTH], cross[SPAN_LENGTH], squares[SPAN_LENGTH];
+  PetscInt count;
+} Parabolas;
+
+VECTORISED static void FindParabolas(const Variation *tv, Span part, Parabolas *p) {
+  Rooms rooms[2];
+  const Stencil x = StencilOf(&tv->k, tv->x, part, rooms[0]);
+  const Stencil d = StencilOf(&tv->k, tv->d, part, rooms[1]);
+  p->count = part.count;
+#pragma omp simd
+  for (PetscInt j = 0; j < part.count; j++) {
+    p->start[j] = Product(x, x, j);
+    p->cross[j] = Product(x, d, j);
+    p->squares[j] = Product(d, d, j);
+  }
+  SumOverPixels(&tv->k, part.count, p->start);
+  SumOverPixels(&tv->k, part.count, p->cross);
+  SumOverPixels(&tv->k, part.count, p->squares);
 }
 
 INLINE double NonsmoothSlope(double norm, double cross, double squares) {
@@ -69,79 +133,84 @@ INLINE double NonsmoothSlope(double norm, double cross, double squares) {
   return norm > 0 ? tangent : root;
 }
 
-VECTORISED static double SumNonsmoothSlopes(PetscInt count, const double *norms,
-                                            const double *cross, const double *squares) {
+VECTORISED static double SumNonsmoothSlopes(const Parabolas *p) {
+  const PetscInt count = p->count;
   double sum = 0;
 #pragma omp simd reduction(+ : sum)
-  for (PetscInt j = 0; j < count; j++) sum += NonsmoothSlope(norms[j], cross[j], squares[j]);
+  for (PetscInt j = 0; j < count; j++)
+    sum += NonsmoothSlope(sqrt(p->start[j]), p->cross[j], p->squares[j]);
   return sum;
 }
 
 static PetscErrorCode Aim(CoupledTerm *coupled, const double *d) {
   Variation *tv = (Variation *)coupled;
-  double along[SPAN_LENGTH];
-  PetscCall(DifferencesFetch(&tv->k, d));
+  Parabolas parabolas;
+  tv->d.own = d;
   coupled->slope = 0;
+  PetscCall(DifferencesFetch(&tv->k, tv->d));
+  if (!coupled->nonsmooth) return PETSC_SUCCESS;
   FOR_SPANS (&tv->k, part) {
-    double *cross = tv->cross + part.first;
-    double *squares = tv->squares + part.first;
-    FillReals(cross, 0, part.count);
-    FillReals(squares, 0, part.count);
-    for (int axis = 0; axis < tv->k.axes; axis++) {
-      DifferencesAlong(&tv->k, axis, d, part, along);
-      AddProducts(part.count, along, tv->differences[axis] + part.first, cross);
-      AddProducts(part.count, along, along, squares);
-    }
-    SumOverPixels(&tv->k, part.count, cross);
-    SumOverPixels(&tv->k, part.count, squares);
-    if (coupled->nonsmooth)
-      coupled->slope += coupled->base.weight / tv->k.width *
-                        SumNonsmoothSlopes(part.count, tv->norms + part.first, cross, squares);
+    FindParabolas(tv, part, &parabolas);
+    coupled->slope += coupled->base.weight / tv->k.width * SumNonsmoothSlopes(&parabolas);
   }
   return PETSC_SUCCESS;
 }
 
-VECTORISED static void AddRemainder(const Variation *tv, double t, Remainder *remainder) {
-  const Variation v = *tv;
-  const PetscInt n = tv->base.count;
+/* These two add a value and its slope, for the weight 1. */
+VECTORISED static void AddRemainder(const Parabolas *p, double epsilon, double t, double sums[2]) {
+  const PetscInt count = p->count;
   double value = 0;
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
-  for (PetscInt j = 0; j < n; j++) {
-    const double norm = v.norms[j];
-    const double growth = t * (2 * v.cross[j] + t * v.squares[j]);
-    const double end = sqrt(Larger(norm * norm + growth, v.epsilon * v.epsilon));
+  for (PetscInt j = 0; j < count; j++) {
+    const double growth = t * (2 * p->cross[j] + t * p->squares[j]);
+    const double norm = sqrt(p->start[j] + epsilon * epsilon);
+    const double end = sqrt(Larger(p->start[j] + growth, 0) + epsilon * epsilon);
     const double inverse = 1 / (norm * (end + norm));
-    const double rise = t * v.squares[j] - v.cross[j] * growth * inverse;
+    const double rise = t * p->squares[j] - p->cross[j] * growth * inverse;
     value += t * rise * norm * inverse;
     slope += rise / end;
   }
-  remainder->smooth += v.base.base.weight / v.k.width * value;
-  remainder->smoothSlope += v.base.base.weight / v.k.width * slope;
+  sums[0] += value;
+  sums[1] += slope;
 }
 
 /* A pixel's slope is at most |Kd| in size, which also holds it where its norm rounds to 0. */
-VECTORISED static void AddNonsmoothRemainder(const Variation *tv, double t, Remainder *remainder) {
-  const Variation v = *tv;
-  const PetscInt n = tv->base.count;
+VECTORISED static void AddNonsmoothChange(const Parabolas *p, double t, double sums[2]) {
+  const PetscInt count = p->count;
   double value = 0;
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
-  for (PetscInt j = 0; j < n; j++) {
-    const double norm = v.norms[j];
-    const double growth = t * (2 * v.cross[j] + t * v.squares[j]);
-    const double end = sqrt(Larger(norm * norm + growth, 0)) + 1e-150;
-    const double most = sqrt(v.squares[j]);
+  for (PetscInt j = 0; j < count; j++) {
+    const double growth = t * (2 * p->cross[j] + t * p->squares[j]);
+    const double norm = sqrt(p->start[j]);
+    const double end = sqrt(Larger(p->start[j] + growth, 0)) + 1e-150;
+    const double most = sqrt(p->squares[j]);
     const double inverse = 1 / (end * (end + norm));
     value += growth * end * inverse;
-    slope += Clip((v.cross[j] + t * v.squares[j]) * (end + norm) * inverse, -most, most);
+    slope += Clip((p->cross[j] + t * p->squares[j]) * (end + norm) * inverse, -most, most);
   }
-  remainder->kink += v.base.base.weight / v.k.width * value - t * v.base.slope;
-  remainder->kinkSlope += v.base.base.weight / v.k.width * slope - v.base.slope;
+  sums[0] += value;
+  sums[1] += slope;
 }
 
 static PetscErrorCode Along(CoupledTerm *coupled, double t, Remainder *remainder) {
-  (coupled->nonsmooth ? AddNonsmoothRemainder : AddRemainder)((Variation *)coupled, t, remainder);
+  const Variation *tv = (Variation *)coupled;
+  const double weight = coupled->base.weight / tv->k.width;
+  Parabolas parabolas;
+  double sums[2] = {0, 0};
+  FOR_SPANS (&tv->k, part) {
+    FindParabolas(tv, part, &parabolas);
+    if (coupled->nonsmooth) AddNonsmoothChange(&parabolas, t, sums);
+    if (!coupled->nonsmooth) AddRemainder(&parabolas, tv->epsilon, t, sums);
+  }
+  if (coupled->nonsmooth) {
+    remainder->kink += weight * sums[0] - t * coupled->slope;
+    remainder->kinkSlope += weight * sums[1] - coupled->slope;
+  } else {
+    remainder->smooth += weight * sums[0];
+    remainder->smoothSlope += weight * sums[1];
+  }
   return PETSC_SUCCESS;
 }
 
@@ -150,8 +219,8 @@ static PetscErrorCode Destroy(CoupledTerm *coupled) {
 }
 
 static PetscErrorCode SetUp(Term *term, const TermInput *input) {
-  /* Its own and the solver's; and for each axis a difference and two dual variables. */
-  enum { VECTORS = 20, FOR_AXIS = 3 };
+  /* Its prox takes a few vectors beside the solver's, and two dual variables. */
+  enum { PROX_VECTORS = 17 };
   Variation *tv = (Variation *)term;
   const PetscInt n = input->layout->n;
   tv->pool = input->pool;
@@ -159,15 +228,16 @@ static PetscErrorCode SetUp(Term *term, const TermInput *input) {
   tv->base.nonsmooth = tv->epsilon == 0;
   PetscCall(DifferencesCreate(input->channel, input->layout, input->shape, input->width,
                               input->pool, &tv->k));
+  const int vectors = tv->base.nonsmooth * (PROX_VECTORS + 2 * tv->k.axes);
   PetscCall(RequireMemory(input->channel->comm,
-                          sizeof(double) * (double)n * (VECTORS + FOR_AXIS * tv->k.axes),
+                          sizeof(double) * ((double)n * vectors + 4 * (double)tv->k.halo.count),
                           "total variation"));
   /* A dual variable for the proof; where no prox has them, a second and its steps; and running
    * sums. */
   tv->base.proofVectors = 1 + (tv->base.nonsmooth ? tv->k.axes : 2 * tv->k.axes + 3);
-  double **arrays[] = {&tv->norms,          &tv->cross,          &tv->squares,
-                       &tv->differences[0], &tv->differences[1], &tv->differences[2]};
-  for (int k = 0; k < 3 + tv->k.axes; k++) PetscCall(TermNew(input, n, arrays[k]));
+  double **halos[] = {&tv->x.halo, &tv->d.halo, &tv->curvatureHalo};
+  for (int k = 0; k < COUNT(halos); k++)
+    PetscCall(DifferencesNewHalo(&tv->k, input->pool, halos[k]));
   return PETSC_SUCCESS;
 }
 

@@ -16,13 +16,16 @@ typedef struct {
   Differences k;
   Pool *pool;
   double epsilon;
-  double *differences[3]; /* of x */
-  double *norms;
-  double *cross, *squares; /* of d's differences: with x's, and with themselves */
+  /* The caller's point and ray. Their differences are cheaper to form again than to store. */
+  Image x, d;
+  double *curvatureHalo;
   /* Made when first needed. */
   DualField dual, ahead; /* that of the latest prox; the extrapolated one within it */
   double *gradient, *dualStep;
 } Variation;
+
+/* sqrt(|Kx|^2 + epsilon^2) on a part of that point, for each entry of a pixel. */
+void VariationNorms(const Variation *tv, Span part, double *norms);
 
 /* From tv_dual.c; see CoupledKind. */
 PetscErrorCode VariationProx(CoupledTerm *coupled, const Proximal *g, Prox p, Effort effort);

@@ -31,12 +31,13 @@ typedef struct {
 static PetscErrorCode FindDualSteps(const Ascent *a) {
   Differences *k = &a->tv->k;
   double rise[SPAN_LENGTH];
-  PetscCall(DifferencesFetch(k, a->prox.step));
+  const Image steps = {a->prox.step, k->halo.copies};
+  PetscCall(DifferencesFetch(k, steps));
   FOR_SPANS (k, part) {
     double *step = a->dualStep + part.first;
     FillReals(step, 0, part.count);
     for (int axis = 0; axis < k->axes; axis++) {
-      DifferencesAlong(k, axis, a->prox.step, part, rise);
+      DifferencesAlong(k, axis, steps, part, rise);
       for (PetscInt j = 0; j < part.count; j++) step[j] = Larger(step[j], rise[j]);
     }
     AddScaled(part.count, step, 2, a->prox.step + part.first, step);
@@ -51,12 +52,17 @@ static PetscErrorCode FindDualSteps(const Ascent *a) {
 static PetscErrorCode FindPrimal(const Ascent *a, const DualField *dual) {
   Differences *k = &a->tv->k;
   CopyReals(a->gradient, a->prox.gradient, a->g->count);
-  DifferencesBeginSpread(k);
+  const ImageSum gradient = {a->gradient, k->halo.copies};
+  DifferencesBeginSum(k, gradient);
   FOR_SPANS (k, part) {
-    for (int axis = 0; axis < k->axes; axis++)
-      DifferencesSpread(k, axis, part, dual->parts[axis] + part.first, -1, a->gradient);
+    double *own = a->gradient + part.first;
+    for (int axis = 0; axis < k->axes; axis++) {
+      const double *q = dual->parts[axis] + part.first;
+      AddScaled(part.count, own, -1, q, own);
+      DifferencesAddToNext(k, axis, part, q, gradient);
+    }
   }
-  PetscCall(DifferencesEndSpread(k, a->gradient));
+  PetscCall(DifferencesEndSum(k, gradient));
   a->g->prox(a->g->context, (Prox){a->prox.x, a->gradient, a->prox.step, a->prox.y});
   return PETSC_SUCCESS;
 }
@@ -100,7 +106,8 @@ static void StepOn(const Ascent *a, Span part, double momentum, double *error) {
   double squares[SPAN_LENGTH];
   FillReals(squares, 0, part.count);
   for (int c = 0; c < Components(tv); c++) {
-    if (c < tv->k.axes) DifferencesAlong(&tv->k, c, a->prox.y, part, slopes[c]);
+    if (c < tv->k.axes)
+      DifferencesAlong(&tv->k, c, (Image){a->prox.y, tv->k.halo.copies}, part, slopes[c]);
     if (c == tv->k.axes) FillReals(slopes[c], tv->epsilon / sqrt(tv->k.width), part.count);
     Ascend(part.count, a->dualStep + part.first, slopes[c], a->ahead.parts[c] + part.first,
            squares);
@@ -129,7 +136,7 @@ static PetscErrorCode Solve(const Ascent *a, Effort effort) {
     const bool tests = effort.share > 0 && step % BETWEEN_TESTS == 0;
     double sums[2] = {0, 0};
     PetscCall(FindPrimal(a, &a->ahead));
-    PetscCall(DifferencesFetch(k, a->prox.y));
+    PetscCall(DifferencesFetch(k, (Image){a->prox.y, k->halo.copies}));
     FOR_SPANS (k, part) StepOn(a, part, (step - 1.0) / (step + 3), tests ? sums : NULL);
     if (!tests) continue;
     AddScaled(a->g->count, a->prox.y, -1, a->prox.x, a->gradient);
@@ -178,9 +185,13 @@ static PetscErrorCode CopyDual(const Variation *tv, Pool *pool, DualField **dual
   for (int axis = 0; tv->gradient && axis < k->axes; axis++)
     CopyReals(q[axis], tv->dual.parts[axis], k->count);
   if (tv->base.nonsmooth) return PETSC_SUCCESS;
-  Invert(k->count, tv->base.base.weight, tv->norms, q[k->axes]);
-  for (int axis = 0; axis < k->axes; axis++)
-    Multiply(k->count, q[k->axes], tv->differences[axis], q[axis]);
+  FOR_SPANS (k, part) {
+    VariationNorms(tv, part, q[k->axes] + part.first);
+    for (int axis = 0; axis < k->axes; axis++)
+      DifferencesAlong(k, axis, tv->x, part, q[axis] + part.first);
+  }
+  Invert(k->count, tv->base.base.weight, q[k->axes], q[k->axes]);
+  for (int axis = 0; axis < k->axes; axis++) Multiply(k->count, q[k->axes], q[axis], q[axis]);
   Scale(k->count, tv->epsilon / sqrt(k->width), q[k->axes], q[k->axes]);
   return PETSC_SUCCESS;
 }
@@ -212,6 +223,7 @@ PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *dual, const dou
   const DualField *q = &changed;
   const double weight = coupled->base.weight;
   double squares[SPAN_LENGTH];
+  double ofPoint[SPAN_LENGTH];
   double most = weight * weight;
   if (!tv->gradient) PetscCall(DualFieldCreate(tv, &pool, &changed));
   for (int axis = 0; axis < tv->k.axes; axis++)
@@ -229,12 +241,13 @@ PetscErrorCode VariationSettle(CoupledTerm *coupled, const void *dual, const dou
     SumSquares(tv, q, part, squares);
     for (PetscInt j = 0; j < part.count; j++)
       squares[j] = Larger(weight * weight - kept * kept * squares[j], 0);
-    *gap += (weight * Sum(part.count, tv->norms + part.first) -
-             tv->epsilon * SumRoots(part.count, squares)) /
+    VariationNorms(tv, part, ofPoint);
+    *gap += (weight * Sum(part.count, ofPoint) - tv->epsilon * SumRoots(part.count, squares)) /
             tv->k.width;
-    for (int axis = 0; axis < tv->k.axes; axis++)
-      *gap -=
-          kept * Dot(part.count, q->parts[axis] + part.first, tv->differences[axis] + part.first);
+    for (int axis = 0; axis < tv->k.axes; axis++) {
+      DifferencesAlong(&tv->k, axis, tv->x, part, ofPoint);
+      *gap -= kept * Dot(part.count, q->parts[axis] + part.first, ofPoint);
+    }
   }
   return PETSC_SUCCESS;
 }

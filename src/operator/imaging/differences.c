@@ -21,17 +21,33 @@ PetscErrorCode DifferencesDestroy(Differences *k) {
   return ExchangeDestroy(&k->halo);
 }
 
-PetscErrorCode DifferencesFetch(Differences *k, const double *x) {
-  return ExchangeFetch(&k->halo, k->channel, x);
+PetscErrorCode DifferencesNewHalo(const Differences *k, Pool *pool, double **halo) {
+  return PoolNewAll(k->channel->comm, pool, k->halo.count, halo);
 }
 
+PetscErrorCode DifferencesFetch(const Differences *k, Image x) {
+  Exchange halo = k->halo;
+  halo.copies = x.halo;
+  return ExchangeFetch(&halo, k->channel, x.own);
+}
+
+/* Runs of a part's entries that lie on the far edge. The first ends at `end`. */
+typedef struct {
+  int64_t end, length, period;
+} Edge;
+
+static Edge EdgeOf(const Differences *k, int axis, Span part) {
+  const int64_t period = (int64_t)k->strides[axis] * k->extents[axis];
+  return (Edge){period - (k->layout->rstart + part.first) % period, k->strides[axis], period};
+}
+
+#define FOR_EDGE(edge, part, j) \
+  for (int64_t end = (edge).end; end - (edge).length < (part).count; end += (edge).period) \
+    for (int64_t j = PetscMax(end - (edge).length, 0); j < PetscMin(end, (part).count); j++)
+
 void DifferencesClearEdge(const Differences *k, int axis, Span part, double *values) {
-  const int64_t stride = k->strides[axis];
-  const int64_t period = stride * k->extents[axis];
-  for (int64_t end = period - (k->layout->rstart + part.first) % period; end - stride < part.count;
-       end += period) {
-    for (int64_t j = PetscMax(end - stride, 0); j < PetscMin(end, part.count); j++) values[j] = 0;
-  }
+  const Edge edge = EdgeOf(k, axis, part);
+  FOR_EDGE (edge, part, j) values[j] = 0;
 }
 
 /* How many of a part's entries have their neighbour on this rank, and how many then in the halo. */
@@ -46,30 +62,43 @@ static Neighbours NeighboursOf(const Differences *k, int axis, Span part) {
   return (Neighbours){own, PetscMin(part.count - own, k->halo.count - haloFirst), haloFirst};
 }
 
-void DifferencesAlong(const Differences *k, int axis, const double *x, Span part, double *out) {
+const double *DifferencesNext(const Differences *k, int axis, Image x, Span part, double *room) {
+  const double *own = x.own + part.first;
+  if (axis >= k->axes) return own;
   const Neighbours n = NeighboursOf(k, axis, part);
-  x += part.first;
-  if (n.own) AddScaled(n.own, x + k->strides[axis], -1, x, out);
-  if (n.halo) AddScaled(n.halo, k->halo.copies + n.haloFirst, -1, x + n.own, out + n.own);
+  const Edge edge = EdgeOf(k, axis, part);
+  if (n.own == part.count && edge.end - edge.length >= part.count) return own + k->strides[axis];
+  if (n.own) CopyReals(room, own + k->strides[axis], n.own);
+  if (n.halo) CopyReals(room + n.own, x.halo + n.haloFirst, n.halo);
+  FOR_EDGE (edge, part, j) room[j] = own[j];
+  return room;
+}
+
+void DifferencesAlong(const Differences *k, int axis, Image x, Span part, double *out) {
+  const Neighbours n = NeighboursOf(k, axis, part);
+  const double *own = x.own + part.first;
+  if (n.own) AddScaled(n.own, own + k->strides[axis], -1, own, out);
+  if (n.halo) AddScaled(n.halo, x.halo + n.haloFirst, -1, own + n.own, out + n.own);
   DifferencesClearEdge(k, axis, part, out);
 }
 
-void DifferencesBeginSpread(Differences *k) {
-  FillReals(k->halo.copies, 0, k->halo.count);
+void DifferencesBeginSum(const Differences *k, ImageSum sum) {
+  FillReals(sum.halo, 0, k->halo.count);
 }
 
-void DifferencesSpread(Differences *k, int axis, Span part, const double *q, double sign,
-                       double *out) {
+void DifferencesAddToNext(const Differences *k, int axis, Span part, const double *q,
+                          ImageSum sum) {
   const Neighbours n = NeighboursOf(k, axis, part);
-  double *halo = k->halo.copies + n.haloFirst;
-  out += part.first;
-  AddScaled(part.count, out, sign, q, out);
-  if (n.own) AddScaled(n.own, out + k->strides[axis], 1, q, out + k->strides[axis]);
+  double *own = sum.own + part.first;
+  double *halo = sum.halo + n.haloFirst;
+  if (n.own) AddScaled(n.own, own + k->strides[axis], 1, q, own + k->strides[axis]);
   if (n.halo) AddScaled(n.halo, halo, 1, q + n.own, halo);
 }
 
-PetscErrorCode DifferencesEndSpread(Differences *k, double *out) {
-  return ExchangeAddBack(&k->halo, k->channel, out);
+PetscErrorCode DifferencesEndSum(const Differences *k, ImageSum sum) {
+  Exchange halo = k->halo;
+  halo.copies = sum.halo;
+  return ExchangeAddBack(&halo, k->channel, sum.own);
 }
 
 /* Replaces values by the running sums of their excess over their line's mean, and gives the means.

@@ -21,25 +21,43 @@ PetscErrorCode DifferencesCreate(Channel *channel, PetscLayout layout, AbpgShape
                                  Pool *pool, Differences *k);
 PetscErrorCode DifferencesDestroy(Differences *k);
 
-/* The second gives a part of (Kx)'s component along an axis, for the x that the first saw last. */
-PetscErrorCode DifferencesFetch(Differences *k, const double *x);
-void DifferencesAlong(const Differences *k, int axis, const double *x, Span part, double *out);
+/* Room for the entries that follow this rank's own. The Differences have one such halo already. */
+PetscErrorCode DifferencesNewHalo(const Differences *k, Pool *pool, double **halo);
+
+typedef struct {
+  const double *own;
+  double *halo;
+} Image;
+
+/* Fills the halo. */
+PetscErrorCode DifferencesFetch(const Differences *k, Image x);
+
+/* The next pixel along an axis for each of a part's entries, or the entry itself where there is
+ * none. They are copied into `room` unless they lie side by side in x. */
+const double *DifferencesNext(const Differences *k, int axis, Image x, Span part, double *room);
+
+/* A part of (Kx)'s component along an axis. */
+void DifferencesAlong(const Differences *k, int axis, Image x, Span part, double *out);
 
 /* Zeroes those of a part's entries that lie on the far edge. */
 void DifferencesClearEdge(const Differences *k, int axis, Span part, double *values);
 
-/* Adds one component's share of K^T q, or with a sign of 1 that of |K|^T q. q is 0 on the far edge.
- * The shares of other ranks wait in the halo, which the first call clears and the last delivers. */
-void DifferencesBeginSpread(Differences *k);
-void DifferencesSpread(Differences *k, int axis, Span part, const double *q, double sign,
-                       double *out);
-PetscErrorCode DifferencesEndSpread(Differences *k, double *out);
+/* An image that is being added to. The shares of other ranks wait in the halo. */
+typedef struct {
+  double *own, *halo;
+} ImageSum;
+
+/* The second adds q to the next pixels along an axis, where K^T q has it. q is 0 on the far edge.
+ * The first clears the halo, and the last delivers it. */
+void DifferencesBeginSum(const Differences *k, ImageSum sum);
+void DifferencesAddToNext(const Differences *k, int axis, Span part, const double *q, ImageSum sum);
+PetscErrorCode DifferencesEndSum(const Differences *k, ImageSum sum);
 
 /* Adds to q a dual variable f with K^T f = -e, by running sums along each axis. Each entry of a
  * pixel must sum to 0 over the image. That is near the least such f where e is smooth. */
 PetscErrorCode DifferencesIntegrate(const Differences *k, const double *e, double *const q[]);
 
-enum { SPAN_LENGTH = 1024 };
+enum { SPAN_LENGTH = 512 };
 
 #define FOR_SPANS(k, part) \
   for (Span part = {0, PetscMin(SPAN_LENGTH, (k)->count)}; part.count; \
