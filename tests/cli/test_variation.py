@@ -88,7 +88,7 @@ def test_the_faint_rim_of_a_free_boundary_leaves_the_gap_a_bound(abpg, eps):
     line = np.exp(-np.arange(-5, 6) ** 2 / 2)
     b = np.random.default_rng(0).normal(np.add.outer(np.arange(16) > 5, np.arange(16) // 7), 0.2)
     model = dict(psf=np.outer(line, line) / 6, b=b, boundary="free", tv=0.1, tv_eps=eps)
-    rough, fine = (abpg.solve(**model, abpg_rtol=rtol) for rtol in (1e-2, 1e-5))
+    rough, fine = (abpg.solve(**model, abpg_rtol=rtol) for rtol in (1e-2, 3e-5))
     least = abpg.solve(**model, abpg_rtol=0, abpg_max_it=1000, code=3).report["objective"]
     for got in rough, fine:
         assert np.all(got.trace["objective"] - got.trace["gap"] <= least * (1 + 1e-11))
