@@ -45,18 +45,23 @@ static void MapEnd(void *context, PetscInt first, PetscInt count, double *const 
   ray->unitSlopeSquares += Dot(count, u[0], u[0]);
 }
 
-/* All but the sweep. */
-static PetscErrorCode Aim(Ray *ray, const Point *from) {
+PetscErrorCode RayAimWithoutSweep(Ray *ray, const Point *from) {
   const Model *model = ray->model;
+  const Direction direction = ray->direction;
+  ray->direction = (Direction){0};
+  ray->endsAtY = !direction.set;
   ray->from = from;
-  ray->slope = 0;
+  ray->slope = ray->squares = 0;
   ray->maxStep = INFINITY;
   FOR_CHUNKS (&model->penalty, s) {
     const double *x = from->x + s->at;
     double *d = ray->d + s->at;
-    AddScaled(s->count, ray->y + s->at, -1, x, d);
+    if (direction.set) direction.set(direction.context, s, d);
+    if (!direction.set) AddScaled(s->count, ray->y + s->at, -1, x, d);
+    ray->squares += Dot(s->count, d, d);
     ray->slope += ChunkSlope(&model->penalty, s, x, from->gradient + s->at, d);
-    if (model->penalty.bounded) ray->maxStep = fmax(1, fmin(ray->maxStep, ChunkMaxStep(s, x, d)));
+    if (model->penalty.bounded && ray->maxStep > 1)
+      ray->maxStep = fmax(1, fmin(ray->maxStep, ChunkMaxStep(s, x, d)));
   }
   ray->unitSlopeSquares = ray->margin = 0;
   FillReals(ray->moments, 0, MOST_OUTPUTS);
@@ -73,7 +78,7 @@ PetscErrorCode RayAimAfresh(Ray *ray, const Point *from, Sweeper *run, void *con
   const Model *model = ray->model;
   if (!ray->end) PetscCall(ModelNew(model, model->rows, &ray->end));
   ray->afresh = ray->knowsUnitGradient = true;
-  PetscCall(Aim(ray, from));
+  PetscCall(RayAimWithoutSweep(ray, from));
   return run(context, (Sweep){ray->y, ray->end, 1, MapEnd, ray, {ray->terms[0]}});
 }
 
@@ -83,7 +88,7 @@ PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep) {
   ray->afresh = false;
   /* The guess is free only where both products share one pass. */
   ray->knowsUnitGradient = !degree && expectUnitStep && model->op->kind->fused;
-  PetscCall(Aim(ray, from));
+  PetscCall(RayAimWithoutSweep(ray, from));
   return ModelSweep(model, (Sweep){.x = ray->d,
                                    .product = ray->w,
                                    .outputs = degree ? degree : ray->knowsUnitGradient,
@@ -137,11 +142,12 @@ PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   const Penalty *penalty = &model->penalty;
   const int degree = ray->afresh ? 0 : model->fit.function->degree;
   const bool known = degree || (ray->knowsUnitGradient && t == 1);
+  const bool toY = t == 1 && ray->endsAtY;
   const bool fused = known && !penalty->coupledCount;
   FOR_CHUNKS (penalty, s) {
     if (visitor.before) visitor.before(visitor.context, s);
     /* y is taken as it is, so that its zeros stay exact. */
-    MoveUnknowns(*s, (t == 1 ? ray->y : ray->from->x) + s->at, t == 1 ? 0 : t, ray->d + s->at,
+    MoveUnknowns(*s, (toY ? ray->y : ray->from->x) + s->at, toY ? 0 : t, ray->d + s->at,
                  to->x + s->at);
     if (known) MoveGradient(ray, t, degree, s, to);
     if (fused) ChunkDifferentiate(penalty, s, to);

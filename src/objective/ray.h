@@ -3,10 +3,19 @@
 
 #include "objective/model.h"
 
+/* Sets a chunk of a ray's d, such that x + d is within the bounds. */
+typedef struct {
+  void (*set)(void *context, const Chunk *s, double *d);
+  void *context;
+} Direction;
+
 typedef struct {
   const Model *model;
   const Point *from;
   double *y; /* set by the caller: the point at t = 1, within the bounds */
+  /* Or set for one aim, where g is no more than the bounds. y is then the caller's to use. */
+  Direction direction;
+  bool endsAtY;
   double *d, *w;
   double *terms[MOST_OUTPUTS];  /* of the loss's gradient in t, or that gradient at t = 1 */
   double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
@@ -14,6 +23,7 @@ typedef struct {
   Attachment *attachment;       /* the caller's, for RayAim's sweep; may be NULL */
   bool afresh, knowsUnitGradient;
   double unitSlopeSquares, margin; /* as in a Point, at t = 1 */
+  double squares;                  /* this rank's share of |d|^2 */
   double slope;                    /* this rank's share of the objective's derivative at t = 0 */
   double
       metricSquares; /* set by a caller that wants the search's `rayleigh`: its share of <Hd, d> */
@@ -27,6 +37,10 @@ PetscErrorCode RayCreate(const Model *model, Ray *ray);
  * finds the gradient at t = 1, which saves the next sweep if that step is taken; a polynomial loss
  * needs no such guess. */
 PetscErrorCode RayAim(Ray *ray, const Point *from, bool expectUnitStep);
+
+/* The same without the sweep, for a model of degree 1 whose caller sets the first of `terms` and of
+ * `moments` to its Hessian times d, and d times that. */
+PetscErrorCode RayAimWithoutSweep(Ray *ray, const Point *from);
 
 /* The same by a sweep of y itself, so that the point at t = 1 has gathered no rounding. The price
  * is that w is a difference. The caller runs the sweep. Not for a loss of degree 3. */

@@ -115,10 +115,9 @@ PetscErrorCode SolverReassess(Solver *solver) {
 static PetscErrorCode RecordStep(Solver *solver) {
   AbpgStatus *status = solver->status;
   const Plan step = solver->step;
-  const double *d = solver->ray.d;
   solver->stale = solver->ray.afresh && step.taken == 1 ? 0 : solver->stale + 1;
   if (!solver->stale) solver->freshObjective = NAN;
-  solver->piggyback.sums[SUM_STEP] = Dot(solver->model.columns, d, d);
+  solver->piggyback.sums[SUM_STEP] = solver->ray.squares;
   PetscCall(Assess(solver, !solver->certificate.hasGap));
   if (solver->methodSums) solver->absorb(solver, solver->piggyback.sums + SUM_METHOD);
   status->iterations++;
@@ -205,7 +204,7 @@ static PetscErrorCode Finish(Solver *solver) {
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
   if (worse || solver->stale) PetscCall(SolverRefresh(solver));
   const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0 &&
-                         solver->settings->imageTolerance == 0;
+                         SolverAimsAtProof(solver);
   solver->certificate.budget.rounds =
       unhurried
           ? (int)PetscMin(solver->status->iterations / (4 * (PetscInt)ROUND_PRODUCTS), MOST_ROUNDS)

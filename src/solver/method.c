@@ -71,8 +71,8 @@ PetscErrorCode SolverTryUnitStep(Solver *solver, UnitTrial *trial) {
   Remainder remainder;
   IN_PHASE(&solver->channel, PHASE_SEARCH);
   PetscCall(RayEvaluate(ray, 1, &remainder));
-  *trial = (UnitTrial){ray->slope, remainder.smooth + remainder.kink, remainder.smooth,
-                       Dot(solver->model.columns, ray->d, ray->d)};
+  *trial =
+      (UnitTrial){ray->slope, remainder.smooth + remainder.kink, remainder.smooth, ray->squares};
   return ChannelSum(&solver->channel, &trial->slope, sizeof *trial / sizeof(double));
 }
 

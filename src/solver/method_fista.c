@@ -78,13 +78,13 @@ static PetscErrorCode Step(Solver *solver) {
   const Point next = fista->previous;
   fista->previous = solver->point;
   solver->point = next;
-  /* The solver measures the step by the ray's d. */
+  /* The solver measures the step by the ray's squares. */
   double *move = ray->y;
   AddScaled(model->columns, next.x, -1, fista->previous.x, move);
   solver->piggyback.sums[SUM_METHOD] = Dot(model->columns, ray->d, move);
   solver->methodSums = 1;
   solver->absorb = Absorb;
-  CopyReals(ray->d, move, model->columns);
+  ray->squares = Dot(model->columns, move, move);
   return PETSC_SUCCESS;
 }
 

@@ -3,8 +3,9 @@
 #include "solver/metrics/variable_metric.h"
 
 /* Of two that cost the same, the later one is taken. */
-static const VariableMetric *const metrics[] = {&kernelMetric, &diagonalMetric,  &workingSetMetric,
-                                                &priorMetric,  &dataSpaceMetric, &dualAscentMetric};
+static const VariableMetric *const metrics[] = {
+    &kernelMetric, &diagonalMetric,  &memorylessMetric, &workingSetMetric,
+    &priorMetric,  &dataSpaceMetric, &dualAscentMetric};
 enum { KERNEL, DIAGONAL, METRICS = COUNT(metrics) };
 
 /* The diagonal of a loss that is not quadratic is measured again ever more seldom. */

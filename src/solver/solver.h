@@ -212,6 +212,16 @@ PetscErrorCode SolverMeasureTerm(Solver *solver, int term, double *value);
 PetscErrorCode SolverWarnAtStart(Solver *solver);
 PetscErrorCode SolverWarnAtEnd(Solver *solver);
 
+/* A picture is likely to come to rest first, so only work that may end the solve is worth doing. */
+static inline bool SolverAimsAtProof(const Solver *solver) {
+  return solver->settings->imageTolerance == 0;
+}
+
+/* Whether it stops by the image tolerance, and A is a blur or a projector. */
+static inline bool SolverMakesPicture(const Solver *solver) {
+  return !SolverAimsAtProof(solver) && solver->model.op->traits.columnFloor > 0;
+}
+
 /* After these no other solve is tried. */
 static inline bool EndsTheRun(AbpgReason reason) {
   return reason == ABPG_STOPPED_TIME || reason == ABPG_STOPPED_INTERRUPTED ||

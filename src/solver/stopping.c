@@ -101,11 +101,6 @@ static AbpgReason TestOptimality(const Solver *solver) {
   return confirmed || (!hasGap && Fits(solver)) ? ABPG_CONVERGED_RESIDUAL : ABPG_ITERATING;
 }
 
-/* A picture is likely to come to rest first, so only work that may end the solve is worth doing. */
-static bool AimsAtProof(const Solver *solver) {
-  return solver->settings->imageTolerance == 0;
-}
-
 /* The default method also tries the step where a model without a gap is slow to get that far. */
 static bool IsNewtonDue(const Solver *solver) {
   const bool waited = (double)solver->status->iterations >= solver->confirmation.next;
@@ -114,7 +109,7 @@ static bool IsNewtonDue(const Solver *solver) {
       (solver->certificate.hasGap && ModelHasEnvelopes(&solver->model)))
     return false;
   if (HasSmallResidual(solver)) return waited || IsStuck(solver);
-  const bool slow = !solver->certificate.hasGap && AimsAtProof(solver) &&
+  const bool slow = !solver->certificate.hasGap && SolverAimsAtProof(solver) &&
                     SolverAffordsNewton(solver) &&
                     (double)solver->status->iterations >= solver->confirmation.nextUnasked;
   return solver->method->takesNewtonStep && (IsStuck(solver) || slow);
@@ -156,7 +151,7 @@ static bool IsProofDue(Solver *solver) {
   const double k = (double)solver->status->iterations;
   const bool near = now->estimate <= solver->settings->rtol * now->scale &&
                     now->estimate <= solver->lastProof.estimate / 2;
-  const bool overdue = AimsAtProof(solver) && k >= 1.5 * solver->lastProof.at + leastWait;
+  const bool overdue = SolverAimsAtProof(solver) && k >= 1.5 * solver->lastProof.at + leastWait;
   if (!now->projected || !(near || overdue)) return false;
   solver->lastProof = (Proof){k, now->estimate > 0 ? now->estimate : -1};
   return true;
@@ -205,7 +200,7 @@ static bool IsRefinementDue(Solver *solver) {
                          : refinement->gain > 0 ? now->ownGap <= refinement->gain * allowed
                                                 : resting;
   const double wait = promising ? refinement->leastWait + k / 5 : leastWait + k / 2;
-  if ((!promising && (k < refinement->showsFrom || !AimsAtProof(solver))) ||
+  if ((!promising && (k < refinement->showsFrom || !SolverAimsAtProof(solver))) ||
       (since < wait && !forecast->closes))
     return false;
   solver->lastProof.at = k;

@@ -55,7 +55,7 @@ static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
   for (int k = 0; k < penalty->separableCount; k++)
     *suits &= on->taken || penalty->separable[k]->kind->separable->quadratic;
   /* The picture of a blur or a projector comes to rest before an assembled matrix would pay. */
-  *suits &= on->taken || settings->imageTolerance == 0 || solver->model.op->traits.columnFloor == 0;
+  *suits &= on->taken || !SolverMakesPicture(solver);
   on->metric = (PriorMetric){&solver->model, &solver->curvature, settings->metricMatrix};
   on->metric.hessian.inverse.given = settings->metricPC;
   on->metric.hessian.inverse.prefix = prefix;

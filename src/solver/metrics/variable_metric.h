@@ -44,6 +44,7 @@ struct VariableMetric {
 /* Every model suits one of the first two. The others are tried only beside the diagonal one. */
 extern const VariableMetric kernelMetric, diagonalMetric;
 extern const VariableMetric workingSetMetric, priorMetric, dataSpaceMetric, dualAscentMetric;
+extern const VariableMetric memorylessMetric;
 
 /* The iterations of a quasi-Newton solve that goes well. */
 static const double goodSolve = 25;
@@ -57,6 +58,13 @@ static inline bool IsUnobstructed(Solver *solver, bool asked, const char *name,
   if (asked && obstacle)
     Warn(&solver->abpg->warnings, "the %s metric is not used, since %s", name, obstacle);
   return !obstacle;
+}
+
+/* For a metric that takes no g but the bounds. */
+static inline const char *SmoothModelObstacle(const Model *model) {
+  if (!model->analytic) return "the objective has a term of your own";
+  if (model->penalty.nonsmooth || ModelHasEnvelopes(model)) return "a term is not smooth";
+  return NULL;
 }
 
 /* `step` for the solver's kernel. */
