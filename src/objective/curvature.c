@@ -20,7 +20,8 @@ static PetscErrorCode FindSquares(const Model *model, const Curvature *curvature
     if (counted[i] != curvature->rows[i]) differs = 1;
   }
   PetscCall(ChannelMax(model->channel, &differs, 1));
-  if (differs > 0) return OperatorColumnSquares(model->op, model->channel, counted, squares);
+  if (differs > 0)
+    return OperatorEstimateSquares(model->op, model->channel, counted, true, squares);
   CopyReals(squares, curvature->diagonal, model->columns);
   return PETSC_SUCCESS;
 }
@@ -99,7 +100,9 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
   }
   if (model->emptyMatrix) return PETSC_SUCCESS;
   PetscCall(CurvatureOfRows(model, point, curvature->sharp, curvature->rows));
-  PetscCall(OperatorColumnSquares(model->op, model->channel, curvature->rows, curvature->diagonal));
+  PetscCall(OperatorEstimateSquares(model->op, model->channel, curvature->rows,
+                                    point->singlePrecision && CurvatureIsConstant(model),
+                                    curvature->diagonal));
   curvature->mean = Sum(model->rows, curvature->rows) / (double)model->op->rowLayout->N;
   PetscCall(ChannelSum(model->channel, &curvature->mean, 1));
   PetscCall(ApplyColumnFloor(model, curvature));

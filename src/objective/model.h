@@ -74,6 +74,9 @@ PetscErrorCode PointCreate(const Model *model, Point *point);
 /* Computes all of a point from its x, which clears the rounding that updates have gathered. */
 PetscErrorCode PointRefresh(const Model *model, Point *point);
 
+/* The same in single precision, where that is faster. */
+PetscErrorCode PointEstimate(const Model *model, Point *point);
+
 /* Computes a point's gradients from its x and z. */
 PetscErrorCode PointDifferentiate(const Model *model, Point *point);
 

@@ -36,23 +36,25 @@ static void MapSlopes(void *context, PetscInt first, PetscInt count, double *con
 }
 
 /* Without x, z is known. */
-static PetscErrorCode Differentiate(const Model *model, Point *point, const double *x) {
+static PetscErrorCode Differentiate(const Model *model, Point *point, const double *x,
+                                    bool single) {
   Slopes slopes = {&model->fit, point, x ? model->fit.background : NULL};
   point->slopeSquares = point->margin = 0;
-  PetscCall(ModelSweep(model, (Sweep){x,
-                                      point->z,
-                                      1,
-                                      MapSlopes,
-                                      &slopes,
-                                      {point->lossGradient},
-                                      .singlePrecision = point->singlePrecision && !x}));
+  PetscCall(ModelSweep(
+      model,
+      (Sweep){
+          x, point->z, 1, MapSlopes, &slopes, {point->lossGradient}, .singlePrecision = single}));
   return PenaltyDifferentiate(&model->penalty, point);
 }
 
 PetscErrorCode PointRefresh(const Model *model, Point *point) {
-  return Differentiate(model, point, point->x);
+  return Differentiate(model, point, point->x, false);
+}
+
+PetscErrorCode PointEstimate(const Model *model, Point *point) {
+  return Differentiate(model, point, point->x, true);
 }
 
 PetscErrorCode PointDifferentiate(const Model *model, Point *point) {
-  return Differentiate(model, point, NULL);
+  return Differentiate(model, point, NULL, point->singlePrecision);
 }

@@ -170,6 +170,10 @@ PetscErrorCode OperatorApplyMany(Operator *op, Channel *channel, bool counted, i
 PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const double *weights,
                                      double *out);
 
+/* The same, in single precision if that is allowed and faster. */
+PetscErrorCode OperatorEstimateSquares(Operator *op, Channel *channel, const double *weights,
+                                       bool singlePrecision, double *out);
+
 /* product = A v, and out = A^T diag(weights) product. */
 PetscErrorCode OperatorGramProduct(Operator *op, Channel *channel, const double *weights,
                                    const double *v, double *product, double *out);

@@ -40,8 +40,14 @@ PetscErrorCode OperatorClearNoise(const Operator *op, Channel *channel, PetscInt
 
 PetscErrorCode OperatorColumnSquares(Operator *op, Channel *channel, const double *weights,
                                      double *out) {
+  return OperatorEstimateSquares(op, channel, weights, false, out);
+}
+
+PetscErrorCode OperatorEstimateSquares(Operator *op, Channel *channel, const double *weights,
+                                       bool singlePrecision, double *out) {
   Sweep sweep = TransposedSweep(weights, out);
   sweep.squared = true;
+  sweep.singlePrecision = singlePrecision;
   PetscCall(OperatorSweep(op, channel, sweep));
   return OperatorClearColumnNoise(op, channel, out);
 }

@@ -401,6 +401,6 @@ PetscErrorCode CheckpointLoad(Solver *solver) {
   solver->run->traceRows = stored.traceRows;
   for (int k = 0; k < solver->model.penalty.coupledCount; k++)
     solver->model.penalty.coupled[k]->remeasures = true;
-  solver->stale = 1; /* all but x is still that of the start */
+  solver->stale = MOST_STALE_STEPS; /* all but x is still that of the start */
   return PETSC_SUCCESS;
 }

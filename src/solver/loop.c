@@ -2,8 +2,9 @@
 #include "operator/vector.h"
 #include "solver/solver.h"
 
+enum { MOST_DUAL_STEPS = 30 };
+
 /* Updates of Ax and the gradient gather rounding in proportion to the steps taken. */
-enum { MOST_STALE_STEPS = 100, MOST_DUAL_STEPS = 30 };
 static const double mostStaleFall = 1e10;
 
 /* Products in single precision are off by about a millionth of a step. They serve while a step
@@ -16,6 +17,26 @@ PetscErrorCode SolverRefresh(Solver *solver) {
   solver->stale = 0;
   solver->freshObjective = NAN;
   return PointRefresh(&solver->model, &solver->point);
+}
+
+static PetscErrorCode ChoosePrecision(Solver *solver) {
+  const Operator *op = solver->model.coordinates.given;
+  double work = op->entries;
+  if (op->fasterInSingle) PetscCall(ChannelSum(&solver->channel, &work, 1));
+  solver->point.singlePrecision =
+      op->fasterInSingle && solver->method->allowsSingle && work >= leastSingleWork;
+  return PETSC_SUCCESS;
+}
+
+/* A picture needs a fresh point only for a verdict. Rounding must not put z outside the loss's
+ * domain. */
+PetscErrorCode SolverComputeStart(Solver *solver) {
+  Point *point = &solver->point;
+  if (!SolverAimsAtProof(solver)) PetscCall(ChoosePrecision(solver));
+  solver->stale =
+      !SolverAimsAtProof(solver) && point->singlePrecision && solver->model.loss.ofResidual;
+  solver->freshObjective = NAN;
+  return (solver->stale ? PointEstimate : PointRefresh)(&solver->model, point);
 }
 
 static Request LocalRequest(const Solver *solver) {
@@ -166,15 +187,6 @@ static PetscErrorCode Advance(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode ChoosePrecision(Solver *solver) {
-  const Operator *op = solver->model.coordinates.given;
-  double work = op->entries;
-  if (op->fasterInSingle) PetscCall(ChannelSum(&solver->channel, &work, 1));
-  solver->point.singlePrecision =
-      op->fasterInSingle && solver->method->allowsSingle && work >= leastSingleWork;
-  return PETSC_SUCCESS;
-}
-
 static void KeepBest(Solver *solver) {
   if (!solver->best || !(solver->certificate.objective < solver->bestObjective)) return;
   solver->bestObjective = solver->certificate.objective;
@@ -199,6 +211,8 @@ static PetscErrorCode Finish(Solver *solver) {
   /* The verdict has done that, and the next solve will hear of a monitor that failed. */
   if (solver->continued && solver->status->reason == ABPG_CONVERGED_GAP && !solver->stale)
     return PETSC_SUCCESS;
+  /* A fold is judged by its x alone. */
+  if (solver->status->fold && solver->status->reason == ABPG_CONVERGED_CHANGE) return PETSC_SUCCESS;
   const bool worse = solver->best && solver->status->reason < 0 &&
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
@@ -267,7 +281,10 @@ PetscErrorCode SolverRun(Solver *solver) {
   solver->iterating = MPI_Wtime();
   status->t = status->stepNorm = NAN;
   ClearSums(solver);
-  if (solver->stale) PetscCall(SolverRefresh(solver));
+  if (solver->stale >= (SolverAimsAtProof(solver) ? 1 : MOST_STALE_STEPS)) {
+    if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
+    PetscCall(SolverComputeStart(solver));
+  }
   PetscCall(Assess(solver, !solver->certificate.hasGap));
   PetscCall(Conclude(solver, status->resumedAt < 0));
   for (solver->timedSteps = 0; !status->reason; solver->timedSteps++) {

@@ -87,6 +87,10 @@ typedef struct {
 
 enum { MOST_KEPT = 40, TIMED_STEPS = 63 };
 
+/* A point is computed from x again after so many steps. One whose x is replaced counts as that old.
+ */
+enum { MOST_STALE_STEPS = 100 };
+
 /* What the solvers of one AbpgSolve share. */
 typedef struct {
   Pool pool; /* what lasts only as long as the run */
@@ -260,6 +264,8 @@ PetscErrorCode MultipliersUpdate(Solver *solver, bool forced, bool *updated);
 /* Collective. Compute the point afresh from x; the second its certificate too. */
 PetscErrorCode SolverRefresh(Solver *solver);
 PetscErrorCode SolverReassess(Solver *solver);
+/* Collective. Computes the point from an x that steps will begin at. */
+PetscErrorCode SolverComputeStart(Solver *solver);
 
 typedef enum { REQUEST_NONE, REQUEST_SAVE, REQUEST_TIME, REQUEST_STOP, REQUEST_CALLBACK } Request;
 

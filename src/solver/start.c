@@ -9,7 +9,7 @@ static PetscErrorCode TryStart(Solver *solver, bool *finite) {
   Model *model = &solver->model;
   Point *point = &solver->point;
   PenaltyClip(&model->penalty, point->x);
-  PetscCall(PointRefresh(model, point));
+  PetscCall(SolverComputeStart(solver));
   double sums[2] = {ModelMisfit(model, point->z) + point->coupledValue +
                         PenaltyValue(&model->penalty, point),
                     0 * Sum(model->columns, point->gradient)};
@@ -208,7 +208,6 @@ PetscErrorCode SolverRestart(Solver *solver) {
   solver->weightRatio = 1;
   solver->continued = false;
   solver->iterating = 0;
-  solver->stale = 0;
   PetscCall(ChooseStart(solver));
   ForgetProgress(solver);
   if (solver->method->restart) solver->method->restart(solver);
@@ -229,7 +228,7 @@ PetscErrorCode SolverSetWeight(Solver *solver, double weight, const double *x) {
     if (share > 0) steeper |= Reweigh(solver, solver->model.penalty.terms[k], share * weight);
   }
   solver->point.margin /= solver->weightRatio;
-  if (solver->point.margin > 1) solver->stale = 1;
+  if (solver->point.margin > 1) solver->stale = MOST_STALE_STEPS;
   solver->status->weight = weight;
   solver->freshObjective = NAN;
   ForgetProgress(solver);
@@ -238,7 +237,7 @@ PetscErrorCode SolverSetWeight(Solver *solver, double weight, const double *x) {
   if (steeper) PetscCall(SolverChooseLambda(solver));
   if (!x) return PETSC_SUCCESS;
   CopyReals(solver->point.x, x, solver->model.columns);
-  solver->stale = 1;
+  solver->stale = MOST_STALE_STEPS;
   return PETSC_SUCCESS;
 }
 
