@@ -44,7 +44,7 @@ static const char help[] =
     "  -noise_level SIGMA     choose it by the discrepancy principle\n"
     "solver:\n"
     "  -abpg_type NAME        vmaw-qn (default), vmaw, abpg, bpg, pg, pgl, fista\n"
-    "  -abpg_metric NAME      auto (default), diagonal, prior, dual\n"
+    "  -abpg_metric NAME      auto (default), diagonal, prior, dual, memoryless, fourier\n"
     "  -abpg_rtol TOL         on the relative gap or the residual (1e-6; 0 is off)\n"
     "  -abpg_max_it N, -abpg_max_time SECONDS, -abpg_xtol TOL on the step's norm (off)\n"
     "  -grid RxC, -grid auto  a stored A lies on R x C ranks (N x 1)\n"

@@ -78,6 +78,15 @@ typedef struct {
   double value;
 } Entry;
 
+/* For an A whose A^T A is nearly a convolution, once its columns have the norm 1. */
+typedef struct {
+  /* Collective, or NULL. Makes that convolution, whose rows and columns are those of x. */
+  PetscErrorCode (*create)(const Operator *source, Operator **gram);
+  const Operator *source;
+  double speedup; /* of its product, over A's two */
+  double bytes;   /* that it takes on a rank */
+} NearGram;
+
 /* What an operator that wraps another one takes over from it, whole. */
 typedef struct {
   double speedup;     /* how many times faster an entry is than a stored one; 0 for 1 */
@@ -89,6 +98,7 @@ typedef struct {
    * each axis share no row. 0 if that is not known. */
   PetscInt extents[3], spacing[3];
   PetscInt rim[3]; /* of those extents, what lies around the part that the data show */
+  NearGram nearGram;
 } Traits;
 
 /* Each kind's own struct begins with this one. */

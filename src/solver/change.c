@@ -49,7 +49,7 @@ static void CompareShown(const Operator *op, const double *x, double *earlier, d
 PetscErrorCode SolverEstimateChange(Solver *solver) {
   const Model *model = &solver->model;
   Motion *motion = &solver->motion;
-  const double k = (double)solver->status->iterations;
+  const double k = (double)solver->status->iterations + motion->innerSteps;
   const double window = k - motion->at;
   const Operator *op = model->coordinates.given;
   const double *x = NULL;
@@ -67,6 +67,6 @@ PetscErrorCode SolverEstimateChange(Solver *solver) {
     /* A window's mean is ahead of the speed at its end, but one fast window proves little. */
     solver->status->change = speed * fmax(exp(-rate * window / 2) / rate, window);
   }
-  *motion = (Motion){motion->earlier, k, window, speed};
+  *motion = (Motion){motion->earlier, k, window, speed, motion->innerSteps};
   return PETSC_SUCCESS;
 }

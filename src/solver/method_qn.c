@@ -4,8 +4,8 @@
 
 /* Of two that cost the same, the later one is taken. */
 static const VariableMetric *const metrics[] = {
-    &kernelMetric, &diagonalMetric,  &memorylessMetric, &workingSetMetric,
-    &priorMetric,  &dataSpaceMetric, &dualAscentMetric};
+    &kernelMetric,     &diagonalMetric, &memorylessMetric, &fourierMetric,
+    &workingSetMetric, &priorMetric,    &dataSpaceMetric,  &dualAscentMetric};
 enum { KERNEL, DIAGONAL, METRICS = COUNT(metrics) };
 
 /* The diagonal of a loss that is not quadratic is measured again ever more seldom. */

@@ -7,8 +7,9 @@
 
 typedef struct Method Method;
 
-enum { METRIC_AUTO, METRIC_DIAGONAL, METRIC_PRIOR, METRIC_DUAL, METRIC_MEMORYLESS };
-static const char *const metricNames[] = {"auto", "diagonal", "prior", "dual", "memoryless", NULL};
+enum { METRIC_AUTO, METRIC_DIAGONAL, METRIC_PRIOR, METRIC_DUAL, METRIC_MEMORYLESS, METRIC_FOURIER };
+static const char *const metricNames[] = {"auto",       "diagonal", "prior", "dual",
+                                          "memoryless", "fourier",  NULL};
 static const char *const partitionNames[] = {"auto", "none", "always", NULL};
 
 enum { RULE_MIN, RULE_ONE_ERROR, RULE_GCV, RULE_LCURVE };

@@ -83,6 +83,7 @@ typedef struct {
 typedef struct {
   double *earlier;
   double at, window, speed;
+  double innerSteps; /* of subproblems, beyond the first of each; they count as iterations here */
 } Motion;
 
 enum { MOST_KEPT = 40, TIMED_STEPS = 63 };

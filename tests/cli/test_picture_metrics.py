@@ -26,3 +26,29 @@ def test_memoryless(abpg, model, ranks):
 
 def test_a_nonsmooth_term_is_an_obstacle(abpg):
     abpg.warns(psf=PSF, b=COUNTS, l1=1, abpg_metric="memoryless", saying="a term is not smooth")
+
+
+DEGREES = np.arange(120) * 3.0
+
+
+@pytest.mark.parametrize("shape, views, geometry, ranks", [
+    ((24, 26), 120, {}, 1), ((24, 26), 40, dict(center=11.3), 3), ((3, 24, 26), 120, {}, 2),
+    ((24, 26), 120, dict(source_distance=60, detector_distance=30, bin_width=1.5), 2)])
+def test_fourier(abpg, shape, views, geometry, ranks):
+    model = dict(geometry, angles=DEGREES[:views])
+    abpg.run("apply", *abpg.flags(model), "-x", np.broadcast_to(DISC, shape), "-o", "lines.npy")
+    b = rng.normal(np.load("lines.npy"), 0.1)
+    model.update(b=b, weights=rng.uniform(0.5, 1, b.shape), shape=",".join(map(str, shape)),
+                 lower=0, tv=1, tv_eps=0.05, abpg_rtol=1e-9)
+    wanted, found = abpg.solve(**model), abpg.solve(**model, abpg_metric="fourier", ranks=ranks)
+    close(found.x, wanted.x, 1e-4)
+    near = [np.argmax(run.trace["objective"] < 1.001 * wanted.report["objective"])
+            for run in (found, wanted)]
+    assert 0 < near[0] < 0.6 * near[1]
+    rested = abpg.solve(**model, image_tol=0.003)
+    assert rested.report["metric"] == ("fourier" if views > 100 else "memoryless")
+    assert np.linalg.norm(rested.x - wanted.x) < 0.006 * np.linalg.norm(wanted.x)
+
+
+def test_the_fourier_metric_is_for_projectors(abpg):
+    abpg.warns(psf=PSF, b=COUNTS, l2=1, abpg_metric="fourier", saying="A is no projector")

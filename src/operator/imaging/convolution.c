@@ -223,11 +223,10 @@ static Blur Describe(AbpgShape image, AbpgShape psf, AbpgBoundary boundary, int 
   return blur;
 }
 
-PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
-                                 AbpgBoundary boundary, AbpgShape *scene, Mat *A) {
+PetscErrorCode ConvolutionCreate(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                 AbpgBoundary boundary, Operator **made) {
   MPI_Comm comm = PetscObjectComm((PetscObject)psf);
   PetscLayout taps = NULL;
-  NEW_OPERATOR(op);
   PetscCall(VecGetLayout(psf, &taps));
   Require(comm,
           ShapeIsValid(image) && ShapeIsValid(psfShape) && ShapeSize(psfShape) == (double)taps->N,
@@ -246,9 +245,9 @@ PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
     PetscCall(EvenShare(comm, extents[k][blur.axis], &planes[k]));
     local[k] = (PetscInt)(Volume(extents[k]) / extents[k][blur.axis] * planes[k].count);
   }
-  PetscCall(RequireSolverVectors(comm, (double)local[0], (double)local[1]));
   PetscCall(OperatorCreate(comm, &convolutionKind, sizeof(Convolution), local[0], local[1],
-                           (PetscInt)Volume(extents[0]), (PetscInt)Volume(extents[1]), &op));
+                           (PetscInt)Volume(extents[0]), (PetscInt)Volume(extents[1]), made));
+  Operator *op = *made;
   Convolution *c = (Convolution *)op;
   op->traits.columnFloor = 1e-3;
   op->traits.exactSquares = boundary != ABPG_BOUNDARY_REFLECT;
@@ -264,10 +263,17 @@ PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
   c->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->entries = (double)op->rows * (double)PetscMin(taps->N, MOST_DIRECT_TAPS) / 8;
   PetscCall(SetUpInput(c, &blur, planes[0], &own));
-  PetscCall(SetUpSums(c, &blur, own, psf));
+  return SetUpSums(c, &blur, own, psf);
+}
+
+PetscErrorCode AbpgMatCreateBlur(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                 AbpgBoundary boundary, AbpgShape *scene, Mat *A) {
+  NEW_OPERATOR(op);
+  PetscCall(ConvolutionCreate(image, psf, psfShape, boundary, &op));
+  PetscCall(RequireSolverVectors(op->channel.comm, (double)op->rows, (double)op->columns));
   if (scene) scene->dimensions = PetscMax(image.dimensions, psfShape.dimensions);
   for (PetscInt k = 0; scene && k < scene->dimensions; k++)
-    scene->extents[k] = (PetscInt)blur.scene[3 - scene->dimensions + k];
+    scene->extents[k] = op->traits.extents[3 - scene->dimensions + k];
   return OperatorToMat(&op, A);
 }
 

@@ -3,8 +3,13 @@
  * where `in` is 0 beyond its extents. Direct sums and Fourier transforms both offer it. */
 #pragma once
 
-#include "base/channel.h"
-#include "base/pool.h"
+#include "operator/operator.h"
+
+#include <abpg.h>
+
+/* Collective. The operator of AbpgMatCreateBlur. The caller destroys it, even after an error. */
+PetscErrorCode ConvolutionCreate(AbpgShape image, Vec psf, AbpgShape psfShape,
+                                 AbpgBoundary boundary, Operator **made);
 
 typedef struct {
   int64_t in[3], out[3], psf[3], shift[3];

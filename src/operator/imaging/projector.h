@@ -45,6 +45,8 @@ void ProjectSingle(const Projector *p, Product product, const double *in, double
 size_t ProjectionBytesDouble(const Projector *p);
 size_t ProjectionBytesSingle(const Projector *p);
 
+NearGram ProjectorNearGram(const Projector *p);
+
 /* Collective. Once the geometry and the layouts are set. */
 PetscErrorCode ProjectorSetUp(Projector *p);
 

@@ -67,6 +67,7 @@ PetscErrorCode ProjectorSetUp(Projector *p) {
   p->parts = (TwoProducts){.forward = Forward, .backward = Backward};
   op->fasterInSingle = true;
   op->traits.columnFloor = 0.1;
+  op->traits.nearGram = ProjectorNearGram(p);
   op->exchanged = p->window.remote;
   return PETSC_SUCCESS;
 }

@@ -44,7 +44,7 @@ struct VariableMetric {
 /* Every model suits one of the first two. The others are tried only beside the diagonal one. */
 extern const VariableMetric kernelMetric, diagonalMetric;
 extern const VariableMetric workingSetMetric, priorMetric, dataSpaceMetric, dualAscentMetric;
-extern const VariableMetric memorylessMetric;
+extern const VariableMetric memorylessMetric, fourierMetric;
 
 /* The iterations of a quasi-Newton solve that goes well. */
 static const double goodSolve = 25;
