@@ -156,11 +156,13 @@ PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights) {
 }
 
 PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x,
-                                const double intercept[2], double *loss, double *squares) {
+                                const double intercept[2], bool singlePrecision, double *loss,
+                                double *squares) {
   const Model *model = folds->model;
   const Fit *fit = &model->fit;
-  PetscCall(OperatorSweep(model->coordinates.given, model->channel,
-                          (Sweep){.x = x, .product = folds->z}));
+  PetscCall(
+      OperatorSweep(model->coordinates.given, model->channel,
+                    (Sweep){.x = x, .product = folds->z, .singlePrecision = singlePrecision}));
   if (fit->moved) AddScaled(model->rows, folds->z, -1, fit->moved, folds->z);
   enum { LOSS, WEIGHT, SQUARES, SUMS };
   double sums[SUMS] = {0};

@@ -24,7 +24,8 @@ PetscErrorCode FoldsTrainingWeights(const Folds *folds, int fold, Vec weights);
 
 /* Adds the loss on the fold's own rows, and the squares of its parts over their weights. */
 PetscErrorCode FoldsHeldOutLoss(const Folds *folds, int fold, const double *x,
-                                const double intercept[2], double *loss, double *squares);
+                                const double intercept[2], bool singlePrecision, double *loss,
+                                double *squares);
 
 /* Not collective. The standard error of the loss of all folds, from the spread of its parts. */
 double FoldsStandardError(const Folds *folds, double loss, double squares);

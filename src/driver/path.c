@@ -253,9 +253,10 @@ static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
                           path->tries && index > path->at.chosen + 1 ? path->chosen : NULL));
     if (path->end) return PETSC_SUCCESS;
     PetscCall(CoordinatesExport(&solver.model.coordinates, solver.point.x, &x, intercept));
-    PetscCall(FoldsHeldOutLoss(&path->folds, fold, x,
-                               problem.intercept ? intercept : (double[2]){0},
-                               &path->records[index].heldOutLoss, &path->squares[index]));
+    PetscCall(FoldsHeldOutLoss(
+        &path->folds, fold, x, problem.intercept ? intercept : (double[2]){0},
+        solver.point.singlePrecision && solver.stale && solver.model.loss.ofResidual,
+        &path->records[index].heldOutLoss, &path->squares[index]));
     if (path->tries) PetscCall(NoteTrial(path, &solver, index, &found));
     path->at.index++;
   }
