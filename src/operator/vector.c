@@ -75,11 +75,15 @@ double Sum(PetscInt count, const double *a) {
   return sum;
 }
 
-double LargestMagnitude(PetscInt count, const double *a) {
+VECTORISED static double LargestLoop(PetscInt count, const double *a) {
   double largest = 0;
-#pragma omp simd reduction(max : largest)
+#pragma omp simd reduction(max : largest) simdlen(16)
   for (PetscInt j = 0; j < count; j++) largest = Larger(fabs(a[j]), largest);
   return largest;
+}
+
+double LargestMagnitude(PetscInt count, const double *a) {
+  return LargestLoop(count, a);
 }
 
 double WeightedSquares(PetscInt count, const double *weight, const double *a) {
