@@ -13,12 +13,13 @@ typedef struct {
   double lipschitz;
   int proofVectors; /* that `balance` and `settle` take for a while */
   const double *lower, *upper;
-  const double *end; /* x + d of the ray that was aimed last, to the bit */
-  double slope;      /* of a nonsmooth one: its derivative along the ray that was aimed last */
-  double value;      /* this rank's share, at the x that it saw last */
-  double entries;    /* of its operator, on this rank */
-  struct Fit *fit;   /* of a term h(Kx) on any operator; else NULL */
-  const double *z;   /* that Kx */
+  const double *end;    /* x + d of the ray that was aimed last, to the bit */
+  double slope;         /* of a nonsmooth one: its derivative along the ray that was aimed last */
+  double value;         /* this rank's share, at the x that it saw last */
+  double entries;       /* of its operator, on this rank */
+  struct Fit *fit;      /* of a term h(Kx) on any operator; else NULL */
+  const double *z;      /* that Kx */
+  bool singlePrecision; /* will do along that ray */
   bool nonsmooth;
   bool quadratic;
   bool sparse;     /* it is a prior whose Hessian may be assembled */

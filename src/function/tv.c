@@ -156,23 +156,45 @@ static PetscErrorCode Aim(CoupledTerm *coupled, const double *d) {
   return PETSC_SUCCESS;
 }
 
-/* These two add a value and its slope, for the weight 1. */
-VECTORISED static void AddRemainder(const Parabolas *p, double epsilon, double t, double sums[2]) {
+/* Roots and quotients take most of a trial's time, and a quarter of it in single precision. */
+INLINE double Root(double a, bool single) {
+  return single ? sqrtf((float)a) : sqrt(a);
+}
+
+INLINE double Reciprocal(double a, bool single) {
+  return single ? 1 / (float)a : 1 / a;
+}
+
+/* This and the next add a value and its slope, for the weight 1. In single precision the unit is
+ * epsilon. */
+INLINE void AddRemainderIn(const Parabolas *p, double epsilon, double t, bool single,
+                           double sums[2]) {
   const PetscInt count = p->count;
+  const double scale = single ? 1 / (epsilon * epsilon) : 1;
+  const double least = single ? 1 : epsilon * epsilon;
   double value = 0;
   double slope = 0;
 #pragma omp simd reduction(+ : value, slope)
   for (PetscInt j = 0; j < count; j++) {
-    const double growth = t * (2 * p->cross[j] + t * p->squares[j]);
-    const double norm = sqrt(p->start[j] + epsilon * epsilon);
-    const double end = sqrt(Larger(p->start[j] + growth, 0) + epsilon * epsilon);
-    const double inverse = 1 / (norm * (end + norm));
-    const double rise = t * p->squares[j] - p->cross[j] * growth * inverse;
+    const double start = scale * p->start[j];
+    const double cross = scale * p->cross[j];
+    const double squares = scale * p->squares[j];
+    const double growth = t * (2 * cross + t * squares);
+    const double norm = Root(start + least, single);
+    const double end = Root(Larger(start + growth, 0) + least, single);
+    const double inverse = Reciprocal(norm * (end + norm), single);
+    const double rise = t * squares - cross * growth * inverse;
     value += t * rise * norm * inverse;
-    slope += rise / end;
+    slope += rise * Reciprocal(end, single);
   }
-  sums[0] += value;
-  sums[1] += slope;
+  sums[0] += value * (single ? epsilon : 1);
+  sums[1] += slope * (single ? epsilon : 1);
+}
+
+VECTORISED static void AddRemainder(const Variation *tv, const Parabolas *p, double t,
+                                    double sums[2]) {
+  if (tv->base.singlePrecision) AddRemainderIn(p, tv->epsilon, t, true, sums);
+  if (!tv->base.singlePrecision) AddRemainderIn(p, tv->epsilon, t, false, sums);
 }
 
 /* A pixel's slope is at most |Kd| in size, which also holds it where its norm rounds to 0. */
@@ -202,7 +224,7 @@ static PetscErrorCode Along(CoupledTerm *coupled, double t, Remainder *remainder
   FOR_SPANS (&tv->k, part) {
     FindParabolas(tv, part, &parabolas);
     if (coupled->nonsmooth) AddNonsmoothChange(&parabolas, t, sums);
-    if (!coupled->nonsmooth) AddRemainder(&parabolas, tv->epsilon, t, sums);
+    if (!coupled->nonsmooth) AddRemainder(tv, &parabolas, t, sums);
   }
   if (coupled->nonsmooth) {
     remainder->kink += weight * sums[0] - t * coupled->slope;

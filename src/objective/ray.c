@@ -68,6 +68,7 @@ PetscErrorCode RayAimWithoutSweep(Ray *ray, const Point *from) {
   for (int k = 0; k < model->penalty.coupledCount; k++) {
     CoupledTerm *coupled = model->penalty.coupled[k];
     coupled->end = ray->y;
+    coupled->singlePrecision = from->singlePrecision;
     PetscCall(coupled->base.kind->coupled->aim(coupled, ray->d));
     ray->slope += coupled->slope;
   }
