@@ -29,6 +29,10 @@ void ChunkDifferentiate(const Penalty *penalty, const Chunk *s, Point *point) {
 
 PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point) {
   CopyReals(point->coupled, point->lossGradient, penalty->count);
+  return PenaltyAddGradients(penalty, point);
+}
+
+PetscErrorCode PenaltyAddGradients(const Penalty *penalty, Point *point) {
   point->coupledValue = 0;
   for (int k = 0; k < penalty->coupledCount; k++) {
     CoupledTerm *coupled = penalty->coupled[k];

@@ -77,8 +77,10 @@ bool PenaltyIsQuadratic(const Penalty *penalty);
 
 void PenaltyClip(const Penalty *penalty, double *x);
 
-/* Sets the point's other gradients from its x and lossGradient; or from its coupled one. */
+/* Sets the point's other gradients from its x and lossGradient. The second finds that copied to
+ * `coupled` already, and the third finds `coupled` complete. */
 PetscErrorCode PenaltyDifferentiate(const Penalty *penalty, Point *point);
+PetscErrorCode PenaltyAddGradients(const Penalty *penalty, Point *point);
 void ChunkDifferentiate(const Penalty *penalty, const Chunk *s, Point *point);
 
 /* Of all terms but the coupled ones, and of one of them. */

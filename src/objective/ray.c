@@ -151,6 +151,7 @@ PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
     MoveUnknowns(*s, (toY ? ray->y : ray->from->x) + s->at, toY ? 0 : t, ray->d + s->at,
                  to->x + s->at);
     if (known) MoveGradient(ray, t, degree, s, to);
+    if (known) CopyReals(to->coupled + s->at, to->lossGradient + s->at, s->count);
     if (fused) ChunkDifferentiate(penalty, s, to);
     if (fused && visitor.after) visitor.after(visitor.context, s);
   }
@@ -159,7 +160,7 @@ PetscErrorCode RayMoveAndVisit(Ray *ray, double t, Point *to, Visitor visitor) {
   to->slopeSquares = degree ? ray->from->slopeSquares : ray->unitSlopeSquares;
   to->margin = ray->margin;
   if (fused) return PETSC_SUCCESS;
-  PetscCall(known ? PenaltyDifferentiate(penalty, to) : PointDifferentiate(model, to));
+  PetscCall(known ? PenaltyAddGradients(penalty, to) : PointDifferentiate(model, to));
   FOR_CHUNKS (penalty, s) {
     if (visitor.after) visitor.after(visitor.context, s);
   }
