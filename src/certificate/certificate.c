@@ -36,7 +36,7 @@ PetscErrorCode CertificateCreate(const Model *model, Curvature *curvature, Certi
                      curvature,
                      own || refines,
                      own,
-                     refinement,
+                     .refinement = refinement,
                      {model, .inverse.exact = true},
                      {MOST_ROUNDS, .deadline = NAN, .steps = LEAST_STEPS}};
   if (!model->analytic) PetscCall(ModelNew(model, model->columns, &c->start));
@@ -157,7 +157,8 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
                                  Piggyback *piggyback) {
   const Model *model = c->model;
   residual = (residual || ModelHasEnvelopes(model)) && !PenaltyCouplesProx(&model->penalty);
-  const bool moves = c->hasOwnGap && GapNeedsMove(model);
+  const bool own = c->hasOwnGap && !c->defersOwnGap;
+  const bool moves = own && GapNeedsMove(model);
   const bool rescales =
       residual && !CurvatureIsConstant(model) && model->analytic && !model->fit.dual;
   const double *v = c->projected ? c->projected : GapGradient(model, point);
@@ -172,7 +173,8 @@ PetscErrorCode CertificateAssess(Certificate *c, const Point *point, bool residu
   first.mismatch = envelopes.mismatch;
   first.ascent = envelopes.ascent;
   if (moves) first.dualMove = GapLeastMove(model, point, v);
-  if (c->hasOwnGap && !moves) first.gap += GapWithoutMove(model, point, v);
+  if (own && !moves) first.gap += GapWithoutMove(model, point, v);
+  if (c->defersOwnGap) first.gap = INFINITY;
   if (rescales) first.slopeSquares = SlopeSquares(model, point, c->curvature->rows);
   if (residual && !rescales) first.stepSquares = StepSquares(model, c->curvature, point, 1);
   PetscCall(ChannelMaxAndSum(model->channel, &first,

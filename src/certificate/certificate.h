@@ -17,7 +17,8 @@ typedef struct {
   const Model *model;
   Curvature *curvature; /* measured here if a residual needs it */
   bool hasGap;
-  bool hasOwnGap;               /* one from the point alone, or an estimate of one */
+  bool hasOwnGap;    /* one from the point alone, or an estimate of one */
+  bool defersOwnGap; /* the caller knows that it is open, and the objective stands for it */
   const Refinement *refinement; /* or NULL */
   SparseHessian priors;         /* which that may use */
   Budget budget;                /* of its next proof */

@@ -12,6 +12,9 @@ static const double mostStaleFall = 1e10;
  * Every verdict is on a fresh point, and so in double precision. */
 static const double leastSingleGain = 1e-8, mostSingleFall = 1e6, leastSingleWork = 4e6;
 
+/* After a step that gains so many times the tolerance, a picture's gap is not worth measuring. */
+static const double farGain = 100;
+
 PetscErrorCode SolverRefresh(Solver *solver) {
   if (solver->method->refresh) PetscCall(solver->method->refresh(solver));
   solver->stale = 0;
@@ -135,11 +138,15 @@ PetscErrorCode SolverReassess(Solver *solver) {
 
 static PetscErrorCode RecordStep(Solver *solver) {
   AbpgStatus *status = solver->status;
+  Certificate *certificate = &solver->certificate;
   const Plan step = solver->step;
   solver->stale = solver->ray.afresh && step.taken == 1 ? 0 : solver->stale + 1;
   if (!solver->stale) solver->freshObjective = NAN;
   solver->piggyback.sums[SUM_STEP] = solver->ray.squares;
-  PetscCall(Assess(solver, !solver->certificate.hasGap));
+  certificate->defersOwnGap = !SolverAimsAtProof(solver) &&
+                              step.gain > farGain * solver->settings->rtol * certificate->scale;
+  PetscCall(Assess(solver, !certificate->hasGap));
+  certificate->defersOwnGap = false;
   if (solver->methodSums) solver->absorb(solver, solver->piggyback.sums + SUM_METHOD);
   status->iterations++;
   status->fallbacks += step.fallback;
