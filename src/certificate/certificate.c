@@ -225,7 +225,7 @@ static PetscErrorCode CheckLostColumn(Certificate *c, const Point *point) {
   if (!s || !s->flattened) return PETSC_SUCCESS;
   double record[RECORD_MAXIMA + 1] = {-INFINITY, [RECORD_MAXIMA] = point->slopeSquares};
   for (PetscInt j = 0; j < ModelCoefficients(model); j++)
-    record[0] = fmax(record[0], -penalty->factor[j]);
+    record[0] = fmax(record[0], -Nth(penalty->factor, j));
   PetscCall(ChannelMaxAndSum(model->channel, record, sizeof record));
   const double factor = -record[0];
   const double pull =

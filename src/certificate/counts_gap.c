@@ -45,7 +45,8 @@ static PetscErrorCode LiftSetUp(Lift *l, Pool *pool) {
   const double rho = stiffness * record[RECORD_MAXIMA] / (double)model->op->columnLayout->N /
                      fmax(record[0], DBL_EPSILON);
   for (PetscInt j = 0; j < model->columns; j++)
-    l->rho[j] = sums[j] > 0 && IsFar(model->penalty.upper[j], x[j]) ? rho / sums[j] / sums[j] : 0;
+    l->rho[j] =
+        sums[j] > 0 && IsFar(Nth(model->penalty.upper, j), x[j]) ? rho / sums[j] / sums[j] : 0;
   return PETSC_SUCCESS;
 }
 

@@ -11,8 +11,8 @@ static const double negligibleAlone = 1e-12;
 
 /* A bound takes up the gradient of an entry that presses on it. */
 static bool IsInF(const Penalty *penalty, PetscInt j, double x, double v) {
-  return penalty->free[j] && !(x == penalty->lower[j] && v > 0) &&
-         !(x == penalty->upper[j] && v < 0);
+  return penalty->free[j] && !(x == Nth(penalty->lower, j) && v > 0) &&
+         !(x == Nth(penalty->upper, j) && v < 0);
 }
 
 /* The first free entry from j on, or the count. There are mostly few, which memchr finds fastest.

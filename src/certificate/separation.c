@@ -25,7 +25,8 @@ typedef struct {
 
 /* Whether entry j may grow for ever with this sign. A bound of 1e20 stands for none. */
 static bool IsFree(const Penalty *penalty, PetscInt j, double sign) {
-  return penalty->free[j] && (sign > 0 ? penalty->upper[j] >= 1e20 : penalty->lower[j] <= -1e20);
+  return penalty->free[j] &&
+         (sign > 0 ? Nth(penalty->upper, j) >= 1e20 : Nth(penalty->lower, j) <= -1e20);
 }
 
 /* Drops the entries that may not grow, and counts the rows that what is left separates. The rows

@@ -19,7 +19,7 @@ static const double nullShare = 1e-13;
 static bool CanMove(const Model *model, const double *x, PetscInt j) {
   const Penalty *penalty = &model->penalty;
   const Standardised *s = (const Standardised *)model->coordinates.standardised;
-  return penalty->free[j] && x[j] > penalty->lower[j] && x[j] < penalty->upper[j] &&
+  return penalty->free[j] && x[j] > Nth(penalty->lower, j) && x[j] < Nth(penalty->upper, j) &&
          (!s || j >= ModelCoefficients(model) || s->sigma[j] > 0);
 }
 

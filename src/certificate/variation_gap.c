@@ -143,12 +143,13 @@ static PetscErrorCode GiveToConjugate(Dual *d, const double left[MODES]) {
   const Point *point = d->point;
   const Penalty *penalty = &model->penalty;
   double counts[MODES] = {0};
-  for (PetscInt j = 0; j < model->columns; j++) counts[ModeOf(model, j)] += penalty->factor[j] > 0;
+  for (PetscInt j = 0; j < model->columns; j++)
+    counts[ModeOf(model, j)] += Nth(penalty->factor, j) > 0;
   PetscCall(ChannelSum(model->channel, counts, MODES));
   for (PetscInt j = 0; j < model->columns; j++) {
     const double share =
-        penalty->factor[j] > 0 ? left[ModeOf(model, j)] / counts[ModeOf(model, j)] : 0;
-    const bool inside = d->y[j] > penalty->lower[j] && d->y[j] < penalty->upper[j];
+        Nth(penalty->factor, j) > 0 ? left[ModeOf(model, j)] / counts[ModeOf(model, j)] : 0;
+    const bool inside = d->y[j] > Nth(penalty->lower, j) && d->y[j] < Nth(penalty->upper, j);
     d->defect[j] -= share;
     d->y[j] = penalty->free[j] && inside
                   ? 0

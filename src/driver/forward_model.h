@@ -27,4 +27,4 @@ PetscErrorCode ForwardModelEvaluate(ForwardModel *f, bool *failed);
 PetscErrorCode ForwardModelLinearise(ForwardModel *f, Problem *linear);
 
 /* After that, from jacobian_check.c. The bounds are those of the local entries. */
-PetscErrorCode ForwardModelCheck(ForwardModel *f, const double *lower, const double *upper);
+PetscErrorCode ForwardModelCheck(ForwardModel *f, const PerEntry *lower, const PerEntry *upper);

@@ -9,7 +9,7 @@ static const double steps[] = {1e-5, 1e-3, 1e-7};
 static const double tolerance = 1e-3;
 
 /* Each entry moves in its own scale, and away from a bound that is near. */
-static PetscErrorCode DrawDirection(Vec x, const double *lower, const double *upper, Vec v) {
+static PetscErrorCode DrawDirection(Vec x, const PerEntry *lower, const PerEntry *upper, Vec v) {
   PetscLayout layout = NULL;
   const double *at = NULL;
   double *values = NULL;
@@ -23,8 +23,8 @@ static PetscErrorCode DrawDirection(Vec x, const double *lower, const double *up
     const double draw = RandomUniform((RandomStream){0, 0x1ac}, 0, layout->rstart + j);
     const double size = (at[j] != 0 ? fabs(at[j]) : usual) * (draw < 0.5 ? draw - 1 : draw);
     const double reach = 2 * steps[1] * fabs(size);
-    const bool up = at[j] + reach <= upper[j];
-    const bool down = at[j] - reach >= lower[j];
+    const bool up = at[j] + reach <= Nth(upper, j);
+    const bool down = at[j] - reach >= Nth(lower, j);
     values[j] = up && down ? size : up ? fabs(size) : down ? -fabs(size) : 0;
   }
   PetscCall(VecRestoreArray(v, &values));
@@ -59,7 +59,7 @@ static PetscErrorCode CheckTranspose(ForwardModel *f, Vec v, Vec product) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode ForwardModelCheck(ForwardModel *f, const double *lower, const double *upper) {
+PetscErrorCode ForwardModelCheck(ForwardModel *f, const PerEntry *lower, const PerEntry *upper) {
   VEC(x);
   VEC(v);
   VEC(value);

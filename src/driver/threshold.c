@@ -58,7 +58,8 @@ static PetscErrorCode CheckCounts(Solver *solver) {
   PetscCall(ModelScratch(model, &pool, model->columns, &left));
   PetscCall(ModelScratch(model, &pool, model->rows, &z));
   for (PetscInt j = 0; j < model->columns; j++)
-    left[j] = !kind->onBlocks && model->penalty.factor[j] == 0 && model->penalty.upper[j] > 0;
+    left[j] =
+        !kind->onBlocks && Nth(model->penalty.factor, j) == 0 && Nth(model->penalty.upper, j) > 0;
   PetscCall(ModelSweep(model, (Sweep){left, z}));
   PetscCall(OperatorClearNoise(model->op, model->channel, model->rows, z));
   for (PetscInt i = 0; i < model->rows; i++) {
@@ -95,7 +96,7 @@ static PetscErrorCode Bisect(Solver *solver, const Solver *held, double *weight)
     WeighProx(solver, FromBits(middle));
     PenaltyProx(penalty, p);
     for (PetscInt j = 0; j < penalty->count; j++) {
-      if (bounds->lower[j] == 0 && bounds->upper[j] == 0 && p.y[j] != 0) enters = 1;
+      if (Nth(bounds->lower, j) == 0 && Nth(bounds->upper, j) == 0 && p.y[j] != 0) enters = 1;
     }
     PetscCall(ChannelMax(&solver->channel, &enters, 1));
     *(enters > 0 ? &low : &high) = middle;

@@ -16,9 +16,9 @@ static PetscErrorCode CheckSigns(const Fit *fit) {
                 fit->dataName, loss, LayoutPlace(fit->op->rowLayout, i) + 1, fit->b[i]);
   }
   for (PetscInt j = 0; j < fit->op->columns; j++) {
-    RequireHere(fit->upper[j] >= 0,
+    RequireHere(Nth(fit->upper, j) >= 0,
                 "the %s loss needs x >= 0, but the upper bound of entry %" PetscInt_FMT " is %g",
-                loss, LayoutPlace(fit->op->columnLayout, j) + 1, fit->upper[j]);
+                loss, LayoutPlace(fit->op->columnLayout, j) + 1, Nth(fit->upper, j));
   }
   return PETSC_SUCCESS;
 }
@@ -41,7 +41,7 @@ static PetscErrorCode ClearRounding(Fit *fit) {
 PetscErrorCode CountsCheck(Fit *fit) {
   PetscCall(ClearRounding(fit));
   Together(fit->channel->comm, CheckSigns(fit));
-  double *lower = fit->lower;
+  double *lower = fit->lower->values;
   for (PetscInt j = 0; j < fit->op->columns; j++) lower[j] = fmax(lower[j], 0);
   if (!fit->background) PetscCall(FitNew(fit, fit->pool, fit->op->rows, &fit->background));
   return PETSC_SUCCESS;
@@ -53,7 +53,7 @@ PetscErrorCode CountsMeasure(Fit *fit) {
   PetscCall(FitNew(fit, &pool, fit->op->columns, &allowed));
   PetscCall(FitNew(fit, fit->pool, fit->op->rows, &fit->rowSums));
   PetscCall(FitNew(fit, fit->pool, fit->op->columns, &fit->columnSums));
-  for (PetscInt j = 0; j < fit->op->columns; j++) allowed[j] = fit->upper[j] > 0;
+  for (PetscInt j = 0; j < fit->op->columns; j++) allowed[j] = Nth(fit->upper, j) > 0;
   Sweep sweep = TransposedSweep(fit->weight, fit->columnSums);
   sweep.x = allowed;
   sweep.product = fit->rowSums;

@@ -12,7 +12,7 @@ typedef struct {
   double *curvature; /* an estimate of the Hessian's diagonal */
   double lipschitz;
   int proofVectors; /* that `balance` and `settle` take for a while */
-  const double *lower, *upper;
+  const PerEntry *lower, *upper;
   const double *end;    /* x + d of the ray that was aimed last, to the bit */
   double slope;         /* of a nonsmooth one: its derivative along the ray that was aimed last */
   double value;         /* this rank's share, at the x that it saw last */

@@ -28,7 +28,8 @@ static PetscErrorCode EvaluateTrial(UserFunction *user) {
 /* The user's function may not be defined beyond the bounds. */
 static PetscErrorCode TryStep(UserFunction *user, double t, const double *d) {
   for (PetscInt j = 0; j < user->base.count; j++)
-    user->trial[j] = Clip(user->origin[j] + t * d[j], user->base.lower[j], user->base.upper[j]);
+    user->trial[j] =
+        Clip(user->origin[j] + t * d[j], Nth(user->base.lower, j), Nth(user->base.upper, j));
   return EvaluateTrial(user);
 }
 

@@ -21,7 +21,7 @@ struct Fit {
   double *inverseSigma; /* may be NULL */
   double *dual;         /* these two are those of a nonsmooth function, as in Rows */
   double smoothing;
-  double *lower, *upper;        /* of x, which a loss's domain may tighten */
+  PerEntry *lower, *upper;      /* of x, which a loss's domain may tighten */
   double *rowSums, *columnSums; /* for nonnegative losses, else NULL */
 
   double constant;           /* the local terms of the loss that no x changes */

@@ -62,11 +62,11 @@ static PetscErrorCode FixColumns(Fit *fit, const double *touched) {
   }
   for (PetscInt j = 0; j < fit->op->columns; j++) {
     if (touched[j] == 0) continue;
-    RequireHere(fit->lower[j] <= 0,
+    RequireHere(Nth(fit->lower, j) <= 0,
                 "the kl loss is infinite: a zero in b forces entry %" PetscInt_FMT
                 " of x to 0, below its lower bound",
                 LayoutPlace(fit->op->columnLayout, j) + 1);
-    fit->upper[j] = 0;
+    fit->upper->values[j] = 0;
   }
   return PETSC_SUCCESS;
 }

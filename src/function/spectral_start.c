@@ -30,8 +30,8 @@ static PetscErrorCode FitScale(const Fit *fit, double *x, double *z) {
 static PetscErrorCode ChooseSign(const Fit *fit, double *x) {
   double advantage = 0;
   for (PetscInt j = 0; j < fit->op->columns; j++) {
-    advantage += fabs(x[j] - Clip(x[j], fit->lower[j], fit->upper[j])) -
-                 fabs(-x[j] - Clip(-x[j], fit->lower[j], fit->upper[j]));
+    advantage += fabs(x[j] - Clip(x[j], Nth(fit->lower, j), Nth(fit->upper, j))) -
+                 fabs(-x[j] - Clip(-x[j], Nth(fit->lower, j), Nth(fit->upper, j)));
   }
   PetscCall(ChannelSum(fit->channel, &advantage, 1));
   if (advantage > 0) Scale(fit->op->columns, -1, x, x);

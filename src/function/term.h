@@ -5,7 +5,7 @@
 #pragma once
 
 #include "base/channel.h"
-#include "base/pool.h"
+#include "base/per_entry.h"
 #include "function/custom.h"
 
 /* Of a function. A number that was not given is NaN. */

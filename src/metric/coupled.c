@@ -88,7 +88,7 @@ static PetscErrorCode Try(Coupled *c, const Penalty *g, const double *y, double 
   for (PetscInt j = 0; j < g->count; j++) {
     const double moved = y[j] + s * c->direction[j];
     const bool crossed = c->subgradient[j] * moved < 0;
-    c->trial[j] = Clip(crossed ? 0 : moved, g->lower[j], g->upper[j]);
+    c->trial[j] = Clip(crossed ? 0 : moved, Nth(g->lower, j), Nth(g->upper, j));
     c->move[j] = c->trial[j] - y[j];
     outcome->cut += c->trial[j] != moved;
   }

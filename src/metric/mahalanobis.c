@@ -104,8 +104,8 @@ static PetscErrorCode Transform(Mahalanobis *kernel, const Point *point) {
                     Sum(ModelCoefficients(model), metric->curvature->diagonal)};
   PetscCall(ChannelSum(model->channel, sums, 2));
   for (PetscInt j = 0; j < model->columns; j++) {
-    const bool unseen =
-        j >= ModelCoefficients(model) || model->penalty.lower[j] == model->penalty.upper[j];
+    const bool unseen = j >= ModelCoefficients(model) ||
+                        Nth(model->penalty.lower, j) == Nth(model->penalty.upper, j);
     metric->h[j] = unseen ? metric->curvature->diagonal[j] * sums[0] / sums[1] : 0;
   }
   PetscCall(MatCreateDiagonalAij(model->op->columnLayout, metric->h, &kernel->own));

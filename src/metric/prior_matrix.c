@@ -89,8 +89,8 @@ static PetscErrorCode AssembleGiven(PriorMetric *metric) {
   PetscCall(CountAsymmetric(metric, &bad));
   Require(model->channel->comm, bad == 0, "-metric_matrix is not symmetric");
   for (PetscInt j = 0; j < model->columns; j++) {
-    const bool unseen =
-        j >= ModelCoefficients(model) || model->penalty.lower[j] == model->penalty.upper[j];
+    const bool unseen = j >= ModelCoefficients(model) ||
+                        Nth(model->penalty.lower, j) == Nth(model->penalty.upper, j);
     bad += !unseen && !(h->diagonal[j] > 0);
     metric->added[j] = unseen ? metric->curvature->diagonal[j] : leastRidge * h->diagonal[j];
   }

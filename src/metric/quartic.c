@@ -98,7 +98,7 @@ static PetscErrorCode ExactStep(Metric *metric, const Point *point, double lambd
     FillReals(metric->step, lambda / root.at, model->columns);
     PenaltyProx(penalty, (Prox){metric->h, point->gradient, metric->step, y});
     for (PetscInt j = 0; j < model->columns; j++)
-      sums[y[j] > penalty->lower[j] && y[j] < penalty->upper[j]] += y[j] * y[j];
+      sums[y[j] > Nth(penalty->lower, j) && y[j] < Nth(penalty->upper, j)] += y[j] * y[j];
     PetscCall(ChannelSum(model->channel, sums, 2));
     double proposal = SolveCubic(1 + sums[0], sums[1] * root.at * root.at);
     /* The bits of cbrt depend on the processor. */

@@ -73,10 +73,11 @@ static void UnscaleWithinBounds(const Coordinates *c, const Standardised *s, con
   for (PetscInt j = 0; j < c->given->columns; j++) {
     const double sigma = s ? s->sigma[j] : 1;
     const double origin = c->origin ? c->origin[j] : 0;
-    const double inner = sigma > 0 ? Clip((from[j] + origin) / sigma, c->lower[j], c->upper[j]) : 0;
-    const bool onLower = sigma > 0 && from[j] == Bound(sigma, c->lower[j], origin);
-    const bool onUpper = sigma > 0 && from[j] == Bound(sigma, c->upper[j], origin);
-    c->staged[j] = onLower ? c->lower[j] : onUpper ? c->upper[j] : inner;
+    const double inner =
+        sigma > 0 ? Clip((from[j] + origin) / sigma, Nth(c->lower, j), Nth(c->upper, j)) : 0;
+    const bool onLower = sigma > 0 && from[j] == Bound(sigma, Nth(c->lower, j), origin);
+    const bool onUpper = sigma > 0 && from[j] == Bound(sigma, Nth(c->upper, j), origin);
+    c->staged[j] = onLower ? Nth(c->lower, j) : onUpper ? Nth(c->upper, j) : inner;
   }
 }
 
@@ -84,8 +85,8 @@ static void UnscaleWithinBounds(const Coordinates *c, const Standardised *s, con
 VECTORISED static bool UnscaleUnbounded(const Coordinates *c, const double *sigma,
                                         const double *from) {
   const PetscInt n = c->given->columns;
-  const double *lower = c->lower;
-  const double *upper = c->upper;
+  const double *lower = c->lower->values;
+  const double *upper = c->upper->values;
   double *x = c->staged;
   double bounded = 0;
 #pragma omp simd reduction(+ : bounded)

@@ -4,6 +4,7 @@
  * `given`. The calls that return an error code are collective. */
 #pragma once
 
+#include "base/per_entry.h"
 #include "operator/stored/panel.h"
 #include "operator/wrappers/wrapper.h"
 
@@ -13,7 +14,7 @@ typedef struct Coordinates {
   Mat partitioned;                    /* NULL, or a copy of it with permuted layouts */
   Operator *given;                    /* that copy, or else `user` */
   Operator *standardised, *reordered; /* either may be NULL */
-  const double *lower, *upper;        /* of the user's x */
+  const PerEntry *lower, *upper;      /* of the user's x; whole unless the unknowns are x */
   double *origin;                     /* NULL, or the scaled x at which the unknowns are 0 */
   double *staged;                     /* a value for each of the standardised columns */
 } Coordinates;

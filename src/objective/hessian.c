@@ -13,9 +13,9 @@ static void FindFree(Hessian *h, const double *x, bool holds) {
   const Penalty *g = &h->model->penalty;
   for (PetscInt j = 0; j < g->count; j++) {
     const bool onKink = g->nonsmooth && x[j] == 0 && j < ModelCoefficients(h->model) &&
-                        (g->factor[j] > 0 || g->blocks.labels);
-    const bool onBound = x[j] <= g->lower[j] || x[j] >= g->upper[j];
-    h->free[j] = g->lower[j] < g->upper[j] && !(holds && (onBound || onKink));
+                        (Nth(g->factor, j) > 0 || g->blocks.labels);
+    const bool onBound = x[j] <= Nth(g->lower, j) || x[j] >= Nth(g->upper, j);
+    h->free[j] = Nth(g->lower, j) < Nth(g->upper, j) && !(holds && (onBound || onKink));
   }
 }
 

@@ -152,7 +152,7 @@ static PetscErrorCode SetUpData(const Setting *setting, const TermStatement *sta
                                 Fit *fit) {
   const Label data = TermLabel(statement, "data");
   const PetscInt appended = setting->model->op->appended;
-  double *lower = fit->lower + ModelCoefficients(setting->model);
+  double *lower = fit->lower->values + ModelCoefficients(setting->model);
   const double bound = appended ? *lower : 0;
   PetscCall(PoolCopyTextAll(fit->channel->comm, fit->pool, data.text, &fit->dataName));
   PetscCall(ReadInOrder(statement->data, data.text, order, ANY_FINITE, fit->weight, fit->b));

@@ -13,7 +13,7 @@ bool PenaltyIsQuadratic(const Penalty *penalty) {
 
 void PenaltyClip(const Penalty *penalty, double *x) {
   for (PetscInt j = 0; j < penalty->count; j++)
-    x[j] = Clip(x[j], penalty->lower[j], penalty->upper[j]);
+    x[j] = Clip(x[j], Nth(penalty->lower, j), Nth(penalty->upper, j));
 }
 
 void ChunkDifferentiate(const Penalty *penalty, const Chunk *s, Point *point) {

@@ -9,7 +9,7 @@ enum { MOST_SEPARABLE = 4 };
 
 typedef struct {
   PetscInt count;
-  double *lower, *upper, *factor;
+  PerEntry *lower, *upper, *factor;
   Blocks blocks;
   bool *free; /* whether an entry can move with no term but a coupled one acting on it */
   PetscInt chunkCount, longest;

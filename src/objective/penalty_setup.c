@@ -5,8 +5,9 @@
 enum { CHUNK = 512 };
 
 /* Equal chunks share their values, which then stay in cache. */
-static const double *Shared(const double *own, PetscInt count, const double *earlier,
+static const double *Shared(const PerEntry *all, PetscInt at, PetscInt count, const double *earlier,
                             PetscInt length) {
+  const double *own = all->values + at;
   return count <= length && !memcmp(own, earlier, (size_t)count * sizeof *own) ? earlier : own;
 }
 
@@ -22,7 +23,7 @@ static Blocks NextBlocks(Blocks all, PetscInt first) {
 
 static PetscErrorCode Cut(Penalty *penalty, const TermInput *input) {
   PetscCall(TermNew(input, penalty->count / CHUNK + 2, &penalty->chunks));
-  Chunk last = {0, 0, penalty->lower, penalty->upper, penalty->factor};
+  Chunk last = {0, 0, penalty->lower->values, penalty->upper->values, penalty->factor->values};
   for (PetscInt at = 0, block = 0; at < penalty->count;
        at += last.count, block += last.blocks.count) {
     const Blocks blocks = NextBlocks(penalty->blocks, block);
@@ -30,13 +31,17 @@ static PetscErrorCode Cut(Penalty *penalty, const TermInput *input) {
         blocks.count ? blocks.starts[blocks.count] - at : PetscMin(CHUNK, penalty->count - at);
     last = (Chunk){at,
                    count,
-                   Shared(penalty->lower + at, count, last.lower, last.count),
-                   Shared(penalty->upper + at, count, last.upper, last.count),
-                   Shared(penalty->factor + at, count, last.factor, last.count),
+                   Shared(penalty->lower, at, count, last.lower, last.count),
+                   Shared(penalty->upper, at, count, last.upper, last.count),
+                   Shared(penalty->factor, at, count, last.factor, last.count),
                    blocks};
     penalty->chunks[penalty->chunkCount++] = last;
     penalty->longest = PetscMax(penalty->longest, count);
   }
+  /* Without blocks, all chunks of equal numbers share those of the first. */
+  PerEntry *numbers[] = {penalty->lower, penalty->upper, penalty->factor};
+  for (int k = 0; !penalty->blocks.starts && k < COUNT(numbers); k++)
+    PerEntryShrink(numbers[k], penalty->count, CHUNK);
   return PETSC_SUCCESS;
 }
 
@@ -83,10 +88,10 @@ static PetscErrorCode FindFree(Penalty *penalty, const TermInput *input) {
   double some[3] = {0, 0, 0};
   PetscCall(TermNew(input, penalty->count, &penalty->free));
   for (PetscInt j = 0; j < penalty->count; j++) {
-    const bool acted = j < covered || (penalised && penalty->factor[j] > 0);
-    penalty->free[j] = !acted && penalty->lower[j] < penalty->upper[j];
+    const bool acted = j < covered || (penalised && Nth(penalty->factor, j) > 0);
+    penalty->free[j] = !acted && Nth(penalty->lower, j) < Nth(penalty->upper, j);
     if (acted || penalty->free[j]) some[!acted] = 1;
-    if (j < covered && penalty->factor[j] == 0) some[2] = 1;
+    if (j < covered && Nth(penalty->factor, j) == 0) some[2] = 1;
   }
   PetscCall(ChannelMax(input->channel, some, 3));
   penalty->blocksHaveFactors = some[2] == 0;

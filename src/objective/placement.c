@@ -145,7 +145,7 @@ static PetscErrorCode MapOtherSupports(const Setting *setting, Placement *p) {
     PetscCall(ModelScratch(model, &pool, model->columns, &own));
     PetscCall(ReadFactors(setting, term, own));
     for (PetscInt j = 0; j < model->columns; j++)
-      differs += (own[j] > 0) != (model->penalty.factor[j] > 0);
+      differs += (own[j] > 0) != (Nth(model->penalty.factor, j) > 0);
     PetscCall(ChannelSum(model->channel, &differs, 1));
     if (differs > 0) p->places[k] = MAPPED;
   }
@@ -190,12 +190,12 @@ static PetscErrorCode MapGridUnlessAlone(const Setting *setting, Placement *p) {
 static PetscErrorCode Hold(const TermStatement *term, bool all, const PetscInt *places,
                            Penalty *g) {
   for (PetscInt j = 0; j < g->count; j++) {
-    if (places[j] < 0 || (!all && g->factor[j] == 0)) continue;
-    RequireHere(g->lower[j] <= 0 && g->upper[j] >= 0,
+    if (places[j] < 0 || (!all && Nth(g->factor, j) == 0)) continue;
+    RequireHere(Nth(g->lower, j) <= 0 && Nth(g->upper, j) >= 0,
                 "-%s auto: the bounds keep entry %" PetscInt_FMT
                 " (counting from 1) from 0; give FROM:TO:COUNT",
                 term->name, places[j] + 1);
-    g->lower[j] = g->upper[j] = 0;
+    g->lower->values[j] = g->upper->values[j] = 0;
   }
   return PETSC_SUCCESS;
 }
@@ -205,8 +205,9 @@ PetscErrorCode PlacementSetFactors(const Setting *setting, Placement *p) {
   const int held = setting->problem->held - 1;
   SCRATCH(pool);
   PetscInt *places = NULL;
-  PetscCall(ModelNew(model, model->columns, &model->penalty.factor));
-  PetscCall(ReadFactors(setting, p->first, model->penalty.factor));
+  PetscCall(
+      PerEntryCreate(model->channel->comm, model->pool, model->columns, &model->penalty.factor));
+  PetscCall(ReadFactors(setting, p->first, model->penalty.factor->values));
   PetscCall(MapOtherSupports(setting, p));
   PetscCall(MapGridUnlessAlone(setting, p));
   if (held < 0) return PETSC_SUCCESS;

@@ -7,11 +7,10 @@
 #include "operator/stored/sparse.h"
 #include "operator/vector.h"
 
-static PetscErrorCode ReadOrFill(const Model *model, Vec from, const char *role, PetscLayout layout,
-                                 Values values, double absent, double **to) {
-  PetscCall(ModelNew(model, layout->n, to));
-  if (from) return ReadChecked(from, role, layout, values, NULL, *to);
-  FillReals(*to, absent, layout->n);
+static PetscErrorCode ReadOrFill(Vec from, const char *role, PetscLayout layout, Values values,
+                                 double absent, double *to) {
+  if (from) return ReadChecked(from, role, layout, values, NULL, to);
+  FillReals(to, absent, layout->n);
   return PETSC_SUCCESS;
 }
 
@@ -81,8 +80,9 @@ static PetscErrorCode ReadRows(const Model *model, Vec from, const char *role, V
 }
 
 static PetscErrorCode SetUpRows(const Problem *problem, Model *model) {
-  PetscCall(ReadOrFill(model, problem->loss.weights, "weights", model->op->rowLayout, NONNEGATIVE,
-                       1, &model->fit.weight));
+  PetscCall(ModelNew(model, model->rows, &model->fit.weight));
+  PetscCall(ReadOrFill(problem->loss.weights, "weights", model->op->rowLayout, NONNEGATIVE, 1,
+                       model->fit.weight));
   PetscCall(FitCheckMissing(&model->fit));
   PetscCall(ReadRows(model, problem->loss.data, "b", ANY_FINITE, &model->fit.b));
   Require(model->channel->comm, !problem->background || model->loss.takesBackground,
@@ -138,11 +138,11 @@ static PetscErrorCode CheckBounds(const Coordinates *c) {
   const Standardised *s = (const Standardised *)c->standardised;
   for (PetscInt j = 0; j < c->given->columns; j++) {
     const PetscInt entry = LayoutPlace(c->given->columnLayout, j) + 1;
-    RequireHere(c->lower[j] <= c->upper[j],
+    RequireHere(Nth(c->lower, j) <= Nth(c->upper, j),
                 "the lower bound %g is above the upper bound %g at entry %" PetscInt_FMT
                 " (counting from 1)",
-                c->lower[j], c->upper[j], entry);
-    RequireHere(!s || s->sigma[j] > 0 || (c->lower[j] <= 0 && c->upper[j] >= 0),
+                Nth(c->lower, j), Nth(c->upper, j), entry);
+    RequireHere(!s || s->sigma[j] > 0 || (Nth(c->lower, j) <= 0 && Nth(c->upper, j) >= 0),
                 "column %" PetscInt_FMT " (counting from 1) is constant, so -standardize makes its "
                 "entry 0, which its bounds exclude",
                 entry);
@@ -150,31 +150,35 @@ static PetscErrorCode CheckBounds(const Coordinates *c) {
   return PETSC_SUCCESS;
 }
 
-/* Replaces the user's values by the solver's. */
-static PetscErrorCode Import(Model *model, bool scaled, double intercept, double **values) {
-  const double *given = *values;
-  if (CoordinatesAreGiven(&model->coordinates)) return PETSC_SUCCESS;
-  PetscCall(ModelNew(model, model->columns, values));
-  return CoordinatesImport(&model->coordinates, given, scaled, intercept, *values);
+static PetscErrorCode SetUpCancellation(Model *model) {
+  const Standardised *s = (const Standardised *)model->coordinates.standardised;
+  if (model->op->traits.cancellation == 1) return PETSC_SUCCESS;
+  PetscCall(ModelNew(model, model->columns, &model->cancellation));
+  return CoordinatesImport(&model->coordinates, s->cancellation, false, 1, model->cancellation);
 }
 
-static PetscErrorCode SetUpCancellation(Model *model) {
-  if (model->op->traits.cancellation == 1) return PETSC_SUCCESS;
-  model->cancellation = ((const Standardised *)model->coordinates.standardised)->cancellation;
-  return Import(model, false, 1, &model->cancellation);
+/* Replaces the user's bound by the solver's. */
+static PetscErrorCode ImportBound(Model *model, double intercept, PerEntry **bound) {
+  const double *given = (*bound)->values;
+  if (CoordinatesAreGiven(&model->coordinates)) return PETSC_SUCCESS;
+  PetscCall(PerEntryCreate(model->channel->comm, model->pool, model->columns, bound));
+  return CoordinatesImport(&model->coordinates, given, true, intercept, (*bound)->values);
 }
 
 static PetscErrorCode SetUpBounds(const Problem *problem, Model *model) {
+  MPI_Comm comm = model->channel->comm;
   Coordinates *c = &model->coordinates;
   PetscLayout layout = c->given->columnLayout;
   Penalty *g = &model->penalty;
-  PetscCall(ReadOrFill(model, problem->lower, "lower", layout, LOWER_BOUND, -INFINITY, &g->lower));
-  PetscCall(ReadOrFill(model, problem->upper, "upper", layout, UPPER_BOUND, INFINITY, &g->upper));
+  PetscCall(PerEntryCreate(comm, model->pool, layout->n, &g->lower));
+  PetscCall(PerEntryCreate(comm, model->pool, layout->n, &g->upper));
+  PetscCall(ReadOrFill(problem->lower, "lower", layout, LOWER_BOUND, -INFINITY, g->lower->values));
+  PetscCall(ReadOrFill(problem->upper, "upper", layout, UPPER_BOUND, INFINITY, g->upper->values));
   c->lower = g->lower;
   c->upper = g->upper;
-  Together(model->channel->comm, CheckBounds(c));
-  PetscCall(Import(model, true, -INFINITY, &g->lower));
-  PetscCall(Import(model, true, INFINITY, &g->upper));
+  Together(comm, CheckBounds(c));
+  PetscCall(ImportBound(model, -INFINITY, &g->lower));
+  PetscCall(ImportBound(model, INFINITY, &g->upper));
   model->fit.lower = g->lower;
   model->fit.upper = g->upper;
   return PETSC_SUCCESS;
@@ -185,10 +189,10 @@ static PetscErrorCode ClassifyBounds(Model *model) {
   enum { FINITE, INFINITE, NEGATIVE, KINDS };
   double some[KINDS] = {0};
   for (PetscInt j = 0; j < penalty->count; j++) {
-    if (isfinite(penalty->lower[j]) || isfinite(penalty->upper[j])) some[FINITE] = 1;
-    if (j < ModelCoefficients(model) && isinf(penalty->upper[j] - penalty->lower[j]))
+    if (isfinite(Nth(penalty->lower, j)) || isfinite(Nth(penalty->upper, j))) some[FINITE] = 1;
+    if (j < ModelCoefficients(model) && isinf(Nth(penalty->upper, j) - Nth(penalty->lower, j)))
       some[INFINITE] = 1;
-    if (penalty->lower[j] < 0) some[NEGATIVE] = 1;
+    if (Nth(penalty->lower, j) < 0) some[NEGATIVE] = 1;
   }
   PetscCall(ChannelMax(model->channel, some, KINDS));
   penalty->bounded = some[FINITE] > 0;
@@ -276,7 +280,8 @@ static PetscErrorCode DisregardFarBox(Model *model) {
   PetscCall(ModelScratch(model, &pool, model->columns, &squares));
   PetscCall(OperatorColumnSquares(model->op, model->channel, model->fit.weight, squares));
   for (PetscInt j = 0; j < ModelCoefficients(model); j++)
-    widest = fmax(widest, sqrt(squares[j]) * (penalty->upper[j] / 2 - penalty->lower[j] / 2));
+    widest =
+        fmax(widest, sqrt(squares[j]) * (Nth(penalty->upper, j) / 2 - Nth(penalty->lower, j) / 2));
   double data = WeightedSquares(model->rows, model->fit.weight, model->fit.b);
   PetscCall(ChannelMax(model->channel, &widest, 1));
   PetscCall(ChannelSum(model->channel, &data, 1));

@@ -26,6 +26,13 @@ static uint64_t HashInUsersOrder(uint64_t salt, PetscLayout layout, const double
   return sum;
 }
 
+static uint64_t HashBound(uint64_t salt, PetscLayout layout, const PerEntry *bound) {
+  uint64_t sum = 0;
+  for (PetscInt k = 0; k < layout->n; k++)
+    sum += Hash(salt, LayoutPlace(layout, k), 1, &(double){Nth(bound, k)});
+  return sum;
+}
+
 static PetscErrorCode Probe(Operator *op, Channel *channel, double sums[2]) {
   const RandomStream stream = {0};
   SCRATCH(pool);
@@ -240,8 +247,7 @@ PetscErrorCode IdentityMeasure(Solver *solver) {
   uint64_t hashes[2] = {HashInUsersOrder(1, model->op->rowLayout, model->fit.givenB) +
                             HashInUsersOrder(2, model->op->rowLayout, model->fit.givenWeight) +
                             HashInUsersOrder(3, model->op->rowLayout, model->fit.givenBackground),
-                        HashInUsersOrder(4, columns, c->lower) +
-                            HashInUsersOrder(5, columns, c->upper)};
+                        HashBound(4, columns, c->lower) + HashBound(5, columns, c->upper)};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, hashes, 2, MPI_UINT64_T, MPI_SUM, model->channel->comm));
   *identity =
       (Identity){.rows = (double)model->op->rowLayout->N,

@@ -38,7 +38,7 @@ static PetscErrorCode WarnOfUnseenPixels(Solver *solver) {
     return PETSC_SUCCESS;
   double extremes[2] = {LargestMagnitude(ModelCoefficients(model), sums), -INFINITY};
   for (PetscInt j = 0; j < ModelCoefficients(model); j++) {
-    if (isinf(model->penalty.upper[j]) && (sums[j] > 0 || model->op->traits.noise > 0))
+    if (isinf(Nth(model->penalty.upper, j)) && (sums[j] > 0 || model->op->traits.noise > 0))
       extremes[1] = fmax(extremes[1], -sums[j]);
   }
   PetscCall(ChannelMax(&solver->channel, extremes, 2));

@@ -52,3 +52,12 @@ def test_fourier(abpg, shape, views, geometry, ranks):
 
 def test_the_fourier_metric_is_for_projectors(abpg):
     abpg.warns(psf=PSF, b=COUNTS, l2=1, abpg_metric="fourier", saying="A is no projector")
+
+
+@pytest.mark.parametrize("odd", [0.0, 1.0])
+def test_long_bounds_are_kept_whether_or_not_they_are_alike(abpg, odd):
+    """Bounds that are all the same are stored once."""
+    b, upper = np.resize(COUNTS, (600, 500)) + 3, np.full((600, 500), 20.0)
+    upper[-1, -1] -= 17 * odd
+    model = dict(psf=np.ones((1, 1)), b=b, lower=3, upper=upper, l1=1)
+    close(abpg.solve(**model).x, np.clip(b - 1, 3, upper), 1e-9)

@@ -26,7 +26,9 @@ static double LargestGain(const Scalar *g, double x, double v) {
 static double GapOf(Scalar g, double x, double v) {
   SCRATCH(pool);
   Channel channel = {.comm = PETSC_COMM_SELF, .size = 1};
-  Model model = {&pool, &channel, .columns = 1, .penalty = {1, &g.lower, &g.upper, &g.factor}};
+  Model model = {
+      &pool, &channel, .columns = 1,
+      .penalty = {1, &(PerEntry){&g.lower}, &(PerEntry){&g.upper}, &(PerEntry){&g.factor}}};
   TermInput input = {&channel, &pool, .width = 1, .custom = &(Custom){0}};
   const struct {
     const char *name;

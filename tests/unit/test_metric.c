@@ -17,9 +17,11 @@ static void CheckOptimal(const Fixture *f, const double *slopes, const double *y
   const Penalty *g = &f->model.penalty;
   for (PetscInt j = 0; j < g->count; j++) {
     const double slope = slopes[f->model.op->columnLayout->rstart + j];
-    assert_true(y[j] >= g->lower[j] && y[j] <= g->upper[j]);
-    if (y[j] < g->upper[j]) AT_MOST(-(slope + (y[j] >= 0 ? f->terms.l1 : -f->terms.l1)), tolerance);
-    if (y[j] > g->lower[j]) AT_MOST(slope + (y[j] > 0 ? f->terms.l1 : -f->terms.l1), tolerance);
+    assert_true(y[j] >= Nth(g->lower, j) && y[j] <= Nth(g->upper, j));
+    if (y[j] < Nth(g->upper, j))
+      AT_MOST(-(slope + (y[j] >= 0 ? f->terms.l1 : -f->terms.l1)), tolerance);
+    if (y[j] > Nth(g->lower, j))
+      AT_MOST(slope + (y[j] > 0 ? f->terms.l1 : -f->terms.l1), tolerance);
   }
 }
 

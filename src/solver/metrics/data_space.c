@@ -31,7 +31,7 @@ static PetscErrorCode HasPriorThroughout(const Model *model, bool *has) {
   *has = penalty->separableCount || penalty->coupledCount;
   for (int k = 0; k < penalty->coupledCount; k++) *has &= !penalty->coupled[k]->isData;
   for (PetscInt j = 0; !penalty->coupledCount && j < model->columns; j++)
-    unbent += penalty->factor[j] == 0;
+    unbent += Nth(penalty->factor, j) == 0;
   PetscCall(ChannelSum(model->channel, &unbent, 1));
   *has &= unbent < lowRankShare * (double)model->op->rowLayout->N;
   return PETSC_SUCCESS;
