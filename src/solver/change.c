@@ -1,6 +1,7 @@
 /* How far x is from its limit, estimated from how fast it still moves. If the speed s falls by the
  * rate r each iteration, what remains of the way is s / r. */
 #include "base/simd.h"
+#include "operator/vector.h"
 #include "solver/solver.h"
 
 /* The speed is taken over a fifth of the run, since single steps zigzag. */
@@ -9,18 +10,26 @@ static const double leastWindow = 4, windowShare = 0.2;
 /* A speed that does not fall is assumed to last as long again as the run, and at least so long. */
 static const double leastHorizon = 20;
 
-/* Replaces the earlier x, and gives the squares of the move and of x. */
-VECTORISED static void Compare(PetscInt count, const double *x, double *earlier, double sums[2]) {
+typedef struct {
+  double move, size;
+  double unit, earlierUnit;
+} Comparison;
+
+/* Replaces the earlier x, which is kept in single precision and in its own unit. Adds the squares
+ * of the move and of x. */
+VECTORISED static void Compare(PetscInt count, const double *x, float *earlier, Comparison *c) {
+  const double unit = c->earlierUnit;
+  const double scale = 1 / c->unit;
   double move = 0;
   double size = 0;
 #pragma omp simd reduction(+ : move, size)
   for (PetscInt j = 0; j < count; j++) {
-    move += (x[j] - earlier[j]) * (x[j] - earlier[j]);
-    size += x[j] * x[j];
-    earlier[j] = x[j];
+    move += PetscSqr(scale * (x[j] - unit * earlier[j]));
+    size += PetscSqr(scale * x[j]);
+    earlier[j] = (float)(scale * x[j]);
   }
-  sums[0] += move;
-  sums[1] += size;
+  c->move += move;
+  c->size += size;
 }
 
 static bool IsShown(const Traits *traits, int axis, PetscInt place) {
@@ -29,12 +38,12 @@ static bool IsShown(const Traits *traits, int axis, PetscInt place) {
 }
 
 /* The rim of a blur's scene settles last, and is no part of the picture. */
-static void CompareShown(const Operator *op, const double *x, double *earlier, double sums[2]) {
+static void CompareShown(const Operator *op, const double *x, float *earlier, Comparison *c) {
   const Traits *traits = &op->traits;
   const PetscInt *extents = traits->extents;
   const PetscInt first = op->columnLayout->rstart;
   if (traits->rim[0] + traits->rim[1] + traits->rim[2] == 0 || WidthOf(op->columnLayout) == 2) {
-    Compare(op->columns, x, earlier, sums);
+    Compare(op->columns, x, earlier, c);
     return;
   }
   for (PetscInt line = first / extents[2]; line * extents[2] < first + op->columns; line++) {
@@ -42,7 +51,7 @@ static void CompareShown(const Operator *op, const double *x, double *earlier, d
     const PetscInt from = PetscMax(start + (traits->rim[2] + 1) / 2, 0);
     const PetscInt to = PetscMin(start + extents[2] - traits->rim[2] / 2, op->columns);
     if (from < to && IsShown(traits, 0, line / extents[1]) && IsShown(traits, 1, line % extents[1]))
-      Compare(to - from, x + from, earlier + from, sums);
+      Compare(to - from, x + from, earlier + from, c);
   }
 }
 
@@ -53,20 +62,21 @@ PetscErrorCode SolverEstimateChange(Solver *solver) {
   const double window = k - motion->at;
   const Operator *op = model->coordinates.given;
   const double *x = NULL;
-  double sums[2] = {0, 0};
   if (solver->settings->imageTolerance == 0 || window < fmax(leastWindow, windowShare * k))
     return PETSC_SUCCESS;
   if (!motion->earlier) PetscCall(ModelNew(model, op->columns, &motion->earlier));
   PetscCall(SolverExport(solver, &x));
-  CompareShown(op, x, motion->earlier, sums);
-  PetscCall(ChannelSum(&solver->channel, sums, 2));
-  const double speed = isinf(window) ? NAN : sums[0] > 0 ? sqrt(sums[0] / sums[1]) / window : 0;
+  Comparison c = {.unit = fmax(LargestMagnitude(op->columns, x), DBL_MIN), motion->unit};
+  PetscCall(ChannelMax(&solver->channel, &c.unit, 1));
+  CompareShown(op, x, motion->earlier, &c);
+  PetscCall(ChannelSum(&solver->channel, &c.move, 2));
+  const double speed = isinf(window) ? NAN : c.move > 0 ? sqrt(c.move / c.size) / window : 0;
   if (!isnan(motion->speed)) {
     const double rate =
         fmax(2 * log(motion->speed / speed) / (window + motion->window), 1 / fmax(k, leastHorizon));
     /* A window's mean is ahead of the speed at its end, but one fast window proves little. */
     solver->status->change = speed * fmax(exp(-rate * window / 2) / rate, window);
   }
-  *motion = (Motion){motion->earlier, k, window, speed, motion->innerSteps};
+  *motion = (Motion){motion->earlier, c.unit, k, window, speed, motion->innerSteps};
   return PETSC_SUCCESS;
 }

@@ -81,7 +81,8 @@ typedef struct {
 
 /* How x moved up to the iteration `at`: its relative distance an iteration, over a `window`. */
 typedef struct {
-  double *earlier;
+  float *earlier; /* that x, over `unit` */
+  double unit;
   double at, window, speed;
   double innerSteps; /* of subproblems, beyond the first of each; they count as iterations here */
 } Motion;

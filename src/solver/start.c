@@ -101,7 +101,7 @@ static void ForgetProgress(Solver *solver) {
   solver->certificate.lowerBound = 0;
   solver->stalled = false;
   solver->multipliers = (Multipliers){0, INFINITY, 0, 1};
-  solver->motion = (Motion){solver->motion.earlier, -INFINITY, NAN, NAN};
+  solver->motion = (Motion){solver->motion.earlier, 0, -INFINITY, NAN, NAN};
   solver->step = (Plan){0};
   status->change = NAN;
   status->reason = ABPG_ITERATING;
