@@ -1,4 +1,5 @@
 /* The iteration that every method shares. */
+#include "base/capacity.h"
 #include "operator/vector.h"
 #include "solver/solver.h"
 
@@ -224,14 +225,13 @@ static PetscErrorCode Finish(Solver *solver) {
                      !(solver->certificate.objective <= solver->bestObjective);
   if (worse) CopyReals(solver->point.x, solver->best, solver->model.columns);
   if (worse || solver->stale) PetscCall(SolverRefresh(solver));
-  const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0 &&
-                         SolverAimsAtProof(solver);
+  const bool unhurried = !EndsTheRun(solver->status->reason) && solver->settings->rtol > 0;
   solver->certificate.budget.rounds =
       unhurried
           ? (int)PetscMin(solver->status->iterations / (4 * (PetscInt)ROUND_PRODUCTS), MOST_ROUNDS)
           : 0;
   solver->certificate.budget.ceiling = 0;
-  if (solver->status->reason < 0) PetscCall(Prove(solver));
+  if (solver->status->reason < 0 && SolverAimsAtProof(solver)) PetscCall(Prove(solver));
   return AssessFully(solver);
 }
 
@@ -252,18 +252,23 @@ PetscErrorCode SolverSave(Solver *solver) {
   return PETSC_SUCCESS;
 }
 
-/* The residual rests on the loss's curvature, so that is measured afresh too. */
+/* The residual rests on the loss's curvature, so that is measured afresh too. A picture has no
+ * memory set aside for a proof, and goes without one that does not fit. */
 static PetscErrorCode Verify(Solver *solver) {
   const bool byResidual = SolverJudgesByResidual(solver);
+  double share = 1;
+  if (!SolverAimsAtProof(solver))
+    PetscCall(MemoryShareThatFits(solver->channel.comm, 0, CertificateBytes(&solver->certificate),
+                                  &share));
   if (solver->stale) PetscCall(SolverRefresh(solver));
   if (byResidual && !CurvatureIsConstant(&solver->model)) {
     PetscCall(CurvatureMeasure(&solver->model, &solver->point, &solver->curvature));
     PetscCall(CertificateRescale(&solver->certificate, &solver->point));
   }
-  PetscCall(Prove(solver));
+  if (share >= 1) PetscCall(Prove(solver));
   PetscCall(AssessFully(solver));
   PetscCall(CertificateExamine(&solver->certificate, &solver->point));
-  return SolverConfirmIfDue(solver);
+  return share >= 1 ? SolverConfirmIfDue(solver) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode Conclude(Solver *solver, bool isNew) {

@@ -146,7 +146,9 @@ static PetscErrorCode Reserve(Pool *pool, double bytes) {
 static PetscErrorCode SetUpMethod(Solver *solver) {
   Model *model = &solver->model;
   SCRATCH(pool);
-  model->verdictBytes = solver->settings->rtol > 0 ? CertificateBytes(&solver->certificate) : 0;
+  model->verdictBytes = solver->settings->rtol > 0 && SolverAimsAtProof(solver)
+                            ? CertificateBytes(&solver->certificate)
+                            : 0;
   PetscCall(RequireMemory(model->channel->comm,
                           model->verdictBytes + VectorsBytes(model, untouchedVectors),
                           "the test of convergence"));

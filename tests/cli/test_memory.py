@@ -17,6 +17,7 @@ SPARSE = ["-generate", "lp", "-m", 200000, "-n", 200000, "-row_nonzeros", 2, "-b
 @pytest.mark.parametrize("model", [
     ["-tv", 1e-5, "-tv_eps", 0, "-shape", "200,1000"],
     ["-tv", "0.02,0.01", "-shape", "200,1000", "-cv", 2],
+    ["-tv", 0.02, "-shape", "200,1000", "-image_tol", 1e-9, "-abpg_rtol", 0.9, "-abpg_max_it", 12],
     ["-abpg_rtol", 0.9, "-lower", 0, "-abpg_max_it", 30],
     ["-l2", "1:0.1:90", "-abpg_rtol", 0.9, "-path_solutions", "all.npy", "-checkpoint", "state"],
 ])
