@@ -1,6 +1,7 @@
 #include "base/per_entry.h"
 
 #include "base/fault.h"
+#include "base/pages.h"
 
 PetscErrorCode PerEntryCreate(MPI_Comm comm, Pool *pool, PetscInt count, PerEntry **numbers) {
   PetscCall(PoolNewAll(comm, pool, 1, numbers));

@@ -3,7 +3,6 @@
 #include "base/fault.h"
 
 #include <sys/mman.h>
-#include <unistd.h>
 
 enum { CACHE_LINE = 64, PAGE = 4096, HUGE_PAGE = 2 << 20 };
 
@@ -72,12 +71,4 @@ void CopyReals(double *to, const double *from, PetscInt count) {
 
 void FillReals(double *to, double value, PetscInt count) {
   for (PetscInt i = 0; i < count; i++) to[i] = value;
-}
-
-void ReleaseReals(double *values, PetscInt count) {
-  const size_t page = (size_t)sysconf(_SC_PAGESIZE);
-  const size_t lead = page - (uintptr_t)values % page;
-  const size_t bytes = (size_t)count * sizeof *values;
-  if (bytes >= HUGE_PAGE)
-    (void)madvise((char *)values + lead, (bytes - lead) / page * page, MADV_DONTNEED);
 }

@@ -28,5 +28,3 @@ PetscErrorCode PoolCopyTextAll(MPI_Comm comm, Pool *pool, const char *text, cons
 /* Copying or clearing nothing is allowed with any pointer. */
 void CopyReals(double *to, const double *from, PetscInt count);
 void FillReals(double *to, double value, PetscInt count);
-/* Gives the system the memory of values that are no longer needed. They may be written again. */
-void ReleaseReals(double *values, PetscInt count);

@@ -1,4 +1,5 @@
 /* A vector beside b or x, from a file that may have the shape in which those were stored. */
+#include "base/pages.h"
 #include "cli/job.h"
 
 int ImagingOperators(void) {
@@ -115,6 +116,15 @@ PetscErrorCode CheckShape(const char *path, AbpgShape found, AbpgShape wanted) {
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode ReleaseZeros(Vec v) {
+  double *values = NULL;
+  PetscInt count = 0;
+  PetscCall(VecGetLocalSize(v, &count));
+  PetscCall(VecGetArray(v, &values));
+  ReleaseReals(values, count);
+  return VecRestoreArray(v, &values);
+}
+
 PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray which, Vec *v) {
   const bool isData = like == job->data.b;
   const char *text = NULL;
@@ -129,7 +139,8 @@ PetscErrorCode LoadLike(Job *job, const char *option, Vec like, AbpgArray which,
     const double number = strtod(text, NULL);
     Demand(!isnan(number), "%s: '%s' is not a number", option, text);
     PetscCall(PetscObjectSetName((PetscObject)*v, option));
-    return VecSet(*v, number);
+    PetscCall(VecSet(*v, number));
+    return number == 0 ? ReleaseZeros(*v) : PETSC_SUCCESS;
   }
   PetscCall(ReadersOpen(&job->readers, option, text, &file));
   if (job->weights && !strcmp(option, "-sigma"))

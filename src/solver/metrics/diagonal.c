@@ -1,5 +1,6 @@
 /* The quasi-Newton metric that starts from the Hessian's diagonal, as in metric/secant.h. If its
  * step does not descend, its pairs are dropped for the plain diagonal step. */
+#include "base/pages.h"
 #include "metric/secant.h"
 #include "solver/metrics/variable_metric.h"
 
@@ -83,7 +84,13 @@ static PetscErrorCode Accept(Solver *solver, void *self) {
  */
 static void Notice(Solver *solver, void *self, Change change) {
   Secant *secant = (Secant *)solver->metric;
+  const PetscInt n = solver->model.columns;
   secant->prepared = false;
+  /* They are resident, although unused, if they have filled a hole in the heap. */
+  if (change == CHANGED_METRIC && !solver->status->iterations) {
+    double *idle[] = {secant->base.h, secant->base.step, secant->slope};
+    for (int k = 0; k < COUNT(idle); k++) ReleaseReals(idle[k], n);
+  }
   if (change == CHANGED_METRIC || (change == CHANGED_WEIGHT && solver->model.penalty.coupledCount))
     SecantForget(secant);
 }
