@@ -5,7 +5,7 @@
 #include "io/replace.h"
 #include "operator/vector.h"
 
-enum { MOST_AXES = 16, COILS = 3, WINDOW = 1 << 21 };
+enum { MOST_AXES = 16, COILS = 3, LINES = 32, WINDOW = 1 << 21 };
 
 static const Scalar complex64 = {'f', 4, .pairs = true};
 
@@ -70,26 +70,43 @@ static PetscErrorCode List(Source *source) {
   return PETSC_SUCCESS;
 }
 
+/* Reads a few lines along the first axis that are neighbours along the last, and stores their
+ * transpose. An image has one `middle`. */
+static PetscErrorCode ScanCoil(const int64_t extents[3], int64_t origin, Numbers *values,
+                               double *lines, Sink *sink) {
+  const int64_t last = extents[extents[2] > 1 ? 2 : 1];
+  const int64_t middle = extents[1] * extents[2] / last;
+  for (int64_t left = 0; left < last; left += LINES) {
+    const int64_t count = PetscMin(LINES, last - left);
+    for (int64_t m = 0; m < middle; m++) {
+      for (int64_t k = 0; k < count; k++) {
+        PetscCall(values->read(values, origin + ((left + k) * middle + m) * extents[0], extents[0],
+                               lines + k * extents[0]));
+      }
+      for (int64_t i = 0; i < extents[0]; i++) {
+        double run[LINES];
+        for (int64_t k = 0; k < count; k++) run[k] = lines[k * extents[0] + i];
+        SinkRun(sink, origin + (i * middle + m) * last + left, count, run);
+      }
+    }
+  }
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Scan(const Source *source, const Array *array, Sink *sink) {
   const Layout *layout = source->state;
   const int64_t *extents = layout->extents;
   const int64_t size = extents[0] * extents[1] * extents[2];
   STREAM(stream);
   SCRATCH(pool);
-  double *line = NULL;
+  double *lines = NULL;
   PetscCall(StreamOpen(source->path, &stream));
   Numbers values = StreamNumbers(&stream, 0, layout->coils * size, complex64);
   if (layout->coils == 1) return ScanDense(array, &values, true, sink);
   values.part = sink->part;
-  PetscCall(PoolNew(&pool, extents[0], &line));
-  for (int64_t at = sink->first / size * size; at < (sink->end + size - 1) / size * size;
-       at += extents[0]) {
-    const int64_t within = at % size / extents[0];
-    const int64_t start = at / size * size + within % extents[1] * extents[2] + within / extents[1];
-    PetscCall(values.read(&values, at, extents[0], line));
-    for (int64_t k = 0; k < extents[0]; k++)
-      SinkRun(sink, start + k * extents[1] * extents[2], 1, line + k);
-  }
+  PetscCall(PoolNew(&pool, PetscMin(LINES * extents[0], size), &lines));
+  for (int64_t origin = sink->first / size * size; origin < sink->end; origin += size)
+    PetscCall(ScanCoil(extents, origin, &values, lines, sink));
   return PETSC_SUCCESS;
 }
 
