@@ -103,10 +103,12 @@ def test_a_built_in_operator_is_its_matrix(abpg, name, shape, levels):
     matrix, _ = built_in(name, shape, levels)
     x, weights = np.sin(np.arange(np.prod(shape)) ** 2), 1 + np.arange(len(matrix)) % 7.0
     more = {"smooth_levels": levels} if levels else {}
-    got = abpg.solve(A=sp.eye(len(x)), b=x, x0=x, smooth=1, smooth_operator=name, **more,
-                     smooth_weights=weights, shape=",".join(map(str, shape)), abpg_max_it=0,
-                     code=3, ranks=2)
-    close(got.report["objective"], weights @ (matrix @ x) ** 2 / 2, 1e-12)
+    for ranks in 1, 2:
+        got = abpg.solve(A=sp.eye(len(x)), b=x, x0=x, smooth=1, smooth_operator=name, **more,
+                         smooth_weights=weights, shape=",".join(map(str, shape)), ranks=ranks,
+                         abpg_rtol=1e-12)
+        close(got.trace["objective"][0], weights @ (matrix @ x) ** 2 / 2, 1e-12)
+        close(got.x.ravel(), np.linalg.solve(np.eye(len(x)) + matrix.T * weights @ matrix, x), 1e-4)
 
 
 @pytest.mark.parametrize("boundary, mode", [("zero", "fill"), ("reflect", "symm"),

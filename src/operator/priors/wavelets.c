@@ -1,30 +1,23 @@
 /* The detail coefficients of Daubechies' wavelets, periodised, in the order of PyWavelets'
- * wavedecn: the coarsest level first. The transform is a chain of sparse steps, one for each level
- * and axis. A step splits the vector's front, [bands][outer][length][inner], into
- * [bands][2][outer][half][inner], and copies the finer details behind it. */
+ * wavedecn: the coarsest level first. On several ranks the transform is a chain of sparse steps,
+ * one for each level and axis. A step splits the vector's front, and copies the finer details
+ * behind it. */
 #include "base/capacity.h"
 #include "base/shape.h"
-#include "operator/priors/builtin.h"
+#include "operator/priors/wavelet_step.h"
 #include "operator/stored/generated.h"
 #include "operator/wrappers/chain.h"
 
 typedef struct {
-  const BuiltIn *kind;
-  int64_t bands, outer, length, inner;
+  WaveletStep step;
   int64_t first; /* this rank's first row */
-} Step;
+} StepRows;
 
-static int64_t Half(int64_t length) {
-  return (length + 1) / 2;
-}
-
-/* An odd length repeats its last sample. */
 static int StepRow(const void *context, PetscInt i, PetscInt columns[LONGEST_ROW],
                    double values[LONGEST_ROW]) {
-  const Step *s = context;
-  const int taps = s->kind->taps;
+  const WaveletStep *s = &((const StepRows *)context)->step;
   const int64_t half = Half(s->length);
-  const int64_t row = s->first + i;
+  const int64_t row = ((const StepRows *)context)->first + i;
   const int64_t band = row / (s->outer * half * s->inner);
   if (band >= 2 * s->bands) {
     columns[0] = (PetscInt)(row - s->bands * s->outer * (2 * half - s->length) * s->inner);
@@ -32,18 +25,16 @@ static int StepRow(const void *context, PetscInt i, PetscInt columns[LONGEST_ROW
     return 1;
   }
   const int64_t line = band / 2 * s->outer + row / (half * s->inner) % s->outer;
-  for (int k = 0; k < taps; k++) {
-    const int64_t place =
-        (2 * (row / s->inner % half) + taps / 2 - k + 2 * half * taps) % (2 * half);
-    columns[k] =
-        (PetscInt)((line * s->length + PetscMin(place, s->length - 1)) * s->inner + row % s->inner);
-    values[k] = band % 2 ? (k % 2 ? 1 : -1) * s->kind->filter[taps - 1 - k] : s->kind->filter[k];
+  for (int k = 0; k < s->kind->taps; k++) {
+    const int64_t sample = WaveletSample(s, row / s->inner % half, k);
+    columns[k] = (PetscInt)((line * s->length + sample) * s->inner + row % s->inner);
+    values[k] = WaveletTap(s->kind, band % 2, k);
   }
-  return taps;
+  return s->kind->taps;
 }
 
 /* The last step leaves the approximation out. */
-static PetscErrorCode AddStep(Step step, PetscLayout pixels, bool last, Mat *K) {
+static PetscErrorCode AddStep(WaveletStep step, PetscLayout pixels, bool last, Mat *K) {
   MAT(factor);
   PetscLayout columns = pixels;
   Span rows;
@@ -53,8 +44,8 @@ static PetscErrorCode AddStep(Step step, PetscLayout pixels, bool last, Mat *K) 
       columns->N + step.bands * (2 * band - step.outer * step.length * step.inner);
   PetscCall(RequireIndexable(pixels->comm, (double)total, "the number of wavelet coefficients"));
   PetscCall(EvenShare(pixels->comm, total - last * band, &rows));
-  step.first = rows.first + last * band;
-  PetscCall(MatCreateByRows(rows.count, columns, StepRow, &step, &factor));
+  PetscCall(MatCreateByRows(rows.count, columns, StepRow,
+                            &(StepRows){step, rows.first + last * band}, &factor));
   return MatChain(factor, K);
 }
 
@@ -72,18 +63,25 @@ static int DefaultLevels(const BuiltIn *kind, AbpgShape shape) {
 static PetscErrorCode Create(const BuiltIn *kind, PetscLayout pixels, AbpgShape shape, double given,
                              Mat *K) {
   const int levels = isnan(given) ? DefaultLevels(kind, shape) : (int)given;
+  const int axes = (int)shape.dimensions;
+  SCRATCH(pool);
+  WaveletStep *steps = NULL;
   *K = NULL;
-  for (int level = 1; level <= levels; level++) {
-    Step step = {kind, 1, 1, .inner = (int64_t)ShapeSize(shape)};
-    for (PetscInt axis = 0; axis < shape.dimensions; axis++) {
+  PetscCall(PoolNewAll(pixels->comm, &pool, levels * axes, &steps));
+  for (int level = 0; level < levels; level++) {
+    WaveletStep step = {kind, 1, 1, .inner = (int64_t)ShapeSize(shape)};
+    for (int axis = 0; axis < axes; axis++) {
       step.length = shape.extents[axis];
       step.inner /= step.length;
-      PetscCall(AddStep(step, pixels, level == levels && axis + 1 == shape.dimensions, K));
+      steps[level * axes + axis] = step;
       shape.extents[axis] = (PetscInt)Half(step.length);
       step.bands *= 2;
       step.outer *= shape.extents[axis];
     }
   }
+  if (pixels->size == 1) return WaveletsCreateLocal(pixels->comm, levels, axes, steps, K);
+  for (int k = 0; k < levels * axes; k++)
+    PetscCall(AddStep(steps[k], pixels, k + 1 == levels * axes, K));
   return PETSC_SUCCESS;
 }
 
