@@ -27,6 +27,15 @@ Span TransformPart(AbpgShape image, int rank, int ranks) {
                 (PetscInt)(Share(planes, rank, ranks) * plane)};
 }
 
+/* Transforms the columns of images, and stores them as rows. Twice that is the whole transform, and
+ * takes about half the time of the plan that FFTW estimates for it. */
+static fftw_plan PlanTurn(const Transform *t, int images, int rows, int columns, int sign) {
+  const fftw_iodim along = {rows, columns, 1};
+  const fftw_iodim loops[2] = {{images, rows * columns, rows * columns}, {columns, 1, rows}};
+  return fftw_plan_guru_dft(1, &along, 2, loops, (fftw_complex *)t->in, (fftw_complex *)t->out,
+                            sign, FFTW_ESTIMATE | FFTW_DESTROY_INPUT);
+}
+
 static PetscErrorCode Plan(Transform *t, AbpgShape rest, Pool *pool) {
   const int extents[3] = {(int)rest.extents[0], (int)rest.extents[1], (int)rest.extents[2]};
   const int own[2] = {(int)Share(t->planes, t->rank, t->ranks),
@@ -47,13 +56,17 @@ static PetscErrorCode Plan(Transform *t, AbpgShape rest, Pool *pool) {
       t->counts[side][r] = (int)(own[side] * Share(total, r, t->ranks));
       t->starts[side][r] = (int)(own[side] * EvenStart(total, r, t->ranks));
     }
-    t->plans[0][side] = fftw_plan_many_dft(
-        (int)rest.dimensions, extents, own[0], (fftw_complex *)t->in, NULL, 1, (int)t->plane,
-        (fftw_complex *)t->out, NULL, 1, (int)t->plane, sign, FFTW_ESTIMATE | FFTW_DESTROY_INPUT);
+    for (int axis = 0; rest.dimensions == 2 && axis < 2; axis++)
+      t->plans[2 * axis][side] = PlanTurn(t, own[0], extents[axis], extents[!axis], sign);
+    if (rest.dimensions != 2)
+      t->plans[0][side] = fftw_plan_many_dft(
+          (int)rest.dimensions, extents, own[0], (fftw_complex *)t->in, NULL, 1, (int)t->plane,
+          (fftw_complex *)t->out, NULL, 1, (int)t->plane, sign, FFTW_ESTIMATE | FFTW_DESTROY_INPUT);
     t->plans[1][side] =
         fftw_plan_many_dft(1, &planes, own[1], across, NULL, PetscMax(own[1], 1), 1, across, NULL,
                            PetscMax(own[1], 1), 1, sign, FFTW_ESTIMATE);
-    RequireHere(t->plans[0][side] && t->plans[1][side],
+    RequireHere(t->plans[0][side] && t->plans[1][side] &&
+                    (rest.dimensions != 2 || t->plans[2][side]),
                 "FFTW cannot transform an image of this size");
   }
   return PETSC_SUCCESS;
@@ -72,7 +85,7 @@ PetscErrorCode TransformCreate(MPI_Comm comm, int group, AbpgShape image, Pool *
 }
 
 PetscErrorCode TransformDestroy(Transform *t) {
-  for (int k = 0; k < 4; k++) {
+  for (int k = 0; k < 6; k++) {
     if (t->plans[k / 2][k % 2]) fftw_destroy_plan(t->plans[k / 2][k % 2]);
   }
   if (t->open) PetscCallMPI(MPI_Comm_free(&t->comm));
@@ -108,7 +121,13 @@ static PetscErrorCode Transpose(const Transform *t, Channel *channel, bool back)
 }
 
 PetscErrorCode TransformRun(Transform *t, Channel *channel, bool back) {
-  fftw_execute(t->plans[0][back]);
+  fftw_execute_dft(t->plans[0][back], (fftw_complex *)t->in, (fftw_complex *)t->out);
+  if (t->plans[2][back]) {
+    double *turned = t->out;
+    t->out = t->in;
+    t->in = turned;
+    fftw_execute_dft(t->plans[2][back], (fftw_complex *)t->in, (fftw_complex *)t->out);
+  }
   if (t->planes == 1) return PETSC_SUCCESS;
   PetscCall(Transpose(t, channel, false));
   fftw_execute(t->plans[1][back]);

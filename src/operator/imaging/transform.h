@@ -8,13 +8,15 @@
 #include <abpg.h>
 
 typedef struct {
-  double *in, *out; /* this rank's slab, in pairs; both are overwritten */
+  double *in, *out; /* this rank's slab, in pairs; a run overwrites and may swap them */
   MPI_Comm comm;
   bool open;
   int rank, ranks;
   int64_t planes, plane; /* of the whole, and the entries of one */
-  void *plans[2][2];     /* within the planes, and across them; each forward and back */
-  double *across;        /* all planes of a share of the entries */
+  /* Within the planes, across them, and along the second axis of planes that have two. Each goes
+   * forward and back. */
+  void *plans[3][2];
+  double *across; /* all planes of a share of the entries */
   int *counts[2], *starts[2];
 } Transform;
 
