@@ -88,8 +88,8 @@ def test_lines_of_k_space(abpg, lines):
     model = dict(masks=coils, b=b, l2=0.1, abpg_rtol=1e-12)
     wanted = abpg.solve("-fourier", **model, weights=full).x
     abpg.warns("-fourier", **model, saying="-weights nonzero")
-    for weights in lines + 0.0, "nonzero":
-        close(abpg.solve("-fourier", **model, weights=weights, ranks=2).x, wanted, 1e-5)
+    for weights, ranks in (lines + 0.0, 2), ("nonzero", 2), ("nonzero", 4):
+        close(abpg.solve("-fourier", **model, weights=weights, ranks=ranks).x, wanted, 1e-5)
 
 
 @pytest.mark.parametrize("name, how", [

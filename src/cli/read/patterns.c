@@ -58,28 +58,50 @@ PetscErrorCode PatternRepeat(const Job *job, Vec pattern, AbpgShape shape, Vec v
   return Move(scatter, pattern, v, SCATTER_REVERSE);
 }
 
-PetscErrorCode PatternOfNonzeros(const Job *job, Vec *weights) {
+/* Gives a sample the weight 1 if any coil has. A rank with whole coils needs no index for that. */
+static PetscErrorCode JoinWholeCoils(PetscInt image, PetscInt count, double *w) {
+  char *any = NULL;
+  PetscCall(PetscCalloc1(image, &any));
+  for (PetscInt at = 0; at < count; at += image) {
+    for (PetscInt j = 0; j < image; j++) any[j] = (char)(any[j] | (w[at + j] > 0));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, any, (int)image, MPI_BYTE, MPI_BOR, WORLD));
+  for (PetscInt at = 0; at < count; at += image) {
+    for (PetscInt j = 0; j < image; j++) w[at + j] = any[j];
+  }
+  return PetscFree(any);
+}
+
+static PetscErrorCode JoinSplitCoils(const Job *job, PetscInt image, Vec weights) {
   __attribute__((cleanup(VecScatterDestroy))) VecScatter scatter = NULL;
   VEC(counts);
+  double *values = NULL;
+  PetscInt count = 0;
+  PetscCall(VecCreateMPI(WORLD, PETSC_DECIDE, image, &counts));
+  PetscCall(Link(job, weights, counts, (AbpgShape){1, {image}}, &scatter));
+  PetscCall(Move(scatter, weights, counts, SCATTER_FORWARD));
+  PetscCall(VecGetLocalSize(counts, &count));
+  PetscCall(VecGetArray(counts, &values));
+  for (PetscInt j = 0; j < count; j++) values[j] = values[j] > 0;
+  PetscCall(VecRestoreArray(counts, &values));
+  return Move(scatter, counts, weights, SCATTER_REVERSE);
+}
+
+PetscErrorCode PatternOfNonzeros(const Job *job, Vec *weights) {
   const PetscInt width = 1 + IsComplex(job->data.b);
   const double *b = NULL;
   double *w = NULL;
   PetscLayout layout = NULL;
   PetscCall(CreateRealLike(job->data.b, weights));
   PetscCall(VecGetLayout(*weights, &layout));
+  const PetscInt image = layout->N / PetscMax(job->masks, 1);
+  const bool splits = job->masks < layout->size;
   PetscCall(VecGetArrayRead(job->data.b, &b));
   PetscCall(VecGetArray(*weights, &w));
   for (PetscInt i = 0, at = 0; i < layout->n; i++, at += width)
     w[i] = b[at] != 0 || b[at + width - 1] != 0;
+  if (job->masks > 1 && !splits) PetscCall(JoinWholeCoils(image, layout->n, w));
   PetscCall(VecRestoreArray(*weights, &w));
   PetscCall(VecRestoreArrayRead(job->data.b, &b));
-  if (job->masks <= 1) return PETSC_SUCCESS;
-  const AbpgShape one = {1, {layout->N / job->masks}};
-  PetscCall(VecCreateMPI(WORLD, PETSC_DECIDE, one.extents[0], &counts));
-  PetscCall(Link(job, *weights, counts, one, &scatter));
-  PetscCall(Move(scatter, *weights, counts, SCATTER_FORWARD));
-  PetscCall(Move(scatter, counts, *weights, SCATTER_REVERSE));
-  PetscCall(VecGetArray(*weights, &w));
-  for (PetscInt i = 0; i < layout->n; i++) w[i] = w[i] > 0;
-  return VecRestoreArray(*weights, &w);
+  return job->masks > 1 && splits ? JoinSplitCoils(job, image, *weights) : PETSC_SUCCESS;
 }
