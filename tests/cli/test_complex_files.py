@@ -103,6 +103,16 @@ def test_barts_coils_come_first(abpg):
     abpg.refuses("convert", "k.cfl", "x.npy", saying="declares 200")
 
 
+@pytest.mark.parametrize("shape", [(3, 70, 1, 2), (2, 3, 37, 2)])
+def test_barts_coils_of_many_lines(abpg, shape):
+    coils = np.arange(np.prod(shape)).reshape(shape) * (1 + 2j)
+    write_bart("k.cfl", coils)
+    for masks, name in ("k.cfl", "got.npy"), (np.moveaxis(coils, 3, 0).squeeze().copy(), "z.npy"):
+        abpg.run("apply", "-fourier", "-masks", masks, "-x", coils[..., 1].squeeze(), "-o", name,
+                 ranks=3)
+    close(np.load("got.npy"), np.load("z.npy"), 1e-14)
+
+
 def test_an_output_keeps_barts_axes(abpg):
     write_bart("k.cfl", STACK.transpose(1, 2, 0)[:, None])
     abpg.run("convert", "k.cfl", "copy.cfl")
