@@ -20,13 +20,12 @@ static PetscErrorCode CheckEntries(const char *name, Order order, Values values,
                                       ""};
   for (PetscInt k = 0; k < order.count * order.width; k++) {
     const bool usable = IsAllowed(to[k], values);
-    const PetscInt row = k / order.width;
     if (weights && weights[k] == 0 && !(usable && isfinite(to[k] * to[k]))) {
       to[k] = values == POSITIVE;
       continue;
     }
     RequireHere(usable, "%s: entry %" PetscInt_FMT " (counting from 1) is %g%s%s", name,
-                OrderPlace(order, row) + 1, to[k], rules[values],
+                OrderPlace(order, k / order.width) + 1, to[k], rules[values],
                 weights && isnan(to[k]) ? "; a weight of 0 leaves a row out" : "");
   }
   return PETSC_SUCCESS;
