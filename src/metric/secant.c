@@ -54,6 +54,7 @@ static PetscErrorCode SetUp(Metric *metric, const Point *point) {
   PetscCall(ModelNew(model, model->penalty.longest, &secant->h));
   for (int k = 0; k < COUNT(secant->work); k++)
     PetscCall(ModelNew(model, model->penalty.longest + BATCH, &secant->work[k]));
+  if (metric->curvature->diagonal && CurvatureIsConstant(model)) return PETSC_SUCCESS;
   return CurvatureMeasure(model, point, metric->curvature);
 }
 

@@ -75,7 +75,8 @@ PetscErrorCode MultipliersStart(Solver *solver) {
   for (int k = 0; k < count; k++) {
     if (list[k].term) list[k].term->remeasures = true;
   }
-  return PointDifferentiate(&solver->model, &solver->point);
+  return solver->model.fit.dual ? PointDifferentiate(&solver->model, &solver->point)
+                                : PenaltyDifferentiate(&solver->model.penalty, &solver->point);
 }
 
 PetscErrorCode MultipliersKeep(Solver *solver) {
