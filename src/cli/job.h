@@ -105,6 +105,12 @@ static inline void JobDestroy(Job *job) {
   (void)PetscFree(job->batch);
 }
 
+/* Reads the files, and states the problem. */
+PetscErrorCode JobLoad(Job *job);
+/* A failure of the errors or the resolution must not cost the solution, so it is `deferred`. */
+PetscErrorCode JobSolve(Job *job, PetscErrorCode *deferred);
+int ExitCode(AbpgReason reason);
+
 /* Makes A alone, for `abpg apply`, and reads x, which is data if `adjoint`. */
 PetscErrorCode InputsLoadOperator(Job *job, bool adjoint);
 

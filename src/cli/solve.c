@@ -120,33 +120,6 @@ static const char moreHelp[] =
     "  abpg solve -scan s.h5 -center auto -lower 0 -tv auto -holdout 0.1 -image_tol 0.01 -o "
     "x.tif\n";
 
-/* A failure of the errors or the resolution must not cost the solution, so it is `deferred`. */
-static PetscErrorCode Solve(Job *job, PetscErrorCode *deferred) {
-  const AbpgStatus *status = NULL;
-  const AbpgUncertainty *reached = NULL;
-  job->progress.started = MPI_Wtime();
-  const PetscErrorCode code = AbpgSolve(job->solver, job->x);
-  ProgressErase(&job->progress);
-  PetscCall(AbpgGetUncertainty(job->solver, &reached));
-  if (!reached) PetscCall(code);
-  *deferred = code;
-  PetscCall(AbpgGetStatus(job->solver, &status));
-  PathShow(job, status);
-  JobPassWarningsOn(job, status);
-  job->result = *status;
-  if (status->partitioned) job->workload.grid = status->grid;
-  PetscCall(ImagingMeasureAccuracy(job));
-  if (status->reason == ABPG_STOPPED_NOT_FINITE) return PETSC_SUCCESS;
-  if (job->preview.path) PetscCall(PreviewWrite(NULL, job->x, job));
-  return CheckSpeckle(job);
-}
-
-static int ExitCode(AbpgReason reason) {
-  if (reason > 0) return 0;
-  if (reason == ABPG_STOPPED_INTERRUPTED) return EXIT_INTERRUPTED;
-  return reason == ABPG_STOPPED_NOT_FINITE ? EXIT_FAILED : EXIT_UNFINISHED;
-}
-
 static bool HoldsData(const char *path) {
   struct stat about;
   return path && !stat(path, &about) && S_ISREG(about.st_mode) && about.st_size > 0;
@@ -184,21 +157,11 @@ static PetscErrorCode SaveResults(Job *job) {
   return job->report ? ReportSave(job) : PETSC_SUCCESS;
 }
 
-static PetscErrorCode Load(Job *job) {
-  PARTS(parts);
-  PetscCall(ReadSystem(job));
-  if (job->beam.bins) PetscCall(CheckImaging(job));
-  if (job->beam.bins) PetscCall(TomographyComplete(job));
-  PetscCall(StateSystem(job));
-  PetscCall(ReadParts(job, &parts));
-  return StateParts(job, &parts);
-}
-
 static PetscErrorCode RunJob(Job *job, int *exitCode) {
   PetscCall(StateSettings(job));
   const double start = MPI_Wtime();
   LaunchSetLoading(true);
-  const PetscErrorCode loaded = Load(job);
+  const PetscErrorCode loaded = JobLoad(job);
   LaunchSetLoading(false);
   PetscCall(loaded);
   const char *likeX[] = {job->output, job->pathSolutions, job->std, job->resolution,
@@ -216,7 +179,7 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
   if (!job->quiet) PetscCall(AbpgView(job->solver, NULL));
   if (!job->quiet) ScannerPrint(job);
   PetscErrorCode deferred = PETSC_SUCCESS;
-  PetscCall(Solve(job, &deferred));
+  PetscCall(JobSolve(job, &deferred));
   char idle[OPTION_LENGTH];
   PetscCall(OptionsFindIdle(idle));
   if (idle[0]) JobWarn(job, "%s has no effect: no preconditioner has read it", idle);
