@@ -711,10 +711,14 @@ typedef struct {
 
   /* The detector rows of frames that were left out, since they saw no beam. */
   PetscReal blankLines, emptyFlatLines;
+  PetscBool onlyShape; /* the caller's: reads no frame, and sets only the scan's shapes and rows */
 } AbpgScanFiles;
 
 ABPG_API PetscErrorCode AbpgLoadScanFiles(MPI_Comm comm, AbpgScanFiles *files, AbpgScan *scan);
 ABPG_API PetscErrorCode AbpgScanDestroy(AbpgScan *scan);
+
+/* Collective. The share, from 0 to 1, of `bytes` more on each rank that the nodes have room for. */
+ABPG_API PetscErrorCode AbpgGetShareThatFits(MPI_Comm comm, PetscReal bytes, PetscReal *share);
 
 /* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
 ABPG_API PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer);

@@ -3,6 +3,7 @@
 #include "base/cgroup.h"
 #include "base/fault.h"
 
+#include <abpg.h>
 #include <malloc.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -118,6 +119,12 @@ PetscErrorCode MemoryShareThatFits(MPI_Comm comm, double needed, double wanted, 
                      0.8 * AddressSpaceLeft() / wanted),
                 1);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, share, 1, MPI_DOUBLE, MPI_MIN, comm));
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgGetShareThatFits(MPI_Comm comm, PetscReal bytes, PetscReal *share) {
+  PetscCall(MemoryShareThatFits(comm, 0, bytes, share));
+  *share = fmax(*share, 0);
   return PETSC_SUCCESS;
 }
 

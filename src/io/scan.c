@@ -247,6 +247,7 @@ PetscErrorCode AbpgLoadScanFiles(MPI_Comm comm, AbpgScanFiles *files, AbpgScan *
   found[SCAN_ARRAYS] = r.file.shapes[SCAN_DATA].extents[0];
   PetscCall(SourceRequireAlike(comm, &(Source){.path = path}, found, COUNT(found)));
   PetscCall(CheckArrays(comm, &r));
+  if (files->onlyShape) return PETSC_SUCCESS;
   if (!scan->degrees) PetscCall(LoadAngles(comm, &r));
   const double lines = (double)scan->shape.extents[0] * (double)r.angles;
   PetscCall(SinogramsCreate(comm, lines, r.bins, &scan->b));
