@@ -3,6 +3,8 @@
 
 #include "cli/cli.h"
 
+struct json_t;
+
 typedef struct {
   bool wanted, live, shown;
   double started, last;
@@ -265,3 +267,7 @@ void ScannerPrint(const Job *job);
 PetscErrorCode SummaryPrint(const Job *job);
 
 PetscErrorCode ReportSave(const Job *job);
+/* Collective. The second takes over the report that the first makes. */
+PetscErrorCode ReportCreate(const Job *job, struct json_t **report);
+PetscErrorCode ReportWrite(struct json_t *report, const char *path);
+struct json_t *ReportWarnings(const Job *job);

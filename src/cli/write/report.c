@@ -30,7 +30,8 @@ static json_t *Options(json_t *solvers) {
   return options;
 }
 
-static json_t *WarningTexts(const JobWarnings *warnings) {
+json_t *ReportWarnings(const Job *job) {
+  const JobWarnings *warnings = &job->warnings;
   json_t *texts = json_array();
   for (int k = 0; k < warnings->count; k++)
     json_array_append_new(texts, JsonText(warnings->texts[k]));
@@ -46,7 +47,7 @@ static void Complete(const Job *job, double peakBytes, json_t *report) {
   const AbpgStatus *r = &job->result;
   const JsonField fields[] = {
       {"accuracy", JsonReal(r->accuracy)},
-      {"warnings", WarningTexts(&job->warnings)},
+      {"warnings", ReportWarnings(job)},
       {"nodes", JsonWhole((double)w->nodes)},
       {"grid",
        json_pack("[oo]", JsonWhole((double)w->grid.rows), JsonWhole((double)w->grid.columns))},
@@ -69,17 +70,27 @@ static void Complete(const Job *job, double peakBytes, json_t *report) {
   (void)JsonAdd(report, COUNT(fields), fields);
 }
 
-PetscErrorCode ReportSave(const Job *job) {
-  SHEET(sheet);
+PetscErrorCode ReportCreate(const Job *job, json_t **report) {
   const char *solvers = NULL;
   double peakBytes = LaunchPeakMemory();
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &peakBytes, 1, MPI_DOUBLE, MPI_MAX, WORLD));
   PetscCall(AbpgGetReport(job->solver, &solvers));
-  json_t *report = json_loads(solvers, 0, NULL);
-  Complete(job, peakBytes, report);
+  *report = json_loads(solvers, 0, NULL);
+  Complete(job, peakBytes, *report);
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ReportWrite(json_t *report, const char *path) {
+  SHEET(sheet);
   char *text = json_dumps(report, JSON_INDENT(2));
   if (text) SheetPrint(&sheet, "%s\n", text);
   free(text);
   json_decref(report);
-  return SheetSave(&sheet, job->report);
+  return SheetSave(&sheet, path);
+}
+
+PetscErrorCode ReportSave(const Job *job) {
+  json_t *report = NULL;
+  PetscCall(ReportCreate(job, &report));
+  return ReportWrite(report, job->report);
 }
