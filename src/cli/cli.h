@@ -65,6 +65,8 @@ PetscErrorCode DeclareTerms(Abpg solver);
 
 /* An error is said to be of this option, while it is not NULL. */
 extern const char *optionBeingRead;
+/* NULL, or what follows an error about memory. */
+extern const char *memoryAdvice;
 
 typedef struct {
   const char *name;
@@ -178,6 +180,8 @@ void ReadersClose(Readers *readers);
 PetscErrorCode ProtectOptions(const FileOption *files);
 PetscErrorCode ProtectOutput(const char *what, const char *path);
 PetscErrorCode ProtectInput(const char *what, const char *path);
+/* For one of many outputs whose names are known only after ProtectOptions. */
+PetscErrorCode ProtectLateOutput(const FileOption *files, const char *what, const char *path);
 
 /* Collective. The files that `call` saves all change, or if it fails none does. */
 #define SaveTogether(call) \

@@ -142,6 +142,8 @@ PetscErrorCode ImagingSimulate(Job *job, AbpgFile x);
 PetscErrorCode TomographyLoad(Job *job, AbpgFile b);
 PetscErrorCode TomographySimulate(Job *job);
 PetscErrorCode SinogramsLoad(Job *job, AbpgFile b);
+/* The detector rows that the options ask for. It reads no frame of a raw scan. */
+PetscErrorCode SinogramsFindRows(Span *rows);
 PetscErrorCode OptionOrder(AbpgStackOrder *order);
 /* Once the projector is there. The second follows -x0 fbp and -rings, for a solve. */
 PetscErrorCode TomographyBackProject(Job *job, Vec *x);

@@ -107,9 +107,11 @@ static bool OptionsFilesExist(int argc, char **argv) {
 
 static void PrintError(void) {
   MakePrintable(firstError);
+  const bool advises = memoryAdvice && strstr(firstError, "of memory");
   if (IsRoot())
-    (void)fprintf(stderr, "abpg: %s\n",
-                  firstError[0] ? firstError : "a call into MPI or PETSc failed");
+    (void)fprintf(stderr, "abpg: %s%s\n",
+                  firstError[0] ? firstError : "a call into MPI or PETSc failed",
+                  advises ? memoryAdvice : "");
 }
 
 static int Run(int argc, char **argv) {

@@ -1,5 +1,5 @@
 /* abpg solve: check the options, read, state the problem, solve, write. */
-#include "cli/job.h"
+#include "cli/slabs/slabs.h"
 
 #include <sys/stat.h>
 
@@ -107,6 +107,7 @@ static const char moreHelp[] =
     "  -center C|auto         the bin of the axis of rotation (bins / 2)\n"
     "  -source_distance S -detector_distance D [-bin_width W -pixel_size P]   a fan or cone beam\n"
     "  -slices FROM:TO        those detector rows; -stack_order slices|angles is b's first axis\n"
+    "  -slab_slices N|auto    solve a parallel beam's volume so many slices at a time\n"
     "  -fourier [-masks FILE] A is the centred Fourier transform, of x times each of these images\n"
     "  -weights nonzero       masks the samples that are 0 in all coils\n"
     "  -image_tol R           also stop once x is within about R of its limit; try 0.01\n"
@@ -198,6 +199,9 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
 }
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
+  if (IsGiven("-slab_slices")) return SlabsSolve(exitCode);
+  if ((IsGiven("-angles") || IsGiven("-scan")) && !IsGiven("-source_distance"))
+    memoryAdvice = "; for a stack of slices, try -slab_slices auto";
   JOB(job);
   return RunJob(&job, exitCode);
 }

@@ -46,7 +46,7 @@ static const char *const fixedOptions[] = {
     BEAM_OPTIONS, SAMPLE_OPTIONS, RECIPE_OPTIONS,   READING_OPTIONS, FORWARDED_OPTIONS,
     "-terms",     PSF_OPTIONS,    DETECTOR_OPTIONS, "-gain",         "-count_weights",
     "-fourier",   "-real",        "-generate",      "-shape",        "-noise_level",
-    "-quiet",     "-target",      "-grid",          "-batch"};
+    "-quiet",     "-target",      "-grid",          "-batch",        "-slab_slices"};
 
 /* PETSc acts on these by itself. */
 static const char *const ofPetsc[] = {"h",      "help",    "history", "info", "log",
@@ -71,7 +71,7 @@ const TermPart termParts[TERM_PARTS] = {[TERM_OPERATOR] = {"operator", true, INP
 /* A process runs one command. */
 TermOptions termOptions[MOST_TERMS];
 int termCount;
-const char *optionBeingRead;
+const char *optionBeingRead, *memoryAdvice;
 FileOption solveFiles[COUNT(fixedFiles) + MOST_TERMS * TERM_PARTS + 1];
 const char *solveOptions[COUNT(fixedOptions) + MOST_TERMS * (TERM_PARTS + 1) + 1];
 

@@ -222,15 +222,27 @@ static PetscErrorCode AddProfile(void) {
   return ProtectOutput("-log_view", path);
 }
 
-PetscErrorCode ProtectOptions(const FileOption *files) {
-  PetscCall(AddProfile());
-  for (const FileOption *file = files; file && file->name; file++) {
-    if (file->role == OUTPUT) PetscCall(AddOption(file));
-  }
+static PetscErrorCode ProtectInputs(const FileOption *files) {
   for (const FileOption *file = files; file && file->name; file++) {
     const char *path = NULL;
     if (file->role != OUTPUT) PetscCall(OptionText(file->name, &path));
     if (path && (file->role == INPUT || !IsNumber(path))) PetscCall(ProtectInput(file->name, path));
   }
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode ProtectOptions(const FileOption *files) {
+  PetscCall(AddProfile());
+  for (const FileOption *file = files; file && file->name; file++) {
+    if (file->role == OUTPUT) PetscCall(AddOption(file));
+  }
+  return ProtectInputs(files);
+}
+
+PetscErrorCode ProtectLateOutput(const FileOption *files, const char *what, const char *path) {
+  const int earlier = outputCount;
+  PetscCall(ProtectOutput(what, path));
+  PetscCall(ProtectInputs(files));
+  outputCount = earlier;
   return PETSC_SUCCESS;
 }

@@ -90,9 +90,9 @@ static void WarnOfFrames(Job *job, const AbpgScanFiles *files) {
   }
 }
 
-static PetscErrorCode LoadScan(Job *job) {
+static PetscErrorCode LoadScan(Job *job, PetscBool onlyShape) {
   AbpgScan *scan = &job->scan;
-  AbpgScanFiles files = {0};
+  AbpgScanFiles files = {.onlyShape = onlyShape};
   PetscCall(OptionText("-scan", &files.counts));
   PetscCall(OptionField("-flat", &files.flat, &files.flatLevel));
   PetscCall(OptionField("-dark", &files.dark, &files.darkLevel));
@@ -133,13 +133,31 @@ static PetscErrorCode CorrectDetector(Job *job) {
                           &data->dataShape);
 }
 
-PetscErrorCode SinogramsLoad(Job *job, AbpgFile b) {
-  AbpgInstance *data = &job->data;
+static PetscErrorCode Read(Job *job, AbpgFile b, PetscBool onlyShape) {
   AbpgScan *scan = &job->scan;
   PetscCall(OptionOrder(&scan->order));
   PetscCall(OptionSpan("-slices", &scan->first, &scan->end));
   if (IsGiven("-angles")) PetscCall(LoadParameters(job, "-angles"));
-  PetscCall(b ? LoadSinograms(job, b) : LoadScan(job));
+  return b ? LoadSinograms(job, b) : LoadScan(job, onlyShape);
+}
+
+PetscErrorCode SinogramsFindRows(Span *rows) {
+  JOB(job);
+  AbpgFile b = NULL;
+  const char *path = NULL;
+  PetscCall(OptionText("-b", &path));
+  Demand(path || IsGiven("-scan"), "there is no data: give -b FILE");
+  if (path) PetscCall(ReadersOpen(&job.readers, "-b", path, &b));
+  if (path) PetscCall(AbpgFileSetOption(b, "missing", "keep"));
+  PetscCall(Read(&job, b, PETSC_TRUE));
+  *rows = (Span){job.scan.first, job.scan.end - job.scan.first};
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode SinogramsLoad(Job *job, AbpgFile b) {
+  AbpgInstance *data = &job->data;
+  AbpgScan *scan = &job->scan;
+  PetscCall(Read(job, b, PETSC_FALSE));
   data->b = scan->b;
   scan->b = NULL;
   data->dataShape = scan->shape;
