@@ -5,8 +5,8 @@
 
 #include "driver/chi2.h"
 #include "driver/choice.h"
-#include "driver/folds.h"
 #include "driver/holdout.h"
+#include "driver/path_state.h"
 #include "driver/threshold.h"
 #include "objective/memory.h"
 #include "operator/vector.h"
@@ -24,44 +24,6 @@ static const double loosestSearch = 1e-5;
 /* A search by held-out loss begins at this share of the balancing weight. Its trials need only be
  * ranked, and so are solved to this image tolerance. */
 static const double firstTrial = 1.0 / 256, trialTolerance = 0.02;
-
-/* These two are records of the checkpoint, and so have only doubles. */
-typedef struct {
-  double stage;   /* the fold from 0, their count for all rows, or NO_WEIGHTS */
-  double index;   /* of the weight in progress */
-  double chosen;  /* the index of the x that is kept */
-  double settled; /* no later weight will be chosen */
-  double failure; /* the latest reason that was not convergence */
-} Position;
-
-typedef struct {
-  double weight, heldOutLoss, reason, iterations, objective, misfit, penalty, nonzeros, rmsResidual,
-      accuracy, intercept;
-} Record;
-
-typedef struct {
-  Solver *solver; /* of all rows */
-  const PathSettings *settings;
-  Results *results;
-  int count;
-  bool searches; /* each weight is chosen from the earlier ones' chi2, up to `count` of them */
-  bool fromZero; /* the first weight is a norm's threshold */
-  /* Each weight is chosen from the earlier ones' held-out loss, and only the last is fitted to all
-   * rows. */
-  bool tries;
-  Folds folds;
-  Position at;
-  Record *records;
-  double *chi2;    /* of each, or NULL */
-  double *squares; /* of the held-out loss's parts, or NULL */
-  double *gcv;     /* NULL, or the scores, and then the degrees of freedom */
-  double *chosen;  /* its x, in the solver's coordinates */
-  AbpgStatus chosenStatus;
-  AbpgTermValue chosenTerms[MOST_TERMS];
-  int chosenTermCount;
-  bool resumed;   /* the next solve goes on from the checkpoint */
-  AbpgReason end; /* that ends the run early */
-} Path;
 
 static void KeepInRun(Path *path, Kept kept) {
   Run *run = path->solver->run;
@@ -134,12 +96,6 @@ static PetscErrorCode ChooseWeights(Path *path) {
   return PETSC_SUCCESS;
 }
 
-static double HeldOutError(const Path *path, int index) {
-  return path->squares ? FoldsStandardError(&path->folds, path->records[index].heldOutLoss,
-                                            path->squares[index])
-                       : NAN;
-}
-
 static void Publish(Path *path, int index) {
   const Record *r = &path->records[index];
   path->results->points[index] = (AbpgPathPoint){(AbpgReason)r->reason,
@@ -154,17 +110,10 @@ static void Publish(Path *path, int index) {
                                                  r->intercept,
                                                  r->heldOutLoss,
                                                  path->chi2 ? path->chi2[index] : NAN,
-                                                 HeldOutError(path, index),
+                                                 PathHeldOutError(path, index),
                                                  path->gcv ? path->gcv[index] : NAN,
                                                  path->gcv ? path->gcv[path->count + index] : NAN};
   path->results->solved = PetscMax(path->results->solved, index + 1);
-}
-
-/* The report has a record for each weight, but none for a fold. */
-static void WarnOfFold(const Path *path, const Solver *solver) {
-  Warn(&solver->abpg->warnings, "the fit without fold %.0f did not converge at -%s %g: %s",
-       path->folds.names[(int)path->at.stage], solver->status->pathPenalty, solver->status->weight,
-       AbpgReasonText(solver->status->reason));
 }
 
 static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *start) {
@@ -181,7 +130,7 @@ static PetscErrorCode SolveWeight(Path *path, Solver *solver, const double *star
   if (reason > 0)
     solver->run->finishedRtol = fmax(solver->run->finishedRtol, solver->settings->rtol);
   if (reason < 0 && !EndsTheRun(reason) && !allRows && path->at.failure == 0)
-    WarnOfFold(path, solver);
+    PathWarnOfFold(path, solver);
   if (reason < 0 && !EndsTheRun(reason)) path->at.failure = reason;
   if (EndsTheRun(reason)) path->end = reason;
   return PETSC_SUCCESS;
@@ -206,27 +155,14 @@ static PetscErrorCode Measure(Path *path, Solver *solver, int index) {
   return PETSC_SUCCESS;
 }
 
-/* Keeps the best trial's x, and sets the next weight. That is the last once the least is `found`.
- */
+/* Keeps the best trial's x, from which later ones start. */
 static PetscErrorCode NoteTrial(Path *path, Solver *solver, int index, bool *found) {
-  double weights[MOST_HOLDOUT_WEIGHTS] = {0};
-  double losses[MOST_HOLDOUT_WEIGHTS] = {0};
+  bool best = false;
   PetscCall(Measure(path, solver, index));
   Publish(path, index);
-  for (int k = 0; k <= index; k++) {
-    weights[k] = path->records[k].weight;
-    losses[k] = path->records[k].heldOutLoss;
-  }
-  struct {
-    double weight;
-    bool found, best;
-  } next = {.best = !index || losses[index] < losses[(int)path->at.chosen]};
-  next.weight = HoldoutNextWeight(index + 1, weights, losses, &next.found);
-  PetscCall(ChannelBroadcast(&solver->channel, &next, sizeof next));
-  if (next.best) path->at.chosen = index;
-  if (next.best) CopyReals(path->chosen, solver->point.x, solver->model.columns);
-  path->records[index + 1] = (Record){next.weight, next.found ? NAN : 0};
-  *found = next.found;
+  PetscCall(PathSearchByHoldout(path, index, &best, found));
+  if (best) path->at.chosen = index;
+  if (best) CopyReals(path->chosen, solver->point.x, solver->model.columns);
   return PETSC_SUCCESS;
 }
 
@@ -265,38 +201,12 @@ static PetscErrorCode SolveFold(Path *path, int fold, bool solves) {
   return PETSC_SUCCESS;
 }
 
-/* Ties go to the larger weight. Where none can be chosen, the last weight stands. */
-static bool Settles(const Path *path, int index) {
-  const Record *records = path->records;
-  const double target = path->settings->chi2;
-  if (target > 0)
-    return path->searches ? Chi2Meets(path->chi2[index], target) : path->chi2[index] <= target;
-  if (!path->folds.count)
-    return path->settings->noiseLevel > 0 &&
-           records[index].rmsResidual <= path->settings->noiseLevel;
-  if (!isfinite(records[index].heldOutLoss)) return false;
-  int best = index;
-  for (int k = index + 1; k < path->count; k++) {
-    if (records[k].heldOutLoss < records[best].heldOutLoss) best = k;
-  }
-  const double margin =
-      path->settings->rule == RULE_ONE_ERROR ? fmax(HeldOutError(path, best), 0) : 0;
-  return records[index].heldOutLoss <= records[best].heldOutLoss + margin;
-}
-
 static void Choose(Path *path) {
   const Solver *solver = path->solver;
   path->chosenStatus = *solver->status;
   path->chosenTermCount = solver->abpg->termValueCount;
   memcpy(path->chosenTerms, solver->abpg->termValues, sizeof path->chosenTerms);
   CopyReals(path->chosen, solver->point.x, solver->model.columns);
-}
-
-/* A search keeps its largest weight that is within the target, until one meets it. */
-static bool Overshoots(const Path *path, int index) {
-  const double target = path->settings->chi2;
-  return path->searches && !Settles(path, index) && path->chi2[index] > target &&
-         path->chi2[(int)path->at.chosen] < target;
 }
 
 /* If the run ends among the probes, its checkpoint comes back to this weight. */
@@ -315,36 +225,15 @@ static PetscErrorCode Score(Path *path, int index) {
   return path->end ? SolverSave(solver) : PETSC_SUCCESS;
 }
 
-static bool ScoresWorse(const Path *path, int index) {
-  return path->gcv && index > 0 && !(path->gcv[index] < path->gcv[(int)path->at.chosen]) &&
-         !isnan(path->gcv[(int)path->at.chosen]);
-}
-
 static PetscErrorCode Note(Path *path, int index) {
   PetscCall(Measure(path, path->solver, index));
   if (path->gcv) PetscCall(Score(path, index));
   Publish(path, index);
   path->at.index++;
-  if (path->at.settled > 0 || Overshoots(path, index) || ScoresWorse(path, index))
-    return PETSC_SUCCESS;
+  if (!PathPrefers(path, index)) return PETSC_SUCCESS;
   path->at.chosen = index;
-  path->at.settled = Settles(path, index);
+  path->at.settled = PathSettles(path, index);
   Choose(path);
-  return PETSC_SUCCESS;
-}
-
-/* The bits of pow depend on the processor. */
-static PetscErrorCode ChooseNextWeight(Path *path) {
-  const int count = (int)path->at.index;
-  double weights[MOST_CHI2_WEIGHTS] = {0};
-  for (int k = 0; k < count; k++) weights[k] = path->records[k].weight;
-  double next =
-      path->at.settled > 0 ? 0 : Chi2NextWeight(count, weights, path->chi2, path->settings->chi2);
-  /* Beyond a threshold, nothing changes. */
-  if (path->fromZero && next > weights[0]) next = 0;
-  PetscCall(ChannelBroadcast(&path->solver->channel, &next, sizeof next));
-  if (next > 0) path->records[count].weight = next;
-  if (next == 0) path->count = count;
   return PETSC_SUCCESS;
 }
 
@@ -357,7 +246,7 @@ static PetscErrorCode SolveAllRows(Path *path) {
         SolveWeight(path, path->solver,
                     (path->fromZero && path->at.index == 0) || path->tries ? path->chosen : NULL));
     PetscCall(Note(path, (int)path->at.index));
-    if (path->searches && !path->end) PetscCall(ChooseNextWeight(path));
+    if (path->searches && !path->end) PetscCall(PathSearchByChi2(path));
   }
   return SolverWarnAtEnd(path->solver);
 }
@@ -415,57 +304,6 @@ static PetscErrorCode ChooseCorner(Path *path) {
   return PETSC_SUCCESS;
 }
 
-static void WarnOfChi2(const Path *path) {
-  Warnings *warnings = &path->solver->abpg->warnings;
-  const int chosen = (int)path->at.chosen;
-  const double target = path->settings->chi2;
-  const double reached = path->chi2[chosen];
-  bool exceeded = false;
-  for (int k = 0; k < path->count; k++) exceeded |= path->chi2[k] > target;
-  if (path->searches && path->at.settled == 0 && reached < target && exceeded) {
-    Warn(warnings, "chi2 jumps over %g just above the weight %g, which is kept; there it is %g",
-         target, path->records[chosen].weight, reached);
-  } else if (reached > target && path->at.settled == 0) {
-    Warn(
-        warnings,
-        "no weight brings chi2 down to %g; the smallest is kept, at which it is %g. Check -sigma%s",
-        target, reached, path->searches ? "" : ", or extend the series downwards");
-  } else if (path->searches ? path->at.settled == 0 : chosen == 0 && path->count > 1) {
-    Warn(warnings, "chi2 is only %g at the largest weight, %g, and stays below %g; check -sigma%s",
-         reached, path->records[chosen].weight, target,
-         path->searches ? "" : ", or extend the series upwards");
-  }
-}
-
-/* Where the choice is at an end of the series, a better weight may lie beyond it. */
-static void WarnOfChoice(const Path *path) {
-  Warnings *warnings = &path->solver->abpg->warnings;
-  const double level = path->settings->noiseLevel;
-  const int chosen = (int)path->at.chosen;
-  const double weight = path->records[chosen].weight;
-  if (path->settings->chi2 > 0) WarnOfChi2(path);
-  if (path->tries && path->count == MOST_HOLDOUT_WEIGHTS)
-    Warn(warnings,
-         "the held-out loss still falls at the weight %g, which is kept; a prior may not help "
-         "these data",
-         weight);
-  if (path->tries || (level == 0 && !path->folds.count && !path->gcv)) return;
-  if (path->at.settled == 0 && level > 0) {
-    Warn(warnings, "no weight brings the residual down to -noise_level %g; the smallest is kept",
-         level);
-  } else if (path->at.settled == 0 && !path->gcv) {
-    Warn(warnings, "the held-out loss is infinite at every weight, as when no fit explains a "
-                   "held-out count, so the smallest weight is kept; try -intercept or -background");
-  } else if (chosen == 0 && path->count > 1) {
-    Warn(warnings, "the chosen weight, %g, is the largest of the series; %s%s", weight,
-         path->fromZero ? "every penalised entry is 0 there" : "extend the series upwards",
-         level > 0 ? ", and check that -noise_level is in the units of b" : "");
-  } else if (chosen == path->count - 1 && chosen > 0 && level == 0) {
-    Warn(warnings, "the chosen weight, %g, is the smallest of the series; extend it downwards%s",
-         weight, path->settings->series.automatic ? " by a smaller RATIO in auto:RATIO" : "");
-  }
-}
-
 static PetscErrorCode Conclude(Path *path) {
   Solver *solver = path->solver;
   const AbpgStatus last = *solver->status;
@@ -480,24 +318,8 @@ static PetscErrorCode Conclude(Path *path) {
   solver->status->totalSeconds = last.totalSeconds;
   if (path->at.failure < 0) solver->status->reason = (AbpgReason)path->at.failure;
   if (path->end) solver->status->reason = path->end;
-  if (!path->end) WarnOfChoice(path);
+  if (!path->end) PathWarnOfChoice(path);
   return PETSC_SUCCESS;
-}
-
-/* Only the latest x is stored, so a resumed path cannot go back. */
-static void WarnOfEarlierWeights(const Path *path) {
-  const Solver *solver = path->solver;
-  if (solver->run->finishedRtol > solver->settings->rtol) {
-    Warn(&solver->abpg->warnings,
-         "the checkpoint's earlier weights and folds were solved to -abpg_rtol %g, and all but the "
-         "chosen one stay so; remove it to solve them again",
-         solver->run->finishedRtol);
-  }
-  if (path->at.failure < 0) {
-    Warn(&solver->abpg->warnings,
-         "one of the checkpoint's earlier weights or folds did not converge, and stays so; remove "
-         "it to solve them again");
-  }
 }
 
 static PetscErrorCode Follow(Solver *solver) {
@@ -525,7 +347,7 @@ static PetscErrorCode Follow(Solver *solver) {
   PetscCall(AllocateForRule(&path));
   if (solver->settings->resume) PetscCall(CheckpointLoadRun(solver, &path.resumed));
   if (path.at.stage == NO_WEIGHTS) path.resumed = false;
-  if (path.resumed) WarnOfEarlierWeights(&path);
+  if (path.resumed) PathWarnOfEarlierWeights(&path);
   for (int k = 0; path.tries && k < (int)path.at.index; k++) Publish(&path, k);
   if (!path.resumed) PetscCall(ChooseWeights(&path));
   /* Bad input changes no file, and a fold may be bad where the whole is not. */
