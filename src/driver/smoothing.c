@@ -20,8 +20,10 @@ static PetscErrorCode EstimateSize(Operator *A, Vec data, double *size) {
   PetscCall(PoolNewAll(channel->comm, &pool, A->columns, &slope));
   PetscCall(ReadVec(data, b));
   for (PetscInt i = 0; i < A->rows; i++) b[i] = isfinite(b[i]) ? b[i] : 0;
-  PetscCall(OperatorApply(A, channel, false, TransposedSweep(b, slope)));
-  PetscCall(OperatorApply(A, channel, false, (Sweep){slope, b}));
+  Sweep back = TransposedSweep(b, slope);
+  back.singlePrecision = true;
+  PetscCall(OperatorApply(A, channel, false, back));
+  PetscCall(OperatorApply(A, channel, false, (Sweep){slope, b, .singlePrecision = true}));
   double squares[2] = {Dot(A->columns, slope, slope), Dot(A->rows, b, b)};
   *size = LargestMagnitude(A->columns, slope);
   PetscCall(ChannelSum(channel, squares, 2));
