@@ -2,9 +2,9 @@
 
 #include "base/simd.h"
 
-/* The weight moves by this factor until the target is bracketed. A plateau may only lie between two
+/* A plateau may only lie between two
  * scales of the problem, so it is crossed in strides, up to this multiple of the first weight. */
-static const double factor = 10, stride = 1000, widest = 2e12;
+static const double stride = 1000, widest = 2e12;
 
 /* The mean changes at most about as the weight's square does, unless it jumps. */
 static const double narrowest = 1.0001;
@@ -20,13 +20,14 @@ static bool LevelsOff(int count, const double *chi2, double target) {
 }
 
 /* Within a bracket it takes the secant in logarithms, kept away from the ends. */
-double Chi2NextWeight(int count, const double *weights, const double *chi2, double target) {
+double Chi2NextWeight(int count, const double *weights, const double *chi2, Chi2Goal goal) {
+  const double target = goal.target;
   int below = -1;
   int above = -1;
   for (int k = 0; k < count; k++) *(chi2[k] < target ? &below : &above) = k;
   if (count == MOST_CHI2_WEIGHTS) return 0;
   if (below < 0 || above < 0) {
-    const double move = LevelsOff(count, chi2, target) ? stride : factor;
+    const double move = LevelsOff(count, chi2, target) ? stride : goal.factor;
     const double next = weights[count - 1] * (below < 0 ? 1 / move : move);
     return fabs(log(next / weights[0])) <= log(widest) ? next : 0;
   }

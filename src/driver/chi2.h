@@ -6,9 +6,20 @@
 
 enum { MOST_CHI2_WEIGHTS = 40 };
 
-static inline bool Chi2Meets(double chi2, double target) {
-  return fabs(chi2 - target) <= 0.005 * target;
+typedef struct {
+  double target;
+  double tolerance; /* relative to it */
+  double factor;    /* by which the weight moves until the target is bracketed */
+} Chi2Goal;
+
+/* A picture's search begins near its end, and the picture hardly changes within that tolerance. */
+static inline Chi2Goal Chi2GoalFor(double target, bool picture) {
+  return picture ? (Chi2Goal){target, 0.02, 4} : (Chi2Goal){target, 0.005, 10};
+}
+
+static inline bool Chi2Meets(double chi2, Chi2Goal goal) {
+  return fabs(chi2 - goal.target) <= goal.tolerance * goal.target;
 }
 
 /* The weight to try after these, or 0 if none will meet the target. */
-double Chi2NextWeight(int count, const double *weights, const double *chi2, double target);
+double Chi2NextWeight(int count, const double *weights, const double *chi2, Chi2Goal goal);

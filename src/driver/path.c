@@ -21,8 +21,8 @@ enum { USUAL_COUNT = 21 };
 /* The tolerance of a search for chi2. */
 static const double loosestSearch = 1e-5;
 
-/* A search by held-out loss begins at this share of the balancing weight. Its trials need only be
- * ranked, and so are solved to this image tolerance. */
+/* A picture's search begins at this share of the balancing weight. Trials by held-out loss need
+ * only be ranked, and so are solved to this image tolerance. */
 static const double firstTrial = 1.0 / 256, trialTolerance = 0.02;
 
 static void KeepInRun(Path *path, Kept kept) {
@@ -80,7 +80,8 @@ static PetscErrorCode ChooseWeights(Path *path) {
   if (path->fromZero) PetscCall(ThresholdWeight(path->solver, &largest, path->chosen, &reason));
   if (series->automatic && !path->fromZero) {
     PetscCall(BalancingWeight(path->solver, &largest, &reason));
-    if (!path->searches) largest *= path->tries ? firstTrial : firstMultiple;
+    const bool forPicture = path->tries || (path->searches && !SolverAimsAtProof(path->solver));
+    largest *= forPicture ? firstTrial : path->searches ? 1 : firstMultiple;
     PetscCall(SeriesAutomatic(path->solver->channel.comm, "auto",
                               series->usualRatio ? usualRatio : series->weights[series->count - 1],
                               path->count, &usual));

@@ -9,12 +9,16 @@ double PathHeldOutError(const Path *path, int index) {
                        : NAN;
 }
 
+static Chi2Goal Goal(const Path *path) {
+  return Chi2GoalFor(path->settings->chi2, !SolverAimsAtProof(path->solver));
+}
+
 /* Ties go to the larger weight. Where none can be chosen, the last weight stands. */
 bool PathSettles(const Path *path, int index) {
   const Record *records = path->records;
   const double target = path->settings->chi2;
   if (target > 0)
-    return path->searches ? Chi2Meets(path->chi2[index], target) : path->chi2[index] <= target;
+    return path->searches ? Chi2Meets(path->chi2[index], Goal(path)) : path->chi2[index] <= target;
   if (!path->folds.count)
     return path->settings->noiseLevel > 0 &&
            records[index].rmsResidual <= path->settings->noiseLevel;
@@ -49,8 +53,7 @@ PetscErrorCode PathSearchByChi2(Path *path) {
   const int count = (int)path->at.index;
   double weights[MOST_CHI2_WEIGHTS] = {0};
   for (int k = 0; k < count; k++) weights[k] = path->records[k].weight;
-  double next =
-      path->at.settled > 0 ? 0 : Chi2NextWeight(count, weights, path->chi2, path->settings->chi2);
+  double next = path->at.settled > 0 ? 0 : Chi2NextWeight(count, weights, path->chi2, Goal(path));
   /* Beyond a threshold, nothing changes. */
   if (path->fromZero && next > weights[0]) next = 0;
   PetscCall(ChannelBroadcast(&path->solver->channel, &next, sizeof next));

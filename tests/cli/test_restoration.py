@@ -38,7 +38,8 @@ def test_the_weight_is_found_in_any_units(abpg):
         assert error(found.x / unit) < 1.25 * best and not found.report["warnings"]
         assert found.report["path"][-1]["chosen"] and len(found.report["path"]) <= 8
     found = abpg.solve(b=1e-6 * BLURRED, **BLUR, tv="auto", sigma=1e-7, chi2=1, image_tol=0.003)
-    assert error(found.x * 1e6) < 1.5 * best
+    assert error(found.x * 1e6) < 1.5 * best and abs(found.report["chi2"] - 1) <= 0.02
+    assert len(found.report["path"]) <= 6
 
 
 def test_the_search_resumes(abpg):
