@@ -40,12 +40,7 @@ static PetscErrorCode ConvertImage(const Readers *readers, AbpgSamples samples, 
 
 /* Whether `to` shows the modulus of a complex array. A large text is not listed twice for that. */
 static PetscErrorCode CheckPicture(AbpgFile file, const char *to, PetscBool *picture) {
-  static const char *const extensions[] = {".tif", ".tiff", ".png", ".fits", ".fit", ".fts"};
-  const char *dot = strrchr(to, '.');
-  for (int k = 0; dot && k < COUNT(extensions); k++) {
-    if (!strcasecmp(dot, extensions[k]))
-      PetscCall(AbpgFileIsComplex(file, ABPG_ARRAY_ANY, 0, picture));
-  }
+  if (IsPictureName(to)) PetscCall(AbpgFileIsComplex(file, ABPG_ARRAY_ANY, 0, picture));
   if (*picture) WarnOfModulus(&(Job){0}, to);
   return PETSC_SUCCESS;
 }

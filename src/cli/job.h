@@ -209,6 +209,10 @@ PetscErrorCode BartKeepAxes(const Readers *readers, AbpgShape shape, PetscInt st
 /* A row or a column is a signal. */
 AbpgShape Squeezed(AbpgShape shape);
 bool AreSameShape(AbpgShape a, AbpgShape b);
+PetscInt SizeOf(AbpgShape shape);
+/* Whether the file is one for an image viewer, and whether such a one that holds a stack. */
+bool IsPictureName(const char *path);
+bool IsStackName(const char *path);
 
 /* These write the path's table, and every weight's x. */
 PetscErrorCode PathSaveTable(const Job *job);

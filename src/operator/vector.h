@@ -20,6 +20,12 @@ void Multiply(PetscInt count, const double *a, const double *b, double *out);
 /* out = numerator / a. */
 void Invert(PetscInt count, double numerator, const double *a, double *out);
 
+/* For qsort, on items that begin with a double. */
+static inline int ByFirstReal(const void *a, const void *b) {
+  const double difference = *(const double *)a - *(const double *)b;
+  return (difference > 0) - (difference < 0);
+}
+
 PetscErrorCode ReadVec(Vec from, double *to);
 PetscErrorCode WriteVec(const double *from, Vec to);
 

@@ -1,6 +1,8 @@
 /* Shapes and kinds of arrays, for reading and writing alike. */
 #include "cli/job.h"
 
+#include <strings.h>
+
 AbpgShape Squeezed(AbpgShape shape) {
   if (shape.dimensions != 2 || (shape.extents[0] > 1 && shape.extents[1] > 1)) return shape;
   return (AbpgShape){1, {shape.extents[0] * shape.extents[1]}};
@@ -9,6 +11,28 @@ AbpgShape Squeezed(AbpgShape shape) {
 bool AreSameShape(AbpgShape a, AbpgShape b) {
   return a.dimensions == b.dimensions &&
          !memcmp(a.extents, b.extents, (size_t)a.dimensions * sizeof *a.extents);
+}
+
+PetscInt SizeOf(AbpgShape shape) {
+  PetscInt size = 1;
+  for (PetscInt k = 0; k < shape.dimensions; k++) size *= shape.extents[k];
+  return size;
+}
+
+static bool HasExtension(const char *path, const char *extension) {
+  const char *dot = strrchr(path, '.');
+  return dot && !strcasecmp(dot, extension);
+}
+
+bool IsStackName(const char *path) {
+  static const char *const extensions[] = {".tif", ".tiff", ".fits", ".fit", ".fts"};
+  bool is = false;
+  for (int k = 0; k < COUNT(extensions); k++) is |= HasExtension(path, extensions[k]);
+  return is;
+}
+
+bool IsPictureName(const char *path) {
+  return IsStackName(path) || HasExtension(path, ".png");
 }
 
 bool IsComplex(Vec v) {

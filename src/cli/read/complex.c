@@ -39,11 +39,9 @@ static PetscErrorCode ShapeOfOne(AbpgFile file, AbpgShape stack, AbpgShape *one)
 /* An array that is the image, a stack of them, or that with the images flattened. */
 static PetscErrorCode CheckStack(const char *name, AbpgShape whole, AbpgShape one,
                                  AbpgShape image) {
-  PetscInt size = 1;
-  for (PetscInt k = 0; k < image.dimensions; k++) size *= image.extents[k];
   Demand(Squeezed(whole).dimensions == 1 || AreSameShape(whole, image) ||
              AreSameShape(Squeezed(one), Squeezed(image)) ||
-             AreSameShape(one, (AbpgShape){1, {size}}),
+             AreSameShape(one, (AbpgShape){1, {SizeOf(image)}}),
          "%s is not a stack of images of the shape of x; the masks are its first axis, or its last "
          "with -stack_axis last",
          name);

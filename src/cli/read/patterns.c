@@ -29,12 +29,6 @@ static PetscErrorCode Move(VecScatter scatter, Vec from, Vec to, ScatterMode mod
   return VecScatterEnd(scatter, from, to, how, mode);
 }
 
-static PetscInt SizeOf(AbpgShape shape) {
-  PetscInt size = 1;
-  for (PetscInt k = 0; k < shape.dimensions; k++) size *= shape.extents[k];
-  return size;
-}
-
 /* As NumPy broadcasts. */
 static bool IsTrailing(AbpgShape shape, AbpgShape data) {
   bool is = shape.dimensions <= data.dimensions;

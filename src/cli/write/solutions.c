@@ -19,14 +19,6 @@ static PetscErrorCode SaveNamed(const Job *job, Vec matrix, PetscInt rows, Petsc
 }
 
 /* A viewer shows these as stacks. */
-static bool IsPictureName(const char *path) {
-  static const char *const extensions[] = {".tif", ".tiff", ".fits", ".fit", ".fts"};
-  const char *dot = strrchr(path, '.');
-  bool is = false;
-  for (int k = 0; dot && k < COUNT(extensions); k++) is |= !strcasecmp(dot, extensions[k]);
-  return is;
-}
-
 static Vec Written(const Job *job) {
   return job->visible.dimensions ? job->data.b : job->x;
 }
@@ -60,7 +52,7 @@ PetscErrorCode SolutionsSave(const Job *job, PetscInt rows,
   }
   if (job->columnNames && IsCsvName(path)) return SaveNamed(job, matrix, rows, columns, path);
   const bool stack =
-      (job->batchCount && image.dimensions == 2) || (IsPictureName(path) && image.dimensions > 1);
+      (job->batchCount && image.dimensions == 2) || (IsStackName(path) && image.dimensions > 1);
   const PetscInt *plane = image.extents + (image.dimensions == 3);
   return AbpgSaveImage(
       WORLD, matrix,

@@ -36,11 +36,6 @@ static double Turned(double degrees) {
   return degrees - 360 * floor(degrees / 360);
 }
 
-static int ByAngle(const void *a, const void *b) {
-  const double difference = *(const double *)a - *(const double *)b;
-  return (difference > 0) - (difference < 0);
-}
-
 /* Turns sums into means, and draws a line over the bins without data. False if there is none. */
 static bool Complete(int bins, const double *counts, double *line) {
   for (int k = 0; k < bins; k++) line[k] = counts[k] > 0 ? line[k] / counts[k] : NAN;
@@ -176,7 +171,7 @@ static void Locate(Sinogram *s, PetscInt angles, double *degrees, const double *
       s->views[s->count++] = (View){Turned(degrees[a]), line};
   }
   if (s->count < 3 || s->bins < 4) return;
-  qsort(s->views, (size_t)s->count, sizeof *s->views, ByAngle);
+  qsort(s->views, (size_t)s->count, sizeof *s->views, ByFirstReal);
   int distinct = 1;
   for (int k = 1; k < s->count; k++) {
     degrees[distinct - 1] = s->views[k].degrees - s->views[distinct - 1].degrees;
@@ -184,7 +179,7 @@ static void Locate(Sinogram *s, PetscInt angles, double *degrees, const double *
   }
   s->count = distinct;
   if (distinct < 3) return;
-  qsort(degrees, (size_t)distinct - 1, sizeof *degrees, ByAngle);
+  qsort(degrees, (size_t)distinct - 1, sizeof *degrees, ByFirstReal);
   s->step = fmin(degrees[(distinct - 1) / 2], 10);
   estimates[0] = FitCentroids(s);
   estimates[1] = MatchOpposites(s);

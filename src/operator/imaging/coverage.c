@@ -4,6 +4,7 @@
 #include "operator/imaging/coverage.h"
 
 #include "base/simd.h"
+#include "operator/vector.h"
 
 static const double turn = 2 * M_PI, sameAngle = 1e-5;
 
@@ -19,11 +20,6 @@ static double Turned(double angle) {
   return angle - turn * floor(angle / turn);
 }
 
-static int ByAngle(const void *a, const void *b) {
-  const double difference = *(const double *)a - *(const double *)b;
-  return (difference > 0) - (difference < 0);
-}
-
 PetscErrorCode CoverageCreate(const Projector *p, Pool *pool, Coverage *c) {
   MPI_Comm comm = p->base.channel.comm;
   const int64_t count = p->angles;
@@ -36,7 +32,7 @@ PetscErrorCode CoverageCreate(const Projector *p, Pool *pool, Coverage *c) {
   PetscCall(PoolNewAll(comm, pool, count, &gaps));
   for (int64_t a = 0; a < count; a++)
     order[a] = (Placed){c->angles[a] = Turned(atan2(p->sines[a], p->cosines[a])), a};
-  qsort(order, (size_t)count, sizeof *order, ByAngle);
+  qsort(order, (size_t)count, sizeof *order, ByFirstReal);
   int64_t widest = 0;
   size_t distinct = 0;
   for (int64_t k = 0; k < count; k++) {
@@ -44,7 +40,7 @@ PetscErrorCode CoverageCreate(const Projector *p, Pool *pool, Coverage *c) {
     if (gaps[k] > gaps[widest]) widest = k;
     if (gaps[k] > sameAngle) c->steps[distinct++] = gaps[k];
   }
-  qsort(c->steps, distinct, sizeof *c->steps, ByAngle);
+  qsort(c->steps, distinct, sizeof *c->steps, ByFirstReal);
   const double usual = c->steps[(distinct - 1) / 2];
   /* Random angles leave gaps of about log(count) steps. */
   if (gaps[widest] > usual * widestGap &&
