@@ -1,6 +1,6 @@
 """Each program to its own stop, on measured images and one core.
 
-usage: pictures.py FOLDER [stack] [neutron] [nucleus] [brain]
+usage: pictures.py FOLDER [neutron] [scan] [stack] [nucleus] [brain]
 The last needs BART's program `bart`.
 """
 import os
@@ -49,11 +49,30 @@ def neutron():
     _, search = picture(**model, b="b.npy", tv="auto", holdout=0.1, image_tol=0.01)
     model.update(b="b.npy", tv=search["options"]["tv"], tv_eps=search["options"]["tv_eps"])
     limit, one = picture(**model, abpg_rtol=1e-8)[0], picture(**model, image_tol=0.01)[1]
-    print(f"neutron: the search for the weight costs {search['time'] / one['time']:.1f} solves")
+    print(f"neutron: the search by -holdout costs {search['time'] / one['time']:.1f} solves")
+    known = dict(model, sigma=0.037, image_tol=0.01)
+    search = picture(**dict(known, tv="auto"), chi2=1)[1]
+    one = picture(**dict(known, tv=search["options"]["tv"]))[1]
+    print(f"  that by -chi2 {search['time'] / one['time']:.1f}")
     for start in {}, {"x0": "fbp"}:
-        runs = (picture(**model, **start, abpg_rtol=0, abpg_max_it=k) for k in range(4, 99))
+        runs = (picture(**model, **start, image_tol=1e-9, abpg_max_it=k) for k in range(1, 99))
         passes = next(report["passes"] for x, report in runs if error(x, limit) <= 0.01)
         print(f"  {passes} passes to within 1% of the minimiser, from {start.get('x0', 0)}")
+
+
+def scan():
+    """The whole measured scans, with abpg's choice of metric and with the diagonal one."""
+    np.save("turn.npy", np.linspace(0, 360, 459))
+    scans = dict(neutron=dict(scan=DATA / "measured/neutron360.tif", flat=47000, air="0:30",
+                              angles="turn.npy", rings="yes"),
+                 tooth=dict(scan=DATA / "measured/tooth.h5", slices="0:1"))
+    for name, model in scans.items():
+        model.update(center="auto", lower=0, x0="fbp", image_tol=0.01)
+        weight = picture(**model, tv="auto", holdout=0.1)[1]["options"]
+        model.update(tv=weight["tv"], tv_eps=weight["tv_eps"])
+        runs = [picture(**model, abpg_metric=metric)[1] for metric in ("auto", "diagonal")]
+        print(f"{name} scan: " + "; ".join(
+            f"{run['metric']} {run['time']:.1f} s and {run['passes']} passes" for run in runs))
 
 
 def stack():
@@ -63,8 +82,8 @@ def stack():
     np.save("stack.npy", b)
     weight = picture(**model, b="stack.npy", slices="0:1", tv="auto", holdout=0.1,
                      image_tol=0.01)[1]["options"]
-    x, ours = picture(**model, b="stack.npy", tv=weight["tv"], tv_eps=weight["tv_eps"], x0="fbp",
-                      image_tol=0.01)
+    model.update(tv=weight["tv"], tv_eps=weight["tv_eps"], x0="fbp", image_tol=0.01)
+    x, ours = picture(**model, b="stack.npy")
 
     def peer():
         return svmbir.recon(b.transpose(1, 0, 2).copy(), -np.radians(np.load("angles.npy")),
@@ -73,11 +92,13 @@ def stack():
                  center_offset=81.3 - 83, num_threads=1, svmbir_lib_path=".", verbose=0)
     theirs, seconds = timed(peer)
     turns = [np.rot90(side, k, (1, 2)) for side in (theirs, theirs[:, ::-1]) for k in range(4)]
-    share = ours["phases"]["sweep"]["mean"] / ours["seconds"]["solve"]
     print(f"stack: {ours['time']:.1f} s; svmbir, with its matrix cached, over abpg "
-          f"{seconds / ours['time']:.1f}; they differ by {min(error(y, x) for y in turns):.2f}\n"
-          f"  the projector's share {share:.2f}"
-          f", and {ours['peak_memory_bytes'] / x.size:.0f} bytes a voxel")
+          f"{seconds / ours['time']:.1f}; they differ by {min(error(y, x) for y in turns):.2f}")
+    np.save("stack.npy", np.tile(b, (8, 1, 1)))
+    x, ours = picture(**model, b="stack.npy")
+    share = ours["phases"]["sweep"]["mean"] / ours["seconds"]["solve"]
+    print(f"  on {len(x)} slices the projector's share is {share:.2f}, and a voxel takes "
+          f"{ours['peak_memory_bytes'] / x.size:.0f} bytes")
 
 
 def nucleus():
@@ -92,7 +113,7 @@ def nucleus():
             ratio[shown] = b / (scipy.fft.irfftn(scipy.fft.rfftn(x) * spectrum, box)[shown] + 1500)
             x *= scipy.fft.irfftn(scipy.fft.rfftn(ratio) * spectrum.conj(), box)
     _, ours = picture(**files, boundary="free", loss="poisson", background=1500, tv=0.002,
-                      tv_eps=3000, image_tol=0.1)
+                      tv_eps=3000, image_tol=0.07)
     print(f"nucleus: {ours['time']:.1f} s and {ours['peak_memory_bytes'] / 1e6:.0f} MB, "
           f"{ours['time'] / timed(richardson_lucy)[1]:.1f} times 50 steps of Richardson-Lucy")
 
@@ -117,6 +138,6 @@ def brain():
 
 with tempfile.TemporaryDirectory() as folder:
     os.chdir(folder)
-    for part in sys.argv[2:] or ["neutron", "stack", "nucleus", "brain"]:
+    for part in sys.argv[2:] or ["neutron", "scan", "stack", "nucleus", "brain"]:
         globals()[part]()
         sys.stdout.flush()
