@@ -6,6 +6,32 @@
 /* A pair whose s and y are this near to orthogonal has lost half its digits. */
 static const double leastCosine = 1e-7;
 
+/* A loss of counts adds a share of Richardson and Lucy's metric, the columns' sums over x, which
+ * keeps dark pixels from overshooting to 0. It takes x for at least a share of its mean. Its
+ * directions are then made longer, since the bounds keep the search from going beyond their end. */
+static const double countsShare = 0.1, leastShare = 0.05, countsReach = 2;
+
+PetscErrorCode MemorylessCreate(Ray *ray, Point *point, const Curvature *curvature,
+                                Memoryless *metric) {
+  const Model *model = ray->model;
+  *metric = (Memoryless){ray, point, curvature, .gamma = 1};
+  if (!model->fit.columnSums) return PETSC_SUCCESS;
+  double sum = Sum(model->columns, model->fit.columnSums);
+  PetscCall(ChannelSum(model->channel, &sum, 1));
+  if (sum > 0) metric->leastSize = leastShare * model->fit.dataSum / sum;
+  return PETSC_SUCCESS;
+}
+
+VECTORISED static void AddCountsMetric(PetscInt count, const double *sums, const double *x,
+                                       double least, double *diagonal) {
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) diagonal[j] += countsShare * sums[j] / Larger(x[j], least);
+}
+
+static double Reach(const Memoryless *metric) {
+  return metric->leastSize > 0 ? countsReach : 1;
+}
+
 typedef struct {
   Chunk chunk;
   const double *x, *gradient, *earlier, *diagonal;
@@ -17,6 +43,9 @@ static Entries EntriesOf(const Memoryless *metric, const Chunk *s) {
   double *diagonal = model->penalty.work[1];
   CurvatureCoupledDiagonal(model, metric->curvature, 1, s->at, s->count, diagonal);
   ChunkAddCurvature(&model->penalty, s, point, diagonal);
+  if (metric->leastSize > 0)
+    AddCountsMetric(s->count, model->fit.columnSums + s->at, point->x + s->at, metric->leastSize,
+                    diagonal);
   /* Without a pair, y is 0. */
   return (Entries){*s, point->x + s->at, point->gradient + s->at,
                    (metric->t > 0 ? metric->ray->y : point->gradient) + s->at, diagonal};
@@ -83,11 +112,11 @@ PetscErrorCode MemorylessPropose(Memoryless *metric) {
   metric->ofGradient = -metric->gamma;
   metric->ofChange = metric->ofStep = 0;
   if (metric->t > 0) {
-    const double gamma = metric->t * p.dy / p.yy;
+    const double gamma = Reach(metric) * metric->t * p.dy / p.yy;
     const double alpha = p.dg / p.dy;
     metric->ofGradient = -gamma;
     metric->ofChange = gamma * alpha;
-    metric->ofStep = gamma * (p.yg - alpha * p.yy) / p.dy - metric->t * alpha;
+    metric->ofStep = gamma * (p.yg - alpha * p.yy) / p.dy - Reach(metric) * metric->t * alpha;
   }
   ray->direction = (Direction){SetDirection, metric};
   return PETSC_SUCCESS;
@@ -99,7 +128,7 @@ static void KeepGradient(void *context, const Chunk *s) {
 }
 
 PetscErrorCode MemorylessMove(Memoryless *metric, double t) {
-  metric->gamma = metric->t > 0 ? -metric->ofGradient : t * metric->gamma;
+  metric->gamma = metric->t > 0 ? -metric->ofGradient / Reach(metric) : t * metric->gamma;
   metric->t = t;
   return RayMoveAndVisit(metric->ray, t, metric->point, (Visitor){KeepGradient, NULL, metric});
 }

@@ -12,11 +12,15 @@ typedef struct {
   Ray *ray;
   Point *point;
   const Curvature *curvature;
-  double t;     /* of the last step; 0 where there is no pair */
-  double gamma; /* the inverse metric starts from gamma / D */
+  double t;         /* of the last step; 0 where there is no pair */
+  double gamma;     /* the inverse metric starts from gamma / D */
+  double leastSize; /* for a loss of counts, a small x; else 0 */
   /* The next direction is (ofGradient g + ofChange y) / D + ofStep d, on the free entries. */
   double ofGradient, ofChange, ofStep;
 } Memoryless;
+
+PetscErrorCode MemorylessCreate(Ray *ray, Point *point, const Curvature *curvature,
+                                Memoryless *metric);
 
 /* Gives the ray its direction for the next aim. */
 PetscErrorCode MemorylessPropose(Memoryless *metric);

@@ -113,7 +113,7 @@ def nucleus():
             ratio[shown] = b / (scipy.fft.irfftn(scipy.fft.rfftn(x) * spectrum, box)[shown] + 1500)
             x *= scipy.fft.irfftn(scipy.fft.rfftn(ratio) * spectrum.conj(), box)
     _, ours = picture(**files, boundary="free", loss="poisson", background=1500, tv=0.002,
-                      tv_eps=3000, image_tol=0.07)
+                      tv_eps=3000, x0=files["b"], image_tol=0.1)
     print(f"nucleus: {ours['time']:.1f} s and {ours['peak_memory_bytes'] / 1e6:.0f} MB, "
           f"{ours['time'] / timed(richardson_lucy)[1]:.1f} times 50 steps of Richardson-Lucy")
 

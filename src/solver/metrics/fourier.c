@@ -60,7 +60,7 @@ static PetscErrorCode SetUp(Solver *solver, OnFourier *on) {
   on->model.fit.function = FunctionNamed("l2");
   on->ray = solver->ray;
   on->ray.model = &on->model;
-  on->inner = (Memoryless){&on->ray, &on->point, &solver->curvature, .gamma = 1};
+  PetscCall(MemorylessCreate(&on->ray, &on->point, &solver->curvature, &on->inner));
   PetscCall(PointCreate(&on->model, &on->point));
   return FourierModelCreate(model, &solver->curvature, &on->h);
 }

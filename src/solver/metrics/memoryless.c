@@ -9,8 +9,8 @@ static PetscErrorCode Suits(Solver *solver, void *self, bool *suits) {
   const bool asked = solver->settings->metric == METRIC_MEMORYLESS;
   *suits = IsUnobstructed(solver, asked, "memoryless", SmoothModelObstacle(&solver->model)) &&
            (asked || SolverMakesPicture(solver));
-  *(Memoryless *)self = (Memoryless){&solver->ray, &solver->point, &solver->curvature, .gamma = 1};
-  return PETSC_SUCCESS;
+  return *suits ? MemorylessCreate(&solver->ray, &solver->point, &solver->curvature, self)
+                : PETSC_SUCCESS;
 }
 
 static PetscErrorCode Cost(Solver *solver, void *self, Progress *progress, double *cost) {
