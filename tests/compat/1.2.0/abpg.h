@@ -313,7 +313,8 @@ ABPG_API PetscErrorCode AbpgSetKernelMatrix(Abpg solver, Mat matrix);
  * by its pattern: "auto" where that pays, "none" or "always". All Vecs keep their order. */
 ABPG_API PetscErrorCode AbpgSetPartition(Abpg solver, const char name[]);
 
-/* What the quasi-Newton metric starts from: "auto", "diagonal", "prior" or "dual". */
+/* What the quasi-Newton metric starts from: "auto", "diagonal", "prior", "dual", "memoryless" or
+ * "fourier". */
 ABPG_API PetscErrorCode AbpgSetMetric(Abpg solver, const char name[]);
 /* A sparse symmetric positive definite matrix near the Hessian of all smooth terms, which the prior
  * metric then uses in place of its own. */
@@ -417,8 +418,8 @@ typedef struct {
       rowCollectives; /* like `collectives`, which has none of these: within a row of a grid */
   PetscReal chi2;     /* the mean of ((Ax - b) / sigma)^2, with the weights */
   PetscReal imaginaryIntercept; /* of complex data */
-  /* The metric that the default method ended with: "diagonal", "prior", "dual", "working-set" or
-   * "kernel". NULL for another method. */
+  /* The metric that the default method ended with: "diagonal", "prior", "dual", "memoryless",
+   * "fourier", "working-set" or "kernel". NULL for another method. */
   const char *metric;
   PetscReal gramColumns;   /* of A, that went into or out of Gram matrices */
   PetscBool partitioned;   /* A's rows and columns were placed by its pattern */
@@ -710,10 +711,14 @@ typedef struct {
 
   /* The detector rows of frames that were left out, since they saw no beam. */
   PetscReal blankLines, emptyFlatLines;
+  PetscBool onlyShape; /* the caller's: reads no frame, and sets only the scan's shapes and rows */
 } AbpgScanFiles;
 
 ABPG_API PetscErrorCode AbpgLoadScanFiles(MPI_Comm comm, AbpgScanFiles *files, AbpgScan *scan);
 ABPG_API PetscErrorCode AbpgScanDestroy(AbpgScan *scan);
+
+/* Collective. The share, from 0 to 1, of `bytes` more on each rank that the nodes have room for. */
+ABPG_API PetscErrorCode AbpgGetShareThatFits(MPI_Comm comm, PetscReal bytes, PetscReal *share);
 
 /* Prints a file's arrays, and the memory that a rank needs to solve with each on `ranks` ranks. */
 ABPG_API PetscErrorCode AbpgViewFile(const char path[], PetscInt ranks, PetscViewer viewer);
