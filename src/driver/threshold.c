@@ -154,6 +154,12 @@ PetscErrorCode BalancingWeight(Solver *solver, double *weight, AbpgReason *reaso
   SeriesWeigh(&solver->abpg->path.series, 0, &problem);
   Settings settings = HelperSettings(solver, 0, ROUGH_STEPS);
   settings.warmStart = true;
+  /* A picture's whole solve takes few more steps, and no more memory. */
+  if (SolverMakesPicture(solver)) {
+    settings.maxIterations /= 2;
+    settings.metric = METRIC_MEMORYLESS;
+    settings.imageTolerance = solver->settings->imageTolerance;
+  }
   Run run = {.started = solver->run->started};
   AbpgStatus status = {0};
   SOLVER(rough) = {solver->abpg, &run, &problem, &settings, &status, start};
