@@ -18,15 +18,16 @@ typedef struct {
 /* Replaces the earlier x, which is kept in single precision and in its own unit. Adds the squares
  * of the move and of x. */
 VECTORISED static void Compare(PetscInt count, const double *x, float *earlier, Comparison *c) {
-  const double unit = c->earlierUnit;
+  const double ratio = c->earlierUnit / c->unit;
   const double scale = 1 / c->unit;
   double move = 0;
   double size = 0;
 #pragma omp simd reduction(+ : move, size)
   for (PetscInt j = 0; j < count; j++) {
-    move += PetscSqr(scale * (x[j] - unit * earlier[j]));
+    const float now = (float)(scale * x[j]);
+    move += PetscSqr(now - ratio * earlier[j]);
     size += PetscSqr(scale * x[j]);
-    earlier[j] = (float)(scale * x[j]);
+    earlier[j] = now;
   }
   c->move += move;
   c->size += size;
@@ -66,8 +67,10 @@ PetscErrorCode SolverEstimateChange(Solver *solver) {
     return PETSC_SUCCESS;
   if (!motion->earlier) PetscCall(ModelNew(model, op->columns, &motion->earlier));
   PetscCall(SolverExport(solver, &x));
-  Comparison c = {.unit = fmax(LargestMagnitude(op->columns, x), DBL_MIN), motion->unit};
-  PetscCall(ChannelMax(&solver->channel, &c.unit, 1));
+  double largest = fmax(LargestMagnitude(op->columns, x), DBL_MIN);
+  PetscCall(ChannelMax(&solver->channel, &largest, 1));
+  /* With a power of 2, an x that has not moved rounds as it did before. */
+  Comparison c = {.unit = ldexp(1, ilogb(largest)), motion->unit};
   CompareShown(op, x, motion->earlier, &c);
   PetscCall(ChannelSum(&solver->channel, &c.move, 2));
   const double speed = isinf(window) ? NAN : c.move > 0 ? sqrt(c.move / c.size) / window : 0;

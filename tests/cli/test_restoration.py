@@ -29,6 +29,11 @@ def test_the_stop_is_near_the_limit(abpg, boundary, ranks):
     assert abpg.solve(**model, image_tol=1e-12).report["criterion"] == "gap"
 
 
+def test_a_tolerance_below_single_precision_is_met(abpg):
+    rested = abpg.solve(b=BLURRED, **BLUR, smooth=1, image_tol=1e-9, abpg_rtol=0, abpg_max_it=500)
+    assert rested.report["criterion"] == "change"
+
+
 def test_the_weight_is_found_in_any_units(abpg):
     abpg.solve(b=BLURRED, **BLUR, tv="0.5:0.005:7", tv_eps=0.03, path_solutions="all.tif")
     best = min(map(error, tifffile.imread("all.tif")))
