@@ -41,14 +41,15 @@ PetscErrorCode FourierModelSweep(FourierModel *h, Ray *ray) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode FourierModelLearn(FourierModel *h, const Ray *ray) {
+PetscErrorCode FourierModelLearn(FourierModel *h, const Ray *ray, double t, double *fidelity) {
   const PetscInt n = h->model->columns;
-  double curvatures[2];
+  double curvatures[3] = {[2] = -ray->slope / t}; /* the loss's, that of S C S, and the whole */
   CopyReals(h->vectors[0], ray->terms[0], n);
   PetscCall(Convolve(h, ray->d, h->vectors[1], curvatures));
   Multiply(n, h->scale, h->vectors[1], h->vectors[1]);
   curvatures[1] = Dot(n, h->vectors[1], ray->d);
-  PetscCall(ChannelSum(h->model->channel, curvatures, 2));
+  PetscCall(ChannelSum(h->model->channel, curvatures, 3));
+  *fidelity = curvatures[2] / (fmax(curvatures[2] - curvatures[0], 0) + curvatures[1]);
   const bool positive = curvatures[0] > DBL_MIN && curvatures[1] > DBL_MIN;
   h->factors[0] = positive ? 1 / curvatures[0] : 0;
   h->factors[1] = positive ? -1 / curvatures[1] : 0;

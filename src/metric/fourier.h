@@ -26,5 +26,6 @@ PetscErrorCode FourierModelDestroy(FourierModel *h);
 /* Does the work of the sweep for a ray that was aimed without one. */
 PetscErrorCode FourierModelSweep(FourierModel *h, Ray *ray);
 
-/* From a ray that was swept with A. */
-PetscErrorCode FourierModelLearn(FourierModel *h, const Ray *ray);
+/* From the step t along a ray that was swept with A. `fidelity` is the objective's curvature along
+ * it, over what S C S and the priors give. */
+PetscErrorCode FourierModelLearn(FourierModel *h, const Ray *ray, double t, double *fidelity);

@@ -56,6 +56,11 @@ static void CompareShown(const Operator *op, const double *x, float *earlier, Co
   }
 }
 
+void SolverForgetMotion(Solver *solver) {
+  solver->motion = (Motion){solver->motion.earlier, 0, -INFINITY, NAN, NAN, .caution = 1};
+  solver->status->change = NAN;
+}
+
 PetscErrorCode SolverEstimateChange(Solver *solver) {
   const Model *model = &solver->model;
   Motion *motion = &solver->motion;
@@ -78,8 +83,9 @@ PetscErrorCode SolverEstimateChange(Solver *solver) {
     const double rate =
         fmax(2 * log(motion->speed / speed) / (window + motion->window), 1 / fmax(k, leastHorizon));
     /* A window's mean is ahead of the speed at its end, but one fast window proves little. */
-    solver->status->change = speed * fmax(exp(-rate * window / 2) / rate, window);
+    solver->status->change = motion->caution * speed * fmax(exp(-rate * window / 2) / rate, window);
   }
-  *motion = (Motion){motion->earlier, c.unit, k, window, speed, motion->innerSteps};
+  *motion =
+      (Motion){motion->earlier, c.unit, k, window, speed, motion->innerSteps, motion->caution};
   return PETSC_SUCCESS;
 }

@@ -85,6 +85,7 @@ typedef struct {
   double unit;
   double at, window, speed;
   double innerSteps; /* of subproblems, beyond the first of each; they count as iterations here */
+  double caution;    /* a factor on the estimate of the change to come */
 } Motion;
 
 enum { MOST_KEPT = 40, TIMED_STEPS = 63 };
@@ -239,6 +240,8 @@ PetscErrorCode SolverForecast(Solver *solver);
 
 /* Collective. With an image tolerance, renews the status's `change` now and then. */
 PetscErrorCode SolverEstimateChange(Solver *solver);
+/* The steps so far say nothing of the next ones' speed. */
+void SolverForgetMotion(Solver *solver);
 
 /* Notes the latest point, and says whether a verdict on it is near and needs a fresh one. */
 bool SolverNearsVerdict(Solver *solver);

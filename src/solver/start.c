@@ -101,9 +101,8 @@ static void ForgetProgress(Solver *solver) {
   solver->certificate.lowerBound = 0;
   solver->stalled = false;
   solver->multipliers = (Multipliers){0, INFINITY, 0, 1};
-  solver->motion = (Motion){solver->motion.earlier, 0, -INFINITY, NAN, NAN};
+  SolverForgetMotion(solver);
   solver->step = (Plan){0};
-  status->change = NAN;
   status->reason = ABPG_ITERATING;
   status->iterations = status->fallbacks = 0;
   status->resumedAt = -1;

@@ -46,8 +46,20 @@ def test_fourier(abpg, shape, views, geometry, ranks):
             for run in (found, wanted)]
     assert 0 < near[0] < 0.6 * near[1]
     rested = abpg.solve(**model, image_tol=0.003)
-    assert rested.report["metric"] == ("fourier" if views > 100 else "memoryless")
+    first = abpg.solve(**model, image_tol=0.003, abpg_max_it=1, code=3).report
+    assert first["metric"] == ("fourier" if views > 100 else "memoryless")
     assert np.linalg.norm(rested.x - wanted.x) < 0.006 * np.linalg.norm(wanted.x)
+
+
+def test_a_poor_fourier_model_is_given_up(abpg):
+    """Few rays see the corners of a wide image, and a weak prior leaves fine detail to the data."""
+    abpg.run("apply", "-angles", DEGREES / 2, "-x", np.pad(DISC, 7), "-o", "lines.npy")
+    scan = dict(angles=DEGREES / 2, b=rng.normal(np.load("lines.npy"), 0.5))
+    start = abpg.solve(**scan, smooth=1).x
+    for more in dict(smooth=0.1, x0=start), dict(smooth=10, shape="60,60"):
+        limit, rested = abpg.solve(**scan, **more), abpg.solve(**scan, **more, image_tol=0.01)
+        assert rested.report["metric"] == "memoryless" and len(rested.trace) < 200
+        assert np.linalg.norm(rested.x - limit.x) < 0.025 * np.linalg.norm(limit.x)
 
 
 def test_the_fourier_metric_is_for_projectors(abpg):

@@ -3,7 +3,6 @@
  * roughly, each with one convolution in place of two passes over A. */
 #include "metric/fourier.h"
 
-#include "base/simd.h"
 #include "metric/memoryless.h"
 #include "solver/metrics/variable_metric.h"
 
@@ -11,12 +10,17 @@
 static const double leastSpeedup = 5;
 
 /* A long move would carry H's errors into pixels that few rays see, so the first subproblems get
- * few steps. The later ones take about as long as the products do. */
-enum { FIRST_STEPS = 4, MOST_STEPS = 16 };
-static const double stepsForSpeedup = 0.75;
+ * few steps. The limit then grows by a factor. */
+enum { FIRST_STEPS = 4, GROWTH = 3, MOST_STEPS = 200 };
 
-/* After a shorter step, H is taken to be far from the Hessian. */
-static const double leastStep = 0.2;
+/* A subproblem ends once k times its k-th step's gain is this share of all (Nash and Sofer, 1990).
+ */
+static const double leastShare = 0.1;
+
+/* Where the true curvature along a step is beyond these multiples of H's, the steps are short, and
+ * would seem to come to rest. One such miss calls for caution, and so many for another metric. */
+static const double leastFidelity = 0.6, mostFidelity = 1.3, caution = 4;
+enum { MOST_MISSES = 3 };
 
 static const Vectors pointVectors = {.columns = 4};
 
@@ -26,8 +30,7 @@ typedef struct {
   Point point;
   Ray ray; /* has the arrays of the solver's */
   Memoryless inner;
-  int steps;
-  bool failed;
+  int steps, misses;
 } OnFourier;
 
 static const char *Obstacle(const Model *model) {
@@ -66,7 +69,7 @@ static PetscErrorCode SetUp(Solver *solver, OnFourier *on) {
 }
 
 static PetscErrorCode Cost(Solver *solver, void *self, Progress *progress, double *cost) {
-  *cost = ((OnFourier *)self)->failed ? INFINITY : 0;
+  *cost = ((OnFourier *)self)->misses >= MOST_MISSES ? INFINITY : 0;
   return PETSC_SUCCESS;
 }
 
@@ -78,13 +81,18 @@ static PetscErrorCode SolveSubproblem(Solver *solver, OnFourier *on) {
   on->point.singlePrecision = solver->point.singlePrecision;
   PetscCall(PenaltyDifferentiate(&on->model.penalty, &on->point));
   on->inner.t = 0;
-  for (int k = 0; k < on->steps && step.taken > 0; k++) {
+  double gain = 0;
+  double earlier = 0;
+  for (int k = 1; k <= on->steps && step.taken > 0; k++) {
     PetscCall(MemorylessPropose(&on->inner));
     PetscCall(RayAimWithoutSweep(&on->ray, &on->point));
     PetscCall(FourierModelSweep(&on->h, &on->ray));
     PetscCall(SearchRay(&on->ray, &(Curvature){0}, solver->rule, 0, 0, &step));
     if (step.taken > 0) PetscCall(MemorylessMove(&on->inner, step.taken));
-    solver->motion.innerSteps += k > 0;
+    solver->motion.innerSteps += k > 1;
+    gain += step.gain;
+    if (k >= FIRST_STEPS && k * (step.gain + earlier) / 2 <= leastShare * gain) break;
+    earlier = step.gain;
   }
   CopyReals(solver->ray.y, on->point.x, n);
   return PenaltyDifferentiate(&solver->model.penalty, &solver->point);
@@ -92,23 +100,29 @@ static PetscErrorCode SolveSubproblem(Solver *solver, OnFourier *on) {
 
 static PetscErrorCode Step(Solver *solver, void *self) {
   OnFourier *on = self;
-  const double affordable = stepsForSpeedup * solver->model.op->traits.nearGram.speedup;
   if (!on->h.model) PetscCall(SetUp(solver, on));
-  on->steps = (int)fmin(on->steps + FIRST_STEPS, Clip(affordable, FIRST_STEPS, MOST_STEPS));
+  on->steps = on->steps ? PetscMin(GROWTH * on->steps, MOST_STEPS) : FIRST_STEPS;
   PetscCall(SolveSubproblem(solver, on));
   PetscCall(AimAndSearch(&solver->ray, &solver->point, true, &solver->curvature, solver->rule,
                          &solver->step));
-  on->failed = solver->step.taken < leastStep;
+  if (solver->step.taken > 0) return PETSC_SUCCESS;
+  on->misses = MOST_MISSES;
+  SolverForgetMotion(solver);
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode Accept(Solver *solver, void *self) {
-  PetscCall(FourierModelLearn(&((OnFourier *)self)->h, &solver->ray));
+  OnFourier *on = self;
+  double fidelity = 1;
+  PetscCall(FourierModelLearn(&on->h, &solver->ray, solver->step.taken, &fidelity));
+  on->misses += !(fidelity >= leastFidelity && fidelity <= mostFidelity);
+  if (on->misses) solver->motion.caution = caution;
+  if (on->misses >= MOST_MISSES) SolverForgetMotion(solver);
   return AcceptStep(solver, self);
 }
 
 static void Notice(Solver *solver, void *self, Change change) {
-  if (change == CHANGED_WEIGHT) ((OnFourier *)self)->failed = false;
+  if (change == CHANGED_WEIGHT) ((OnFourier *)self)->misses = 0;
 }
 
 static void Destroy(void *self) {
