@@ -76,6 +76,7 @@ typedef struct {
   const char *parameterPath;  /* of the point spread function or the angles */
   AbpgShape visible;          /* the part of x that is written, where that is not all */
   AbpgScan scan;              /* how the sinograms were picked from their file */
+  double countWeight;         /* as in AbpgScanFiles */
   AbpgBeam beam;              /* without bins unless A is a projector from files */
   double center;              /* of the axis, among the bins of the file */
   PetscInt firstBin, binning; /* both 0 unless the detector is cropped or binned */

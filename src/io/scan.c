@@ -265,7 +265,8 @@ PetscErrorCode AbpgLoadScanFiles(MPI_Comm comm, AbpgScanFiles *files, AbpgScan *
   scan->deadPixels = r.sums[DEAD];
   scan->darkSamples = r.sums[DARK];
   PetscCall(PetscObjectSetName((PetscObject)scan->b, path));
-  return VecScale(scan->weights, scan->countWeights ? r.sums[LIVE] / r.sums[GAINS] : 1);
+  if (!(files->countWeight > 0)) files->countWeight = r.sums[LIVE] / r.sums[GAINS];
+  return VecScale(scan->weights, scan->countWeights ? files->countWeight : 1);
 }
 
 PetscErrorCode AbpgScanDestroy(AbpgScan *scan) {

@@ -34,6 +34,16 @@ def test_a_scan_gets_one_axis_and_one_weight_and_shows_no_seam(abpg):
     close(np.load("v.npy"), abpg.solve(**model, **shared[0]).x, 0.01)
 
 
+def test_counts_weigh_alike_in_all_slabs(abpg):
+    flat = np.geomspace(300, 2e4, 41)[:, None] * np.ones((1, 1, 20))
+    scan = dict(scan=flat * np.exp(-NOISY.transpose(1, 0, 2)), flat=flat, angles=DEGREES)
+    abpg.run("solve", *abpg.flags(scan), "-count_weights", "-l2", 1, "-abpg_rtol", 1e-12,
+             "-slab_slices", 8, "-o", "v.npy")
+    weight = flat.mean() / flat[0, 18:22].mean()  # the middle slices' flat field has the weight 1
+    close(np.load("v.npy"), abpg.solve("-count_weights", **scan, l2=1 / weight, abpg_rtol=1e-12).x,
+          1e-4)
+
+
 def test_each_slab_may_have_its_file(abpg):
     words = ["solve", *abpg.flags(dict(SCAN, l2=1, slices="4:41")), "-slab_slices", 20]
     abpg.run(*words, "-o", "whole.npy")

@@ -92,7 +92,7 @@ static void WarnOfFrames(Job *job, const AbpgScanFiles *files) {
 
 static PetscErrorCode LoadScan(Job *job, PetscBool onlyShape) {
   AbpgScan *scan = &job->scan;
-  AbpgScanFiles files = {.onlyShape = onlyShape};
+  AbpgScanFiles files = {.countWeight = job->countWeight, .onlyShape = onlyShape};
   PetscCall(OptionText("-scan", &files.counts));
   PetscCall(OptionField("-flat", &files.flat, &files.flatLevel));
   PetscCall(OptionField("-dark", &files.dark, &files.darkLevel));
@@ -104,6 +104,7 @@ static PetscErrorCode LoadScan(Job *job, PetscBool onlyShape) {
   job->data.parameters = NULL;
   PetscCall(AbpgLoadScanFiles(WORLD, &files, scan));
   WarnOfFrames(job, &files);
+  job->countWeight = files.countWeight;
   job->data.parameters = scan->degrees;
   scan->degrees = NULL;
   const double pixels = (double)scan->shape.extents[0] * (double)scan->shape.extents[2];

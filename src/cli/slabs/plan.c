@@ -107,6 +107,7 @@ PetscErrorCode SlabPlanCreate(Job *pilot, SlabPlan *plan) {
   PetscCall(AskForSlices(plan, (Span){(slices - few) / 2, few}));
   PetscCall(JobLoad(pilot));
   LaunchSetLoading(false);
+  plan->countWeight = pilot->countWeight;
   const AbpgShape shape = pilot->data.shape;
   plan->volume = (AbpgShape){
       3, {slices, shape.extents[shape.dimensions - 2], shape.extents[shape.dimensions - 1]}};
@@ -131,6 +132,7 @@ Slab SlabAt(const SlabPlan *plan, PetscInt index) {
 PetscErrorCode SlabStateSettings(const SlabPlan *plan, Slab slab, Job *job) {
   PetscCall(AskForSlices(plan, slab.solved));
   PetscCall(StateSettings(job));
+  job->countWeight = plan->countWeight;
   for (int k = 0; k < plan->settledCount; k++)
     PetscCall(AbpgSetOption(job->solver, plan->settled[k].name, plan->settled[k].value));
   return PETSC_SUCCESS;

@@ -15,6 +15,7 @@ typedef struct {
   AbpgShape volume;
   PetscInt size, overlap; /* the slices of a slab, and those of them at either side of its own */
   PetscInt count;
+  double countWeight;
   /* The solver's options that the choice of the weights has settled. */
   int settledCount;
   struct {
