@@ -60,11 +60,13 @@ def test_what_is_solved_is_kept_when_a_slab_fails(abpg):
     dead = [(row, k) for row in range(36, 41) for k in range(20)]
     phantoms.write_scan("scan.h5", NOISY, DEGREES, dead=dead)
     words = ["solve", "-scan", "scan.h5", "-l2", 1, "-slab_slices", 3, "-o", "v.npy"]
+    np.save("v.npy", NOISY)
     assert "rows from 36 on are not solved" in abpg.run(*words, code=2).stderr
-    volume = np.load("v.npy")
+    volume = np.load("unfinished_0_v.npy")
     assert volume[:36].any((1, 2)).all() and not volume[36:].any()
     assert "rows from 0 on" in abpg.run(*words, "-abpg_max_time", 0, code=3).stderr
-    assert np.array_equal(np.load("v.npy"), volume)
+    assert np.array_equal(np.load("v.npy"), NOISY)
+    assert np.array_equal(np.load("unfinished_0_v.npy"), volume)
 
 
 @pytest.mark.skipif("ABPG_SANITIZE:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text(),

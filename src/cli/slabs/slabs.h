@@ -42,5 +42,8 @@ PetscErrorCode SlabKeep(const SlabPlan *plan, Slab slab, Vec x, PetscInt first, 
 /* The output's name, with the number of the slab's first slice for its last #. */
 void SlabName(const SlabPlan *plan, Slab slab, const char *output, char path[TEXT_LENGTH]);
 
+/* A volume that lacks slabs replaces neither a whole one, nor one that began at another row. */
+void UnfinishedName(const SlabPlan *plan, const char *output, char path[TEXT_LENGTH]);
+
 /* abpg solve with -slab_slices. */
 PetscErrorCode SlabsSolve(int *exitCode);

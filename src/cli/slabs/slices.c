@@ -39,3 +39,10 @@ void SlabName(const SlabPlan *plan, Slab slab, const char *output, char path[TEX
   (void)snprintf(path, TEXT_LENGTH, "%.*s%05" PRId64 "%s", (int)(mark - output), output,
                  (int64_t)(plan->firstRow / plan->sliceRows + slab.kept.first), mark + 1);
 }
+
+void UnfinishedName(const SlabPlan *plan, const char *output, char path[TEXT_LENGTH]) {
+  const char *slash = strrchr(output, '/');
+  const char *name = slash ? slash + 1 : output;
+  (void)snprintf(path, TEXT_LENGTH, "%.*sunfinished_%" PetscInt_FMT "_%s", (int)(name - output),
+                 output, plan->firstRow, name);
+}

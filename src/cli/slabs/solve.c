@@ -6,9 +6,10 @@ typedef struct {
   SlabPlan plan;
   Job whole; /* has the options of the output, the warnings so far, and the volume as its x */
   json_t *reports;
-  PetscInt done;     /* slabs */
-  AbpgReason reason; /* the latest that was not convergence, or else the latest */
-  bool kept;         /* any slices */
+  PetscInt done;                /* slabs */
+  AbpgReason reason;            /* the latest that was not convergence, or else the latest */
+  PetscInt kept;                /* slabs, with one that was stopped */
+  char unfinished[TEXT_LENGTH]; /* the name of a volume that lacks slabs */
   double started;
 } Run;
 
@@ -37,7 +38,11 @@ static PetscErrorCode Begin(Run *run) {
   if (pilot.result.pathPenalty && !pilot.quiet)
     Say("\nweight     -%s %g, from the middle slices\n", pilot.result.pathPenalty,
         pilot.result.weight);
-  for (PetscInt k = 0; NamesEachSlab(whole->output) && k < run->plan.count; k++) {
+  if (!NamesEachSlab(whole->output)) {
+    UnfinishedName(&run->plan, whole->output, run->unfinished);
+    return ProtectLateOutput(solveFiles, "the unfinished volume", run->unfinished);
+  }
+  for (PetscInt k = 0; k < run->plan.count; k++) {
     char path[TEXT_LENGTH];
     SlabName(&run->plan, SlabAt(&run->plan, k), whole->output, path);
     PetscCall(ProtectLateOutput(solveFiles, "a slab of -o", path));
@@ -85,10 +90,10 @@ static PetscErrorCode SolveSlab(Run *run, Job *job, Slab slab) {
   PetscCheck(reason != ABPG_STOPPED_NOT_FINITE, WORLD, PETSC_ERR_FP, "%s", AbpgReasonText(reason));
   if (EndsTheRun(reason) && !job->result.iterations) return deferred;
   PetscCall(Keep(run, slab, job->x));
-  run->kept = true;
+  run->kept++;
   if (!job->quiet)
-    Say("slab %" PetscInt_FMT "/%" PetscInt_FMT "  %" PetscInt_FMT " slices, %" PetscInt_FMT
-        " iterations, %.1f s: %s\n",
+    Say("slab %" PetscInt_FMT "/%" PetscInt_FMT "  %" PetscInt_FMT
+        " slices, to iteration %" PetscInt_FMT ", %.1f s: %s\n",
         run->done + 1, run->plan.count, slab.kept.count, job->result.iterations,
         MPI_Wtime() - start, AbpgReasonText(reason));
   run->done += !EndsTheRun(reason);
@@ -133,6 +138,10 @@ PetscErrorCode SlabsSolve(int *exitCode) {
             "the detector's rows from %" PetscInt_FMT
             " on are not solved; -slices goes on from there",
             plan->firstRow + SlabAt(plan, run.done).kept.first * plan->sliceRows);
+  }
+  if (whole->x && run.kept && run.kept < plan->count) {
+    whole->output = run.unfinished;
+    JobWarn(whole, "the solved slices are in %s, and the others are 0 there", whole->output);
   }
   SaveTogether(Save(&run));
   if (!whole->quiet && run.kept) Say("solution   %s\n", whole->output);
