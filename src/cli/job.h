@@ -252,6 +252,7 @@ PetscErrorCode StateSettings(Job *job);
 /* The value of a solver option that is in force; empty for a default that depends on the problem.
  * It lasts until the next call. */
 const char *JobSetting(const Job *job, const char *wanted);
+bool HasWeight(const Job *job, const char *penalty);
 
 /* All ranks give the same text. */
 __attribute__((format(printf, 2, 3))) void JobWarn(Job *job, const char *format, ...);

@@ -199,7 +199,10 @@ static PetscErrorCode RunJob(Job *job, int *exitCode) {
 }
 
 static PetscErrorCode Run(Arguments arguments, int *exitCode) {
-  if (IsGiven("-slab_slices")) return SlabsSolve(exitCode);
+  if (IsGiven("-slab_slices")) {
+    memoryAdvice = "; or give -slab_slices a smaller number";
+    return SlabsSolve(exitCode);
+  }
   if ((IsGiven("-angles") || IsGiven("-scan")) && !IsGiven("-source_distance"))
     memoryAdvice = "; for a stack of slices, try -slab_slices auto";
   JOB(job);

@@ -150,7 +150,7 @@ static PetscErrorCode SetUpMethod(Solver *solver) {
                             : 0;
   PetscCall(RequireMemory(model->channel->comm,
                           model->verdictBytes + VectorsBytes(model, untouchedVectors),
-                          "the test of convergence"));
+                          model->verdictBytes > 0 ? "the test of convergence" : "the solve"));
   Together(model->channel->comm, Reserve(&pool, model->verdictBytes));
   PetscCall(solver->method->setUp(solver));
   return KeepDualVariable(solver);

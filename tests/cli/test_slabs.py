@@ -80,11 +80,14 @@ def test_auto_takes_what_fits(abpg):
     assert "-slab_slices auto" in abpg.run(*words, code=2, preexec_fn=limit).stderr
     shown = abpg.run(*words, "-slab_slices", "auto", code=3, preexec_fn=limit).stdout
     assert 1 < int(re.search(r"slab 1/(\d+)", shown)[1]) < 30
+    abpg.run(*words, "-slices", "0:24", "-smooth", 1, "-slab_slices", "auto", code=3,
+             preexec_fn=limit)
 
 
 @pytest.mark.parametrize("more, saying", [
     (dict(checkpoint="c"), "-checkpoint"), (dict(slab_slices=0), "1 or more"),
-    (dict(source_distance=90, detector_distance=9), "whole volume"), (dict(x0=NOISY), "fbp")])
+    (dict(source_distance=90, detector_distance=9), "whole volume"), (dict(x0=NOISY), "for -x0"),
+    (dict(upper=NOISY), "for -upper"), (dict(b=0 * NOISY, center="auto"), "middle slices")])
 def test_refusals(abpg, more, saying):
     abpg.refuses("solve", *abpg.flags({**SCAN, "slab_slices": 8, "o": "v.npy", **more}),
                  saying=saying)

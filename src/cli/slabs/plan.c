@@ -4,13 +4,32 @@
 enum { PILOT_SLICES = 4, MOST_OVERLAP = 8 };
 
 /* The vectors that a solve takes, with room to spare: of b's length, and of x's for a picture or
- * for a proof. */
-enum { ROW_VECTORS = 14, PICTURE_VECTORS = 22, PROOF_VECTORS = 70 };
+ * for a proof. A prior takes more if it has a stored operator, or is exact total variation. */
+enum {
+  ROW_VECTORS = 14,
+  PICTURE_VECTORS = 22,
+  PROOF_VECTORS = 70,
+  PRIOR_VECTORS = 50,
+  HESSIAN_VECTORS = 110
+};
+
+/* Any other input has a number for each voxel, or is an operator on all of them. */
+static bool IsSliced(const FileOption *file) {
+  static const char *const ofData[] = {"-b",       "-scan",  "-angles", "-flat",      "-dark",
+                                       "-weights", "-sigma", "-offset", "-background"};
+  const char *text = NULL;
+  (void)OptionText(file->name, &text);
+  bool is = !text || file->role == OUTPUT || (file->role == INPUT_OR_NUMBER && IsNumber(text)) ||
+            (strstr(file->name, "_operator") && NamesBuiltIn(file->name)) ||
+            (!strcmp(file->name, "-x0") && IsWordOf("-x0", "fbp"));
+  for (int k = 0; k < COUNT(ofData); k++) is |= !strcmp(file->name, ofData[k]);
+  return is;
+}
 
 static PetscErrorCode CheckOptions(const Job *job) {
-  static const char *const ofWhole[] = {
-      "-source_distance", "-intercept", "-folds",      "-truth",    "-path",
-      "-path_solutions",  "-std",       "-resolution", "-recovered"};
+  static const char *const ofWhole[] = {"-source_distance", "-intercept", "-path",
+                                        "-path_solutions",  "-std",       "-resolution",
+                                        "-recovered"};
   static const char *const files[] = {"checkpoint", "trace", "sample_file"};
   AbpgShape shape = {0};
   Demand(job->output && (IsGiven("-angles") || IsGiven("-scan")),
@@ -23,7 +42,8 @@ static PetscErrorCode CheckOptions(const Job *job) {
            files[k]);
   if (!IsWordOf("-shape", "auto")) PetscCall(OptionShape("-shape", &shape));
   Demand(shape.dimensions < 3, "with -slab_slices, -shape is that of one slice");
-  Demand(!IsGiven("-x0") || IsWordOf("-x0", "fbp"), "with -slab_slices, -x0 can only be fbp");
+  for (const FileOption *file = solveFiles; file->name; file++)
+    Demand(IsSliced(file), "a file for %s does not go with -slab_slices", file->name);
   Demand(!NamesEachSlab(job->output) || job->samples.type != ABPG_UINT16 ||
              IsGiven("-output_range"),
          "the slabs' files must share their levels; give -output_range");
@@ -62,6 +82,19 @@ static PetscErrorCode ChooseWeights(Job *pilot, SlabPlan *plan) {
   return deferred;
 }
 
+static double CountVectors(const Job *job) {
+  double count = strtod(JobSetting(job, "image_tol"), NULL) > 0 ? PICTURE_VECTORS : PROOF_VECTORS;
+  int stored = 0;
+  for (const TermOptions *term = termOptions; term < termOptions + termCount; term++) {
+    const char *name = JobSetting(job, term->parts[TERM_OPERATOR] + 1);
+    if (!HasWeight(job, term->weight + 1) || !name[0] || !strcmp(name, "identity")) continue;
+    count += strcmp(name, "hessian") ? PRIOR_VECTORS : HESSIAN_VECTORS;
+    stored += strcmp(term->weight, "-tv") != 0 || strcmp(name, "gradient") != 0 ||
+              !strcmp(JobSetting(job, "tv_eps"), "0");
+  }
+  return stored || !HasWeight(job, "tv") ? count : count - PRIOR_VECTORS;
+}
+
 /* The whole volume is held beside the slab, unless each slab has its file. */
 static PetscErrorCode FindSize(const Job *pilot, SlabPlan *plan) {
   const PetscInt *extents = plan->volume.extents;
@@ -69,8 +102,7 @@ static PetscErrorCode FindSize(const Job *pilot, SlabPlan *plan) {
   const double pixels = (double)extents[1] * (double)extents[2];
   const double data = (double)pilot->beam.bins *
                       (double)pilot->data.dataShape.extents[pilot->data.dataShape.dimensions - 2];
-  const double vectors =
-      strtod(JobSetting(pilot, "image_tol"), NULL) > 0 ? PICTURE_VECTORS : PROOF_VECTORS;
+  const double vectors = CountVectors(pilot);
   const double slice = vectors * pixels + ROW_VECTORS * data * (double)plan->sliceRows;
   const double whole = NamesEachSlab(pilot->output) ? 0 : slices * pixels;
   double share = 1;
@@ -105,6 +137,7 @@ PetscErrorCode SlabPlanCreate(Job *pilot, SlabPlan *plan) {
   const PetscInt slices = rows.count / plan->sliceRows;
   const PetscInt few = PetscMin(PetscMin(slices, plan->size ? plan->size : slices), PILOT_SLICES);
   PetscCall(AskForSlices(plan, (Span){(slices - few) / 2, few}));
+  optionBeingRead = "-slab_slices tries the middle slices";
   PetscCall(JobLoad(pilot));
   LaunchSetLoading(false);
   plan->countWeight = pilot->countWeight;

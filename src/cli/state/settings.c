@@ -34,7 +34,7 @@ const char *JobSetting(const Job *job, const char *wanted) {
   return value ? value : "";
 }
 
-static bool HasWeight(const Job *job, const char *penalty) {
+bool HasWeight(const Job *job, const char *penalty) {
   char name[OPTION_LENGTH];
   char follow[OPTION_LENGTH];
   (void)snprintf(name, sizeof name, "-%s", penalty);
