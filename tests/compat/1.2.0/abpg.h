@@ -711,6 +711,8 @@ typedef struct {
 
   /* The detector rows of frames that were left out, since they saw no beam. */
   PetscReal blankLines, emptyFlatLines;
+  /* With countWeights, the weight of one count. 0 is replaced by 1 / the rows' mean flat field. */
+  PetscReal countWeight;
   PetscBool onlyShape; /* the caller's: reads no frame, and sets only the scan's shapes and rows */
 } AbpgScanFiles;
 
