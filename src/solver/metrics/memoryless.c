@@ -18,14 +18,18 @@ static PetscErrorCode Cost(Solver *solver, void *self, Progress *progress, doubl
   return PETSC_SUCCESS;
 }
 
+static PetscErrorCode Try(Solver *solver, Memoryless *metric) {
+  PetscCall(MemorylessPropose(metric));
+  return AimAndSearch(&solver->ray, &solver->point, true, &solver->curvature, solver->rule,
+                      &solver->step);
+}
+
 static PetscErrorCode Step(Solver *solver, void *self) {
   Memoryless *metric = self;
-  PetscCall(MemorylessPropose(metric));
-  PetscCall(AimAndSearch(&solver->ray, &solver->point, true, &solver->curvature, solver->rule,
-                         &solver->step));
+  PetscCall(Try(solver, metric));
   if (solver->step.taken > 0 || metric->t == 0) return PETSC_SUCCESS;
   metric->t = 0;
-  PetscCall(Step(solver, self));
+  PetscCall(Try(solver, metric));
   solver->step.fallback = true;
   return PETSC_SUCCESS;
 }
