@@ -62,6 +62,14 @@ VECTORISED static void FindDual(Stencil x, double weight, double *norms, Rooms q
   }
 }
 
+VECTORISED static void AddThree(PetscInt count, const double *const terms[3], double *sum) {
+  const double *a = terms[0];
+  const double *b = terms[1];
+  const double *c = terms[2];
+#pragma omp simd
+  for (PetscInt j = 0; j < count; j++) sum[j] += a[j] + b[j] + c[j];
+}
+
 /* The gradient is K^T q, and the curvature |K|^T s. The curvature is cleared just ahead of the
  * entries that a part reaches, while they are in cache. */
 static void Spread(const Variation *tv, Span part, Stencil x, double *norms, ImageSum gradient,
@@ -69,18 +77,17 @@ static void Spread(const Variation *tv, Span part, Stencil x, double *norms, Ima
   const Differences *k = &tv->k;
   const int64_t reach = (k->axes ? k->strides[k->axes - 1] : 0) + (int64_t)part.first;
   const int64_t cleared = part.first ? PetscMin(reach, k->count) : 0;
-  double *own = curvature.own + part.first;
   Rooms q;
+  const double *stiffness[3] = {q[0], q[1], q[2]};
   FillReals(curvature.own + cleared, 0,
             (PetscInt)(PetscMin(reach + part.count, k->count) - cleared));
   FindDual(x, tv->base.base.weight, norms, q, gradient.own + part.first);
   for (int axis = 0; axis < k->axes; axis++) {
     DifferencesAddToNext(k, axis, part, q[axis], gradient);
-    CopyReals(q[axis], norms, part.count);
-    DifferencesClearEdge(k, axis, part, q[axis]);
-    AddScaled(part.count, own, 1, q[axis], own);
-    DifferencesAddToNext(k, axis, part, q[axis], curvature);
+    stiffness[axis] = DifferencesInside(k, axis, part, norms, q[axis]);
+    DifferencesAddToNext(k, axis, part, stiffness[axis], curvature);
   }
+  AddThree(part.count, stiffness, curvature.own + part.first);
 }
 
 static PetscErrorCode Differentiate(CoupledTerm *coupled, const double *x, double *value,

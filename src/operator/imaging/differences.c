@@ -50,6 +50,15 @@ void DifferencesClearEdge(const Differences *k, int axis, Span part, double *val
   FOR_EDGE (edge, part, j) values[j] = 0;
 }
 
+const double *DifferencesInside(const Differences *k, int axis, Span part, const double *values,
+                                double *room) {
+  const Edge edge = EdgeOf(k, axis, part);
+  if (edge.end - edge.length >= part.count) return values;
+  CopyReals(room, values, part.count);
+  FOR_EDGE (edge, part, j) room[j] = 0;
+  return room;
+}
+
 /* How many of a part's entries have their neighbour on this rank, and how many then in the halo. */
 typedef struct {
   PetscInt own, halo, haloFirst;

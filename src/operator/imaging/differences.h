@@ -42,6 +42,10 @@ void DifferencesAlong(const Differences *k, int axis, Image x, Span part, double
 /* Zeroes those of a part's entries that lie on the far edge. */
 void DifferencesClearEdge(const Differences *k, int axis, Span part, double *values);
 
+/* The same values, or their copy in `room` if some must be zeroed. */
+const double *DifferencesInside(const Differences *k, int axis, Span part, const double *values,
+                                double *room);
+
 /* An image that is being added to. The shares of other ranks wait in the halo. */
 typedef struct {
   double *own, *halo;
