@@ -111,9 +111,11 @@ PetscErrorCode CurvatureMeasure(const Model *model, const Point *point, Curvatur
 
 void CurvatureCoupledDiagonal(const Model *model, const Curvature *curvature, double factor,
                               PetscInt at, PetscInt count, double *out) {
-  Scale(count, factor, curvature->diagonal + at, out);
+  CoupledTerm *const *coupled = model->penalty.coupled;
+  if (!model->penalty.coupledCount) Scale(count, factor, curvature->diagonal + at, out);
   for (int k = 0; k < model->penalty.coupledCount; k++)
-    AddScaled(count, out, 1, model->penalty.coupled[k]->curvature + at, out);
+    AddScaled(count, coupled[k]->curvature + at, k ? 1 : factor, k ? out : curvature->diagonal + at,
+              out);
 }
 
 PetscErrorCode CurvatureWithFloor(const Model *model, const Curvature *curvature,
@@ -138,12 +140,20 @@ VECTORISED static double UncentredSquares(PetscInt count, const double *diagonal
   return sum;
 }
 
+double CurvatureSquares(const Model *model, const Curvature *curvature, PetscInt at, PetscInt count,
+                        const double *v) {
+  if (!(curvature->mean > 0)) return 0;
+  const double *diagonal = curvature->diagonal + at;
+  return model->cancellation ? UncentredSquares(count, diagonal, model->cancellation + at, v)
+                             : WeightedSquares(count, diagonal, v);
+}
+
+double CurvatureSlopeSquares(const Curvature *curvature, const Point *point) {
+  return curvature->mean > 0 ? point->slopeSquares / curvature->mean : 0;
+}
+
 RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,
                                   const Point *point, const double *v) {
-  const PetscInt n = model->columns;
-  if (!(curvature->mean > 0)) return (RoundingSquares){0, 0};
-  return (RoundingSquares){model->cancellation
-                               ? UncentredSquares(n, curvature->diagonal, model->cancellation, v)
-                               : WeightedSquares(n, curvature->diagonal, v),
-                           point->slopeSquares / curvature->mean};
+  return (RoundingSquares){CurvatureSquares(model, curvature, 0, model->columns, v),
+                           CurvatureSlopeSquares(curvature, point)};
 }

@@ -44,3 +44,7 @@ typedef struct {
 } RoundingSquares;
 RoundingSquares CurvatureRounding(const Model *model, const Curvature *curvature,
                                   const Point *point, const double *v);
+/* Its two parts; the first for `count` entries from `at`. */
+double CurvatureSquares(const Model *model, const Curvature *curvature, PetscInt at, PetscInt count,
+                        const double *v);
+double CurvatureSlopeSquares(const Curvature *curvature, const Point *point);

@@ -51,7 +51,7 @@ PetscErrorCode RayAimWithoutSweep(Ray *ray, const Point *from) {
   ray->direction = (Direction){0};
   ray->endsAtY = !direction.set;
   ray->from = from;
-  ray->slope = ray->squares = 0;
+  ray->slope = ray->squares = ray->diagonalSquares = 0;
   ray->maxStep = INFINITY;
   FOR_CHUNKS (&model->penalty, s) {
     const double *x = from->x + s->at;
@@ -59,6 +59,7 @@ PetscErrorCode RayAimWithoutSweep(Ray *ray, const Point *from) {
     if (direction.set) direction.set(direction.context, s, d);
     if (!direction.set) AddScaled(s->count, ray->y + s->at, -1, x, d);
     ray->squares += Dot(s->count, d, d);
+    if (ray->loss) ray->diagonalSquares += CurvatureSquares(model, ray->loss, s->at, s->count, d);
     ray->slope += ChunkSlope(&model->penalty, s, x, from->gradient + s->at, d);
     if (model->penalty.bounded && ray->maxStep > 1)
       ray->maxStep = fmax(1, fmin(ray->maxStep, ChunkMaxStep(s, x, d)));

@@ -1,7 +1,7 @@
 /* The objective along x + td. One sweep gives w = Ad; after it a trial step needs no product. */
 #pragma once
 
-#include "objective/model.h"
+#include "objective/curvature.h"
 
 /* Sets a chunk of a ray's d, such that x + d is within the bounds. */
 typedef struct {
@@ -21,6 +21,8 @@ typedef struct {
   double moments[MOST_OUTPUTS]; /* local terms of a polynomial loss's slope along the ray */
   double *end;                  /* NULL, or z at y if the ray was aimed afresh */
   Attachment *attachment;       /* the caller's, for RayAim's sweep; may be NULL */
+  const Curvature *loss;        /* the caller's, or NULL; with it an aim sets the next */
+  double diagonalSquares;       /* as CurvatureSquares gives them of d */
   bool afresh, knowsUnitGradient;
   double unitSlopeSquares, margin; /* as in a Point, at t = 1 */
   double squares;                  /* this rank's share of |d|^2 */

@@ -43,6 +43,7 @@ typedef struct {
   Plan plan;
   Round round;
   int around;   /* trials after the plan's own, which may prove the next step */
+  bool aimed;   /* by the driver, with `loss` */
   bool reduced; /* the round is that of the plan, and rank 0 has its sums */
 } Driver;
 
@@ -60,11 +61,14 @@ static PetscErrorCode Evaluate(Driver *driver) {
 
 static PetscErrorCode EvaluateFirst(Driver *driver) {
   const Ray *ray = driver->ray;
+  const double squares =
+      driver->aimed ? ray->diagonalSquares
+                    : CurvatureSquares(ray->model, driver->loss, 0, ray->model->columns, ray->d);
   driver->round = (Round){.negatedMaxStep = -ray->maxStep,
                           .slope = ray->slope,
                           .curvature = driver->curvature,
                           .metricSquares = ray->metricSquares,
-                          .error = CurvatureRounding(ray->model, driver->loss, ray->from, ray->d)};
+                          .error = {squares, CurvatureSlopeSquares(driver->loss, ray->from)}};
   return Evaluate(driver);
 }
 
@@ -129,11 +133,13 @@ static PetscErrorCode FillAttachment(void *context) {
 PetscErrorCode AimAndSearch(Ray *ray, const Point *from, bool expectUnitStep, const Curvature *loss,
                             SearchRule rule, Plan *verdict) {
   Driver driver = {ray, loss, .plan = {.count = 1, .steps = {1, 0.6, 1.65, 2.7}},
-                   .around = rule.provenC2 > 0 ? 3 : 0};
+                   .around = rule.provenC2 > 0 ? 3 : 0, .aimed = true};
   Attachment attachment = {FillAttachment, &driver, &driver.round.negatedMaxStep,
                            (int)(RoundBytes(&driver) / sizeof(double))};
   ray->attachment = ray->model->penalty.bounded ? NULL : &attachment;
+  ray->loss = loss;
   const PetscErrorCode code = RayAim(ray, from, expectUnitStep);
+  ray->loss = NULL;
   ray->attachment = NULL;
   PetscCall(code);
   driver.reduced = attachment.delivered;
