@@ -102,7 +102,7 @@ static const char moreHelp[] =
     "  -flat FILE, -dark FILE with these, -scan is counts in any format; -count_weights\n"
     "  -radians, -transposed  the angles' unit; b is bins x angles\n"
     "  -air FROM:TO           these bins see no object; -crop FROM:TO, -binning N\n"
-    "  -rings                 each detector pixel has an unknown offset\n"
+    "  -rings [broad]         each detector pixel has an unknown offset\n"
     "  -x0 fbp, -shape auto   start from filtered back-projection; x holds all that is seen\n"
     "  -center C|auto         the bin of the axis of rotation (bins / 2)\n"
     "  -source_distance S -detector_distance D [-bin_width W -pixel_size P]   a fan or cone beam\n"

@@ -138,6 +138,18 @@ def test_rings_go_on_any_ranks(abpg):
             < 0.6 * error(fbp(abpg, b=b, angles=HALF), wanted))
 
 
+def test_broad_rings_go_on_request(abpg):
+    rng = np.random.default_rng(0)
+    s = np.arange(96) - 48 - 3 * np.cos(np.radians(HALF))[:, None]
+    clean = 0.02 * np.sqrt(np.maximum(38 ** 2 - s ** 2, 0)) + rng.normal(0, 0.005, (90, 96))
+    b = clean + 0.005 * np.convolve(rng.normal(size=96), np.ones(4), "same")
+    model = dict(angles=HALF, lower=0, tv=0.1, tv_eps=1e-4, abpg_rtol=1e-4)
+    wanted = abpg.solve(b=clean, **model).x
+    narrow = abpg.solve("-rings", b=b, **model).x
+    broad = abpg.solve(b=b, rings="broad", **model, ranks=2).x
+    assert error(broad, wanted) < 0.6 * error(narrow, wanted)
+
+
 def test_a_start_from_back_projection(abpg):
     start = abpg.solve(b=LINES[0], angles=HALF, l2=1, x0="fbp", abpg_max_it=0, code=3, ranks=2)
     close(start.x, fbp(abpg, b=LINES[0], angles=HALF), 1e-6)
@@ -146,6 +158,7 @@ def test_a_start_from_back_projection(abpg):
 @pytest.mark.parametrize("words, saying", [
     (["-air", "40:49"], "within the bins"), (["-crop", "5:5"], "empty"),
     (["-binning", 0], "-binning"), (["-flat", 1], "needs -scan"),
-    (["-rings", "-loss", "l1"], "least squares"), (["-transposed"], "one sinogram")])
+    (["-rings", "-loss", "l1"], "least squares"), (["-rings", "wide"], "-rings"),
+    (["-transposed"], "one sinogram")])
 def test_bad_options(abpg, words, saying):
     abpg.refuses("solve", "-b", STACK, "-angles", HALF, *words, saying=saying)

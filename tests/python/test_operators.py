@@ -66,6 +66,10 @@ def test_rings_and_words():
     model = dict(angles=np.radians(angles), radians=True, x0="fbp", smooth=10)
     mended, plain = (abpg.solve(None, b, rings=rings, **model).x for rings in (True, False))
     assert np.linalg.norm(mended - blob) < 0.5 * np.linalg.norm(plain - blob)
+    broad = abpg.solve(None, b, rings="broad", **model).x
+    assert 0 < np.linalg.norm(broad - mended) < 0.5 * np.linalg.norm(plain - mended)
+    with pytest.raises(ValueError, match="broad"):
+        abpg.solve(None, b, rings="wide", **model)
     with pytest.raises(ValueError, match="least squares"):
         abpg.solve(None, b, rings=True, loss="l1", **model)
     A, lines = CASES[2][0], np.arange(10) % 2

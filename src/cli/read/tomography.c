@@ -115,13 +115,17 @@ PetscErrorCode TomographyLoad(Job *job, AbpgFile b) {
 static PetscErrorCode RemoveRings(Job *job, Vec b, Vec *weights, Mat *reduced) {
   double bad = 0;
   PetscBool rings = PETSC_FALSE;
-  PetscCall(OptionFlag("-rings", &rings));
+  const char *text = NULL;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, "-rings", &text, &rings));
+  const bool broad = text && !strcmp(text, "broad");
+  if (!broad) PetscCall(OptionFlag("-rings", &rings));
   if (!rings) return PETSC_SUCCESS;
   if (!*weights) {
     PetscCall(VecDuplicate(b, weights));
     PetscCall(VecSet(*weights, 1));
   }
-  PetscCall(AbpgRemoveRings(job->data.A, b, *weights, &bad, reduced));
+  PetscCall(
+      (broad ? AbpgRemoveBroadRings : AbpgRemoveRings)(job->data.A, b, *weights, &bad, reduced));
   if (bad > 0)
     JobWarn(job, "%.0f of the detector's pixels do not follow their neighbours, and are left out",
             bad);

@@ -29,6 +29,7 @@ void PixelsSubtract(const Pixels *pixels, const double *weights, const double *v
                     double *samples);
 
 /* From stripes.c. Finds each pixel's offset, and its variance over that of a sample's noise. `b`
- * has NaN where a sample is not to be used, and bad pixels become that too. */
-PetscErrorCode PixelsFindStripes(Pixels *pixels, Channel *channel, double *b, double *offsets,
-                                 double *variances, double *badPixels);
+ * has NaN where a sample is not to be used, and bad pixels become that too. With `broad`, the
+ * variances also allow for offsets that many neighbours share. */
+PetscErrorCode PixelsFindStripes(Pixels *pixels, Channel *channel, bool broad, double *b,
+                                 double *offsets, double *variances, double *badPixels);

@@ -88,7 +88,8 @@ static PetscErrorCode Reduce(Rings *r, Channel *channel) {
   return PETSC_SUCCESS;
 }
 
-PetscErrorCode AbpgRemoveRings(Mat A, Vec b, Vec weights, PetscReal *badPixels, Mat *reduced) {
+static PetscErrorCode Remove(Mat A, Vec b, Vec weights, bool broad, PetscReal *badPixels,
+                             Mat *reduced) {
   NEW_OPERATOR(op);
   Projector *p = NULL;
   PetscCall(ProjectorOfMat(A, b, NULL, &p));
@@ -97,7 +98,8 @@ PetscErrorCode AbpgRemoveRings(Mat A, Vec b, Vec weights, PetscReal *badPixels, 
   Rings *r = (Rings *)op;
   PetscCall(SinogramsRead(b, weights, p->beam.bins, &op->pool, &r->work));
   PetscCall(ReadVec(weights, r->weights));
-  PetscCall(PixelsFindStripes(&r->pixels, &op->channel, r->work, r->sums, r->factors, badPixels));
+  PetscCall(
+      PixelsFindStripes(&r->pixels, &op->channel, broad, r->work, r->sums, r->factors, badPixels));
   PixelsSubtract(&r->pixels, NULL, r->sums, r->work);
   for (PetscInt i = 0; i < op->rows; i++) {
     if (isnan(r->work[i])) r->work[i] = r->weights[i] = 0;
@@ -106,4 +108,12 @@ PetscErrorCode AbpgRemoveRings(Mat A, Vec b, Vec weights, PetscReal *badPixels, 
   PetscCall(WriteVec(r->work, b));
   PetscCall(WriteVec(r->weights, weights));
   return reduced ? OperatorToMat(&op, reduced) : PETSC_SUCCESS;
+}
+
+PetscErrorCode AbpgRemoveRings(Mat A, Vec b, Vec weights, PetscReal *badPixels, Mat *reduced) {
+  return Remove(A, b, weights, false, badPixels, reduced);
+}
+
+PetscErrorCode AbpgRemoveBroadRings(Mat A, Vec b, Vec weights, PetscReal *badPixels, Mat *reduced) {
+  return Remove(A, b, weights, true, badPixels, reduced);
 }

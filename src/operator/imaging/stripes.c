@@ -82,8 +82,49 @@ static double FindBad(const Pixels *pixels, const double *scatter, double *noise
   return count;
 }
 
-PetscErrorCode PixelsFindStripes(Pixels *pixels, Channel *channel, double *b, double *offsets,
-                                 double *variances, double *badPixels) {
+/* Reorders the values. */
+static double Median(double *values, PetscInt count) {
+  (void)PetscSortReal(count, values);
+  return values[count / 2];
+}
+
+/* The variance of a row's broad offsets, over the noise's. It comes from fourth differences between
+ * groups of a hundredth of the bins. These are 0 for a cubic, and for offsets of variance v their
+ * squares have the median 0.455 x 70 v times the group's size. */
+static double BroadVariance(const Pixels *pixels, const double *profile, const double *noise,
+                            double *work) {
+  const double binomial[] = {1, -4, 6, -4, 1};
+  const PetscInt group = PetscMax(pixels->bins / 100, 1);
+  const PetscInt count = pixels->bins - 5 * group + 1;
+  CopyReals(work, noise, pixels->bins);
+  const double usualNoise = Median(work, pixels->bins);
+  if (count < 1 || !(usualNoise > 0)) return 0;
+  for (PetscInt k = 0; k < count; k++) {
+    double difference = 0;
+    for (PetscInt j = 0; j < 5 * group; j++) difference += binomial[j / group] * profile[k + j];
+    work[k] = difference * difference;
+  }
+  const double variance = Median(work, count) / (0.455 * 70 * (double)group);
+  return fmax(variance / usualNoise - 1 / (double)pixels->angles, 0); /* less the mean's noise */
+}
+
+/* For one row. Overwrites the profile. */
+static void FindOffsets(const Pixels *pixels, bool broad, double *profile, const double *noise,
+                        double *offsets, double *variances) {
+  const PetscInt bins = pixels->bins;
+  const double shared = broad ? BroadVariance(pixels, profile, noise, variances) : 0;
+  for (PetscInt k = 0; k < bins; k++)
+    offsets[k] = profile[k] - MedianNear(profile, bins, k, Reach(pixels));
+  /* Where stripes are everywhere, a pixel that happens to be the median has one too. */
+  Multiply(bins, offsets, offsets, profile);
+  for (PetscInt k = 0; k < bins; k++) {
+    const double own = profile[k] + MedianNear(profile, bins, k, MOST_REACH);
+    variances[k] = allowance * allowance * (shared + (own > 0 ? own / noise[k] : 0));
+  }
+}
+
+PetscErrorCode PixelsFindStripes(Pixels *pixels, Channel *channel, bool broad, double *b,
+                                 double *offsets, double *variances, double *badPixels) {
   const PetscInt bins = pixels->bins;
   SCRATCH(pool);
   double *work = NULL;
@@ -99,15 +140,7 @@ PetscErrorCode PixelsFindStripes(Pixels *pixels, Channel *channel, double *b, do
   PixelsSubtract(pixels, NULL, profile, b);
   Fill(pixels, b, work);
   PetscCall(Average(pixels, channel, work, profile));
-  for (PetscInt at = 0; at < pixels->count; at++)
-    offsets[at] =
-        profile[at] - MedianNear(profile + at - at % bins, bins, at % bins, Reach(pixels));
-  /* Where stripes are everywhere, a pixel that happens to be the median has one too. */
-  Multiply(pixels->count, offsets, offsets, profile);
-  for (PetscInt at = 0; at < pixels->count; at++) {
-    const double usual = MedianNear(profile + at - at % bins, bins, at % bins, MOST_REACH);
-    const double variance = allowance * allowance * (profile[at] + usual);
-    variances[at] = variance > 0 ? variance / noise[at] : 0;
-  }
+  for (PetscInt at = 0; at < pixels->count; at += bins)
+    FindOffsets(pixels, broad, profile + at, noise + at, offsets + at, variances + at);
   return PETSC_SUCCESS;
 }

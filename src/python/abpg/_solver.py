@@ -102,18 +102,22 @@ class Solver:
             if options.pop("real", False) and layouts(mat)[1].is_complex:
                 mat = stack.enter_context(wrapped(mat, lib.ABPG_COMPLEX_REAL_X))
             self._rows, self._columns = layouts(mat, tuple(getattr(A, "dimsd", ())), shape)
-            if options.pop("rings", False):
-                mat = stack.enter_context(self._without_rings(mat, data, options))
+            if rings := options.pop("rings", False):
+                mat = stack.enter_context(self._without_rings(mat, data, rings, options))
             check(lib.AbpgSetOperator(self._solver.value, mat.value))
             self._solver.needs["A"] = mat.needs
             check(lib.MatCreateVecs(mat.value, self._x.out, ffi.NULL))
 
-    def _without_rings(self, projector: Handle, data: Array, options: dict[str, Any]) -> Handle:
+    def _without_rings(self, projector: Handle, data: Array, rings: bool | str,
+                       options: dict[str, Any]) -> Handle:
         """The library changes A, b and the weights together."""
+        if rings not in (True, "broad"):
+            raise ValueError(f"rings is True, False or 'broad', not {rings!r}")
+        remove = lib.AbpgRemoveBroadRings if rings == "broad" else lib.AbpgRemoveRings
         given, mat, bad = options.pop("weights", None), Handle("Mat"), ffi.new("double *")
         with (self._rows.vector(self._ranks, data, "b") as b,
               self._rows.vector(self._ranks, 1 if given is None else given, "weights") as weights):
-            check(lib.AbpgRemoveRings(projector.value, b.value, weights.value, bad, mat.out))
+            check(remove(projector.value, b.value, weights.value, bad, mat.out))
             check(lib.AbpgSetData(self._solver.value, b.value))
             check(lib.AbpgSetWeights(self._solver.value, weights.value))
         self._rings = True

@@ -600,6 +600,10 @@ ABPG_API PetscErrorCode AbpgFilteredBackProjection(Mat A, Vec b, Vec weights, Ve
 ABPG_API PetscErrorCode AbpgRemoveRings(Mat A, Vec b, Vec weights, PetscReal *badPixels,
                                         Mat *reduced);
 
+/* The same with a wider prior, so that the solve's own prior removes broad rings too. */
+ABPG_API PetscErrorCode AbpgRemoveBroadRings(Mat A, Vec b, Vec weights, PetscReal *badPixels,
+                                             Mat *reduced);
+
 /* Complex numbers. A complex Vec is a real one of twice the length, with each real part followed by
  * its imaginary part, and a mark that VecDuplicate keeps. MatCreateVecs gives such Vecs for a
  * complex Mat, whose MatMultTranspose conjugates. Shapes count complex entries. Weights, factors,
