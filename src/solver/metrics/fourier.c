@@ -18,7 +18,8 @@ enum { FIRST_STEPS = 4, GROWTH = 3, MOST_STEPS = 200 };
 static const double leastShare = 0.1;
 
 /* Where the true curvature along a step is beyond these multiples of H's, the steps are short, and
- * would seem to come to rest. One such miss calls for caution, and so many for another metric. */
+ * would seem to come to rest. One such miss calls for caution, and so many for another metric.
+ * The caution stays, since what H models badly is slow in that one too. */
 static const double leastFidelity = 0.6, mostFidelity = 1.3, caution = 4;
 enum { MOST_MISSES = 3 };
 
@@ -108,6 +109,7 @@ static PetscErrorCode Step(Solver *solver, void *self) {
   if (solver->step.taken > 0) return PETSC_SUCCESS;
   on->misses = MOST_MISSES;
   SolverForgetMotion(solver);
+  solver->motion.caution = caution;
   return PETSC_SUCCESS;
 }
 
@@ -116,8 +118,8 @@ static PetscErrorCode Accept(Solver *solver, void *self) {
   double fidelity = 1;
   PetscCall(FourierModelLearn(&on->h, &solver->ray, solver->step.taken, &fidelity));
   on->misses += !(fidelity >= leastFidelity && fidelity <= mostFidelity);
-  if (on->misses) solver->motion.caution = caution;
   if (on->misses >= MOST_MISSES) SolverForgetMotion(solver);
+  if (on->misses) solver->motion.caution = caution;
   return AcceptStep(solver, self);
 }
 
