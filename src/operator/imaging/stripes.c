@@ -15,13 +15,18 @@ static const double badVariance = 6;
 /* The median misses part of an offset on a slope, so the prior allows twice as much. */
 static const double allowance = 2;
 
+/* Reorders the values. */
+static double Median(double *values, PetscInt count) {
+  (void)PetscSortReal(count, values);
+  return values[count / 2];
+}
+
 /* Over a window that stays centred, so that a monotone row is its own median. */
 static double MedianNear(const double *row, PetscInt bins, PetscInt k, PetscInt reach) {
   double near[2 * MOST_REACH + 1];
   reach = PetscMin(reach, PetscMin(k, bins - 1 - k));
   CopyReals(near, row + k - reach, 2 * reach + 1);
-  (void)PetscSortReal(2 * reach + 1, near);
-  return near[reach];
+  return Median(near, 2 * reach + 1);
 }
 
 static PetscInt Reach(const Pixels *pixels) {
@@ -80,12 +85,6 @@ static double FindBad(const Pixels *pixels, const double *scatter, double *noise
     count += is && firstLine >= pixels->lines.first;
   }
   return count;
-}
-
-/* Reorders the values. */
-static double Median(double *values, PetscInt count) {
-  (void)PetscSortReal(count, values);
-  return values[count / 2];
 }
 
 /* The variance of a row's broad offsets, over the noise's. It comes from fourth differences between
