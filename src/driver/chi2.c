@@ -2,8 +2,8 @@
 
 #include "base/simd.h"
 
-/* A plateau may only lie between two
- * scales of the problem, so it is crossed in strides, up to this multiple of the first weight. */
+/* A plateau may only lie between two scales of the problem, so it is crossed in strides, up to this
+ * multiple of the first weight. */
 static const double stride = 1000, widest = 2e12;
 
 /* The mean changes at most about as the weight's square does, unless it jumps. */

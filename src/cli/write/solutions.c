@@ -18,7 +18,6 @@ static PetscErrorCode SaveNamed(const Job *job, Vec matrix, PetscInt rows, Petsc
   return SheetSave(&sheet, path);
 }
 
-/* A viewer shows these as stacks. */
 static Vec Written(const Job *job) {
   return job->visible.dimensions ? job->data.b : job->x;
 }
