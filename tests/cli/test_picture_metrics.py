@@ -58,7 +58,7 @@ def test_a_poor_fourier_model_is_given_up(abpg):
     start = abpg.solve(**scan, smooth=1).x
     for more in dict(smooth=0.1, x0=start), dict(smooth=10, shape="60,60"):
         limit, rested = abpg.solve(**scan, **more), abpg.solve(**scan, **more, image_tol=0.01)
-        assert rested.report["metric"] == "memoryless" and len(rested.trace) < 250
+        assert rested.report["metric"] == "memoryless" and len(rested.trace) < 200
         assert np.linalg.norm(rested.x - limit.x) < 0.01 * np.linalg.norm(limit.x)
 
 
